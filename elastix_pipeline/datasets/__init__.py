@@ -1,0 +1,1 @@
+"""Contest folders, manifests and atlas folders as lists of pairs; and simulated sets."""

@@ -1,0 +1,63 @@
+"""A folder of labelled atlases and subjects to segment. Each pair is (subject, atlas)."""
+
+from pathlib import Path
+
+from ..errors import InputError
+from ..formats.files import existing, folded, stem, visible
+from ..formats.images import SUFFIXES
+from ..spec.model import DatasetOptions
+from .model import Dataset, ImageFile, Labelled, Pair
+
+
+def open_atlases(folder: Path, options: DatasetOptions) -> Dataset:
+    atlases = _group(existing(folder / "atlases"), options, labels_required=True)
+    if options.leave_one_out:
+        if len(atlases) < 2:
+            raise InputError(f"{folder / 'atlases'}: leave-one-out needs at least two atlases. Add more.")
+        subjects = atlases
+    else:
+        subjects = _group(existing(folder / "subjects"), options, labels_required=False)
+    pairs, used = [], {}
+    for subject in subjects:
+        for atlas in atlases:
+            if atlas is not subject:
+                name = f"{subject.id}/{atlas.id}"
+                pairs.append(Pair(name, {"source": subject.image, "target": atlas.image}, subject=subject.id))
+                used[name] = atlas
+    return Dataset("atlases", folder, tuple(pairs), subjects=tuple(subjects), atlases=used)
+
+
+def _group(folder: Path, options: DatasetOptions, *, labels_required: bool) -> list[Labelled]:
+    images, labels = (_by_name(existing(folder / part)) for part in ("images", "labels"))
+    if not images:
+        remedy = "" if labels_required else ", or pass --leave-one-out to test the atlases on each other"
+        raise InputError(f"{folder / 'images'}: no images found. Put them there{remedy}.")
+    if labels_required and (bare := [path.name for name, path in images.items() if name not in labels]):
+        raise InputError(
+            f"{folder / 'images'}: {', '.join(bare)} has no labels. Add a file of the same name to {folder / 'labels'}."
+        )
+    if orphans := [path.name for name, path in labels.items() if name not in images]:
+        raise InputError(
+            f"{folder / 'labels'}: {', '.join(orphans)} has no image of the same name in {folder / 'images'}. "
+            "Rename or remove it."
+        )
+
+    def file(path: Path) -> ImageFile:
+        return ImageFile(path, options.spacing, options.slice)
+
+    return [
+        Labelled(stem(p), file(p), file(labels[name]) if name in labels else None)
+        for name, p in images.items()
+    ]
+
+
+def _by_name(folder: Path) -> dict[str, Path]:
+    found: dict[str, Path] = {}
+    for path in visible(folder) if folder.is_dir() else ():
+        if (path.is_dir() or path.name.lower().endswith(SUFFIXES)) and found.setdefault(
+            folded(stem(path)), path
+        ) != path:
+            raise InputError(
+                f"{path} and {found[folded(stem(path))].name} have the same id. Rename or remove one."
+            )
+    return found

@@ -1,0 +1,85 @@
+"""A table of the user's own pairs."""
+
+import logging
+import re
+from collections import Counter
+from pathlib import Path
+
+from ..errors import InputError, suggest
+from ..formats.files import existing, folded, stem
+from ..formats.tables import column, find_table
+from ..formats.text import read_parsed
+from ..geometry import Points
+from ..spec.model import DatasetOptions
+from .model import Dataset, ImageFile, Pair
+
+log = logging.getLogger(__name__)
+_IMAGES = ("source", "target", "source_mask", "target_mask")
+_LANDMARKS = ("source_landmarks", "target_landmarks")
+_FILES = (*_IMAGES, *_LANDMARKS, "points", "truth")
+_COLUMNS = ("id", "subject", *_FILES)
+
+Rows = dict[int, dict[str, str]]
+"""By line number: the filled cells of the columns that are used."""
+
+
+def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
+    def files(row: dict[str, str]) -> dict[str, Path]:
+        return {name: _resolve(path.parent, row[name]) for name in _FILES if name in row}
+
+    def found(rows: Rows) -> int:
+        return sum(file.exists() for row in rows.values() for file in files(row).values())
+
+    rows = read_parsed(path, lambda text: _parse(text, path), evidence=found)
+    listed = {line: files(row) for line, row in rows.items()}
+    sources = Counter(folded(stem(paths["source"])) for paths in listed.values())
+    pairs, lines = [], {}
+    truth: dict[str, Points | Path] = {}
+    for number, (line, row) in enumerate(rows.items(), 1):
+        paths = listed[line]
+        name = stem(paths["source"])
+        name = row.get("id") or (name if sources[folded(name)] == 1 else f"{name}_{number}")
+        if lines.setdefault(folded(name), line) != line:
+            raise InputError(
+                f"{path}: lines {lines[folded(name)]} and {line} have the duplicate id '{name}'. Rename one."
+            )
+        images = {
+            role: ImageFile(paths[role], options.spacing, options.slice) for role in _IMAGES if role in paths
+        }
+        landmarks = (paths[_LANDMARKS[0]], paths[_LANDMARKS[1]]) if _LANDMARKS[0] in paths else None
+        subject = row.get("subject") or str(paths["source"])
+        pairs.append(Pair(name, images, paths.get("points"), landmarks, options.points, subject))
+        if "truth" in paths:
+            truth[name] = paths["truth"]
+    return Dataset("manifest", path, tuple(pairs), truth)
+
+
+def _parse(text: str, path: Path) -> Rows:
+    table = find_table(text, lambda header: {"source", "target"} <= set(header))
+    if table is None:
+        raise InputError(
+            "no header with the columns 'source' and 'target' was found. Add the line: source,target"
+        )
+    for name in table.header:
+        if name not in _COLUMNS and (hint := suggest(name, _COLUMNS)).startswith("Did"):
+            log.warning("%s: the column '%s' is not used. %s", path, name, hint)
+    columns = {name: column(table.header, name) for name in _COLUMNS if name in table.header}
+    rows = {
+        line: {name: cells[at] for name, at in columns.items() if cells[at]}
+        for line, cells in table.rows
+        if not (cells[0].startswith("#") and not any(cells[1:]))
+    }
+    rows = {line: row for line, row in rows.items() if row}
+    if not rows:
+        raise InputError("it lists no pairs. Add a row for each under the header.")
+    needs = (("source", "source"), ("source", "target"), ("truth", "points"), _LANDMARKS, _LANDMARKS[::-1])
+    for line, row in rows.items():
+        for given, needed in needs:
+            if needed not in row and (given in row or given == "source"):
+                raise InputError(f"line {line} has no '{needed}'. Fill it in, or remove the row.")
+    return rows
+
+
+def _resolve(folder: Path, cell: str) -> Path:
+    path = Path(re.sub(r"^'(.*)'$", r"\1", cell).replace("\\", "/"))
+    return existing(folder / (path.expanduser() if path.parts[:1] == ("~",) else path))

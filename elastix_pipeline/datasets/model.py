@@ -1,0 +1,108 @@
+"""What a dataset is made of. Nothing here is read until a worker asks for it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal
+
+from ..formats.contest import Keypoints, read_raw, read_volume
+from ..formats.images import image_files, read_image
+from ..geometry import Image, Points, Space
+from ..spec.model import Slice
+
+_WORLD_AXIS = {"sagittal": 0, "coronal": 1, "axial": 2}
+
+
+@dataclass(frozen=True)
+class ImageFile:
+    """A path, and what else it takes to read the image there."""
+
+    path: Path
+    spacing: tuple[float, ...] | None = None
+    slice: Slice | None = None
+    raw_shape: tuple[int, ...] | None = None
+    voxel_order: str | None = None
+
+    def read(self, *, labels: bool = False) -> Image:
+        if self.raw_shape:
+            return read_raw(self.path, self.raw_shape)
+        if self.voxel_order:
+            image = read_volume(self.path, self.voxel_order)
+        else:
+            image = read_image(self.path, spacing=self.spacing, labels=labels)
+        if not self.slice or image.grid.dim == 2:
+            return image
+        world_axis = _WORLD_AXIS[self.slice.plane]
+        axis = image.grid.axis_along(world_axis)
+        last = image.grid.size[axis] - 1
+        index = round(self.slice.at * last)
+        return image.slice_at(axis, index if image.grid.direction[world_axis, axis] > 0 else last - index)
+
+    def files(self) -> list[Path]:
+        return image_files(self.path)
+
+    @property
+    def reading(self) -> str:
+        """The settings that shape what `read` returns."""
+        return repr((self.path.suffix.lower(), self.spacing, self.slice, self.raw_shape, self.voxel_order))
+
+
+@dataclass(frozen=True)
+class Pair:
+    """What a method may know about one pair. The answers are kept apart, in `Dataset.truth`."""
+
+    id: str
+    images: dict[str, ImageFile]
+    """By role: source, target, source_mask, target_mask. Q1's pairs have none."""
+    points: Points | Path | None = None
+    landmarks: tuple[Path, Path] | None = None
+    space: Space = "lps"
+    """For point files that state none."""
+    subject: str = ""
+    """Pairs of one subject stay on one side when a sweep splits the data."""
+    problem: str = ""
+    """Why the pair cannot be run, where the listing already shows it."""
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """An atlas, or a subject to segment, whose labels may be unknown."""
+
+    id: str
+    image: ImageFile
+    labels: ImageFile | None
+
+
+@dataclass(frozen=True)
+class Dataset:
+    format: Literal["contest", "manifest", "atlases"]
+    path: Path
+    pairs: tuple[Pair, ...]
+    truth: dict[str, Points | Path] = field(default_factory=dict)
+    keypoints: Keypoints | None = None
+    """A contest folder's source file, whose shape the submission takes."""
+    subjects: tuple[Labelled, ...] = ()
+    atlases: dict[str, Labelled] = field(default_factory=dict)
+    """By pair id."""
+    partial: bool = False
+
+    @property
+    def simulated(self) -> bool:
+        return (self.path / SIMULATED).is_file()
+
+    def first(self, count: int) -> Dataset:
+        """As if the data held only its first pairs, or its first subjects to segment."""
+        if self.subjects:
+            return self.of_subjects([subject.id for subject in self.subjects[:count]])
+        return replace(self, pairs=self.pairs[:count], partial=count < len(self.pairs))
+
+    def of_subjects(self, names: Collection[str]) -> Dataset:
+        pairs = tuple(pair for pair in self.pairs if pair.subject in names)
+        subjects = tuple(subject for subject in self.subjects if subject.id in names)
+        return replace(self, pairs=pairs, subjects=subjects, partial=len(pairs) < len(self.pairs))
+
+
+SIMULATED = "SIMULATED.txt"
+"""The note that marks a simulated set, so that its results say so too."""

@@ -1,0 +1,155 @@
+"""Writing simulated sets with known answers, from the user's scans or the phantom."""
+
+import json
+import re
+import shutil
+import uuid
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..formats.files import PARTIAL, stem, visible
+from ..formats.images import read_image, write_image
+from ..formats.nifti import SUFFIXES
+from ..geometry import Array, Grid, Image
+from .model import SIMULATED
+from .phantom import head
+from .warps import simulate_case
+
+DEFAULT_COUNTS = {"q1": 3, "q2": 16, "q3": 4, "atlas": 2}
+_CONTRAST = re.compile(r"(?i)(?:^|[-_. ])(T1|T2|PD)w?(?=$|[-_. ])")
+
+Subjects = dict[str, Callable[[], list[Image]]]
+"""By name: a function that loads the subject's T1, or its T2 and PD."""
+
+
+def simulate(
+    task: str,
+    out: Path,
+    *,
+    scans: Path | None = None,
+    count: int | None = None,
+    seed: int = 0,
+    hard: bool = False,
+) -> None:
+    """Write a set to `out`, which appears whole or not at all."""
+    if out.exists() and (out.is_file() or visible(out)):
+        raise InputError(f"{out}: it already holds files. Choose a new or empty folder.")
+    count, work = count or DEFAULT_COUNTS[task], out.parent / f"{PARTIAL}{uuid.uuid4().hex[:12]}"
+    try:
+        work.mkdir(parents=True)
+        if task == "q1":
+            points = np.random.default_rng(seed).integers(0, 256, (3, 8, 2)).tolist()
+            (work / "points.json").write_text(
+                json.dumps({f"Q1_{n}": rows for n, rows in enumerate(points, 1)})
+            )
+        elif task == "atlas":
+            _write_atlases(work, count, seed)
+        else:
+            subjects = _scanned(scans, task) if scans else _phantoms(task, seed)
+            _write_contest(work, task, _sources(subjects, task, count), seed, hard)
+        origin = "real scans" if scans else "a procedural head phantom"
+        (work / SIMULATED).write_text(
+            f"Simulated from {origin} with seed {seed}. This is not the contest's data.\n"
+        )
+        shutil.rmtree(out, ignore_errors=True)
+        work.rename(out)
+    finally:
+        shutil.rmtree(work, ignore_errors=True)
+
+
+def _phantoms(task: str, seed: int) -> Subjects:
+    def load(number: int) -> list[Image]:
+        scans = head(100 * seed + number, (168, 192, 40) if task == "q2" else (112, 128, 80)).scans
+        return [scans["T1"]] if task == "q2" else [scans["T2"], scans["PD"]]
+
+    return {f"PHANTOM{n}": lambda n=n: load(n) for n in range(4 if task == "q2" else 2)}  # type: ignore[misc]
+
+
+def _scanned(folder: Path, task: str) -> Subjects:
+    """Scans by subject. The contrast stands in the file's name (IXI002-Guys-0828-T1) or in its folder's."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: there is no such folder. Give the folder that holds the NIfTI scans.")
+    found: dict[str, dict[str, Path]] = {}
+    for path in sorted(folder.rglob("*")):
+        if path.name.lower().endswith(SUFFIXES) and not path.name.startswith("."):
+            named = _CONTRAST.search(stem(path)) or _CONTRAST.search(path.parent.name)
+            subject = _CONTRAST.sub("", stem(path)).strip("-_. ") or path.parent.name
+            found.setdefault(subject, {})[named[1].upper() if named else ""] = path
+    wanted = ["T2", "PD"] if task == "q3" else ["T1" if any("T1" in f for f in found.values()) else ""]
+    chosen = {
+        name: [files[c] for c in wanted] for name, files in found.items() if files.keys() >= set(wanted)
+    }
+    if not chosen:
+        raise InputError(
+            f"{folder}: no subject has {' and '.join(wanted) or 'T1'} NIfTI scans. "
+            "Name them SUBJECT-T1.nii.gz (or -T2, -PD), or sort them into folders t1, t2 and pd."
+        )
+    return {name: lambda files=files: list(map(read_image, files)) for name, files in chosen.items()}  # type: ignore[misc]
+
+
+def _sources(subjects: Subjects, task: str, count: int) -> Iterator[tuple[str, Array, Array]]:
+    """For each case: its subject, and two aligned arrays. The subjects share the cases evenly."""
+    names = list(subjects)
+    shares = np.bincount(np.arange(count) * len(names) // count, minlength=len(names))
+    for name, share in zip(names, shares, strict=True):
+        if not share:
+            continue
+        images = subjects[name]()
+        if task == "q3":
+            if images[0].grid.dim != 3:
+                raise InputError(f"{name}: its scans are 2D, and q3 needs volumes. Simulate q2 instead.")
+            grid = Grid.around(images[0].grid.corners(), images[0].grid.spacing.min())
+            source, aligned = (image.resample(grid).voxels for image in images)
+            yield from [(name, source, aligned)] * share
+            continue
+        stack = _axial_stack(images[0])
+        filled = (stack > stack.min() + 0.2 * (np.percentile(stack, 99) - stack.min())).mean(axis=(1, 2))
+        usable = np.flatnonzero(filled >= 0.4 * filled.max())
+        for at in usable[((np.arange(share) + 0.5) * len(usable) / share).astype(int)]:
+            yield name, stack[at], stack[at]
+
+
+def _axial_stack(image: Image) -> Array:
+    """The voxels as [inferior to superior, front to back, right to left], however they were stored."""
+    if image.grid.dim == 2:
+        return image.voxels[None]
+    from scipy.optimize import linear_sum_assignment
+
+    axes = linear_sum_assignment(-np.abs(image.grid.direction))[1]
+    stack = image.voxels.transpose(2 - axes[::-1])
+    return np.flip(stack, [2 - world for world in range(3) if image.grid.direction[world, axes[world]] < 0])
+
+
+def _write_contest(
+    out: Path, task: str, sources: Iterator[tuple[str, Array, Array]], seed: int, hard: bool
+) -> None:
+    kind, unit = ("images", "pixel") if task == "q2" else ("volumes", "voxel")
+    records: dict[str, list[dict[str, Any]]] = {"source": [], "truth": []}
+    for number, (subject, source, aligned) in enumerate(sources):
+        case = simulate_case(np.random.default_rng([seed, number]), source, aligned, hard=hard)
+        record: dict[str, Any] = {"IXI_ID": f"SIM{number:04}"}
+        if task == "q2":
+            record = {"filename": f"{subject}_{number:04}.raw", "image_size": list(source.shape)}
+        for side, voxels in (("source", case.source), ("target", case.target)):
+            (folder := out / f"{kind}_{side}").mkdir(exist_ok=True)
+            if task == "q2":
+                voxels.astype("<f8").tofile(folder / record["filename"])
+            else:
+                stored = np.ascontiguousarray(voxels.transpose(1, 2, 0), np.float32)
+                np.savez(folder / f"{record['IXI_ID']}-{subject}.npz", voxel=stored)
+        for name, points in (("source", case.keypoints), ("truth", case.truth)):
+            keypoints = [{"id": at, unit: point} for at, point in enumerate(points.tolist())]
+            records[name].append({**record, "subject": subject, "keypoints": keypoints})
+    for name, listed in records.items():
+        (out / f"keypoints_{name}.json").write_text(json.dumps(listed))
+
+
+def _write_atlases(out: Path, subjects: int, seed: int, atlases: int = 4) -> None:
+    for number in range(atlases + subjects):
+        made, group = head(100 * seed + number, (70, 80, 50)), "atlases" if number < atlases else "subjects"
+        for part, image in (("images", made.scans["T1"]), ("labels", made.labels)):
+            write_image(out / group / part / f"PHANTOM{number}.nii.gz", image)

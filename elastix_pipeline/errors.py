@@ -1,0 +1,25 @@
+"""The errors that users are meant to read: each names the file, the cause and the remedy."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class PipelineError(Exception):
+    """Base of every error that the package raises on purpose."""
+
+
+class InputError(PipelineError):
+    """A call, spec, dataset or file cannot be used as it is."""
+
+
+class RegistrationError(PipelineError):
+    """A stage could not register a pair of readable images."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest known word, or else all of them."""
+    choices = sorted(known)
+    near = difflib.get_close_matches(word, choices, n=1)
+    if near:
+        return f"Did you mean '{near[0]}'?"
+    return f"Choose from: {', '.join(choices[:30])}{', ...' if len(choices) > 30 else ''}."

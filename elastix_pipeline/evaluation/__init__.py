@@ -1,0 +1,1 @@
+"""Errors, overlaps, comparisons, and the check that needs no answers."""

@@ -1,0 +1,95 @@
+"""Judging a registration from its images and transform alone."""
+
+import numpy as np
+
+from ..geometry import Array, Image, Transform
+from ..methods.foreground import foreground, thumbnail
+from ..methods.scene import Scene
+from ..spec.model import Check
+from .patches import match_patches
+
+Measures = dict[str, float]
+_PATCHES = {2: 120, 3: 64}
+
+
+def measure(scene: Scene, transform: Transform, across: int) -> Measures:
+    """The check's measures; docs/check.md defines them. They do not depend on the keypoints."""
+    dim = scene.source.grid.dim
+    cell = max(
+        scene.source.grid.extent.max() / across, *(i.grid.spacing.min() for i in (scene.source, scene.target))
+    )
+    source, target = scene.source.shrunk_to(cell), scene.target.shrunk_to(cell)
+    subject = _subject(source, scene.source_mask)
+    landed = transform(subject)
+    seen = target.grid.contains(landed)
+    if scene.target_mask:
+        seen &= scene.target_mask.sample(landed, nearest=True) != 0
+    # A small field of view may show only part of the other image's subject, in either direction.
+    back = transform.linearised(source.grid).inverse()(_subject(target, scene.target_mask))
+    slopes = transform.jacobian(subject)
+    stretches = np.abs(np.log(np.linalg.svd(slopes, compute_uv=False) + 1e-9)).max(axis=1)
+    measures = {
+        "similarity": 0.0,
+        "misplaced": 1.0,
+        "drift": 0.0,
+        "overlap": max(seen.mean(), source.grid.contains(back).mean()),
+        "folded": np.mean(np.linalg.det(slopes) <= 0),
+        "stretch": np.exp(np.percentile(stretches, 99)),
+    }
+    inner = seen & _clear_of_border(source, subject, cell) & _clear_of_border(target, landed, cell)
+    centres = _spread(subject[inner if inner.sum() >= 8 else seen], _PATCHES[dim])
+    if len(centres):
+        matches = match_patches(source, target, transform, centres, cell)
+        weights = np.minimum(matches.structure, np.median(matches.structure)) + 1e-30
+        trust = weights * (np.clip((matches.best - 0.4) / 0.3, 0, 1) + 1e-6)
+        lengths = np.linalg.norm(matches.shift, axis=1)
+        measures["similarity"] = np.average(matches.in_place, weights=weights)
+        measures["misplaced"] = np.average(lengths > 1, weights=trust)
+        measures["drift"] = np.average(lengths, weights=trust)
+    return {name: round(float(value), 4) for name, value in measures.items()}
+
+
+def doubts(measures: Measures, limits: Check) -> list[str]:
+    """In words, each way in which the measures pass their limits."""
+    m = measures
+    tests = (
+        (
+            m["similarity"] < limits.min_similarity,
+            f"the aligned images look unlike (similarity {m['similarity']:.2f})",
+        ),
+        (m["misplaced"] > limits.max_misplaced, f"{m['misplaced']:.0%} of the patches fit better elsewhere"),
+        (m["overlap"] < limits.min_overlap, f"only {m['overlap']:.0%} of the subject is in both images"),
+        (m["folded"] > limits.max_folded, f"the transform folds {m['folded']:.1%} of the subject over"),
+        (
+            m["stretch"] > limits.max_stretch,
+            f"the transform stretches or squeezes by {m['stretch']:.1f} times",
+        ),
+    )
+    return [reason for failed, reason in tests if failed]
+
+
+def merit(measures: Measures, limits: Check) -> tuple[bool, float]:
+    """Of two results for one pair, the one with the greater merit is kept."""
+    return not doubts(measures, limits), measures["similarity"] - measures["misplaced"] - measures["folded"]
+
+
+def _subject(image: Image, mask: Image | None) -> Array:
+    """World points spread evenly over what the image shows."""
+    small = thumbnail(image, 64 if image.grid.dim == 2 else 32)
+    points = small.grid.to_world(np.argwhere(foreground(small))[:, ::-1])
+    if mask:
+        outline = thumbnail(mask.with_voxels(mask.voxels != 0), 64)
+        points = outline.grid.to_world(np.argwhere(outline.voxels >= outline.voxels.max() / 2)[:, ::-1])
+    return _spread(points, 1000)
+
+
+def _spread(points: Array, count: int) -> Array:
+    """At most `count` of the points, taken at golden-ratio steps so that no row or column is favoured."""
+    if len(points) <= count:
+        return points
+    return points[((np.arange(count) + np.arange(count) * 0.618034 % 1) * len(points) / count).astype(int)]
+
+
+def _clear_of_border(image: Image, points: Array, cell: float) -> Array:
+    index, margin = image.grid.to_index(points), 5 * cell / image.grid.spacing
+    return ((index >= margin) & (index <= np.array(image.grid.size) - 1 - margin)).all(axis=1)

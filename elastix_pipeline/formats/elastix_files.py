@@ -1,0 +1,105 @@
+"""elastix's parameter files, `.txt` and `.toml`, and transforms in elastix's terms."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..geometry import Affine, Array, Grid, Spline, Transform
+from .documents import MAX_SPEC_BYTES
+from .text import read_parsed
+
+_TOKEN = re.compile(r'"[^"]*"|//.*|[()]|(?:(?!//)[^\s()"])+|"')
+
+
+def read_parameter_file(path: Path) -> dict[str, Any]:
+    parse = _parse_toml if path.suffix.lower() == ".toml" else parse_parameters
+    return read_parsed(path, parse, limit=MAX_SPEC_BYTES)
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}. Write each line as Key = value.") from None
+
+
+def parse_parameters(text: str) -> dict[str, Any]:
+    """Parse lines of ``(Key value ...)`` with ``//`` comments."""
+    found: dict[str, Any] = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        tokens = [token for token in _TOKEN.findall(line) if not token.startswith("//")]
+        if not tokens:
+            continue
+        if len(tokens) < 4 or (tokens[0], tokens[-1]) != ("(", ")") or {"(", ")", '"'} & set(tokens[1:-1]):
+            raise InputError(f"line {number} is not a parameter: {line.strip()[:60]!r}. Write (Key value).")
+        key, *values = (token.strip('"') for token in tokens[1:-1])
+        if key in found:
+            raise InputError(f"line {number}: the key '{key}' is a duplicate. Keep one of them.")
+        found[key] = values[0] if len(values) == 1 else values
+    return found
+
+
+def words(value: Any) -> list[str]:
+    """A value or several, as the strings that elastix reads."""
+    if isinstance(value, np.ndarray):
+        return list(map(repr, value.ravel().tolist()))
+    items = value if isinstance(value, list | tuple) else [value]
+    return [str(item).lower() if isinstance(item, bool) else str(item) for item in items]
+
+
+def parameter_text(parameters: Mapping[str, Any]) -> str:
+    def quoted(word: str) -> str:
+        return word if re.fullmatch(r"[-+.\d][-+.\de]*", word) else f'"{word}"'
+
+    return "".join(f"({key} {' '.join(map(quoted, words(value)))})\n" for key, value in parameters.items())
+
+
+def transform_maps(transform: Transform, grid: Grid) -> list[dict[str, Any]]:
+    """One transform parameter map for each step, which resample onto `grid`."""
+    common = {
+        "HowToCombineTransforms": "Compose",
+        "FixedImageDimension": grid.dim,
+        "MovingImageDimension": grid.dim,
+        "FixedInternalImagePixelType": "float",
+        "MovingInternalImagePixelType": "float",
+        **_grid_keys(grid, ""),
+        "UseDirectionCosines": True,
+        "Resampler": "DefaultResampler",
+        "ResampleInterpolator": "FinalLinearInterpolator",
+        "DefaultPixelValue": 0,
+        "ResultImageFormat": "nii",
+        "ResultImagePixelType": "float",
+    }
+    maps = []
+    for step in transform.steps or (Affine(np.eye(grid.dim), np.zeros(grid.dim)),):
+        own: dict[str, Any]
+        if isinstance(step, Affine):
+            values = np.concatenate([step.linear.ravel(), step.offset])
+            own = {"Transform": "AffineTransform", "CenterOfRotationPoint": np.zeros(grid.dim)}
+        else:
+            values = step.coefficients
+            own = {"Transform": "RecursiveBSplineTransform", "BSplineTransformSplineOrder": 3}
+            own |= _grid_keys(step.grid, "Grid")
+        maps.append(own | common | {"NumberOfParameters": values.size, "TransformParameters": values})
+    return maps
+
+
+def _grid_keys(grid: Grid, prefix: str) -> dict[str, Any]:
+    keys = {"Size": grid.size, "Index": [0] * grid.dim, "Spacing": grid.spacing, "Origin": grid.origin}
+    keys["Direction"] = grid.direction.T  # elastix lists the matrix by columns
+    return {prefix + key: value for key, value in keys.items()}
+
+
+def spline_from_map(parameters: Mapping[str, Any]) -> Spline:
+    def numbers(key: str) -> Array:
+        return np.array(parameters[key], float)
+
+    size = tuple(map(int, parameters["GridSize"]))
+    direction = numbers("GridDirection").reshape(len(size), -1).T
+    grid = Grid(size, numbers("GridSpacing"), numbers("GridOrigin"), direction)
+    return Spline.fading(grid, numbers("TransformParameters").reshape(grid.dim, *grid.shape))

@@ -1,0 +1,145 @@
+"""Where an image's voxels lie in the world."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A lattice of voxel centres: ``world = origin + direction @ (spacing * index)``.
+
+    Sizes and indices run (i, j[, k]), as in ITK. Arrays on the grid are indexed ``[k, j, i]``.
+
+    >>> Grid.regular((4, 3), spacing=(2, 1)).to_world([[1, 2]]).tolist()
+    [[2.0, 2.0]]
+    """
+
+    size: tuple[int, ...]
+    spacing: Array
+    origin: Array
+    direction: Array
+    in_mm: bool = True
+    """False for pictures and bare arrays, whose world is their pixel grid."""
+    volume: Grid | None = None
+    """For a 2D grid that was a slice in 3D: that one-slice grid, so that results can be put back."""
+
+    @classmethod
+    def regular(cls, size: Sequence[int], *, spacing: ArrayLike | None = None) -> Grid:
+        """An axis-aligned grid at the origin, in pixels unless a spacing in mm is given."""
+        dim = len(size)
+        steps = np.ones(dim) * (1.0 if spacing is None else np.asarray(spacing, float))
+        return cls(tuple(map(int, size)), steps, np.zeros(dim), np.eye(dim), spacing is not None)
+
+    @classmethod
+    def around(cls, points: Array, spacing: float, *, margin: int = 0) -> Grid:
+        """The axis-aligned grid of square cells that covers the points, and `margin` cells more."""
+        low, high = points.min(axis=0), points.max(axis=0)
+        size = np.ceil((high - low) / spacing).astype(int) + 1 + 2 * margin
+        origin = (low + high - (size - 1) * spacing) / 2
+        return replace(cls.regular(size.tolist(), spacing=spacing), origin=origin)
+
+    @property
+    def dim(self) -> int:
+        return len(self.size)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of an array on this grid."""
+        return self.size[::-1]
+
+    @property
+    def matrix(self) -> Array:
+        """Columns are the world steps along i, j and k."""
+        return self.direction * self.spacing
+
+    @property
+    def extent(self) -> Array:
+        return self.spacing * self.size
+
+    @property
+    def centre(self) -> Array:
+        return self.to_world((np.array(self.size) - 1) / 2)
+
+    @property
+    def unit(self) -> str:
+        return "mm" if self.in_mm else "px" if self.dim == 2 else "voxel"
+
+    def to_world(self, indices: ArrayLike) -> Array:
+        return np.asarray(indices, float) @ self.matrix.T + self.origin
+
+    def to_index(self, points: ArrayLike) -> Array:
+        return (np.asarray(points, float) - self.origin) @ np.linalg.inv(self.matrix).T
+
+    def contains(self, points: Array, *, margin: float = 0.0) -> Array:
+        """Which world points lie on the image, grown on each side by `margin` times its size."""
+        size = np.array(self.size)
+        return (np.abs(self.to_index(points) - (size - 1) / 2) <= size * (0.5 + margin)).all(axis=-1)
+
+    def corners(self) -> Array:
+        return self.to_world(list(itertools.product(*[(0, n - 1) for n in self.size])))
+
+    def points(self) -> Array:
+        """The world position of every voxel, one a row, in array order."""
+        return self.to_world(np.indices(self.shape).reshape(self.dim, -1)[::-1].T)
+
+    def slabs(self, voxels: int = 500_000) -> Iterator[Grid]:
+        """Consecutive parts along the first array axis, for working in bounded memory."""
+        rows = max(1, voxels // math.prod(self.size[:-1]))
+        for first in range(0, self.size[-1], rows):
+            start = [0] * (self.dim - 1) + [first]
+            yield self.window(start, [*self.size[:-1], min(rows, self.size[-1] - first)])
+
+    def window(self, start: ArrayLike, size: ArrayLike, *, step: ArrayLike = 1) -> Grid:
+        """The grid of `size` voxels, `step` apart, from the index `start`, which may lie outside."""
+        counts = tuple(int(n) for n in np.asarray(size))
+        spacing = self.spacing * np.asarray(step)
+        return Grid(counts, spacing, self.to_world(start), self.direction, self.in_mm)
+
+    def coarse(self, across: int) -> Grid:
+        """The same extent with at most `across` voxels along each axis."""
+        size = np.minimum(self.size, across)
+        return self.window(np.zeros(self.dim), size, step=(np.array(self.size) - 1) / np.maximum(size - 1, 1))
+
+    def axis_along(self, world_axis: int) -> int:
+        """The index axis that runs most nearly along a world axis."""
+        return int(np.argmax(np.abs(self.direction[world_axis])))
+
+    def flattened(self) -> Grid:
+        """The 2D grid of a one-slice volume, on the two world axes nearest to its plane."""
+        normal = 2 - self.size[::-1].index(1)
+        axes = [axis for axis in range(3) if axis != normal]
+        dropped = np.argmax(np.abs(self.direction[:, normal]))
+        kept = [axis for axis in range(3) if axis != dropped]
+        left, _, right = np.linalg.svd(self.direction[np.ix_(kept, axes)])
+        size = tuple(self.size[axis] for axis in axes)
+        return Grid(size, self.spacing[axes], self.origin[kept], left @ right, self.in_mm, self)
+
+    def matches(self, other: Grid) -> bool:
+        """Whether the two grids' voxels coincide, to a twentieth of a voxel."""
+        close = self.spacing.min() / 20
+        return self.size == other.size and bool(np.abs(self.corners() - other.corners()).max() < close)
+
+    def __str__(self) -> str:
+        size, spacing = ("×".join(f"{v:.4g}" for v in values) for values in (self.size, self.spacing))
+        return f"{size} at {spacing} {self.unit} from ({', '.join(f'{v:.4g}' for v in self.origin)})"
+
+    def to_json(self) -> dict[str, Any]:
+        arrays = {name: getattr(self, name).tolist() for name in ("spacing", "origin", "direction")}
+        volume = self.volume and self.volume.to_json()
+        return {"size": list(self.size), **arrays, "in_mm": self.in_mm, "volume": volume}
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Grid:
+        spacing, origin, direction = (np.array(data[k], float) for k in ("spacing", "origin", "direction"))
+        volume = data["volume"] and cls.from_json(data["volume"])
+        return cls(tuple(data["size"]), spacing, origin, direction, data["in_mm"], volume)

@@ -1,0 +1,83 @@
+"""Voxels on a grid."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from .grid import Array, Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """A 2D or 3D image. `voxels` is indexed ``[k, j, i]``: for a picture, ``[row, column]``."""
+
+    voxels: Array
+    grid: Grid
+
+    def with_voxels(self, voxels: Array) -> Image:
+        return Image(voxels, self.grid)
+
+    def sample(self, points: Array, *, nearest: bool = False, fill: float | None = 0) -> Array:
+        """Values at world points. Outside the image they are `fill`, or for None the nearest edge's."""
+        index = self.grid.to_index(points)
+        size = np.array(self.grid.size)
+        if nearest:
+            values = self.voxels[tuple(np.clip(np.floor(index + 0.5), 0, size - 1).astype(int).T[::-1])]
+        else:
+            values = ndimage.map_coordinates(self.voxels, index.T[::-1], np.float32, order=1, mode="nearest")
+        if fill is not None:
+            values[(np.abs(index - (size - 1) / 2) > size / 2).any(axis=1)] = fill
+        return values
+
+    def resample(
+        self,
+        grid: Grid,
+        through: Callable[[Array], Array] = np.asarray,
+        *,
+        nearest: bool = False,
+        fill: float | None = 0,
+    ) -> Image:
+        """This image seen on `grid`; `through` takes that grid's points into this image's world."""
+        parts = [self.sample(through(slab.points()), nearest=nearest, fill=fill) for slab in grid.slabs()]
+        return Image(np.concatenate(parts).reshape(grid.shape), grid)
+
+    def cropped(self, start: ArrayLike, stop: ArrayLike) -> Image:
+        """The voxels from index `start` up to `stop`, where they were in the world."""
+        low, high = np.maximum(start, 0), np.minimum(stop, self.grid.size)
+        region = tuple(slice(a, b) for a, b in zip(low[::-1], high[::-1], strict=True))
+        return Image(self.voxels[region], self.grid.window(low, high - low))
+
+    def shrunk(self, factors: ArrayLike) -> Image:
+        """Means of whole blocks, each at its block's centre. No axis is shrunk below 4 voxels."""
+        size = np.array(self.grid.size)
+        steps = np.clip(np.asarray(factors, int), 1, np.maximum(size // 4, 1))
+        if (steps == 1).all():
+            return self
+        voxels = self.voxels
+        # Slowest axis in memory first: each sum then leaves less for the strided ones.
+        for axis in np.argsort(voxels.strides)[::-1]:
+            step, moved = steps[::-1][axis], np.moveaxis(voxels, axis, 0)
+            end = len(moved) // step * step
+            total = moved[0:end:step].astype(np.float32)
+            for offset in range(1, step):
+                total += moved[offset:end:step]
+            voxels = np.moveaxis(total, 0, axis)
+        grid = self.grid.window((steps - 1) / 2, size // steps, step=steps)
+        return Image(np.ascontiguousarray(voxels / np.float32(steps.prod())), grid)
+
+    def shrunk_to(self, spacing: float) -> Image:
+        """Block means whose spacing is near `spacing`; thicker slices stay as they are."""
+        return self.shrunk(np.floor(spacing / self.grid.spacing + 0.5))
+
+    def slice_at(self, axis: int, index: int) -> Image:
+        """One slice of a volume, across an index axis, as a 2D image."""
+        start, stop = [0, 0, 0], list(self.grid.size)
+        start[axis], stop[axis] = index, index + 1
+        thin = self.cropped(start, stop)
+        grid = thin.grid.flattened()
+        return Image(thin.voxels.reshape(grid.shape), grid)

@@ -1,0 +1,153 @@
+"""Transforms from source to target coordinates, in physical space."""
+
+from __future__ import annotations
+
+import base64
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from .grid import Array, Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Affine:
+    """``x -> linear @ x + offset``."""
+
+    linear: Array
+    offset: Array
+
+    @classmethod
+    def about(cls, centre: ArrayLike, linear: Array, shift: ArrayLike = 0) -> Affine:
+        """Apply `linear` about `centre`, then shift."""
+        pivot = np.asarray(centre, float)
+        return cls(linear, pivot - linear @ pivot + np.asarray(shift))
+
+    @classmethod
+    def fit(cls, source: Array, target: Array) -> Affine:
+        """The least-squares affine between matched points."""
+        here, there = source.mean(axis=0), target.mean(axis=0)
+        linear = np.linalg.lstsq(source - here, target - there, rcond=None)[0].T
+        return cls(linear, there - linear @ here)
+
+    @property
+    def matrix(self) -> Array:
+        """The homogeneous 4×4 matrix; a 2D transform leaves z alone."""
+        dim, matrix = len(self.offset), np.eye(4)
+        matrix[:dim, :dim], matrix[:dim, 3] = self.linear, self.offset
+        return matrix
+
+    def __call__(self, points: Array) -> Array:
+        return points @ self.linear.T + self.offset
+
+    def inverse(self) -> Affine:
+        linear = np.linalg.inv(self.linear)
+        return Affine(linear, -linear @ self.offset)
+
+
+@dataclass(frozen=True, eq=False)
+class Spline:
+    """``x -> x + d(x)``, where d is a cubic B-spline with one coefficient array for each world axis."""
+
+    grid: Grid
+    coefficients: Array
+
+    @classmethod
+    def fading(cls, grid: Grid, coefficients: Array) -> Spline:
+        """A spline with three rings of zeros added, so that it fades out where ITK's would jump to zero."""
+        padded = np.pad(coefficients.astype("<f4"), [(0, 0)] + [(3, 3)] * grid.dim)
+        return cls(grid.window(np.full(grid.dim, -3), np.array(grid.size) + 6), padded)
+
+    def __call__(self, points: Array) -> Array:
+        index = self.grid.to_index(points).T[::-1]
+        shifts = [ndimage.map_coordinates(c, index, float, prefilter=False) for c in self.coefficients]
+        return points + np.stack(shifts, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    """Steps applied in order to take source points to target points. No steps is the identity.
+
+    >>> shift = Affine(np.eye(2), np.array([1.0, 0.0]))
+    >>> Transform().then(shift).then(shift)(np.zeros((1, 2))).tolist()
+    [[2.0, 0.0]]
+    """
+
+    steps: tuple[Affine | Spline, ...] = ()
+
+    def __call__(self, points: Array) -> Array:
+        for step in self.steps:
+            points = step(points)
+        return points
+
+    def then(self, step: Affine | Spline) -> Transform:
+        """This transform followed by `step`. Neighbouring affines become one."""
+        last = self.steps[-1] if self.steps else None
+        if isinstance(step, Affine) and isinstance(last, Affine):
+            return Transform((*self.steps[:-1], Affine(step.linear @ last.linear, step(last.offset))))
+        return Transform((*self.steps, step))
+
+    @property
+    def is_linear(self) -> bool:
+        return all(isinstance(step, Affine) for step in self.steps)
+
+    def linearised(self, grid: Grid) -> Affine:
+        """The affine nearest to this transform over `grid`."""
+        points = grid.coarse(8).points()
+        return Affine.fit(points, self(points))
+
+    def jacobian(self, points: Array) -> Array:
+        """The matrix of derivatives at each point."""
+        here, delta = self(points), 1e-4
+        return np.stack([(self(points + d) - here) / delta for d in np.eye(points.shape[1]) * delta], axis=-1)
+
+    def invert(self, points: Array) -> tuple[Array, Array]:
+        """The source points that map to `points`, and by how far each of them misses."""
+        found = points
+        for step in reversed(self.steps):
+            found = step.inverse()(found) if isinstance(step, Affine) else _undo(Transform((step,)), found)
+        return found, np.linalg.norm(self(found) - points, axis=1)
+
+    def to_json(self) -> list[dict[str, Any]]:
+        return [
+            {"linear": step.linear.tolist(), "offset": step.offset.tolist()}
+            if isinstance(step, Affine)
+            else {
+                "grid": step.grid.to_json(),
+                "float32": base64.b64encode(step.coefficients.tobytes()).decode(),
+            }
+            for step in self.steps
+        ]
+
+    @classmethod
+    def from_json(cls, data: list[dict[str, Any]]) -> Transform:
+        def step(entry: dict[str, Any]) -> Affine | Spline:
+            if "linear" in entry:
+                return Affine(np.array(entry["linear"], float), np.array(entry["offset"], float))
+            grid = Grid.from_json(entry["grid"])
+            values = np.frombuffer(base64.b64decode(entry["float32"]), "<f4")
+            return Spline(grid, values.reshape(grid.dim, *grid.shape))
+
+        return cls(tuple(map(step, data)))
+
+
+def _undo(warp: Transform, goal: Array, tolerance: float = 1e-5) -> Array:
+    """Solve ``warp(x) = goal`` by Newton steps, shortened wherever one would make things worse."""
+    found = goal - (warp(goal) - goal)
+    miss = warp(found) - goal
+    length = np.ones((len(goal), 1))
+    for _ in range(40):
+        todo = np.flatnonzero(np.abs(miss).max(axis=1) > tolerance)
+        if not len(todo):
+            break
+        slope = warp.jacobian(found[todo])
+        slope[np.linalg.det(slope) < 1e-3] = np.eye(goal.shape[1])
+        trial = found[todo] - length[todo] * np.linalg.solve(slope, miss[todo, :, None])[..., 0]
+        left = warp(trial) - goal[todo]
+        better = (left**2).sum(axis=1) < (miss[todo] ** 2).sum(axis=1)
+        found[todo[better]], miss[todo[better]] = trial[better], left[better]
+        length[todo, 0] = np.where(better, np.minimum(1, 2 * length[todo, 0]), length[todo, 0] / 2)
+    return found

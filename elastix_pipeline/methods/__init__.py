@@ -1,0 +1,1 @@
+"""Preprocessing, the stages that find a transform, and label fusion."""

@@ -1,0 +1,52 @@
+"""Fitting a parameter map to the images at hand: pyramid depth, thick slices, step length and grid."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..geometry import Array, Grid
+from ..spec.stages import Adapt
+from .scene import Scene
+
+_PER_LEVEL = ("MaximumNumberOfIterations", "NumberOfSpatialSamples", "NumberOfHistogramBins")
+
+
+def adapt(scene: Scene, parameters: Mapping[str, Any], sizes: Adapt) -> tuple[Scene, dict[str, Any]]:
+    """The images at their working size, and the map with what it left open filled in."""
+    longest = scene.source.grid.extent.max()
+    scene = replace(
+        scene,
+        source=scene.source.shrunk_to(longest / sizes.finest),
+        target=scene.target.shrunk_to(longest / sizes.finest),
+    )
+    source, target = scene.source.grid, scene.target.grid
+    finest = max(source.spacing.min(), target.spacing.min())
+    depth = 1 + max(0, round(math.log2(longest / finest / sizes.coarsest)))
+    levels = parameters.get("NumberOfResolutions", depth)
+    halvings = 2.0 ** np.arange(levels)[::-1]
+    chosen: dict[str, Any] = {
+        "NumberOfResolutions": levels,
+        "MaximumStepLength": (finest * halvings / 2).tolist(),
+    }
+    if "ImagePyramidSchedule" not in parameters:
+        chosen["FixedImagePyramidSchedule"] = _schedule(source, finest * halvings)
+        chosen["MovingImagePyramidSchedule"] = _schedule(target, finest * halvings)
+    if "BSpline" in parameters["Transform"] and "FinalGridSpacingInVoxels" not in parameters:
+        chosen["FinalGridSpacingInPhysicalUnits"] = longest / (
+            sizes.grid_2d if source.dim == 2 else sizes.grid_3d
+        )
+    chosen |= parameters
+    for key in _PER_LEVEL:
+        if isinstance(values := chosen.get(key), list):  # the last value is for the finest level
+            chosen[key] = ([values[0]] * levels + values)[-levels:]
+    return scene, chosen
+
+
+def _schedule(grid: Grid, spacings: Array) -> list[int]:
+    """Shrink factors by level and axis: thick slices wait for the others, and no axis gets under 8 voxels."""
+    wanted = np.round(np.log2(spacings[:, None] / grid.spacing))
+    powers = np.maximum(0, np.minimum(wanted, np.floor(np.log2(np.array(grid.size) / 8))))
+    return (2**powers).astype(int).ravel().tolist()

@@ -1,0 +1,133 @@
+"""Preprocessing. Every step leaves the image where it was in the world."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import assert_never
+
+import numpy as np
+from scipy import ndimage
+
+from ..geometry import Array, Image
+from ..spec import filters
+from .foreground import background_level, foreground, spread_sample, thumbnail
+from .scene import Scene
+
+
+def prepare(scene: Scene, steps: Sequence[filters.AnyFilter]) -> Scene:
+    for step in steps:
+        # Until the two are aligned, the source's samples must find the target wherever they land.
+        spared = isinstance(step, filters.Crop) and not step.target
+        target = scene.target if spared else apply(scene.target, step)
+        scene = replace(scene, source=apply(scene.source, step), target=target)
+    return scene
+
+
+def apply(image: Image, step: filters.AnyFilter) -> Image:
+    voxels = image.voxels
+    match step:
+        case filters.Crop():
+            return _crop(image, step.margin)
+        case filters.Shrink():
+            return image.shrunk_to(step.factor * image.grid.spacing.min())
+        case filters.SubtractBackground():
+            result = np.maximum(voxels - np.float32(background_level(image)), 0)
+        case filters.Sqrt():
+            result = np.sqrt(np.maximum(voxels, 0))
+        case filters.DivideByMax():
+            result = voxels / (np.abs(voxels).max() or 1)
+        case filters.Rescale():
+            result = rescale(voxels, step.clip_percent)
+        case filters.Gaussian():
+            result = ndimage.gaussian_filter(voxels, _per_axis(image, step.sigma), radius=step.radius)
+        case filters.Clahe():
+            result = _clahe(voxels, step.tiles, step.clip_limit)
+        case filters.Equalise():
+            result = _equalise(voxels)
+        case filters.LocalContrast():
+            result = local_contrast(image, step.sigma, step.floor)
+        case filters.Feature():
+            result = _feature(image, step.name)
+        case _:
+            assert_never(step)
+    return image.with_voxels(result.astype(np.float32, copy=False))
+
+
+def rescale(voxels: Array, clip_percent: float = 0) -> Array:
+    """Onto 0 to 1, clipping that percentage at each end."""
+    low, high = np.percentile(spread_sample(voxels), [clip_percent, 100 - clip_percent]).tolist()
+    if not clip_percent or low == high:
+        low, high = float(voxels.min()), float(voxels.max())
+    result = voxels - low
+    result /= high - low or 1
+    return np.clip(result, 0, 1, out=result)
+
+
+def local_contrast(image: Image, sigma: float, floor: float) -> Array:
+    """Subtract the local mean and divide by the local spread, which takes out bias fields and gain.
+
+    `floor`, a fraction of the intensity range, keeps noise in flat regions from being amplified.
+    """
+    voxels, sigmas = image.voxels, _per_axis(image, sigma)
+    low, high = np.percentile(spread_sample(voxels), [1, 99.5]).tolist()
+    detail = (voxels - ndimage.gaussian_filter(voxels, sigmas, truncate=2.5)) / (
+        high - low or np.ptp(voxels) or 1
+    )
+    return detail / np.sqrt(ndimage.gaussian_filter(detail**2, sigmas, truncate=2.5) + floor**2)
+
+
+def _per_axis(image: Image, voxels: float) -> Array:
+    """A length in the finest axis's voxels, counted along each array axis."""
+    return voxels * image.grid.spacing.min() / image.grid.spacing[::-1]
+
+
+def _crop(image: Image, margin: int) -> Image:
+    small = thumbnail(image, 64 if image.grid.dim == 2 else 32)
+    inside = np.argwhere(foreground(small))[:, ::-1]
+    low, high = image.grid.to_index(small.grid.to_world([inside.min(axis=0) - 0.5, inside.max(axis=0) + 0.5]))
+    return image.cropped(np.floor(low).astype(int) - margin, np.ceil(high).astype(int) + margin + 1)
+
+
+def _clahe(voxels: Array, tiles: int, clip_limit: float) -> Array:
+    from skimage.exposure import equalize_adapthist
+
+    # OpenCV counts the limit in mean bin heights, scikit-image as a fraction of the tile.
+    kernel = [max(2, n // tiles) for n in voxels.shape]
+    return equalize_adapthist(rescale(voxels), kernel, clip_limit=clip_limit / 256, nbins=256)
+
+
+def _equalise(voxels: Array) -> Array:
+    """Exact equalisation: every voxel gets its own rank, with ties ordered by ever wider local means."""
+    keys = [ndimage.uniform_filter(voxels, width).ravel() for width in (7, 5, 3)]
+    ranks = np.empty(voxels.size)
+    ranks[np.lexsort([*keys, voxels.ravel()])] = np.linspace(0, 1, voxels.size)
+    return ranks.reshape(voxels.shape)
+
+
+def _sobel(voxels: Array, along: int, axes: Sequence[int]) -> Array:
+    """The Sobel derivative within `axes` alone, mirrored at the border."""
+    result = np.pad(voxels, [(1, 1) if axis in axes else (0, 0) for axis in range(voxels.ndim)], "edge")
+    for axis in axes:
+        lines = np.moveaxis(result, axis, 0)
+        lines = lines[2:] - lines[:-2] if axis == along else lines[2:] + lines[:-2] + 2 * lines[1:-1]
+        result = np.moveaxis(lines, 0, axis)
+    return result
+
+
+def _feature(image: Image, name: str) -> Array:
+    """A feature of each z slice, stacked; `gradient_3d` alone looks across slices."""
+    voxels, axes = image.voxels, list(range(image.grid.dim))
+    if name == "intensity":
+        return voxels
+    if name == "gradient_3d":
+        return np.sqrt(sum((_sobel(voxels, a, axes) / image.grid.spacing[::-1][a]) ** 2 for a in axes))
+    if len(axes) == 3:
+        axes.remove(2 - image.grid.axis_along(2))
+    dy, dx = (_sobel(voxels, axis, axes) for axis in axes)
+    if name in ("dx", "dy"):
+        return dx if name == "dx" else dy
+    if name == "gradient":
+        return np.sqrt(dx * dx + dy * dy)
+    xx, xy, yy = (ndimage.uniform_filter(p.astype(float), 3, axes=axes) for p in (dx * dx, dx * dy, dy * dy))
+    if name == "harris":
+        return xx * yy - xy**2 - 0.04 * (xx + yy) ** 2
+    return (xx + yy - np.hypot(xx - yy, 2 * xy)) / 2

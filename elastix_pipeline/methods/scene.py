@@ -1,0 +1,19 @@
+"""What a stage gets to see of a pair. The answers are not part of it."""
+
+from dataclasses import dataclass
+
+from ..geometry import Array, Image
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Two images in memory, with masks (non-zero inside) and LPS points where there are any."""
+
+    source: Image
+    target: Image
+    source_mask: Image | None = None
+    target_mask: Image | None = None
+    keypoints: Array | None = None
+    landmarks: tuple[Array, Array] | None = None
+    """Matched source and target points."""
+    id: str = ""

@@ -1,0 +1,6 @@
+"""YAML to validated, immutable specs."""
+
+from .load import load_spec, spec_text
+from .model import Spec
+
+__all__ = ["Spec", "load_spec", "spec_text"]

@@ -1,0 +1,97 @@
+# What elastix reads from a parameter map, for checking maps without loading it.
+choices:
+  Registration: >
+    MultiResolutionRegistration MultiMetricMultiResolutionRegistration MultiResolutionRegistrationWithFeatures
+  Transform: >
+    TranslationTransform EulerTransform SimilarityTransform AffineTransform AffineDTITransform
+    AffineLogTransform BSplineTransform RecursiveBSplineTransform SplineKernelTransform
+    BSplineTransformWithDiffusion MultiBSplineTransformWithNormal WeightedCombinationTransform
+    DeformationFieldTransform ExternalTransform BSplineStackTransform AffineLogStackTransform
+    EulerStackTransform TranslationStackTransform
+  Metric: >
+    AdvancedMattesMutualInformation AdvancedMeanSquares AdvancedNormalizedCorrelation AdvancedKappaStatistic
+    NormalizedMutualInformation TransformBendingEnergyPenalty TransformRigidityPenalty
+    DisplacementMagnitudePenalty DistancePreservingRigidityPenalty CorrespondingPointsEuclideanDistanceMetric
+    GradientDifference NormalizedGradientCorrelation PatternIntensity KNNGraphAlphaMutualInformation
+    MissingStructurePenalty PolydataDummyPenalty StatisticalShapePenalty SumSquaredTissueVolumeDifference
+    PCAMetric PCAMetric2 SumOfPairwiseCorrelationCoefficientsMetric VarianceOverLastDimensionMetric
+    MutualInformationHistogram ViolaWellsMutualInformation Impact
+  Optimizer: >
+    AdaptiveStochasticGradientDescent StandardGradientDescent RegularStepGradientDescent QuasiNewtonLBFGS
+    ConjugateGradient ConjugateGradientFRPR CMAEvolutionStrategy FiniteDifferenceGradientDescent FullSearch
+    Powell Simplex SimultaneousPerturbation RSGDEachParameterApart PreconditionedStochasticGradientDescent
+    PreconditionedGradientDescent AdaGrad AdaptiveStochasticLBFGS AdaptiveStochasticVarianceReducedGradient
+  ImageSampler: Random RandomCoordinate RandomSparseMask Grid Full MultiInputRandomCoordinate
+  Interpolator: >
+    LinearInterpolator BSplineInterpolator BSplineInterpolatorFloat NearestNeighborInterpolator
+    ReducedDimensionBSplineInterpolator RayCastInterpolator
+  FixedImagePyramid: >
+    FixedSmoothingImagePyramid FixedRecursiveImagePyramid FixedShrinkingImagePyramid FixedGenericImagePyramid
+    OpenCLFixedGenericImagePyramid
+  MovingImagePyramid: >
+    MovingSmoothingImagePyramid MovingRecursiveImagePyramid MovingShrinkingImagePyramid
+    MovingGenericImagePyramid OpenCLMovingGenericImagePyramid
+  HowToCombineTransforms: Compose Add
+  ASGDParameterEstimationMethod: Original OriginalButSigmoidToDefault DisplacementDistribution
+  AutomaticTransformInitializationMethod: GeometricalCenter CenterOfGravity Origins GeometryTop
+keys:
+  count: >
+    NumberOfResolutions MaximumNumberOfIterations NumberOfSpatialSamples NumberOfHistogramBins
+    NumberOfFixedHistogramBins NumberOfMovingHistogramBins FixedKernelBSplineOrder MovingKernelBSplineOrder
+    BSplineInterpolationOrder FinalBSplineInterpolationOrder FixedImageBSplineInterpolationOrder
+    BSplineTransformSplineOrder MaximumNumberOfSamplingAttempts NumberOfGradientMeasurements
+    NumberOfJacobianMeasurements NumberOfSamplesForExactGradient NumberOfBandStructureSamples MaxBandCovSize
+    FixedImageDimension MovingImageDimension RandomSeed SampleGridSpacing ExactMetricSampleGridSpacing
+    ExactMetricEveryXIterations MaximumNumberOfLineSearchIterations LBFGSUpdateAccuracy PassiveEdgeWidth
+    NumberOfSamplesForPrecondition NumberOfSamplesForNoiseCompensationFactor NumberOfPerturbations
+    NumberOfSamplesForCenteredTransformInitialization NumberOfSamplesForSelfHessian PopulationSize
+    NumberOfParents UpdateBDPeriod NumSamplesLastDimension NumAdditionalSamplesFixed ReducedDimensionIndex
+    NumEigenValues NumberOfSubTransforms DefaultOutputPrecision DeformationFieldInterpolationOrder
+    LBFGSMemory NumberOfInnerLoopSamples MaximumNumberOfInnerLoopIterations BucketSize KNearestNeighbours
+  number: >
+    FinalGridSpacingInPhysicalUnits FinalGridSpacingInVoxels GridSpacingSchedule ImagePyramidSchedule
+    FixedImagePyramidSchedule MovingImagePyramidSchedule ImagePyramidRescaleSchedule
+    FixedImagePyramidRescaleSchedule MovingImagePyramidRescaleSchedule ImagePyramidSmoothingSchedule
+    FixedImagePyramidSmoothingSchedule MovingImagePyramidSmoothingSchedule MaximumStepLength
+    MaximumStepLengthRatio MinimumStepLength SP_a SP_A SP_alpha SP_c SP_gamma SigmoidInitialTime SigmoidMax
+    SigmoidMin SigmoidScale SigmoidScaleFactor Scales CenterOfRotation CenterOfRotationPoint Weight
+    RelativeWeight RequiredRatioOfValidSamples FixedLimitRangeRatio MovingLimitRangeRatio DefaultPixelValue
+    SampleRegionSize MovingImageDerivativeScales GradientMagnitudeTolerance MinimumGradientMagnitude
+    ValueTolerance StepLength StepTolerance RelaxationFactor LineSearchValueTolerance
+    LineSearchGradientTolerance RegularizationKappa ConditionNumber LowerThresholdForCenterGravity
+    SplineRelaxationFactor SplinePoissonRatio ForegroundValue LinearityConditionWeight
+    OrthonormalityConditionWeight PropernessConditionWeight DilationRadiusMultiplier PenaltyGridSpacingInVoxels
+    PositionToleranceMin PositionToleranceMax MaximumDeviation MinimumDeviation InitialSimplexDelta
+    SelfHessianSmoothingSigma SelfHessianNoiseRange AirValue TissueValue Sigma Alpha AvoidDivisionBy ErrorBound
+    FocalPoint PreParameters Threshold ShrinkageIntensity BaseVariance CentroidXVariance CentroidYVariance
+    CentroidZVariance SizeVariance CutOffValue CutOffSharpness UpsampleGridFactor
+  switch: >
+    AutomaticParameterEstimation AutomaticScalesEstimation AutomaticScalesEstimationStackTransform
+    AutomaticTransformInitialization CenterOfGravityUsesLowerThreshold CheckNumberOfSamples
+    NewSamplesEveryIteration UseRandomSampleRegion UseDirectionCosines UseAdaptiveStepSizes UseConstantStep
+    UseCruzAcceleration NoiseCompensation ErodeMask ErodeFixedMask ErodeMovingMask WriteResultImage
+    WriteResultImageAfterEachResolution WriteResultImageAfterEachIteration WriteIterationInfo
+    WriteTransformParametersEachIteration WriteTransformParametersEachResolution WriteFinalTransformParameters
+    WritePyramidImagesAfterEachResolution WriteOptimizationSurfaceEachResolution CompressResultImage
+    ShowExactMetricValue ShowMetricValues ShowProgressPercentage UseFastAndLowMemoryVersion
+    UseJacobianPreconditioning FiniteDifferenceDerivative UseMultiThreadingForMetrics
+    UseMultiThreadingForSamplers UseNormalization SubtractMean UseComplement UseForegroundValue
+    UseRelativeWeights Use UseCyclicTransform ComputeZYX ImagePyramidUseShrinkImageFilter
+    ComputePyramidImagesPerResolution ScaleGradientWithRespectToMovingImageOrientation StopIfWolfeNotSatisfied
+    GenerateLineSearchIterations UseDecayingSigma UseCovarianceMatrixAdaptation AutomaticInitialSimplex
+    JacobiTypePreconditioner UseLinearityCondition UseOrthonormalityCondition UsePropernessCondition
+    CalculateLinearityCondition CalculateOrthonormalityCondition CalculatePropernessCondition
+    DilateRigidityImages UseFixedRigidityImage UseMovingRigidityImage SampleLastDimensionRandomly
+    UseZeroAverageDisplacementConstraint NormalizeCombinationWeights UseBinaryFormatForTransformationParameters
+    PrintErrorMessages OpenCLResamplerUseOpenCL OpenCLFixedGenericImagePyramidUseOpenCL
+    OpenCLMovingGenericImagePyramidUseOpenCL WriteResultMeshAfterEachIteration
+    WriteResultMeshAfterEachResolution UpsampleGridOption NormalizedShapeModel
+  text: >
+    Resampler ResampleInterpolator ResultImageFormat ResultImagePixelType FixedInternalImagePixelType
+    MovingInternalImagePixelType MaximumDisplacementEstimationMethod StepSizeStrategy ConjugateGradientType
+    RecombinationWeightsPreset SplineKernelType TPSMatrixInversionMethod FixedRigidityImageName
+    MovingRigidityImageName SegmentedImageName MultiBSplineTransformWithNormalLabels DeformationFieldFileName
+    SubTransforms FullSearchSpace ITKTransformOutputFileNameExtension WriteITKCompositeTransform
+    InitialTransformParameterFileName InitialTransformParametersFileName OutputTransformParameterFileFormat
+    TreeType SplittingRule FixedSplittingRule MovingSplittingRule JointSplittingRule TreeSearchType
+    ShapeModelCalculation OpenCLDeviceID OpenCLDeviceType ResultMeshFormat

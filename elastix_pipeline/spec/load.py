@@ -1,0 +1,152 @@
+"""Loading a spec: `extends`, stage overrides and `--set`, each checked as it is applied."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..errors import InputError, suggest
+from ..formats.documents import yaml_text
+from .base import kinds_of
+from .files import Chain, locate, override, read_map, read_mapping
+from .model import SPEC_VERSION, Spec
+from .stages import SHARED_KEYS, AnyStage
+
+_STAGE_LISTS = ("stages", "fallback")
+
+
+def load_spec(reference: str | Path, overrides: Mapping[str, Any] | None = None) -> Spec:
+    """Load a bundled spec by name, or a file. `overrides` maps dotted keys to values, as `--set` does."""
+    path = locate(str(reference), "experiments", Path.cwd())
+    data = _read(path, ())
+    for key, value in (overrides or {}).items():
+        for part in reversed(key.split(".")):
+            value = {part: value}
+        data = _layer(data, value, Path.cwd(), f"--set {key}")
+    spec = _validate(data, f"{path} with --set" if overrides else str(path))
+    if not spec.stages:
+        raise InputError(f"{path}: stages: there are none. Add one, such as '- elastix: affine'.")
+    return spec
+
+
+def spec_text(spec: Spec) -> str:
+    """The spec as YAML that stands alone."""
+    return yaml_text(spec.model_dump(mode="json"))
+
+
+def _read(path: Path, chain: Chain) -> dict[str, Any]:
+    own, inherited = read_mapping(path), {}
+    if "extends" in own:
+        try:
+            parent = locate(own.pop("extends"), "experiments", path.parent, (*chain, path))
+        except InputError as error:
+            raise InputError(f"{path}: extends: {error}") from None
+        inherited = _validate(_read(parent, (*chain, path)), str(parent)).model_dump(mode="json")
+    if str(own.get("version")).isdigit() and int(own["version"]) > SPEC_VERSION:
+        raise InputError(f"{path}: version: written by a newer elastix-pipeline. Upgrade to read it.")
+    return _validate(_layer(inherited, own, path.parent, str(path)), str(path)).model_dump(mode="json")
+
+
+def _layer(data: dict[str, Any], changes: dict[str, Any], base: Path, origin: str) -> dict[str, Any]:
+    """`data` with one file's or one `--set`'s changes, whose paths are relative to `base`."""
+    result = dict(data)
+    for key, change in changes.items():
+        if key in _STAGE_LISTS:
+            result[key] = _stages(data.get(key, []), change, base, f"{origin}: {key}")
+        elif change is None:
+            result.pop(key, None)
+        else:
+            result[key] = _merge(data.get(key), change, f"{origin}: {key}")
+    dataset = changes.get("dataset")
+    if isinstance(dataset, dict) and isinstance(dataset.get("path"), str):
+        path = Path(dataset["path"].replace("\\", "/")).expanduser()
+        result["dataset"] = {**result["dataset"], "path": str((base / path).resolve())}
+    return result
+
+
+def _merge(old: Any, new: Any, origin: str) -> Any:
+    """Mappings merge, a mapping changes a list's entries by name or position, and all else replaces."""
+    if isinstance(new, dict) and isinstance(old, list):
+        result = list(old)
+        for key, change in new.items():
+            at = _position(old, key, origin)
+            entry = {old[at]: {}} if isinstance(old[at], str) else old[at]
+            if isinstance(entry, dict) and key in entry:
+                change = {key: change}
+            result[at] = _merge(entry, change, f"{origin}.{key}")
+        return result
+    if isinstance(new, dict) and isinstance(old, dict):
+        return old | {key: _merge(old.get(key), change, f"{origin}.{key}") for key, change in new.items()}
+    return new
+
+
+def _position(entries: list[Any], key: str, origin: str) -> int:
+    names = [e.get("name") or next(iter(e), "") if isinstance(e, dict) else str(e) for e in entries]
+    if names.count(key) > 1:
+        raise InputError(f"{origin}: several entries are called '{key}'. Use the position, counted from 0.")
+    if key in names:
+        return names.index(key)
+    if key.isdecimal() and int(key) < len(entries):
+        return int(key)
+    raise InputError(
+        f"{origin}: there is no entry '{key}'. {suggest(key, names) if names else 'It is empty.'}"
+    )
+
+
+def _stages(old: list[Any], change: Any, base: Path, origin: str) -> list[Any]:
+    if change is None or isinstance(change, list):
+        return [_stage({}, entry, base, f"{origin}.{at}") for at, entry in enumerate(change or [])]
+    if not isinstance(change, dict) or (not old and "elastix" in change):
+        raise InputError(f"{origin}: expected a list of stages. Start each with a dash: '- elastix: affine'.")
+    result = list(old)
+    for key, entry in change.items():
+        at = _position(old, key, origin)
+        result[at] = entry and _stage(old[at], entry, base, f"{origin}.{key}")
+    return [stage for stage in result if stage]
+
+
+def _stage(old: dict[str, Any], change: Any, base: Path, origin: str) -> dict[str, Any]:
+    """One stage, named, with its map read and its `with` folded in."""
+    change = {change: None} if isinstance(change, str) else change
+    if not isinstance(change, dict):
+        raise InputError(f"{origin}: expected a stage such as 'elastix: affine', got {change!r}.")
+    change, kinds = dict(change), kinds_of(AnyStage)
+    kind = next((key for key in (*old, *change) if key in kinds), None)
+    if old and kind:
+        # An override may name a stage's own options directly: stages.search.degrees_2d.
+        loose = {
+            key: change.pop(key) for key in list(change) if key not in (*kinds, *SHARED_KEYS, "with", "adapt")
+        }
+        if loose:
+            group = "with" if kind == "elastix" else kind
+            change[group] = _merge(change.get(group), loose, origin)
+    reference = change.pop("elastix", old.get("elastix"))
+    stage = _merge(old, change, origin)
+    if kind == "elastix":
+        if old and isinstance(reference, dict) and "extends" not in reference:
+            parameters = old[kind] if reference is old[kind] else override(old[kind], reference, origin)
+        else:
+            parameters = read_map(reference, base, f"{origin}.elastix")
+        stage[kind] = override(parameters, stage.pop("with", None) or {}, f"{origin}.with")
+    return {"name": Path(reference).stem if isinstance(reference, str) else kind, **stage}
+
+
+def _validate(data: dict[str, Any], origin: str) -> Spec:
+    try:
+        return Spec.model_validate(data)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = list(first["loc"])
+        if (
+            len(place) > 1
+            and place[0] in _STAGE_LISTS
+            and (name := data[str(place[0])][place[1]].get("name"))
+        ):
+            place[1] = f"{place[1]} ({name})"
+        problem = first["msg"].removeprefix("Value error, ")
+        if first["type"] in ("model_type", "dict_type"):
+            problem = "expected {key: value}"
+        if first["type"] != "value_error":
+            problem = f"{problem.replace('valid tuple', 'list')}; got {first['input']!r:.80}."
+        raise InputError(": ".join(filter(None, (origin, ".".join(map(str, place)), problem)))) from None

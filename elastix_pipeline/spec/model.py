@@ -1,0 +1,65 @@
+"""A whole spec."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from .base import Fraction, OneOrMany, Options, Positive
+from .filters import Filters
+from .stages import Elastix, Stage
+
+SPEC_VERSION = 1
+Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+
+
+class Slice(Options):
+    plane: Literal["axial", "coronal", "sagittal"] = "coronal"
+    at: Fraction = 0.5
+
+
+class DatasetOptions(Options):
+    format: Literal["contest", "manifest", "atlases"] | None = None
+    path: str | None = None
+    task: Literal["q1", "q2", "q3", "atlas"] | None = None
+    voxel_order: Literal["yxz", "xyz"] = "yxz"
+    points: Annotated[Literal["lps", "ras", "index"], Lower] = "lps"
+    spacing: Annotated[tuple[Positive, ...], OneOrMany] | None = None
+    slice: Slice | None = None
+    leave_one_out: bool = False
+
+
+class Check(Options):
+    """The limits past which a pair is retried, and then called suspect."""
+
+    enabled: bool = True
+    across: Annotated[int, Field(ge=16)] = 256
+    min_similarity: Fraction = 0.25
+    max_misplaced: Fraction = 0.1
+    max_folded: Fraction = 0.002
+    min_overlap: Fraction = 0.5
+    max_stretch: Annotated[float, Field(ge=1)] = 1.6
+
+
+class Fusion(Options):
+    method: Literal["patch", "global", "majority"] = "patch"
+    patch_radius: Annotated[int, Field(ge=1, le=10)] = 1
+    search_radius: Annotated[int, Field(ge=0, le=10)] = 1
+    sharpness: Annotated[float, Field(gt=0, le=10)] = 3
+    max_disagreement: Annotated[int, Field(ge=0)] | None = None
+    min_neighbours: Annotated[int, Field(ge=0)] = 0
+
+
+class Spec(Options):
+    version: Annotated[int, Field(ge=1, le=SPEC_VERSION)] = SPEC_VERSION
+    dataset: DatasetOptions = DatasetOptions()
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 121212  # elastix's own default
+    timeout: Positive = 900
+    preprocess: Filters = ()
+    stages: tuple[Stage, ...] = ()
+    check: Check = Check()
+    fallback: tuple[Stage, ...] = ()
+    fusion: Fusion = Fusion()
+
+    @property
+    def uses_elastix(self) -> bool:
+        return any(isinstance(stage, Elastix) for stage in self.stages + self.fallback)

@@ -1,0 +1,112 @@
+"""Checks on an elastix parameter map that need no elastix."""
+
+import difflib
+import functools
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import suggest
+from ..formats.documents import read_yaml
+
+REQUIRED = ("Transform", "Metric", "Optimizer")
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+
+@functools.cache
+def _vocabulary() -> dict[str, dict[str, list[str]]]:
+    groups = read_yaml(Path(__file__).with_name("elastix_vocabulary.yaml"))
+    return {group: {name: text.split() for name, text in names.items()} for group, names in groups.items()}
+
+
+@functools.cache
+def _key_types() -> dict[str, str]:
+    types = {key: kind for kind, keys in _vocabulary()["keys"].items() for key in keys}
+    return types | dict.fromkeys(_vocabulary()["choices"], "choice")
+
+
+def _stem(key: str) -> str:
+    """A key without the component and number that elastix lets it carry, as in Metric0Weight."""
+    if key in _key_types():
+        return key
+    key = re.sub(r"^(Metric|(Fixed|Moving)ImagePyramid|Interpolator|ImageSampler)\d+", "", key)
+    return re.sub(r"\d+$", "", key)
+
+
+def typed_value(key: str, value: Any) -> Any:
+    """A map's value as booleans, numbers and text. Raises ValueError where the key cannot take it."""
+    if isinstance(value, list) and value:
+        items = [_scalar(key, item) for item in value]
+        return items if len(items) > 1 else items[0]
+    if isinstance(value, str) and len(parts := value.split()) > 1 and all(map(_NUMBER.fullmatch, parts)):
+        return typed_value(key, parts)
+    return _scalar(key, value)
+
+
+def _scalar(key: str, value: Any) -> bool | int | float | str:
+    if not isinstance(value, str | int | float):
+        raise ValueError(f"{key}: expected a value or a flat list of values, got {value!r}.")
+    text, kind = str(value).strip(), _key_types().get(_stem(key))
+    if kind == "choice" and text not in (choices := _vocabulary()["choices"][_stem(key)]):
+        raise ValueError(f"{key}: elastix has no '{text}'. {suggest(text, choices)}")
+    if kind in ("switch", None) and text.lower() in _TRUTH:
+        return _TRUTH[text.lower()]
+    if kind == "switch":
+        raise ValueError(f"{key}: got {text!r}. Write true or false.")
+    number = float(text) if kind != "text" and _NUMBER.fullmatch(text) else math.nan
+    if kind == "count" and not (number >= 0 and number.is_integer()):
+        raise ValueError(f"{key}: got {text!r}. Write a whole number, 0 or more.")
+    if math.isfinite(number):
+        return int(number) if number.is_integer() and abs(number) < 1e15 else number
+    if kind == "number":
+        raise ValueError(f"{key}: got {text!r}. Write a number.")
+    return text
+
+
+def key_warning(key: str) -> str | None:
+    """What to tell the user about a key that elastix is not known to read."""
+    if _stem(key) in _key_types():
+        return None
+    known = {name.lower(): name for name in _key_types()}
+    near = difflib.get_close_matches(key.lower(), known, n=1, cutoff=0.75)
+    if near:
+        return (
+            f"'{key}' is not a known elastix key, and elastix ignores those. Did you mean '{known[near[0]]}'?"
+        )
+    return f"'{key}' is not a known elastix key. It is passed on, and elastix may ignore it."
+
+
+def check_map(parameters: Mapping[str, Any]) -> None:
+    """Raise ValueError for a map that elastix would refuse, or misread, on every pair."""
+
+    def count(key: str) -> int:
+        value = parameters.get(key, [])
+        return len(value) if isinstance(value, list) else 1
+
+    for key in REQUIRED:
+        if key not in parameters:
+            raise ValueError(f"the map has no {key}. Add one, or start from a map with 'extends: affine'.")
+    metrics = count("Metric")
+    if metrics > 1 and parameters.get("Registration") in (None, "MultiResolutionRegistration"):
+        raise ValueError(
+            f"Metric lists {metrics} terms. Set Registration to MultiMetricMultiResolutionRegistration."
+        )
+    for key in ("FixedImagePyramid", "MovingImagePyramid", "Interpolator", "ImageSampler"):
+        if count(key) not in (0, 1, metrics):
+            raise ValueError(f"{key} lists {count(key)} entries and Metric {metrics}. Give one, or one each.")
+    if {"FinalGridSpacingInVoxels", "FinalGridSpacingInPhysicalUnits"} <= parameters.keys():
+        raise ValueError(
+            "FinalGridSpacingInVoxels and FinalGridSpacingInPhysicalUnits exclude each other. Set one to null."
+        )
+    levels = parameters.get("NumberOfResolutions", 3)
+    if not isinstance(levels, int) or not 1 <= levels <= 16:
+        raise ValueError(f"NumberOfResolutions: got {levels}. Write one number from 1 to 16.")
+    for key in parameters:
+        if key.endswith("Schedule") and count(key) not in (levels, 2 * levels, 3 * levels):
+            raise ValueError(
+                f"{key} has {count(key)} values, but NumberOfResolutions is {levels}. "
+                "Give one value a level, or one for each level and axis."
+            )

@@ -1,0 +1,118 @@
+"""The stages that a spec can chain, and their options."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
+
+from .base import Count, NonNegative, OneOrMany, Options, Positive, flatten, kinds_of
+from .filters import Filters
+from .parameters import check_map
+
+SHARED_KEYS = ("name", "preprocess")
+
+
+class _Stage(Options):
+    name: str = ""
+    preprocess: Filters = ()
+
+
+class Adapt(Options):
+    """Sizes for fitting a map to the image, counted along the source's longest side."""
+
+    coarsest: Annotated[int, Field(ge=4)] = 32
+    finest: Annotated[int, Field(ge=4)] = 256
+    grid_2d: Count = 16
+    grid_3d: Count = 10
+
+
+class Elastix(_Stage):
+    kind: Literal["elastix"] = "elastix"
+    parameters: dict[str, Any]
+    adapt: Adapt | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_map(self.parameters)
+        return self
+
+
+class Search(_Stage):
+    kind: Literal["search"] = "search"
+    degrees_2d: Annotated[float, Field(ge=0, le=180)] = 50
+    degrees_3d: Annotated[float, Field(ge=0, le=180)] = 30
+    shift: Positive | None = None
+    candidates: Count = 3
+
+
+class Landmarks(_Stage):
+    kind: Literal["landmarks"] = "landmarks"
+    model: Literal["translation", "rigid", "similarity", "affine"] = "rigid"
+    optional: bool = False
+
+
+class Move(Options):
+    rotate: float | None = None
+    scale: Positive | None = None
+    translate: tuple[float, float] | None = None
+    centre: tuple[float, float] = (0, 0)
+
+    @model_validator(mode="after")
+    def _one_move(self) -> Self:
+        if [self.rotate, self.scale, self.translate].count(None) != 2:
+            raise ValueError("give exactly one of rotate, scale and translate in each step.")
+        return self
+
+
+class Steps(_Stage):
+    kind: Literal["steps"] = "steps"
+    all: tuple[Move, ...] = ()
+    by_id: dict[str, tuple[Move, ...]] = Field(default_factory=dict)
+
+
+class Template(_Stage):
+    kind: Literal["template"] = "template"
+    radius: Count = 9
+    mend: Literal["none", "ransac", "least_squares"] = "none"
+    samples: Annotated[int, Field(ge=4)] = 100
+    tolerance: Positive = 8
+
+
+class LucasKanade(_Stage):
+    kind: Literal["lucas_kanade"] = "lucas_kanade"
+    factors: Annotated[tuple[Count, ...], OneOrMany] = (10, 3)
+    correct_centres: bool = False
+    iterations: Count = 100
+
+
+class Ssd(_Stage):
+    kind: Literal["ssd"] = "ssd"
+    model: Literal["similarity", "affine"] = "affine"
+    optimiser: Literal["powell", "nelder-mead"] = "powell"
+    penalty: NonNegative = 0.001
+    iterations: Count = 1000
+    tolerance: Positive = 1e-7
+
+    @field_validator("optimiser", mode="before")
+    @classmethod
+    def _any_case(cls, value: Any) -> str:
+        return str(value).lower().replace("_", "-")
+
+
+AnyStage = Elastix | Search | Landmarks | Steps | Template | LucasKanade | Ssd
+
+
+def _fields(entry: Any) -> Any:
+    if isinstance(entry, dict) and "elastix" in entry:
+        entry = {**entry, "elastix": {"parameters": entry["elastix"]}}
+        return flatten(entry, ["elastix"], (*SHARED_KEYS, "adapt", "with"))
+    return flatten(entry, kinds_of(AnyStage), SHARED_KEYS)
+
+
+def written(stage: AnyStage) -> dict[str, Any]:
+    """A stage as a spec writes it."""
+    options = stage.model_dump(mode="json", exclude={"kind"})
+    shared = {key: value for key in (*SHARED_KEYS, "adapt") if (value := options.pop(key, None))}
+    return {**shared, stage.kind: options.get("parameters", options)}
+
+
+Stage = Annotated[AnyStage, Field(discriminator="kind"), BeforeValidator(_fields), PlainSerializer(written)]

@@ -1,0 +1,14 @@
+# 3D, T2 to PD, affine. Mutual information gets close; then edges, which both contrasts share, make it exact.
+dataset: {task: q3, voxel_order: yxz}
+preprocess: [crop: {margin: 4}]
+stages:
+  - search: {degrees_3d: 30}
+  - elastix: euler
+    preprocess: [shrink: {factor: 4}]           # block means cost far less than elastix's pyramids in 3D
+    with: {ImagePyramidSchedule: 1, NumberOfSpatialSamples: 600, MaximumStepLength: 4}
+  - elastix: affine
+    preprocess: [shrink: {factor: 4}]
+    with: {ImagePyramidSchedule: 1, NumberOfSpatialSamples: 1000, MaximumNumberOfIterations: 100, MaximumStepLength: 3}
+  - elastix: affine-fine
+    preprocess: [crop: {margin: 4, target: true}, feature: {name: gradient}]
+    with: {Metric: AdvancedNormalizedCorrelation}

@@ -1,0 +1,6 @@
+# 3D, T2 to PD, affine, by mutual information on the intensities throughout.
+extends: q3-gradient
+stages:
+  affine-fine:
+    preprocess: []
+    with: {Metric: AdvancedMattesMutualInformation, NumberOfHistogramBins: 64, NumberOfSpatialSamples: 3000}

@@ -1,0 +1,31 @@
+# What the tuned maps share. It has no Transform: extend it.
+
+Registration: MultiResolutionRegistration
+
+# Pyramids
+FixedImagePyramid: FixedRecursiveImagePyramid
+MovingImagePyramid: MovingRecursiveImagePyramid
+
+# Metric
+Metric: AdvancedMattesMutualInformation   # works across contrasts
+NumberOfHistogramBins: 32
+Interpolator: LinearInterpolator
+
+# Sampler
+ImageSampler: RandomCoordinate            # off-grid samples keep the metric smooth
+NewSamplesEveryIteration: true
+MaximumNumberOfSamplingAttempts: 8
+RequiredRatioOfValidSamples: 0.05         # fields of view may differ; the check judges the overlap
+
+# Optimiser
+Optimizer: AdaptiveStochasticGradientDescent
+AutomaticParameterEstimation: true
+ASGDParameterEstimationMethod: DisplacementDistribution   # the cheapest way to find the step size
+NumberOfJacobianMeasurements: 1000
+NumberOfSamplesForExactGradient: 2000     # the default, 100,000, costs more than the optimisation
+
+# Transform
+AutomaticScalesEstimation: true
+HowToCombineTransforms: Compose
+
+WriteResultImage: false
