@@ -1,0 +1,25 @@
+"""Register medical images with elastix: one pair or a whole cohort.
+
+Every transform takes *source* coordinates to *target* coordinates, in LPS millimetres.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError, PipelineError, RegistrationError
+
+if TYPE_CHECKING:
+    from .api import Registration, Run, load, register, run
+
+__all__ = ["InputError", "PipelineError", "Registration", "RegistrationError", "Run", "load", "register", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `--help` need not wait for SciPy.
+    if name in __all__:
+        return getattr(importlib.import_module(".api", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

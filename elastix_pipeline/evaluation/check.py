@@ -9,14 +9,14 @@ from ..spec.model import Check
 from .patches import match_patches
 
 Measures = dict[str, float]
-_PATCHES = {2: 120, 3: 64}
+_PATCHES = {2: 120, 3: 96}
 
 
-def measure(scene: Scene, transform: Transform, across: int) -> Measures:
+def measure(scene: Scene, transform: Transform, options: Check) -> Measures:
     """The check's measures; docs/check.md defines them. They do not depend on the keypoints."""
     dim = scene.source.grid.dim
     cell = max(
-        scene.source.grid.extent.max() / across, *(i.grid.spacing.min() for i in (scene.source, scene.target))
+        scene.source.grid.extent.max() / options.across, *(i.grid.spacing.min() for i in (scene.source, scene.target))
     )
     source, target = scene.source.shrunk_to(cell), scene.target.shrunk_to(cell)
     subject = _subject(source, scene.source_mask)
@@ -30,7 +30,6 @@ def measure(scene: Scene, transform: Transform, across: int) -> Measures:
     stretches = np.abs(np.log(np.linalg.svd(slopes, compute_uv=False) + 1e-9)).max(axis=1)
     measures = {
         "similarity": 0.0,
-        "misplaced": 1.0,
         "drift": 0.0,
         "overlap": max(seen.mean(), source.grid.contains(back).mean()),
         "folded": np.mean(np.linalg.det(slopes) <= 0),
@@ -39,13 +38,12 @@ def measure(scene: Scene, transform: Transform, across: int) -> Measures:
     inner = seen & _clear_of_border(source, subject, cell) & _clear_of_border(target, landed, cell)
     centres = _spread(subject[inner if inner.sum() >= 8 else seen], _PATCHES[dim])
     if len(centres):
-        matches = match_patches(source, target, transform, centres, cell)
+        pooling = options.pooling * np.ptp(subject, axis=0).max()
+        matches = match_patches(source, target, transform, centres, cell, pooling)
+        # Patches with little in them say little.
         weights = np.minimum(matches.structure, np.median(matches.structure)) + 1e-30
-        trust = weights * (np.clip((matches.best - 0.4) / 0.3, 0, 1) + 1e-6)
-        lengths = np.linalg.norm(matches.shift, axis=1)
-        measures["similarity"] = np.average(matches.in_place, weights=weights)
-        measures["misplaced"] = np.average(lengths > 1, weights=trust)
-        measures["drift"] = np.average(lengths, weights=trust)
+        measures["similarity"] = np.average(matches.similarity, weights=weights)
+        measures["drift"] = np.average(matches.drift, weights=weights)
     return {name: round(float(value), 4) for name, value in measures.items()}
 
 
@@ -57,7 +55,7 @@ def doubts(measures: Measures, limits: Check) -> list[str]:
             m["similarity"] < limits.min_similarity,
             f"the aligned images look unlike (similarity {m['similarity']:.2f})",
         ),
-        (m["misplaced"] > limits.max_misplaced, f"{m['misplaced']:.0%} of the patches fit better elsewhere"),
+        (m["drift"] > limits.max_drift, f"patches fit better {m['drift']:.2f} voxels away, on average"),
         (m["overlap"] < limits.min_overlap, f"only {m['overlap']:.0%} of the subject is in both images"),
         (m["folded"] > limits.max_folded, f"the transform folds {m['folded']:.1%} of the subject over"),
         (
@@ -70,7 +68,7 @@ def doubts(measures: Measures, limits: Check) -> list[str]:
 
 def merit(measures: Measures, limits: Check) -> tuple[bool, float]:
     """Of two results for one pair, the one with the greater merit is kept."""
-    return not doubts(measures, limits), measures["similarity"] - measures["misplaced"] - measures["folded"]
+    return not doubts(measures, limits), measures["similarity"] - measures["drift"] - measures["folded"]
 
 
 def _subject(image: Image, mask: Image | None) -> Array:

@@ -120,9 +120,15 @@ def image_files(path: Path) -> list[Path]:
     return [path, *filter(None, [itk_images.data_file(path)])]
 
 
-def write_image(path: Path, image: Image, *, like: Path | None = None) -> None:
-    """Write in the format that the name asks for. `like` is the file whose grid the image is on."""
+def write_image(path: Path, image: Image, *, like: Path | None = None, exact: bool = False) -> None:
+    """Write in the format that the name asks for. `like` is the file whose grid the image is on.
+
+    With `exact`, a format that would change the values is refused.
+    """
     name = path.name.lower()
+    beyond_png = name.endswith(".png") and not 0 <= image.voxels.min() <= image.voxels.max() < 2**16
+    if exact and (beyond_png or name.endswith((".jpg", ".jpeg"))):
+        raise InputError(f"{path}: this format would change the label values. Use .nii.gz or .tif.")
     flat = name.endswith(pictures.SUFFIXES) and (image.grid.dim == 2 or name.endswith((".tif", ".tiff")))
     if not (flat or name.endswith((*nifti.SUFFIXES, ".mha", ".nrrd", ".npy"))):
         raise InputError(

@@ -6,7 +6,7 @@ import numpy as np
 from PIL import Image as Pillow
 
 from ..geometry import Array
-from .files import check_size
+from .files import check_size, replacing
 
 SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
 
@@ -59,6 +59,18 @@ def grey(colours: Array) -> Array:
     if colours.shape[-1] < 3 or (colours[..., :3] == colours[..., :1]).all():
         return colours[..., 0]
     return colours[..., :3] @ np.array([0.299, 0.587, 0.114], np.float32)
+
+
+def read_colours(path: Path) -> list[Array]:
+    """A PNG's or JPEG's red, green and blue; nothing for a grey one."""
+    with Pillow.open(path) as picture:
+        coloured = picture.mode == "P" or len(picture.getbands()) > 2
+        return [np.array(band, np.float32) for band in picture.convert("RGB").split()] if coloured else []
+
+
+def write_colours(path: Path, channels: list[Array]) -> None:
+    with replacing(path) as partial:
+        Pillow.fromarray(np.rint(np.dstack(channels)).astype(np.uint8)).save(partial)
 
 
 def write_picture(path: Path, voxels: Array) -> None:

@@ -89,6 +89,21 @@ def map_points(transform: Transform, points: Array) -> Array:
         return itk.array_from_vector_container(transformix.GetOutputMesh().GetPoints()).astype(float)
 
 
+def from_itk(image: Any) -> tuple[Array, Grid]:
+    """The voxels and grid of a caller's ITK image."""
+    itk = load()
+    voxels, direction = itk.array_from_image(image), itk.array_from_matrix(image.GetDirection())[:3, :3]
+    size = tuple(image.GetBufferedRegion().GetSize())[:3]
+    spacing, origin = np.array(image.GetSpacing())[:3], np.array(image.GetOrigin())[:3]
+    start = np.array(image.GetBufferedRegion().GetIndex())[:3]
+    return voxels, Grid(size, spacing, origin, direction).window(start, size)
+
+
+def to_itk(image: Image) -> Any:
+    kinds = (np.uint8, np.int16, np.uint16, np.float32)  # the ones that ITK's Python wrapping has
+    return _itk_image(load(), image, image.voxels.dtype.type if image.voxels.dtype in kinds else np.float64)
+
+
 def _complete(scene: Scene, parameters: Mapping[str, Any], seed: int) -> dict[str, Any]:
     """The map, with the settings that the pipeline owns and those that suit this pair."""
     dim, levels = scene.source.grid.dim, parameters.get("NumberOfResolutions", 3)
@@ -112,7 +127,7 @@ def _complete(scene: Scene, parameters: Mapping[str, Any], seed: int) -> dict[st
 
 def _run(itk: Any, scene: Scene, start: Transform, settings: Mapping[str, Any], log_dir: str | None) -> Any:
     fixed, moving = _itk_image(itk, scene.source), _itk_image(itk, scene.target)
-    masks = [mask and _itk_image(itk, mask, np.uint8) for mask in (scene.source_mask, scene.target_mask)]
+    masks = [m and _itk_image(itk, m.with_voxels(m.voxels != 0), np.uint8) for m in (scene.source_mask, scene.target_mask)]
     method = itk.ElastixRegistrationMethod[type(fixed), type(moving)].New()
     method.SetFixedImage(fixed)
     method.SetMovingImage(moving)
@@ -175,8 +190,7 @@ def _sampled(combination: Any, grid: Grid) -> Transform:
 
 
 def _itk_image(itk: Any, image: Image, dtype: type = np.float32) -> Any:
-    voxels = image.voxels != 0 if dtype is np.uint8 else image.voxels
-    view = itk.image_view_from_array(np.ascontiguousarray(voxels, dtype))
+    view = itk.image_view_from_array(np.ascontiguousarray(image.voxels, dtype))
     view.SetSpacing(image.grid.spacing.tolist())
     view.SetOrigin(image.grid.origin.tolist())
     view.SetDirection(itk.matrix_from_array(np.ascontiguousarray(image.grid.direction)))

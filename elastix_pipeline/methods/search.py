@@ -12,6 +12,7 @@ from ..spec.stages import Search
 from .foreground import background_level, foreground, thumbnail
 from .scene import Scene
 
+
 _PLAN = {2: (10.0, 40, 80), 3: (15.0, 16, 32)}
 """By dimension: the first step in degrees, and the cells across the subject in the first and second pass."""
 
@@ -96,7 +97,9 @@ class _Correlator:
         small = edges.shrunk(np.floor(cell / edges.grid.spacing))
         sigma = cell / small.grid.spacing[::-1]
         smooth = ndimage.gaussian_filter(small.voxels, 0.5 * sigma)
-        return small.with_voxels(smooth - ndimage.gaussian_filter(smooth, 2 * sigma, truncate=2))
+        detail = smooth - ndimage.gaussian_filter(smooth, 2 * sigma, truncate=2)
+        energy = ndimage.gaussian_filter(detail**2, 2 * sigma, truncate=2)
+        return small.with_voxels(detail / np.sqrt(energy + 0.004 * energy.max() + 1e-30))
 
     def __call__(self, degrees: Array) -> _Trial:
         dim, grid = self.window.dim, self.source.grid

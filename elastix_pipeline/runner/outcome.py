@@ -8,7 +8,8 @@ from typing import Any, Literal, Self
 from ..datasets.loading import load_pair
 from ..datasets.model import Pair
 from ..errors import InputError
-from ..geometry import Points, Space
+from ..geometry import Points, Space, Transform
+from ..methods.scene import Scene
 from ..spec import Spec
 from .pair import Attempt, PairJob
 from .store import Store, digest, make_key, signatures
@@ -68,39 +69,47 @@ def process(pair: Pair, spec: Spec, store: Store, key: str) -> None:
     except InputError as error:
         Outcome(message=str(error), settled=True).save(store, key)
         return
-    given = scene.keypoints
-    base = Outcome(source_grid=scene.source.grid.to_json(), target_grid=scene.target.grid.to_json())
-    if points and given is not None:
-        base = replace(base, given=given.tolist(), names=list(points.names or ()) or None, space=points.space)
 
-    def so_far(attempt: Attempt) -> Outcome:
-        stages: list[dict[str, Any]] = [
-            {
-                "name": s.name,
-                "seconds": s.seconds,
-                "points": None if given is None else s.transform(given).tolist(),
-            }
-            for s in attempt.stages
-        ]
-        return replace(base, stages=stages, points=stages[-1]["points"] if stages else base.given)
+    def save(outcome: Outcome) -> None:
+        if points:
+            outcome = replace(outcome, names=list(points.names or ()) or None, space=points.space)
+        outcome.save(store, key)
 
-    def checkpoint(attempt: Attempt, name: str) -> None:
+    def checkpoint(attempt: Attempt, stage: str) -> None:
         if not attempt.is_fallback:
-            replace(so_far(attempt), message=f"stage '{name}'").save(store, key)
+            save(replace(_so_far(scene, attempt), message=f"stage '{stage}'"))
 
     content = make_key({role: (f.reading, list(map(digest, f.files()))) for role, f in pair.images.items()})
     job = PairJob(spec, scene, store, content, checkpoint)
-    attempt = job.run()
-    outcome, reasons = so_far(attempt), job.doubts(attempt)
+    outcome = conclude(job)
+    save(replace(outcome, seconds=time.perf_counter() - began + job.seconds_reused))
+
+
+def conclude(job: PairJob) -> Outcome:
+    """Run the job, judge it and map its keypoints."""
+    attempt, given = job.run(), job.scene.keypoints
+    outcome, reasons = _so_far(job.scene, attempt), job.doubts(attempt)
     if not attempt.failure:
         mapped = None if given is None else job.map_points(attempt.transform, given).tolist()
         outcome = replace(outcome, points=mapped, transform=attempt.transform.to_json())
-    replace(
+    return replace(
         outcome,
         status="failed" if attempt.failure else "suspect" if reasons else "ok",
         message=attempt.failure or "; ".join(reasons),
         settled=True,
-        seconds=time.perf_counter() - began + job.seconds_reused,
         measures=attempt.measures,
         fallback="used" if attempt.is_fallback else "tried" if job.retried else "",
-    ).save(store, key)
+    )
+
+
+def _so_far(scene: Scene, attempt: Attempt) -> Outcome:
+    def mapped(transform: Transform) -> list[list[float]] | None:
+        return None if scene.keypoints is None else transform(scene.keypoints).tolist()
+
+    return Outcome(
+        stages=[{"name": s.name, "seconds": s.seconds, "points": mapped(s.transform)} for s in attempt.stages],
+        given=mapped(Transform()),
+        points=mapped(attempt.transform),
+        source_grid=scene.source.grid.to_json(),
+        target_grid=scene.target.grid.to_json(),
+    )

@@ -88,7 +88,7 @@ class PairJob:
                 attempt.failure = f"stage '{stage.name}': {error}"
                 return attempt
         if self.spec.check.enabled and min(self.scene.source.grid.size) > 2:
-            attempt.measures = measure(self.scene, attempt.transform, self.spec.check.across)
+            attempt.measures = measure(self.scene, attempt.transform, self.spec.check)
         if self.scene.landmarks:
             misses = np.linalg.norm(
                 attempt.transform(self.scene.landmarks[0]) - self.scene.landmarks[1], axis=1

@@ -40,7 +40,7 @@ class Results:
             dice = [row["dice"] for subject in self.subjects for row in subject.overlaps]
             summary["subjects"] = len(self.subjects)
             summary["subjects_failed"] = sum(subject.row["status"] == "failed" for subject in self.subjects)
-            summary["left_out"] = {s.row["id"]: s.row["left_out"] for s in self.subjects if s.row["left_out"]}
+            summary["problems"] = [f"{s.row['id']}: {s.row['message']}" for s in self.subjects if s.row["message"]]
             summary["mean_dice"] = fmean(dice) if dice else None
         return summary
 

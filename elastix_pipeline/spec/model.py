@@ -33,8 +33,9 @@ class Check(Options):
 
     enabled: bool = True
     across: Annotated[int, Field(ge=16)] = 256
+    pooling: Fraction = 0.15
     min_similarity: Fraction = 0.25
-    max_misplaced: Fraction = 0.1
+    max_drift: Positive = 0.75
     max_folded: Fraction = 0.002
     min_overlap: Fraction = 0.5
     max_stretch: Annotated[float, Field(ge=1)] = 1.6

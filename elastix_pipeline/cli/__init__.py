@@ -1,0 +1,55 @@
+"""The command line: arguments in, messages out. Commands import their work late, to keep `--help` quick."""
+
+import io
+import logging
+import sys
+
+import typer
+
+from ..errors import PipelineError
+from . import cohorts, pairs, review
+from .messages import printable
+
+app = typer.Typer(
+    help="Register a cohort of images with elastix, and learn which pairs to distrust.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (cohorts.run, pairs.register, pairs.apply, cohorts.simulate, review.score, review.compare, review.draw, cohorts.sweep):
+    app.command()(command)
+
+
+class _Lines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return ("Warning: " if record.levelno > logging.INFO else "") + printable(record.getMessage())
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    handler, warned = logging.StreamHandler(), set()
+
+    def first_time(record: logging.LogRecord) -> bool:
+        repeated = record.levelno > logging.INFO and record.getMessage() in warned
+        warned.add(record.getMessage())
+        return not repeated
+
+    handler.setFormatter(_Lines())
+    handler.addFilter(first_time)
+    log = logging.getLogger("elastix_pipeline")
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        app()
+    except PipelineError as error:
+        problem = str(error)
+    except OSError as error:
+        problem = f"{error.filename}: {error.strerror}. Check the path, its permissions and the free space."
+    except MemoryError:
+        problem = "out of memory. Use smaller images, or a machine with more."
+    print(f"Error: {printable(problem)}", file=sys.stderr)
+    sys.exit(2)

@@ -1,0 +1,94 @@
+"""Commands on whole datasets: run, simulate and sweep."""
+
+import enum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from .messages import conclude, resumable, say, shown
+from .options import Data, Jobs, Limit, NoReport, Scheduler, Sets, SpecName, assignments
+
+
+class Task(enum.StrEnum):
+    q2 = "q2"
+    q3 = "q3"
+
+
+def run(
+    spec: SpecName,
+    data: Data = None,
+    out: Annotated[Path | None, typer.Option(help="The output folder. Default: runs/SPEC.")] = None,
+    jobs: Jobs = None,
+    limit: Limit = None,
+    sets: Sets = None,
+    leave_one_out: Annotated[bool, typer.Option("--leave-one-out", help="Segment each atlas from the others.")] = False,
+    no_report: NoReport = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a spec on every pair of a dataset.
+
+    The same command carries on after an interruption, and redoes only what has changed.
+    Exit status: 0 if every pair has a result, 1 if some failed, 2 if the call, spec or data is unusable.
+    """
+    with resumable():
+        from .. import api
+
+        overrides = assignments(sets) | ({"dataset.leave_one_out": True} if leave_one_out else {})
+        done = api.run(spec, data=data, out=out, jobs=jobs, limit=limit, overrides=overrides, report=not no_report, scheduler=scheduler)
+    conclude(done)
+
+
+def simulate(
+    task: Annotated[Task, typer.Argument(help="q2: slices under a smooth warp. q3: T2 and PD volumes under an affine.")],
+    out: Annotated[Path, typer.Option(help="A new or empty folder.")],
+    scans: Annotated[Path | None, typer.Option(help="A folder of NIfTI scans. Default: the phantom.")] = None,
+    count: Annotated[int | None, typer.Option(min=1, help="The number of pairs. Default: 16 for q2, 4 for q3.")] = None,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    hard: Annotated[bool, typer.Option("--hard", help="Larger motion, with noise and bias fields.")] = False,
+) -> None:
+    """Write a contest-format set with known answers."""
+    from ..datasets import simulate as sets
+
+    sets.simulate(task.value, out, scans=scans, count=count, seed=seed, hard=hard)
+    say(f"Wrote {count or sets.DEFAULT_COUNTS[task]} simulated pairs with their answers to {out}")
+
+
+def sweep(
+    spec: SpecName,
+    vary: Annotated[list[str], typer.Option(metavar="KEY=VALUES", help="A key to search: a,b,c or low..high.")],
+    data: Data = None,
+    out: Annotated[Path | None, typer.Option(help="The output folder. Default: runs/sweep-SPEC.")] = None,
+    trials: Annotated[int | None, typer.Option(min=1, help="Let Optuna choose N trials. Default: the whole grid.")] = None,
+    holdout: Annotated[float, typer.Option(min=0, max=1, help="The share of subjects kept for the report.")] = 0.33,
+    time_weight: Annotated[float, typer.Option(min=0, help="The error or Dice that a second a pair is worth.")] = 0,
+    jobs: Jobs = None,
+    limit: Limit = None,
+    sets: Sets = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Search over a spec's settings, and write the best as a spec."""
+    with resumable():
+        from ..formats.files import stem
+        from ..runner import sweep as search
+        from ..runner.session import open_session
+        from ..spec import Spec, load_spec
+
+        fixed, space = assignments(sets), assignments(vary, "--vary", search.parse_values)
+        if any(key.split(".")[0] == "dataset" for key in space):
+            raise InputError("--vary: trials must share their data. Compare dataset settings with 'run' and 'compare'.")
+
+        def build(settings: dict[str, Any]) -> Spec:
+            return load_spec(spec, fixed | settings)
+
+        search.check_space(build, space, trials)
+        folder = out or Path("runs", f"sweep-{stem(Path(spec))}")
+        with open_session(build({}), folder, data=data, jobs=jobs, limit=limit, scheduler=scheduler) as session:
+            found = search.sweep(session, build, space, trials=trials, holdout=holdout, time_weight=time_weight)
+    best = ", ".join(f"{key}={value}" for key, value in found.best.items()) or "the spec as it is"
+    say(f"Best on {found.tuned_on} tuning subject(s): {best}")
+    say(f"On {found.held_out} held-out subject(s): {found.metric} {found.before:.4f} -> {found.after:.4f}")
+    if found.difference:
+        say(f"Paired difference: {found.difference}")
+    say(f"Results in {shown(session.out)}: best.yaml, trials.csv")

@@ -1,0 +1,70 @@
+"""What the commands print."""
+
+import contextlib
+import re
+import signal
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+if TYPE_CHECKING:
+    from ..api import Run
+
+_SHOWN = ("keypoints_target.json", "points", "labels", "source_on_target.*", "target_on_source.*", "transform", "cases.csv", "subjects.csv", "report.html")
+
+
+def printable(text: str) -> str:
+    """Users' text, without the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: ascii(match[0])[1:-1], text)
+
+
+def say(text: str) -> None:
+    print(printable(text))
+
+
+def shown(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+@contextlib.contextmanager
+def resumable() -> Iterator[None]:
+    """Stop in good order on Ctrl-C or a batch system's SIGTERM."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except KeyboardInterrupt:
+        typer.echo("\nInterrupted. Finished pairs are kept, and the same command carries on.", err=True)
+        raise typer.Exit(130) from None
+
+
+def conclude(run: "Run") -> None:
+    """Print a run's score, counts and files, and exit with 1 if anything failed."""
+    summary = run.summary
+    for status in ("failed", "suspect"):
+        cases = [case for case in run.cases if case["status"] == status]
+        for case in cases[:5]:
+            say(f"{status}: {case['id']}: {case['message']}")
+        if len(cases) > 5:
+            say(f"... and {len(cases) - 5} more {status} in cases.csv")
+    for problem in summary.get("problems", [])[:5]:
+        say(problem)
+    if summary.get("mean_dice") is not None:
+        say(f"Mean Dice: {summary['mean_dice']:.4f}")
+    elif summary["mean_error"] is not None:
+        part = f" over the {summary['scored']} scored pairs" if summary["scored"] < summary["pairs"] else ""
+        say(f"Mean error: {summary['mean_error']:.4f} {summary['unit']}{part} (worst pair {summary['worst_pair']:.3f})")
+    else:
+        say("No score: the data has no answers.")
+    if residuals := [case["landmark_rms"] for case in run.cases if "landmark_rms" in case]:
+        say(f"Landmark residual: at most {max(residuals):.4g} {summary['unit']} root mean square")
+    say("{pairs} pair{s}: {ok} ok, {suspect} suspect, {failed} failed".format(**summary, s="s" * (summary["pairs"] != 1)))
+    if summary["simulated"]:
+        say("The data is simulated: this is no contest score.")
+    if summary["partial"]:
+        say("The outputs are partial, because of --limit.")
+    files = [path.name + "/" * path.is_dir() for name in _SHOWN for path in run.folder.glob(name)]
+    say(f"Results in {shown(run.folder)}: {', '.join(files)}")
+    if summary["failed"] or summary.get("subjects_failed"):
+        raise typer.Exit(1)

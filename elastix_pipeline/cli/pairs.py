@@ -1,0 +1,90 @@
+"""Commands on one pair: register and apply."""
+
+import enum
+from pathlib import Path
+from typing import Annotated, cast
+
+import typer
+
+from ..errors import InputError
+from .messages import conclude, resumable, say
+from .options import NoReport, RunPath, Sets, assignments
+
+
+class To(enum.StrEnum):
+    source = "source"
+    target = "target"
+
+
+class PointSpace(enum.StrEnum):
+    lps = "lps"
+    ras = "ras"
+    voxels = "index"
+
+
+def register(
+    source: Annotated[Path, typer.Argument(help="The image on which points are given.")],
+    target: Annotated[Path, typer.Argument(help="The image on which they are sought.")],
+    out: Annotated[Path, typer.Option(help="The output folder.")],
+    spec: Annotated[str, typer.Option(help="rigid, affine, deformable, or another spec.")] = "affine",
+    points: Annotated[Path | None, typer.Option(help="Source points to map.")] = None,
+    truth: Annotated[Path | None, typer.Option(help="Where those points really are, for a score.")] = None,
+    source_mask: Annotated[Path | None, typer.Option(help="Non-zero where the source counts.")] = None,
+    target_mask: Annotated[Path | None, typer.Option(help="Non-zero where the target counts.")] = None,
+    source_landmarks: Annotated[Path | None, typer.Option(help="Matched points to start from.")] = None,
+    target_landmarks: Annotated[Path | None, typer.Option(help="Their counterparts.")] = None,
+    sets: Sets = None,
+    no_report: NoReport = False,
+) -> None:
+    """Register one pair: write each image on the other, and the transform."""
+    files = {
+        "source": source,
+        "target": target,
+        "points": points,
+        "truth": truth,
+        "source_mask": source_mask,
+        "target_mask": target_mask,
+        "source_landmarks": source_landmarks,
+        "target_landmarks": target_landmarks,
+    }
+    if (truth and not points) or bool(source_landmarks) != bool(target_landmarks):
+        raise InputError("--truth needs --points, and each landmark file needs the other. Add the missing one.")
+    with resumable():
+        from ..api.files import register_files
+
+        given = {column: path for column, path in files.items() if path}
+        done, residual = register_files(given, spec, out, assignments(sets), report=not no_report)
+    if residual:
+        say(f"Inversion residual of source_on_target: at most {residual:.2g} {done.summary['unit']}")
+    conclude(done)
+
+
+def apply(
+    folder: RunPath,
+    out: Annotated[Path, typer.Option(help="The file to write; for --export, a folder.")],
+    points: Annotated[Path | None, typer.Option(help="A point file to move.")] = None,
+    image: Annotated[Path | None, typer.Option(help="An image to resample.")] = None,
+    labels: Annotated[Path | None, typer.Option(help="A label map to resample.")] = None,
+    export: Annotated[bool, typer.Option("--export", help="Write the transform for other programs.")] = False,
+    to: Annotated[To, typer.Option(help="The side that the input goes to, from the other.")] = To.target,
+    pair: Annotated[str | None, typer.Option("--id", help="The pair, if the run has several.")] = None,
+    space: Annotated[PointSpace | None, typer.Option(help="For points whose file states none.")] = None,
+) -> None:
+    """Apply a stored transform to more points, images or labels."""
+    from ..api import files, load
+    from ..api.registration import Side, Space
+
+    if sum(map(bool, (points, image, labels, export))) != 1:
+        raise InputError("give exactly one of --points, --image, --labels and --export.")
+    registration, side = load(folder, pair), cast(Side, to.value)
+    if registration.status == "suspect":
+        say(f"This registration is suspect: {registration.message}")
+    if points:
+        residual = files.apply_to_points(registration, points, side, out, cast(Space | None, space and space.value))
+    elif path := image or labels:
+        residual = files.apply_to_image(registration, path, side, out, labels=bool(labels))
+    else:
+        registration.export(out)
+    if not export and bool(points) == (to is To.source):
+        say(f"Inversion residual: at most {residual:.2g}")
+    say(f"Wrote {out}")

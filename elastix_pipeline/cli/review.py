@@ -1,0 +1,56 @@
+"""Commands that look at results: score, compare and draw."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError
+from .messages import say
+from .options import Data, RunPath
+
+
+def score(
+    submission: Annotated[Path, typer.Argument(help="A keypoints_target.json.")],
+    truth: Annotated[Path, typer.Argument(help="The answers, in the same shape.")],
+    outlier: Annotated[float, typer.Option(min=0, help="The error past which a point is an outlier.")] = 1.0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Score a submission against the answers."""
+    from ..evaluation.errors import score_files
+
+    found = score_files(submission, truth, outlier)
+    if found["mean_error"] is None:
+        raise InputError(f"{truth}: it holds no keypoints. Give the file with the answers.")
+    lines = (
+        "Mean error: {mean_error:.6f} over {keypoints} keypoints in {pairs} pairs\n"
+        "Median: {median_error:.6f}\n95th percentile: {p95_error:.6f}\nWorst pair: {worst_pair:.6f}\n"
+        "Outliers (over {outlier:g}): {outliers} keypoints, {outlier_pairs} pairs"
+    )
+    say(json.dumps(found, indent=2) if as_json else lines.format(**found, outlier=outlier))
+
+
+def compare(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN RUN...", help="Run folders; the first is the reference.")],
+) -> None:
+    """Rank runs, and say whether and where they differ."""
+    from ..report.comparison import comparison
+    from ..runner.folder import RunFolder
+
+    if len(runs) < 2:
+        raise InputError("compare needs at least two run folders.")
+    say(comparison([RunFolder.open(path) for path in runs]))
+
+
+def draw(
+    folder: RunPath,
+    pair: Annotated[str, typer.Argument(metavar="ID", help="A pair's id, or a segmented subject's.")],
+    out: Annotated[Path | None, typer.Option(help="The page to write. Default: DIR/pairs/ID.html.")] = None,
+    data: Data = None,
+) -> None:
+    """Draw any pair of a run, as the report draws its worst."""
+    from ..report import write_pair_page
+    from ..runner.folder import RunFolder
+
+    say(f"Wrote {write_pair_page(RunFolder.open(folder), pair, out, data)}")
