@@ -11,7 +11,16 @@ from .errors import InputError, PipelineError, RegistrationError
 if TYPE_CHECKING:
     from .api import Registration, Run, load, register, run
 
-__all__ = ["InputError", "PipelineError", "Registration", "RegistrationError", "Run", "load", "register", "run"]
+__all__ = [
+    "InputError",
+    "PipelineError",
+    "Registration",
+    "RegistrationError",
+    "Run",
+    "load",
+    "register",
+    "run",
+]
 
 
 def __getattr__(name: str) -> Any:

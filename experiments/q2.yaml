@@ -1,6 +1,6 @@
 # 2D, T1 to T1, under a smooth warp.
 dataset: {task: q2}
-preprocess: [subtract_background, sqrt, crop]   # sqrt keeps the bright scalp from outweighing the brain
+preprocess: [crop]
 stages:
   - search: {degrees_2d: 50}
   - elastix: euler
@@ -8,4 +8,5 @@ stages:
   - elastix: affine
     with: {Metric: AdvancedNormalizedCorrelation}
   - elastix: bspline
-    preprocess: [local_contrast: {sigma: 5, floor: 0.025}]
+    preprocess: [gaussian: {sigma: 0.5}, local_contrast: {sigma: 3.5, floor: 0.015}]
+check: {pooling: 0.02, max_stretch: 2}

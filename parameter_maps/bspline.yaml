@@ -3,14 +3,14 @@
 extends: base
 
 Transform: RecursiveBSplineTransform      # the same spline as BSplineTransform, but faster
-FinalGridSpacingInPhysicalUnits: 10
-GridSpacingSchedule: [6, 3, 1.6, 1]
+FinalGridSpacingInPhysicalUnits: 11
+GridSpacingSchedule: [5, 2.6, 1.5, 1]
 
 NumberOfResolutions: 4
 ImagePyramidSchedule: [4, 4, 2, 1]
 
 Metric: AdvancedMeanSquares               # a third of mutual information's cost a sample
-NumberOfSpatialSamples: [400, 400, 700, 1200]
+NumberOfSpatialSamples: [300, 300, 600, 1300]
 
-MaximumNumberOfIterations: [60, 80, 100, 250]
-MaximumStepLength: [1, 1.5, 1.5, 1]       # 4 px on the coarse grids diverges on half the pairs
+MaximumNumberOfIterations: [80, 100, 160, 280]
+MaximumStepLength: [1.2, 1.2, 1, 0.4]     # 4 px on the coarse grids diverges on half the pairs

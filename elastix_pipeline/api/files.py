@@ -31,7 +31,10 @@ def register_files(
     loaded = load_spec(spec, overrides)
     with claimed(out) as store:
         manifest = store.path("pair", ".csv")
-        write_text(manifest, csv_text(["id", *files], [[stem(files["source"]), *(p.absolute() for p in files.values())]]))
+        write_text(
+            manifest,
+            csv_text(["id", *files], [[stem(files["source"]), *(p.absolute() for p in files.values())]]),
+        )
         load_pair(open_manifest(manifest, loaded.dataset).pairs[0])  # unusable input is the call's fault
     residual = 0.0
     with open_session(loaded, out, data=manifest, jobs=1) as session:
@@ -41,14 +44,20 @@ def register_files(
         if not run.summary["failed"]:
             registration = load(out)
             flat = registration._grids["source"].dim == 2
-            suffix = ".png" if flat and all(_is_photo(files[side]) for side in ("source", "target")) else ".nii.gz"
-            residual = apply_to_image(registration, files["source"], "target", out / f"source_on_target{suffix}")
+            suffix = (
+                ".png" if flat and all(_is_photo(files[side]) for side in ("source", "target")) else ".nii.gz"
+            )
+            residual = apply_to_image(
+                registration, files["source"], "target", out / f"source_on_target{suffix}"
+            )
             apply_to_image(registration, files["target"], "source", out / f"target_on_source{suffix}")
             registration.export(out / "transform")
     return run, residual
 
 
-def apply_to_points(registration: Registration, path: Path, to: Side, out: Path, space: Space | None) -> float:
+def apply_to_points(
+    registration: Registration, path: Path, to: Side, out: Path, space: Space | None
+) -> float:
     """Write the moved points, and return the inversion's residual."""
     _require_another_file(path, out)
     points = load_points(path, registration._from(to), space or registration._options.points)
@@ -57,7 +66,9 @@ def apply_to_points(registration: Registration, path: Path, to: Side, out: Path,
     return residual
 
 
-def apply_to_image(registration: Registration, path: Path, to: Side, out: Path, *, labels: bool = False) -> float:
+def apply_to_image(
+    registration: Registration, path: Path, to: Side, out: Path, *, labels: bool = False
+) -> float:
     """Write the resampled image, and return the inversion's residual. Pictures keep their colour."""
     _require_another_file(path, out)
     image = to_image(path, "image", registration._options, labels=labels)

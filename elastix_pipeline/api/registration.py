@@ -32,7 +32,10 @@ class Registration:
         if outcome.transform is None or not outcome.source_grid or not outcome.target_grid:
             raise RegistrationError(outcome.message)
         self._transform, self._options = Transform.from_json(outcome.transform), options
-        self._grids = {"source": Grid.from_json(outcome.source_grid), "target": Grid.from_json(outcome.target_grid)}
+        self._grids = {
+            "source": Grid.from_json(outcome.source_grid),
+            "target": Grid.from_json(outcome.target_grid),
+        }
         self.status: str = outcome.status
         """'ok' or 'suspect'."""
         self.message: str = outcome.message
@@ -60,7 +63,10 @@ class Registration:
 
         An ITK or SimpleITK image gives one of the same kind; a path or an array gives an array.
         """
-        return like(image, self._move_images([to_image(image, "image", self._options, labels=labels)], to, labels)[0][0])
+        return like(
+            image,
+            self._move_images([to_image(image, "image", self._options, labels=labels)], to, labels)[0][0],
+        )
 
     def export(self, folder: AnyPath) -> None:
         """Write the transform for transformix, ITK and 3D Slicer; docs/coordinates.md lists the files."""
@@ -78,12 +84,16 @@ class Registration:
 
     def _move_points(self, points: Points, to: Side) -> tuple[Points, float]:
         world = points.world(self._from(to))
-        moved, misses = (self._transform(world), np.zeros(1)) if to == "target" else self._transform.invert(world)
+        moved, misses = (
+            (self._transform(world), np.zeros(1)) if to == "target" else self._transform.invert(world)
+        )
         return points.moved_to(moved, self._grids[to]), float(misses.max(initial=0))
 
     def _move_images(self, images: list[Image], to: Side, labels: bool) -> tuple[list[Image], float]:
         own, grid = self._from(to), self._grids[to]
-        if not images[0].grid.in_mm and images[0].grid.size == own.size:  # a bare array lies on its side's grid
+        if (
+            not images[0].grid.in_mm and images[0].grid.size == own.size
+        ):  # a bare array lies on its side's grid
             images = [Image(image.voxels, own) for image in images]
         if images[0].grid.dim != own.dim or images[0].grid.in_mm < own.in_mm:
             raise InputError(
@@ -118,7 +128,9 @@ def register(
         mask = images.get(f"{side}_mask")
         if mask and not mask.grid.in_mm and mask.grid.size == images[side].grid.size:
             images[f"{side}_mask"] = Image(mask.voxels, images[side].grid)
-    scene = make_scene(images, {r: str(v) if isinstance(v, str | PathLike) else f"the {r}" for r, v in given.items()})
+    scene = make_scene(
+        images, {r: str(v) if isinstance(v, str | PathLike) else f"the {r}" for r, v in given.items()}
+    )
     dim = scene.source.grid.dim
     if landmarks is not None:
         here, there = (_rows(side, dim, "landmarks") for side in landmarks)

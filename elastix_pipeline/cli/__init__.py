@@ -18,7 +18,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (cohorts.run, pairs.register, pairs.apply, cohorts.simulate, review.score, review.compare, review.draw, cohorts.sweep):
+for command in (
+    cohorts.run,
+    pairs.register,
+    pairs.apply,
+    cohorts.simulate,
+    review.score,
+    review.compare,
+    review.draw,
+    cohorts.sweep,
+):
     app.command()(command)
 
 

@@ -23,7 +23,9 @@ def run(
     jobs: Jobs = None,
     limit: Limit = None,
     sets: Sets = None,
-    leave_one_out: Annotated[bool, typer.Option("--leave-one-out", help="Segment each atlas from the others.")] = False,
+    leave_one_out: Annotated[
+        bool, typer.Option("--leave-one-out", help="Segment each atlas from the others.")
+    ] = False,
     no_report: NoReport = False,
     scheduler: Scheduler = None,
 ) -> None:
@@ -36,15 +38,28 @@ def run(
         from .. import api
 
         overrides = assignments(sets) | ({"dataset.leave_one_out": True} if leave_one_out else {})
-        done = api.run(spec, data=data, out=out, jobs=jobs, limit=limit, overrides=overrides, report=not no_report, scheduler=scheduler)
+        done = api.run(
+            spec,
+            data=data,
+            out=out,
+            jobs=jobs,
+            limit=limit,
+            overrides=overrides,
+            report=not no_report,
+            scheduler=scheduler,
+        )
     conclude(done)
 
 
 def simulate(
-    task: Annotated[Task, typer.Argument(help="q2: slices under a smooth warp. q3: T2 and PD volumes under an affine.")],
+    task: Annotated[
+        Task, typer.Argument(help="q2: slices under a smooth warp. q3: T2 and PD volumes under an affine.")
+    ],
     out: Annotated[Path, typer.Option(help="A new or empty folder.")],
     scans: Annotated[Path | None, typer.Option(help="A folder of NIfTI scans. Default: the phantom.")] = None,
-    count: Annotated[int | None, typer.Option(min=1, help="The number of pairs. Default: 16 for q2, 4 for q3.")] = None,
+    count: Annotated[
+        int | None, typer.Option(min=1, help="The number of pairs. Default: 16 for q2, 4 for q3.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     hard: Annotated[bool, typer.Option("--hard", help="Larger motion, with noise and bias fields.")] = False,
 ) -> None:
@@ -57,12 +72,20 @@ def simulate(
 
 def sweep(
     spec: SpecName,
-    vary: Annotated[list[str], typer.Option(metavar="KEY=VALUES", help="A key to search: a,b,c or low..high.")],
+    vary: Annotated[
+        list[str], typer.Option(metavar="KEY=VALUES", help="A key to search: a,b,c or low..high.")
+    ],
     data: Data = None,
     out: Annotated[Path | None, typer.Option(help="The output folder. Default: runs/sweep-SPEC.")] = None,
-    trials: Annotated[int | None, typer.Option(min=1, help="Let Optuna choose N trials. Default: the whole grid.")] = None,
-    holdout: Annotated[float, typer.Option(min=0, max=1, help="The share of subjects kept for the report.")] = 0.33,
-    time_weight: Annotated[float, typer.Option(min=0, help="The error or Dice that a second a pair is worth.")] = 0,
+    trials: Annotated[
+        int | None, typer.Option(min=1, help="Let Optuna choose N trials. Default: the whole grid.")
+    ] = None,
+    holdout: Annotated[
+        float, typer.Option(min=0, max=1, help="The share of subjects kept for the report.")
+    ] = 0.33,
+    time_weight: Annotated[
+        float, typer.Option(min=0, help="The error or Dice that a second a pair is worth.")
+    ] = 0,
     jobs: Jobs = None,
     limit: Limit = None,
     sets: Sets = None,
@@ -77,15 +100,21 @@ def sweep(
 
         fixed, space = assignments(sets), assignments(vary, "--vary", search.parse_values)
         if any(key.split(".")[0] == "dataset" for key in space):
-            raise InputError("--vary: trials must share their data. Compare dataset settings with 'run' and 'compare'.")
+            raise InputError(
+                "--vary: trials must share their data. Compare dataset settings with 'run' and 'compare'."
+            )
 
         def build(settings: dict[str, Any]) -> Spec:
             return load_spec(spec, fixed | settings)
 
         search.check_space(build, space, trials)
         folder = out or Path("runs", f"sweep-{stem(Path(spec))}")
-        with open_session(build({}), folder, data=data, jobs=jobs, limit=limit, scheduler=scheduler) as session:
-            found = search.sweep(session, build, space, trials=trials, holdout=holdout, time_weight=time_weight)
+        with open_session(
+            build({}), folder, data=data, jobs=jobs, limit=limit, scheduler=scheduler
+        ) as session:
+            found = search.sweep(
+                session, build, space, trials=trials, holdout=holdout, time_weight=time_weight
+            )
     best = ", ".join(f"{key}={value}" for key, value in found.best.items()) or "the spec as it is"
     say(f"Best on {found.tuned_on} tuning subject(s): {best}")
     say(f"On {found.held_out} held-out subject(s): {found.metric} {found.before:.4f} -> {found.after:.4f}")

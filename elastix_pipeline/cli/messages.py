@@ -12,7 +12,17 @@ import typer
 if TYPE_CHECKING:
     from ..api import Run
 
-_SHOWN = ("keypoints_target.json", "points", "labels", "source_on_target.*", "target_on_source.*", "transform", "cases.csv", "subjects.csv", "report.html")
+_SHOWN = (
+    "keypoints_target.json",
+    "points",
+    "labels",
+    "source_on_target.*",
+    "target_on_source.*",
+    "transform",
+    "cases.csv",
+    "subjects.csv",
+    "report.html",
+)
 
 
 def printable(text: str) -> str:
@@ -54,12 +64,18 @@ def conclude(run: "Run") -> None:
         say(f"Mean Dice: {summary['mean_dice']:.4f}")
     elif summary["mean_error"] is not None:
         part = f" over the {summary['scored']} scored pairs" if summary["scored"] < summary["pairs"] else ""
-        say(f"Mean error: {summary['mean_error']:.4f} {summary['unit']}{part} (worst pair {summary['worst_pair']:.3f})")
+        say(
+            f"Mean error: {summary['mean_error']:.4f} {summary['unit']}{part} (worst pair {summary['worst_pair']:.3f})"
+        )
     else:
         say("No score: the data has no answers.")
     if residuals := [case["landmark_rms"] for case in run.cases if "landmark_rms" in case]:
         say(f"Landmark residual: at most {max(residuals):.4g} {summary['unit']} root mean square")
-    say("{pairs} pair{s}: {ok} ok, {suspect} suspect, {failed} failed".format(**summary, s="s" * (summary["pairs"] != 1)))
+    say(
+        "{pairs} pair{s}: {ok} ok, {suspect} suspect, {failed} failed".format(
+            **summary, s="s" * (summary["pairs"] != 1)
+        )
+    )
     if summary["simulated"]:
         say("The data is simulated: this is no contest score.")
     if summary["partial"]:

@@ -48,7 +48,9 @@ def register(
         "target_landmarks": target_landmarks,
     }
     if (truth and not points) or bool(source_landmarks) != bool(target_landmarks):
-        raise InputError("--truth needs --points, and each landmark file needs the other. Add the missing one.")
+        raise InputError(
+            "--truth needs --points, and each landmark file needs the other. Add the missing one."
+        )
     with resumable():
         from ..api.files import register_files
 
@@ -80,7 +82,9 @@ def apply(
     if registration.status == "suspect":
         say(f"This registration is suspect: {registration.message}")
     if points:
-        residual = files.apply_to_points(registration, points, side, out, cast(Space | None, space and space.value))
+        residual = files.apply_to_points(
+            registration, points, side, out, cast(Space | None, space and space.value)
+        )
     elif path := image or labels:
         residual = files.apply_to_image(registration, path, side, out, labels=bool(labels))
     else:

@@ -32,7 +32,9 @@ def score(
 
 
 def compare(
-    runs: Annotated[list[Path], typer.Argument(metavar="RUN RUN...", help="Run folders; the first is the reference.")],
+    runs: Annotated[
+        list[Path], typer.Argument(metavar="RUN RUN...", help="Run folders; the first is the reference.")
+    ],
 ) -> None:
     """Rank runs, and say whether and where they differ."""
     from ..report.comparison import comparison

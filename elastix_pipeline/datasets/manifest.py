@@ -33,7 +33,8 @@ def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
     rows = read_parsed(path, lambda text: _parse(text, path), evidence=found)
     listed = {line: files(row) for line, row in rows.items()}
     sources = Counter(folded(stem(paths["source"])) for paths in listed.values())
-    pairs, lines = [], {}
+    pairs = []
+    lines: dict[str, int] = {}
     truth: dict[str, Points | Path] = {}
     for number, (line, row) in enumerate(rows.items(), 1):
         paths = listed[line]

@@ -121,7 +121,7 @@ def _axial_stack(image: Image) -> Array:
 
     axes = linear_sum_assignment(-np.abs(image.grid.direction))[1]
     stack = image.voxels.transpose(2 - axes[::-1])
-    return np.flip(stack, [2 - world for world in range(3) if image.grid.direction[world, axes[world]] < 0])
+    return np.flip(stack, tuple(2 - w for w in range(3) if image.grid.direction[w, axes[w]] < 0))
 
 
 def _write_contest(

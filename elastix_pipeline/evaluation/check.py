@@ -16,7 +16,8 @@ def measure(scene: Scene, transform: Transform, options: Check) -> Measures:
     """The check's measures; docs/check.md defines them. They do not depend on the keypoints."""
     dim = scene.source.grid.dim
     cell = max(
-        scene.source.grid.extent.max() / options.across, *(i.grid.spacing.min() for i in (scene.source, scene.target))
+        scene.source.grid.extent.max() / options.across,
+        *(i.grid.spacing.min() for i in (scene.source, scene.target)),
     )
     source, target = scene.source.shrunk_to(cell), scene.target.shrunk_to(cell)
     subject = _subject(source, scene.source_mask)

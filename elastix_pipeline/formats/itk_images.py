@@ -80,7 +80,7 @@ def read_dicom(folder: Path) -> tuple[Array, Grid]:
     if not gap or np.abs(steps - step).max() > 0.1 * gap:
         raise InputError(
             f"its slices lie {(steps @ normal).min():.3g} to {(steps @ normal).max():.3g} mm apart, so some "
-            "are missing or repeated (several echoes or time points?). Keep one complete volume in the folder."
+            "are missing or repeated (several echoes or time points?). Keep one complete volume there."
         )
     direction = np.column_stack([first.direction[:, :2], step / gap])
     return voxels, Grid(voxels.shape[::-1], np.array([*first.spacing[:2], gap]), first.origin, direction)

@@ -23,7 +23,9 @@ def inverse_on(transform: Transform, target: Grid) -> tuple[Callable[[Array], Ar
 
     def inverse(points: Array) -> Array:
         index = lattice.to_index(points).T[::-1]
-        return np.stack([ndimage.map_coordinates(s, index, prefilter=False, mode="mirror") for s in splines], axis=1)
+        return np.stack(
+            [ndimage.map_coordinates(s, index, prefilter=False, mode="mirror") for s in splines], axis=1
+        )
 
     sample = target.coarse(101 if target.dim == 2 else 31).points()
     return inverse, float(np.linalg.norm(transform(inverse(sample)) - sample, axis=1).max())

@@ -127,7 +127,10 @@ def _complete(scene: Scene, parameters: Mapping[str, Any], seed: int) -> dict[st
 
 def _run(itk: Any, scene: Scene, start: Transform, settings: Mapping[str, Any], log_dir: str | None) -> Any:
     fixed, moving = _itk_image(itk, scene.source), _itk_image(itk, scene.target)
-    masks = [m and _itk_image(itk, m.with_voxels(m.voxels != 0), np.uint8) for m in (scene.source_mask, scene.target_mask)]
+    masks = [
+        m and _itk_image(itk, m.with_voxels(m.voxels != 0), np.uint8)
+        for m in (scene.source_mask, scene.target_mask)
+    ]
     method = itk.ElastixRegistrationMethod[type(fixed), type(moving)].New()
     method.SetFixedImage(fixed)
     method.SetMovingImage(moving)

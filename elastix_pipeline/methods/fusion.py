@@ -41,7 +41,7 @@ def carry(image: Image, labels: Image, transform: Transform, grid: Grid) -> Carr
 
 
 def fuse(subject: Image, atlases: Sequence[Carried], options: Fusion) -> tuple[Image, Image]:
-    """The label with the most weight at each voxel, and its share of the weight. A tie goes to the lowest label."""
+    """The label with the most weight at each voxel, and its share. A tie goes to the lowest label."""
     # Sums are rounded, so a fixed order keeps the atlases' names and order out of the result.
     atlases = sorted(atlases, key=lambda a: hashlib.sha256(a.look.tobytes() + a.labels.tobytes()).digest())
     look, shape = _look(subject), subject.grid.shape

@@ -12,7 +12,6 @@ from ..spec.stages import Search
 from .foreground import background_level, foreground, thumbnail
 from .scene import Scene
 
-
 _PLAN = {2: (10.0, 40, 80), 3: (15.0, 16, 32)}
 """By dimension: the first step in degrees, and the cells across the subject in the first and second pass."""
 

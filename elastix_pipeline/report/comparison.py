@@ -21,7 +21,9 @@ def comparison(runs: Sequence[RunFolder]) -> str:
     shared = [name for name in scores[0] if all(name in own for own in scores)]
     lines = []
     if metric == "similarity":
-        lines.append("Not every run has answers, so they are ranked by the check's similarity, which is no error.")
+        lines.append(
+            "Not every run has answers, so they are ranked by the check's similarity, which is no error."
+        )
     if any(len(own) != len(shared) for own in scores):
         counts = ", ".join(f"{run.path} has {len(own)}" for run, own in zip(runs, scores, strict=True))
         basis = f"the {len(shared)} that all share" if shared else "each run's own, so they do not compare"
@@ -33,7 +35,18 @@ def comparison(runs: Sequence[RunFolder]) -> str:
         values = [own[name] for name in shared or own] or [float("nan")]
         mean, worst, summary = fmean(values), sign * max(sign * v for v in values), run.summary
         counts_shown = [str(summary[key]) for key in ("pairs", "suspect", "failed")]
-        ranked.append((sign * mean, [str(run.path), f"{mean:.4f}", f"{worst:.4f}", *counts_shown, f"{summary['seconds_per_pair']:.2f}"]))
+        ranked.append(
+            (
+                sign * mean,
+                [
+                    str(run.path),
+                    f"{mean:.4f}",
+                    f"{worst:.4f}",
+                    *counts_shown,
+                    f"{summary['seconds_per_pair']:.2f}",
+                ],
+            )
+        )
     rows = [row for _, row in sorted(ranked, key=lambda entry: entry[0])]
     lines += _aligned([["run", title, "worst", "pairs", "suspect", "failed", "s/pair"], *rows])
     for run, own in zip(runs[1:], scores[1:], strict=True):
@@ -46,16 +59,27 @@ def _scores(run: RunFolder, metric: str) -> dict[str, float]:
     return {row["id"]: row[metric] for row in rows if row.get(metric) is not None}
 
 
-def _against(base: RunFolder, run: RunFolder, before: dict[str, float], after: dict[str, float], metric: str) -> list[str]:
+def _against(
+    base: RunFolder, run: RunFolder, before: dict[str, float], after: dict[str, float], metric: str
+) -> list[str]:
     title, sign = _METRICS[metric]
     lines = []
     if difference := paired_difference(before, after):
-        clear = difference.p_value < 0.05 and difference.interval and difference.interval[0] * difference.interval[1] > 0
+        clear = (
+            difference.p_value < 0.05
+            and difference.interval
+            and difference.interval[0] * difference.interval[1] > 0
+        )
         verdict = ("better" if sign * difference.mean < 0 else "worse") if clear else "no clear difference"
         lines.append(f"  {title} {difference}: {verdict}")
-        moved = sorted((n for n, change in difference.changes.items() if change), key=lambda n: -abs(difference.changes[n]))
+        moved = sorted(
+            (n for n, change in difference.changes.items() if change),
+            key=lambda n: -abs(difference.changes[n]),
+        )
         lines += ["  changed most:"] * bool(moved)
-        lines += _aligned([[f"    {name}", f"{before[name]:.4f}", "->", f"{after[name]:.4f}"] for name in moved[:5]])
+        lines += _aligned(
+            [[f"    {name}", f"{before[name]:.4f}", "->", f"{after[name]:.4f}"] for name in moved[:5]]
+        )
     old, new = (dict(_flat(folder.index["spec"])) for folder in (base, run))
     changes = []
     for key in {**old, **new}:
@@ -81,4 +105,7 @@ def _flat(spec: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 def _aligned(rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(c.rjust(w) if at else c.ljust(w) for at, (c, w) in enumerate(zip(row, widths, strict=True))) for row in rows]
+    return [
+        "  ".join(c.rjust(w) if at else c.ljust(w) for at, (c, w) in enumerate(zip(row, widths, strict=True)))
+        for row in rows
+    ]

@@ -45,7 +45,8 @@ class ClusterWorkers:
             except BaseException:
                 if future.status in ("cancelled", "lost"):
                     raise InputError(
-                        f"the scheduler at {self._address} went away. Start it again: the same command carries on."
+                        f"the scheduler at {self._address} went away. Start it again: "
+                        "the same command carries on."
                     ) from None
                 raise
             yield positions.pop(future), fault
@@ -90,12 +91,13 @@ def _require_fit(expected: dict[str, str], shared: Sequence[Path]) -> None:
     for name, version in expected.items():
         if versions()[name] != version:
             raise InputError(
-                f"a worker has {name} {versions()[name]}, but this run uses {version}. Give all the same environment."
+                f"a worker has {name} {versions()[name]}, but this run uses {version}. "
+                "Give all the same environment."
             )
     for path in shared:
         if not path.exists():
             raise InputError(
-                f"a worker cannot see {path}. Put data and output on a file system that all share, at one path."
+                f"a worker cannot see {path}. Put data and output on a shared file system, at one path."
             )
 
 

@@ -73,7 +73,7 @@ def _case(pair: Pair, key: str, outcome: Outcome, answers: Points | Path | None)
         grid = Grid.regular((1,) * points.coordinates.shape[1])
     errors, message = None, outcome.message
     stages: dict[str, tuple[float, float | None]] = {}
-    rows, truth = [], np.empty(0)
+    rows: list[int] = []
     if points and grid and answers is not None and len(points.coordinates):
         try:
             rows, truth = matched_truth(points, answers, grid, pair)

@@ -5,6 +5,7 @@ import os
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -48,8 +49,8 @@ def claimed(out: Path) -> Iterator[Store]:
         yield store
     except OSError as error:
         raise InputError(
-            f"{error.filename or out}: {error.strerror or error}. Finished pairs are kept: free some space or "
-            "mend the permissions, and the same command carries on."
+            f"{error.filename or out}: {error.strerror or error}. Finished pairs are kept: free some "
+            "space or mend the permissions, and the same command carries on."
         ) from None
     finally:
         lock.release()
@@ -85,7 +86,7 @@ class RunFolder:
     def summary(self) -> dict[str, Any]:
         return dict(self.index["summary"])
 
-    @property
+    @cached_property
     def cases(self) -> dict[str, dict[str, Any]]:
         """By id: the pair's row of cases.csv."""
         return {case["id"]: case for case in self.index["cases"]}

@@ -107,7 +107,9 @@ def _so_far(scene: Scene, attempt: Attempt) -> Outcome:
         return None if scene.keypoints is None else transform(scene.keypoints).tolist()
 
     return Outcome(
-        stages=[{"name": s.name, "seconds": s.seconds, "points": mapped(s.transform)} for s in attempt.stages],
+        stages=[
+            {"name": s.name, "seconds": s.seconds, "points": mapped(s.transform)} for s in attempt.stages
+        ],
         given=mapped(Transform()),
         points=mapped(attempt.transform),
         source_grid=scene.source.grid.to_json(),

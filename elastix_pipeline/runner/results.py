@@ -40,16 +40,18 @@ class Results:
             dice = [row["dice"] for subject in self.subjects for row in subject.overlaps]
             summary["subjects"] = len(self.subjects)
             summary["subjects_failed"] = sum(subject.row["status"] == "failed" for subject in self.subjects)
-            summary["problems"] = [f"{s.row['id']}: {s.row['message']}" for s in self.subjects if s.row["message"]]
+            summary["problems"] = [
+                f"{s.row['id']}: {s.row['message']}" for s in self.subjects if s.row["message"]
+            ]
             summary["mean_dice"] = fmean(dice) if dice else None
         return summary
 
     def stage_means(self) -> list[dict[str, Any]]:
-        """For each stage: its mean seconds and the mean error after it, over the pairs that kept its result."""
+        """Each stage's mean seconds and the mean error after it, over the pairs that kept its result."""
         columns = defaultdict(list)
         for case in self.cases:
-            for name, values in case.stages.items():
-                columns[name].append(values)
+            for name, reached in case.stages.items():
+                columns[name].append(reached)
         means = []
         for name, values in columns.items():
             errors = [error for _, error in values if error is not None]

@@ -67,7 +67,12 @@ def check_space(build: Callable[[Settings], Spec], space: Space, trials: int | N
     problems = []
     for values in itertools.islice(itertools.product(*options), 50):
         try:
-            build({k: int(v) if isinstance(v, float) and v.is_integer() else v for k, v in zip(space, values, strict=True)})
+            build(
+                {
+                    k: int(v) if isinstance(v, float) and v.is_integer() else v
+                    for k, v in zip(space, values, strict=True)
+                }
+            )
             return
         except InputError as error:
             problems.append(error)
@@ -117,7 +122,14 @@ def sweep(
             return math.inf
         value = sign * summary[metric] + time_weight * summary["seconds_per_pair"]
         shown = ", ".join(f"{key}={row[key]}" for key in settings) or "the spec as it is"
-        log.info("trial %d: %s %.4f, %.2f s a pair (%s)", row["trial"], metric, summary[metric], summary["seconds_per_pair"], shown)
+        log.info(
+            "trial %d: %s %.4f, %.2f s a pair (%s)",
+            row["trial"],
+            metric,
+            summary[metric],
+            summary["seconds_per_pair"],
+            shown,
+        )
         tried.append((value, summary["failed"], settings))
         return float(value)
 
@@ -134,7 +146,9 @@ def sweep(
     before, after = (_scores(results(settings, held_out), metric) for settings in ({}, best))
     means = [fmean(scores.values()) if scores else math.nan for scores in (before, after)]
     shown_best = {key: _shown(value) for key, value in best.items()}
-    return Verdict(metric, shown_best, len(tuning), len(held_out), means[0], means[1], paired_difference(before, after))
+    return Verdict(
+        metric, shown_best, len(tuning), len(held_out), means[0], means[1], paired_difference(before, after)
+    )
 
 
 def _is_valid(build: Callable[[Settings], Spec], settings: Settings) -> bool:
@@ -150,10 +164,14 @@ def _shown(value: Any) -> str:
 
 def _split(dataset: Dataset, holdout: float) -> tuple[list[str], list[str]]:
     """The subjects that have answers, shuffled by a hash of their names."""
-    known = {s.id for s in dataset.subjects if s.labels} | {p.subject for p in dataset.pairs if p.id in dataset.truth}
+    known = {s.id for s in dataset.subjects if s.labels} | {
+        p.subject for p in dataset.pairs if p.id in dataset.truth
+    }
     names = sorted(known, key=lambda name: hashlib.sha256(ascii(name).encode()).digest())
     if len(names) < 2:
-        raise InputError(f"{dataset.path}: it has one subject, and a sweep holds some back to report on. Add another.")
+        raise InputError(
+            f"{dataset.path}: it has one subject, and a sweep holds some back to report on. Add another."
+        )
     count = min(max(round(holdout * len(names)), 1), len(names) - 1)
     return names[count:], names[:count]
 
@@ -167,7 +185,9 @@ def _optimise(cost: Callable[[Settings], float], space: Space, trials: int, seed
     try:
         import optuna
     except ImportError:
-        raise InputError("--trials needs Optuna. Install the 'optuna' extra: pip install '.[optuna]'") from None
+        raise InputError(
+            "--trials needs Optuna. Install the 'optuna' extra: pip install '.[optuna]'"
+        ) from None
 
     def pick(trial: optuna.Trial, key: str, values: list[Any] | Span) -> Any:
         if isinstance(values, list):
@@ -179,4 +199,6 @@ def _optimise(cost: Callable[[Settings], float], space: Space, trials: int, seed
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, n_startup_trials=6))
-    study.optimize(lambda trial: cost({key: pick(trial, key, values) for key, values in space.items()}), trials)
+    study.optimize(
+        lambda trial: cost({key: pick(trial, key, values) for key, values in space.items()}), trials
+    )

@@ -99,7 +99,7 @@ def check_map(parameters: Mapping[str, Any]) -> None:
             raise ValueError(f"{key} lists {count(key)} entries and Metric {metrics}. Give one, or one each.")
     if {"FinalGridSpacingInVoxels", "FinalGridSpacingInPhysicalUnits"} <= parameters.keys():
         raise ValueError(
-            "FinalGridSpacingInVoxels and FinalGridSpacingInPhysicalUnits exclude each other. Set one to null."
+            "FinalGridSpacingInVoxels and FinalGridSpacingInPhysicalUnits conflict. Set one to null."
         )
     levels = parameters.get("NumberOfResolutions", 3)
     if not isinstance(levels, int) or not 1 <= levels <= 16:

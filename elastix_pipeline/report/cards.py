@@ -1,0 +1,143 @@
+"""What the page shows of one pair, or of one segmented subject."""
+
+import contextlib
+import itertools
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..datasets.loading import load_pair
+from ..datasets.model import Dataset, Labelled, Pair
+from ..errors import InputError
+from ..formats.files import safe_name
+from ..formats.images import read_image
+from ..geometry import Array, Grid, Image, Points, Transform
+from ..methods.foreground import foreground, thumbnail
+from ..methods.preprocess import prepare
+from ..runner.cohort import matched_truth
+from ..runner.folder import RunFolder
+from ..spec import Spec
+from .views import PALETTE, View, blended, embedded, outlined, views
+
+_MAX_MARKS = 150
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    view: View
+    picture: str
+    before: str = ""
+    """A second picture, which a slider wipes over the first."""
+    points: list[list[float]] = field(default_factory=list)
+    answers: list[list[float]] = field(default_factory=list)
+    lines: str = ""
+    """An SVG path."""
+
+
+@dataclass(frozen=True)
+class Card:
+    row: dict[str, Any]
+    planes: list[list[Panel]] = field(default_factory=list)
+    note: str = ""
+    labels: list[dict[str, Any]] = field(default_factory=list)
+
+
+def pair_card(run: RunFolder, dataset: Dataset, pair: Pair) -> Card:
+    row, outcome = run.cases[pair.id], run.outcome(pair.id)
+    if not pair.images or not outcome.source_grid:
+        return Card(row)
+    try:
+        scene, given = load_pair(pair)
+    except InputError as error:
+        return Card(row, note=f"Not drawn: {error}")
+    source, target = scene.source, scene.target
+    if not source.grid.matches(Grid.from_json(outcome.source_grid)):
+        return Card(row, note="Not drawn: the source has changed since the run. Run it again.")
+    transform = Transform.from_json(outcome.transform or [])
+    none = np.empty((0, source.grid.dim))
+    start, answers = none if scene.keypoints is None else scene.keypoints, none
+    if given and pair.id in dataset.truth:
+        with contextlib.suppress(InputError):  # the pair's message says why it is not scored
+            answers = matched_truth(
+                Points(start, names=given.names), dataset.truth[pair.id], target.grid, pair
+            )[1]
+    spec = Spec.model_validate(run.index["spec"])
+    steps = spec.preprocess + (spec.fallback if outcome.fallback == "used" else spec.stages)[-1].preprocess
+    # A failed pair's preprocessing may be what crashed its worker.
+    seen = prepare(scene, steps) if steps and outcome.transform is not None else None
+    small = thumbnail(source, 32)
+    centre = small.grid.to_world(np.argwhere(foreground(small)).mean(axis=0)[::-1])
+    planes = []
+    for here, there in zip(
+        views(source.grid, centre), views(target.grid, transform(centre[None])[0]), strict=True
+    ):
+        mine, theirs = here.grey(source), embedded(there.grey(target))
+        panels = [
+            Panel("Source", here, embedded(mine), points=_marks(here, start)),
+            Panel(
+                "Target",
+                there,
+                theirs,
+                points=_marks(there, transform(start)),
+                answers=_marks(there, answers),
+            ),
+        ]
+        if seen:
+            panels.append(Panel("Source, preprocessed", here, embedded(here.grey(seen.source))))
+            panels.append(Panel("Target, preprocessed", there, embedded(there.grey(seen.target))))
+        if outcome.transform is not None:
+            before, after = (embedded(blended(mine, here.grey(target, t))) for t in (None, transform))
+            panels.append(Panel("Overlay", here, after, before))
+            panels.append(Panel("Deformation", there, theirs, lines=_lattice(here, there, transform)))
+        planes.append(panels)
+    notes = ["Keypoints are projected onto each plane."] * (source.grid.dim == 3 and len(start) > 0)
+    notes += [f"The first {_MAX_MARKS} keypoints are shown."] * (len(start) > _MAX_MARKS)
+    return Card(row, planes, " ".join(notes))
+
+
+def subject_card(run: RunFolder, subject: Labelled) -> Card:
+    row = next(row for row in run.index["subjects"] if row["id"] == subject.id)
+    if row["status"] == "failed":
+        return Card(row)
+    name = f"{safe_name(subject.id)}.nii.gz"
+    try:
+        image, confidence = subject.image.read(), read_image(run.path / "confidence" / name)
+        maps = {"Segmentation": read_image(run.path / "labels" / name, labels=True)}
+        if subject.labels:
+            maps["Reference"] = subject.labels.read(labels=True)
+    except InputError as error:
+        return Card(row, note=f"Not drawn: {error}")
+    values = np.unique(np.concatenate([np.unique(labels.voxels) for labels in maps.values()]))
+    colours = dict(zip(values[values != 0].tolist(), itertools.cycle(PALETTE)))
+    planes = []
+    for view in views(image.grid, _busiest(maps["Segmentation"])):
+        grey = view.grey(image)
+        pictures = {title: outlined(grey, view.sample(m, nearest=True), colours) for title, m in maps.items()}
+        pictures = {"Subject": grey, **pictures, "Confidence": view.sample(confidence, nearest=True)}
+        planes.append([Panel(title, view, embedded(picture)) for title, picture in pictures.items()])
+    scores = {entry["label"]: entry for entry in run.index["overlaps"] if entry["subject"] == subject.id}
+    labels = [
+        {"label": label, "colour": colour, **scores.get(label, {})} for label, colour in colours.items()
+    ]
+    return Card(row, planes, labels=labels)
+
+
+def _busiest(labels: Image) -> Array:
+    """The point whose three slices hold the most labelled voxels."""
+    inside, axes = labels.voxels != 0, range(labels.grid.dim)
+    return labels.grid.to_world([inside.sum(tuple(set(axes) - {axis})).argmax() for axis in axes][::-1])
+
+
+def _marks(view: View, points: Array) -> list[list[float]]:
+    return list(view.to_pixels(points[:_MAX_MARKS]).round(1).tolist())
+
+
+def _lattice(here: View, there: View, transform: Transform, cell: int = 20) -> str:
+    """A square lattice on the source, where the transform takes it."""
+    across, down = (np.linspace(0, n, max(2, 4 * round(n / cell) + 1)) for n in here.size)
+    nodes = np.dstack(np.meshgrid(across, down))
+    moved = there.to_pixels(transform(here.to_world(nodes.reshape(-1, 2)))).reshape(nodes.shape)
+    lines = (*moved[::4], *moved.swapaxes(0, 1)[::4])
+    return "".join("M" + " ".join(f"{x:.1f} {y:.1f}" for x, y in line) for line in lines)
