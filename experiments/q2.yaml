@@ -4,9 +4,28 @@ preprocess: [crop]
 stages:
   - search: {degrees_2d: 50}
   - elastix: euler
+    # Local contrast takes out bias fields, and keeps the bright scalp from outweighing the brain.
+    preprocess: &coarse [shrink: {factor: 4}, gaussian: {sigma: 0.7}, local_contrast: {sigma: 4, floor: 0.05}]
     with: {Metric: AdvancedNormalizedCorrelation}
   - elastix: affine
+    preprocess: *coarse
     with: {Metric: AdvancedNormalizedCorrelation}
   - elastix: bspline
-    preprocess: [gaussian: {sigma: 0.5}, local_contrast: {sigma: 3.5, floor: 0.015}]
-check: {pooling: 0.02, max_stretch: 2}
+    preprocess: &fine [gaussian: {sigma: 0.6}, local_contrast: {sigma: 3, floor: 0.006}]
+
+check: {pooling: 0.02, max_drift: 0.25, max_stretch: 2.2}   # within one contrast, patches should fit closely
+
+# Each step differs from the first attempt's, so as not to repeat its mistake.
+fallback:
+  - search: {degrees_2d: 90, scales: [0.92, 1, 1.08], candidates: 6}
+  - elastix: adaptive-affine
+    adapt: {finest: 128}
+  - name: bspline-coarse
+    elastix: adaptive-bspline
+    adapt: {finest: 128, grid_2d: 6}
+  - elastix: bspline
+    preprocess: *fine
+    with:
+      MaximumNumberOfIterations: [150, 200, 300, 500]
+      NumberOfSpatialSamples: [600, 600, 1000, 2000]
+      MaximumStepLength: [0.6, 0.8, 0.7, 0.3]

@@ -4,11 +4,19 @@ preprocess: [crop: {margin: 4}]
 stages:
   - search: {degrees_3d: 30}
   - elastix: euler
-    preprocess: [shrink: {factor: 4}]           # block means cost far less than elastix's pyramids in 3D
-    with: {ImagePyramidSchedule: 1, NumberOfSpatialSamples: 600, MaximumStepLength: 4}
+    preprocess: [shrink: {factor: 4}]
+    with: {NumberOfSpatialSamples: 600, MaximumStepLength: 4}
   - elastix: affine
     preprocess: [shrink: {factor: 4}]
-    with: {ImagePyramidSchedule: 1, NumberOfSpatialSamples: 1000, MaximumNumberOfIterations: 100, MaximumStepLength: 3}
+    with: {NumberOfSpatialSamples: 1000, MaximumNumberOfIterations: 100, MaximumStepLength: 3}
   - elastix: affine-fine
     preprocess: [crop: {margin: 4, target: true}, feature: {name: gradient}]
     with: {Metric: AdvancedNormalizedCorrelation}
+
+fallback:
+  - search: {degrees_3d: 45, scales: [0.93, 1, 1.07], candidates: 8}
+  - elastix: adaptive-affine
+    adapt: {finest: 128}
+  - elastix: affine-fine
+    preprocess: [crop: {margin: 4, target: true}, feature: {name: gradient}]
+    with: {Metric: AdvancedNormalizedCorrelation, MaximumNumberOfIterations: 400}

@@ -1,11 +1,11 @@
-# An affine at a quarter of the size.
+# An affine, for images that were shrunk by 4, as for euler.
 extends: base
 
 Transform: AffineTransform
 
 NumberOfResolutions: 1
-ImagePyramidSchedule: 4
+ImagePyramidSchedule: 1
 
 NumberOfSpatialSamples: 400
 MaximumNumberOfIterations: 80
-MaximumStepLength: 2                      # half a voxel at this size
+MaximumStepLength: 2                      # half a shrunk voxel

@@ -20,8 +20,9 @@ RequiredRatioOfValidSamples: 0.05         # fields of view may differ; the check
 # Optimiser
 Optimizer: AdaptiveStochasticGradientDescent
 AutomaticParameterEstimation: true
-ASGDParameterEstimationMethod: DisplacementDistribution   # the cheapest way to find the step size
-NumberOfJacobianMeasurements: 1000
+ASGDParameterEstimationMethod: Original   # DisplacementDistribution overshoots from a start that is already good
+NumberOfGradientMeasurements: 3
+NumberOfJacobianMeasurements: 300
 NumberOfSamplesForExactGradient: 2000     # the default, 100,000, costs more than the optimisation
 
 # Transform

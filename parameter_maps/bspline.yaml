@@ -13,4 +13,4 @@ Metric: AdvancedMeanSquares               # a third of mutual information's cost
 NumberOfSpatialSamples: [300, 300, 600, 1300]
 
 MaximumNumberOfIterations: [80, 100, 160, 280]
-MaximumStepLength: [1.2, 1.2, 1, 0.4]     # 4 px on the coarse grids diverges on half the pairs
+MaximumStepLength: [2, 2, 1.5, 0.6]

@@ -1,6 +1,7 @@
 """A start that does not get lost: try rotations on thumbnails, and find each one's shift by FFT."""
 
 import itertools
+import operator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,11 +21,15 @@ _PLAN = {2: (10.0, 40, 80), 3: (15.0, 16, 32)}
 class _Trial:
     score: float
     degrees: Array
+    scale: float
     move: Affine
 
 
+_score = operator.attrgetter("score")
+
+
 def search(scene: Scene, start: Transform, options: Search) -> Transform:
-    """Follow `start` with the rotation and shift under which the images' edges correlate best."""
+    """Follow `start` with the rotation, scale and shift under which the images' edges correlate best."""
     dim = scene.source.grid.dim
     step, coarse, fine = _PLAN[dim]
     limit = options.degrees_2d if dim == 2 else options.degrees_3d
@@ -39,19 +44,18 @@ def search(scene: Scene, start: Transform, options: Search) -> Transform:
 
     first = _Correlator(*edges, placed, subject, width / coarse, options.shift)
     angles = np.linspace(-limit, limit, 2 * int(np.ceil(limit / step)) + 1)
-    turns = [np.array(turn) for turn in itertools.product(angles, repeat=1 if dim == 2 else 3)]
+    turns = map(np.array, itertools.product(angles, repeat=1 if dim == 2 else 3))
+    trials = itertools.starmap(first, itertools.product(turns, options.scales))
     best: list[_Trial] = []
-    for trial in sorted(map(first, turns), key=lambda trial: -trial.score):
-        if len(best) < options.candidates and all(
-            np.abs(trial.degrees - b.degrees).max() > step for b in best
-        ):
+    for trial in sorted(trials, key=_score, reverse=True):
+        if len(best) < options.candidates and all(np.abs(trial.degrees - b.degrees).max() > step for b in best):
             best.append(trial)
 
     second = _Correlator(*edges, placed, subject, width / fine, options.shift)
-    winner = max((second(trial.degrees) for trial in best), key=lambda trial: trial.score)
+    winner = max((second(trial.degrees, scale) for trial in best for scale in options.scales), key=_score)
     for change in np.eye(len(winner.degrees)) * min(step / 2, limit):
-        around = (second(np.clip(winner.degrees + sign * change, -limit, limit)) for sign in (-1, 1))
-        winner = max(winner, *around, key=lambda trial: trial.score)
+        around = (second(np.clip(winner.degrees + sign * change, -limit, limit), winner.scale) for sign in (-1, 1))
+        winner = max(winner, *around, key=_score)
     return start.then(winner.move)
 
 
@@ -100,16 +104,15 @@ class _Correlator:
         energy = ndimage.gaussian_filter(detail**2, 2 * sigma, truncate=2)
         return small.with_voxels(detail / np.sqrt(energy + 0.004 * energy.max() + 1e-30))
 
-    def __call__(self, degrees: Array) -> _Trial:
+    def __call__(self, degrees: Array, scale: float) -> _Trial:
         dim, grid = self.window.dim, self.source.grid
-        turn = Rotation.from_rotvec(np.pad(degrees, (3 - len(degrees), 0)), degrees=True).as_matrix()[
-            :dim, :dim
-        ]
-        pull = Transform().then(Affine.about(self.centre, turn.T)).then(self.back)
+        rotation = Rotation.from_rotvec(np.pad(degrees, (3 - len(degrees), 0)), degrees=True)
+        turn = scale * rotation.as_matrix()[:dim, :dim]
+        pull = Transform().then(Affine.about(self.centre, turn).inverse()).then(self.back)
         frame = grid.to_index(pull(self.window.to_world(np.eye(dim + 1, dim, -1))))[:, ::-1]
         matrix = (frame[1:] - frame[0])[::-1].T
         turned = ndimage.affine_transform(self.source.voxels, matrix, frame[0], self.window.shape, order=1)
         scores = fft.irfftn(self.spectrum * fft.rfftn(turned, self.shape).conj(), self.shape).ravel()
         at = self.allowed[np.argmax(scores[self.allowed])]
         score = scores[at] / (np.linalg.norm(turned) or 1)
-        return _Trial(float(score), degrees, Affine.about(self.centre, turn, self.shifts[at]))
+        return _Trial(float(score), degrees, scale, Affine.about(self.centre, turn, self.shifts[at]))

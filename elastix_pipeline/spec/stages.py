@@ -41,6 +41,7 @@ class Search(_Stage):
     degrees_2d: Annotated[float, Field(ge=0, le=180)] = 50
     degrees_3d: Annotated[float, Field(ge=0, le=180)] = 30
     shift: Positive | None = None
+    scales: Annotated[tuple[Positive, ...], OneOrMany, Field(min_length=1)] = (1,)
     candidates: Count = 3
 
 

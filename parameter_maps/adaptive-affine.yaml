@@ -1,0 +1,4 @@
+# An affine for any pair of images, with `adapt`.
+extends: adaptive-rigid
+
+Transform: AffineTransform
