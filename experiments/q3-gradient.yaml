@@ -5,10 +5,10 @@ stages:
   - search: {degrees_3d: 30}
   - elastix: euler
     preprocess: [shrink: {factor: 4}]
-    with: {NumberOfSpatialSamples: 600, MaximumStepLength: 4}
+    with: {NumberOfSpatialSamples: 600, MaximumStepLength: 8}
   - elastix: affine
     preprocess: [shrink: {factor: 4}]
-    with: {NumberOfSpatialSamples: 1000, MaximumNumberOfIterations: 100, MaximumStepLength: 3}
+    with: {NumberOfSpatialSamples: 1000, MaximumNumberOfIterations: 100, MaximumStepLength: 8}
   - elastix: affine-fine
     preprocess: [crop: {margin: 4, target: true}, feature: {name: gradient}]
     with: {Metric: AdvancedNormalizedCorrelation}

@@ -10,4 +10,4 @@ MovingImagePyramid: MovingShrinkingImagePyramid
 
 NumberOfSpatialSamples: 1500
 MaximumNumberOfIterations: 200
-MaximumStepLength: 0.5
+MaximumStepLength: 1.5

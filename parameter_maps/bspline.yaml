@@ -10,7 +10,7 @@ NumberOfResolutions: 4
 ImagePyramidSchedule: [4, 4, 2, 1]
 
 Metric: AdvancedMeanSquares               # a third of mutual information's cost a sample
-NumberOfSpatialSamples: [300, 300, 600, 1300]
+NumberOfSpatialSamples: [250, 250, 500, 1000]
 
-MaximumNumberOfIterations: [80, 100, 160, 280]
+MaximumNumberOfIterations: [60, 80, 120, 250]
 MaximumStepLength: [2, 2, 1.5, 0.6]

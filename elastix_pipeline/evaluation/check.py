@@ -9,7 +9,7 @@ from ..spec.model import Check
 from .patches import match_patches
 
 Measures = dict[str, float]
-_PATCHES = {2: 120, 3: 96}
+_PATCHES = {2: 120, 3: 160}
 
 
 def measure(scene: Scene, transform: Transform, options: Check) -> Measures:

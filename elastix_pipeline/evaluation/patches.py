@@ -55,5 +55,5 @@ def match_patches(
     in_place, peaks = score(np.zeros(dim, int)), []
     for step in np.eye(dim, dtype=int):
         before, middle, after = near @ score(-step), near @ in_place, near @ score(step)
-        peaks.append(np.clip((after - before) / 2 / np.maximum(2 * middle - before - after, 0.01), -2, 2))
+        peaks.append(np.clip((after - before) / 2 / np.maximum(2 * middle - before - after, 0.04), -2, 2))
     return Matches(here.std(axis=1), in_place, np.linalg.norm(peaks, axis=0))

@@ -29,7 +29,7 @@ def adapt(scene: Scene, parameters: Mapping[str, Any], sizes: Adapt) -> tuple[Sc
     halvings = 2.0 ** np.arange(levels)[::-1]
     chosen: dict[str, Any] = {
         "NumberOfResolutions": levels,
-        "MaximumStepLength": (finest * halvings / 2).tolist(),
+        "MaximumStepLength": (finest * halvings * sizes.step).tolist(),
     }
     if "ImagePyramidSchedule" not in parameters:
         chosen["FixedImagePyramidSchedule"] = _schedule(source, finest * halvings)

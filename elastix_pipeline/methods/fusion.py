@@ -2,7 +2,7 @@
 
 import hashlib
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,8 @@ from .preprocess import local_contrast
 
 _BLOCK = {2: 256, 3: 32}
 """Votes are counted in blocks of this width, so that memory does not grow with the number of labels."""
+_REACH = {2: 2, 3: 1}
+Block = tuple[slice, ...]
 
 
 @dataclass(frozen=True)
@@ -26,15 +28,15 @@ class Carried:
 
 def _look(image: Image) -> Array:
     """Intensities that compare across scanners."""
-    return local_contrast(image, sigma=4, floor=0.05)
+    return local_contrast(image, sigma=image.grid.extent.max() / image.grid.spacing.min() / 8, floor=0.02)
 
 
 def carry(image: Image, labels: Image, transform: Transform, grid: Grid) -> Carried:
-    """Labels go by nearest neighbour, so none is invented."""
+    """By nearest neighbour, so that no label is invented and each keeps its own voxel's intensity."""
     values, names = [], []
     for slab in grid.slabs():
         landed = transform(slab.points())
-        values.append(image.sample(landed, fill=None))
+        values.append(image.sample(landed, nearest=True, fill=None))
         names.append(labels.sample(landed, nearest=True))
     warped = Image(np.concatenate(values).reshape(grid.shape), grid)
     return Carried(_look(warped).astype(np.float16), np.concatenate(names).reshape(grid.shape))
@@ -67,31 +69,67 @@ def _vote(
     look: Array,
     atlases: Sequence[Carried],
     weights: Sequence[float],
-    block: tuple[slice, ...],
+    block: Block,
     options: Fusion,
 ) -> tuple[Array, Array]:
-    patch, reach = (options.patch_radius, options.search_radius) if options.method == "patch" else (0, 0)
+    reach = 0
+    if options.method == "patch":
+        reach = _REACH[look.ndim] if options.search_radius is None else options.search_radius
     around = [_grown(atlas.labels, block, reach) for atlas in atlases]
     values = np.unique(np.concatenate([np.unique(labels) for labels in around]))
     if len(values) == 1:
         return values[0], np.ones(1)
     shape = np.array([part.stop - part.start for part in block])
     tally, voxels = np.zeros(len(values) * shape.prod()), np.arange(shape.prod()).reshape(shape)
-    mine = _grown(look, block, patch)
-    for atlas, labels, overall in zip(atlases, around, weights, strict=True):
+    shifts = list(itertools.product(range(2 * reach + 1), repeat=len(shape)))
+    votes = iter(
+        _patch_weights(look, atlases, block, shifts, options) if options.method == "patch" else weights
+    )
+    for labels in around:
         rows = np.searchsorted(values, labels) * shape.prod()
-        theirs = _grown(atlas.look, block, patch + reach).astype(np.float32)
-        for shift in itertools.product(range(2 * reach + 1), repeat=len(shape)):
-            weight: Array | float = overall
-            if options.method == "patch":
-                misfit = _box_mean((mine - _window(theirs, shift, shape + 2 * patch)) ** 2, patch)
-                weight = (1 + misfit / 0.01) ** np.float32(-options.sharpness)
-            tally[_window(rows, shift, shape) + voxels] += weight
+        for shift in shifts:
+            tally[_window(rows, shift, shape) + voxels] += next(votes)
     tally = tally.reshape(-1, *shape)
-    return values[tally.argmax(axis=0)], tally.max(axis=0) / (tally.sum(axis=0) + 1e-300)
+    return values[tally.argmax(axis=0)], tally.max(axis=0) / tally.sum(axis=0)
 
 
-def _grown(voxels: Array, block: tuple[slice, ...], margin: int) -> Array:
+def _patch_weights(
+    look: Array, atlases: Sequence[Carried], block: Block, shifts: Sequence[Sequence[int]], options: Fusion
+) -> Iterator[Array]:
+    """For each atlas and shift: its share of each voxel's vote, averaged with the neighbours' shares."""
+    patch, spread = _bell(options.patch_sigma), _bell(options.smoothing)
+    margin = len(patch) // 2 + len(spread) // 2
+    mine = _grown(look, block, margin)
+
+    def likenesses() -> Iterator[Array]:
+        for atlas in atlases:
+            theirs = _grown(atlas.look, block, margin + shifts[-1][0] // 2).astype(np.float32)
+            for shift in shifts:
+                misfit = _weighted_mean((mine - _window(theirs, shift, mine.shape)) ** 2, patch)
+                yield (1 + 100 * misfit) ** np.float32(-options.sharpness) + np.float32(1e-30)
+
+    total = sum(likenesses())  # computed twice, so that memory does not grow with the atlases
+    return (_weighted_mean(likeness / total, spread) for likeness in likenesses())
+
+
+def _bell(sigma: float) -> Array:
+    radius = round(2 * sigma)
+    weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / (sigma or 1)) ** 2)
+    return (weights / weights.sum()).astype(np.float32)
+
+
+def _weighted_mean(voxels: Array, kernel: Array) -> Array:
+    """Along every axis, where the whole kernel fits."""
+    for axis in range(voxels.ndim):
+        lines, count = np.moveaxis(voxels, axis, 0), voxels.shape[axis] - len(kernel) + 1
+        total = kernel[0] * lines[:count]
+        for first in range(1, len(kernel)):
+            total += kernel[first] * lines[first : first + count]
+        voxels = np.moveaxis(total, 0, axis)
+    return voxels
+
+
+def _grown(voxels: Array, block: Block, margin: int) -> Array:
     """A block with a margin round it, in which the image's edge repeats."""
     lines = [
         np.clip(np.arange(s.start - margin, s.stop + margin), 0, n - 1)
@@ -102,17 +140,6 @@ def _grown(voxels: Array, block: tuple[slice, ...], margin: int) -> Array:
 
 def _window(voxels: Array, start: Sequence[int], shape: Sequence[int] | Array) -> Array:
     return voxels[tuple(slice(a, a + n) for a, n in zip(start, shape, strict=True))]
-
-
-def _box_mean(voxels: Array, radius: int) -> Array:
-    """Means over the whole boxes that fit."""
-    for axis in range(voxels.ndim):
-        lines, count = np.moveaxis(voxels, axis, 0), voxels.shape[axis] - 2 * radius
-        total = lines[:count] + lines[1 : count + 1]
-        for first in range(2, 2 * radius + 1):
-            total += lines[first : first + count]
-        voxels = np.moveaxis(total, 0, axis)
-    return voxels / (2 * radius + 1) ** voxels.ndim
 
 
 def _like_neighbours(labels: Array) -> Array:

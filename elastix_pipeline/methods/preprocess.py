@@ -69,10 +69,15 @@ def local_contrast(image: Image, sigma: float, floor: float) -> Array:
     """
     voxels, sigmas = image.voxels, _per_axis(image, sigma)
     low, high = np.percentile(spread_sample(voxels), [1, 99.5]).tolist()
-    detail = (voxels - ndimage.gaussian_filter(voxels, sigmas, truncate=2.5)) / (
-        high - low or np.ptp(voxels) or 1
-    )
-    return detail / np.sqrt(ndimage.gaussian_filter(detail**2, sigmas, truncate=2.5) + floor**2)
+
+    def local_mean(values: Array) -> Array:
+        if sigma <= 8:
+            return ndimage.gaussian_filter(values, sigmas, truncate=2.5)
+        widths = (sigmas * np.sqrt(6) // 2 * 2 + 1).astype(int)  # two boxes cost the same at any width
+        return ndimage.uniform_filter(ndimage.uniform_filter(values, widths), widths)
+
+    detail = (voxels - local_mean(voxels)) / (high - low or np.ptp(voxels) or 1)
+    return detail / np.sqrt(np.abs(local_mean(detail**2)) + floor**2)
 
 
 def _per_axis(image: Image, voxels: float) -> Array:

@@ -48,13 +48,17 @@ def search(scene: Scene, start: Transform, options: Search) -> Transform:
     trials = itertools.starmap(first, itertools.product(turns, options.scales))
     best: list[_Trial] = []
     for trial in sorted(trials, key=_score, reverse=True):
-        if len(best) < options.candidates and all(np.abs(trial.degrees - b.degrees).max() > step for b in best):
+        if len(best) < options.candidates and all(
+            np.abs(trial.degrees - b.degrees).max() > step for b in best
+        ):
             best.append(trial)
 
     second = _Correlator(*edges, placed, subject, width / fine, options.shift)
     winner = max((second(trial.degrees, scale) for trial in best for scale in options.scales), key=_score)
     for change in np.eye(len(winner.degrees)) * min(step / 2, limit):
-        around = (second(np.clip(winner.degrees + sign * change, -limit, limit), winner.scale) for sign in (-1, 1))
+        around = (
+            second(np.clip(winner.degrees + sign * change, -limit, limit), winner.scale) for sign in (-1, 1)
+        )
         winner = max(winner, *around, key=_score)
     return start.then(winner.move)
 

@@ -33,7 +33,7 @@ class Check(Options):
 
     enabled: bool = True
     across: Annotated[int, Field(ge=16)] = 256
-    pooling: Fraction = 0.15
+    pooling: Fraction = 0.17
     min_similarity: Fraction = 0.25
     max_drift: Positive = 0.75
     max_folded: Fraction = 0.002
@@ -43,8 +43,10 @@ class Check(Options):
 
 class Fusion(Options):
     method: Literal["patch", "global", "majority"] = "patch"
-    patch_radius: Annotated[int, Field(ge=1, le=10)] = 1
-    search_radius: Annotated[int, Field(ge=0, le=10)] = 1
+    patch_sigma: Annotated[float, Field(gt=0, le=5)] = 0.5
+    search_radius: Annotated[int, Field(ge=0, le=10)] | None = None
+    """By default 2 voxels in 2D and 1 in 3D."""
+    smoothing: Annotated[float, Field(ge=0, le=5)] = 0.65
     sharpness: Annotated[float, Field(gt=0, le=10)] = 3
     max_disagreement: Annotated[int, Field(ge=0)] | None = None
     min_neighbours: Annotated[int, Field(ge=0)] = 0

@@ -23,6 +23,8 @@ class Adapt(Options):
     finest: Annotated[int, Field(ge=4)] = 256
     grid_2d: Count = 16
     grid_3d: Count = 10
+    step: Positive = 1
+    """The longest step, in each level's voxels."""
 
 
 class Elastix(_Stage):

@@ -1,0 +1,18 @@
+# Multi-atlas segmentation: register each atlas to the subject, and weigh its votes by how well it fits locally.
+dataset: {task: atlas}
+preprocess: [rescale: {clip_percent: 0.1}, crop: {margin: 4}]
+stages:
+  - search: {degrees_2d: 30, degrees_3d: 15}
+  - name: affine
+    elastix: adaptive-affine
+    adapt: {finest: 64}
+    with: {NumberOfSpatialSamples: 800, MaximumNumberOfIterations: 100}
+  - name: bspline
+    elastix: atlas-bspline
+    preprocess: [local_contrast: {sigma: 3, floor: 0.08}]
+    adapt: {grid_2d: 24, grid_3d: 20}
+
+# Two heads never match closely, so these limits catch only a registration that is lost.
+check: {min_similarity: 0.15, max_drift: 2, max_folded: 0.15, max_stretch: 1000}
+
+fusion: {method: patch}

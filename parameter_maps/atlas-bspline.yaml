@@ -1,0 +1,6 @@
+# A fine B-spline between two people's heads, with `adapt`, on images of equal local contrast.
+extends: adaptive-bspline
+
+Metric: AdvancedMeanSquares
+NumberOfSpatialSamples: [1000, 2000]
+MaximumNumberOfIterations: [100, 200]
