@@ -1,0 +1,95 @@
+import logging
+import os
+import shutil
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from elastix_pipeline import run
+from elastix_pipeline.cli import main
+from elastix_pipeline.datasets import phantom
+from elastix_pipeline.datasets.simulate import simulate
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=HealthCheck
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    usual = os.environ.get("SCANS", Path(__file__).parents[2] / "shared/scans")
+    parser.addoption("--scans", default=usual, help="A folder of real scans; see docs/architecture.md.")
+
+
+@pytest.fixture(scope="session")
+def scans(request):
+    folder = Path(request.config.getoption("--scans"))
+    if not folder.is_dir():
+        pytest.skip("no real scans: name their folder with --scans or SCANS")
+    return folder.resolve()
+
+
+@pytest.fixture(autouse=True)
+def _own_working_directory(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+
+
+@pytest.fixture
+def cli(monkeypatch, capfd):
+    """The command line, in this process, so that elastix loads once for all tests."""
+
+    def call(*arguments, status=0):
+        monkeypatch.setattr(sys, "argv", ["elastix-pipeline", *map(str, arguments)])
+        log, on_term = logging.getLogger("elastix_pipeline"), signal.getsignal(signal.SIGTERM)
+        with pytest.raises(SystemExit) as ended:
+            main()
+        log.handlers.clear()
+        signal.signal(signal.SIGTERM, on_term)
+        text = "".join(capfd.readouterr())
+        assert (ended.value.code or 0) == status, text
+        assert "Traceback" not in text and "unexpected" not in text, text
+        return text
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def head():
+    return phantom.head(0)
+
+
+@pytest.fixture(scope="session")
+def brain_slice():
+    """A 2D T1 image of 168×192 pixels, and the same slice in T2."""
+    made = phantom.head(1, (168, 192, 40)).scans
+    return made["T1"].voxels[22], made["T2"].voxels[22]
+
+
+@pytest.fixture(scope="session")
+def q2_set(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sets") / "q2"
+    simulate("q2", folder, count=6)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def q3_set(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sets") / "q3"
+    simulate("q3", folder, count=2)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def q2_run(q2_set, tmp_path_factory):
+    """An undisturbed run, which no test may change."""
+    return run("q2", data=q2_set, out=tmp_path_factory.mktemp("runs") / "q2", jobs=1)
+
+
+@pytest.fixture
+def q2_copy(q2_set, tmp_path):
+    return shutil.copytree(q2_set, tmp_path / "q2 copy")

@@ -1,0 +1,102 @@
+"""Stored transforms: applied, inverted, and read by other programs."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import SimpleITK as sitk
+from support import central_points, distance, itk_image, points_in, reposed, rotation, world, write_points
+
+import elastix_pipeline as ep
+from elastix_pipeline.api.files import register_files
+from elastix_pipeline.methods import elastix
+
+
+@pytest.fixture(scope="module", params=[(2, "deformable"), (3, "affine"), (3, "deformable")], ids=str)
+def registered(request, head, tmp_path_factory):
+    """A folder that `register` wrote and that has moved since, with oblique images."""
+    (dim, spec), folder = request.param, tmp_path_factory.mktemp("pair")
+    part = np.s_[::2, ::2, ::2] if dim == 3 else np.s_[44]
+    first, second = (rotation([5, 10, -20]), rotation([4, -6, 9])) if dim == 3 else (rotation(25), rotation(-12))
+    images = {
+        "source": itk_image(head.scans["T1"].voxels[part], [3, 3.5, 4][:dim], [10, -50, 7][:dim], first),
+        "labels": itk_image(head.labels.voxels[part] * np.int32(70001), [3, 3.5, 4][:dim], [10, -50, 7][:dim], first),
+    }
+    images["target"], motion = reposed(images["source"], second, np.full(dim, 8))
+    for name, image in images.items():
+        sitk.WriteImage(image, folder / f"{name}.mha")
+    files = {side: folder / f"{side}.mha" for side in ("source", "target")}
+    register_files(files, spec, folder / "first place", {}, report=False)
+    out = shutil.move(folder / "first place", folder / "moved")
+    return out, world(images["source"], central_points(images["source"].GetSize()[::-1])), motion
+
+
+def test_points_go_there_and_back(cli, registered):
+    out, points, motion = registered
+    write_points("in.csv", points)
+    cli("apply", out, "--points", "in.csv", "--out", "there.csv")
+    assert distance(points_in("there.csv"), motion(points)) < 0.5
+    assert "Inversion residual" in cli("apply", out, "--points", "there.csv", "--to", "source", "--out", "back.csv")
+    assert points_in("back.csv") == pytest.approx(points, abs=1e-3)
+
+
+@pytest.mark.parametrize(("name", "side"), [("source_on_target", "target"), ("target_on_source", "source")])
+def test_each_image_lands_on_the_other(registered, name, side):
+    out = registered[0]
+    found, expected = sitk.ReadImage(out / f"{name}.nii.gz"), sitk.ReadImage(out.parent / f"{side}.mha")
+    assert np.corrcoef(*(sitk.GetArrayFromImage(i).ravel() for i in (found, expected)))[0, 1] > 0.99
+    corner = np.full((1, expected.GetDimension()), 20)
+    assert world(found, corner) == pytest.approx(world(expected, corner), abs=1e-3)
+
+
+def test_labels_keep_their_values(cli, registered):
+    out = registered[0]
+    cli("apply", out, "--labels", out.parent / "labels.mha", "--out", "moved.nrrd")
+    found, expected = (sitk.GetArrayFromImage(sitk.ReadImage(p)) for p in ("moved.nrrd", out.parent / "labels.mha"))
+    assert set(np.unique(found)) == set(np.unique(expected))
+    assert np.mean(found == expected) > 0.99
+
+
+def test_simpleitk_reads_the_exports(registered):
+    out, points, _ = registered
+    found = ep.load(out)
+    transform = sitk.ReadTransform(out / "transform/transform.tfm")
+    assert np.array([transform.TransformPoint(p) for p in points.tolist()]) == pytest.approx(found.map_points(points), abs=1e-3)
+    field = sitk.ReadImage(out / "transform/displacement.mha", sitk.sitkVectorFloat64)
+    nodes = world(field, np.rint(central_points(field.GetSize()[::-1])))
+    transform = sitk.DisplacementFieldTransform(field)
+    assert np.array([transform.TransformPoint(p) for p in nodes.tolist()]) == pytest.approx(found.map_points(nodes), abs=1e-3)
+    if found.matrix is not None:
+        matrix = np.loadtxt(out / "transform/matrix.txt")
+        assert points @ matrix[:3, :3].T + matrix[:3, 3] == pytest.approx(found.map_points(points), abs=1e-3)
+
+
+def test_transformix_reads_the_exports(registered):
+    out, points, _ = registered
+    itk, dim = elastix.load(), points.shape[1]
+    np.savetxt("in.txt", points, header=f"point\n{len(points)}", comments="")
+    image = itk.image_from_array(np.zeros((4,) * dim, np.float32))
+    transformix = itk.TransformixFilter[type(image)].New()
+    transformix.SetMovingImage(image)
+    transformix.SetTransformParameterFileName(str(max((out / "transform").glob("TransformParameters.*"))))
+    transformix.SetFixedPointSetFileName("in.txt")
+    transformix.SetOutputDirectory(".")
+    transformix.Update()
+    lines = Path("outputpoints.txt").read_text().splitlines()
+    found = np.array([line.split("OutputPoint = [")[1].split("]")[0].split() for line in lines], float)
+    assert found == pytest.approx(ep.load(out).map_points(points), abs=1e-3)
+
+
+def test_an_itk_image_comes_back_as_one(brain_slice):
+    itk = elastix.load()
+    source, target = (itk.image_from_array(voxels) for voxels in brain_slice)
+    target.SetOrigin([7, -4])
+    found = ep.register(source, target, spec="rigid")
+    assert found.matrix[:2, 3] == pytest.approx([7, -4], abs=0.3)
+    assert tuple(found.resample(source).GetOrigin()) == (7, -4)
+
+
+def test_the_input_is_never_overwritten(cli, registered):
+    write_points("in.csv", registered[1])
+    assert "overwrite" in cli("apply", registered[0], "--points", "in.csv", "--out", "in.csv", status=2)

@@ -1,0 +1,64 @@
+"""The start search, the check that needs no answers, and the fallback."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+from support import central_points, distance, moved, rotation, warped
+
+import elastix_pipeline as ep
+from elastix_pipeline.datasets import phantom
+
+ALONE = {"fallback": None}
+
+
+@pytest.mark.parametrize("degrees", [-45, 45])
+def test_a_turned_slice_is_found_at_another_intensity_scale(brain_slice, degrees):
+    source = np.pad(brain_slice[0], 24)
+    target, motion = moved(source, rotation(degrees), np.array([20.0, -15]))
+    points = central_points(source.shape)
+    found = ep.register(source, target / 1000 + 5, spec="q2", overrides=ALONE)
+    assert distance(found.map_points(points), motion(points)) < 0.15
+    assert found.status == "ok"
+
+
+@pytest.mark.parametrize("degrees", [[30, 0, 0], [0, -30, 0], [17, 17, -17]], ids=str)
+def test_a_turned_volume_is_found(head, degrees):
+    target, motion = moved(head.scans["PD"].voxels, rotation(degrees), np.array([6.0, -8, 4]))
+    points = central_points(target.shape)
+    found = ep.register(head.scans["T2"].voxels, target, spec="q3", overrides=ALONE)
+    assert distance(found.map_points(points), motion(points)) < 0.3
+    assert found.status == "ok"
+
+
+def test_the_fallback_rescues_what_the_first_attempt_lost(brain_slice):
+    source = np.pad(brain_slice[0], 24)
+    target, motion = moved(source, rotation(85), np.zeros(2))
+    points, narrow = central_points(source.shape), {"stages.search.degrees_2d": 10}
+    lost = ep.register(source, target, spec="q2", overrides=narrow | ALONE)
+    assert distance(lost.map_points(points), motion(points)) > 5 and lost.status == "suspect"
+    rescued = ep.register(source, target, spec="q2", overrides=narrow)
+    assert distance(rescued.map_points(points), motion(points)) < 0.2 and rescued.status == "ok"
+
+
+@pytest.mark.parametrize("contrast", [0, 1])
+def test_a_warp_that_was_left_is_suspect(brain_slice, contrast):
+    found = ep.register(brain_slice[0], warped(brain_slice[contrast])[0], spec="rigid")
+    assert found.status == "suspect"
+    assert "patches fit better" in found.message or "look unlike" in found.message
+
+
+@pytest.mark.parametrize("spec", ["q2", "rigid", "affine", "deformable"])
+@pytest.mark.parametrize("kind", ["noise", "blobs", "another level"])
+def test_unrelated_images_are_never_ok(brain_slice, spec, kind):
+    noise = np.random.default_rng(0).random(brain_slice[0].shape)
+    others = {
+        "noise": noise,
+        "blobs": ndimage.gaussian_filter(noise, 3),
+        "another level": phantom.head(5, (168, 192, 40)).scans["T1"].voxels[:, :, 60].repeat(4, 0),
+    }
+    assert ep.register(brain_slice[0], others[kind], spec=spec).status == "suspect"
+
+
+def test_noise_is_never_ok_in_3d(head):
+    noise = np.random.default_rng(0).random(head.labels.voxels.shape)
+    assert ep.register(head.scans["T2"].voxels, noise, spec="q3").status == "suspect"

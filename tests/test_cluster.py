@@ -1,0 +1,106 @@
+"""A real Dask scheduler and worker processes, on loopback."""
+
+import contextlib
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import Client
+from support import rows, submission
+
+from elastix_pipeline import InputError
+from elastix_pipeline.runner.cluster import ClusterWorkers
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+# Imported by every Python that a worker starts: a pair whose name holds 'crash' kills its process.
+CRASH = """
+import os, sys
+sys.addaudithook(lambda event, args: event == "open" and str(args[0]).endswith("crash.raw") and os.abort())
+"""
+
+
+def kill(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        for member in [process, *psutil.Process(process.pid).children(recursive=True)]:
+            member.kill()
+    process.wait()
+
+
+@pytest.fixture
+def cluster():
+    """Starts a scheduler with some workers, which find Python modules in the folder `site`."""
+    processes = []
+
+    def dask(*arguments):
+        env = os.environ | {"PYTHONPATH": str(Path("site").resolve())}
+        command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK, "--scheduler-file", "scheduler.json"]
+        processes.append(subprocess.Popen(command, env=env, stderr=subprocess.DEVNULL))
+
+    def start(workers):
+        dask("scheduler", "--port", "0")
+        for _ in range(workers):
+            dask("worker", "--nthreads", "1")
+        with Client(scheduler_file="scheduler.json", set_as_default=False) as client:
+            client.wait_for_workers(workers, timeout=60)
+        return json.loads(Path("scheduler.json").read_text())["address"], processes[1:]
+
+    Path("site").mkdir()
+    yield start
+    for process in processes:
+        kill(process)
+
+
+def test_killing_a_worker_loses_nothing(cli, cluster, q2_set, q2_run):
+    address, workers = cluster(2)
+
+    def strike():
+        while len(list(Path("out/store/stages").glob("*"))) < 5:
+            time.sleep(0.01)
+        kill(workers[0])
+
+    threading.Thread(target=strike, daemon=True).start()
+    cli("run", "q2", "--data", q2_set, "--out", "out", "--scheduler", address)
+    assert workers[0].returncode == -9
+    assert submission("out") == submission(q2_run.folder)
+    assert "Best on" in cli("sweep", "q2", "--data", q2_set, "--vary", "seed=1", "--scheduler", address)
+
+
+def test_a_pair_that_crashes_workers_fails_alone(cli, cluster, q2_copy):
+    Path("site/sitecustomize.py").write_text(CRASH)
+    name = min((q2_copy / "images_source").iterdir()).name
+    for listing in q2_copy.glob("*.json"):
+        listing.write_text(listing.read_text().replace(name, "crash.raw"))
+    for folder in q2_copy.glob("images_*"):
+        shutil.move(folder / name, folder / "crash.raw")
+    address, _ = cluster(1)
+    cli("run", "q2-ncc", "--data", q2_copy, "--out", "out", "--scheduler", address, "--no-report", status=1)
+    assert [row["status"] == "failed" for row in rows("out/cases.csv")] == [True] + [False] * 5
+    assert "SIGABRT" in rows("out/cases.csv")[0]["message"]
+
+    with (
+        contextlib.closing(ClusterWorkers(address, [Path("/only/on/the/laptop")])) as workers,
+        pytest.raises(InputError, match="cannot see /only/on/the/laptop"),
+    ):
+        list(workers.run([print], 10, needs_elastix=False))
+
+
+def test_a_worker_with_another_elastix_is_refused(cli, cluster, q2_set):
+    Path("site/itk_elastix-0.1.dist-info").mkdir()
+    Path("site/itk_elastix-0.1.dist-info/METADATA").write_text("Name: itk-elastix\nVersion: 0.1\n")
+    said = cli("run", "q2", "--data", q2_set, "--scheduler", cluster(1)[0], status=2)
+    assert "a worker has itk-elastix 0.1" in said
+
+
+def test_an_absent_scheduler_is_refused(cli, q2_set):
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{reserved.getsockname()[1]}"
+        assert "no Dask scheduler answers" in cli("run", "q2", "--data", q2_set, "--scheduler", address, status=2)

@@ -1,0 +1,144 @@
+"""Point lists and manifests, as people save them."""
+
+import contextlib
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from elastix_pipeline import InputError
+from elastix_pipeline.datasets.opening import open_dataset
+from elastix_pipeline.formats.documents import parse_json, parse_yaml
+from elastix_pipeline.formats.elastix_files import parameter_text, parse_parameters, words
+from elastix_pipeline.formats.files import safe_name
+from elastix_pipeline.formats.points import parse_points, read_points
+from elastix_pipeline.spec.model import DatasetOptions
+
+POINTS = [[1.5, -2.25], [30.0, 4.0]]
+MARKUPS = {"coordinateSystem": "RAS", "controlPoints": [{"position": [*p, 0]} for p in POINTS]}
+FCSV = "# Markups fiducial file version = 4.11\n{}a,1.5,-2.25,0,0,0,0,1,1,1,0,F-1\nb,30,4,0,0,0,0,1,1,1,0,F-2\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "space"),
+    [
+        ("p.csv", "x,y\n1.5,-2.25\n30,4", "lps"),
+        ("P.CSV", "Landmarks, day 2\r\n\r\n Y ; X ;note\r\n-2,25;1,5;a\r\n;;\r\n4;30;\r\n", "lps"),
+        ("p.csv", " ,X,Y\n1,1.5,-2.25\n2,30,4\n", "lps"),
+        ("p.csv", "1,5;-2,25\n30;4\n", "lps"),
+        ("p.csv", '"1,5","-2,25"\n30,4\n', "lps"),
+        ("p.txt", "  1.5   -2.25\n 30\t4\n\n", "lps"),
+        ("p.tsv", "x (mm)\ty (mm)\n1.5\t-2.25\n3e1\t4\n", "lps"),
+        ("p.txt", "index\n2\n1.5 -2.25\n30 4\n", "index"),
+        ("p.txt", "point\n2\n1.5 -2.25\n30 4", "lps"),
+        ("p.fcsv", FCSV.format("# CoordinateSystem = LPS\n"), "lps"),
+        ("p.fcsv", FCSV.format("# CoordinateSystem = 0\n"), "ras"),
+        ("p.mrk.json", json.dumps({"markups": [MARKUPS]}), "ras"),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+def test_point_files_read_alike(name, text, space, encoding):
+    Path(name).write_bytes(text.encode(encoding))
+    points = read_points(Path(name), 2)
+    assert (points.coordinates.tolist(), points.space) == (POINTS, space)
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("épine", "cp1252"), ("前交連", "cp932"), ("007", "utf-8")])
+def test_names_stay_text(name, encoding):
+    Path("p.csv").write_bytes(f"name,x,y\n{name},1,2\n".encode(encoding))
+    assert read_points(Path("p.csv"), 2).names == (name,)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("x,y\n1,2\n3,four\n", "line 3: 'four' is not a number"),
+        ("x,y\n1,2\n3,\n", "line 3"),
+        ("x,y\n1,5,2,5\n", "4 cells under 2"),
+        ("1,5,2,5\n3,5,4,5\n", "4 columns"),
+        ("x,y,z\n1,2,3\n4,5,6\n", "3D points, but the image is 2D"),
+        ("point\n3\n1 2\n3 4\n", "announces 3"),
+        ("", "no points"),
+    ],
+)
+def test_what_could_be_misread_is_refused(text, cause):
+    Path("p.csv").write_text(text)
+    with pytest.raises(InputError, match=f"p.csv.*{cause}"):
+        read_points(Path("p.csv"), 2)
+
+
+@given(
+    st.lists(st.lists(st.floats(-1e4, 1e4), min_size=3, max_size=3), min_size=1, max_size=5),
+    st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", "."), (" ", ".")]),
+    st.booleans(),
+)
+def test_any_table_of_points_reads_back(points, marks, header):
+    lines = [["X", "Y", "Z"]] * header + [[repr(v).replace(".", marks[1]) for v in p] for p in points]
+    assert parse_points("\n".join(map(marks[0].join, lines)), ".csv", 3).rows == points
+
+
+@given(
+    st.dictionaries(
+        st.from_regex(r"[A-Z][A-Za-z_]{0,8}", fullmatch=True),
+        st.lists(st.floats(-1e9, 1e9) | st.booleans() | st.text("ab /().", min_size=1), min_size=1, max_size=3),
+    )
+)
+def test_any_parameter_file_reads_back(parameters):
+    found = parse_parameters(parameter_text(parameters))
+    assert {k: words(v) for k, v in found.items()} == {k: words(v) for k, v in parameters.items()}
+
+
+@given(st.text('xy,;\t\n"# .-1e()[]{}:&*!/=point', max_size=40))
+def test_parsers_refuse_only_with_a_message(text):
+    for suffix in (".csv", ".fcsv", ".json"):
+        with contextlib.suppress(InputError):
+            rows = np.array(parse_points(text, suffix, 2).rows)
+            assert rows.shape[1] == 2 and np.isfinite(rows).all()
+    for parse in (parse_yaml, parse_json, parse_parameters):
+        with contextlib.suppress(InputError):
+            parse(text)
+
+
+@given(st.text(max_size=300) | st.sampled_from(["..", "../x", "/etc/x", "a\\b", "NUL"]))
+def test_any_id_becomes_one_file_name(text):
+    name = safe_name(text)
+    assert Path("out", name).parent == Path("out") and name[0] != "." and "\\" not in name
+    assert len(name.encode()) < 200
+
+
+def pairs_in(text, encoding="utf-8"):
+    Path("pairs.csv").write_bytes(text.encode(encoding))
+    return open_dataset(Path("pairs.csv"), DatasetOptions()).pairs
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Müller", "cp1252"), ("表示", "cp932"), ("脳 é", "utf-16")])
+@pytest.mark.parametrize("mark", [",", ";", "\t"])
+def test_a_manifest_from_a_spreadsheet(name, encoding, mark):
+    Path("scans").mkdir()
+    Path(f"scans/{name}.png").touch()
+    text = f"Study A,,,\r\n,,,\r\n ID ,Source,TARGET,Age\r\n007,scans\\{name}.png,b.png,61\r\n,,,"
+    (pair,) = pairs_in(text.replace(",", mark), encoding)
+    assert (pair.id, pair.images["source"].path) == ("007", Path(f"scans/{name}.png"))
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp932"])
+def test_the_files_that_exist_settle_the_encoding(encoding):
+    name = b"\xc4\xd6.png".decode(encoding)
+    Path(name).touch()
+    assert pairs_in(f"source,target\n{name},b.png", encoding)[0].images["source"].path == Path(name)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("id,source,target\na,1.png,2.png\na,3.png,4.png", "lines 2 and 3 have the duplicate id 'a'"),
+        ("source,target\n1.png,", "line 2 has no 'target'"),
+        ("fixed,moving\n1.png,2.png", "no header"),
+    ],
+)
+def test_a_broken_manifest_is_refused(text, cause):
+    with pytest.raises(InputError, match=f"pairs.csv.*{cause}"):
+        pairs_in(text)
