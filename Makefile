@@ -10,7 +10,8 @@ CONSTRAINTS ?= tested-versions.txt
 # Paths reach the command as typed: neither make nor the shell may expand them.
 unexport DATA OUT JOBS
 given = $(filter-out undefined,$(origin $(1)))
-option = $(if $(call given,$(2)),--$(1)='$(subst ','\'',$(value $(2)))')
+quoted = '$(subst ','\'',$(or $(value $(1)),$(error $(1) is empty. Give it a value or leave it out)))'
+option = $(if $(call given,$(2)),--$(1)=$(call quoted,$(2)))
 install = $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check $(addprefix -c ,$(CONSTRAINTS))
 
 .PHONY: help install q1 q2 q3 atlas bench test lint

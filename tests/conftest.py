@@ -14,7 +14,12 @@ from elastix_pipeline.datasets import phantom
 from elastix_pipeline.datasets.simulate import simulate
 
 settings.register_profile(
-    "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=HealthCheck
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=HealthCheck,
 )
 settings.load_profile("seeded")
 
@@ -35,8 +40,6 @@ def scans(request):
 @pytest.fixture(autouse=True)
 def _own_working_directory(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
 
 
 @pytest.fixture

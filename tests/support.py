@@ -57,7 +57,9 @@ def itk_image(voxels, spacing, origin=None, direction=None):
 
 
 def world(image, indices):
-    return np.array([image.TransformContinuousIndexToPhysicalPoint(p) for p in np.asarray(indices, float).tolist()])
+    return np.array(
+        [image.TransformContinuousIndexToPhysicalPoint(p) for p in np.asarray(indices, float).tolist()]
+    )
 
 
 def reposed(image, linear, shift):

@@ -18,10 +18,14 @@ def registered(request, head, tmp_path_factory):
     """A folder that `register` wrote and that has moved since, with oblique images."""
     (dim, spec), folder = request.param, tmp_path_factory.mktemp("pair")
     part = np.s_[::2, ::2, ::2] if dim == 3 else np.s_[44]
-    first, second = (rotation([5, 10, -20]), rotation([4, -6, 9])) if dim == 3 else (rotation(25), rotation(-12))
+    first, second = (
+        (rotation([5, 10, -20]), rotation([4, -6, 9])) if dim == 3 else (rotation(25), rotation(-12))
+    )
     images = {
         "source": itk_image(head.scans["T1"].voxels[part], [3, 3.5, 4][:dim], [10, -50, 7][:dim], first),
-        "labels": itk_image(head.labels.voxels[part] * np.int32(70001), [3, 3.5, 4][:dim], [10, -50, 7][:dim], first),
+        "labels": itk_image(
+            head.labels.voxels[part] * np.int32(70001), [3, 3.5, 4][:dim], [10, -50, 7][:dim], first
+        ),
     }
     images["target"], motion = reposed(images["source"], second, np.full(dim, 8))
     for name, image in images.items():
@@ -37,7 +41,9 @@ def test_points_go_there_and_back(cli, registered):
     write_points("in.csv", points)
     cli("apply", out, "--points", "in.csv", "--out", "there.csv")
     assert distance(points_in("there.csv"), motion(points)) < 0.5
-    assert "Inversion residual" in cli("apply", out, "--points", "there.csv", "--to", "source", "--out", "back.csv")
+    assert "Inversion residual" in cli(
+        "apply", out, "--points", "there.csv", "--to", "source", "--out", "back.csv"
+    )
     assert points_in("back.csv") == pytest.approx(points, abs=1e-3)
 
 
@@ -53,7 +59,9 @@ def test_each_image_lands_on_the_other(registered, name, side):
 def test_labels_keep_their_values(cli, registered):
     out = registered[0]
     cli("apply", out, "--labels", out.parent / "labels.mha", "--out", "moved.nrrd")
-    found, expected = (sitk.GetArrayFromImage(sitk.ReadImage(p)) for p in ("moved.nrrd", out.parent / "labels.mha"))
+    found, expected = (
+        sitk.GetArrayFromImage(sitk.ReadImage(p)) for p in ("moved.nrrd", out.parent / "labels.mha")
+    )
     assert set(np.unique(found)) == set(np.unique(expected))
     assert np.mean(found == expected) > 0.99
 
@@ -62,11 +70,15 @@ def test_simpleitk_reads_the_exports(registered):
     out, points, _ = registered
     found = ep.load(out)
     transform = sitk.ReadTransform(out / "transform/transform.tfm")
-    assert np.array([transform.TransformPoint(p) for p in points.tolist()]) == pytest.approx(found.map_points(points), abs=1e-3)
+    assert np.array([transform.TransformPoint(p) for p in points.tolist()]) == pytest.approx(
+        found.map_points(points), abs=1e-3
+    )
     field = sitk.ReadImage(out / "transform/displacement.mha", sitk.sitkVectorFloat64)
     nodes = world(field, np.rint(central_points(field.GetSize()[::-1])))
     transform = sitk.DisplacementFieldTransform(field)
-    assert np.array([transform.TransformPoint(p) for p in nodes.tolist()]) == pytest.approx(found.map_points(nodes), abs=1e-3)
+    assert np.array([transform.TransformPoint(p) for p in nodes.tolist()]) == pytest.approx(
+        found.map_points(nodes), abs=1e-3
+    )
     if found.matrix is not None:
         matrix = np.loadtxt(out / "transform/matrix.txt")
         assert points @ matrix[:3, :3].T + matrix[:3, 3] == pytest.approx(found.map_points(points), abs=1e-3)

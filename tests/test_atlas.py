@@ -29,7 +29,10 @@ def labelled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("atlas")
     for number, group in enumerate(["atlases"] * 3 + ["subjects"]):
         head = phantom.head(number, (70, 80, 50))
-        for part, voxels in {"images": head.scans["T1"].voxels, "labels": head.labels.voxels * np.int32(1001)}.items():
+        for part, voxels in {
+            "images": head.scans["T1"].voxels,
+            "labels": head.labels.voxels * np.int32(1001),
+        }.items():
             stored = nib.Nifti1Image(voxels.T, np.diag([-3.2, -3.2, 3.2, 1]))
             (folder / group / part).mkdir(parents=True, exist_ok=True)
             order = [[2, -1], [0, 1], [1, 1]] if number % 2 else [[0, 1], [1, 1], [2, 1]]
@@ -43,7 +46,9 @@ def test_a_volume_is_segmented_on_its_own_grid(cli, labelled):
     assert np.array_equal(found.affine, truth.affine)
     a, b = found.get_fdata(), truth.get_fdata()
     assert np.unique(a).tolist() == [0, 2002, 3003, 41041, 42042]
-    dice = np.mean([2 * np.sum((a == v) & (b == v)) / (np.sum(a == v) + np.sum(b == v)) for v in np.unique(a)[1:]])
+    dice = np.mean(
+        [2 * np.sum((a == v) & (b == v)) / (np.sum(a == v) + np.sum(b == v)) for v in np.unique(a)[1:]]
+    )
     assert summary("out")["mean_dice"] == pytest.approx(dice)
     assert dice > 0.85
     confidence = nib.load("out/confidence/s3.nii.gz").get_fdata()
@@ -71,7 +76,14 @@ def test_the_course_s_recipe_gains_on_no_registration(cli, labelled, model, opti
 
 def test_leave_one_out_never_uses_a_subject_s_own_labels(cli, labelled):
     cli("run", "atlas", "--data", labelled, "--out", "out", *SLICES, "--leave-one-out")
-    assert [row["id"] for row in rows("out/cases.csv")] == ["s0/s1", "s0/s2", "s1/s0", "s1/s2", "s2/s0", "s2/s1"]
+    assert [row["id"] for row in rows("out/cases.csv")] == [
+        "s0/s1",
+        "s0/s2",
+        "s1/s0",
+        "s1/s2",
+        "s2/s0",
+        "s2/s1",
+    ]
     assert 0.7 < summary("out")["mean_dice"] < 0.99
 
 

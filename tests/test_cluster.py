@@ -103,4 +103,6 @@ def test_an_absent_scheduler_is_refused(cli, q2_set):
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{reserved.getsockname()[1]}"
-        assert "no Dask scheduler answers" in cli("run", "q2", "--data", q2_set, "--scheduler", address, status=2)
+        assert "no Dask scheduler answers" in cli(
+            "run", "q2", "--data", q2_set, "--scheduler", address, status=2
+        )

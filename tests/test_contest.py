@@ -57,11 +57,16 @@ def test_flat_and_border_keypoints_follow_the_others(brain_slice):
     assert found.map_points(points) == pytest.approx(points + np.array([3, 2]), abs=1e-3)
 
 
-@pytest.mark.parametrize("feature", ["gradient", "gradient_3d", "intensity", "dx", "dy", "harris", "shi_tomasi"])
+@pytest.mark.parametrize(
+    "feature", ["gradient", "gradient_3d", "intensity", "dx", "dy", "harris", "shi_tomasi"]
+)
 def test_lucas_kanade_recovers_a_shift_on_every_feature(head, feature):
     source = head.scans["T2"].voxels[16:64]
     target, motion = moved(source, np.eye(3), np.array([3.0, -3, 0]))
-    settings = {"preprocess.feature.name": feature, "stages.lucas_kanade": {"factors": [6, 3], "correct_centres": True}}
+    settings = {
+        "preprocess.feature.name": feature,
+        "stages.lucas_kanade": {"factors": [6, 3], "correct_centres": True},
+    }
     points = central_points(source.shape)
     found = ep.register(source, target, spec="q3-paper", overrides=settings)
     assert distance(found.map_points(points), motion(points)) < 0.5
@@ -70,7 +75,12 @@ def test_lucas_kanade_recovers_a_shift_on_every_feature(head, feature):
 def test_stages_of_every_kind_chain(brain_slice):
     source, points = brain_slice[0], central_points(brain_slice[0].shape)
     target, motion = moved(source, rotation(40), np.array([6.0, -4]))
-    stages = ["search", {"lucas_kanade": {"factors": 3}}, {"template": {"mend": "ransac"}}, {"elastix": "affine"}]
+    stages = [
+        "search",
+        {"lucas_kanade": {"factors": 3}},
+        {"template": {"mend": "ransac"}},
+        {"elastix": "affine"},
+    ]
     found = ep.register(source, target, overrides={"stages": stages, "fallback": None}, points=points)
     assert distance(found.map_points(points), motion(points)) < 0.7
 

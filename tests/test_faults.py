@@ -105,7 +105,9 @@ def test_damaged_results_are_redone(cli, command, q2_run, seed):
     files = sorted(path for path in shutil.copytree(q2_run.folder, Path("out")).rglob("*.*"))
     for path in rng.sample(files, len(files) // 2):
         data = path.read_bytes()
-        path.write_bytes(rng.choice([b"", data[: len(data) // 2], data.replace(b"1", b"2"), rng.randbytes(99)]))
+        path.write_bytes(
+            rng.choice([b"", data[: len(data) // 2], data.replace(b"1", b"2"), rng.randbytes(99)])
+        )
     cli(*command)
     assert submission("out") == submission(q2_run.folder)
     assert Path("out/report.html").stat().st_size > 100_000

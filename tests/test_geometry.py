@@ -20,7 +20,9 @@ def any_rotation(rng, dim):
 
 def any_grid(rng, dim):
     direction = any_rotation(rng, dim) * rng.choice([-1, 1], dim)
-    return Grid(tuple(rng.integers(8, 14, dim).tolist()), rng.uniform(2, 5, dim), rng.normal(0, 80, dim), direction)
+    return Grid(
+        tuple(rng.integers(8, 14, dim).tolist()), rng.uniform(2, 5, dim), rng.normal(0, 80, dim), direction
+    )
 
 
 def any_affine(rng, dim):

@@ -64,7 +64,10 @@ def sloped(path):
         ("a.tif", lambda p: tifffile.imwrite(p, VOXELS, byteorder=">"), VOXELS),
         ("a.tif", lambda p: Pillow.fromarray(FLAT).save(p, compression="tiff_lzw"), FLAT),
         ("a.png", lambda p: Pillow.fromarray(FLAT * np.uint16(257)).save(p), FLAT * np.uint16(257)),
-        *[("a.png", lambda p, m=m: Pillow.fromarray(FLAT).convert(m).save(p), FLAT) for m in ("RGBA", "LA", "P")],
+        *[
+            ("a.png", lambda p, m=m: Pillow.fromarray(FLAT).convert(m).save(p), FLAT)
+            for m in ("RGBA", "LA", "P")
+        ],
     ],
 )
 def test_pixel_types_and_layouts_read_alike(name, write, expected):
@@ -81,7 +84,9 @@ def test_a_picture_s_dpi_is_ignored_and_the_spec_s_spacing_is_not():
 @pytest.mark.parametrize("suffix", [".nii", ".nii.gz", ".mha", ".nrrd", ".png", ".jpg", ".tif"])
 def test_a_truncated_image_is_refused(suffix):
     path = Path(f"a{suffix}")
-    sitk.WriteImage(sitk.GetImageFromArray(np.random.default_rng(0).integers(0, 255, (90, 90), np.uint8)), path)
+    sitk.WriteImage(
+        sitk.GetImageFromArray(np.random.default_rng(0).integers(0, 255, (90, 90), np.uint8)), path
+    )
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
     with pytest.raises(InputError, match=f"a{suffix}: truncated or damaged"):
         read_image(path)

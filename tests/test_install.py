@@ -12,7 +12,9 @@ from support import ROOT, summary
 
 
 def test_the_wheel_runs_outside_the_checkout(q2_set, q2_run):
-    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", Path.cwd()], cwd=ROOT, check=True)
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", Path.cwd()], cwd=ROOT, check=True
+    )
     zipfile.ZipFile(next(Path().glob("*.whl"))).extractall("site")
     script = "import elastix_pipeline.cli as cli; print(cli.__file__); cli.main()"
     done = subprocess.run(
@@ -44,8 +46,8 @@ def test_make_passes_paths_as_typed():
     assert not Path("oops").exists()
 
 
-@pytest.mark.parametrize("data", ["nowhere", ""])
-def test_make_with_wrong_data_is_an_error(data):
+@pytest.mark.parametrize(("data", "cause"), [("nowhere", "no such data"), ("", "DATA is empty")])
+def test_make_with_wrong_data_is_an_error(data, cause):
     done = make("q1", f"DATA={data}")
-    assert done.returncode and "Error: " in done.stderr
+    assert done.returncode and cause in done.stderr
     assert not Path("runs").exists()

@@ -29,7 +29,11 @@ import elastix_pipeline as ep
 def volumes(head):
     """A T2 with thick slices, and a PD that is moved, cropped and stored in another axis order."""
     source = itk_image(head.scans["T2"].voxels[::2], (2, 2, 4), (-100, 30, 12))
-    target, motion = reposed(itk_image(head.scans["PD"].voxels, (2, 2, 2), (-100, 30, 12)), rotation([12, -8, 20]), np.array([25, -40, 9]))
+    target, motion = reposed(
+        itk_image(head.scans["PD"].voxels, (2, 2, 2), (-100, 30, 12)),
+        rotation([12, -8, 20]),
+        np.array([25, -40, 9]),
+    )
     return source, sitk.DICOMOrient(target[4:, :, 8:], "PSR"), motion
 
 
@@ -69,7 +73,11 @@ def test_landmarks_start_a_turn_beyond_the_search(cli, brain_slice):
     points = central_points(target.shape, 5)
     np.save("a.npy", brain_slice[0])
     np.save("b.npy", target)
-    for name, values in {"here": points, "exact": motion(points), "there": np.rint(motion(points) / 3) * 3}.items():
+    for name, values in {
+        "here": points,
+        "exact": motion(points),
+        "there": np.rint(motion(points) / 3) * 3,
+    }.items():
         write_points(f"{name}.csv", values)
     Path("pairs.csv").write_text(
         "source,target,points,truth,source_landmarks,target_landmarks\na.npy,b.npy,here.csv,exact.csv,here.csv,there.csv"
@@ -91,7 +99,8 @@ def test_a_cohort_keeps_each_file_s_space_names_and_privacy(cli, volumes):
         + "".join(f"{n},{x},{y},{z},0,0,0,1,1,1,0,F-{n}\n" for n, (x, y, z) in enumerate(points * flip))
     )
     Path("truth.csv").write_text(
-        "name,x,y,z\n" + "".join(f"F-{n},{x},{y},{z}\n" for n, (x, y, z) in list(enumerate(motion(points)))[:0:-1])
+        "name,x,y,z\n"
+        + "".join(f"F-{n},{x},{y},{z}\n" for n, (x, y, z) in list(enumerate(motion(points)))[:0:-1])
     )
     np.savetxt("index.txt", indices, header="index\n3", comments="")
     Path("pairs.csv").write_text(
@@ -100,7 +109,11 @@ def test_a_cohort_keeps_each_file_s_space_names_and_privacy(cli, volumes):
     )
     cli("run", "rigid", "--data", "pairs.csv", "--out", "out", status=1)
 
-    assert [(r["id"], r["status"]) for r in rows("out/cases.csv")] == [("007", "ok"), ("../../up", "ok"), ("'=1+1", "failed")]
+    assert [(r["id"], r["status"]) for r in rows("out/cases.csv")] == [
+        ("007", "ok"),
+        ("../../up", "ok"),
+        ("'=1+1", "failed"),
+    ]
     assert summary("out")["mean_error"] < 0.4 and summary("out")["unit"] == "mm"
     named, escaped = sorted(Path("out/points").iterdir())
     assert [row["name"] for row in rows(named)] == ["F-0", "F-1", "F-2"]
@@ -143,6 +156,17 @@ def test_rigid_between_real_t2_and_pd(scans, subject, order):
 
 def test_stained_sections_beat_the_stock_maps(cli, scans):
     images, points = (sorted((scans / "sections").glob(f"*.{kind}")) for kind in ("jpg", "csv"))
-    cli("register", *images, "--spec", "deformable", "--points", points[0], "--truth", points[1], "--out", "out")
+    cli(
+        "register",
+        *images,
+        "--spec",
+        "deformable",
+        "--points",
+        points[0],
+        "--truth",
+        points[1],
+        "--out",
+        "out",
+    )
     assert summary("out")["mean_error"] < 5.4
     assert Pillow.open("out/source_on_target.png").mode == "RGB"

@@ -75,7 +75,9 @@ def test_any_volume_is_drawn_in_three_planes(cli, visit, q3_set):
     cli("run", "q3", "--data", q3_set, "--out", "out", "--no-report")
     assert not Path("out/report.html").exists()
     cli("draw", "out", "SIM0001")
-    boxes = [frame.bounding_box() for frame in visit("out/pairs/SIM0001.html").locator(".overlay .frame").all()]
+    boxes = [
+        frame.bounding_box() for frame in visit("out/pairs/SIM0001.html").locator(".overlay .frame").all()
+    ]
     expected = sorted([112 / 128, 112 / 80, 128 / 80])
     assert sorted(box["width"] / box["height"] for box in boxes) == pytest.approx(expected, rel=0.05)
 

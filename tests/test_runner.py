@@ -37,7 +37,9 @@ def test_only_what_a_change_affects_is_redone(cli, q2_copy, q2_run):
 
     shutil.copytree(q2_run.folder, "out")
     assert newly_registered() == 0  # both folders have moved
-    edit_json(q2_copy / "keypoints_source.json", lambda records: records[0]["keypoints"][0].update(pixel=[80, 80]))
+    edit_json(
+        q2_copy / "keypoints_source.json", lambda records: records[0]["keypoints"][0].update(pixel=[80, 80])
+    )
     assert newly_registered() == 0
     assert submission("out") != submission(q2_run.folder)
     image = min((q2_copy / "images_target").iterdir())
@@ -52,7 +54,7 @@ def test_only_what_a_change_affects_is_redone(cli, q2_copy, q2_run):
 
 WATCHED = """
 import atexit, sys
-sys.addaudithook(lambda event, args: event == "open" and str(args[0]).endswith(".raw") and print("read an image"))
+sys.addaudithook(lambda name, args: name == "open" and ".raw" in str(args[0]) and print("read an image"))
 atexit.register(lambda: "itk" in sys.modules and print("loaded elastix"))
 atexit.register(lambda: print("watched"))
 from elastix_pipeline.cli import main

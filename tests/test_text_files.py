@@ -19,7 +19,9 @@ from elastix_pipeline.spec.model import DatasetOptions
 
 POINTS = [[1.5, -2.25], [30.0, 4.0]]
 MARKUPS = {"coordinateSystem": "RAS", "controlPoints": [{"position": [*p, 0]} for p in POINTS]}
-FCSV = "# Markups fiducial file version = 4.11\n{}a,1.5,-2.25,0,0,0,0,1,1,1,0,F-1\nb,30,4,0,0,0,0,1,1,1,0,F-2\n"
+FCSV = (
+    "# Markups fiducial file version = 4.11\n{}a,1.5,-2.25,0,0,0,0,1,1,1,0,F-1\nb,30,4,0,0,0,0,1,1,1,0,F-2\n"
+)
 
 
 @pytest.mark.parametrize(
@@ -61,6 +63,7 @@ def test_names_stay_text(name, encoding):
         ("1,5,2,5\n3,5,4,5\n", "4 columns"),
         ("x,y,z\n1,2,3\n4,5,6\n", "3D points, but the image is 2D"),
         ("point\n3\n1 2\n3 4\n", "announces 3"),
+        ("1.5 2.5\n3,4\n", "line 1 is not a point"),
         ("", "no points"),
     ],
 )
@@ -83,7 +86,9 @@ def test_any_table_of_points_reads_back(points, marks, header):
 @given(
     st.dictionaries(
         st.from_regex(r"[A-Z][A-Za-z_]{0,8}", fullmatch=True),
-        st.lists(st.floats(-1e9, 1e9) | st.booleans() | st.text("ab /().", min_size=1), min_size=1, max_size=3),
+        st.lists(
+            st.floats(-1e9, 1e9) | st.booleans() | st.text("ab /().", min_size=1), min_size=1, max_size=3
+        ),
     )
 )
 def test_any_parameter_file_reads_back(parameters):

@@ -47,15 +47,15 @@ class Registration:
 
     @property
     def matrix(self) -> Array | None:
-        """The 4×4 matrix from source to target LPS positions, or None if the transform is not linear."""
+        """The 4×4 matrix from source to target LPS positions; None for a warp."""
         return self._transform.linearised(self._grids["source"]).matrix if self._transform.is_linear else None
 
     def map_points(self, points: ArrayLike, *, to: Side = "target", space: Space = "lps") -> Array:
-        """Take points, one a row, to the `to` image from the other one. They stay in their kind of `space`."""
+        """Take points, one a row, to the `to` image from the other. They stay in their kind of `space`."""
         return self._move_points(self._points(points, space), to)[0].coordinates
 
     def inversion_residual(self, points: ArrayLike, *, space: Space = "lps") -> float:
-        """The furthest that any of these target points lands from itself, once taken to the source and back."""
+        """The most by which these target points miss themselves, once taken to the source and back."""
         return self._move_points(self._points(points, space), "source")[1]
 
     def resample(self, image: Any, *, to: Side = "target", labels: bool = False) -> Any:
@@ -91,14 +91,12 @@ class Registration:
 
     def _move_images(self, images: list[Image], to: Side, labels: bool) -> tuple[list[Image], float]:
         own, grid = self._from(to), self._grids[to]
-        if (
-            not images[0].grid.in_mm and images[0].grid.size == own.size
-        ):  # a bare array lies on its side's grid
+        if not images[0].grid.in_mm and images[0].grid.size == own.size:  # a bare array has no place
             images = [Image(image.voxels, own) for image in images]
         if images[0].grid.dim != own.dim or images[0].grid.in_mm < own.in_mm:
             raise InputError(
-                f"the image ({images[0].grid}) does not fit the registered one ({own}). Give one of that size, "
-                "or a file with its own geometry; and check which side it should go to."
+                f"the image ({images[0].grid}) does not fit the registered one ({own}). Give one of that "
+                "size, or a file with its own geometry; and check which side it should go to."
             )
         through, residual = (self._transform, 0.0) if to == "source" else inverse_on(self._transform, grid)
         return [image.resample(grid, through, nearest=labels) for image in images], residual

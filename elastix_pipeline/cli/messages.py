@@ -64,9 +64,7 @@ def conclude(run: "Run") -> None:
         say(f"Mean Dice: {summary['mean_dice']:.4f}")
     elif summary["mean_error"] is not None:
         part = f" over the {summary['scored']} scored pairs" if summary["scored"] < summary["pairs"] else ""
-        say(
-            f"Mean error: {summary['mean_error']:.4f} {summary['unit']}{part} (worst pair {summary['worst_pair']:.3f})"
-        )
+        say("Mean error: {mean_error:.4f} {unit}{} (worst pair {worst_pair:.3f})".format(part, **summary))
     else:
         say("No score: the data has no answers.")
     if residuals := [case["landmark_rms"] for case in run.cases if "landmark_rms" in case]:

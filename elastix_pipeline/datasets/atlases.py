@@ -34,12 +34,13 @@ def _group(folder: Path, options: DatasetOptions, *, labels_required: bool) -> l
         raise InputError(f"{folder / 'images'}: no images found. Put them there{remedy}.")
     if labels_required and (bare := [path.name for name, path in images.items() if name not in labels]):
         raise InputError(
-            f"{folder / 'images'}: {', '.join(bare)} has no labels. Add a file of the same name to {folder / 'labels'}."
+            f"{folder / 'images'}: {', '.join(bare)} has no labels. "
+            f"Add a file of the same name to {folder / 'labels'}."
         )
     if orphans := [path.name for name, path in labels.items() if name not in images]:
         raise InputError(
-            f"{folder / 'labels'}: {', '.join(orphans)} has no image of the same name in {folder / 'images'}. "
-            "Rename or remove it."
+            f"{folder / 'labels'}: {', '.join(orphans)} has no image of the same name in "
+            f"{folder / 'images'}. Rename or remove it."
         )
 
     def file(path: Path) -> ImageFile:

@@ -55,7 +55,8 @@ def make_scene(images: Mapping[str, Image], names: Mapping[str, str]) -> Scene:
             _require_usable_mask(image, images[role.removesuffix("_mask")], names[role])
         elif (low := image.voxels.min()) == image.voxels.max():
             raise InputError(
-                f"{names[role]}: the image is constant (all {low:g}), so nothing can be aligned. Export it again."
+                f"{names[role]}: the image is constant (all {low:g}), so nothing can be aligned. "
+                "Export it again."
             )
     return Scene(source, images["target"], images.get("source_mask"), images.get("target_mask"))
 

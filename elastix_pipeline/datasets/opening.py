@@ -33,7 +33,8 @@ def open_dataset(path: Path, options: DatasetOptions) -> Dataset:
     layout, root = found[0]
     if options.format not in (None, layout):
         raise InputError(
-            f"{path}: the spec has dataset.format: {options.format}, but this is '{layout}' data. Remove that key."
+            f"{path}: the spec has dataset.format: {options.format}, but this is '{layout}' data. "
+            "Remove that key."
         )
     return _READERS[layout](root, options)
 

@@ -38,7 +38,7 @@ def read_nifti(path: Path) -> tuple[Array, Grid]:
     """The voxels, indexed ``[..., k, j, i]``, and their 3D grid."""
     with _opened(path) as image:
         check_size(image.shape)
-        voxels: Any = np.array(image.dataobj)
+        voxels: Any = np.asarray(image.dataobj).copy(order="K")
     if voxels.dtype.names:
         voxels = sum(w * voxels[c] for c, w in zip("RGB", (0.299, 0.587, 0.114), strict=True))
     voxels = voxels.reshape(voxels.shape + (1,) * (3 - voxels.ndim))

@@ -45,18 +45,26 @@ def _with_header(table: Table) -> Listing:
 
 
 def _without_header(text: str, dim: int) -> Listing:
+    problem = "no points found. Write a header 'x,y' or 'x,y,z', then one point a line."
     for rows in splittings(text):
         rows = [(line, cells) for line, cells in rows if not cells[0].startswith("#")]
         while rows and not any(cells[-1] for _, cells in rows):
             rows = [(line, cells[:-1]) for line, cells in rows]
         counts = [sum(number(cell) is not None for cell in cells) for _, cells in rows]
         first = next((at for at, count in enumerate(counts) if count >= 2), None)
-        if first is not None:
-            for line, cells in rows[:first]:
-                if number(cells[0]) is not None:
-                    raise InputError(f"line {line} is not a whole point. Complete it or remove it.")
+        if first is None:
+            continue
+        # Only a title may be skipped, never a point that is written in another way.
+        skipped = [line for line, cells in rows[:first] if _mostly_numbers(" ".join(cells))]
+        if not skipped:
             return _guess_columns(rows[first:], dim)
-    raise InputError("no points found. Write a header 'x,y' or 'x,y,z', then one point a line.")
+        problem = f"line {skipped[0]} is not a point like those below it. Correct it or remove it."
+    raise InputError(problem)
+
+
+def _mostly_numbers(line: str) -> bool:
+    numeric = [number(word) is not None for word in re.findall(r"[^\s,;]+", line)]
+    return 2 * sum(numeric) + any(numeric[:1]) > len(numeric)
 
 
 def _guess_columns(rows: list[Row], dim: int) -> Listing:

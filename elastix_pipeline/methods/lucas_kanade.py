@@ -35,7 +35,7 @@ def _minimise(moving: Array, fixed: Array, first: Array, iterations: int) -> Arr
     def warp(voxels: Array, values: Array, order: int) -> Array:
         matrix = values.reshape(first.shape)
         return ndimage.affine_transform(
-            voxels, matrix, output_shape=fixed.shape, order=order, prefilter=False
+            voxels, matrix, output_shape=fixed.shape, order=order, mode="grid-constant", prefilter=False
         ).ravel()
 
     def jacobian(values: Array) -> Array:
