@@ -12,7 +12,6 @@ unexport DATA OUT JOBS
 given = $(filter-out undefined,$(origin $(1)))
 quoted = '$(subst ','\'',$(or $(value $(1)),$(error $(1) is empty. Give it a value or leave it out)))'
 option = $(if $(call given,$(2)),--$(1)=$(call quoted,$(2)))
-install = $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check $(addprefix -c ,$(CONSTRAINTS))
 
 .PHONY: help install q1 q2 q3 atlas bench test lint
 
@@ -24,11 +23,11 @@ install: $(VENV)/.installed
 q1 q2 q3 atlas: $(VENV)/.installed
 	@$(VENV)/bin/elastix-pipeline run $@ $(call option,data,DATA) $(call option,out,OUT) $(call option,jobs,JOBS) $(ARGS)
 
-bench: $(VENV)/.installed-bench
-	@$(VENV)/bin/python -m benchmarks.compare $(call option,data,DATA) $(call option,out,OUT) $(ARGS)
+bench: $(VENV)-bench/.installed
+	@$(VENV)-bench/bin/python -m benchmarks.compare $(call option,data,DATA) $(call option,out,OUT) $(ARGS)
 
 test: $(VENV)/.installed-dev
-	$(VENV)/bin/python -m pytest $(ARGS)
+	$(VENV)/bin/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff check .
@@ -37,13 +36,19 @@ lint: $(VENV)/.installed-dev
 	$(VENV)/bin/lint-imports
 
 $(VENV)/.installed: pyproject.toml $(CONSTRAINTS)
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed. Name one: make PYTHON=python3.12 ...")'
-	@echo "Installing into $(VENV), which takes a minute or two."
-	@test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
-	@$(install) -e .
-	@touch $@
+	$(call install,$(addprefix -c ,$(CONSTRAINTS)) -e .)
 
-$(VENV)/.installed-dev $(VENV)/.installed-bench: $(VENV)/.installed-%: $(VENV)/.installed
-	@echo "Installing the '$*' extra."
-	@$(install) -e '.[$*]'
-	@touch $@
+$(VENV)/.installed-dev: $(VENV)/.installed
+	$(call install,$(addprefix -c ,$(CONSTRAINTS)) -e '.[dev]')
+
+# ANTsPy needs an older NumPy and SciPy, so the benchmark has an environment of its own.
+$(VENV)-bench/.installed: pyproject.toml
+	$(call install,-e '.[bench]')
+
+define install
+@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: add PYTHON=python3.12")'
+@echo "Installing into $(@D), which takes a minute or two."
+@test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
+@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check $(1)
+@touch $@
+endef
