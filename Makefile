@@ -9,7 +9,7 @@ CONSTRAINTS ?= tested-versions.txt
 
 # Paths reach the command as typed: neither make nor the shell may expand them.
 unexport DATA OUT JOBS
-given = $(filter-out undefined,$(origin $(1)))
+given = $(filter command environment,$(origin $(1)))
 quoted = '$(subst ','\'',$(or $(value $(1)),$(error $(1) is empty. Give it a value or leave it out)))'
 option = $(if $(call given,$(2)),--$(1)=$(call quoted,$(2)))
 

@@ -4,3 +4,8 @@ stages:
   affine-fine:
     preprocess: []
     with: {Metric: AdvancedMattesMutualInformation, NumberOfHistogramBins: 64, NumberOfSpatialSamples: 3000}
+
+fallback:
+  affine-fine:
+    preprocess: []
+    with: {Metric: AdvancedMattesMutualInformation, NumberOfHistogramBins: 64, NumberOfSpatialSamples: 3000}

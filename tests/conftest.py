@@ -49,9 +49,9 @@ def cli(monkeypatch, capfd):
     def call(*arguments, status=0):
         monkeypatch.setattr(sys, "argv", ["elastix-pipeline", *map(str, arguments)])
         log, on_term = logging.getLogger("elastix_pipeline"), signal.getsignal(signal.SIGTERM)
+        monkeypatch.setattr(log, "handlers", [])
         with pytest.raises(SystemExit) as ended:
             main()
-        log.handlers.clear()
         signal.signal(signal.SIGTERM, on_term)
         text = "".join(capfd.readouterr())
         assert (ended.value.code or 0) == status, text

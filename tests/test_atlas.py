@@ -5,8 +5,9 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pytest
-from support import rows, stored_stages, summary
+from support import central_points, distance, moved, rotation, rows, stored_stages, summary
 
+import elastix_pipeline as ep
 from elastix_pipeline.datasets import phantom
 from elastix_pipeline.evaluation.overlap import overlaps
 from elastix_pipeline.geometry import Grid, Image
@@ -66,12 +67,17 @@ def test_fusion_changes_register_nothing_and_patches_win(cli, labelled):
 
 
 @pytest.mark.parametrize(("model", "optimiser"), [("affine", "powell"), ("similarity", "nelder-mead")])
-def test_the_course_s_recipe_gains_on_no_registration(cli, labelled, model, optimiser):
-    common = ("run", "atlas-course", "--data", labelled, "--out", "out", *SLICES)
-    cli(*common, "--set", "stages=[steps]")
-    unregistered = summary("out")["mean_dice"]
-    cli(*common, "--set", f"stages.ssd={{model: {model}, optimiser: {optimiser}}}")
-    assert summary("out")["mean_dice"] > unregistered + 0.02
+def test_the_course_s_registration_recovers_a_motion(brain_slice, model, optimiser):
+    source = brain_slice[0][::2, ::2]
+    target, motion = moved(source, 1.04 * rotation(6), np.array([2.0, -1.5]))
+    settings, points = {"stages.ssd": {"model": model, "optimiser": optimiser}}, central_points(source.shape)
+    found = ep.register(source, target, spec="atlas-course", overrides=settings)
+    assert distance(found.map_points(points), motion(points)) < 0.3
+
+
+def test_the_course_s_recipe_segments_a_slice(cli, labelled):
+    cli("run", "atlas-course", "--data", labelled, "--out", "out", *SLICES)
+    assert summary("out")["mean_dice"] > 0.6
 
 
 def test_leave_one_out_never_uses_a_subject_s_own_labels(cli, labelled):
@@ -131,7 +137,7 @@ def test_a_hundred_labels_take_the_memory_of_four():
         voted([labels, labels], method="majority")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] < 1.3 * peaks[0]
+    assert peaks[1] - peaks[0] < 20e6  # a map for each label would take 300 MB more
 
 
 def test_overlaps_worked_out_by_hand():

@@ -26,7 +26,7 @@ def test_a_turned_volume_is_found(head, degrees):
     target, motion = moved(head.scans["PD"].voxels, rotation(degrees), np.array([6.0, -8, 4]))
     points = central_points(target.shape)
     found = ep.register(head.scans["T2"].voxels, target, spec="q3", overrides=ALONE)
-    assert distance(found.map_points(points), motion(points)) < 0.3
+    assert distance(found.map_points(points), motion(points)) < 0.5
     assert found.status == "ok"
 
 

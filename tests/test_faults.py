@@ -30,6 +30,7 @@ def command(q2_set):
 def started(command, file_limit=resource.RLIM_INFINITY):
     def child():
         os.setsid()
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
         resource.setrlimit(resource.RLIMIT_FSIZE, (file_limit, file_limit))
         sys.argv[1:] = command
         with Path("said.txt").open("w", buffering=1) as sys.stderr:

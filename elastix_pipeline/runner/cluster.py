@@ -37,7 +37,7 @@ class ClusterWorkers:
         positions = {
             future: at for at, future in enumerate(client.map(_isolated, calls, pure=False, **shared))
         }
-        for future in as_completed(positions):
+        for future in as_completed(positions, loop=client.loop):
             try:
                 fault = future.result()
             except KilledWorker:
@@ -107,9 +107,8 @@ def _isolated(
     """On a Dask thread: run the call in that thread's own child process, which alone may crash or hang."""
     _require_fit(expected, shared)  # this worker may have joined after the run began
     if not hasattr(_local, "worker"):
-        multiprocessing.current_process().daemon = (
-            False  # Dask's workers are daemons, which may have no children
-        )
+        # Dask's workers are daemons, which may have no children.
+        multiprocessing.current_process().daemon = False
         _local.worker = Worker("spawn")
     while (fault := _local.worker.fault(_local.worker.start(call, timeout, needs_elastix), timeout)) is None:
         pass
