@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage import data
 from support import central_points, distance, moved, rotation, warped
 
 import elastix_pipeline as ep
-from elastix_pipeline.datasets import phantom
 
 ALONE = {"fallback": None}
 
@@ -48,13 +48,13 @@ def test_a_warp_that_was_left_is_suspect(brain_slice, contrast):
 
 
 @pytest.mark.parametrize("spec", ["q2", "rigid", "affine", "deformable"])
-@pytest.mark.parametrize("kind", ["noise", "blobs", "another level"])
+@pytest.mark.parametrize("kind", ["noise", "blobs", "a photograph"])
 def test_unrelated_images_are_never_ok(brain_slice, spec, kind):
     noise = np.random.default_rng(0).random(brain_slice[0].shape)
     others = {
         "noise": noise,
         "blobs": ndimage.gaussian_filter(noise, 3),
-        "another level": phantom.head(5, (168, 192, 40)).scans["T1"].voxels[:, :, 60].repeat(4, 0),
+        "a photograph": data.camera()[::3, ::3],
     }
     assert ep.register(brain_slice[0], others[kind], spec=spec).status == "suspect"
 
