@@ -6,6 +6,13 @@ from scipy import ndimage
 from ..geometry import Affine, Array, Image, Transform
 from ..spec.stages import LucasKanade
 
+_CHUNK = 4096
+_RIM = 0.01
+"""Beyond the outer voxels the image drops to zero. This margin keeps the identity off that cliff."""
+_WEIGHTS = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]], np.float32) / 6
+_CUBIC = np.vstack([_WEIGHTS, _WEIGHTS @ np.diag(np.float32([1, 2, 3]), -1)])
+"""The cubic B-spline's four weights, and their derivatives, as polynomials."""
+
 
 def lucas_kanade(source: Image, target: Image, options: LucasKanade) -> Transform:
     """The affine under which the warped source differs least from the target, for two images on one grid."""
@@ -25,28 +32,46 @@ def lucas_kanade(source: Image, target: Image, options: LucasKanade) -> Transfor
     return Transform((Affine.fit(grid.to_world(pulled), corners),))
 
 
-def _minimise(moving: Array, fixed: Array, first: Array, iterations: int) -> Array:
-    from scipy.optimize import least_squares
-
-    spline = ndimage.spline_filter(moving)
-    slopes = [ndimage.correlate1d(spline, [-0.5, 0, 0.5], axis, mode="mirror") for axis in range(fixed.ndim)]
+def _minimise(moving: Array, fixed: Array, matrix: Array, iterations: int) -> Array:
+    """Gauss–Newton steps, halved where one does not help, until one moves no voxel noticeably."""
+    coefficients = np.pad(ndimage.spline_filter(moving, output=np.float32), 2, "reflect")
+    windows = np.lib.stride_tricks.sliding_window_view(coefficients, (4,) * fixed.ndim)
     positions = np.vstack([np.indices(fixed.shape).reshape(fixed.ndim, -1), np.ones(fixed.size)])
 
-    def warp(voxels: Array, values: Array, order: int) -> Array:
-        matrix = values.reshape(first.shape)
-        return ndimage.affine_transform(
-            voxels, matrix, output_shape=fixed.shape, order=order, mode="grid-constant", prefilter=False
-        ).ravel()
+    def cost_and_step(matrix: Array) -> tuple[float, Array]:
+        cost, normal, pull = 0.0, np.zeros((matrix.size, matrix.size)), np.zeros(matrix.size)
+        for first in range(0, fixed.size, _CHUNK):
+            here, misses = positions[:, first : first + _CHUNK], fixed.flat[first : first + _CHUNK]
+            there = matrix @ here
+            inside = ((there >= -_RIM) & (there.T <= np.array(moving.shape) - 1 + _RIM).T).all(axis=0)
+            values, *slopes = _values_and_slopes(windows, there[:, inside])
+            misses[inside] -= values
+            jacobian = np.vstack([slope * here[:, inside] for slope in slopes])
+            cost += misses @ misses
+            normal += jacobian @ jacobian.T
+            pull += jacobian @ misses[inside]
+        return cost, np.linalg.lstsq(normal, pull, rcond=None)[0].reshape(matrix.shape)
 
-    def jacobian(values: Array) -> Array:
-        return np.vstack([warp(slope, values, 1) * positions for slope in slopes]).T
+    cost, step = cost_and_step(matrix)
+    for _ in range(iterations):
+        if (np.abs(step) @ [*fixed.shape, 1]).max() < 0.01:
+            break
+        trial, further = cost_and_step(matrix + step)
+        matrix, cost, step = (matrix + step, trial, further) if trial < cost else (matrix, cost, step / 2)
+    return matrix
 
-    found = least_squares(
-        lambda values: warp(spline, values, 3) - fixed.ravel(),
-        first.ravel(),
-        jacobian,
-        ftol=1e-6,
-        xtol=1e-6,
-        max_nfev=iterations,
-    )
-    return found.x.reshape(first.shape)
+
+def _values_and_slopes(windows: Array, positions: Array) -> list[Array]:
+    """A cubic spline's value, and its exact derivative along each axis.
+
+    Differences of neighbouring voxels will not do: across contrasts the residuals stay large, and an
+    approximate Jacobian then settles half a voxel from the minimum.
+    """
+    cells = np.floor(positions)
+    parts = [windows[tuple(cells.astype(int) + 1)].reshape(positions.shape[1], 4 ** len(positions)).T.copy()]
+    for fraction in (positions - cells).astype(np.float32):
+        weights = _CUBIC @ np.array([fraction**0, fraction, fraction**2, fraction**2 * fraction])
+        parts = [part.reshape(4, len(part) // 4, len(fraction)) for part in parts]
+        used = zip((*parts, parts[0]), [weights[:4]] * len(parts) + [weights[4:]], strict=True)
+        parts = [np.einsum("atn,an->tn", part, along) for part, along in used]
+    return [part[0] for part in parts]
