@@ -63,7 +63,7 @@ def test_names_stay_text(name, encoding):
         ("1,5,2,5\n3,5,4,5\n", "4 columns"),
         ("x,y,z\n1,2,3\n4,5,6\n", "3D points, but the image is 2D"),
         ("point\n3\n1 2\n3 4\n", "announces 3"),
-        ("1.5 2.5\n3,4\n", "line 1 is not a point"),
+        ("1.5\n3,4\n", "line 1 is not a point"),
         ("", "no points"),
     ],
 )

@@ -7,8 +7,6 @@ from ..geometry import Affine, Array, Image, Transform
 from ..spec.stages import LucasKanade
 
 _CHUNK = 4096
-_RIM = 0.01
-"""Beyond the outer voxels the image drops to zero. This margin keeps the identity off that cliff."""
 _WEIGHTS = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]], np.float32) / 6
 _CUBIC = np.vstack([_WEIGHTS, _WEIGHTS @ np.diag(np.float32([1, 2, 3]), -1)])
 """The cubic B-spline's four weights, and their derivatives, as polynomials."""
@@ -43,7 +41,7 @@ def _minimise(moving: Array, fixed: Array, matrix: Array, iterations: int) -> Ar
         for first in range(0, fixed.size, _CHUNK):
             here, misses = positions[:, first : first + _CHUNK], fixed.flat[first : first + _CHUNK]
             there = matrix @ here
-            inside = ((there >= -_RIM) & (there.T <= np.array(moving.shape) - 1 + _RIM).T).all(axis=0)
+            inside = ((there.T > -0.5) & (there.T < np.array(moving.shape) - 0.5)).all(axis=1)
             values, *slopes = _values_and_slopes(windows, there[:, inside])
             misses[inside] -= values
             jacobian = np.vstack([slope * here[:, inside] for slope in slopes])
