@@ -1,6 +1,6 @@
 # 3D, T2 to PD, affine. Mutual information gets close; then edges, which both contrasts share, make it exact.
 dataset: {task: q3, voxel_order: yxz}
-preprocess: [crop: {margin: 4}]
+preprocess: [crop: {margin: 4, trim: 4}]   # tissue that ends at the scan's edge would pull the fit
 stages:
   - search: {degrees_3d: 30}
   - elastix: euler

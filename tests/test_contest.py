@@ -63,13 +63,24 @@ def test_flat_and_border_keypoints_follow_the_others(brain_slice):
 def test_lucas_kanade_recovers_a_shift_on_every_feature(head, feature):
     source = head.scans["T2"].voxels[16:64]
     target, motion = moved(source, np.eye(3), np.array([3.0, -3, 0]))
-    settings = {
-        "preprocess.feature.name": feature,
-        "stages.lucas_kanade": {"factors": [6, 3], "correct_centres": True},
-    }
+    settings = {"preprocess": [{"feature": {"name": feature}}], "stages.lucas_kanade.factors": [6, 3]}
     points = central_points(source.shape)
     found = ep.register(source, target, spec="q3-paper", overrides=settings)
     assert distance(found.map_points(points), motion(points)) < 0.5
+
+
+def test_corrected_block_centres_take_out_lucas_kanade_s_bias(brain_slice):
+    source, points = brain_slice[0], central_points(brain_slice[0].shape)
+    target, motion = moved(source, rotation(8), np.zeros(2))
+    errors = []
+    for correct in (False, True):
+        settings = {
+            "preprocess": None,
+            "stages.lucas_kanade": {"factors": [8, 4], "correct_centres": correct},
+        }
+        found = ep.register(source, target, spec="q3-paper", overrides=settings)
+        errors.append(distance(found.map_points(points), motion(points)))
+    assert errors[1] < 0.1 < 0.2 < errors[0]
 
 
 def test_stages_of_every_kind_chain(brain_slice):

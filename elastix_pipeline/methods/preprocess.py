@@ -26,7 +26,7 @@ def apply(image: Image, step: filters.AnyFilter) -> Image:
     voxels = image.voxels
     match step:
         case filters.Crop():
-            return _crop(image, step.margin)
+            return _crop(image, step.margin, step.trim)
         case filters.Shrink():
             return image.shrunk_to(step.factor * image.grid.spacing.min())
         case filters.SubtractBackground():
@@ -85,11 +85,14 @@ def _per_axis(image: Image, voxels: float) -> Array:
     return voxels * image.grid.spacing.min() / image.grid.spacing[::-1]
 
 
-def _crop(image: Image, margin: int) -> Image:
+def _crop(image: Image, margin: int, trim: int) -> Image:
     small = thumbnail(image, 64 if image.grid.dim == 2 else 32)
     inside = np.argwhere(foreground(small))[:, ::-1]
     low, high = image.grid.to_index(small.grid.to_world([inside.min(axis=0) - 0.5, inside.max(axis=0) + 0.5]))
-    return image.cropped(np.floor(low).astype(int) - margin, np.ceil(high).astype(int) + margin + 1)
+    size = np.array(image.grid.size)
+    rim = np.minimum(trim, size // 12)
+    start = np.clip(np.floor(low).astype(int) - margin, rim, size - rim - 1)
+    return image.cropped(start, np.clip(np.ceil(high).astype(int) + margin + 1, start + 1, size - rim))
 
 
 def _clahe(voxels: Array, tiles: int, clip_limit: float) -> Array:

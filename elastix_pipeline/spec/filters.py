@@ -54,6 +54,7 @@ class Feature(Options):
 class Crop(Options):
     kind: Literal["crop"] = "crop"
     margin: Annotated[int, Field(ge=0)] = 8
+    trim: Annotated[int, Field(ge=0)] = 0
     target: bool = False
 
 
