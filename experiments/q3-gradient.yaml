@@ -7,11 +7,17 @@ stages:
     preprocess: [shrink: {factor: 4}]
     with: {NumberOfSpatialSamples: 600, MaximumStepLength: 8}
   - elastix: affine
-    preprocess: [shrink: {factor: 4}]
-    with: {NumberOfSpatialSamples: 1000, MaximumNumberOfIterations: 100, MaximumStepLength: 8}
+    preprocess: [crop: {margin: 4, target: true}, shrink: {factor: 2}, feature: {name: gradient_3d}]
+    with:
+      Metric: AdvancedNormalizedCorrelation
+      NumberOfSpatialSamples: 1000
+      MaximumNumberOfIterations: 100
+      MaximumStepLength: 8
   - elastix: affine-fine
     preprocess: [crop: {margin: 4, target: true}, feature: {name: gradient}]
     with: {Metric: AdvancedNormalizedCorrelation}
+
+check: {max_drift: 0.5}
 
 fallback:
   - search: {degrees_3d: 45, scales: [0.93, 1, 1.07], candidates: 8}

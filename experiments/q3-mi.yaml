@@ -1,6 +1,9 @@
 # 3D, T2 to PD, affine, by mutual information on the intensities throughout.
 extends: q3-gradient
 stages:
+  affine:
+    preprocess: [shrink: {factor: 2}]
+    with: {Metric: AdvancedMattesMutualInformation}
   affine-fine:
     preprocess: []
     with: {Metric: AdvancedMattesMutualInformation, NumberOfHistogramBins: 64, NumberOfSpatialSamples: 3000}

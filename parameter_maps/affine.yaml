@@ -1,4 +1,4 @@
-# An affine, for images that were shrunk by 4, as for euler.
+# An affine, for images that were shrunk before it, as for euler.
 extends: base
 
 Transform: AffineTransform
@@ -8,4 +8,4 @@ ImagePyramidSchedule: 1
 
 NumberOfSpatialSamples: 400
 MaximumNumberOfIterations: 80
-MaximumStepLength: 2                      # half a shrunk voxel
+MaximumStepLength: 2

@@ -1,4 +1,4 @@
-"""Local agreement between the source and the aligned target, by the correlation of their edges."""
+"""Local agreement between the source and the aligned target, by their edges, which all contrasts share."""
 
 from dataclasses import dataclass
 
@@ -17,43 +17,60 @@ class Matches:
     structure: Array
     """The spread of the source's edge strength."""
     similarity: Array
-    """The correlation where the transform put the patch."""
+    """The correlation of edge strength where the transform put the patch."""
     drift: Array
-    """How far from there the correlation peaks, in cells; at most 2 along each axis."""
+    """How far from there the edges are most nearly parallel, in cells; at most 2 along each axis."""
 
 
 def match_patches(
     source: Image, target: Image, transform: Transform, centres: Array, cell: float, pooling: float
 ) -> Matches:
-    """Compare edge strength, which lies in the same places in any contrast, in patches round `centres`.
+    """Compare the patches round `centres`.
 
     Each patch's peak is found from the scores of its neighbours too, within about `pooling` world
     units: differences in contrast then cancel out, and a real misalignment does not.
     """
     dim = source.grid.dim
-    width, axes = _WIDTH[dim], tuple(range(1, dim + 1))
+    width, unmoved = _WIDTH[dim], np.zeros(dim, int)
+    offsets = (Grid.regular((width + 6,) * dim).points() - (width + 5) / 2) * cell @ source.grid.direction.T
+    points = (centres[:, None] + offsets).reshape(-1, dim)
+    here, there = (
+        _gradients(values.reshape(-1, *(width + 6,) * dim))
+        for values in (source.sample(points, fill=None), target.sample(transform(points), fill=None))
+    )
 
-    def edges(image: Image, through: Transform, side: int) -> Array:
-        offsets = (Grid.regular((side + 4,) * dim).points() - (side + 3) / 2) * cell @ source.grid.direction.T
-        values = image.sample(through((centres[:, None] + offsets).reshape(-1, dim)), fill=None)
-        values = ndimage.gaussian_filter(values.reshape(-1, *(side + 4,) * dim), 0.7, radius=1, axes=axes)
-        strength = np.sqrt(sum(g * g for g in np.gradient(values.astype(float), axis=axes)))
-        return strength[(slice(None), *[slice(2, -2)] * dim)]
+    def window(field: Array, shift: Array) -> Array:
+        return field[(..., *(slice(1 + s, 1 + s + width) for s in shift))].reshape(dim, len(centres), -1)
 
-    def centred(patches: Array) -> Array:
-        rows = patches.reshape(len(centres), -1)
-        return rows - rows.mean(axis=1, keepdims=True)
+    ours, theirs = window(_directions(here), unmoved), _directions(there)
 
-    here, there = centred(edges(source, Transform(), width)), edges(target, transform, width + 2)
-
-    def score(shift: Array) -> Array:
-        window = centred(there[(slice(None), *(slice(1 + s, 1 + s + width) for s in shift))])
-        return (here * window).sum(axis=1) / np.sqrt((here**2).sum(axis=1) * (window**2).sum(axis=1) + 1e-300)
+    def parallel(shift: Array) -> Array:
+        other = window(theirs, shift)
+        lengths = [((field**2).sum(axis=0) ** 2).sum(axis=1) for field in (ours, other)]
+        return ((ours * other).sum(axis=0) ** 2).sum(axis=1) / np.sqrt(lengths[0] * lengths[1] + 1e-30)
 
     near = np.exp(-0.5 * ((centres[:, None] - centres) ** 2).sum(axis=2) / (pooling**2 + 1e-12))
     near /= near.sum(axis=1, keepdims=True)
-    in_place, peaks = score(np.zeros(dim, int)), []
+    middle, peaks = near @ parallel(unmoved), []
     for step in np.eye(dim, dtype=int):
-        before, middle, after = near @ score(-step), near @ in_place, near @ score(step)
-        peaks.append(np.clip((after - before) / 2 / np.maximum(2 * middle - before - after, 0.04), -2, 2))
-    return Matches(here.std(axis=1), in_place, np.linalg.norm(peaks, axis=0))
+        before, after = near @ parallel(-step), near @ parallel(step)
+        peaks.append(np.clip((after - before) / 2 / np.maximum(2 * middle - before - after, 0.02), -2, 2))
+    a, b = (np.linalg.norm(window(field, unmoved), axis=0) for field in (here, there))
+    a, b = a - a.mean(axis=1, keepdims=True), b - b.mean(axis=1, keepdims=True)
+    similarity = (a * b).sum(axis=1) / np.sqrt((a * a).sum(axis=1) * (b * b).sum(axis=1) + 1e-30)
+    return Matches(a.std(axis=1), similarity, np.linalg.norm(peaks, axis=0))
+
+
+def _gradients(patches: Array) -> Array:
+    """Indexed by axis, patch and voxel, without the two outer layers."""
+    axes = tuple(range(1, patches.ndim))
+    scaled = ((patches - patches.min()) / (np.ptp(patches) or 1)).astype(np.float32)
+    slopes = np.gradient(ndimage.gaussian_filter(scaled, 0.7, radius=1, axes=axes), axis=axes)
+    return np.array([slope[(..., *[slice(2, -2)] * len(axes))] for slope in slopes])
+
+
+def _directions(gradients: Array) -> Array:
+    """Of unit length on clear edges, and shorter on faint ones: an edge's strength varies with contrast."""
+    energy = (gradients**2).sum(axis=0)
+    typical = np.median(energy.reshape(len(energy), -1).mean(axis=1))
+    return gradients / np.sqrt(energy + 0.3 * typical + 1e-12)

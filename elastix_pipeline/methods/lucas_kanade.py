@@ -8,7 +8,7 @@ from ..spec.stages import LucasKanade
 
 _CHUNK = 4096
 _WEIGHTS = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]], np.float32) / 6
-_CUBIC = np.vstack([_WEIGHTS, _WEIGHTS @ np.diag(np.float32([1, 2, 3]), -1)])
+_CUBIC = np.vstack([_WEIGHTS, _WEIGHTS @ np.diag(np.arange(1, 4, dtype=np.float32), -1)])
 """The cubic B-spline's four weights, and their derivatives, as polynomials."""
 
 
@@ -41,12 +41,12 @@ def _minimise(moving: Array, fixed: Array, matrix: Array, iterations: int) -> Ar
         for first in range(0, fixed.size, _CHUNK):
             here, misses = positions[:, first : first + _CHUNK], fixed.flat[first : first + _CHUNK]
             there = matrix @ here
-            inside = ((there.T > -0.5) & (there.T < np.array(moving.shape) - 0.5)).all(axis=1)
+            inside = ((there > -0.5) & (there < np.array(moving.shape)[:, None] - 0.5)).all(axis=0)
             values, *slopes = _values_and_slopes(windows, there[:, inside])
             misses[inside] -= values
             jacobian = np.vstack([slope * here[:, inside] for slope in slopes])
             cost += misses @ misses
-            normal += jacobian @ jacobian.T
+            normal = normal + jacobian @ jacobian.T
             pull += jacobian @ misses[inside]
         return cost, np.linalg.lstsq(normal, pull, rcond=None)[0].reshape(matrix.shape)
 

@@ -35,7 +35,7 @@ class Check(Options):
     across: Annotated[int, Field(ge=16)] = 256
     pooling: Fraction = 0.17
     min_similarity: Fraction = 0.25
-    max_drift: Positive = 0.75
+    max_drift: Positive = 0.6
     max_folded: Fraction = 0.002
     min_overlap: Fraction = 0.5
     max_stretch: Annotated[float, Field(ge=1)] = 1.6
