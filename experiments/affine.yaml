@@ -4,7 +4,8 @@ stages:
   - landmarks: {model: similarity, optional: true}
   - search: {scales: [0.9, 1, 1.1]}          # skipped where there are landmarks
   - {name: rigid, elastix: adaptive-rigid, adapt: {finest: 64}}
-  - {name: affine, elastix: adaptive-affine, adapt: {}}
+  # Any coarser, and an affine may shrink a T1's bright scalp onto a T2's bright brain.
+  - {name: affine, elastix: adaptive-affine, adapt: {coarsest: 64}}
 
 fallback:
   - landmarks: {model: similarity, optional: true}

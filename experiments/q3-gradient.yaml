@@ -7,6 +7,10 @@ stages:
     preprocess: [shrink: {factor: 4}]
     with: {NumberOfSpatialSamples: 600, MaximumStepLength: 8}
   - elastix: affine
+    preprocess: [shrink: {factor: 4}]
+    with: {NumberOfSpatialSamples: 800, MaximumStepLength: 8}
+  - name: affine-edges                      # where the head is cut off, the stage above ends voxels away
+    elastix: affine
     preprocess: [crop: {margin: 4, target: true}, shrink: {factor: 2}, feature: {name: gradient_3d}]
     with:
       Metric: AdvancedNormalizedCorrelation
@@ -17,7 +21,7 @@ stages:
     preprocess: [crop: {margin: 4, target: true}, feature: {name: gradient}]
     with: {Metric: AdvancedNormalizedCorrelation}
 
-check: {max_drift: 0.5}
+check: {min_similarity: 0.3, max_drift: 0.5}
 
 fallback:
   - search: {degrees_3d: 45, scales: [0.93, 1, 1.07], candidates: 8}

@@ -1,7 +1,8 @@
 # 3D, T2 to PD, affine, by mutual information on the intensities throughout.
 extends: q3-gradient
 stages:
-  affine:
+  affine-edges:
+    name: affine-half
     preprocess: [shrink: {factor: 2}]
     with: {Metric: AdvancedMattesMutualInformation}
   affine-fine:

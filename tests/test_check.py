@@ -30,6 +30,23 @@ def test_a_turned_volume_is_found(head, degrees):
     assert found.status == "ok"
 
 
+def test_a_head_that_is_cut_off_is_found(head):
+    target, motion = moved(head.scans["PD"].voxels, 1.04 * rotation([9, -7, 12]), np.array([5.0, -4, 3]))
+    points, (depth, height, _) = central_points(target.shape), target.shape
+    source = head.scans["T2"].voxels[:, : 2 * height // 3]
+    points = points[points[:, 1] < source.shape[1]]
+    found = ep.register(source, target[: 2 * depth // 3], spec="q3", overrides=ALONE)
+    assert distance(found.map_points(points), motion(points)) < 0.5
+
+
+def test_a_volume_that_is_left_a_voxel_or_two_off_is_suspect(head):
+    target, motion = moved(head.scans["PD"].voxels, np.diag([1.08, 0.94, 1]), np.zeros(3))
+    points = central_points(target.shape)
+    found = ep.register(head.scans["T2"].voxels, target, spec="rigid")
+    assert 0.5 < distance(found.map_points(points), motion(points)) < 2
+    assert "patches fit better" in found.message
+
+
 def test_the_fallback_rescues_what_the_first_attempt_lost(brain_slice):
     source = np.pad(brain_slice[0], 24)
     target, motion = moved(source, rotation(85), np.zeros(2))

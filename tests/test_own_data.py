@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 from PIL import Image as Pillow
+from scipy import ndimage
 from support import (
     central_points,
     distance,
@@ -58,6 +59,18 @@ def test_a_warp_across_contrasts(brain_slice):
     points = central_points(target.shape)
     found = ep.register(brain_slice[0], target, spec="deformable")
     assert distance(found.map_points(back(points)), points) < 0.5
+
+
+def test_a_warp_between_volumes_of_two_contrasts(head):
+    def back(points):
+        return points + 2 * np.sin(points[:, [1, 2, 0]] / 14)
+
+    aligned = head.scans["T2"].voxels
+    where = back(np.indices(aligned.shape).reshape(3, -1)[::-1].T.astype(float))
+    target = ndimage.map_coordinates(aligned, where.T[::-1], order=1).reshape(aligned.shape)
+    points = central_points(target.shape)
+    found = ep.register(head.scans["T1"].voxels, target, spec="deformable")
+    assert distance(found.map_points(back(points)), points) < 0.7
 
 
 def test_a_mask_chooses_which_part_is_aligned(brain_slice):
@@ -152,6 +165,11 @@ def test_rigid_between_real_t2_and_pd(scans, subject, order):
     found = ep.register(source, sitk.DICOMOrient(target, order), spec="rigid")
     assert distance(found.map_points(points), motion(points)) < 0.4
     assert found.status == "ok"
+
+
+def test_an_affine_does_not_shrink_the_scalp_onto_the_brain(scans):
+    found = ep.register(scans / "t1/rire2.nii.gz", scans / "t2/rire2.nii.gz", spec="affine")
+    assert np.linalg.det(found.matrix) == pytest.approx(1, abs=0.03)
 
 
 def test_stained_sections_beat_the_stock_maps(cli, scans):

@@ -14,15 +14,15 @@ from .scene import Scene
 _PER_LEVEL = ("MaximumNumberOfIterations", "NumberOfSpatialSamples", "NumberOfHistogramBins")
 
 
-def adapt(scene: Scene, parameters: Mapping[str, Any], sizes: Adapt) -> tuple[Scene, dict[str, Any]]:
-    """The images at their working size, and the map with what it left open filled in."""
-    longest = scene.source.grid.extent.max()
-    scene = replace(
-        scene,
-        source=scene.source.shrunk_to(longest / sizes.finest),
-        target=scene.target.shrunk_to(longest / sizes.finest),
-    )
+def at_working_size(scene: Scene, sizes: Adapt) -> Scene:
+    cell = scene.source.grid.extent.max() / sizes.finest
+    return replace(scene, source=scene.source.shrunk_to(cell), target=scene.target.shrunk_to(cell))
+
+
+def adapt(scene: Scene, parameters: Mapping[str, Any], sizes: Adapt) -> dict[str, Any]:
+    """The map, with what it left open filled in."""
     source, target = scene.source.grid, scene.target.grid
+    longest = source.extent.max()
     finest = max(source.spacing.min(), target.spacing.min())
     depth = 1 + max(0, round(math.log2(longest / finest / sizes.coarsest)))
     levels = parameters.get("NumberOfResolutions", depth)
@@ -42,7 +42,7 @@ def adapt(scene: Scene, parameters: Mapping[str, Any], sizes: Adapt) -> tuple[Sc
     for key in _PER_LEVEL:
         if isinstance(values := chosen.get(key), list):  # the last value is for the finest level
             chosen[key] = ([values[0]] * levels + values)[-levels:]
-    return scene, chosen
+    return chosen
 
 
 def _schedule(grid: Grid, spacings: Array) -> list[int]:

@@ -10,7 +10,7 @@ from ..errors import InputError, RegistrationError
 from ..geometry import Affine, Image, Transform
 from ..spec import stages
 from . import elastix
-from .adapt import adapt
+from .adapt import adapt, at_working_size
 from .landmarks import fit_landmarks
 from .lucas_kanade import lucas_kanade
 from .preprocess import prepare
@@ -21,12 +21,12 @@ from .template import match_keypoints
 
 
 def run_stage(stage: stages.AnyStage, scene: Scene, start: Transform, seed: int) -> Transform:
+    if isinstance(stage, stages.Elastix) and stage.adapt:
+        scene = at_working_size(scene, stage.adapt)
     scene = prepare(scene, stage.preprocess)
     match stage:
         case stages.Elastix():
-            scene, parameters = (
-                adapt(scene, stage.parameters, stage.adapt) if stage.adapt else (scene, stage.parameters)
-            )
+            parameters = adapt(scene, stage.parameters, stage.adapt) if stage.adapt else stage.parameters
             found = elastix.register(scene, start, parameters, seed)
         case stages.Search():
             found = start if scene.landmarks and start.steps else search(scene, start, stage)

@@ -8,11 +8,12 @@ from .base import Count, NonNegative, OneOrMany, Options, Positive, flatten, kin
 from .filters import Filters
 from .parameters import check_map
 
-SHARED_KEYS = ("name", "preprocess")
+SHARED_KEYS = ("name", "dimension", "preprocess")
 
 
 class _Stage(Options):
     name: str = ""
+    dimension: Annotated[int, Field(ge=2, le=3)] | None = None
     preprocess: Filters = ()
 
 
