@@ -34,7 +34,9 @@ def measure(method: str, data: Path, dim: int) -> dict[str, Any]:
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     dataset = open_dataset(data, DatasetOptions())
     solve = PEERS[method](dim) if method in PEERS else None
-    if not solve:
+    if solve:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # greedy talks even when told not to
+    else:
         elastix.load()
     with tempfile.TemporaryDirectory() as folder:
         began, found, suspect = sum(os.times()[:4]), Path(folder, "keypoints_target.json"), None

@@ -35,7 +35,7 @@ def ants(dim: int) -> Solver:
     import ants
     import pandas
 
-    recipe = "antsRegistrationSyN[s]" if dim == 2 else "antsRegistrationSyN[a]"
+    recipe = "antsRegistrationSyN[s]" if dim == 2 else "antsRegistrationSyNQuick[a]"
 
     def solve(source: Array, target: Array, points: Array) -> Array:
         fixed, moving = (ants.from_numpy(voxels.T) for voxels in (source, target))
