@@ -44,7 +44,9 @@ def search(scene: Scene, start: Transform, options: Search) -> Transform:
 
     first = _Correlator(*edges, placed, subject, width / coarse, options.shift)
     angles = np.linspace(-limit, limit, 2 * int(np.ceil(limit / step)) + 1)
-    turns = map(np.array, itertools.product(angles, repeat=1 if dim == 2 else 3))
+    # In 3D every other point of the lattice covers the range almost as closely as all do.
+    lattice = (at for at in np.ndindex((len(angles),) * 3) if (sum(at) + len(angles) // 2) % 2 == 0)
+    turns = angles[:, None] if dim == 2 else angles[list(lattice)]
     trials = itertools.starmap(first, itertools.product(turns, options.scales))
     best: list[_Trial] = []
     for trial in sorted(trials, key=_score, reverse=True):
