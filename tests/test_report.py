@@ -71,6 +71,15 @@ def test_ids_and_messages_stay_text(cli, visit, brain_slice):
     assert "<b>.npy: the file is missing" in page.inner_text(".first")
 
 
+def test_stages_for_another_dimension_are_not_shown(cli, visit, brain_slice):
+    np.save("a.npy", brain_slice[0])
+    stages = "stages=[search: {}, {name: deep, dimension: 3, search: {}, preprocess: [sqrt]}]"
+    cli("register", "a.npy", "a.npy", "--set", stages, "--set", "preprocess=[]", "--out", "out")
+    text = visit("out/report.html").inner_text("body")
+    assert "search · 1 pair" in text
+    assert "deep" not in text and "preprocessed" not in text
+
+
 def test_any_volume_is_drawn_in_three_planes(cli, visit, q3_set):
     cli("run", "q3", "--data", q3_set, "--out", "out", "--no-report")
     assert not Path("out/report.html").exists()

@@ -40,7 +40,8 @@ def match_patches(
     )
 
     def window(field: Array, shift: Array) -> Array:
-        return field[(..., *(slice(1 + s, 1 + s + width) for s in shift))].reshape(dim, len(centres), -1)
+        box = (slice(None), slice(None), *(slice(1 + s, 1 + s + width) for s in shift))
+        return field[box].reshape(dim, len(centres), -1)
 
     ours, theirs = window(_directions(here), unmoved), _directions(there)
 

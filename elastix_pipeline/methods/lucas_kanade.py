@@ -46,7 +46,7 @@ def _minimise(moving: Array, fixed: Array, matrix: Array, iterations: int) -> Ar
             misses[inside] -= values
             jacobian = np.vstack([slope * here[:, inside] for slope in slopes])
             cost += misses @ misses
-            normal = normal + jacobian @ jacobian.T
+            normal += np.matmul(jacobian, jacobian.T, dtype=np.float64)
             pull += jacobian @ misses[inside]
         return cost, np.linalg.lstsq(normal, pull, rcond=None)[0].reshape(matrix.shape)
 

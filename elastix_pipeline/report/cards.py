@@ -64,7 +64,10 @@ def pair_card(run: RunFolder, dataset: Dataset, pair: Pair) -> Card:
                 Points(start, names=given.names), dataset.truth[pair.id], target.grid, pair
             )[1]
     spec = Spec.model_validate(run.index["spec"])
-    steps = spec.preprocess + (spec.fallback if outcome.fallback == "used" else spec.stages)[-1].preprocess
+    ran = [
+        s for s in (spec.fallback if outcome.fallback == "used" else spec.stages) if s.suits(source.grid.dim)
+    ]
+    steps = spec.preprocess + (ran[-1].preprocess if ran else ())
     # A failed pair's preprocessing may be what crashed its worker.
     seen = prepare(scene, steps) if steps and outcome.transform is not None else None
     small = thumbnail(source, 32)

@@ -80,7 +80,7 @@ class PairJob:
             self.content, self.spec.seed, self.spec.model_dump(mode="json", include={"preprocess"})
         )
         for stage in stages:
-            if stage.dimension not in (None, self.scene.source.grid.dim):
+            if not stage.suits(self.scene.source.grid.dim):
                 continue
             key = make_key(key, stage.model_dump(mode="json", exclude={"name"}), self._other_inputs(stage))
             self.before_stage(attempt, stage.name)

@@ -16,6 +16,9 @@ class _Stage(Options):
     dimension: Annotated[int, Field(ge=2, le=3)] | None = None
     preprocess: Filters = ()
 
+    def suits(self, dim: int) -> bool:
+        return self.dimension in (None, dim)
+
 
 class Adapt(Options):
     """Sizes for fitting a map to the image, counted along the source's longest side."""
