@@ -1,13 +1,16 @@
 """A table of the user's own pairs."""
 
+import itertools
 import logging
+import os
 import re
 from collections import Counter
 from pathlib import Path
 
 from ..errors import InputError, suggest
 from ..formats.files import existing, folded, stem
-from ..formats.tables import column, find_table
+from ..formats.images import SUFFIXES
+from ..formats.tables import Table, column, find_table, fitted, splittings
 from ..formats.text import read_parsed
 from ..geometry import Points
 from ..spec.model import DatasetOptions
@@ -57,10 +60,7 @@ def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
 
 def _parse(text: str, path: Path) -> Rows:
     table = find_table(text, lambda header: {"source", "target"} <= set(header))
-    if table is None:
-        raise InputError(
-            "no header with the columns 'source' and 'target' was found. Add the line: source,target"
-        )
+    table = table or _without_header(text, path.parent)
     for name in table.header:
         if name not in _COLUMNS and (hint := suggest(name, _COLUMNS)).startswith("Did"):
             log.warning("%s: the column '%s' is not used. %s", path, name, hint)
@@ -79,6 +79,33 @@ def _parse(text: str, path: Path) -> Rows:
             if needed not in row and (given in row or given == "source"):
                 raise InputError(f"line {line} has no '{needed}'. Fill it in, or remove the row.")
     return rows
+
+
+def _without_header(text: str, folder: Path) -> Table:
+    """Rows of ``[id,] source, target[, points[, truth]]``, under nothing but a title."""
+    for rows in splittings(text):
+        rows = list(itertools.dropwhile(lambda row: _kinds(row[1], folder) == "n", rows))
+        layouts = [re.fullmatch("(n?)iip?p?", _kinds(cells, folder)) for _, cells in rows]
+        if {layout and layout[1] for layout in layouts} in ({""}, {"n"}):
+            named = _kinds(rows[0][1], folder)[0] == "n"
+            header = ["id"] * named + ["source", "target", "points", "truth"]
+            return Table(header, [fitted(row, header) for row in rows])
+    raise InputError(
+        "no header with the columns 'source' and 'target' was found. Add the line: source,target"
+    )
+
+
+def _kinds(cells: list[str], folder: Path) -> str:
+    """A letter a cell: an image, points, a name, or a gap."""
+
+    def kind(cell: str) -> str:
+        if cell.lower().endswith((".csv", ".tsv", ".txt", ".fcsv", ".json")):
+            return "p"
+        holds_others = any(other.replace("\\", "/").startswith(f"{cell}/") for other in cells)
+        is_series = not holds_others and os.path.isdir(_resolve(folder, cell))  # noqa: PTH112 (never raises)
+        return "i" if is_series or cell.lower().endswith(SUFFIXES) else "n"
+
+    return "".join(kind(cell) if cell else " " for cell in cells).rstrip()
 
 
 def _resolve(folder: Path, cell: str) -> Path:

@@ -40,11 +40,11 @@ def find_table(text: str, is_header: Callable[[list[str]], bool]) -> Table | Non
         for at, (_, cells) in enumerate(rows[:_HEADER_WITHIN_ROWS]):
             header = [re.sub(r"[\s_-]+", "_", cell.lower().lstrip("# ")) for cell in cells]
             if is_header(header):
-                return Table(header, [_fitted(row, header) for row in rows[at + 1 :] if row[1] != cells])
+                return Table(header, [fitted(row, header) for row in rows[at + 1 :] if row[1] != cells])
     return None
 
 
-def _fitted(row: Row, header: list[str]) -> Row:
+def fitted(row: Row, header: list[str]) -> Row:
     line, cells = row
     if any(cells[len(header) :]):
         raise InputError(
