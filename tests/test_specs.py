@@ -28,6 +28,22 @@ def test_extends_overrides_and_set_apply_in_that_order():
     assert found.stages[-1].parameters == load_spec("q2").stages[-1].parameters | changed
 
 
+def test_null_removes_whatever_it_names():
+    course = load_spec("atlas-course", {"preprocess.clahe": None, "preprocess.0": None})
+    assert [step.kind for step in course.preprocess] == ["gaussian"]
+    keys = (
+        "check.max_drift",
+        "stages.euler",
+        "stages.bspline.preprocess.gaussian",
+        "stages.bspline.Interpolator",
+    )
+    found = load_spec("q2", dict.fromkeys(keys))
+    assert found.check.max_drift == load_spec("rigid").check.max_drift != load_spec("q2").check.max_drift
+    assert [stage.name for stage in found.stages] == ["search", "affine", "bspline"]
+    assert [step.kind for step in found.stages[-1].preprocess] == ["local_contrast"]
+    assert "Interpolator" not in found.stages[-1].parameters
+
+
 def test_a_local_map_shadows_the_bundled_one_and_may_extend_it():
     bundled = load_spec("q2").stages[-1].parameters
     Path("parameter_maps").mkdir()

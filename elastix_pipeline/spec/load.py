@@ -66,18 +66,22 @@ def _layer(data: dict[str, Any], changes: dict[str, Any], base: Path, origin: st
 
 
 def _merge(old: Any, new: Any, origin: str) -> Any:
-    """Mappings merge, a mapping changes a list's entries by name or position, and all else replaces."""
+    """Mappings merge, a mapping changes a list's entries by name or position, and all else replaces.
+
+    Null removes an entry, and puts a key back to its default.
+    """
     if isinstance(new, dict) and isinstance(old, list):
         result = list(old)
         for key, change in new.items():
             at = _position(old, key, origin)
             entry = {old[at]: {}} if isinstance(old[at], str) else old[at]
-            if isinstance(entry, dict) and key in entry:
+            if change is not None and isinstance(entry, dict) and key in entry:
                 change = {key: change}
             result[at] = _merge(entry, change, f"{origin}.{key}")
-        return result
+        return [entry for entry in result if entry is not None]
     if isinstance(new, dict) and isinstance(old, dict):
-        return old | {key: _merge(old.get(key), change, f"{origin}.{key}") for key, change in new.items()}
+        merged = old | {key: _merge(old.get(key), change, f"{origin}.{key}") for key, change in new.items()}
+        return {key: value for key, value in merged.items() if value is not None or key not in old}
     return new
 
 
