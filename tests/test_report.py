@@ -73,8 +73,20 @@ def test_ids_and_messages_stay_text(cli, visit, brain_slice):
 
 def test_stages_for_another_dimension_are_not_shown(cli, visit, brain_slice):
     np.save("a.npy", brain_slice[0])
-    stages = "stages=[search: {}, {name: deep, dimension: 3, search: {}, preprocess: [sqrt]}]"
-    cli("register", "a.npy", "a.npy", "--set", stages, "--set", "preprocess=[]", "--out", "out")
+    stages = "stages=[{dimension: 2, search: {}}, {name: deep, dimension: 3, search: {}, preprocess: [sqrt]}]"
+    cli(
+        "register",
+        "a.npy",
+        "a.npy",
+        "--set",
+        stages,
+        "--set",
+        "preprocess=[]",
+        "--set",
+        "fallback=[]",
+        "--out",
+        "out",
+    )
     text = visit("out/report.html").inner_text("body")
     assert "search · 1 pair" in text
     assert "deep" not in text and "preprocessed" not in text

@@ -118,6 +118,6 @@ def sweep(
     best = ", ".join(f"{key}={value}" for key, value in found.best.items()) or "the spec as it is"
     say(f"Best on {found.tuned_on} tuning subject(s): {best}")
     say(f"On {found.held_out} held-out subject(s): {found.metric} {found.before:.4f} -> {found.after:.4f}")
-    if found.difference:
+    if found.best and found.difference:
         say(f"Paired difference: {found.difference}")
     say(f"Results in {shown(session.out)}: best.yaml, trials.csv")

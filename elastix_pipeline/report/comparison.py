@@ -9,6 +9,7 @@ from ..runner.folder import RunFolder
 
 _METRICS = {"mean_error": ("error", 1), "mean_dice": ("Dice", -1), "similarity": ("similarity", -1)}
 """By column, in order of preference: its title, and 1 if lower is better."""
+_COUNTS = ("pairs", "retried", "suspect", "failed")
 
 
 def comparison(runs: Sequence[RunFolder]) -> str:
@@ -34,7 +35,7 @@ def comparison(runs: Sequence[RunFolder]) -> str:
     for run, own in zip(runs, scores, strict=True):
         values = [own[name] for name in shared or own] or [float("nan")]
         mean, worst, summary = fmean(values), sign * max(sign * v for v in values), run.summary
-        counts_shown = [str(summary[key]) for key in ("pairs", "suspect", "failed")]
+        counts_shown = [str(summary[key]) for key in _COUNTS]
         ranked.append(
             (
                 sign * mean,
@@ -48,7 +49,7 @@ def comparison(runs: Sequence[RunFolder]) -> str:
             )
         )
     rows = [row for _, row in sorted(ranked, key=lambda entry: entry[0])]
-    lines += _aligned([["run", title, "worst", "pairs", "suspect", "failed", "s/pair"], *rows])
+    lines += _aligned([["run", title, "worst", *_COUNTS, "s/pair"], *rows])
     for run, own in zip(runs[1:], scores[1:], strict=True):
         lines += ["", f"{run.path} against {runs[0].path}", *_against(runs[0], run, scores[0], own, metric)]
     return "\n".join(lines)

@@ -56,7 +56,7 @@ class ClusterWorkers:
             from distributed import Client
         except ImportError:
             raise InputError(
-                "--scheduler needs Dask. Install the 'cluster' extra: pip install '.[cluster]'"
+                "--scheduler needs the 'cluster' extra. Add it with: pip install distributed"
             ) from None
         try:
             self._client = Client(self._address, timeout=_PATIENCE_SECONDS / 2, set_as_default=False)

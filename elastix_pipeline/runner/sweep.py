@@ -1,6 +1,7 @@
 """Searching over a spec's settings: tune on some subjects, report on the others."""
 
 import hashlib
+import importlib.util
 import itertools
 import logging
 import math
@@ -63,6 +64,8 @@ def check_space(build: Callable[[Settings], Spec], space: Space, trials: int | N
     """Refuse keys that no trial could use, before any work."""
     if not trials and any(isinstance(values, Span) for values in space.values()):
         raise InputError("a range low..high needs --trials N. For a grid, list the values: KEY=a,b,c.")
+    if trials and not importlib.util.find_spec("optuna"):
+        raise InputError("--trials needs the 'optuna' extra. Add it with: pip install optuna")
     options = [[v.low, v.high] if isinstance(v, Span) else v for v in space.values()]
     problems = []
     for values in itertools.islice(itertools.product(*options), 50):
@@ -182,12 +185,7 @@ def _scores(results: Results, metric: str) -> dict[str, float]:
 
 
 def _optimise(cost: Callable[[Settings], float], space: Space, trials: int, seed: int) -> None:
-    try:
-        import optuna
-    except ImportError:
-        raise InputError(
-            "--trials needs Optuna. Install the 'optuna' extra: pip install '.[optuna]'"
-        ) from None
+    import optuna
 
     def pick(trial: optuna.Trial, key: str, values: list[Any] | Span) -> Any:
         if isinstance(values, list):
