@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from elastix_pipeline import InputError
 from elastix_pipeline.datasets.opening import open_dataset
+from elastix_pipeline.formats.contest import read_keypoints
 from elastix_pipeline.formats.documents import parse_json, parse_yaml
 from elastix_pipeline.formats.elastix_files import parameter_text, parse_parameters, words
 from elastix_pipeline.formats.files import safe_name
@@ -34,6 +35,7 @@ FCSV = (
         ("p.csv", '"1,5","-2,25"\n30,4\n', "lps"),
         ("p.txt", "  1.5   -2.25\n 30\t4\n\n", "lps"),
         ("p.tsv", "x (mm)\ty (mm)\n1.5\t-2.25\n3e1\t4\n", "lps"),
+        ("p.csv", "x,y\n１．５,－２．２５\n30,４", "lps"),
         ("p.txt", "index\n2\n1.5 -2.25\n30 4\n", "index"),
         ("p.txt", "point\n2\n1.5 -2.25\n30 4", "lps"),
         ("p.fcsv", FCSV.format("# CoordinateSystem = LPS\n"), "lps"),
@@ -49,9 +51,25 @@ def test_point_files_read_alike(name, text, space, encoding):
 
 
 @pytest.mark.parametrize(("name", "encoding"), [("épine", "cp1252"), ("前交連", "cp932"), ("007", "utf-8")])
-def test_names_stay_text(name, encoding):
+def test_names_stay_text(name, encoding, caplog):
     Path("p.csv").write_bytes(f"name,x,y\n{name},1,2\n".encode(encoding))
     assert read_points(Path("p.csv"), 2).names == (name,)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("name", ["Ленера".encode("cp1251"), "épine".encode() + b" \xe9"])
+def test_another_encoding_draws_a_warning_where_its_text_is_used(name, caplog):
+    Path("p.csv").write_bytes(b"x,y,note\n1,2," + name + b"\n")
+    read_points(Path("p.csv"), 2)
+    assert not caplog.text
+    Path("p.csv").write_bytes(b"x,y,name\n1,2," + name + b"\n")
+    read_points(Path("p.csv"), 2)
+    assert "p.csv: read as Windows-1252" in caplog.text
+
+
+def test_a_keypoint_id_may_be_written_as_a_decimal():
+    Path("k.json").write_text('[{"filename": "a.raw", "keypoints": [{"id": 10.0, "pixel": [1, 2]}]}]')
+    assert read_keypoints(Path("k.json")).points["a.raw"].names == ("10",)
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,7 @@ def _record(record: Any) -> tuple[str, Points]:
     if not isinstance(record, dict) or not {"filename", "IXI_ID"} & record.keys():
         raise ValueError("it has neither 'filename' nor 'IXI_ID'")
     unit, keypoints = _unit(record), record["keypoints"]
-    names = tuple(str(point["id"]).strip() for point in keypoints)
+    names = tuple(str(point["id"]).strip().removesuffix(".0") for point in keypoints)  # pandas writes 3.0
     if len(set(names)) < len(names):
         raise ValueError(f"'{record_id(record)}' has duplicate keypoint ids")
     return record_id(record), Points(

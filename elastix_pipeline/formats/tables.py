@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from ..errors import InputError
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_PLAIN = str.maketrans("−－＋．０１２３４５６７８９", "--+.0123456789")
 _HEADER_WITHIN_ROWS = 50
 
 Row = tuple[int, list[str]]
@@ -62,7 +63,7 @@ def column(header: list[str], name: str) -> int:
 
 def number(cell: str) -> float | None:
     """The finite number in a cell, with a decimal point or comma, or None."""
-    text = cell.replace("−", "-")
+    text = cell.translate(_PLAIN)
     if re.fullmatch(r"[-+]?\d{1,3}((,\d{3})+\.|(\.\d{3})+,|([ '’\xa0\u202f]\d{3})+[.,])\d+", text):
         text = re.sub(r"[,. '’\xa0\u202f](?=\d{3}\D)", "", text)
     text = text.replace(",", ".")

@@ -1,6 +1,7 @@
 """The one place where bytes become text, for every reader."""
 
 import codecs
+import logging
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TypeVar
 from ..errors import InputError
 
 T = TypeVar("T")
+log = logging.getLogger(__name__)
 
 MAX_TEXT_BYTES = 200_000_000
 _MARKS = (
@@ -18,7 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WESTERN = re.compile(r"[À-ÿŒœŠšŽž°µ²³±§©®€–—‘’“”„…«»·¿¡ºª\xa0]{1,3}")
+_LEGACY = {"cp1252": "Windows-1252", "cp932": "Shift-JIS"}
+_WESTERN = re.compile(r"(?![ÂÃ][^À-ÿ])[À-ÿŒœŠšŽž°µ²³±§©®€–—‘’“”„…«»·¿¡ºª\xa0]{1,3}")
 _JAPANESE = re.compile(r"[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff5e]+")
 
 
@@ -33,7 +36,8 @@ def read_parsed(
 
     Windows-1252 and Shift-JIS carry no mark, so both are tried. If they parse alike, either will do.
     Otherwise the one with more `evidence` wins (say, files that exist), then the one that reads like
-    its language. If that does not settle it, the file is refused.
+    its language. If that does not settle it, the file is refused. Text that is used but reads like neither
+    language draws a warning, as it may be in a third encoding.
     """
     parsed, problems = {}, []
     readings = _readings(path, _read_bytes(path, limit))
@@ -44,17 +48,23 @@ def read_parsed(
             problems.append(error)
     if not parsed:
         raise InputError(f"{path}: {problems[0]}") from None
-    if len(parsed) == 1 or parsed["cp1252"] == parsed["cp932"]:
-        return next(iter(parsed.values()))
+    first, *others = parsed.values()
+    if not parsed.keys() <= _LEGACY.keys() or others == [first]:
+        return first
     rank = {name: (evidence(value), _reads_well(readings[name], name)) for name, value in parsed.items()}
-    if rank["cp1252"] == rank["cp932"]:
+    if others and rank["cp1252"] == rank["cp932"]:
         lines = zip(readings["cp1252"].splitlines(), readings["cp932"].splitlines(), strict=False)
         western, japanese = next((a[:60], b[:60]) for a, b in lines if a != b)
         raise InputError(
             f"{path}: the encoding is ambiguous: {western!r} in Windows-1252, {japanese!r} in Shift-JIS. "
             "Save the file as UTF-8."
         )
-    return parsed[max(rank, key=rank.__getitem__)]
+    best = max(rank, key=rank.__getitem__)
+    if used := [] if rank[best][1] else re.findall(r"\w*[^\x00-\x7f]+\w*", repr(parsed[best])):
+        log.warning(
+            "%s: read as %s, it says '%s'. If not so, save it as UTF-8.", path, _LEGACY[best], used[0]
+        )
+    return parsed[best]
 
 
 def _read_bytes(path: Path, limit: int) -> bytes:
@@ -72,7 +82,7 @@ def _readings(path: Path, data: bytes) -> dict[str, str]:
     groups = [[encoding] for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not groups and b"\0" in data:
         groups = [["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]]
-    for group in groups or [["utf-8"], ["cp1252", "cp932"]]:
+    for group in groups or [["utf-8"], list(_LEGACY)]:
         found = {}
         for encoding in group:
             try:
