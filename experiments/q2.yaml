@@ -11,7 +11,8 @@ stages:
     preprocess: *coarse
     with: {Metric: AdvancedNormalizedCorrelation}
   - elastix: bspline
-    preprocess: &fine [gaussian: {sigma: 0.6}, local_contrast: {sigma: 3, floor: 0.006}]
+    # The window does not stretch with the tissue, so a wider one biases the match. A narrower one loses large warps.
+    preprocess: &fine [gaussian: {sigma: 0.6}, local_contrast: {sigma: 2, floor: 0.015}]
 
 check: {pooling: 0.02, max_drift: 0.25, max_stretch: 2.2}   # within one contrast, patches should fit closely
 
@@ -26,6 +27,6 @@ fallback:
   - elastix: bspline
     preprocess: *fine
     with:
-      MaximumNumberOfIterations: [150, 200, 300, 500]
-      NumberOfSpatialSamples: [600, 600, 1000, 2000]
-      MaximumStepLength: [0.6, 0.8, 0.7, 0.3]
+      MaximumNumberOfIterations: [150, 200, 300, 300, 400]
+      NumberOfSpatialSamples: [600, 600, 1000, 1000, 1500]
+      MaximumStepLength: [0.6, 0.8, 0.7, 0.5, 0.3]

@@ -1,16 +1,18 @@
-# A B-spline for two slices of one contrast. Mean squares needs equal intensities:
+# A B-spline for two slices of one contrast. Correlation forgives a gain, but no bias field:
 # put local_contrast before it, as q2 does, or change the Metric.
 extends: base
 
-Transform: RecursiveBSplineTransform      # the same spline as BSplineTransform, but faster
+Transform: RecursiveBSplineTransform         # the same spline as BSplineTransform, but faster
 FinalGridSpacingInPhysicalUnits: 11
-GridSpacingSchedule: [5, 2.6, 1.5, 1]
+GridSpacingSchedule: [5, 2.6, 1.5, 1.4, 1]
 
-NumberOfResolutions: 4
-ImagePyramidSchedule: [4, 4, 2, 1]
+NumberOfResolutions: 5
+ImagePyramidSchedule: [4, 4, 2, 1, 1]        # the last grid converges slowly, so the one before sees full detail
 
-Metric: AdvancedMeanSquares               # a third of mutual information's cost a sample
-NumberOfSpatialSamples: [250, 250, 500, 1000]
+Metric: AdvancedNormalizedCorrelation        # cheaper a sample than mutual information
+Interpolator: BSplineInterpolator
+BSplineInterpolationOrder: [1, 1, 1, 1, 3]   # cubic only where hundredths of a pixel count
+NumberOfSpatialSamples: [300, 300, 300, 500, 900]
 
-MaximumNumberOfIterations: [60, 80, 120, 250]
-MaximumStepLength: [2, 2, 1.5, 0.6]
+MaximumNumberOfIterations: [60, 80, 100, 180, 320]
+MaximumStepLength: [2, 2, 1.5, 1, 0.6]

@@ -91,7 +91,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [{f'*a{n - 1}, ' * 9}]\n" for 
         ("extends: q2\npreprocess: [sqr]", "Did you mean 'sqrt'"),
         ("extends: q2\nseed: many", "seed: .*integer"),
         ("extends: q2\nstages: {bspline: {with: {Metric: AdvancedMeanSquare}}}", "'AdvancedMeanSquares'"),
-        ("extends: q2\nstages: {bspline: {with: {NumberOfResolutions: 3}}}", "Schedule has 4 values"),
+        ("extends: q2\nstages: {bspline: {with: {NumberOfResolutions: 3}}}", "Schedule has 5 values"),
         ("stages: [elastix: base]", "no Transform"),
         ("extends: q2\nseed: 1\nseed: 2", "line 3: the key 'seed' is a duplicate"),
         ("extends: ./mine.yaml", "cycle"),
