@@ -1,5 +1,6 @@
 import shutil
 import tracemalloc
+from dataclasses import astuple
 from pathlib import Path
 
 import nibabel as nib
@@ -142,8 +143,8 @@ def test_a_hundred_labels_take_the_memory_of_four():
 
 def test_overlaps_worked_out_by_hand():
     found = overlaps(image([[1, 1, 1, 0, 9]], (2, 1)), image([[0, 1, 1, 1, 0]], (2, 1)))
-    assert found[0] == pytest.approx({"label": 1, "dice": 2 / 3, "jaccard": 0.5, "hd95_mm": 1.8})
-    assert found[1] == {"label": 9, "dice": 0, "jaccard": 0, "hd95_mm": None}
+    assert astuple(found[0]) == pytest.approx((1, 2 / 3, 0.5, 1.8))
+    assert astuple(found[1]) == (9, 0, 0, None)
     assert overlaps(image([[0, 0]]), image([[0, 0]])) == []
 
 

@@ -17,7 +17,7 @@ from distributed import Client
 from support import rows, submission
 
 from elastix_pipeline import InputError
-from elastix_pipeline.runner.cluster import ClusterWorkers
+from elastix_pipeline.workers import ClusterWorkers
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 # Imported by every Python that a worker starts: a pair whose name holds 'crash' kills its process.
@@ -89,7 +89,7 @@ def test_a_pair_that_crashes_workers_fails_alone(cli, cluster, q2_copy):
         contextlib.closing(ClusterWorkers(address, [Path("/only/on/the/laptop")])) as workers,
         pytest.raises(InputError, match="cannot see /only/on/the/laptop"),
     ):
-        list(workers.run([print], 10, needs_elastix=False))
+        list(workers.run([print], 10))
 
 
 def test_a_worker_with_another_elastix_is_refused(cli, cluster, q2_set):

@@ -1,9 +1,11 @@
 """The wheel and the Makefile."""
 
+import ast
 import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -51,3 +53,14 @@ def test_make_with_wrong_data_is_an_error(data, cause):
     done = make("q1", f"DATA={data}")
     assert done.returncode and cause in done.stderr
     assert not Path("runs").exists()
+
+
+def test_the_version_is_the_project_s(cli):
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert cli("--version") == f"elastix-pipeline {version}\n"
+
+
+def test_no_module_imports_another_s_private_names():
+    for path in (*(ROOT / "elastix_pipeline").rglob("*.py"), *(ROOT / "benchmarks").glob("*.py")):
+        imports = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+        assert not [name.name for node in imports for name in node.names if name.name.startswith("_")], path

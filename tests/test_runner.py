@@ -13,8 +13,8 @@ import pytest
 from support import edit_json, rows, stored_stages, submission, summary
 
 import elastix_pipeline as ep
-from elastix_pipeline.runner import pair
-from elastix_pipeline.runner.folder import claimed
+from elastix_pipeline.pipeline import pair
+from elastix_pipeline.storage.claim import claimed
 
 
 def test_the_run_s_own_spec_repeats_it_on_more_workers(cli, q2_run):
@@ -125,7 +125,7 @@ def test_a_folder_in_use_or_of_someone_else_is_refused(cli, q2_set):
 @pytest.mark.parametrize(("method", "expected"), [("fork", "3 pairs"), ("spawn", "__main__")])
 def test_a_script_without_a_main_guard(method, expected):
     Path("script.py").write_text(
-        f"import elastix_pipeline as ep, elastix_pipeline.runner.workers as w\nw.START_METHOD = {method!r}\n"
+        f"import elastix_pipeline as ep, elastix_pipeline.workers.local as w\nw.START_METHOD = {method!r}\n"
         "print(ep.run('q1').summary['ok'], 'pairs')"
     )
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=120)

@@ -1,6 +1,27 @@
-"""What the package root exports, and what the command line calls."""
+"""Every command as a function. The package root exports the public ones, and the command line calls all."""
 
+from .alignment import Alignment
+from .files import apply_to_image, apply_to_points, register_files
 from .registration import Registration, load, register
-from .runs import Run, run
+from .review import compare, draw, score
+from .runs import Run, run, simulate
+from .settings import parse_overrides
+from .sweeps import sweep
 
-__all__ = ["Registration", "Run", "load", "register", "run"]
+__all__ = [
+    "Alignment",
+    "Registration",
+    "Run",
+    "apply_to_image",
+    "apply_to_points",
+    "compare",
+    "draw",
+    "load",
+    "parse_overrides",
+    "register",
+    "register_files",
+    "run",
+    "score",
+    "simulate",
+    "sweep",
+]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..cohort.session import open_session
 from ..datasets.loading import load_pair, load_points
 from ..datasets.manifest import open_manifest
 from ..errors import InputError
@@ -13,11 +14,11 @@ from ..formats.images import write_image
 from ..formats.points import points_text
 from ..formats.tables import csv_text
 from ..geometry import Image, Space
-from ..runner.folder import claimed
-from ..runner.session import open_session
 from ..spec import load_spec
+from ..storage.claim import claimed
+from ..storage.keys import make_key
+from .alignment import Alignment, Side
 from .conversion import to_image
-from .registration import Registration, Side, load
 from .runs import Run, finish
 
 
@@ -29,52 +30,41 @@ def register_files(
     Returns the run, and the residual of the inversion behind `source_on_target`.
     """
     loaded = load_spec(spec, overrides)
-    with claimed(out) as store:
-        manifest = store.path("pair", ".csv")
-        write_text(
-            manifest,
-            csv_text(["id", *files], [[stem(files["source"]), *(p.absolute() for p in files.values())]]),
-        )
+    listing = csv_text(["id", *files], [[stem(files["source"]), *(p.absolute() for p in files.values())]])
+    with claimed(out) as folder:
+        manifest = folder.store.path(f"manifests/{make_key(listing)}/pair", ".csv")
+        write_text(manifest, listing)
         load_pair(open_manifest(manifest, loaded.dataset).pairs[0])  # unusable input is the call's fault
-    residual = 0.0
     with open_session(loaded, out, data=manifest, jobs=1) as session:
         run = finish(session, stem(Path(spec)), report=report)
-        for stale in (*out.glob("source_on_target.*"), *out.glob("target_on_source.*")):
-            stale.unlink()
-        if not run.summary["failed"]:
-            registration = load(out)
-            flat = registration._grids["source"].dim == 2
-            suffix = (
-                ".png" if flat and all(_is_photo(files[side]) for side in ("source", "target")) else ".nii.gz"
-            )
-            residual = apply_to_image(
-                registration, files["source"], "target", out / f"source_on_target{suffix}"
-            )
-            apply_to_image(registration, files["target"], "source", out / f"target_on_source{suffix}")
-            registration.export(out / "transform")
+        if run.summary["failed"]:
+            return run, 0.0
+        alignment, source, target = Alignment.stored(out, None), files["source"], files["target"]
+        suffix = (
+            ".png" if alignment.source.dim == 2 and _is_photo(source) and _is_photo(target) else ".nii.gz"
+        )
+        residual = apply_to_image(alignment, source, "target", out / f"source_on_target{suffix}")
+        apply_to_image(alignment, target, "source", out / f"target_on_source{suffix}")
+        alignment.export(out / "transform")
     return run, residual
 
 
-def apply_to_points(
-    registration: Registration, path: Path, to: Side, out: Path, space: Space | None
-) -> float:
+def apply_to_points(alignment: Alignment, path: Path, to: Side, out: Path, space: Space | None) -> float:
     """Write the moved points, and return the inversion's residual."""
     _require_another_file(path, out)
-    points = load_points(path, registration._from(to), space or registration._options.points)
-    moved, residual = registration._move_points(points, to)
+    points = load_points(path, alignment.ends(to)[0], space or alignment.options.points)
+    moved, residual = alignment.move_points(points, to)
     write_text(out, points_text(moved))
     return residual
 
 
-def apply_to_image(
-    registration: Registration, path: Path, to: Side, out: Path, *, labels: bool = False
-) -> float:
+def apply_to_image(alignment: Alignment, path: Path, to: Side, out: Path, *, labels: bool = False) -> float:
     """Write the resampled image, and return the inversion's residual. Pictures keep their colour."""
     _require_another_file(path, out)
-    image = to_image(path, "image", registration._options, labels=labels)
+    image = to_image(path, "image", alignment.options, labels=labels)
     colours = pictures.read_colours(path) if not labels and _is_photo(path) and _is_photo(out) else []
     channels = [Image(channel, image.grid) for channel in colours] or [image]
-    moved, residual = registration._move_images(channels, to, labels)
+    moved, residual = alignment.move_images(channels, to, labels=labels)
     if colours:
         pictures.write_colours(out, [channel.voxels for channel in moved])
     else:

@@ -1,22 +1,21 @@
 """Running a spec on a dataset."""
 
-import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ..cohort.outputs import write_outputs
+from ..cohort.session import Session, open_session
+from ..cohort.summary import evaluate
+from ..datasets import simulate as sets
 from ..formats.files import stem
 from ..report import write_report
-from ..runner.folder import RunFolder
-from ..runner.outputs import write_outputs
-from ..runner.results import evaluate
-from ..runner.session import Session, open_session
 from ..spec import load_spec
+from ..storage.records import pair_row, summary_json
 
 AnyPath = str | PathLike[str]
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -53,9 +52,16 @@ def run(
 
 def finish(session: Session, name: str, *, report: bool) -> Run:
     """Do the session's work and write its folder."""
-    results = evaluate(session.spec, session.dataset, session.store, session.workers)
+    done = replace(evaluate(session.spec, session.dataset, session.folder.store, session.workers), name=name)
     session.workers.close()
-    write_outputs(session.out, session.store, name, session.spec, results)
-    folder = RunFolder.open(session.out)
-    write_report(folder, session.dataset, draw=report)
-    return Run(session.out, folder.summary, list(folder.cases.values()))
+    write_outputs(session.folder, done, session.dataset)
+    if report:
+        write_report(session.folder, done, session.dataset)
+    return Run(session.folder.path, summary_json(done.summary), list(map(pair_row, done.pairs)))
+
+
+def simulate(task: str, out: Path, *, scans: Path | None, count: int | None, seed: int, hard: bool) -> int:
+    """Write a contest-format set with known answers, and return its number of pairs."""
+    count = count or sets.DEFAULT_COUNTS[task]
+    sets.simulate(task, out, scans=scans, count=count, seed=seed, hard=hard)
+    return count

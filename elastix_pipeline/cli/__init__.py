@@ -3,10 +3,12 @@
 import io
 import logging
 import sys
+from importlib import metadata
+from typing import Annotated
 
 import typer
 
-from ..errors import PipelineError
+from .. import PipelineError
 from . import cohorts, pairs, review
 from .messages import printable
 
@@ -29,6 +31,21 @@ for command in (
     cohorts.sweep,
 ):
     app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"elastix-pipeline {metadata.version('elastix-pipeline')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 class _Lines(logging.Formatter):

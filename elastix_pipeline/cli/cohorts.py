@@ -2,13 +2,12 @@
 
 import enum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ..errors import InputError
 from .messages import conclude, resumable, say, shown
-from .options import Data, Jobs, Limit, NoReport, Scheduler, Sets, SpecName, assignments
+from .options import Data, Jobs, Limit, NoReport, Scheduler, Sets, SpecName
 
 
 class Task(enum.StrEnum):
@@ -37,7 +36,7 @@ def run(
     with resumable():
         from .. import api
 
-        overrides = assignments(sets) | ({"dataset.leave_one_out": True} if leave_one_out else {})
+        overrides = api.parse_overrides(sets) | ({"dataset.leave_one_out": True} if leave_one_out else {})
         done = api.run(
             spec,
             data=data,
@@ -64,10 +63,10 @@ def simulate(
     hard: Annotated[bool, typer.Option("--hard", help="Larger motion, with noise and bias fields.")] = False,
 ) -> None:
     """Write a contest-format set with known answers."""
-    from ..datasets import simulate as sets
+    from .. import api
 
-    sets.simulate(task.value, out, scans=scans, count=count, seed=seed, hard=hard)
-    say(f"Wrote {count or sets.DEFAULT_COUNTS[task]} simulated pairs with their answers to {out}")
+    count = api.simulate(task.value, out, scans=scans, count=count, seed=seed, hard=hard)
+    say(f"Wrote {count} simulated pairs with their answers to {out}")
 
 
 def sweep(
@@ -93,31 +92,23 @@ def sweep(
 ) -> None:
     """Search over a spec's settings, and write the best as a spec."""
     with resumable():
-        from ..formats.files import stem
-        from ..runner import sweep as search
-        from ..runner.session import open_session
-        from ..spec import Spec, load_spec
+        from .. import api
 
-        fixed, space = assignments(sets), assignments(vary, "--vary", search.parse_values)
-        if any(key.split(".")[0] == "dataset" for key in space):
-            raise InputError(
-                "--vary: trials must share their data. Compare dataset settings with 'run' and 'compare'."
-            )
-
-        def build(settings: dict[str, Any]) -> Spec:
-            return load_spec(spec, fixed | settings)
-
-        search.check_space(build, space, trials)
-        folder = out or Path("runs", f"sweep-{stem(Path(spec))}")
-        with open_session(
-            build({}), folder, data=data, jobs=jobs, limit=limit, scheduler=scheduler
-        ) as session:
-            found = search.sweep(
-                session, build, space, trials=trials, holdout=holdout, time_weight=time_weight
-            )
-    best = ", ".join(f"{key}={value}" for key, value in found.best.items()) or "the spec as it is"
-    say(f"Best on {found.tuned_on} tuning subject(s): {best}")
+        found, folder = api.sweep(
+            spec,
+            vary,
+            overrides=api.parse_overrides(sets),
+            data=data,
+            out=out,
+            trials=trials,
+            holdout=holdout,
+            time_weight=time_weight,
+            jobs=jobs,
+            limit=limit,
+            scheduler=scheduler,
+        )
+    say(f"Best on {found.tuned_on} tuning subject(s): {found.best_in_words}")
     say(f"On {found.held_out} held-out subject(s): {found.metric} {found.before:.4f} -> {found.after:.4f}")
     if found.best and found.difference:
         say(f"Paired difference: {found.difference}")
-    say(f"Results in {shown(session.out)}: best.yaml, trials.csv")
+    say(f"Results in {shown(folder)}: best.yaml, trials.csv")

@@ -1,12 +1,9 @@
 """Options that several commands share."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-
-from ..errors import InputError
 
 SpecName = Annotated[
     str, typer.Argument(metavar="SPEC", help="A bundled spec (q2, rigid, atlas, ...) or a YAML file.")
@@ -26,23 +23,3 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]
 RunPath = Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of run or register.")]
-
-
-def assignments(
-    items: list[str] | None, flag: str = "--set", parse: Callable[[str], Any] | None = None
-) -> dict[str, Any]:
-    from ..formats.documents import parse_yaml
-
-    found: dict[str, Any] = {}
-    for item in items or ():
-        key, equals, value = item.partition("=")
-        try:
-            if not equals or not key.strip():
-                raise InputError(
-                    "expected KEY=VALUE, as in stages.bspline.FinalGridSpacingInPhysicalUnits=12."
-                )
-            found.pop(key.strip(), None)
-            found[key.strip()] = (parse or parse_yaml)(value)
-        except InputError as error:
-            raise InputError(f"{flag} {item}: {error}") from None
-    return found

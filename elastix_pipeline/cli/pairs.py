@@ -2,13 +2,13 @@
 
 import enum
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated
 
 import typer
 
-from ..errors import InputError
+from .. import InputError
 from .messages import conclude, resumable, say
-from .options import NoReport, RunPath, Sets, assignments
+from .options import NoReport, RunPath, Sets
 
 
 class To(enum.StrEnum):
@@ -52,10 +52,10 @@ def register(
             "--truth needs --points, and each landmark file needs the other. Add the missing one."
         )
     with resumable():
-        from ..api.files import register_files
+        from .. import api
 
         given = {column: path for column, path in files.items() if path}
-        done, residual = register_files(given, spec, out, assignments(sets), report=not no_report)
+        done, residual = api.register_files(given, spec, out, api.parse_overrides(sets), report=not no_report)
     if residual:
         say(f"Inversion residual of source_on_target: at most {residual:.2g} {done.summary['unit']}")
     conclude(done)
@@ -73,22 +73,19 @@ def apply(
     space: Annotated[PointSpace | None, typer.Option(help="For points whose file states none.")] = None,
 ) -> None:
     """Apply a stored transform to more points, images or labels."""
-    from ..api import files, load
-    from ..api.registration import Side, Space
+    from .. import api
 
     if sum(map(bool, (points, image, labels, export))) != 1:
         raise InputError("give exactly one of --points, --image, --labels and --export.")
-    registration, side = load(folder, pair), cast(Side, to.value)
-    if registration.status == "suspect":
-        say(f"This registration is suspect: {registration.message}")
+    stored, residual = api.Alignment.stored(folder, pair), 0.0
+    if stored.result.status == "suspect":
+        say(f"This registration is suspect: {stored.result.message}")
     if points:
-        residual = files.apply_to_points(
-            registration, points, side, out, cast(Space | None, space and space.value)
-        )
+        residual = api.apply_to_points(stored, points, to.value, out, space.value if space else None)
     elif path := image or labels:
-        residual = files.apply_to_image(registration, path, side, out, labels=bool(labels))
+        residual = api.apply_to_image(stored, path, to.value, out, labels=bool(labels))
     else:
-        registration.export(out)
+        stored.export(out)
     if not export and bool(points) == (to is To.source):
         say(f"Inversion residual: at most {residual:.2g}")
     say(f"Wrote {out}")

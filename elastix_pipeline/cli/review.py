@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError
 from .messages import say
 from .options import Data, RunPath
 
@@ -18,11 +17,9 @@ def score(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Score a submission against the answers."""
-    from ..evaluation.errors import score_files
+    from .. import api
 
-    found = score_files(submission, truth, outlier)
-    if found["mean_error"] is None:
-        raise InputError(f"{truth}: it holds no keypoints. Give the file with the answers.")
+    found = api.score(submission, truth, outlier)
     lines = (
         "Mean error: {mean_error:.6f} over {keypoints} keypoints in {pairs} pairs\n"
         "Median: {median_error:.6f}\n95th percentile: {p95_error:.6f}\nWorst pair: {worst_pair:.6f}\n"
@@ -37,12 +34,9 @@ def compare(
     ],
 ) -> None:
     """Rank runs, and say whether and where they differ."""
-    from ..report.comparison import comparison
-    from ..runner.folder import RunFolder
+    from .. import api
 
-    if len(runs) < 2:
-        raise InputError("compare needs at least two run folders.")
-    say(comparison([RunFolder.open(path) for path in runs]))
+    say(api.compare(runs))
 
 
 def draw(
@@ -52,7 +46,6 @@ def draw(
     data: Data = None,
 ) -> None:
     """Draw any pair of a run, as the report draws its worst."""
-    from ..report import write_pair_page
-    from ..runner.folder import RunFolder
+    from .. import api
 
-    say(f"Wrote {write_pair_page(RunFolder.open(folder), pair, out, data)}")
+    say(f"Wrote {api.draw(folder, pair, out=out, data=data)}")

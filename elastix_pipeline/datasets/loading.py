@@ -100,6 +100,16 @@ def load_points(given: Points | Path, grid: Grid, space: Space) -> Points:
     return points
 
 
+def load_truth(points: Points, answers: Points | Path, target: Grid, space: Space) -> tuple[list[int], Array]:
+    """The rows of `points` that have an answer, and those answers as LPS positions."""
+    truth = read_points(answers, target.dim, space) if isinstance(answers, Path) else answers
+    try:
+        mine, theirs = points.match(truth)
+    except InputError as error:
+        raise InputError(f"{answers}: {error}") from None
+    return mine, truth.world(target)[theirs]
+
+
 def _beyond(points: Points, grid: Grid) -> Array:
     """How far outside the image each point lies."""
     index = grid.to_index(points.world(grid))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
@@ -91,6 +91,14 @@ class Dataset:
     @property
     def simulated(self) -> bool:
         return (self.path / SIMULATED).is_file()
+
+    def files(self) -> Iterator[Path]:
+        """The paths of its images, labels and point lists."""
+        for pair in self.pairs:
+            yield from (file.path for file in pair.images.values())
+            lists = pair.points, self.truth.get(pair.id), *(pair.landmarks or ())
+            yield from (path for path in lists if isinstance(path, Path))
+        yield from (item.labels.path for item in (*self.atlases.values(), *self.subjects) if item.labels)
 
     def first(self, count: int) -> Dataset:
         """As if the data held only its first pairs, or its first subjects to segment."""

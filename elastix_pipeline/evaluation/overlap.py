@@ -4,9 +4,10 @@ import numpy as np
 from scipy import ndimage
 
 from ..geometry import Array, Image
+from ..results import Overlap
 
 
-def overlaps(found: Image, truth: Image) -> list[dict[str, float | None]]:
+def overlaps(found: Image, truth: Image) -> list[Overlap]:
     """Dice, Jaccard and the 95% Hausdorff distance for each label other than 0 in either map.
 
     A label that only one map has scores 0, and its distance is None.
@@ -26,14 +27,7 @@ def overlaps(found: Image, truth: Image) -> list[dict[str, float | None]]:
         a, b = (numbers[box] == number for numbers in numbered)
         both, either = int((a & b).sum()), int((a | b).sum())
         distance = _hausdorff_95(a, b, truth.grid.spacing[::-1]) if len(present) == 2 else None
-        rows.append(
-            {
-                "label": label,
-                "dice": 2 * both / (both + either),
-                "jaccard": both / either,
-                "hd95_mm": distance,
-            }
-        )
+        rows.append(Overlap(label, 2 * both / (both + either), both / either, distance))
     return rows
 
 

@@ -1,5 +1,7 @@
 """elastix's parameter files, `.txt` and `.toml`, and transforms in elastix's terms."""
 
+import contextlib
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -11,9 +13,11 @@ import numpy as np
 from ..errors import InputError
 from ..geometry import Affine, Array, Grid, Spline, Transform
 from .documents import MAX_SPEC_BYTES
+from .headers import data_files
 from .text import read_parsed
 
 _TOKEN = re.compile(r'"[^"]*"|//.*|[()]|(?:(?!//)[^\s()"])+|"')
+_NUMBER = re.compile(r"[-+.\d][-+.\de]*")
 
 
 def read_parameter_file(path: Path) -> dict[str, Any]:
@@ -52,9 +56,24 @@ def words(value: Any) -> list[str]:
     return [str(item).lower() if isinstance(item, bool) else str(item) for item in items]
 
 
+def named_files(parameters: Mapping[str, Any]) -> list[Path]:
+    """The files that a map's values name, such as a rigidity image, and those that they name in turn."""
+    found: list[Path] = []
+    waiting = [(parameters, Path())]
+    for values, folder in waiting:
+        names = {word for value in values.values() for word in words(value) if not _NUMBER.fullmatch(word)}
+        paths = {path for name in names for path in (Path(name), folder / name)}
+        for path in sorted(filter(os.path.isfile, paths - {*found})):
+            found += [path, *data_files(path)]
+            if path.suffix.lower() in (".txt", ".toml"):
+                with contextlib.suppress(InputError):
+                    waiting.append((read_parameter_file(path), path.parent))
+    return found
+
+
 def parameter_text(parameters: Mapping[str, Any]) -> str:
     def quoted(word: str) -> str:
-        return word if re.fullmatch(r"[-+.\d][-+.\de]*", word) else f'"{word}"'
+        return word if _NUMBER.fullmatch(word) else f'"{word}"'
 
     return "".join(f"({key} {' '.join(map(quoted, words(value)))})\n" for key, value in parameters.items())
 

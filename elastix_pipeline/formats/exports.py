@@ -12,7 +12,7 @@ from .itk_images import simple_itk, to_simple_itk
 
 def export(folder: Path, transform: Transform, source: Grid) -> None:
     """Write elastix's transform files, an ITK transform, a displacement field and, if linear, a matrix."""
-    for stale in (*folder.glob("TransformParameters.*.txt"), folder / "matrix.txt"):
+    for stale in exported_files(folder):
         stale.unlink(missing_ok=True)
     previous = "NoInitialTransform"
     for number, parameters in enumerate(transform_maps(transform, source)):
@@ -30,6 +30,12 @@ def export(folder: Path, transform: Transform, source: Grid) -> None:
     if transform.is_linear:
         rows = transform.linearised(source).matrix.tolist()
         write_text(folder / "matrix.txt", "".join(" ".join(f"{v:.12g}" for v in row) + "\n" for row in rows))
+
+
+def exported_files(folder: Path) -> list[Path]:
+    """What an earlier export may have left."""
+    single = ("transform.tfm", "displacement.mha", "matrix.txt")
+    return [*folder.glob("TransformParameters.*.txt"), *(folder / name for name in single)]
 
 
 def _itk_transform(transform: Transform, dim: int) -> object:

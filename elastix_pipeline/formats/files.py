@@ -30,13 +30,31 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
+class Finder:
+    """Finds files whose names are in another case or Unicode form, and lists each folder only once."""
+
+    def __init__(self) -> None:
+        self._listings: dict[Path, dict[str, list[Path]]] = {}
+
+    def __call__(self, path: Path) -> Path:
+        """`path`, or else the one file whose name differs from it only in case or Unicode form."""
+        if os.path.exists(path) or path.parent == path:  # noqa: PTH110 (never raises)
+            return path
+        alike = self._listing(self(path.parent)).get(folded(path.name), [])
+        return alike[0] if len(alike) == 1 else path
+
+    def _listing(self, folder: Path) -> dict[str, list[Path]]:
+        if folder not in self._listings:
+            listing = self._listings[folder] = {}
+            with contextlib.suppress(InputError, ValueError):
+                for path in visible(folder):
+                    listing.setdefault(folded(path.name), []).append(path)
+        return self._listings[folder]
+
+
 def existing(path: Path) -> Path:
-    """`path`, or else the one file whose name differs from it only in case or Unicode form."""
-    with contextlib.suppress(InputError, OSError):
-        if not path.exists() and path.parent != path:
-            alike = [p for p in visible(existing(path.parent)) if folded(p.name) == folded(path.name)]
-            return alike[0] if len(alike) == 1 else path
-    return path
+    """As a `Finder` does, for a single path."""
+    return Finder()(path)
 
 
 def stem(path: Path) -> str:

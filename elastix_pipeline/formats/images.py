@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..geometry import Array, Grid, Image
 from . import arrays, itk_images, nifti, pictures
 from .files import replacing, visible
+from .headers import data_files
 
 SUFFIXES = (*nifti.SUFFIXES, *itk_images.READERS, *pictures.SUFFIXES, ".npy", ".npz")
 _MAX_SHEAR_DEGREES = 0.5
@@ -117,7 +118,7 @@ def image_files(path: Path) -> list[Path]:
     """Every file whose content makes up the image at `path`."""
     if path.is_dir():
         return [file for file in visible(path) if file.is_file()]
-    return [path, *filter(None, [itk_images.data_file(path)])]
+    return [path, *data_files(path)]
 
 
 def write_image(path: Path, image: Image, *, like: Path | None = None, exact: bool = False) -> None:

@@ -1,6 +1,5 @@
 """MetaImage, NRRD and DICOM, through SimpleITK, which loads in a thirtieth of ITK's time."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +7,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry import Array, Grid
-from .files import check_size, existing, visible
+from .files import check_size, visible
+from .headers import data_files
 
 READERS = {".mha": "Meta", ".mhd": "Meta", ".nrrd": "Nrrd", ".nhdr": "Nrrd", ".dcm": "GDCM"}
 
@@ -20,19 +20,9 @@ def simple_itk() -> Any:
     return SimpleITK
 
 
-def data_file(header: Path) -> Path | None:
-    """The separate file that holds a MetaImage's or NRRD's voxels, if it has one."""
-    if header.suffix.lower() not in (".mhd", ".nhdr") or not header.is_file():
-        return None
-    with header.open("rb") as file:
-        text = file.read(100_000).decode(errors="surrogateescape")
-    named = re.search(r"(?im)^(?:ElementDataFile\s*=|data ?file:)\s*(.+?)\s*$", text)
-    return existing(header.parent / named[1]) if named and not re.match("LOCAL$|LIST|.*%", named[1]) else None
-
-
 def read_file(path: Path) -> tuple[Array, Grid]:
-    if (data := data_file(path)) and not data.exists():
-        raise InputError(f"its data file {data.name} is missing. Keep the two files together.")
+    if missing := [file for file in data_files(path) if not file.exists()]:
+        raise InputError(f"its data file {missing[0].name} is missing. Keep the files together.")
     reader = simple_itk().ImageFileReader()
     reader.SetImageIO(f"{READERS[path.suffix.lower()]}ImageIO")
     reader.SetFileName(str(path))

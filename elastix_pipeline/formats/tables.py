@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
@@ -79,3 +79,9 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     csv.writer(text).writerows([map(safe, row) for row in (header, *rows)])
     return text.getvalue()
+
+
+def records_text(rows: Sequence[Mapping[str, object]]) -> str:
+    """CSV with a column for each key that any row has."""
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    return csv_text(header, [[row.get(key) for key in header] for row in rows])

@@ -3,21 +3,19 @@
 import contextlib
 import itertools
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from ..datasets.loading import load_pair
+from ..datasets.loading import load_pair, load_truth
 from ..datasets.model import Dataset, Labelled, Pair
 from ..errors import InputError
 from ..formats.files import safe_name
 from ..formats.images import read_image
-from ..geometry import Array, Grid, Image, Points, Transform
+from ..geometry import Array, Image, Transform
 from ..methods.foreground import foreground, thumbnail
 from ..methods.preprocess import prepare
-from ..runner.cohort import matched_truth
-from ..runner.folder import RunFolder
-from ..spec import Spec
+from ..results import PairResult, RunResult, SubjectResult
+from ..storage.folder import RunFolder
 from .views import PALETTE, View, blended, embedded, outlined, views
 
 _MAX_MARKS = 150
@@ -38,38 +36,35 @@ class Panel:
 
 @dataclass(frozen=True)
 class Card:
-    row: dict[str, Any]
+    result: PairResult | SubjectResult
     planes: list[list[Panel]] = field(default_factory=list)
     note: str = ""
-    labels: list[dict[str, Any]] = field(default_factory=list)
+    colours: dict[int, str] = field(default_factory=dict)
+    """By label."""
 
 
-def pair_card(run: RunFolder, dataset: Dataset, pair: Pair) -> Card:
-    row, outcome = run.cases[pair.id], run.outcome(pair.id)
-    if not pair.images or not outcome.source_grid:
-        return Card(row)
+def pair_card(folder: RunFolder, run: RunResult, dataset: Dataset, pair: Pair) -> Card:
+    result = folder.whole_pair(run, pair.id)
+    if not pair.images or not result.source:
+        return Card(result)
     try:
         scene, given = load_pair(pair)
     except InputError as error:
-        return Card(row, note=f"Not drawn: {error}")
+        return Card(result, note=f"Not drawn: {error}")
     source, target = scene.source, scene.target
-    if not source.grid.matches(Grid.from_json(outcome.source_grid)):
-        return Card(row, note="Not drawn: the source has changed since the run. Run it again.")
-    transform = Transform.from_json(outcome.transform or [])
+    if not source.grid.matches(result.source):
+        return Card(result, note="Not drawn: the source has changed since the run. Run it again.")
+    transform = result.transform or Transform()
     none = np.empty((0, source.grid.dim))
     start, answers = none if scene.keypoints is None else scene.keypoints, none
     if given and pair.id in dataset.truth:
         with contextlib.suppress(InputError):  # the pair's message says why it is not scored
-            answers = matched_truth(
-                Points(start, names=given.names), dataset.truth[pair.id], target.grid, pair
-            )[1]
-    spec = Spec.model_validate(run.index["spec"])
-    ran = [
-        s for s in (spec.fallback if outcome.fallback == "used" else spec.stages) if s.suits(source.grid.dim)
-    ]
-    steps = spec.preprocess + (ran[-1].preprocess if ran else ())
+            answers = load_truth(given, dataset.truth[pair.id], target.grid, pair.space)[1]
+    listed = run.spec.fallback if result.fallback == "used" else run.spec.stages
+    ran = [stage for stage in listed if stage.suits(source.grid.dim)]
+    steps = run.spec.preprocess + (ran[-1].preprocess if ran else ())
     # A failed pair's preprocessing may be what crashed its worker.
-    seen = prepare(scene, steps) if steps and outcome.transform is not None else None
+    seen = prepare(scene, steps) if steps and result.transform else None
     small = thumbnail(source, 32)
     centre = small.grid.to_world(np.argwhere(foreground(small)).mean(axis=0)[::-1])
     planes = []
@@ -90,28 +85,27 @@ def pair_card(run: RunFolder, dataset: Dataset, pair: Pair) -> Card:
         if seen:
             panels.append(Panel("Source, preprocessed", here, embedded(here.grey(seen.source))))
             panels.append(Panel("Target, preprocessed", there, embedded(there.grey(seen.target))))
-        if outcome.transform is not None:
+        if result.transform:
             before, after = (embedded(blended(mine, here.grey(target, t))) for t in (None, transform))
             panels.append(Panel("Overlay", here, after, before))
             panels.append(Panel("Deformation", there, theirs, lines=_lattice(here, there, transform)))
         planes.append(panels)
     notes = ["Keypoints are projected onto each plane."] * (source.grid.dim == 3 and len(start) > 0)
     notes += [f"The first {_MAX_MARKS} keypoints are shown."] * (len(start) > _MAX_MARKS)
-    return Card(row, planes, " ".join(notes))
+    return Card(result, planes, " ".join(notes))
 
 
-def subject_card(run: RunFolder, subject: Labelled) -> Card:
-    row = next(row for row in run.index["subjects"] if row["id"] == subject.id)
-    if row["status"] == "failed":
-        return Card(row)
+def subject_card(folder: RunFolder, result: SubjectResult, subject: Labelled) -> Card:
+    if result.status == "failed":
+        return Card(result)
     name = f"{safe_name(subject.id)}.nii.gz"
     try:
-        image, confidence = subject.image.read(), read_image(run.path / "confidence" / name)
-        maps = {"Segmentation": read_image(run.path / "labels" / name, labels=True)}
+        image, confidence = subject.image.read(), read_image(folder.path / "confidence" / name)
+        maps = {"Segmentation": read_image(folder.path / "labels" / name, labels=True)}
         if subject.labels:
             maps["Reference"] = subject.labels.read(labels=True)
     except InputError as error:
-        return Card(row, note=f"Not drawn: {error}")
+        return Card(result, note=f"Not drawn: {error}")
     values = np.unique(np.concatenate([np.unique(labels.voxels) for labels in maps.values()]))
     colours = dict(zip(values[values != 0].tolist(), itertools.cycle(PALETTE)))
     planes = []
@@ -120,11 +114,7 @@ def subject_card(run: RunFolder, subject: Labelled) -> Card:
         pictures = {title: outlined(grey, view.sample(m, nearest=True), colours) for title, m in maps.items()}
         pictures = {"Subject": grey, **pictures, "Confidence": view.sample(confidence, nearest=True)}
         planes.append([Panel(title, view, embedded(picture)) for title, picture in pictures.items()])
-    scores = {entry["label"]: entry for entry in run.index["overlaps"] if entry["subject"] == subject.id}
-    labels = [
-        {"label": label, "colour": colour, **scores.get(label, {})} for label, colour in colours.items()
-    ]
-    return Card(row, planes, labels=labels)
+    return Card(result, planes, colours=colours)
 
 
 def _busiest(labels: Image) -> Array:

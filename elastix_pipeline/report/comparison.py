@@ -1,68 +1,59 @@
 """A leaderboard of runs, as text."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
 from ..evaluation.paired import paired_difference
-from ..runner.folder import RunFolder
+from ..results import RunResult
+from ..spec import Spec
+from ..storage.folder import RunFolder
 
 _METRICS = {"mean_error": ("error", 1), "mean_dice": ("Dice", -1), "similarity": ("similarity", -1)}
 """By column, in order of preference: its title, and 1 if lower is better."""
 _COUNTS = ("pairs", "retried", "suspect", "failed")
 
 
-def comparison(runs: Sequence[RunFolder]) -> str:
+def comparison(folders: Sequence[RunFolder]) -> str:
     """Rank the runs on the cases that all share, and set each beside the first."""
-    for metric in _METRICS:
-        scores = [_scores(run, metric) for run in runs]
-        if all(scores):
-            break
-    title, sign = _METRICS[metric]
-    shared = [name for name in scores[0] if all(name in own for own in scores)]
+    runs = [replace(folder.read(), name=str(folder.path)) for folder in folders]
+    metric = next((m for m in _METRICS if all(run.scores(m) for run in runs)), "similarity")
+    shared = set.intersection(*(set(run.scores(metric)) for run in runs))
     lines = []
     if metric == "similarity":
         lines.append(
             "Not every run has answers, so they are ranked by the check's similarity, which is no error."
         )
-    if any(len(own) != len(shared) for own in scores):
-        counts = ", ".join(f"{run.path} has {len(own)}" for run, own in zip(runs, scores, strict=True))
+    if any(len(run.scores(metric)) != len(shared) for run in runs):
+        counts = ", ".join(f"{run.name} has {len(run.scores(metric))}" for run in runs)
         basis = f"the {len(shared)} that all share" if shared else "each run's own, so they do not compare"
         lines.append(f"The runs cover different pairs ({counts}). Scores are over {basis}.")
-    if len({run.index["data"] for run in runs}) > 1:
+    if len({str(run.data).removeprefix(run.name) for run in runs}) > 1:  # a phantom lies in its run's folder
         lines.append("The runs read different data folders. Pairs are matched by id.")
-    ranked = []
-    for run, own in zip(runs, scores, strict=True):
-        values = [own[name] for name in shared or own] or [float("nan")]
-        mean, worst, summary = fmean(values), sign * max(sign * v for v in values), run.summary
-        counts_shown = [str(summary[key]) for key in _COUNTS]
-        ranked.append(
-            (
-                sign * mean,
-                [
-                    str(run.path),
-                    f"{mean:.4f}",
-                    f"{worst:.4f}",
-                    *counts_shown,
-                    f"{summary['seconds_per_pair']:.2f}",
-                ],
-            )
-        )
-    rows = [row for _, row in sorted(ranked, key=lambda entry: entry[0])]
-    lines += _aligned([["run", title, "worst", *_COUNTS, "s/pair"], *rows])
-    for run, own in zip(runs[1:], scores[1:], strict=True):
-        lines += ["", f"{run.path} against {runs[0].path}", *_against(runs[0], run, scores[0], own, metric)]
+    lines += _leaderboard(runs, metric, shared)
+    for run in runs[1:]:
+        lines += ["", f"{run.name} against {runs[0].name}"]
+        lines += _differences(runs[0].scores(metric), run.scores(metric), metric)
+        lines += _settings_that_differ(runs[0].spec, run.spec)
     return "\n".join(lines)
 
 
-def _scores(run: RunFolder, metric: str) -> dict[str, float]:
-    rows = run.index["subjects" if metric == "mean_dice" else "cases"]
-    return {row["id"]: row[metric] for row in rows if row.get(metric) is not None}
+def _leaderboard(runs: Sequence[RunResult], metric: str, shared: set[str]) -> list[str]:
+    title, sign = _METRICS[metric]
+    ranked = []
+    for run in runs:
+        scores = run.scores(metric)
+        values = [scores[name] for name in shared or scores] or [float("nan")]
+        mean, worst = fmean(values), sign * max(sign * value for value in values)
+        counts = [str(getattr(run.summary, key)) for key in _COUNTS]
+        cells = [run.name, f"{mean:.4f}", f"{worst:.4f}", *counts, f"{run.summary.seconds_per_pair:.2f}"]
+        ranked.append((sign * mean, cells))
+    rows = [cells for _, cells in sorted(ranked, key=lambda entry: entry[0])]
+    return _aligned([["run", title, "worst", *_COUNTS, "s/pair"], *rows])
 
 
-def _against(
-    base: RunFolder, run: RunFolder, before: dict[str, float], after: dict[str, float], metric: str
-) -> list[str]:
+def _differences(before: dict[str, float], after: dict[str, float], metric: str) -> list[str]:
     title, sign = _METRICS[metric]
     lines = []
     if difference := paired_difference(before, after):
@@ -81,7 +72,11 @@ def _against(
         lines += _aligned(
             [[f"    {name}", f"{before[name]:.4f}", "->", f"{after[name]:.4f}"] for name in moved[:5]]
         )
-    old, new = (dict(_flat(folder.index["spec"])) for folder in (base, run))
+    return lines
+
+
+def _settings_that_differ(base: Spec, other: Spec) -> list[str]:
+    old, new = (dict(_flat(spec.model_dump(mode="json"))) for spec in (base, other))
     changes = []
     for key in {**old, **new}:
         group = ".".join(key.split(".")[:2])
@@ -89,7 +84,7 @@ def _against(
             changes += [f"    {group}: {'added' if key in new else 'removed'}"] * (key == f"{group}.name")
         elif old.get(key) != new.get(key):
             changes.append(f"    {key}: {old.get(key, 'unset')} -> {new.get(key, 'unset')}")
-    return [*lines, "  settings that differ:" if changes else "  the settings are the same", *changes]
+    return ["  settings that differ:" if changes else "  the settings are the same", *changes]
 
 
 def _flat(spec: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

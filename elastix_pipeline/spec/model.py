@@ -56,6 +56,7 @@ class Spec(Options):
     version: Annotated[int, Field(ge=1, le=SPEC_VERSION)] = SPEC_VERSION
     dataset: DatasetOptions = DatasetOptions()
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 121212  # elastix's own default
+    threads: Annotated[int, Field(ge=1, le=128)] = 1
     timeout: Positive = 900
     preprocess: Filters = ()
     stages: tuple[Stage, ...] = ()

@@ -11,7 +11,8 @@ _SHARED_BYTES = 0.9e9
 _WORKER_BYTES = 0.8e9
 
 
-def usable_workers() -> int:
+def usable_workers(threads: int) -> int:
+    """For workers that each use that many cores."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     memory = float(psutil.virtual_memory().available)
     for group in _control_groups():
@@ -21,7 +22,7 @@ def usable_workers() -> int:
         if quota:
             cores = min(cores, math.ceil(quota[0] / quota[1]))
         memory = min([memory, *_numbers(group / "memory.max"), *_numbers(group / "memory.limit_in_bytes")])
-    return max(1, min(cores, int((memory - _SHARED_BYTES) // _WORKER_BYTES)))
+    return max(1, min(cores // threads, int((memory - _SHARED_BYTES) // _WORKER_BYTES)))
 
 
 def _control_groups() -> list[Path]:

@@ -5,12 +5,13 @@ import logging
 import multiprocessing
 import threading
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .store import versions
-from .workers import Call, Worker
+from ..versions import versions
+from .local import Call, Worker, nothing
 
 _PATIENCE_SECONDS = 10
 _local = threading.local()
@@ -22,21 +23,18 @@ class ClusterWorkers:
         self._address, self._shared = address, tuple(shared)
         self._client: Any = None
 
-    def run(self, calls: Sequence[Call], timeout: float, *, needs_elastix: bool) -> Iterator[tuple[int, str]]:
+    def run(
+        self, calls: Sequence[Call], timeout: float, warm_up: Call = nothing
+    ) -> Iterator[tuple[int, str]]:
         if not calls:
             return
         client = self._client or self._connect()
         from distributed import KilledWorker, as_completed
 
-        shared = {
-            "timeout": timeout,
-            "needs_elastix": needs_elastix,
-            "expected": versions(),
-            "shared": self._shared,
-        }
-        positions = {
-            future: at for at, future in enumerate(client.map(_isolated, calls, pure=False, **shared))
-        }
+        isolated = partial(
+            _isolated, timeout=timeout, warm_up=warm_up, expected=versions(), shared=self._shared
+        )
+        positions = {future: at for at, future in enumerate(client.map(isolated, calls, pure=False))}
         for future in as_completed(positions, loop=client.loop):
             try:
                 fault = future.result()
@@ -102,7 +100,7 @@ def _require_fit(expected: dict[str, str], shared: Sequence[Path]) -> None:
 
 
 def _isolated(
-    call: Call, *, timeout: float, needs_elastix: bool, expected: dict[str, str], shared: Sequence[Path]
+    call: Call, *, timeout: float, warm_up: Call, expected: dict[str, str], shared: Sequence[Path]
 ) -> str:
     """On a Dask thread: run the call in that thread's own child process, which alone may crash or hang."""
     _require_fit(expected, shared)  # this worker may have joined after the run began
@@ -110,6 +108,6 @@ def _isolated(
         # Dask's workers are daemons, which may have no children.
         multiprocessing.current_process().daemon = False
         _local.worker = Worker("spawn")
-    while (fault := _local.worker.fault(_local.worker.start(call, timeout, needs_elastix), timeout)) is None:
+    while (fault := _local.worker.fault(_local.worker.start(call, timeout, warm_up), timeout)) is None:
         pass
     return str(fault)

@@ -17,20 +17,28 @@ from pebble import ProcessExpired, ProcessPool
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, PipelineError
-from ..methods import elastix
 from .capacity import usable_workers
 
 Call = Callable[[], None]
-"""Picklable work that puts its result in the store."""
+"""Picklable work, which keeps its own result."""
 
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 DEATHS_ALLOWED = 2
 """A worker may be killed for reasons outside its pair, so the pair gets further tries."""
 
 
+def nothing() -> None:
+    """A call that does no work."""
+
+
 class Workers(Protocol):
-    def run(self, calls: Sequence[Call], timeout: float, *, needs_elastix: bool) -> Iterator[tuple[int, str]]:
-        """As each call ends: its position, and the fault that stopped it ('' for none)."""
+    def run(
+        self, calls: Sequence[Call], timeout: float, warm_up: Call = nothing
+    ) -> Iterator[tuple[int, str]]:
+        """As each call ends: its position, and the fault that stopped it ('' for none).
+
+        `warm_up` loads what the calls need. It runs in each new process, outside the time limit.
+        """
 
     def close(self) -> None: ...
 
@@ -43,12 +51,12 @@ class Worker:
         self._pool: ProcessPool | None = None
         self._deaths = 0
 
-    def start(self, call: Call, timeout: float, needs_elastix: bool) -> futures.Future[None]:
+    def start(self, call: Call, timeout: float, warm_up: Call) -> futures.Future[None]:
         if self._pool and not self._pool.active:
             self.close()
         if self._pool is None:
             self._pool = ProcessPool(
-                1, initializer=_prepare, initargs=[os.getpid(), needs_elastix], context=self._context
+                1, initializer=_prepare, initargs=[os.getpid(), warm_up], context=self._context
             )
         future: futures.Future[None] = self._pool.schedule(call, timeout=timeout)
         return future
@@ -87,32 +95,33 @@ class Worker:
 class LocalWorkers:
     """Processes that start when there is work, and stay warm until closed."""
 
-    def __init__(self, jobs: int | None = None) -> None:
-        self._workers = [Worker(START_METHOD) for _ in range(jobs or usable_workers())]
+    def __init__(self, jobs: int | None = None, *, threads: int = 1) -> None:
+        self._workers = [Worker(START_METHOD) for _ in range(jobs or usable_workers(threads))]
         self._ready = False
 
-    def run(self, calls: Sequence[Call], timeout: float, *, needs_elastix: bool) -> Iterator[tuple[int, str]]:
+    def run(
+        self, calls: Sequence[Call], timeout: float, warm_up: Call = nothing
+    ) -> Iterator[tuple[int, str]]:
         if calls:
-            self._warm_up(needs_elastix)
+            self._make_ready(warm_up)
         waiting, idle = deque(range(len(calls))), list(self._workers)
         running: dict[futures.Future[None], tuple[Worker, int]] = {}
         while waiting or running:
             while waiting and idle:
                 worker, at = idle.pop(), waiting.popleft()
-                running[worker.start(calls[at], timeout, needs_elastix)] = worker, at
+                running[worker.start(calls[at], timeout, warm_up)] = worker, at
             for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
                 worker, at = running.pop(future)
                 if (fault := worker.fault(future, timeout)) is None:
-                    running[worker.start(calls[at], timeout, needs_elastix)] = worker, at
+                    running[worker.start(calls[at], timeout, warm_up)] = worker, at
                 else:
                     idle.append(worker)
                     yield at, fault
 
-    def _warm_up(self, needs_elastix: bool) -> None:
+    def _make_ready(self, warm_up: Call) -> None:
         if START_METHOD == "fork":
-            if needs_elastix:
-                elastix.load()  # once here, and every worker inherits it
-        elif not self._ready and self._workers[0].start(_nothing, 60, needs_elastix).exception():
+            warm_up()  # once here, and every worker inherits it
+        elif not self._ready and self._workers[0].start(nothing, 60, warm_up).exception():
             raise InputError(
                 "the worker processes could not start. Each one imports your script again, so put the call "
                 'to run() under the guard: if __name__ == "__main__":'
@@ -126,11 +135,7 @@ class LocalWorkers:
             worker.close()
 
 
-def _nothing() -> None:
-    """Shows that a worker can start."""
-
-
-def _prepare(parent: int, needs_elastix: bool) -> None:
+def _prepare(parent: int, warm_up: Call) -> None:
     """In a new worker: one thread, and an end when its parent ends, however that comes."""
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a Python handler would wait for elastix to return
     if sys.platform == "linux":
@@ -141,8 +146,7 @@ def _prepare(parent: int, needs_elastix: bool) -> None:
         threading.Thread(target=_follow_parent, daemon=True).start()
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
     threadpool_limits(1)
-    if needs_elastix:
-        elastix.load()
+    warm_up()
     gc.freeze()  # collecting ITK's objects would only copy the pages shared with the parent
 
 

@@ -1,0 +1,43 @@
+"""Settings as they are typed after `--set` and `--vary`."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from ..errors import InputError
+from ..formats.documents import parse_yaml
+from ..tuning.space import Settings, Space, Span
+
+
+def parse_overrides(items: Iterable[str] | None) -> Settings:
+    return _assignments(items or (), "--set", parse_yaml)
+
+
+def parse_space(items: Iterable[str]) -> Space:
+    return _assignments(items, "--vary", _values)
+
+
+def _assignments(items: Iterable[str], flag: str, parse: Callable[[str], Any]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for item in items:
+        key, equals, value = item.partition("=")
+        try:
+            if not equals or not key.strip():
+                raise InputError(
+                    "expected KEY=VALUE, as in stages.bspline.FinalGridSpacingInPhysicalUnits=12."
+                )
+            found.pop(key.strip(), None)
+            found[key.strip()] = parse(value)
+        except InputError as error:
+            raise InputError(f"{flag} {item}: {error}") from None
+    return found
+
+
+def _values(text: str) -> list[Any] | Span:
+    """``a,b,c`` or ``low..high``."""
+    if match := re.fullmatch(r"\s*(-?\d[\d.]*?(?:e-?\d+)?)\.\.(-?\d[\d.]*(?:e-?\d+)?)\s*", text):
+        low, high = sorted(map(float, match.groups()))
+        return Span(low, high, all(re.fullmatch(r"-?\d+", end) for end in match.groups()))
+    if values := parse_yaml(f"[{text}]"):
+        return list(values)
+    raise InputError("no values. Write KEY=a,b,c or KEY=low..high.")

@@ -1,0 +1,1 @@
+"""A whole dataset: which pairs are left to do, their scores, and the run's files."""

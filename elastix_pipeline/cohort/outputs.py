@@ -1,0 +1,49 @@
+"""The files that a run leaves in its folder."""
+
+import json
+import shutil
+from pathlib import Path
+
+from ..datasets.model import Dataset
+from ..formats.files import replacing, safe_name, write_text
+from ..formats.points import points_text
+from ..formats.tables import records_text
+from ..results import RunResult
+from ..spec import spec_text
+from ..storage.folder import RunFolder
+from ..storage.records import overlap_rows, pair_row, subject_row, summary_json
+
+
+def write_outputs(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
+    """Write every file afresh. Those of an earlier run go first, so that the two are never mixed."""
+    files = _contents(run, dataset)
+    folder.make_way(run, list(files))
+    for name, content in files.items():
+        if isinstance(content, str):
+            write_text(folder.path / name, content)
+        else:
+            with replacing(folder.path / name) as partial:
+                shutil.copyfile(content, partial)
+    folder.finish(run)
+
+
+def _contents(run: RunResult, dataset: Dataset) -> dict[str, str | Path]:
+    """By file name: its text, or the stored file to copy."""
+    files: dict[str, str | Path] = {"spec.yaml": spec_text(run.spec)}
+    tables = {
+        "cases.csv": list(map(pair_row, run.pairs)),
+        "subjects.csv": list(map(subject_row, run.subjects)),
+        "overlap.csv": overlap_rows(run),
+    }
+    files |= {name: records_text(rows) for name, rows in tables.items() if rows}
+    if dataset.keypoints:
+        moved = {pair.id: pair.points.coordinates for pair in run.pairs if pair.points}
+        files["keypoints_target.json"] = dataset.keypoints.text_with(moved)
+    else:
+        for pair in run.pairs:
+            if pair.points and pair.status != "failed":
+                files[f"points/{safe_name(pair.id)}.csv"] = points_text(pair.points)
+    for subject in run.subjects:
+        files |= {f"{kind}/{safe_name(subject.id)}.nii.gz": path for kind, path in subject.maps.items()}
+    files["summary.json"] = json.dumps(summary_json(run.summary), indent=2) + "\n"
+    return files

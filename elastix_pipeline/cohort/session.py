@@ -1,0 +1,92 @@
+"""What a run and a sweep both start from: the data, a claimed folder, and workers."""
+
+import contextlib
+import logging
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..datasets.model import Dataset
+from ..datasets.opening import open_dataset
+from ..datasets.simulate import simulate
+from ..errors import InputError
+from ..spec import Spec
+from ..spec.model import DatasetOptions
+from ..storage.claim import claimed
+from ..storage.folder import RunFolder
+from ..workers import ClusterWorkers, LocalWorkers, Workers
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Session:
+    folder: RunFolder
+    spec: Spec
+    """With the data's path filled in, unless it is the phantom."""
+    dataset: Dataset
+    workers: Workers
+
+
+@contextlib.contextmanager
+def open_session(
+    spec: Spec,
+    out: Path,
+    *,
+    data: Path | None = None,
+    jobs: int | None = None,
+    limit: int | None = None,
+    scheduler: str | None = None,
+) -> Iterator[Session]:
+    for name, value in (("jobs", jobs), ("limit", limit)):
+        if value is not None and value < 1:
+            raise InputError(f"{name} is {value}. Give 1 or more.")
+    options, dataset = spec.dataset, None
+    if data := data or _own_data(options):  # before the folder is made, so that a mistake leaves nothing
+        data = data.parent.resolve() / data.name if data.is_file() else data.resolve()
+        dataset = open_dataset(data, options)
+        spec = spec.model_copy(update={"dataset": options.model_copy(update={"path": str(data)})})
+    with claimed(out) as folder:
+        dataset = dataset or _phantom(options, folder)
+        _require_inputs_elsewhere(dataset, folder)
+        if limit:
+            dataset = dataset.first(limit)
+        workers: Workers = LocalWorkers(jobs, threads=spec.threads)
+        if scheduler:
+            sample = next(filter(Path.exists, dataset.files()), folder.path)
+            workers = ClusterWorkers(scheduler, (folder.store.folder, dataset.path, sample))
+        with contextlib.closing(workers):
+            yield Session(folder, spec, dataset, workers)
+
+
+def _own_data(options: DatasetOptions) -> Path | None:
+    """The data that the spec names; None stands for the phantom."""
+    if options.path:
+        return Path(options.path)
+    if options.task is None:
+        raise InputError("this spec has no data of its own. Pass --data with a manifest (CSV) or a folder.")
+    usual = Path("data", options.task)
+    return usual if usual.exists() or usual.is_symlink() else None
+
+
+def _phantom(options: DatasetOptions, folder: RunFolder) -> Dataset:
+    log.warning(
+        "there is no data/%s, so this runs on a SIMULATED set from a head phantom. See data/README.md.",
+        options.task,
+    )
+    path = folder.path / f"phantom-{options.task}"
+    if not path.exists():
+        simulate(str(options.task), path)
+    return open_dataset(path, options)
+
+
+def _require_inputs_elsewhere(dataset: Dataset, folder: RunFolder) -> None:
+    outputs = set(folder.outputs())
+    names = {path.name for path in outputs}
+    for path in dataset.files():
+        if path.name in names and Path(os.path.realpath(path)) in outputs:
+            raise InputError(
+                f"{path}: it is an input, and also an output that this run would replace. "
+                "Choose another --out."
+            )

@@ -1,0 +1,55 @@
+"""In a worker: read one pair, register it, and store what comes of it."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..datasets.loading import load_pair
+from ..datasets.model import Pair
+from ..errors import InputError
+from ..geometry import Transform
+from ..pipeline import Journal, register_pair
+from ..results import PairResult
+from ..spec import Spec
+from ..spec.stages import AnyStage
+from ..storage.entries import Store
+from ..storage.keys import StageKeys
+from ..storage.records import save_pair
+
+
+def process(pair: Pair, spec: Spec, store: Store, key: str) -> None:
+    began, blank = time.perf_counter(), PairResult(pair.id, key=key)
+    try:
+        scene, points = load_pair(pair)
+    except InputError as error:
+        save_pair(store, replace(blank, message=str(error)))
+        return
+    if points:
+        blank = replace(blank, names=points.names, space=points.space)
+    images = scene.source, scene.target, scene.source_mask, scene.target_mask
+    journal = _StoredJournal(store, StageKeys(spec, pair.id, images, scene.keypoints, scene.landmarks), blank)
+    result = register_pair(spec, scene, journal)
+    journal.checkpoint(replace(result, seconds=time.perf_counter() - began + journal.seconds_recalled))
+
+
+class _StoredJournal(Journal):
+    """What it has stored stands if the worker dies."""
+
+    def __init__(self, store: Store, keys: StageKeys, blank: PairResult) -> None:
+        self._store, self._keys, self._blank = store, keys, blank
+        self.seconds_recalled = 0.0
+
+    def recall(self, stages: Sequence[AnyStage]) -> tuple[Transform, float] | None:
+        if not (stored := self._store.get(f"stages/{self._keys(stages)}")):
+            return None
+        self.seconds_recalled += stored["seconds"]
+        return Transform.from_json(stored["transform"]), stored["seconds"]
+
+    def record(self, stages: Sequence[AnyStage], transform: Transform, seconds: float) -> None:
+        self._store.put(
+            f"stages/{self._keys(stages)}", {"transform": transform.to_json(), "seconds": seconds}
+        )
+
+    def checkpoint(self, so_far: PairResult) -> None:
+        blank = self._blank
+        save_pair(self._store, replace(so_far, key=blank.key, names=blank.names, space=blank.space))

@@ -1,0 +1,136 @@
+"""What a run finds out, from a stage's result up to the whole run's.
+
+To add a column to cases.csv, add a field to `PairResult` and name it in `storage.records.PAIR_COLUMNS`.
+"""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from .geometry import Array, Grid, Points, Space, Transform
+from .spec import Spec
+
+Status = Literal["ok", "suspect", "failed"]
+
+
+@dataclass(frozen=True)
+class StageResult:
+    name: str
+    seconds: float
+    points: Array | None = None
+    """Where the stage left the keypoints, as LPS positions."""
+    error: float | None = None
+    """Their mean distance from the answers."""
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """How well two label maps agree on one label."""
+
+    label: int
+    dice: float
+    jaccard: float
+    hd95_mm: float | None
+
+
+@dataclass(frozen=True)
+class PairResult:
+    """One pair's result. A failed pair has as much of it as was reached."""
+
+    id: str
+    status: Status = "failed"
+    message: str = ""
+    seconds: float = 0.0
+    fallback: Literal["", "tried", "used"] = ""
+    measures: dict[str, float] = field(default_factory=dict)
+    """The check's measures, and the landmarks' residuals."""
+    key: str = ""
+    """The name that it is stored under."""
+
+    # The geometry. A run's list of pairs leaves out the transforms, which are large.
+    source: Grid | None = None
+    target: Grid | None = None
+    transform: Transform | None = None
+    stages: tuple[StageResult, ...] = ()
+    given: Array | None = None
+    mapped: Array | None = None
+    """The keypoints on the source and on the target, as LPS positions."""
+    names: tuple[str, ...] | None = None
+    space: Space = "lps"
+
+    # The score, where there are answers.
+    errors: Array | None = None
+    mean_error: float | None = None
+    max_error: float | None = None
+
+    @property
+    def points(self) -> Points | None:
+        """The mapped keypoints, in the kind of space that they came in."""
+        if self.mapped is None or self.target is None:
+            return None
+        return Points(self.mapped, self.space, self.names).moved_to(self.mapped, self.target)
+
+
+@dataclass(frozen=True)
+class SubjectResult:
+    """One subject's segmentation."""
+
+    id: str
+    status: Status
+    mean_dice: float | None
+    seconds: float
+    message: str
+    atlases: int
+    left_out: str
+    overlaps: tuple[Overlap, ...] = ()
+    maps: dict[str, Path] = field(default_factory=dict)
+    """The stored label and confidence maps; none if the subject failed."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The fields of summary.json."""
+
+    pairs: int
+    ok: int
+    suspect: int
+    failed: int
+    retried: int
+    scored: int
+    mean_error: float | None
+    median_error: float | None
+    p95_error: float | None
+    worst_pair: float | None
+    outliers: int | None
+    outlier_pairs: int | None
+    unit: str | None
+    seconds_per_pair: float
+    partial: bool
+    simulated: bool
+    versions: dict[str, str]
+    subjects: int = 0
+    subjects_failed: int = 0
+    problems: list[str] = field(default_factory=list)
+    mean_dice: float | None = None
+
+
+@dataclass(frozen=True)
+class RunResult:
+    """A spec's results on a dataset."""
+
+    spec: Spec
+    data: Path
+    summary: Summary
+    pairs: list[PairResult]
+    stages: list[StageResult]
+    """Each stage's mean seconds and error, over the pairs that kept their first result."""
+    subjects: list[SubjectResult]
+    name: str = ""
+
+    def scores(self, column: str) -> dict[str, float]:
+        """By id, wherever it is known: `mean_error`, `mean_dice` or one of the check's measures."""
+        if column == "mean_dice":
+            found = {subject.id: subject.mean_dice for subject in self.subjects}
+        else:
+            found = {pair.id: getattr(pair, column, pair.measures.get(column)) for pair in self.pairs}
+        return {name: value for name, value in found.items() if value is not None}

@@ -1,1 +1,0 @@
-"""One pair's work, the result store, local and cluster workers, and sweeps."""

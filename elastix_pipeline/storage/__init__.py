@@ -1,0 +1,1 @@
+"""Keys, entries, a run's folder and its format. Nothing here registers."""

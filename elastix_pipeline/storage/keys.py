@@ -1,0 +1,116 @@
+"""Every entry's key: a hash of all that the entry is made from."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import xxhash
+
+from ..datasets.model import ImageFile, Labelled, Pair
+from ..formats.elastix_files import named_files
+from ..geometry import Array, Image, Points
+from ..spec import Spec
+from ..spec.model import Fusion
+from ..spec.stages import AnyStage, Elastix, Landmarks, Steps, Template
+from ..versions import versions
+
+
+def make_key(*parts: Any) -> str:
+    """A name for a result that depends on `parts`, and on the releases that computed it."""
+    return hashlib.sha256(json.dumps([versions(), parts], sort_keys=True).encode()).hexdigest()[:32]
+
+
+def result_keys(spec: Spec, pairs: Iterable[Pair]) -> list[str]:
+    """Each changes with the settings and with any of the pair's files, and takes no reading of an image."""
+    settings = make_key(
+        spec.model_dump(mode="json", exclude={"dataset", "timeout", "fusion", "version"}),
+        [_named_by(stage) for stage in spec.stages + spec.fallback],
+    )
+
+    def key(pair: Pair) -> str:
+        images = {role: _state(file) for role, file in pair.images.items()}
+        lists = [_listing(points) for points in (pair.points, *(pair.landmarks or ())) if points]
+        return make_key(settings, pair.id, images, lists, pair.space, pair.problem)
+
+    return list(map(key, pairs))
+
+
+@dataclass(frozen=True)
+class StageKeys:
+    """One pair's stages go by what is in memory, so moved data and new keypoints register nothing again."""
+
+    spec: Spec
+    id: str
+    images: Sequence[Image | None]
+    keypoints: Array | None
+    landmarks: tuple[Array, Array] | None
+
+    def __call__(self, stages: Sequence[AnyStage]) -> str:
+        """The key of the transform that these stages lead to."""
+        settings = [stage.model_dump(mode="json", exclude={"name"}) for stage in stages]
+        return make_key(self._shared, settings, list(map(self._also_read_by, stages)))
+
+    @cached_property
+    def _shared(self) -> str:
+        return make_key(
+            [image and _content(image) for image in self.images],
+            self.spec.model_dump(mode="json", include={"seed", "threads", "preprocess"}),
+            self.landmarks is not None,
+        )
+
+    def _also_read_by(self, stage: AnyStage) -> object:
+        if isinstance(stage, Landmarks) and self.landmarks:
+            return [points.tolist() for points in self.landmarks]
+        if isinstance(stage, Template) and self.keypoints is not None:
+            return self.keypoints.tolist()
+        return self.id if isinstance(stage, Steps) else _named_by(stage)
+
+
+def labelled_key(item: Labelled) -> str:
+    return make_key([_state(file) for file in (item.image, item.labels) if file])
+
+
+def fusion_key(subject: Labelled, voters: Iterable[tuple[Labelled, str]], options: Fusion) -> str:
+    """`voters` are the atlases, each with the key of its registration."""
+    votes = [(labelled_key(atlas), key) for atlas, key in voters]
+    return make_key(labelled_key(subject), votes, options.model_dump())
+
+
+def digest(path: Path) -> str | None:
+    """A hash of the file's content, or None if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None
+
+
+def _content(image: Image) -> object:
+    voxels = image.voxels
+    values = xxhash.xxh3_128_hexdigest(voxels.ravel("K").data)
+    return values, voxels.dtype.str, voxels.strides, image.grid.to_json()
+
+
+def _named_by(stage: AnyStage) -> list[str | None]:
+    return list(map(digest, named_files(stage.parameters))) if isinstance(stage, Elastix) else []
+
+
+def _state(file: ImageFile) -> object:
+    return file.reading, list(map(_signature, file.files()))
+
+
+def _listing(points: Points | Path) -> object:
+    return _signature(points) if isinstance(points, Path) else (points.coordinates.tolist(), points.names)
+
+
+def _signature(path: Path) -> object:
+    """What changes whenever the file does, and takes no reading."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return path.name, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino

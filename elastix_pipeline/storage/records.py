@@ -1,0 +1,127 @@
+"""Results as they are written: the rows of the tables, and the JSON of the store.
+
+Within a format version, keys are only ever added, and a reader gives a default for those that it misses.
+"""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..geometry import Array, Grid, Transform
+from ..results import Overlap, PairResult, RunResult, StageResult, SubjectResult, Summary
+from ..spec import Spec
+from .entries import Store
+
+FORMAT_VERSION = 1
+PAIR_COLUMNS = ("id", "status", "mean_error", "seconds", "message", "max_error", "fallback")
+"""Of cases.csv, where the measures follow them."""
+SUBJECT_COLUMNS = ("id", "status", "mean_dice", "seconds", "message", "atlases", "left_out")
+
+Row = dict[str, Any]
+
+
+def pair_row(pair: PairResult) -> Row:
+    return {column: getattr(pair, column) for column in PAIR_COLUMNS} | pair.measures
+
+
+def subject_row(subject: SubjectResult) -> Row:
+    return {column: getattr(subject, column) for column in SUBJECT_COLUMNS}
+
+
+def overlap_rows(run: RunResult) -> list[Row]:
+    return [{"subject": s.id, **asdict(overlap)} for s in run.subjects for overlap in s.overlaps]
+
+
+def summary_json(summary: Summary) -> Row:
+    unused = () if summary.subjects else ("subjects", "subjects_failed", "problems", "mean_dice")
+    return {"format_version": FORMAT_VERSION} | {k: v for k, v in asdict(summary).items() if k not in unused}
+
+
+def run_json(run: RunResult, folder: Path) -> Row:
+    return {
+        "format_version": FORMAT_VERSION,
+        "name": run.name,
+        "spec": run.spec.model_dump(mode="json"),
+        "data": str(run.data.relative_to(folder) if run.data.is_relative_to(folder) else run.data),
+        "summary": summary_json(run.summary),
+        "keys": {pair.id: pair.key for pair in run.pairs},
+        "cases": list(map(pair_row, run.pairs)),
+        "stages": [{"name": s.name, "seconds": s.seconds, "error": s.error} for s in run.stages],
+        "subjects": list(map(subject_row, run.subjects)),
+        "overlaps": overlap_rows(run),
+    }
+
+
+def run_from_json(data: Row, folder: Path) -> RunResult:
+    overlaps: dict[str, list[Overlap]] = {}
+    for row in map(dict, data["overlaps"]):
+        overlaps.setdefault(row.pop("subject"), []).append(Overlap(**row))
+
+    def pair(row: Row) -> PairResult:
+        fields = {column: value for column, value in row.items() if column in PAIR_COLUMNS}
+        measures = {column: value for column, value in row.items() if column not in PAIR_COLUMNS}
+        return PairResult(**fields, measures=measures, key=data["keys"][row["id"]])
+
+    return RunResult(
+        name=data["name"],
+        spec=Spec.model_validate(data["spec"]),
+        data=folder / data["data"],
+        summary=Summary(**{key: value for key, value in data["summary"].items() if key != "format_version"}),
+        pairs=list(map(pair, data["cases"])),
+        stages=[StageResult(**stage) for stage in data["stages"]],
+        subjects=[SubjectResult(**r, overlaps=tuple(overlaps.get(r["id"], ()))) for r in data["subjects"]],
+    )
+
+
+def save_pair(store: Store, pair: PairResult) -> None:
+    """All but the score, so that new answers register nothing again."""
+    stages = [{"name": s.name, "seconds": s.seconds, "points": _listed(s.points)} for s in pair.stages]
+    data = {
+        "status": pair.status,
+        "message": pair.message,
+        "seconds": pair.seconds,
+        "measures": pair.measures,
+        "fallback": pair.fallback,
+        "stages": stages,
+        "given": _listed(pair.given),
+        "points": _listed(pair.mapped),
+        "names": pair.names,
+        "space": pair.space,
+        "source_grid": pair.source and pair.source.to_json(),
+        "target_grid": pair.target and pair.target.to_json(),
+        "transform": pair.transform and pair.transform.to_json(),
+    }
+    store.put(f"results/{pair.key}", data)
+
+
+def load_pair_result(store: Store, name: str, key: str) -> PairResult | None:
+    if not (data := store.get(f"results/{key}")):
+        return None
+    source, target = (data[side] and Grid.from_json(data[side]) for side in ("source_grid", "target_grid"))
+
+    def points(rows: list[list[float]] | None) -> Array | None:
+        return None if rows is None else np.array(rows, float).reshape(-1, source.dim)
+
+    return PairResult(
+        name,
+        key=key,
+        status=data["status"],
+        message=data["message"],
+        seconds=data["seconds"],
+        measures=data["measures"],
+        fallback=data["fallback"],
+        stages=tuple(StageResult(s["name"], s["seconds"], points(s["points"])) for s in data["stages"]),
+        given=points(data["given"]),
+        mapped=points(data["points"]),
+        names=tuple(data["names"] or ()) or None,
+        space=data["space"],
+        source=source,
+        target=target,
+        transform=None if data["transform"] is None else Transform.from_json(data["transform"]),
+    )
+
+
+def _listed(points: Array | None) -> list[list[float]] | None:
+    return None if points is None else points.tolist()
