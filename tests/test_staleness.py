@@ -64,8 +64,8 @@ def test_a_file_that_a_map_names_is_part_of_the_key(brain_slice, slices):
     penalty = {
         "Registration": "MultiMetricMultiResolutionRegistration",
         "Transform": "BSplineTransform",
-        "Metric": ["AdvancedMeanSquares", "TransformRigidityPenalty"],
-        "Metric1Weight": 1e6,
+        "Metric": ["AdvancedNormalizedCorrelation", "TransformRigidityPenalty"],
+        "Metric1Weight": 10,
         "FixedRigidityImageName": "stiff.mhd",
         "MaximumNumberOfIterations": 20,
     }
