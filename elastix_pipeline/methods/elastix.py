@@ -3,11 +3,13 @@
 import contextlib
 import functools
 import gc
+import importlib
 import re
 import tempfile
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -25,49 +27,81 @@ _ADVICE = {
     "Could not find enough image samples": "The mask is too small: use ImageSampler RandomSparseMask.",
     "less than 4": "An axis is too short to smooth: use fewer resolutions, or 'adapt'.",
 }
+_PIXELS: dict[type, str] = {np.uint8: "UC", np.int16: "SS", np.uint16: "US", np.float32: "F", np.float64: "D"}
+"""The pixel types that ITK's Python wrapping has, and its codes for them."""
+_GENERATED = {
+    "MultiThreaderBase": ("ITKCommonBase", "itk"),
+    "Mesh": ("itkMeshBase", "itk"),
+    "PyBuffer": ("itkPyBuffer", "itk"),
+    "PyVectorContainer": ("itkPyVectorContainer", "itk"),
+    "ParameterObject": ("elxParameterObject", "elastix"),
+    "ElastixRegistrationMethod": ("itkElastixRegistrationMethod", "itk"),
+    "TransformixFilter": ("itkTransformixFilter", "itk"),
+}
+"""For each ITK class in use: the module that SWIG generated for it, and the prefix of its names there."""
 
 
 @functools.cache
 def load() -> Any:
-    """Import ITK with elastix, which takes seconds."""
-    import itkConfig
-
-    collecting, factories = gc.isenabled(), itkConfig.DefaultFactoryLoading
-    gc.disable()  # the import makes millions of objects and no garbage
-    itkConfig.DefaultFactoryLoading = False  # file readers and FFTs, which are not used here
+    """Import elastix and the little of ITK that it needs. The rest of `itk`, returned, loads when named."""
+    collecting = gc.isenabled()
+    gc.disable()  # the import makes many objects and no garbage
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)
             import itk
 
-            itk.ElastixRegistrationMethod, itk.PyBuffer  # noqa: B018 - naming them loads them
+            for name in _GENERATED:
+                if not _generated(name):
+                    getattr(itk, name)
     finally:
-        itkConfig.DefaultFactoryLoading = factories
         if collecting:
             gc.enable()
     return itk
 
 
-@contextlib.contextmanager
-def _one_thread() -> Iterator[Any]:
-    """ITK on one thread, because results depend on the thread count."""
-    itk = load()
-    before = itk.MultiThreaderBase.GetGlobalDefaultNumberOfThreads()
-    itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(1)
+@functools.cache
+def _generated(name: str) -> ModuleType | None:
     try:
-        yield itk
+        return importlib.import_module(f"itk.{_GENERATED[name][0]}Python")
+    except ImportError:
+        return None
+
+
+def _itk_class(name: str, types: str = "") -> Any:
+    """A class by its name and ITK's code for its template arguments: ``("Mesh", "F2")``.
+
+    Naming it on `itk` would load every library that its own depends on, which for elastix takes ten times
+    as long. So that is only the fallback, for an ITK whose generated modules are laid out differently.
+    """
+    itk = load()
+    if found := getattr(_generated(name), _GENERATED[name][1] + name + types, None):
+        return found
+    return getattr(getattr(itk, name), types) if types else getattr(itk, name)
+
+
+@contextlib.contextmanager
+def _threads(count: int) -> Iterator[None]:
+    """Fix ITK's thread count, which results depend on, and give the caller's back afterwards."""
+    threader = _itk_class("MultiThreaderBase")
+    before = threader.GetGlobalDefaultNumberOfThreads()
+    threader.SetGlobalDefaultNumberOfThreads(count)
+    try:
+        yield
     finally:
-        itk.MultiThreaderBase.SetGlobalDefaultNumberOfThreads(before)
+        threader.SetGlobalDefaultNumberOfThreads(before)
 
 
-def register(scene: Scene, start: Transform, parameters: Mapping[str, Any], seed: int) -> Transform:
+def register(
+    scene: Scene, start: Transform, parameters: Mapping[str, Any], seed: int, *, threads: int = 1
+) -> Transform:
     """Run one parameter map, and return `start` followed by what it found."""
     settings = _complete(scene, parameters, seed)
-    with _one_thread() as itk:
+    with _threads(threads):
         try:
-            method = _run(itk, scene, start, settings, None)
+            method = _run(scene, start, settings, None)
         except RuntimeError as error:
-            raise RegistrationError(_explain(itk, scene, start, settings, error)) from None
+            raise RegistrationError(_explain(scene, start, settings, error)) from None
         return _result(method, start, scene.source.grid)
 
 
@@ -75,18 +109,22 @@ def map_points(transform: Transform, points: Array) -> Array:
     """Take source points to the target with transformix."""
     if not len(points):
         return points
-    dim = points.shape[1]
-    with _one_thread() as itk:
-        mesh = itk.Mesh[itk.F, dim].New()
-        mesh.SetPoints(itk.vector_container_from_array(points.astype(np.float32).ravel()))
+    dim, index = points.shape[1], load().IT.short_name
+    coordinates = points.astype(np.float32).ravel()
+    with _threads(1):
+        mesh = _itk_class("Mesh", f"F{dim}").New()
+        mesh.SetPoints(_itk_class("PyVectorContainer", f"{index}F").vector_container_from_array(coordinates))
         blank = Image(np.zeros((4,) * dim), Grid.regular((4,) * dim))  # transformix insists on an image
-        moving = _itk_image(itk, blank)
-        transformix = itk.TransformixFilter[type(moving)].New()
+        moving = _itk_image(blank)
+        transformix = _itk_class("TransformixFilter", f"IF{dim}").New()
         transformix.SetMovingImage(moving)
-        transformix.SetTransformParameterObject(_parameter_object(itk, transform_maps(transform, blank.grid)))
+        transformix.SetTransformParameterObject(_parameter_object(transform_maps(transform, blank.grid)))
         transformix.SetInputMesh(mesh)
         transformix.Update()
-        return itk.array_from_vector_container(transformix.GetOutputMesh().GetPoints()).astype(float)
+        mapped = transformix.GetOutputMesh().GetPoints()
+        # The public form of this call asks ITK's templates, which are not loaded.
+        buffer = _itk_class("PyVectorContainer", f"{index}PF{dim}")._array_view_from_vector_container(mapped)
+        return np.frombuffer(buffer, np.float32).reshape(-1, dim).astype(float)
 
 
 def from_itk(image: Any) -> tuple[Array, Grid]:
@@ -100,8 +138,9 @@ def from_itk(image: Any) -> tuple[Array, Grid]:
 
 
 def to_itk(image: Image) -> Any:
-    kinds = (np.uint8, np.int16, np.uint16, np.float32)  # the ones that ITK's Python wrapping has
-    return _itk_image(load(), image, image.voxels.dtype.type if image.voxels.dtype in kinds else np.float64)
+    """An image for a caller who works with ITK."""
+    load().Image  # noqa: B018 - ITK's functions know an image's type only once its template is loaded
+    return _itk_image(image, image.voxels.dtype.type if image.voxels.dtype.type in _PIXELS else np.float64)
 
 
 def _complete(scene: Scene, parameters: Mapping[str, Any], seed: int) -> dict[str, Any]:
@@ -125,23 +164,21 @@ def _complete(scene: Scene, parameters: Mapping[str, Any], seed: int) -> dict[st
     return settings | unused | {"WriteResultImage": False, "UseDirectionCosines": True}
 
 
-def _run(itk: Any, scene: Scene, start: Transform, settings: Mapping[str, Any], log_dir: str | None) -> Any:
-    fixed, moving = _itk_image(itk, scene.source), _itk_image(itk, scene.target)
+def _run(scene: Scene, start: Transform, settings: Mapping[str, Any], log_dir: str | None) -> Any:
+    fixed, moving = _itk_image(scene.source), _itk_image(scene.target)
     masks = [
-        m and _itk_image(itk, m.with_voxels(m.voxels != 0), np.uint8)
+        m and _itk_image(m.with_voxels(m.voxels != 0), np.uint8)
         for m in (scene.source_mask, scene.target_mask)
     ]
-    method = itk.ElastixRegistrationMethod[type(fixed), type(moving)].New()
+    method = _itk_class("ElastixRegistrationMethod", f"IF{scene.source.grid.dim}" * 2).New()
     method.SetFixedImage(fixed)
     method.SetMovingImage(moving)
     for mask, use in zip(masks, (method.SetFixedMask, method.SetMovingMask), strict=True):
         if mask is not None:
             use(mask)
-    method.SetParameterObject(_parameter_object(itk, [settings]))
+    method.SetParameterObject(_parameter_object([settings]))
     if start.steps:
-        method.SetInitialTransformParameterObject(
-            _parameter_object(itk, transform_maps(start, scene.source.grid))
-        )
+        method.SetInitialTransformParameterObject(_parameter_object(transform_maps(start, scene.source.grid)))
     if log_dir:
         method.SetOutputDirectory(log_dir)
         method.SetLogToFile(True)
@@ -149,11 +186,11 @@ def _run(itk: Any, scene: Scene, start: Transform, settings: Mapping[str, Any], 
     return method
 
 
-def _explain(itk: Any, scene: Scene, start: Transform, settings: Mapping[str, Any], error: Exception) -> str:
+def _explain(scene: Scene, start: Transform, settings: Mapping[str, Any], error: Exception) -> str:
     """Repeat a failed run with logging on, because only the log holds the cause."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         with contextlib.suppress(RuntimeError):
-            _run(itk, scene, start, settings, folder)
+            _run(scene, start, settings, folder)
         log = "".join(file.read_text("utf-8", "replace") for file in Path(folder).glob("*.log"))
     causes = re.findall(r"Description: (.+)", log) or re.findall(r"ERROR: (.+)", log + str(error))
     cause = re.sub(r"ITK ERROR: |\w+\(0x\w+\): ", "", causes[0] if causes else str(error)).strip()
@@ -192,16 +229,21 @@ def _sampled(combination: Any, grid: Grid) -> Transform:
     return Transform((Spline.fading(lattice, np.array([ndimage.spline_filter(c) for c in padded])), affine))
 
 
-def _itk_image(itk: Any, image: Image, dtype: type = np.float32) -> Any:
-    view = itk.image_view_from_array(np.ascontiguousarray(image.voxels, dtype))
+def _itk_image(image: Image, dtype: type = np.float32) -> Any:
+    dim, voxels = image.grid.dim, np.ascontiguousarray(image.voxels, dtype)
+    view = _itk_class("PyBuffer", f"I{_PIXELS[dtype]}{dim}").GetImageViewFromArray(voxels)
     view.SetSpacing(image.grid.spacing.tolist())
     view.SetOrigin(image.grid.origin.tolist())
-    view.SetDirection(itk.matrix_from_array(np.ascontiguousarray(image.grid.direction)))
+    matrix = view.GetDirection()
+    direction = matrix.GetVnlMatrix().as_matrix()
+    for (row, column), value in np.ndenumerate(image.grid.direction):
+        direction.put(row, column, float(value))
+    view.SetDirection(type(matrix)(direction))
     return view
 
 
-def _parameter_object(itk: Any, maps: Sequence[Mapping[str, Any]]) -> Any:
-    parameters = itk.ParameterObject.New()
+def _parameter_object(maps: Sequence[Mapping[str, Any]]) -> Any:
+    parameters = _itk_class("ParameterObject").New()
     for settings in maps:
         parameters.AddParameterMap({key: words(value) for key, value in settings.items()})
     return parameters
