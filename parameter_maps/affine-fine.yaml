@@ -5,8 +5,9 @@ Transform: AffineTransform
 
 NumberOfResolutions: 1
 ImagePyramidSchedule: 1
-FixedImagePyramid: FixedShrinkingImagePyramid     # at factor 1 the others smooth, which is slow in 3D
-MovingImagePyramid: MovingShrinkingImagePyramid
+ImagePyramidSmoothingSchedule: 0
+FixedImagePyramid: FixedGenericImagePyramid       # with these schedules it only copies; the others are slow in 3D
+MovingImagePyramid: MovingGenericImagePyramid
 
 NumberOfSpatialSamples: 1500
 MaximumNumberOfIterations: 200

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from ..geometry import Array, Grid, Image, Transform
 
 _WIDTH = {2: 11, 3: 7}
+_BLUR = 0.20945
+"""Each neighbour's weight in a three-point Gaussian of 0.7 cells."""
 
 
 @dataclass(frozen=True)
@@ -32,23 +33,28 @@ def match_patches(
     """
     dim = source.grid.dim
     width, unmoved = _WIDTH[dim], np.zeros(dim, int)
-    offsets = (Grid.regular((width + 6,) * dim).points() - (width + 5) / 2) * cell @ source.grid.direction.T
-    points = (centres[:, None] + offsets).reshape(-1, dim)
+    size = (width + 6,) * dim
+    offsets = (Grid.regular(size).points() - (width + 5) / 2) * cell @ source.grid.direction.T
+    points = (offsets.T[:, :, None] + centres.T[:, None]).reshape(dim, -1).T
     here, there = (
-        _gradients(values.reshape(-1, *(width + 6,) * dim))
+        _gradients(values.reshape(*size, -1))
         for values in (source.sample(points, fill=None), target.sample(transform(points), fill=None))
     )
 
     def window(field: Array, shift: Array) -> Array:
-        box = (slice(None), slice(None), *(slice(1 + s, 1 + s + width) for s in shift))
-        return field[box].reshape(dim, len(centres), -1)
+        box = (slice(None), *(slice(1 + s, 1 + s + width) for s in shift))
+        return field[box].reshape(dim, -1, len(centres))
 
     ours, theirs = window(_directions(here), unmoved), _directions(there)
 
+    def agreement(first: Array, second: Array) -> Array:
+        return ((first * second).sum(axis=0) ** 2).sum(axis=0)
+
+    own = agreement(ours, ours)
+
     def parallel(shift: Array) -> Array:
         other = window(theirs, shift)
-        lengths = [((field**2).sum(axis=0) ** 2).sum(axis=1) for field in (ours, other)]
-        return ((ours * other).sum(axis=0) ** 2).sum(axis=1) / np.sqrt(lengths[0] * lengths[1] + 1e-30)
+        return agreement(ours, other) / np.sqrt(own * agreement(other, other) + 1e-30)
 
     near = np.exp(-0.5 * ((centres[:, None] - centres) ** 2).sum(axis=2) / (pooling**2 + 1e-12))
     near /= near.sum(axis=1, keepdims=True)
@@ -57,21 +63,27 @@ def match_patches(
         before, after = near @ parallel(-step), near @ parallel(step)
         peaks.append(np.clip((after - before) / 2 / np.maximum(2 * middle - before - after, 0.02), -2, 2))
     a, b = (np.linalg.norm(window(field, unmoved), axis=0) for field in (here, there))
-    a, b = a - a.mean(axis=1, keepdims=True), b - b.mean(axis=1, keepdims=True)
-    similarity = (a * b).sum(axis=1) / np.sqrt((a * a).sum(axis=1) * (b * b).sum(axis=1) + 1e-30)
-    return Matches(a.std(axis=1), similarity, np.linalg.norm(peaks, axis=0))
+    a, b = a - a.mean(axis=0), b - b.mean(axis=0)
+    similarity = (a * b).sum(axis=0) / np.sqrt((a * a).sum(axis=0) * (b * b).sum(axis=0) + 1e-30)
+    return Matches(a.std(axis=0), similarity, np.linalg.norm(peaks, axis=0))
 
 
 def _gradients(patches: Array) -> Array:
-    """Indexed by axis, patch and voxel, without the two outer layers."""
-    axes = tuple(range(1, patches.ndim))
-    scaled = ((patches - patches.min()) / (np.ptp(patches) or 1)).astype(np.float32)
-    slopes = np.gradient(ndimage.gaussian_filter(scaled, 0.7, radius=1, axes=axes), axis=axes)
-    return np.array([slope[(..., *[slice(2, -2)] * len(axes))] for slope in slopes])
+    """Of patches stacked on the last axis: indexed by axis, voxel and patch, without the two outer layers."""
+    dim = patches.ndim - 1
+    smooth = (patches - patches.min()) / (np.ptp(patches) or 1)
+    for axis in range(dim):
+        lines = smooth.swapaxes(0, axis)
+        smooth = ((1 - 2 * _BLUR) * lines[1:-1] + _BLUR * (lines[2:] + lines[:-2])).swapaxes(0, axis)
+
+    def shifted(shift: Array) -> Array:
+        return smooth[tuple(slice(1 + s, len(smooth) - 1 + s) for s in shift)]
+
+    return np.array([(shifted(step) - shifted(-step)) / 2 for step in np.eye(dim, dtype=int)])
 
 
 def _directions(gradients: Array) -> Array:
     """Of unit length on clear edges, and shorter on faint ones: an edge's strength varies with contrast."""
     energy = (gradients**2).sum(axis=0)
-    typical = np.median(energy.reshape(len(energy), -1).mean(axis=1))
+    typical = np.median(energy.reshape(-1, energy.shape[-1]).mean(axis=0))
     return gradients / np.sqrt(energy + 0.3 * typical + 1e-12)

@@ -14,6 +14,15 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[Any]
 
 
+def affine_map(linear: Array, points: Array, offset: ArrayLike) -> Array:
+    """``linear @ point + offset`` for each row.
+
+    The result is stored column by column: NumPy is several times slower over rows of two or three.
+    """
+    columns = linear @ points.reshape(-1, points.shape[-1]).T
+    return (columns.T + offset).reshape(points.shape)
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """A lattice of voxel centres: ``world = origin + direction @ (spacing * index)``.
@@ -75,10 +84,10 @@ class Grid:
         return "mm" if self.in_mm else "px" if self.dim == 2 else "voxel"
 
     def to_world(self, indices: ArrayLike) -> Array:
-        return np.asarray(indices, float) @ self.matrix.T + self.origin
+        return affine_map(self.matrix, np.asarray(indices, float), self.origin)
 
     def to_index(self, points: ArrayLike) -> Array:
-        return (np.asarray(points, float) - self.origin) @ np.linalg.inv(self.matrix).T
+        return affine_map(np.linalg.inv(self.matrix), np.asarray(points, float) - self.origin, 0)
 
     def contains(self, points: Array, *, margin: float = 0.0) -> Array:
         """Which world points lie on the image, grown on each side by `margin` times its size."""

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from .grid import Array, Grid
+from .interpolation import interpolate
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Image:
         if nearest:
             values = self.voxels[tuple(np.clip(np.floor(index + 0.5), 0, size - 1).astype(int).T[::-1])]
         else:
-            values = ndimage.map_coordinates(self.voxels, index.T[::-1], np.float32, order=1, mode="nearest")
+            values = interpolate(self.voxels, index.T[::-1])
         if fill is not None:
             values[(np.abs(index - (size - 1) / 2) > size / 2).any(axis=1)] = fill
         return values
@@ -58,16 +59,28 @@ class Image:
         steps = np.clip(np.asarray(factors, int), 1, np.maximum(size // 4, 1))
         if (steps == 1).all():
             return self
+        if (steps % 2 == 0).all():
+            return self._halved.shrunk(steps // 2)
+        return self._block_means(steps)
+
+    @cached_property
+    def _halved(self) -> Image:
+        """Kept, because the stages and the check all start from thumbnails of the same image."""
+        return self._block_means(np.full(self.grid.dim, 2))
+
+    def _block_means(self, steps: Array) -> Image:
         voxels = self.voxels
         # Slowest axis in memory first: each sum then leaves less for the strided ones.
         for axis in np.argsort(voxels.strides)[::-1]:
             step, moved = steps[::-1][axis], np.moveaxis(voxels, axis, 0)
             end = len(moved) // step * step
-            total = moved[0:end:step].astype(np.float32)
-            for offset in range(1, step):
+            if step == 1:
+                continue
+            total = np.add(moved[0:end:step], moved[1:end:step], dtype=np.float32)
+            for offset in range(2, step):
                 total += moved[offset:end:step]
             voxels = np.moveaxis(total, 0, axis)
-        grid = self.grid.window((steps - 1) / 2, size // steps, step=steps)
+        grid = self.grid.window((steps - 1) / 2, self.grid.size // steps, step=steps)
         return Image(np.ascontiguousarray(voxels / np.float32(steps.prod())), grid)
 
     def shrunk_to(self, spacing: float) -> Image:

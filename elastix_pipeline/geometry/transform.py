@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from .grid import Array, Grid
+from .grid import Array, Grid, affine_map
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Affine:
         return matrix
 
     def __call__(self, points: Array) -> Array:
-        return points @ self.linear.T + self.offset
+        return affine_map(self.linear, np.asarray(points), self.offset)
 
     def inverse(self) -> Affine:
         linear = np.linalg.inv(self.linear)

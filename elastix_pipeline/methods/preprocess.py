@@ -111,31 +111,46 @@ def _equalise(voxels: Array) -> Array:
     return ranks.reshape(voxels.shape)
 
 
-def _sobel(voxels: Array, along: int, axes: Sequence[int]) -> Array:
-    """The Sobel derivative within `axes` alone, mirrored at the border."""
-    result = np.pad(voxels, [(1, 1) if axis in axes else (0, 0) for axis in range(voxels.ndim)], "edge")
-    for axis in axes:
-        lines = np.moveaxis(result, axis, 0)
-        lines = lines[2:] - lines[:-2] if axis == along else lines[2:] + lines[:-2] + 2 * lines[1:-1]
-        result = np.moveaxis(lines, 0, axis)
-    return result
+def _sobel(voxels: Array) -> list[Array]:
+    """The Sobel derivative along each array axis, mirrored at the border."""
+    padded = np.pad(voxels, 1, "edge")
+    derivatives = []
+    for along in range(voxels.ndim):
+        result = padded
+        for axis in range(voxels.ndim):
+            lines = result.swapaxes(0, axis)
+            if axis == along:
+                lines = lines[2:] - lines[:-2]
+            else:
+                lines = lines[1:] + lines[:-1]
+                lines = lines[1:] + lines[:-1]
+            result = lines.swapaxes(0, axis)
+        derivatives.append(result)
+    return derivatives
 
 
 def _feature(image: Image, name: str) -> Array:
     """A feature of each z slice, stacked; `gradient_3d` alone looks across slices."""
-    voxels, axes = image.voxels, list(range(image.grid.dim))
     if name == "intensity":
-        return voxels
+        return image.voxels
     if name == "gradient_3d":
-        return np.sqrt(sum((_sobel(voxels, a, axes) / image.grid.spacing[::-1][a]) ** 2 for a in axes))
-    if len(axes) == 3:
-        axes.remove(2 - image.grid.axis_along(2))
-    dy, dx = (_sobel(voxels, axis, axes) for axis in axes)
+        slopes = zip(_sobel(image.voxels), image.grid.spacing[::-1].tolist(), strict=True)
+        return np.sqrt(sum((slope / spacing) ** 2 for slope, spacing in slopes))
+    if image.grid.dim == 2:
+        return _slice_feature(image.voxels, name)
+    axis, result = 2 - image.grid.axis_along(2), np.array(image.voxels, np.float32, order="C")
+    for plane in np.moveaxis(result, axis, 0):  # a slice fits the processor's cache, and a volume does not
+        plane[:] = _slice_feature(plane, name)
+    return result
+
+
+def _slice_feature(pixels: Array, name: str) -> Array:
+    dy, dx = _sobel(pixels)
     if name in ("dx", "dy"):
         return dx if name == "dx" else dy
     if name == "gradient":
         return np.sqrt(dx * dx + dy * dy)
-    xx, xy, yy = (ndimage.uniform_filter(p.astype(float), 3, axes=axes) for p in (dx * dx, dx * dy, dy * dy))
+    xx, xy, yy = (ndimage.uniform_filter(p.astype(float), 3) for p in (dx * dx, dx * dy, dy * dy))
     if name == "harris":
         return xx * yy - xy**2 - 0.04 * (xx + yy) ** 2
     return (xx + yy - np.hypot(xx - yy, 2 * xy)) / 2

@@ -91,9 +91,9 @@ class _Correlator:
             for a, b in zip(field.shape, self.window.shape, strict=True)
         ]
         self.spectrum = fft.rfftn(target.resample(field).voxels, self.shape)
-        middle = self.window.to_index(self.centre)
-        size = np.array(self.shape[::-1])
-        landing = (np.indices(self.shape).reshape(len(size), -1)[::-1].T + middle) % size
+        middle = self.window.to_index(self.centre)[::-1]
+        along = [(np.arange(count) + at) % count for count, at in zip(self.shape, middle, strict=True)]
+        landing = np.reshape(np.meshgrid(*along, indexing="ij")[::-1], (field.dim, -1)).T
         self.shifts = field.to_world(landing) - self.centre
         allowed = (landing <= field.size).all(axis=1)
         if shift is not None:
