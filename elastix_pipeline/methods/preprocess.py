@@ -44,7 +44,7 @@ def apply(image: Image, step: filters.AnyFilter) -> Image:
         case filters.Equalise():
             result = _equalise(voxels)
         case filters.LocalContrast():
-            result = local_contrast(image, step.sigma, step.floor)
+            result = local_contrast(image, step.sigma, step.floor, step.noise)
         case filters.Feature():
             result = _feature(image, step.name)
         case _:
@@ -62,10 +62,11 @@ def rescale(voxels: Array, clip_percent: float = 0) -> Array:
     return np.clip(result, 0, 1, out=result)
 
 
-def local_contrast(image: Image, sigma: float, floor: float) -> Array:
+def local_contrast(image: Image, sigma: float, floor: float, noise: float = 0) -> Array:
     """Subtract the local mean and divide by the local spread, which takes out bias fields and gain.
 
-    `floor`, a fraction of the intensity range, keeps noise in flat regions from being amplified.
+    `floor`, a fraction of the intensity range, keeps noise in flat regions from being amplified. In a
+    noisy image it rises to `noise` times the spread of the flattest tenth.
     """
     voxels, sigmas = image.voxels, _per_axis(image, sigma)
     low, high = np.percentile(spread_sample(voxels), [1, 99.5]).tolist()
@@ -77,7 +78,9 @@ def local_contrast(image: Image, sigma: float, floor: float) -> Array:
         return ndimage.uniform_filter(ndimage.uniform_filter(values, widths), widths)
 
     detail = (voxels - local_mean(voxels)) / (high - low or np.ptp(voxels) or 1)
-    return detail / np.sqrt(np.abs(local_mean(detail**2)) + floor**2)
+    variance = np.abs(local_mean(detail**2))
+    flattest = float(np.percentile(spread_sample(variance), 10))
+    return detail / np.sqrt(variance + max(floor**2, noise**2 * flattest))
 
 
 def _per_axis(image: Image, voxels: float) -> Array:

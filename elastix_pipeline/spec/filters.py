@@ -44,6 +44,7 @@ class LocalContrast(Options):
     kind: Literal["local_contrast"] = "local_contrast"
     sigma: Positive = 4
     floor: Positive = 0.05
+    noise: NonNegative = 0
 
 
 class Feature(Options):
