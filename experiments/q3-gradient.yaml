@@ -5,21 +5,28 @@ stages:
   - search: {degrees_3d: 30}
   - elastix: euler
     preprocess: [shrink: {factor: 4}]
-    with: {NumberOfSpatialSamples: 600, MaximumStepLength: 8}
+    with: {NumberOfSpatialSamples: 400, MaximumNumberOfIterations: 40, MaximumStepLength: 8}
   - elastix: affine
     preprocess: [shrink: {factor: 4}]
-    with: {NumberOfSpatialSamples: 800, MaximumStepLength: 8}
+    with: {NumberOfSpatialSamples: 500, MaximumNumberOfIterations: 50, MaximumStepLength: 8}
   - name: affine-edges                      # where the head is cut off, the stage above ends voxels away
     elastix: affine
-    preprocess: [crop: {margin: 4, target: true}, shrink: {factor: 2}, feature: {name: gradient_3d}]
+    # Edges within slices only: across them, the face where a slab was cut is the strongest edge of all.
+    preprocess: [shrink: {factor: 2}, crop: {margin: 2, target: true}, feature: {name: gradient}]
     with:
       Metric: AdvancedNormalizedCorrelation
-      NumberOfSpatialSamples: 1000
-      MaximumNumberOfIterations: 100
+      NumberOfSpatialSamples: 600
+      MaximumNumberOfIterations: 120
       MaximumStepLength: 8
   - elastix: affine-fine
-    preprocess: [crop: {margin: 4, target: true}, feature: {name: gradient}]
-    with: {Metric: AdvancedNormalizedCorrelation}
+    # Samples in the air say nothing, so the source is cropped closer than the target.
+    preprocess: [crop: {margin: 0}, crop: {margin: 4, target: true}, feature: {name: gradient}]
+    with:
+      Metric: AdvancedNormalizedCorrelation
+      NumberOfSpatialSamples: 700
+      MaximumNumberOfIterations: 260
+      MaximumStepLength: 3.5                # a slab holds its tilt and thickness weakly: short steps stop early
+      SP_A: 6                               # long steps must shorten soon
 
 check: {min_similarity: 0.3, max_drift: 0.5}
 

@@ -4,10 +4,16 @@ stages:
   affine-edges:
     name: affine-half
     preprocess: [shrink: {factor: 2}]
-    with: {Metric: AdvancedMattesMutualInformation}
+    with: {Metric: AdvancedMattesMutualInformation, NumberOfSpatialSamples: 1000}
   affine-fine:
     preprocess: []
-    with: {Metric: AdvancedMattesMutualInformation, NumberOfHistogramBins: 64, NumberOfSpatialSamples: 3000}
+    with:
+      Metric: AdvancedMattesMutualInformation
+      NumberOfHistogramBins: 64
+      NumberOfSpatialSamples: 3000
+      MaximumNumberOfIterations: 200
+      MaximumStepLength: 1.5
+      SP_A: 20
 
 fallback:
   affine-fine:
