@@ -6,10 +6,10 @@ stages:
   - elastix: euler
     # Local contrast takes out bias fields, and keeps the bright scalp from outweighing the brain.
     preprocess: &coarse [shrink: {factor: 4}, gaussian: {sigma: 0.7}, local_contrast: {sigma: 4, floor: 0.05}]
-    with: {Metric: AdvancedNormalizedCorrelation, NumberOfSpatialSamples: 200}
+    with: {Metric: AdvancedNormalizedCorrelation}
   - elastix: affine
     preprocess: *coarse
-    with: {Metric: AdvancedNormalizedCorrelation, NumberOfSpatialSamples: 200}
+    with: {Metric: AdvancedNormalizedCorrelation}
   - elastix: bspline
     # The window does not stretch with the tissue, so a wider one biases the match. A narrower one loses large warps.
     preprocess: &fine [gaussian: {sigma: 0.6}, local_contrast: {sigma: 2, floor: 0.015, noise: 3}]
@@ -27,8 +27,6 @@ fallback:
   - elastix: bspline
     preprocess: *fine
     with:
-      GridSpacingSchedule: [5, 2.6, 1.5, 1.4, 1]
-      ImagePyramidSchedule: [4, 4, 2, 1, 1]
       MaximumNumberOfIterations: [150, 200, 300, 300, 400]
       NumberOfSpatialSamples: [600, 600, 1000, 1000, 1500]
       MaximumStepLength: [0.6, 0.8, 0.7, 0.5, 0.3]

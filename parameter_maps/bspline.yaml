@@ -4,15 +4,15 @@ extends: base
 
 Transform: RecursiveBSplineTransform         # the same spline as BSplineTransform, but faster
 FinalGridSpacingInPhysicalUnits: 11
-GridSpacingSchedule: [5, 2.6, 1.8, 1.4, 1]
+GridSpacingSchedule: [5, 2.6, 1.5, 1.4, 1]
 
 NumberOfResolutions: 5
-ImagePyramidSchedule: [4, 2, 2, 1, 1]        # the last grid converges slowly, so the one before sees full detail
+ImagePyramidSchedule: [4, 4, 2, 1, 1]        # the last grid converges slowly, so the one before sees full detail
 
 Metric: AdvancedNormalizedCorrelation        # cheaper a sample than mutual information
 Interpolator: BSplineInterpolator
 BSplineInterpolationOrder: [1, 1, 1, 1, 3]   # cubic only where hundredths of a pixel count
-NumberOfSpatialSamples: [200, 200, 200, 350, 650]
+NumberOfSpatialSamples: [300, 300, 300, 350, 650]
 
-MaximumNumberOfIterations: [60, 70, 80, 120, 230]
-MaximumStepLength: [2, 2, 1.5, 0.9, 0.45]
+MaximumNumberOfIterations: [60, 80, 100, 140, 220]
+MaximumStepLength: [2, 2, 1.5, 1, 0.5]

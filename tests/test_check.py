@@ -39,9 +39,9 @@ def test_a_head_that_is_cut_off_is_found(head):
     assert distance(found.map_points(points), motion(points)) < 0.5
 
 
-@pytest.mark.parametrize("first", [6, 24, 42])
+@pytest.mark.parametrize("first", [0, 16, 32])
 def test_a_noisy_tilted_slab_is_found_out_to_its_corners(head, first):
-    rng, slab = np.random.default_rng(first), slice(first, first + 32)
+    rng, slab = np.random.default_rng(first), slice(first, first + 48)
     linear = rotation([14, -12, 10]) @ np.diag([1.04, 0.96, 1.05])
     target, motion = moved(head.scans["PD"].voxels[slab], linear, np.array([7.0, -6, 4]))
     source, target = (v + rng.normal(0, 20, v.shape) for v in (head.scans["T2"].voxels[slab], target))
