@@ -230,7 +230,8 @@ def _sampled(combination: Any, grid: Grid) -> Transform:
 
 
 def _itk_image(image: Image, dtype: type = np.float32) -> Any:
-    dim, voxels = image.grid.dim, np.ascontiguousarray(image.voxels, dtype)
+    dim = image.grid.dim
+    voxels: Array = np.ascontiguousarray(image.voxels, dtype)
     view = _itk_class("PyBuffer", f"I{_PIXELS[dtype]}{dim}").GetImageViewFromArray(voxels)
     view.SetSpacing(image.grid.spacing.tolist())
     view.SetOrigin(image.grid.origin.tolist())
