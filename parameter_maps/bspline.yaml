@@ -12,7 +12,7 @@ ImagePyramidSchedule: [4, 4, 2, 1, 1]        # the last grid converges slowly, s
 Metric: AdvancedNormalizedCorrelation        # cheaper a sample than mutual information
 Interpolator: BSplineInterpolator
 BSplineInterpolationOrder: [1, 1, 1, 1, 3]   # cubic only where hundredths of a pixel count
-NumberOfSpatialSamples: [300, 300, 300, 500, 900]
+NumberOfSpatialSamples: [300, 300, 300, 350, 650]
 
-MaximumNumberOfIterations: [60, 80, 100, 180, 320]
-MaximumStepLength: [2, 2, 1.5, 1, 0.6]
+MaximumNumberOfIterations: [60, 80, 100, 140, 220]
+MaximumStepLength: [2, 2, 1.5, 1, 0.5]
