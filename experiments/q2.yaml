@@ -12,7 +12,7 @@ stages:
     with: {Metric: AdvancedNormalizedCorrelation}
   - elastix: bspline
     # The window does not stretch with the tissue, so a wider one biases the match. A narrower one loses large warps.
-    preprocess: &fine [gaussian: {sigma: 0.6}, local_contrast: {sigma: 2, floor: 0.015, noise: 3}]
+    preprocess: &fine [gaussian: {sigma: 0.5}, local_contrast: {sigma: 2, floor: 0.008, noise: 3}]
 
 check: {pooling: 0.02, max_drift: 0.25, max_stretch: 2.2}   # within one contrast, patches should fit closely
 

@@ -19,8 +19,7 @@ stages:
       MaximumNumberOfIterations: 120
       MaximumStepLength: 8
   - elastix: affine-fine
-    # Samples in the air say nothing, so the source is cropped closer than the target.
-    preprocess: [crop: {margin: 0}, crop: {margin: 4, target: true}, feature: {name: gradient}]
+    preprocess: [crop: {margin: 2, target: true}, feature: {name: gradient}]
     with:
       Metric: AdvancedNormalizedCorrelation
       NumberOfSpatialSamples: 700

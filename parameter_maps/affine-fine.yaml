@@ -5,9 +5,8 @@ Transform: AffineTransform
 
 NumberOfResolutions: 1
 ImagePyramidSchedule: 1
-ImagePyramidSmoothingSchedule: 0
-FixedImagePyramid: FixedGenericImagePyramid       # with these schedules it only copies; the others are slow in 3D
-MovingImagePyramid: MovingGenericImagePyramid
+FixedImagePyramid: FixedShrinkingImagePyramid     # at factor 1 the others smooth, which is slow in 3D
+MovingImagePyramid: MovingShrinkingImagePyramid
 
 NumberOfSpatialSamples: 1500
 MaximumNumberOfIterations: 200

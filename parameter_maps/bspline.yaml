@@ -4,7 +4,7 @@ extends: base
 
 Transform: RecursiveBSplineTransform         # the same spline as BSplineTransform, but faster
 FinalGridSpacingInPhysicalUnits: 11
-GridSpacingSchedule: [5, 2.6, 1.5, 1.4, 1]
+GridSpacingSchedule: [5, 2.6, 1.8, 1.6, 1]
 
 NumberOfResolutions: 5
 ImagePyramidSchedule: [4, 4, 2, 1, 1]        # the last grid converges slowly, so the one before sees full detail
@@ -12,7 +12,8 @@ ImagePyramidSchedule: [4, 4, 2, 1, 1]        # the last grid converges slowly, s
 Metric: AdvancedNormalizedCorrelation        # cheaper a sample than mutual information
 Interpolator: BSplineInterpolator
 BSplineInterpolationOrder: [1, 1, 1, 1, 3]   # cubic only where hundredths of a pixel count
-NumberOfSpatialSamples: [300, 300, 300, 350, 650]
+NumberOfSpatialSamples: [250, 250, 250, 300, 520]
 
-MaximumNumberOfIterations: [60, 80, 100, 140, 220]
-MaximumStepLength: [2, 2, 1.5, 1, 0.5]
+MaximumNumberOfIterations: [60, 80, 100, 140, 310]
+MaximumStepLength: [2, 2, 1.5, 1, 0.8]
+SP_A: [20, 20, 20, 20, 10]                   # the last level's steps shorten sooner, which averages noise out

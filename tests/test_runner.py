@@ -81,12 +81,12 @@ def test_bad_pairs_fail_alone_with_their_causes(cli, q2_copy, q2_run, monkeypatc
     images[0].rename("aside.raw")
     images[1].write_bytes(whole[:1000])
 
-    def faulty(stage, scene, start, seed):
+    def faulty(stage, scene, *rest):
         if stage.name == "bspline" and scene.id == images[2].name:
             os.kill(os.getpid(), 11)
         if scene.id == images[3].name:
             time.sleep(600)
-        return real(stage, scene, start, seed)
+        return real(stage, scene, *rest)
 
     with monkeypatch.context() as patch:
         patch.setattr(pair, "run_stage", faulty)
@@ -130,3 +130,12 @@ def test_a_script_without_a_main_guard(method, expected):
     )
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=120)
     assert expected in (done.stdout or done.stderr).splitlines()[-1]
+
+
+def test_threads_reach_elastix_and_repeat_for_a_given_count(cli, q2_set, q2_run):
+    for out, jobs in (("a", 1), ("b", 2)):
+        cli("run", "q2", "--data", q2_set, "--out", out, "--set", "threads=2", "--jobs", jobs, "--no-report")
+    assert submission("a") == submission("b")
+    assert summary("a")["mean_error"] == pytest.approx(q2_run.summary["mean_error"], rel=0.2)
+    transforms = [ep.load(folder, q2_run.cases[0]["id"]) for folder in ("a", q2_run.folder)]
+    assert (transforms[0].map_points([[80, 90]]) != transforms[1].map_points([[80, 90]])).any()

@@ -65,9 +65,10 @@ def test_a_file_that_a_map_names_is_part_of_the_key(brain_slice, slices):
         "Registration": "MultiMetricMultiResolutionRegistration",
         "Transform": "BSplineTransform",
         "Metric": ["AdvancedNormalizedCorrelation", "TransformRigidityPenalty"],
-        "Metric1Weight": 10,
+        "Metric1Weight": 0.01,
         "FixedRigidityImageName": "stiff.mhd",
         "MaximumNumberOfIterations": 20,
+        "NumberOfResolutions": 1,
     }
     settings = {"stages": [{"elastix": "adaptive-bspline", "with": penalty, "adapt": {}}], "fallback": None}
     found = []

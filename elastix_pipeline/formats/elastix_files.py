@@ -62,8 +62,8 @@ def named_files(parameters: Mapping[str, Any]) -> list[Path]:
     waiting = [(parameters, Path())]
     for values, folder in waiting:
         names = {word for value in values.values() for word in words(value) if not _NUMBER.fullmatch(word)}
-        paths = {path for name in names for path in (Path(name), folder / name)}
-        for path in sorted(filter(os.path.isfile, paths - {*found})):
+        places = {place for name in names for place in (name, f"{folder}/{name}")}
+        for path in sorted(set(map(Path, filter(os.path.isfile, places))) - {*found}):
             found += [path, *data_files(path)]
             if path.suffix.lower() in (".txt", ".toml"):
                 with contextlib.suppress(InputError):

@@ -154,6 +154,7 @@ def _complete(scene: Scene, parameters: Mapping[str, Any], seed: int) -> dict[st
             settings[key] = [word for word in words(value) for _ in range(dim)]
     for side in ("Fixed", "Moving"):
         settings |= {f"{side}InternalImagePixelType": "float", f"{side}ImageDimension": dim}
+        settings |= _copying_pyramid(settings, side)
     mask = scene.source_mask
     if mask and settings.get("ImageSampler") in ("Random", "RandomCoordinate"):
         # These draw from the mask's bounding box, and give up when nine draws in ten miss.
@@ -162,6 +163,17 @@ def _complete(scene: Scene, parameters: Mapping[str, Any], seed: int) -> dict[st
             settings["ImageSampler"] = "RandomSparseMask"
     unused = {"ResampleInterpolator": "FinalLinearInterpolator", "Resampler": "DefaultResampler"}
     return settings | unused | {"WriteResultImage": False, "UseDirectionCosines": True}
+
+
+def _copying_pyramid(settings: Mapping[str, Any], side: str) -> dict[str, Any]:
+    """Shrinking by 1 changes nothing, yet takes elastix several times as long as its generic pyramid's copy."""
+    schedule = words(settings.get(f"{side}ImagePyramidSchedule", settings.get("ImagePyramidSchedule", 0)))
+    if settings.get(f"{side}ImagePyramid") != f"{side}ShrinkingImagePyramid" or set(schedule) != {"1"}:
+        return {}
+    return {
+        f"{side}ImagePyramid": f"{side}GenericImagePyramid",
+        f"{side}ImagePyramidSmoothingSchedule": [0] * len(schedule),
+    }
 
 
 def _run(scene: Scene, start: Transform, settings: Mapping[str, Any], log_dir: str | None) -> Any:

@@ -20,14 +20,14 @@ from .ssd import minimise_ssd
 from .template import match_keypoints
 
 
-def run_stage(stage: stages.AnyStage, scene: Scene, start: Transform, seed: int) -> Transform:
+def run_stage(stage: stages.AnyStage, scene: Scene, start: Transform, seed: int, threads: int) -> Transform:
     if isinstance(stage, stages.Elastix) and stage.adapt:
         scene = at_working_size(scene, stage.adapt)
     scene = prepare(scene, stage.preprocess)
     match stage:
         case stages.Elastix():
             parameters = adapt(scene, stage.parameters, stage.adapt) if stage.adapt else stage.parameters
-            found = elastix.register(scene, start, parameters, seed)
+            found = elastix.register(scene, start, parameters, seed, threads=threads)
         case stages.Search():
             found = start if scene.landmarks and start.steps else search(scene, start, stage)
         case stages.Landmarks():

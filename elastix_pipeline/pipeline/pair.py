@@ -84,7 +84,7 @@ class _Job:
         if recalled := self.journal.recall(stages):
             return recalled
         began = time.perf_counter()
-        found = run_stage(stages[-1], self._prepared, start, self.spec.seed)
+        found = run_stage(stages[-1], self._prepared, start, self.spec.seed, self.spec.threads)
         # Going through JSON, as a recalled one has, makes a resumed run repeat a fresh one to the last bit.
         found, seconds = Transform.from_json(found.to_json()), time.perf_counter() - began
         self.journal.record(stages, found, seconds)

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -48,11 +48,16 @@ class StageKeys:
     images: Sequence[Image | None]
     keypoints: Array | None
     landmarks: tuple[Array, Array] | None
+    _own: dict[int, str] = field(default_factory=dict)
+    """Each stage's part, worked out once and before the stage runs."""
 
     def __call__(self, stages: Sequence[AnyStage]) -> str:
         """The key of the transform that these stages lead to."""
-        settings = [stage.model_dump(mode="json", exclude={"name"}) for stage in stages]
-        return make_key(self._shared, settings, list(map(self._also_read_by, stages)))
+        for stage in stages:
+            if id(stage) not in self._own:
+                settings = stage.model_dump(mode="json", exclude={"name"})
+                self._own[id(stage)] = make_key(settings, self._also_read_by(stage))
+        return make_key(self._shared, [self._own[id(stage)] for stage in stages])
 
     @cached_property
     def _shared(self) -> str:

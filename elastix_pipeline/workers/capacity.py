@@ -7,8 +7,8 @@ from pathlib import Path
 
 import psutil
 
-_SHARED_BYTES = 0.9e9
-_WORKER_BYTES = 0.8e9
+_SHARED_BYTES = 0.35e9
+_WORKER_BYTES = 0.4e9
 
 
 def usable_workers(threads: int) -> int:
