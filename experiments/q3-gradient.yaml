@@ -5,7 +5,7 @@ stages:
   - search: {degrees_3d: 30}
   - elastix: euler
     preprocess: [shrink: {factor: 4}]
-    with: {NumberOfSpatialSamples: 400, MaximumNumberOfIterations: 40, MaximumStepLength: 8}
+    with: {NumberOfSpatialSamples: 400, MaximumNumberOfIterations: 80, MaximumStepLength: 8}
   - elastix: affine
     preprocess: [shrink: {factor: 4}]
     with: {NumberOfSpatialSamples: 500, MaximumNumberOfIterations: 50, MaximumStepLength: 8}
@@ -16,7 +16,7 @@ stages:
     with:
       Metric: AdvancedNormalizedCorrelation
       NumberOfSpatialSamples: 600
-      MaximumNumberOfIterations: 120
+      MaximumNumberOfIterations: 260
       MaximumStepLength: 8
   - elastix: affine-fine
     preprocess: [crop: {margin: 2, target: true}, feature: {name: gradient}]
