@@ -44,6 +44,8 @@ class PairResult:
     fallback: Literal["", "tried", "used"] = ""
     measures: dict[str, float] = field(default_factory=dict)
     """The check's measures, and the landmarks' residuals."""
+    choices: dict[str, str] = field(default_factory=dict)
+    """What the pipeline chose from what it measured in the images."""
     key: str = ""
     """The name that it is stored under."""
 

@@ -2,12 +2,20 @@
 extends: rigid
 stages:
   - landmarks: {model: similarity, optional: true}
-  - search: {scales: [0.9, 1, 1.1]}          # skipped where there are landmarks
-  - {name: rigid, elastix: adaptive-rigid, adapt: {finest: 64}}
-  # Any coarser, and an affine may shrink a T1's bright scalp onto a T2's bright brain.
-  - {name: affine, elastix: adaptive-affine, adapt: {coarsest: 64}}
+  - search: {scales: [0.75, 0.83, 0.91, 1, 1.1, 1.21, 1.33]}   # skipped where there are landmarks
+  - name: rigid
+    elastix: adaptive-rigid
+    preprocess: &even [feature: {name: edges, contrasts: 2}, local_contrast: {sigma: 6, floor: 0.1}]
+    adapt: {by_level: true, coarsest: 96, finest: 96}
+    with: {Metric: AdvancedNormalizedCorrelation, NumberOfSpatialSamples: 2000, MaximumNumberOfIterations: 100}
+  - name: affine
+    elastix: adaptive-affine
+    preprocess: *even
+    adapt: {by_level: true, coarsest: 128}   # any coarser, and vessels vanish
+    with: {Metric: AdvancedNormalizedCorrelation}
 
 fallback:
   - landmarks: {model: similarity, optional: true}
-  - search: {degrees_2d: 180, degrees_3d: 45, scales: [0.8, 1, 1.25], candidates: 10}
-  - {name: affine, elastix: adaptive-affine, adapt: {coarsest: 16}}
+  - search: {degrees_2d: 180, degrees_3d: 45, scales: [0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.4, 1.6], candidates: 10}
+  # Any coarser, and mutual information may shrink a T1's bright scalp onto a T2's bright brain.
+  - {name: affine, elastix: adaptive-affine, adapt: {by_level: true, coarsest: 64}}

@@ -2,7 +2,7 @@
 dataset: {task: q2}
 preprocess: [crop]
 stages:
-  - search: {degrees_2d: 50}
+  - search: {edges: strength, degrees_2d: 50}
   - elastix: euler
     # Local contrast takes out bias fields, and keeps the bright scalp from outweighing the brain.
     preprocess: &coarse [shrink: {factor: 4}, gaussian: {sigma: 0.7}, local_contrast: {sigma: 4, floor: 0.05}]
@@ -18,7 +18,7 @@ check: {pooling: 0.02, max_drift: 0.25, max_stretch: 2.2}   # within one contras
 
 # Each step differs from the first attempt's, so as not to repeat its mistake.
 fallback:
-  - search: {degrees_2d: 90, scales: [0.92, 1, 1.08], candidates: 6}
+  - search: {edges: strength, degrees_2d: 90, scales: [0.92, 1, 1.08], candidates: 6}
   - elastix: adaptive-affine
     adapt: {finest: 128}
   - name: bspline-coarse

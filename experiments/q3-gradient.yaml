@@ -2,7 +2,7 @@
 dataset: {task: q3, voxel_order: yxz}
 preprocess: [crop: {margin: 4, trim: 4}]   # tissue that ends at the scan's edge would pull the fit
 stages:
-  - search: {degrees_3d: 30}
+  - search: {edges: strength, degrees_3d: 30}
   - elastix: euler
     preprocess: [shrink: {factor: 4}]
     with: {NumberOfSpatialSamples: 400, MaximumNumberOfIterations: 80, MaximumStepLength: 8}
@@ -22,7 +22,7 @@ stages:
     preprocess: [crop: {margin: 2, target: true}, feature: {name: gradient}]
     with:
       Metric: AdvancedNormalizedCorrelation
-      NumberOfSpatialSamples: 700
+      NumberOfSpatialSamples: 850
       MaximumNumberOfIterations: 260
       MaximumStepLength: 3.5                # a slab holds its tilt and thickness weakly: short steps stop early
       SP_A: 6                               # long steps must shorten soon
@@ -30,7 +30,7 @@ stages:
 check: {min_similarity: 0.3, max_drift: 0.5}
 
 fallback:
-  - search: {degrees_3d: 45, scales: [0.93, 1, 1.07], candidates: 8}
+  - search: {edges: strength, degrees_3d: 45, scales: [0.93, 1, 1.07], candidates: 8}
   - elastix: adaptive-affine
     adapt: {finest: 128}
   - elastix: affine-fine

@@ -1,11 +1,22 @@
 # Rotation and shift between two images of one subject: 2D or 3D, in any contrast and spacing.
+apertures: true
 preprocess: [rescale: {clip_percent: 0.1}]   # a few very bright voxels would crowd the rest into one bin
 stages:
   - landmarks: {model: rigid, optional: true}
   - search                                   # skipped where there are landmarks
-  - {name: rigid, elastix: adaptive-rigid, adapt: {}}
+  - name: rigid
+    elastix: adaptive-rigid
+    preprocess: [sqrt]                       # spreads soft tissue over more of the histogram's bins
+    adapt: {by_level: true, coarsest: 64}
 
+check: {keep_start: true}
+
+# On edges, which hold where lighting or shadows mislead mutual information.
 fallback:
   - landmarks: {model: rigid, optional: true}
   - search: {degrees_2d: 180, degrees_3d: 60, candidates: 10}
-  - {name: rigid, elastix: adaptive-rigid, adapt: {coarsest: 16}}
+  - name: rigid
+    elastix: adaptive-rigid
+    preprocess: [feature: {name: edges}, local_contrast: {sigma: 6, floor: 0.1}]
+    adapt: {by_level: true, coarsest: 128, step: 0.5}
+    with: {Metric: AdvancedNormalizedCorrelation}

@@ -17,6 +17,9 @@ NewSamplesEveryIteration: true
 MaximumNumberOfSamplingAttempts: 8
 RequiredRatioOfValidSamples: 0.05         # fields of view may differ; the check judges the overlap
 
+# Masks
+ErodeMask: false                          # elastix would erode a small or holed mask away at the coarse levels
+
 # Optimiser
 Optimizer: AdaptiveStochasticGradientDescent
 AutomaticParameterEstimation: true

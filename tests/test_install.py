@@ -56,11 +56,13 @@ def test_make_with_wrong_data_is_an_error(data, cause):
 
 
 def test_the_version_is_the_project_s(cli):
-    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
     assert cli("--version") == f"elastix-pipeline {version}\n"
 
 
 def test_no_module_imports_another_s_private_names():
     for path in (*(ROOT / "elastix_pipeline").rglob("*.py"), *(ROOT / "benchmarks").glob("*.py")):
-        imports = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+        imports = [
+            node for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.ImportFrom)
+        ]
         assert not [name.name for node in imports for name in node.names if name.name.startswith("_")], path

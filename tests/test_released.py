@@ -40,10 +40,10 @@ def test_a_stored_transform_moves_an_image(cli):
 
 def test_stored_runs_are_drawn(cli):
     cli("draw", "cohort", "there", "--data", "data/pairs.csv")
-    assert "Overlay" in Path("cohort/pairs/there.html").read_text()
+    assert "Overlay" in Path("cohort/pairs/there.html").read_text("utf-8")
     cli("draw", "atlas", "PHANTOM2")
     dice = float(rows("atlas/overlap.csv")[0]["dice"])
-    assert f"Dice {dice:.3f}" in Path("atlas/pairs/PHANTOM2.html").read_text()
+    assert f"Dice {dice:.3f}" in Path("atlas/pairs/PHANTOM2.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

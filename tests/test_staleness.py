@@ -98,7 +98,7 @@ def test_a_failed_run_leaves_no_output_of_an_earlier_one(cli, slices):
     earlier = outputs("out")
     cli("register", "a.npy", "absent.npy", "--out", "out", status=2)
     cli("draw", "out", "a")
-    assert outputs("out") == earlier and "Overlay" in Path("out/pairs/a.html").read_text()
+    assert outputs("out") == earlier and "Overlay" in Path("out/pairs/a.html").read_text("utf-8")
     cli(
         "register",
         "b.npy",

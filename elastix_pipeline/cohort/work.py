@@ -8,6 +8,7 @@ from ..datasets.loading import load_pair
 from ..datasets.model import Pair
 from ..errors import InputError
 from ..geometry import Transform
+from ..methods.stages import Reached
 from ..pipeline import Journal, register_pair
 from ..results import PairResult
 from ..spec import Spec
@@ -39,16 +40,15 @@ class _StoredJournal(Journal):
         self._store, self._keys, self._blank = store, keys, blank
         self.seconds_recalled = 0.0
 
-    def recall(self, stages: Sequence[AnyStage]) -> tuple[Transform, float] | None:
+    def recall(self, stages: Sequence[AnyStage]) -> tuple[Reached, float] | None:
         if not (stored := self._store.get(f"stages/{self._keys(stages)}")):
             return None
         self.seconds_recalled += stored["seconds"]
-        return Transform.from_json(stored["transform"]), stored["seconds"]
+        return Reached(Transform.from_json(stored["transform"]), stored["choices"]), stored["seconds"]
 
-    def record(self, stages: Sequence[AnyStage], transform: Transform, seconds: float) -> None:
-        self._store.put(
-            f"stages/{self._keys(stages)}", {"transform": transform.to_json(), "seconds": seconds}
-        )
+    def record(self, stages: Sequence[AnyStage], reached: Reached, seconds: float) -> None:
+        data = {"transform": reached.transform.to_json(), "choices": reached.choices, "seconds": seconds}
+        self._store.put(f"stages/{self._keys(stages)}", data)
 
     def checkpoint(self, so_far: PairResult) -> None:
         blank = self._blank

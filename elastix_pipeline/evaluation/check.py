@@ -3,17 +3,31 @@
 import numpy as np
 
 from ..geometry import Array, Image, Transform
-from ..methods.foreground import foreground, thumbnail
+from ..methods.foreground import subject_points
 from ..methods.scene import Scene
+from ..methods.search import evidence
 from ..spec.model import Check
 from .patches import match_patches
 
 Measures = dict[str, float]
 _PATCHES = {2: 120, 3: 160}
+_UNMISTAKABLE = 0.6
+"""A similarity that no affine reaches between unrelated images."""
 
 
 def measure(scene: Scene, transform: Transform, options: Check) -> Measures:
     """The check's measures; docs/check.md defines them. They do not depend on the keypoints."""
+    measures = _fit(scene, transform, options)
+    if options.keep_start:
+        measures["evidence"] = evidence(scene, transform)
+        if measures["evidence"] < 1:  # a small image has too few edges to prove it, however well they fit
+            linear = Transform((transform.linearised(scene.source.grid),))
+            plain = _fit(scene, linear, options)["similarity"] / _UNMISTAKABLE
+            measures["evidence"] = max(measures["evidence"], plain)
+    return {name: round(float(value), 4) for name, value in measures.items()}
+
+
+def _fit(scene: Scene, transform: Transform, options: Check) -> Measures:
     dim = scene.source.grid.dim
     cell = max(
         scene.source.grid.extent.max() / options.across,
@@ -21,10 +35,7 @@ def measure(scene: Scene, transform: Transform, options: Check) -> Measures:
     )
     source, target = scene.source.shrunk_to(cell), scene.target.shrunk_to(cell)
     subject = _subject(source, scene.source_mask)
-    landed = transform(subject)
-    seen = target.grid.contains(landed)
-    if scene.target_mask:
-        seen &= scene.target_mask.sample(landed, nearest=True) != 0
+    landed, seen = _landing(scene, transform, subject)
     # A small field of view may show only part of the other image's subject, in either direction.
     back = transform.linearised(source.grid).inverse()(_subject(target, scene.target_mask))
     slopes = transform.jacobian(subject)
@@ -36,6 +47,9 @@ def measure(scene: Scene, transform: Transform, options: Check) -> Measures:
         "folded": np.mean(np.linalg.det(slopes) <= 0),
         "stretch": np.exp(np.percentile(stretches, 99)),
     }
+    if seen.mean() < 0.25:  # too few of the source's points would be left to judge by
+        subject = back[source.grid.contains(back)]
+        landed, seen = _landing(scene, transform, subject)
     inner = seen & _clear_of_border(source, subject, cell) & _clear_of_border(target, landed, cell)
     centres = _spread(subject[inner if inner.sum() >= 8 else seen], _PATCHES[dim])
     if len(centres):
@@ -45,13 +59,14 @@ def measure(scene: Scene, transform: Transform, options: Check) -> Measures:
         weights = np.minimum(matches.structure, np.median(matches.structure)) + 1e-30
         measures["similarity"] = np.average(matches.similarity, weights=weights)
         measures["drift"] = np.average(matches.drift, weights=weights)
-    return {name: round(float(value), 4) for name, value in measures.items()}
+    return measures
 
 
 def doubts(measures: Measures, limits: Check) -> list[str]:
     """In words, each way in which the measures pass their limits."""
     m = measures
     tests = (
+        (m.get("evidence", 1) < 1, "the edges agree no better than by chance"),
         (
             m["similarity"] < limits.min_similarity,
             f"the aligned images look unlike (similarity {m['similarity']:.2f})",
@@ -67,19 +82,24 @@ def doubts(measures: Measures, limits: Check) -> list[str]:
     return [reason for failed, reason in tests if failed]
 
 
-def merit(measures: Measures, limits: Check) -> tuple[bool, float]:
+def merit(measures: Measures, limits: Check) -> tuple[bool, bool, float]:
     """Of two results for one pair, the one with the greater merit is kept."""
-    return not doubts(measures, limits), measures["similarity"] - measures["drift"] - measures["folded"]
+    fit = measures["similarity"] - measures["drift"] - measures["folded"]
+    return not doubts(measures, limits), measures.get("evidence", 1) >= 1, fit
+
+
+def _landing(scene: Scene, transform: Transform, points: Array) -> tuple[Array, Array]:
+    """Where the points land, and which of them the target shows."""
+    landed = transform(points)
+    seen = scene.target.grid.contains(landed)
+    if scene.target_mask:
+        seen &= scene.target_mask.sample(landed, nearest=True) != 0
+    return landed, seen
 
 
 def _subject(image: Image, mask: Image | None) -> Array:
     """World points spread evenly over what the image shows."""
-    small = thumbnail(image, 64 if image.grid.dim == 2 else 32)
-    points = small.grid.to_world(np.argwhere(foreground(small))[:, ::-1])
-    if mask:
-        outline = thumbnail(mask.with_voxels(mask.voxels != 0), 64)
-        points = outline.grid.to_world(np.argwhere(outline.voxels >= outline.voxels.max() / 2)[:, ::-1])
-    return _spread(points, 1000)
+    return _spread(subject_points(image, mask, 64 if mask or image.grid.dim == 2 else 32), 1000)
 
 
 def _spread(points: Array, count: int) -> Array:

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from .grid import Array, Grid
 from .interpolation import interpolate
@@ -23,17 +24,26 @@ class Image:
     def with_voxels(self, voxels: Array) -> Image:
         return Image(voxels, self.grid)
 
-    def sample(self, points: Array, *, nearest: bool = False, fill: float | None = 0) -> Array:
+    def sample(
+        self, points: Array, *, nearest: bool = False, cubic: bool = False, fill: float | None = 0
+    ) -> Array:
         """Values at world points. Outside the image they are `fill`, or for None the nearest edge's."""
         index = self.grid.to_index(points)
         size = np.array(self.grid.size)
         if nearest:
             values = self.voxels[tuple(np.clip(np.floor(index + 0.5), 0, size - 1).astype(int).T[::-1])]
+        elif cubic:
+            inside = np.clip(index, 0, size - 1).T[::-1]
+            values = ndimage.map_coordinates(self._spline, inside, np.float32, prefilter=False, mode="mirror")
         else:
             values = interpolate(self.voxels, index.T[::-1])
         if fill is not None:
             values[(np.abs(index - (size - 1) / 2) > size / 2).any(axis=1)] = fill
         return values
+
+    @cached_property
+    def _spline(self) -> Array:
+        return ndimage.spline_filter(self.voxels, output=np.float32)
 
     def resample(
         self,

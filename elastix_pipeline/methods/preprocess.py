@@ -133,16 +133,27 @@ def _sobel(voxels: Array) -> list[Array]:
 
 
 def _feature(image: Image, name: str) -> Array:
-    """A feature of each z slice, stacked; `gradient_3d` alone looks across slices."""
+    """A feature of each z slice, stacked, but for the gradients that look across slices; see docs/specs.md."""
     if name == "intensity":
         return image.voxels
-    if name == "gradient_3d":
-        slopes = zip(_sobel(image.voxels), image.grid.spacing[::-1].tolist(), strict=True)
-        return np.sqrt(sum((slope / spacing) ** 2 for slope, spacing in slopes))
+    if name == "edges":
+        return _feature(image.with_voxels(local_contrast(image, 4, 0.01)), "gradient_thin")
+    spacing = image.grid.spacing
+    if name == "gradient_thin" and image.grid.dim == 3 and spacing.max() > 1.4 * np.median(spacing):
+        return _by_slices(image, int(np.argmax(spacing)), "gradient")
+    if name in ("gradient_3d", "gradient_thin"):
+        slopes = zip(_sobel(image.voxels), spacing[::-1].tolist(), strict=True)
+        return np.sqrt(sum((slope / step) ** 2 for slope, step in slopes))
     if image.grid.dim == 2:
         return _slice_feature(image.voxels, name)
-    axis, result = 2 - image.grid.axis_along(2), np.array(image.voxels, np.float32, order="C")
-    for plane in np.moveaxis(result, axis, 0):  # a slice fits the processor's cache, and a volume does not
+    return _by_slices(image, image.grid.axis_along(2), name)
+
+
+def _by_slices(image: Image, axis: int, name: str) -> Array:
+    result = np.array(image.voxels, np.float32, order="C")
+    for plane in np.moveaxis(
+        result, 2 - axis, 0
+    ):  # a slice fits the processor's cache, and a volume does not
         plane[:] = _slice_feature(plane, name)
     return result
 

@@ -17,3 +17,9 @@ class Scene:
     landmarks: tuple[Array, Array] | None = None
     """Matched source and target points."""
     id: str = ""
+    contrasts: int | None = None
+    """How many contrasts the pair shows, if the user has said."""
+
+    def reversed(self) -> "Scene":
+        """The images and their masks, in each other's roles."""
+        return Scene(self.target, self.source, self.target_mask, self.source_mask)

@@ -2,123 +2,187 @@
 
 import itertools
 import operator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
-from scipy.spatial.transform import Rotation
 
-from ..geometry import Affine, Array, Grid, Image, Transform
+from ..geometry import Array, Transform
 from ..spec.stages import Search
-from .foreground import background_level, foreground, thumbnail
+from .correlation import Correlator, Trial
+from .edges import edge_direction, edge_strength
+from .foreground import subject_points, thumbnail
+from .levels import framed
 from .scene import Scene
 
-_PLAN = {2: (10.0, 40, 80), 3: (15.0, 16, 32)}
-"""By dimension: the first step in degrees, and the cells across the subject in the first and second pass."""
+_CLEAR = {2: 16.0, 3: 32.0}
+"""By dimension: edge directions that score less may agree by chance. Unrelated images reach 13 and 29."""
+_NEAR = 0.1
+"""The share of the subject's width within which a start is near the headers'."""
+_LEAD, _FAR_LEAD = 1.1, 1.2
+"""By what factor any start must beat the headers', and a far one the best near one."""
 
 
 @dataclass(frozen=True)
-class _Trial:
-    score: float
-    degrees: Array
-    scale: float
-    move: Affine
+class _Plan:
+    degrees: float
+    """The first pass's step."""
+    coarse: int
+    fine: int
+    """The cells across the subject in the first and second pass."""
+    halvings: int
+    """How often the second pass halves its step."""
 
 
+_PLANS = {
+    ("strength", 2): _Plan(10, 40, 80, 1),
+    ("strength", 3): _Plan(15, 16, 32, 1),
+    ("direction", 2): _Plan(7, 56, 128, 3),
+    ("direction", 3): _Plan(15, 16, 32, 2),
+}
 _score = operator.attrgetter("score")
 
 
 def search(scene: Scene, start: Transform, options: Search) -> Transform:
-    """Follow `start` with the rotation, scale and shift under which the images' edges correlate best."""
-    dim = scene.source.grid.dim
-    step, coarse, fine = _PLAN[dim]
-    limit = options.degrees_2d if dim == 2 else options.degrees_3d
-    source, target = (
-        thumbnail(image, 4 * fine if dim == 2 else 2 * fine) for image in (scene.source, scene.target)
-    )
-    placed = start.linearised(source.grid)
-    outline = thumbnail(source, coarse)
-    subject = placed(outline.grid.to_world(np.argwhere(foreground(outline))[:, ::-1]))
-    width = max(np.ptp(subject, axis=0).max(), source.grid.extent.max() / 4, target.grid.extent.max() / 6)
-    edges = _edges(source, scene.source_mask), _edges(target, scene.target_mask)
+    """Follow `start` with the rotation, scale and shift under which the images' edges correlate best.
 
-    first = _Correlator(*edges, placed, subject, width / coarse, options.shift)
-    angles = np.linspace(-limit, limit, 2 * int(np.ceil(limit / step)) + 1)
-    # In 3D every other point of the lattice covers the range almost as closely as all do.
-    lattice = (at for at in np.ndindex((len(angles),) * 3) if (sum(at) + len(angles) // 2) % 2 == 0)
-    turns = angles[:, None] if dim == 2 else angles[list(lattice)]
-    trials = itertools.starmap(first, itertools.product(turns, options.scales))
-    best: list[_Trial] = []
+    By edge directions, `start` itself is returned where it has the images overlap and nothing is clearly better.
+    """
+    if options.edges == "direction" and _target_is_a_part(scene):
+        back = Transform((start.linearised(scene.source.grid).inverse(),))
+        found = _search(scene.reversed(), back, options)
+        if found is back:
+            return start
+        return start.then(
+            back.then(found.linearised(scene.target.grid).inverse()).linearised(scene.target.grid)
+        )
+    return _search(scene, start, options)
+
+
+def _target_is_a_part(scene: Scene) -> bool:
+    """Whether the target shows so much less than the source that it is the one to look for in the other."""
+    ours, theirs = (
+        np.ptp(subject_points(side.source, side.source_mask, 32), axis=0).max()
+        for side in (scene, scene.reversed())
+    )
+    return bool(theirs < 0.6 * ours)
+
+
+def _search(scene: Scene, start: Transform, options: Search) -> Transform:
+    dim = scene.source.grid.dim
+    plan, view = _PLANS[options.edges, dim], _View.of(scene, start, options.edges)
+    limit = options.degrees_2d if dim == 2 else options.degrees_3d
+    first, second = view.correlator(plan.coarse), view.correlator(plan.fine)
+    shifts = first.shifts_within(options.shift)
+    if dim == 2:
+        trials = [first(turn, scale, shifts) for turn in _turns(dim, limit, plan) for scale in options.scales]
+    else:  # turns are too many to try at every scale, and coarse volumes mind the scale less
+        usual = min(options.scales, key=lambda scale: abs(scale - 1))
+        turned = _distinct(
+            [first(turn, usual, shifts) for turn in _turns(dim, limit, plan)], plan, options.candidates
+        )
+        trials = [
+            max((first(t.degrees, scale, shifts) for scale in options.scales), key=_score) for t in turned
+        ]
+    shifts = second.shifts_within(options.shift)
+
+    def best_of(trials: Iterator[tuple[Array, float]]) -> Trial:
+        return max((second(degrees, scale, shifts) for degrees, scale in trials), key=_score)
+
+    winner = best_of((trial.degrees, trial.scale) for trial in _distinct(trials, plan, options.candidates))
+    for halving in range(1, plan.halvings + 1):
+        for axis in range(len(winner.degrees) + (len(options.scales) > 1)):
+            winner = max(winner, best_of(_beside(winner, axis, plan, halving, limit, options)), key=_score)
+    if options.edges == "strength" or not scene.target.grid.contains(view.subject).any():
+        return start.then(winner.move)
+    unturned, reach = np.zeros(1), min(_NEAR * view.width, options.shift or np.inf)
+    near = second(unturned, 1, second.shifts_within(reach))
+    far = np.linalg.norm(winner.move(view.subject) - near.move(view.subject), axis=1).mean() > reach
+    if winner.score < near.score * (_FAR_LEAD if far else 1):
+        winner = near
+    stays = winner.score < max(_CLEAR[dim], _LEAD * view.score_in_place(second))
+    return start if stays else start.then(winner.move)
+
+
+def evidence(scene: Scene, transform: Transform) -> float:
+    """How well the edges' directions agree under the transform's affine part. Chance stays under 1."""
+    if _target_is_a_part(scene):
+        scene, transform = scene.reversed(), Transform((transform.linearised(scene.source.grid).inverse(),))
+    view = _View.of(framed(scene, transform), transform, "direction")
+    dim = scene.source.grid.dim
+    return view.score_in_place(view.correlator(_PLANS["direction", dim].fine)) / _CLEAR[dim]
+
+
+@dataclass(frozen=True)
+class _View:
+    """The pair at the scale of the source's subject."""
+
+    scene: Scene
+    start: Transform
+    edges: str
+    subject: Array
+    """Points on it, where `start` takes them."""
+    width: float
+
+    @classmethod
+    def of(cls, scene: Scene, start: Transform, edges: str) -> "_View":
+        source, target = scene.source.grid, scene.target.grid
+        own = subject_points(scene.source, scene.source_mask, _PLANS["strength", source.dim].coarse)
+        subject = start.linearised(source)(own)
+        least = max(
+            target.extent.max() / (6 if target.dim == 2 else 4),
+            0 if scene.source_mask else source.extent.max() / 4,
+        )
+        return cls(scene, start, edges, subject, max(np.ptp(subject, axis=0).max(), least))
+
+    def score_in_place(self, correlator: Correlator) -> float:
+        """Without a turn, and within the few cells that a later stage easily makes up."""
+        return correlator(np.zeros(1), 1, correlator.shifts_within(1.5 * correlator.cell)).score
+
+    def correlator(self, cells: int) -> Correlator:
+        scene, cell = self.scene, self.width / cells
+        sides = (scene.source, scene.source_mask), (scene.target, scene.target_mask)
+        if self.edges == "strength":
+            across = 320 if scene.source.grid.dim == 2 else 64
+            ours, theirs = (edge_strength(thumbnail(image, across), mask, cell) for image, mask in sides)
+        else:
+            cell = max(cell, *(image.grid.spacing.min() for image, _ in sides))  # no detail is finer
+            ours, theirs = (edge_direction(image, mask, cell) for image, mask in sides)
+        return Correlator(ours, theirs, self.start.linearised(scene.source.grid), self.subject, cell)
+
+
+def _turns(dim: int, limit: float, plan: _Plan) -> Array:
+    angles = np.linspace(-limit, limit, 2 * int(np.ceil(limit / plan.degrees)) + 1)
+    if dim == 2:
+        return angles[:, None]
+    # Every other point of the lattice covers the range almost as closely as all do.
+    lattice = itertools.product(range(len(angles)), repeat=3)
+    return angles[[at for at in lattice if (sum(at) + len(angles) // 2) % 2 == 0]]
+
+
+def _distinct(trials: list[Trial], plan: _Plan, count: int) -> list[Trial]:
+    """The best trials that are no neighbours of a better one."""
+    best: list[Trial] = []
     for trial in sorted(trials, key=_score, reverse=True):
-        if len(best) < options.candidates and all(
-            np.abs(trial.degrees - b.degrees).max() > step for b in best
+        if len(best) < count and all(
+            np.abs(trial.degrees - b.degrees).max() > plan.degrees
+            or abs(np.log(trial.scale / b.scale)) > 0.15
+            for b in best
         ):
             best.append(trial)
-
-    second = _Correlator(*edges, placed, subject, width / fine, options.shift)
-    winner = max((second(trial.degrees, scale) for trial in best for scale in options.scales), key=_score)
-    for change in np.eye(len(winner.degrees)) * min(step / 2, limit):
-        around = (
-            second(np.clip(winner.degrees + sign * change, -limit, limit), winner.scale) for sign in (-1, 1)
-        )
-        winner = max(winner, *around, key=_score)
-    return start.then(winner.move)
+    return best
 
 
-def _edges(image: Image, mask: Image | None) -> Image:
-    """Edge strength, which is alike across contrasts, flattened so that no bright rim decides alone."""
-    contrast = np.abs(image.voxels - background_level(image))
-    levels = np.sqrt(np.minimum(contrast / (np.percentile(contrast, 99) or contrast.max() or 1), 1))
-    strength = np.sqrt(sum(g * g for g in np.gradient(levels, *image.grid.spacing[::-1].tolist())))
-    if mask:
-        strength *= mask.resample(image.grid, nearest=True).voxels != 0
-    return image.with_voxels(strength)
-
-
-class _Correlator:
-    """Scores a rotation of the source about the subject's centre, at its best shift, at one cell size."""
-
-    def __init__(
-        self, source: Image, target: Image, placed: Affine, subject: Array, cell: float, shift: float | None
-    ) -> None:
-        self.source, target = (self._detail(image, cell) for image in (source, target))
-        self.back, self.centre = placed.inverse(), subject.mean(axis=0)
-        self.window = Grid.around(subject, cell, margin=2)
-        field = Grid.around(target.grid.corners(), cell)
-        # Shifts may wrap round: the subject's centre has to land on the target, not its whole window.
-        self.shape = [
-            fft.next_fast_len(max(a + b // 2, b), True)
-            for a, b in zip(field.shape, self.window.shape, strict=True)
-        ]
-        self.spectrum = fft.rfftn(target.resample(field).voxels, self.shape)
-        middle = self.window.to_index(self.centre)[::-1]
-        along = [(np.arange(count) + at) % count for count, at in zip(self.shape, middle, strict=True)]
-        landing = np.reshape(np.meshgrid(*along, indexing="ij")[::-1], (field.dim, -1)).T
-        self.shifts = field.to_world(landing) - self.centre
-        allowed = (landing <= field.size).all(axis=1)
-        if shift is not None:
-            lengths = np.linalg.norm(self.shifts, axis=1)
-            allowed = lengths <= max(shift, lengths.min())
-        self.allowed = np.flatnonzero(allowed)
-
-    @staticmethod
-    def _detail(edges: Image, cell: float) -> Image:
-        small = edges.shrunk(np.floor(cell / edges.grid.spacing))
-        sigma = cell / small.grid.spacing[::-1]
-        smooth = ndimage.gaussian_filter(small.voxels, 0.5 * sigma)
-        detail = smooth - ndimage.gaussian_filter(smooth, 2 * sigma, truncate=2)
-        energy = ndimage.gaussian_filter(detail**2, 2 * sigma, truncate=2)
-        return small.with_voxels(detail / np.sqrt(energy + 0.004 * energy.max() + 1e-30))
-
-    def __call__(self, degrees: Array, scale: float) -> _Trial:
-        dim, grid = self.window.dim, self.source.grid
-        rotation = Rotation.from_rotvec(np.pad(degrees, (3 - len(degrees), 0)), degrees=True)
-        turn = scale * rotation.as_matrix()[:dim, :dim]
-        pull = Transform().then(Affine.about(self.centre, turn).inverse()).then(self.back)
-        frame = grid.to_index(pull(self.window.to_world(np.eye(dim + 1, dim, -1))))[:, ::-1]
-        matrix = (frame[1:] - frame[0])[::-1].T
-        turned = ndimage.affine_transform(self.source.voxels, matrix, frame[0], self.window.shape, order=1)
-        scores = fft.irfftn(self.spectrum * fft.rfftn(turned, self.shape).conj(), self.shape).ravel()
-        at = self.allowed[np.argmax(scores[self.allowed])]
-        score = scores[at] / (np.linalg.norm(turned) or 1)
-        return _Trial(float(score), degrees, scale, Affine.about(self.centre, turn, self.shifts[at]))
+def _beside(
+    trial: Trial, axis: int, plan: _Plan, halving: int, limit: float, options: Search
+) -> Iterator[tuple[Array, float]]:
+    """The trial's two neighbours along one of its angles or, past those, along the scale."""
+    for step in np.array([-1, 1]) / 2**halving:
+        if axis < len(trial.degrees):
+            turned = trial.degrees + np.eye(len(trial.degrees))[axis] * step * plan.degrees
+            yield np.clip(turned, -limit, limit), trial.scale
+        else:
+            yield (
+                trial.degrees,
+                float(np.clip(trial.scale * 1.1**step, min(options.scales), max(options.scales))),
+            )

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import assert_never
 
 import numpy as np
@@ -10,8 +11,10 @@ from ..errors import InputError, RegistrationError
 from ..geometry import Affine, Image, Transform
 from ..spec import stages
 from . import elastix
-from .adapt import adapt, at_working_size
+from .adapt import adapt, at_working_size, plan_levels
+from .contrast import count_contrasts
 from .landmarks import fit_landmarks
+from .levels import framed, register_by_level
 from .lucas_kanade import lucas_kanade
 from .preprocess import prepare
 from .scene import Scene
@@ -20,16 +23,58 @@ from .ssd import minimise_ssd
 from .template import match_keypoints
 
 
-def run_stage(stage: stages.AnyStage, scene: Scene, start: Transform, seed: int, threads: int) -> Transform:
-    if isinstance(stage, stages.Elastix) and stage.adapt:
-        scene = at_working_size(scene, stage.adapt)
-    scene = prepare(scene, stage.preprocess)
+@dataclass(frozen=True)
+class Reached:
+    transform: Transform
+    choices: dict[str, str] = field(default_factory=dict)
+    """What the stage chose from what it measured, by column of cases.csv."""
+
+
+def run_stage(stage: stages.AnyStage, scene: Scene, start: Transform, seed: int, threads: int) -> Reached:
+    if isinstance(stage, stages.Elastix):
+        reached = _run_map(stage, scene, start, seed, threads)
+    elif isinstance(stage, stages.Search):
+        reached = _run_search(stage, scene, start)
+    else:
+        reached = Reached(_run_other(stage, prepare(scene, stage.preprocess), start, seed))
+    linear = [step.linear for step in reached.transform.steps if isinstance(step, Affine)]
+    if not all(abs(np.linalg.det(matrix)) > 1e-9 for matrix in linear):
+        raise RegistrationError(
+            "the transform collapsed. Start with a 'search' stage, or take smaller steps."
+        )
+    return reached
+
+
+def _run_map(stage: stages.Elastix, scene: Scene, start: Transform, seed: int, threads: int) -> Reached:
+    contrasts = (scene.contrasts or count_contrasts(scene, start)) if stage.depends_on_contrast else None
+    steps = [step for step in stage.preprocess if step.contrasts in (None, contrasts)]
+    sizes = stage.adapt and stage.adapt.suited_to(contrasts)
+    register = functools.partial(elastix.register, seed=seed, threads=threads)
+    if sizes and sizes.by_level:
+        scene = framed(scene, start)
+        found = register_by_level(scene, start, plan_levels(scene, stage.parameters, sizes), steps, register)
+    elif sizes:
+        scene = prepare(at_working_size(scene, sizes), steps)
+        found = register(scene, start, adapt(scene, stage.parameters, sizes))
+    else:
+        found = register(prepare(scene, steps), start, stage.parameters)
+    return Reached(found, {"contrast": "same" if contrasts == 1 else "different"} if contrasts else {})
+
+
+def _run_search(stage: stages.Search, scene: Scene, start: Transform) -> Reached:
+    if scene.landmarks and start.steps:
+        return Reached(start, {"start": "landmarks"})
+    found = search(prepare(scene, stage.preprocess), start, stage)
+    return Reached(found, {"start": "as given" if found is start else "searched"})
+
+
+def _run_other(
+    stage: stages.Landmarks | stages.Steps | stages.Template | stages.LucasKanade | stages.Ssd,
+    scene: Scene,
+    start: Transform,
+    seed: int,
+) -> Transform:
     match stage:
-        case stages.Elastix():
-            parameters = adapt(scene, stage.parameters, stage.adapt) if stage.adapt else stage.parameters
-            found = elastix.register(scene, start, parameters, seed, threads=threads)
-        case stages.Search():
-            found = start if scene.landmarks and start.steps else search(scene, start, stage)
         case stages.Landmarks():
             if scene.landmarks is None:
                 if stage.optional:
@@ -37,30 +82,25 @@ def run_stage(stage: stages.AnyStage, scene: Scene, start: Transform, seed: int,
                 raise InputError(
                     "there are no landmarks. Add source_landmarks and target_landmarks to the manifest."
                 )
-            found = start.then(fit_landmarks(start(scene.landmarks[0]), scene.landmarks[1], stage.model))
+            return start.then(fit_landmarks(start(scene.landmarks[0]), scene.landmarks[1], stage.model))
         case stages.Steps():
             if scene.source.grid.dim != 2:
                 raise InputError("rotate, scale and translate steps are 2D, but the images are 3D.")
             if stage.by_id and not stage.all and scene.id not in stage.by_id:
                 raise InputError(f"the spec has no steps for '{scene.id}'. Add them under by_id.")
             moves = (*stage.all, *stage.by_id.get(scene.id, ()))
-            found = _chain(start, [_affine(move) for move in moves])
+            return _chain(start, [_affine(move) for move in moves])
         case stages.Template():
             if scene.keypoints is None or not len(scene.keypoints):
                 raise InputError("template matching needs source points. Give the pair some.")
             own = match_keypoints(scene.source, _pulled_target(scene, start), scene.keypoints, stage, seed)
-            found = _chain(own, start.steps)
+            return _chain(own, start.steps)
         case stages.LucasKanade():
-            found = _chain(lucas_kanade(scene.source, _pulled_target(scene, start), stage), start.steps)
+            return _chain(lucas_kanade(scene.source, _pulled_target(scene, start), stage), start.steps)
         case stages.Ssd():
-            found = minimise_ssd(scene, start, stage)
+            return minimise_ssd(scene, start, stage)
         case _:
             assert_never(stage)
-    if not all(abs(np.linalg.det(step.linear)) > 1e-9 for step in found.steps if isinstance(step, Affine)):
-        raise RegistrationError(
-            "the transform collapsed. Start with a 'search' stage, or take smaller steps."
-        )
-    return found
 
 
 def _chain(first: Transform, steps: Sequence) -> Transform:

@@ -1,5 +1,6 @@
 """One pair's way through the stages, the check and the fallback."""
 
+import itertools
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,22 +12,23 @@ from ..errors import InputError, RegistrationError
 from ..evaluation.check import Measures, doubts, measure, merit
 from ..geometry import Transform
 from ..methods import elastix
+from ..methods.aperture import within_apertures
 from ..methods.preprocess import prepare
 from ..methods.scene import Scene
-from ..methods.stages import run_stage
+from ..methods.stages import Reached, run_stage
 from ..results import PairResult, StageResult
 from ..spec import Spec
-from ..spec.stages import AnyStage
+from ..spec.stages import AnyStage, Landmarks, Steps
 
 
 class Journal:
     """What is kept of a pair's progress: by this class, nothing. `stages` are those up to the one meant."""
 
-    def recall(self, stages: Sequence[AnyStage]) -> tuple[Transform, float] | None:
-        """The transform that these stages once led to, and the seconds that the last of them took."""
+    def recall(self, stages: Sequence[AnyStage]) -> tuple[Reached, float] | None:
+        """Where these stages once led, and the seconds that the last of them took."""
         return None
 
-    def record(self, stages: Sequence[AnyStage], transform: Transform, seconds: float) -> None:
+    def record(self, stages: Sequence[AnyStage], reached: Reached, seconds: float) -> None:
         """A stage has ended."""
 
     def checkpoint(self, so_far: PairResult) -> None:
@@ -40,20 +42,20 @@ def warm_up(spec: Spec) -> None:
 
 
 def register_pair(spec: Spec, scene: Scene, journal: Journal | None = None) -> PairResult:
-    """The first attempt if it passes the check, or else the better of it and the fallback."""
+    """The first attempt if it passes the check, or else the best of it, the fallback and the start."""
+    choices, scene = {}, replace(scene, contrasts=spec.contrasts)
+    if spec.apertures:
+        scene, sides = within_apertures(scene)
+        choices["aperture"] = " and ".join(sides) or "none"
     job = _Job(spec, scene, journal or Journal())
     result = job.attempt(spec.stages, checkpoints=True)
     if result.status != "ok" and spec.fallback:
-        first = replace(result, fallback="tried")
-        second = replace(job.attempt(spec.fallback, checkpoints=False), fallback="used")
-        finished = [attempt for attempt in (first, second) if attempt.status != "failed"]
-        if len(finished) == 2:
-            result = max(finished, key=lambda attempt: merit(attempt.measures, spec.check))
-        else:
-            result = finished[0] if finished else first
+        result = job.better(result, job.attempt(spec.fallback))
+    if result.status != "ok" and spec.check.keep_start:
+        result = job.or_else_the_start(result)
     if result.transform and scene.keypoints is not None and spec.uses_elastix:
         result = replace(result, mapped=elastix.map_points(result.transform, scene.keypoints))
-    return result
+    return replace(result, choices=choices | result.choices)
 
 
 @dataclass
@@ -62,7 +64,7 @@ class _Job:
     scene: Scene
     journal: Journal
 
-    def attempt(self, listed: Sequence[AnyStage], *, checkpoints: bool) -> PairResult:
+    def attempt(self, listed: Sequence[AnyStage], *, checkpoints: bool = False) -> PairResult:
         scene, transform, given = self.scene, Transform(), self.scene.keypoints
         result = PairResult(
             scene.id, source=scene.source.grid, target=scene.target.grid, given=given, mapped=given
@@ -72,23 +74,53 @@ class _Job:
             if checkpoints:
                 self.journal.checkpoint(replace(result, message=f"stage '{stage.name}'"))
             try:
-                transform, seconds = self._last_of(stages[:count], transform)
+                reached, seconds = self._last_of(stages[:count], transform)
             except (InputError, RegistrationError) as error:
                 return replace(result, message=f"stage '{stage.name}': {error}")
+            transform = reached.transform
             mapped = None if given is None else transform(given)
-            reached = StageResult(stage.name, seconds, mapped)
-            result = replace(result, stages=(*result.stages, reached), mapped=mapped)
+            done = (*result.stages, StageResult(stage.name, seconds, mapped))
+            result = replace(result, stages=done, mapped=mapped, choices=result.choices | reached.choices)
         return self._judged(result, transform)
 
-    def _last_of(self, stages: Sequence[AnyStage], start: Transform) -> tuple[Transform, float]:
+    def better(self, first: PairResult, second: PairResult) -> PairResult:
+        if second.status == "failed" or (
+            first.status != "failed" and self._merit(first) >= self._merit(second)
+        ):
+            return replace(first, fallback="tried")
+        return replace(second, fallback="used")
+
+    def or_else_the_start(self, result: PairResult) -> PairResult:
+        """A suspect result stands only if its edges agree beyond chance, and better than at the start."""
+        if result.transform is None or "evidence" not in result.measures:
+            return result
+        given = itertools.takewhile(lambda stage: isinstance(stage, Landmarks | Steps), self.spec.stages)
+        start = self.attempt(list(given))
+        if start.transform is None:
+            return result
+        if result.measures["evidence"] >= 1 and result.measures["similarity"] >= start.measures["similarity"]:
+            return result
+        return replace(
+            start,
+            status="suspect",
+            message=f"nothing better than the start was found, so that is kept. The best try: {result.message}",
+            fallback="tried" if result.fallback else "",
+            choices={"start": "kept"},
+        )
+
+    def _merit(self, result: PairResult) -> tuple[bool, bool, float]:
+        return merit(result.measures, self.spec.check)
+
+    def _last_of(self, stages: Sequence[AnyStage], start: Transform) -> tuple[Reached, float]:
         if recalled := self.journal.recall(stages):
             return recalled
         began = time.perf_counter()
-        found = run_stage(stages[-1], self._prepared, start, self.spec.seed, self.spec.threads)
+        reached = run_stage(stages[-1], self._prepared, start, self.spec.seed, self.spec.threads)
+        seconds = time.perf_counter() - began
         # Going through JSON, as a recalled one has, makes a resumed run repeat a fresh one to the last bit.
-        found, seconds = Transform.from_json(found.to_json()), time.perf_counter() - began
-        self.journal.record(stages, found, seconds)
-        return found, seconds
+        reached = replace(reached, transform=Transform.from_json(reached.transform.to_json()))
+        self.journal.record(stages, reached, seconds)
+        return reached, seconds
 
     @cached_property
     def _prepared(self) -> Scene:

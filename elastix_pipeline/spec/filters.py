@@ -7,59 +7,66 @@ from pydantic import BeforeValidator, Field, PlainSerializer
 from .base import Count, NonNegative, OneOrMany, Options, Positive, flatten, kinds_of
 
 
-class SubtractBackground(Options):
+class _Filter(Options):
+    contrasts: Annotated[int, Field(ge=1, le=2)] | None = None
+    """Run only on pairs that show this many contrasts."""
+
+
+class SubtractBackground(_Filter):
     kind: Literal["subtract_background"] = "subtract_background"
 
 
-class Sqrt(Options):
+class Sqrt(_Filter):
     kind: Literal["sqrt"] = "sqrt"
 
 
-class DivideByMax(Options):
+class DivideByMax(_Filter):
     kind: Literal["divide_by_max"] = "divide_by_max"
 
 
-class Rescale(Options):
+class Rescale(_Filter):
     kind: Literal["rescale"] = "rescale"
     clip_percent: Annotated[float, Field(ge=0, lt=50)] = 0
 
 
-class Gaussian(Options):
+class Gaussian(_Filter):
     kind: Literal["gaussian"] = "gaussian"
     sigma: NonNegative = 0.8
     radius: Count | None = None
 
 
-class Clahe(Options):
+class Clahe(_Filter):
     kind: Literal["clahe"] = "clahe"
     tiles: Count = 8
     clip_limit: Positive = 2.0
 
 
-class Equalise(Options):
+class Equalise(_Filter):
     kind: Literal["equalise"] = "equalise"
 
 
-class LocalContrast(Options):
+class LocalContrast(_Filter):
     kind: Literal["local_contrast"] = "local_contrast"
     sigma: Positive = 4
     floor: Positive = 0.05
     noise: NonNegative = 0
 
 
-class Feature(Options):
+class Feature(_Filter):
     kind: Literal["feature"] = "feature"
-    name: Literal["gradient", "gradient_3d", "intensity", "dx", "dy", "harris", "shi_tomasi"] = "gradient"
+    name: Literal[
+        "gradient", "gradient_3d", "gradient_thin", "edges", "intensity", "dx", "dy", "harris", "shi_tomasi"
+    ] = "gradient"
 
 
-class Crop(Options):
+class Crop(_Filter):
     kind: Literal["crop"] = "crop"
     margin: Annotated[int, Field(ge=0)] = 8
     trim: Annotated[int, Field(ge=0)] = 0
     target: bool = False
 
 
-class Shrink(Options):
+class Shrink(_Filter):
     kind: Literal["shrink"] = "shrink"
     factor: Count = 2
 
@@ -80,7 +87,7 @@ AnyFilter = (
 
 
 def _written(step: AnyFilter) -> Any:
-    options = step.model_dump(mode="json", exclude={"kind"})
+    options = step.model_dump(mode="json", exclude={"kind"} if step.contrasts else {"kind", "contrasts"})
     return {step.kind: options} if options else step.kind
 
 

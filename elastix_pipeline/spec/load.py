@@ -11,7 +11,7 @@ from ..formats.documents import yaml_text
 from .base import kinds_of
 from .files import Chain, locate, override, read_map, read_mapping
 from .model import SPEC_VERSION, Spec
-from .stages import SHARED_KEYS, AnyStage
+from .stages import SHARED_KEYS, AnyStage, Elastix
 
 _STAGE_LISTS = ("stages", "fallback")
 
@@ -27,6 +27,9 @@ def load_spec(reference: str | Path, overrides: Mapping[str, Any] | None = None)
     spec = _validate(data, f"{path} with --set" if overrides else str(path))
     if not spec.stages:
         raise InputError(f"{path}: stages: there are none. Add one, such as '- elastix: affine'.")
+    maps = [stage for stage in spec.stages + spec.fallback if isinstance(stage, Elastix)]
+    if spec.contrasts and not any(stage.depends_on_contrast for stage in maps):
+        raise InputError(f"{path}: contrasts: no stage of this spec depends on it. Leave it out.")
     return spec
 
 
@@ -73,11 +76,10 @@ def _merge(old: Any, new: Any, origin: str) -> Any:
     if isinstance(new, dict) and isinstance(old, list):
         result = list(old)
         for key, change in new.items():
-            at = _position(old, key, origin)
-            entry = {old[at]: {}} if isinstance(old[at], str) else old[at]
-            if change is not None and isinstance(entry, dict) and key in entry:
-                change = {key: change}
-            result[at] = _merge(entry, change, f"{origin}.{key}")
+            for at in _positions(old, key, origin):
+                entry = {old[at]: {}} if isinstance(old[at], str) else old[at]
+                named = change is not None and isinstance(entry, dict) and key in entry
+                result[at] = _merge(entry, {key: change} if named else change, f"{origin}.{key}")
         return [entry for entry in result if entry is not None]
     if isinstance(new, dict) and isinstance(old, dict):
         merged = old | {key: _merge(old.get(key), change, f"{origin}.{key}") for key, change in new.items()}
@@ -85,14 +87,12 @@ def _merge(old: Any, new: Any, origin: str) -> Any:
     return new
 
 
-def _position(entries: list[Any], key: str, origin: str) -> int:
+def _positions(entries: list[Any], key: str, origin: str) -> list[int]:
     names = [e.get("name") or next(iter(e), "") if isinstance(e, dict) else str(e) for e in entries]
-    if names.count(key) > 1:
-        raise InputError(f"{origin}: several entries are called '{key}'. Use the position, counted from 0.")
     if key in names:
-        return names.index(key)
+        return [at for at, name in enumerate(names) if name == key]
     if key.isdecimal() and int(key) < len(entries):
-        return int(key)
+        return [int(key)]
     raise InputError(
         f"{origin}: there is no entry '{key}'. {suggest(key, names) if names else 'It is empty.'}"
     )
@@ -105,7 +105,11 @@ def _stages(old: list[Any], change: Any, base: Path, origin: str) -> list[Any]:
         raise InputError(f"{origin}: expected a list of stages. Start each with a dash: '- elastix: affine'.")
     result = list(old)
     for key, entry in change.items():
-        at = _position(old, key, origin)
+        at, *others = _positions(old, key, origin)
+        if others:
+            raise InputError(
+                f"{origin}: several entries are called '{key}'. Use the position, counted from 0."
+            )
         result[at] = entry and _stage(old[at], entry, base, f"{origin}.{key}")
     return [stage for stage in result if stage]
 

@@ -1,8 +1,8 @@
 """A whole spec."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from .base import Fraction, OneOrMany, Options, Positive
 from .filters import Filters
@@ -32,6 +32,8 @@ class Check(Options):
     """The limits past which a pair is retried, and then called suspect."""
 
     enabled: bool = True
+    keep_start: bool = False
+    """Whether a suspect result that is no better than the start gives way to it."""
     across: Annotated[int, Field(ge=16)] = 256
     pooling: Fraction = 0.17
     min_similarity: Fraction = 0.25
@@ -58,11 +60,23 @@ class Spec(Options):
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 121212  # elastix's own default
     threads: Annotated[int, Field(ge=1, le=128)] = 1
     timeout: Positive = 900
+    apertures: bool = False
+    contrasts: Annotated[int, Field(ge=1, le=2)] | None = None
     preprocess: Filters = ()
     stages: tuple[Stage, ...] = ()
     check: Check = Check()
     fallback: tuple[Stage, ...] = ()
     fusion: Fusion = Fusion()
+
+    @model_validator(mode="after")
+    def _contrast_matters_only_to_maps(self) -> Self:
+        stages = self.stages + self.fallback
+        others = [stage.preprocess for stage in stages if not isinstance(stage, Elastix)]
+        if any(step.contrasts for steps in (self.preprocess, *others) for step in steps):
+            raise ValueError(
+                "a filter's 'contrasts' acts only in an elastix stage's preprocess. Move it there."
+            )
+        return self
 
     @property
     def uses_elastix(self) -> bool:

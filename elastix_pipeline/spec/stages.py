@@ -29,6 +29,22 @@ class Adapt(Options):
     grid_3d: Count = 10
     step: Positive = 1
     """The longest step, in each level's voxels."""
+    by_level: bool = False
+    closest: NonNegative = 0
+    """The fewest voxels between knots."""
+    stiffer: Annotated[float, Field(ge=1)] = 1
+    """Across two contrasts, the grid is this many times coarser and the steps are this many times shorter."""
+
+    @model_validator(mode="after")
+    def _acts(self) -> Self:
+        if self.closest and not self.by_level:
+            raise ValueError("closest acts only with by_level: true. Set that, or set closest to null.")
+        return self
+
+    def suited_to(self, contrasts: int | None) -> Self:
+        factor = self.stiffer if contrasts == 2 else 1
+        looser = {name: getattr(self, name) / factor for name in ("grid_2d", "grid_3d", "step")}
+        return self.model_copy(update=looser)
 
 
 class Elastix(_Stage):
@@ -41,6 +57,10 @@ class Elastix(_Stage):
         check_map(self.parameters)
         return self
 
+    @property
+    def depends_on_contrast(self) -> bool:
+        return any(step.contrasts for step in self.preprocess) or bool(self.adapt and self.adapt.stiffer > 1)
+
 
 class Search(_Stage):
     kind: Literal["search"] = "search"
@@ -49,6 +69,7 @@ class Search(_Stage):
     shift: Positive | None = None
     scales: Annotated[tuple[Positive, ...], OneOrMany, Field(min_length=1)] = (1,)
     candidates: Count = 3
+    edges: Literal["direction", "strength"] = "direction"
 
 
 class Landmarks(_Stage):

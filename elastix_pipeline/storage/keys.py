@@ -63,7 +63,9 @@ class StageKeys:
     def _shared(self) -> str:
         return make_key(
             [image and _content(image) for image in self.images],
-            self.spec.model_dump(mode="json", include={"seed", "threads", "preprocess"}),
+            self.spec.model_dump(
+                mode="json", include={"seed", "threads", "apertures", "contrasts", "preprocess"}
+            ),
             self.landmarks is not None,
         )
 

@@ -16,14 +16,14 @@ from .entries import Store
 
 FORMAT_VERSION = 1
 PAIR_COLUMNS = ("id", "status", "mean_error", "seconds", "message", "max_error", "fallback")
-"""Of cases.csv, where the measures follow them."""
+"""Of cases.csv, where the measures and choices follow them."""
 SUBJECT_COLUMNS = ("id", "status", "mean_dice", "seconds", "message", "atlases", "left_out")
 
 Row = dict[str, Any]
 
 
 def pair_row(pair: PairResult) -> Row:
-    return {column: getattr(pair, column) for column in PAIR_COLUMNS} | pair.measures
+    return {column: getattr(pair, column) for column in PAIR_COLUMNS} | pair.measures | pair.choices
 
 
 def subject_row(subject: SubjectResult) -> Row:
@@ -61,8 +61,11 @@ def run_from_json(data: Row, folder: Path) -> RunResult:
 
     def pair(row: Row) -> PairResult:
         fields = {column: value for column, value in row.items() if column in PAIR_COLUMNS}
-        measures = {column: value for column, value in row.items() if column not in PAIR_COLUMNS}
-        return PairResult(**fields, measures=measures, key=data["keys"][row["id"]])
+        choices = {
+            column: value for column, value in row.items() if column not in fields and isinstance(value, str)
+        }
+        measures = {column: row[column] for column in row if column not in fields | choices}
+        return PairResult(**fields, measures=measures, choices=choices, key=data["keys"][row["id"]])
 
     return RunResult(
         name=data["name"],
@@ -83,6 +86,7 @@ def save_pair(store: Store, pair: PairResult) -> None:
         "message": pair.message,
         "seconds": pair.seconds,
         "measures": pair.measures,
+        "choices": pair.choices,
         "fallback": pair.fallback,
         "stages": stages,
         "given": _listed(pair.given),
@@ -111,6 +115,7 @@ def load_pair_result(store: Store, name: str, key: str) -> PairResult | None:
         message=data["message"],
         seconds=data["seconds"],
         measures=data["measures"],
+        choices=data.get("choices", {}),
         fallback=data["fallback"],
         stages=tuple(StageResult(s["name"], s["seconds"], points(s["points"])) for s in data["stages"]),
         given=points(data["given"]),

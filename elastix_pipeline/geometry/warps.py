@@ -1,0 +1,63 @@
+"""Warps that are built up step by step: kept as one spline, along an image's axes, that does not fold."""
+
+import numpy as np
+from scipy import ndimage
+
+from .grid import Array, Grid
+from .transform import Spline
+
+_LEAST_VOLUME = 0.05
+"""The Jacobian determinant below which a warp is about to fold."""
+
+
+def shifts_on(spline: Spline, grid: Grid) -> Array:
+    """The spline's shift at every voxel, by world axis. The grid's axes must run along the spline's."""
+    first, steps = spline.grid.to_index(grid.origin), grid.spacing / spline.grid.spacing
+    shifts = spline.coefficients
+    for start, step, count, knots in zip(first, steps, grid.size, spline.grid.size, strict=True):
+        apart = np.abs(start + step * np.arange(count)[:, None] - np.arange(knots))
+        weights = (np.maximum(2 - apart, 0) ** 3 - 4 * np.maximum(1 - apart, 0) ** 3) / 6
+        shifts = np.moveaxis(shifts @ weights.T.astype(np.float32), -1, 1)
+    return shifts
+
+
+def joined(first: Spline, then: Spline | None, region: Grid, spacing: Array) -> Spline:
+    """One spline with that knot spacing that does both in turn over `region`, and carries on evenly round it."""
+    size, step = np.ceil(region.extent / spacing).astype(int) + 5, spacing / region.spacing
+    last = np.array(region.size) - 1
+    knots = region.window((last - (size - 1) * step) / 2, size, step=step)
+    points = region.to_world(np.clip(region.to_index(knots.points()), -step / 2, last + step / 2))
+    moved = then(first(points)) if then else first(points)
+    shifts = (moved - points).T.reshape(region.dim, *knots.shape)
+    return _unfolded(
+        Spline.fading(knots, np.array([ndimage.spline_filter(s, mode="nearest") for s in shifts]))
+    )
+
+
+def _unfolded(spline: Spline) -> Spline:
+    """The spline, smoothed just where it would fold, for as long as that takes."""
+    knots, coefficients = spline.grid, spline.coefficients.copy()
+    halves = knots.window(np.zeros(knots.dim), 2 * np.array(knots.size) - 1, step=0.5)
+    inner = ndimage.binary_erosion(np.ones(knots.shape, bool), iterations=2)
+    for _ in range(30):
+        folding = _determinants(shifts_on(Spline(knots, coefficients), halves), halves) < _LEAST_VOLUME
+        if not folding.any():
+            break
+        near = np.zeros(knots.shape, bool)
+        near[tuple(index // 2 for index in np.nonzero(folding))] = True
+        near = ndimage.maximum_filter(near, 3) & inner
+        for along in coefficients:
+            along[near] += 0.5 * (ndimage.uniform_filter(along, 3) - along)[near]
+    return Spline(knots, coefficients)
+
+
+def _determinants(shifts: Array, grid: Grid) -> Array:
+    in_voxels = np.tensordot(np.linalg.inv(grid.matrix).astype(np.float32), shifts, 1)[::-1]
+    rows = [list(np.gradient(along)) for along in in_voxels]
+    for axis, row in enumerate(rows):
+        row[axis] += 1
+    if grid.dim == 2:
+        (a, b), (c, d) = rows
+        return a * d - b * c
+    (a, b, c), (d, e, f), (g, h, i) = rows
+    return a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)

@@ -1,0 +1,47 @@
+"""Whether two roughly aligned images show their tissues in one contrast or in two."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..geometry import Array, Image, Transform
+from .edges import unit_gradients
+from .foreground import foreground, thumbnail
+from .levels import counted, framed
+from .scene import Scene
+
+_REVERSED, _UNEVEN = 0.3, 0.25
+"""The limits of one contrast. Pairs of one gave at most 0.18 and 0.17, and of two mostly 0.34 or more in one."""
+
+
+def count_contrasts(scene: Scene, start: Transform) -> int:
+    """Two where matching edges rise in opposite senses, or are strong in one image and faint in the other.
+
+    Only neighbourhoods whose edges run alike count, so that misalignment is not taken for contrast.
+    """
+    scene = framed(scene, start)
+    source = thumbnail(scene.source, 160 if scene.source.grid.dim == 2 else 96)
+    grid, landed = source.grid, start(source.grid.points())
+    values = scene.target.shrunk_to(grid.spacing.min()).sample(landed, fill=None)
+    target = source.with_voxels(values.reshape(grid.shape))
+    inside = counted(scene, grid, landed)
+
+    def pooled(voxels: Array, width: float = 3) -> Array:
+        return ndimage.gaussian_filter(voxels, width * grid.spacing.min() / grid.spacing[::-1], truncate=2)
+
+    ours, theirs = (unit_gradients(image, inside) for image in (source, target))
+    products = (ours * theirs).sum(axis=0)
+    parallel = pooled(products**2)
+    most = np.sqrt(pooled((ours**2).sum(axis=0) ** 2) * pooled((theirs**2).sum(axis=0) ** 2))
+    subject = inside & foreground(source) & foreground(target)
+    subject = subject if subject.any() else inside
+    weights = (parallel / (most + 0.02))[subject].astype(float) ** 5 + 1e-30
+
+    def log_strength(image: Image) -> Array:
+        slopes = np.gradient(pooled(image.voxels, 0.6), *grid.spacing[::-1].tolist())
+        strength = np.sqrt(pooled(sum(slope**2 for slope in slopes)))[subject]
+        return np.log(strength / (strength.mean() + 1e-30) + 0.1)
+
+    reversed_share = (pooled(np.minimum(products, 0) ** 2) / (parallel + 1e-9))[subject]
+    gain = log_strength(source) - log_strength(target)
+    unevenness = np.average(np.abs(gain - np.average(gain, weights=weights)), weights=weights)
+    return 2 if np.average(reversed_share, weights=weights) > _REVERSED or unevenness > _UNEVEN else 1

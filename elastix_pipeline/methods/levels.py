@@ -1,0 +1,104 @@
+"""Running a map one level at a time, each on images that are filtered at that level's own scale.
+
+elastix's pyramid blurs images that were filtered once, and local contrast or edges do not survive that.
+Here each level also gets its own mask, and a warp's levels see the target as it has been warped so far.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from ..geometry import Array, Grid, Image, Spline, Transform
+from ..geometry.warps import joined, shifts_on
+from ..spec.filters import AnyFilter
+from .adapt import Level
+from .foreground import bounds, mask_at, mask_on, occupied, thumbnail
+from .preprocess import prepare
+from .scene import Scene
+
+_FEWEST_VOXELS = 16
+
+Register = Callable[[Scene, Transform, Mapping[str, Any]], Transform]
+"""elastix, on one map."""
+
+
+def framed(scene: Scene, start: Transform) -> Scene:
+    """Each image cropped to what can be matched: without empty space, and to the other's neighbourhood."""
+    linear = start.linearised(scene.source.grid)
+    ours = _box(scene.source_mask or occupied(thumbnail(scene.source, 64)))
+    theirs = _box(scene.target_mask) if scene.target_mask else scene.target.grid.corners()
+    source = _cropped_to(_cropped_to(scene.source, ours, 0), linear.inverse()(theirs), 0.1)
+    return replace(
+        scene, source=source, target=_cropped_to(scene.target, linear(source.grid.corners()), 0.25)
+    )
+
+
+def _box(region: Image) -> Array:
+    """The corners of a box that holds the non-zero voxels, with one to spare."""
+    first, past = bounds(region.voxels != 0)
+    return region.grid.window(first - 1, past - first + 2).corners()
+
+
+def _cropped_to(image: Image, points: Array, margin: float) -> Image:
+    """Round the points, with a share of their extent to spare; whole, if too little would be left."""
+    index = image.grid.to_index(points)
+    spare = 3 + margin * np.ptp(points, axis=0).max() / image.grid.spacing
+    low = np.clip(np.floor(index.min(axis=0) - spare), 0, image.grid.size).astype(int)
+    high = np.clip(np.ceil(index.max(axis=0) + spare) + 1, 0, image.grid.size).astype(int)
+    return image.cropped(low, high) if (high - low >= np.minimum(4, image.grid.size)).all() else image
+
+
+def register_by_level(
+    scene: Scene, start: Transform, levels: Sequence[Level], steps: Sequence[AnyFilter], register: Register
+) -> Transform:
+    if levels[0].knots is not None:
+        return _warp(scene, start, levels, steps, register)
+    for level in levels:
+        source, target = scene.source.shrunk_to(level.cell), scene.target.shrunk_to(level.cell)
+        inside = counted(scene, source.grid, start(source.grid.points()))
+        seen = replace(prepare(Scene(source, target), steps), source_mask=_as_mask(inside, source.grid))
+        start = register(seen, start, level.parameters)
+    return start
+
+
+def _warp(
+    scene: Scene, start: Transform, levels: Sequence[Level], steps: Sequence[AnyFilter], register: Register
+) -> Transform:
+    """One spline, to go before `start`."""
+    warp: Spline | None = None
+    for level in levels:
+        assert level.knots is not None
+        source = scene.source.shrunk_to(level.cell)
+        grid, points = source.grid, source.grid.points()
+        landed = start(points + shifts_on(warp, grid).reshape(grid.dim, -1).T if warp else points)
+        # elastix interpolates these values again, and twice linearly blurs away the last level's detail.
+        values = scene.target.shrunk_to(level.cell).sample(landed, cubic=level is levels[-1], fill=None)
+        target = source.with_voxels(values.reshape(grid.shape))
+        inside = counted(scene, grid, landed)
+        telling = inside & ndimage.maximum_filter(occupied(source).voxels | occupied(target).voxels, 5)
+        mask = _as_mask(telling if telling.any() else inside, grid)
+        seen = replace(prepare(Scene(source, target), steps), source_mask=mask)
+        (step,) = register(seen, Transform(), level.parameters).steps
+        assert isinstance(step, Spline)
+        warp = joined(step, warp, scene.source.grid, level.knots)
+    assert warp
+    return Transform((warp, *start.steps))
+
+
+def counted(scene: Scene, grid: Grid, landed: Array) -> Array:
+    """The voxels that are in the source's mask, and have landed on the target and in its mask.
+
+    A mask on elastix's moving image would let it gain by pushing awkward samples out.
+    """
+    ours = mask_on(scene.source_mask, grid)
+    both = ours & scene.target.grid.contains(landed).reshape(grid.shape)
+    if scene.target_mask:
+        both &= mask_at(scene.target_mask, landed, grid.spacing.min()).reshape(grid.shape)
+    return both if both.sum() >= min(_FEWEST_VOXELS, ours.sum()) else ours
+
+
+def _as_mask(inside: Array, grid: Grid) -> Image | None:
+    return None if inside.all() else Image(inside, grid)
