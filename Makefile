@@ -1,5 +1,5 @@
 # make q1|q2|q3|atlas [DATA=path] [OUT=folder] [JOBS=n] [ARGS='--limit 10']
-# make bench [DATA=folder] [OUT=folder]
+# make bench [DATA=pairs.csv|folder] [OUT=folder]
 # make test [ARGS='-k name']
 
 PYTHON ?= python3

@@ -1,75 +1,108 @@
 """The other programs, each set up as its documentation advises. The source is always their fixed image.
 
-Each function loads its library, and returns a solver: two arrays indexed ``[z, y, x]`` and the
-source's (x, y[, z]) points go in, and the target's points come out.
+Each function loads its library, and returns a solver for one recipe: two images go in, and a function from
+source to target LPS points comes out.
 """
 
 import tempfile
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
-from scipy import ndimage
 
-from elastix_pipeline.geometry import Array
+from elastix_pipeline.formats.itk_images import from_simple_itk, simple_itk, to_simple_itk
+from elastix_pipeline.geometry import Array, Image
+from elastix_pipeline.methods.elastix import to_itk
 
-Solver = Callable[[Array, Array, Array], Array]
+Recipe = Literal["q2", "q3", "rigid", "affine", "deformable"]
+"""The contest's two tasks, or the peer's default for that kind of transform."""
+Mapping = Callable[[Array], Array]
+Solver = Callable[[Image, Image], Mapping]
 
 
-def stock_elastix(dim: int) -> Solver:
+def stock_elastix(recipe: Recipe) -> Solver:
     import itk
 
+    names = {
+        "q2": ("rigid", "affine", "bspline"),
+        "q3": ("rigid", "affine"),
+        "rigid": ("rigid",),
+        "affine": ("translation", "affine"),
+        "deformable": ("translation", "affine", "bspline"),
+    }
     maps = itk.ParameterObject.New()
-    for name in ("rigid", "affine", "bspline")[: 3 if dim == 2 else 2]:
+    for name in names[recipe]:
         maps.AddParameterMap(itk.ParameterObject.GetDefaultParameterMap(name))
+    if recipe not in ("q2", "q3"):
+        maps.SetParameter(0, "AutomaticTransformInitialization", "true")
+        maps.SetParameter("WriteResultImage", "false")
 
-    def solve(source: Array, target: Array, points: Array) -> Array:
-        images = [itk.image_from_array(voxels) for voxels in (source, target)]
-        registration = itk.ElastixRegistrationMethod.New(*images, parameter_object=maps)
-        registration.Update()
-        return np.array(list(map(registration.GetCombinationTransform().TransformPoint, points.tolist())))
-
-    return solve
-
-
-def ants(dim: int) -> Solver:
-    import ants
-    import pandas
-
-    recipe = "antsRegistrationSyN[s]" if dim == 2 else "antsRegistrationSyNQuick[a]"
-
-    def solve(source: Array, target: Array, points: Array) -> Array:
-        fixed, moving = (ants.from_numpy(voxels.T) for voxels in (source, target))
-        with tempfile.TemporaryDirectory() as folder:
-            found = ants.registration(fixed, moving, recipe, outprefix=f"{folder}/")
-            table = pandas.DataFrame(points, columns=list("xyz"[:dim]))
-            return np.array(ants.apply_transforms_to_points(dim, table, found["fwdtransforms"]))
-
-    return solve
-
-
-def greedy(dim: int) -> Solver:
-    import picsl_greedy
-    import SimpleITK as sitk
-
-    # Its manual advises NCC within a contrast, and NMI across contrasts.
-    common = f"-V 0 -threads 1 -i fixed moving -n 100x50x10 -m {'NCC 2x2' if dim == 2 else 'NMI'}"
-
-    def solve(source: Array, target: Array, points: Array) -> Array:
-        tool = picsl_greedy.Greedy2D() if dim == 2 else picsl_greedy.Greedy3D()
-        fixed, moving = map(sitk.GetImageFromArray, (source, target))
-        tool.execute(
-            f"{common} -a -dof 12 -ia-image-centers -o affine", fixed=fixed, moving=moving, affine=None
+    def solve(source: Image, target: Image) -> Mapping:
+        registration = itk.ElastixRegistrationMethod.New(
+            to_itk(source), to_itk(target), parameter_object=maps
         )
-        if dim == 2:
-            tool.execute(f"{common} -it affine -o warp", warp=None)
-            field = np.moveaxis(sitk.GetArrayFromImage(tool["warp"]), -1, 0)
-            points = points + np.transpose(
-                [ndimage.map_coordinates(part, points.T[::-1], order=1) for part in field]
-            )
-        ras, matrix = np.array([-1, -1, 1])[:dim], np.array(tool["affine"])
-        return (points * ras @ matrix[:dim, :dim].T + matrix[:dim, dim]) * ras
+        registration.Update()
+        return lambda points: np.array(
+            list(map(registration.GetCombinationTransform().TransformPoint, points.tolist()))
+        )
 
     return solve
+
+
+def ants(recipe: Recipe) -> Solver:
+    import ants
+
+    kinds = {"q2": "antsRegistrationSyN[s]", "q3": "antsRegistrationSyNQuick[a]", "deformable": "SyN"}
+
+    def solve(source: Image, target: Image) -> Mapping:
+        fixed, moving = (
+            ants.from_numpy(
+                i.voxels.T.copy(), i.grid.origin.tolist(), i.grid.spacing.tolist(), i.grid.direction
+            )
+            for i in (source, target)
+        )
+        with tempfile.TemporaryDirectory() as folder:
+            found = ants.registration(
+                fixed, moving, kinds.get(recipe, recipe.title()), outprefix=f"{folder}/"
+            )
+            *fields, matrix = found["fwdtransforms"]
+            warp = _displacing(simple_itk().ReadImage(fields[0])) if fields else np.asarray
+            affine = simple_itk().ReadTransform(matrix)
+        return lambda points: np.array(list(map(affine.TransformPoint, warp(points).tolist())))
+
+    return solve
+
+
+def greedy(recipe: Recipe) -> Solver:
+    import picsl_greedy
+
+    def solve(source: Image, target: Image) -> Mapping:
+        dim = source.grid.dim
+        # Its manual advises NCC within a contrast, and NMI across contrasts.
+        metric = "NMI" if recipe in ("q3", "rigid") else f"NCC {'x'.join(['2'] * dim)}"
+        common = f"-V 0 -threads 1 -i fixed moving -n 100x50x10 -m {metric}"
+        tool = picsl_greedy.Greedy2D() if dim == 2 else picsl_greedy.Greedy3D()
+        fixed, moving = (to_simple_itk(np.ascontiguousarray(i.voxels), i.grid) for i in (source, target))
+        linear = f"{common} -a -dof {6 if recipe == 'rigid' else 12} -ia-image-centers -o affine"
+        tool.execute(linear, fixed=fixed, moving=moving, affine=None)
+        warp: Mapping = np.asarray
+        if recipe in ("q2", "deformable"):
+            tool.execute(f"{common} -it affine -o warp", warp=None)
+            warp = _displacing(tool["warp"])
+        ras, matrix = np.array([-1, -1, 1])[:dim], np.array(tool["affine"])
+        return lambda points: (warp(points) * ras @ matrix[:dim, :dim].T + matrix[:dim, dim]) * ras
+
+    return solve
+
+
+def _displacing(field: object) -> Mapping:
+    """From a SimpleITK image of LPS shifts."""
+    sitk = simple_itk()
+    parts = [
+        Image(*from_simple_itk(sitk.VectorIndexSelectionCast(field, axis)))
+        for axis in range(sitk.Image.GetDimension(field))
+    ]
+    return lambda points: points + np.transpose([part.sample(points, fill=None) for part in parts])
 
 
 PEERS = {"stock-elastix": stock_elastix, "ants": ants, "greedy": greedy}

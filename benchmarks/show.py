@@ -5,26 +5,43 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from .manifests import BEFORE
 from .peers import PEERS
 
 Results = list[dict[str, Any]]
 
 
+_COLUMNS = {
+    "mean_error": ("Mean error", "{:.3f}"),
+    "median_error": ("Median", "{:.3f}"),
+    "median_pair": ("Median pair", "{:.3f}"),
+    "worst_pair": ("Worst pair", "{:.2f}"),
+    "outlier_pairs": ("Pairs over 1", "{}"),
+    "mean_dice": ("Dice", "{:.3f}"),
+    "folded": ("Folded", "{:.2%}"),
+    "suspect": ("Not ok", "{}"),
+    "seconds": ("Seconds a pair", "{:.2f}"),
+    "speed": ("Speed", "{:.1f}×"),
+    "peak_gb": ("Peak GB", "{:.2f}"),
+}
+
+
 def table(results: Results) -> str:
+    """The columns that any method has. Speed is against stock elastix."""
     stock = next((row["seconds"] for row in results if row["method"] == "stock-elastix"), None)
-    lines = [
-        "| Method | Mean | Median | Worst pair | Pairs over 1 | Seconds a pair | Speed | Peak GB |",
-        "|---|--:|--:|--:|--:|--:|--:|--:|",
+    rows = [
+        row | {"speed": stock / row["seconds"] if stock and row["method"] != BEFORE else None}
+        for row in results
     ]
-    for row in results:
-        speed = f"{stock / row['seconds']:.1f}×" if stock else ""
-        lines.append(
-            "| {method} | {mean_error:.3f} | {median_error:.3f} | {worst_pair:.2f} | "
-            "{outlier_pairs} of {pairs} | {seconds:.2f} | {speed} | {peak_gb:.2f} |".format(
-                **row, speed=speed
-            )
-        )
-    return "\n".join(lines) + "\n"
+    shown = {key: column for key, column in _COLUMNS.items() if any(row.get(key) is not None for row in rows)}
+    lines = [
+        [f"Method, on {results[0]['pairs']} pairs", *(title for title, _ in shown.values())],
+        ["---", *["--:"] * len(shown)],
+    ]
+    for row in rows:
+        cells = ("" if row[key] is None else form.format(row[key]) for key, (_, form) in shown.items())
+        lines.append([row["method"], *cells])
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
 
 
 def plot(sets: dict[str, Results], path: Path) -> None:
@@ -33,11 +50,13 @@ def plot(sets: dict[str, Results], path: Path) -> None:
     figure = Figure((4 * min(len(sets), 2) + 0.5, 3.2 * ((len(sets) + 1) // 2)), layout="constrained")
     for at, (title, results) in enumerate(sets.items(), 1):
         axes = figure.add_subplot((len(sets) + 1) // 2, min(len(sets), 2), at, xscale="log", yscale="log")
-        for row in results:
-            place, style = (row["seconds"], row["mean_error"]), "oC7" if row["method"] in PEERS else "DC0"
+        by_dice = results[0]["mean_error"] is None
+        for row in (row for row in results if row["method"] != BEFORE):
+            place = row["seconds"], 1 - row["mean_dice"] if by_dice else row["mean_error"]
+            style = "oC7" if row["method"] in PEERS else "DC0"
             axes.plot(*place, style)
             axes.annotate(row["method"], place, (0, 6), textcoords="offset points", ha="center")
-        axes.set(title=title, xlabel="CPU seconds a pair", ylabel="mean error (pixels or voxels)")
+        axes.set(title=title, xlabel="CPU seconds a pair", ylabel="1 − Dice" if by_dice else "mean error")
         axes.margins(0.2)
         for axis in (axes.xaxis, axes.yaxis):
             low, high = axis.get_view_interval()

@@ -64,6 +64,8 @@ class PairResult:
     errors: Array | None = None
     mean_error: float | None = None
     max_error: float | None = None
+    overlaps: tuple[Overlap, ...] = ()
+    mean_dice: float | None = None
 
     @property
     def points(self) -> Points | None:
@@ -131,7 +133,7 @@ class RunResult:
 
     def scores(self, column: str) -> dict[str, float]:
         """By id, wherever it is known: `mean_error`, `mean_dice` or one of the check's measures."""
-        if column == "mean_dice":
+        if column == "mean_dice" and self.subjects:
             found = {subject.id: subject.mean_dice for subject in self.subjects}
         else:
             found = {pair.id: getattr(pair, column, pair.measures.get(column)) for pair in self.pairs}

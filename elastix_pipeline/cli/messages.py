@@ -62,10 +62,10 @@ def conclude(run: "Run") -> None:
         say(problem)
     if summary.get("mean_dice") is not None:
         say(f"Mean Dice: {summary['mean_dice']:.4f}")
-    elif summary["mean_error"] is not None:
+    if summary["mean_error"] is not None:
         part = f" over the {summary['scored']} scored pairs" if summary["scored"] < summary["pairs"] else ""
         say("Mean error: {mean_error:.4f} {unit}{} (worst pair {worst_pair:.3f})".format(part, **summary))
-    else:
+    elif summary.get("mean_dice") is None:
         say("No score: the data has no answers.")
     if residuals := [case["landmark_rms"] for case in run.cases if "landmark_rms" in case]:
         say(f"Landmark residual: at most {max(residuals):.4g} {summary['unit']} root mean square")

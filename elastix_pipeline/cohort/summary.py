@@ -11,6 +11,7 @@ from ..spec import Spec
 from ..storage.entries import Store
 from ..versions import versions
 from ..workers import Workers
+from .overlaps import with_overlaps
 from .pairs import register_all
 from .segmentation import require_sound_labels, segment_all
 
@@ -19,6 +20,7 @@ def evaluate(spec: Spec, dataset: Dataset, store: Store, workers: Workers) -> Ru
     """Do whatever the store lacks."""
     require_sound_labels(dataset, store)
     pairs = register_all(spec, dataset, store, workers)
+    pairs = with_overlaps(pairs, dataset, store, workers, spec.timeout)
     subjects = segment_all(spec, dataset, pairs, store, workers)
     return RunResult(
         spec, dataset.path, _summary(dataset, pairs, subjects), pairs, _stage_means(pairs), subjects
@@ -29,6 +31,7 @@ def _summary(dataset: Dataset, pairs: Sequence[PairResult], subjects: Sequence[S
     counts = Counter(pair.status for pair in pairs)
     errors = [pair.errors for pair in pairs if pair.errors is not None]
     dice = [overlap.dice for subject in subjects for overlap in subject.overlaps]
+    dice += [pair.mean_dice for pair in pairs if pair.mean_dice is not None]
     return Summary(
         pairs=len(pairs),
         ok=counts["ok"],

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..formats.points import read_points
 from ..geometry import Array, Grid, Image, Points, Space
 from ..methods.scene import Scene
-from .model import Pair
+from .model import ImageFile, Pair
 
 _SPACE_NAMES: dict[Space, str] = {"lps": "LPS mm", "ras": "RAS mm", "index": "voxel indices"}
 
@@ -108,6 +108,18 @@ def load_truth(points: Points, answers: Points | Path, target: Grid, space: Spac
     except InputError as error:
         raise InputError(f"{answers}: {error}") from None
     return mine, truth.world(target)[theirs]
+
+
+def load_labels(file: ImageFile, grid: Grid) -> Image:
+    """The label map of the image on `grid`. One with a geometry of its own may cover only a part."""
+    labels = file.read(labels=True)
+    if not labels.grid.in_mm and labels.grid.size == grid.size:
+        return Image(labels.voxels, grid)  # a picture or a bare array has no place
+    if not (labels.grid.in_mm and labels.grid.dim == grid.dim and grid.contains(labels.grid.centre)):
+        raise InputError(
+            f"{file.path}: the labels ({labels.grid}) do not lie on their image ({grid}). Save them on that grid."
+        )
+    return labels
 
 
 def _beyond(points: Points, grid: Grid) -> Array:

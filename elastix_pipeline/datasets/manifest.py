@@ -21,7 +21,8 @@ from .model import Dataset, ImageFile, Pair
 log = logging.getLogger(__name__)
 _IMAGES = ("source", "target", "source_mask", "target_mask")
 _LANDMARKS = ("source_landmarks", "target_landmarks")
-_FILES = (*_IMAGES, *_LANDMARKS, "points", "truth")
+_LABELS = ("source_labels", "target_labels")
+_FILES = (*_IMAGES, *_LANDMARKS, *_LABELS, "points", "truth")
 _COLUMNS = ("id", "subject", *_FILES)
 
 Rows = dict[int, dict[str, str]]
@@ -45,6 +46,11 @@ def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
     pairs = []
     lines: dict[str, int] = {}
     truth: dict[str, Points | Path] = {}
+    labels = {}
+
+    def image(file: Path) -> ImageFile:
+        return ImageFile(file, options.spacing, options.slice)
+
     for number, (line, row) in enumerate(rows.items(), 1):
         paths = listed[line]
         name = stem(paths["source"])
@@ -53,15 +59,15 @@ def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
             raise InputError(
                 f"{path}: lines {lines[folded(name)]} and {line} have the duplicate id '{name}'. Rename one."
             )
-        images = {
-            role: ImageFile(paths[role], options.spacing, options.slice) for role in _IMAGES if role in paths
-        }
+        images = {role: image(paths[role]) for role in _IMAGES if role in paths}
         landmarks = (paths[_LANDMARKS[0]], paths[_LANDMARKS[1]]) if _LANDMARKS[0] in paths else None
         subject = row.get("subject") or str(paths["source"])
         pairs.append(Pair(name, images, paths.get("points"), landmarks, options.points, subject))
         if "truth" in paths:
             truth[name] = paths["truth"]
-    return Dataset("manifest", path, tuple(pairs), truth)
+        if _LABELS[0] in paths:
+            labels[name] = image(paths[_LABELS[0]]), image(paths[_LABELS[1]])
+    return Dataset("manifest", path, tuple(pairs), truth, labels=labels)
 
 
 def _parse(text: str, path: Path, resolve: Resolver) -> Rows:
@@ -79,7 +85,15 @@ def _parse(text: str, path: Path, resolve: Resolver) -> Rows:
     rows = {line: row for line, row in rows.items() if row}
     if not rows:
         raise InputError("it lists no pairs. Add a row for each under the header.")
-    needs = (("source", "source"), ("source", "target"), ("truth", "points"), _LANDMARKS, _LANDMARKS[::-1])
+    needs = (
+        ("source", "source"),
+        ("source", "target"),
+        ("truth", "points"),
+        _LANDMARKS,
+        _LANDMARKS[::-1],
+        _LABELS,
+        _LABELS[::-1],
+    )
     for line, row in rows.items():
         for given, needed in needs:
             if needed not in row and (given in row or given == "source"):

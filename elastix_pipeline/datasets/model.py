@@ -51,7 +51,7 @@ class ImageFile:
 
 @dataclass(frozen=True)
 class Pair:
-    """What a method may know about one pair. The answers are kept apart, in `Dataset.truth`."""
+    """What a method may know about one pair. The answers are kept apart, in the `Dataset`."""
 
     id: str
     images: dict[str, ImageFile]
@@ -87,6 +87,8 @@ class Dataset:
     atlases: dict[str, Labelled] = field(default_factory=dict)
     """By pair id."""
     partial: bool = False
+    labels: dict[str, tuple[ImageFile, ImageFile]] = field(default_factory=dict)
+    """By pair id: the source's and the target's label maps, which are answers as `truth` is."""
 
     @property
     def simulated(self) -> bool:
@@ -98,6 +100,7 @@ class Dataset:
             yield from (file.path for file in pair.images.values())
             lists = pair.points, self.truth.get(pair.id), *(pair.landmarks or ())
             yield from (path for path in lists if isinstance(path, Path))
+        yield from (file.path for files in self.labels.values() for file in files)
         yield from (item.labels.path for item in (*self.atlases.values(), *self.subjects) if item.labels)
 
     def first(self, count: int) -> Dataset:

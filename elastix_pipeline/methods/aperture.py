@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..geometry import Array, Image
-from .foreground import spread_sample, thumbnail
+from .foreground import mask_on, spread_sample, thumbnail
 from .scene import Scene
 
 _FLATNESS = (1e-5, 0.02, 0.06, 0.12, 0.2)
@@ -33,7 +33,7 @@ def within_apertures(scene: Scene) -> tuple[Scene, list[str]]:
         if not (field := find_field(image)):
             continue
         if mask:
-            mask = mask.with_voxels((mask.voxels != 0) & _on_voxels_of(mask, field))
+            mask = mask.with_voxels((mask.voxels != 0) & mask_on(field, mask.grid))
             if not mask.voxels.any():
                 continue  # what the user marked counts for more
         scene = replace(scene, **{side: _painted_over(image, field), f"{side}_mask": mask or field})
@@ -152,4 +152,10 @@ def _painted_over(image: Image, field: Image) -> Image:
 
 
 def _on_voxels_of(image: Image, coarse: Image) -> Array:
-    return coarse.resample(image.grid, nearest=True, fill=None).voxels
+    """The nearest values of a thumbnail of the image, axis by axis."""
+    first, steps = coarse.grid.to_index(image.grid.origin), image.grid.spacing / coarse.grid.spacing
+    lines = [
+        np.clip(np.rint(start + step * np.arange(count)).astype(int), 0, last - 1)
+        for start, step, count, last in zip(first, steps, image.grid.size, coarse.grid.size, strict=True)
+    ]
+    return coarse.voxels[np.ix_(*lines[::-1])]

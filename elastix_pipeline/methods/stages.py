@@ -47,7 +47,7 @@ def run_stage(stage: stages.AnyStage, scene: Scene, start: Transform, seed: int,
 
 def _run_map(stage: stages.Elastix, scene: Scene, start: Transform, seed: int, threads: int) -> Reached:
     contrasts = (scene.contrasts or count_contrasts(scene, start)) if stage.depends_on_contrast else None
-    steps = [step for step in stage.preprocess if step.contrasts in (None, contrasts)]
+    steps = stage.filters_for(contrasts)
     sizes = stage.adapt and stage.adapt.suited_to(contrasts)
     register = functools.partial(elastix.register, seed=seed, threads=threads)
     if sizes and sizes.by_level:

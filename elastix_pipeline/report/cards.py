@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..datasets.loading import load_pair, load_truth
+from ..datasets.loading import load_labels, load_pair, load_truth
 from ..datasets.model import Dataset, Labelled, Pair
 from ..errors import InputError
 from ..formats.files import safe_name
@@ -14,6 +14,7 @@ from ..formats.images import read_image
 from ..geometry import Array, Image, Transform
 from ..methods.foreground import foreground, thumbnail
 from ..methods.preprocess import prepare
+from ..methods.scene import Scene
 from ..results import PairResult, RunResult, SubjectResult
 from ..storage.folder import RunFolder
 from .views import PALETTE, View, blended, embedded, outlined, views
@@ -62,12 +63,16 @@ def pair_card(folder: RunFolder, run: RunResult, dataset: Dataset, pair: Pair) -
             answers = load_truth(given, dataset.truth[pair.id], target.grid, pair.space)[1]
     listed = run.spec.fallback if result.fallback == "used" else run.spec.stages
     ran = [stage for stage in listed if stage.suits(source.grid.dim)]
-    steps = run.spec.preprocess + (ran[-1].preprocess if ran else ())
+    contrasts = {"same": 1, "different": 2}.get(result.choices.get("contrast", ""))
+    steps = [*run.spec.preprocess, *(ran[-1].filters_for(contrasts) if ran else ())]
     # A failed pair's preprocessing may be what crashed its worker.
     seen = prepare(scene, steps) if steps and result.transform else None
     small = thumbnail(source, 32)
     centre = small.grid.to_world(np.argwhere(foreground(small)).mean(axis=0)[::-1])
-    planes = []
+    planes, maps = [], _label_maps(dataset, pair, scene) if result.overlaps else None
+    colours = dict(zip((overlap.label for overlap in result.overlaps), itertools.cycle(PALETTE)))
+    if maps:
+        centre = _busiest(maps[0])
     for here, there in zip(
         views(source.grid, centre), views(target.grid, transform(centre[None])[0]), strict=True
     ):
@@ -89,10 +94,21 @@ def pair_card(folder: RunFolder, run: RunResult, dataset: Dataset, pair: Pair) -
             before, after = (embedded(blended(mine, here.grey(target, t))) for t in (None, transform))
             panels.append(Panel("Overlay", here, after, before))
             panels.append(Panel("Deformation", there, theirs, lines=_lattice(here, there, transform)))
+        if maps:
+            own, carried = here.sample(maps[0], nearest=True), here.sample(maps[1], transform, nearest=True)
+            panels.append(Panel("Source's labels", here, embedded(outlined(mine, own, colours))))
+            panels.append(Panel("Target's, carried over", here, embedded(outlined(mine, carried, colours))))
         planes.append(panels)
     notes = ["Keypoints are projected onto each plane."] * (source.grid.dim == 3 and len(start) > 0)
     notes += [f"The first {_MAX_MARKS} keypoints are shown."] * (len(start) > _MAX_MARKS)
-    return Card(result, planes, " ".join(notes))
+    return Card(result, planes, " ".join(notes), colours)
+
+
+def _label_maps(dataset: Dataset, pair: Pair, scene: Scene) -> tuple[Image, Image] | None:
+    with contextlib.suppress(InputError, KeyError):  # they may have gone since the run
+        ours, theirs = dataset.labels[pair.id]
+        return load_labels(ours, scene.source.grid), load_labels(theirs, scene.target.grid)
+    return None
 
 
 def subject_card(folder: RunFolder, result: SubjectResult, subject: Labelled) -> Card:

@@ -24,8 +24,9 @@ class Histogram:
 def histograms(run: RunResult) -> list[Histogram]:
     """Of the errors, or else of the check's measures."""
     titles = {"similarity": "Similarity (higher is better)", "drift": "Drift (lower is better)"}
-    if run.summary.scored:
-        titles = {"mean_error": f"Mean error of a pair ({run.summary.unit})"}
+    scores = {"mean_error": f"Mean error of a pair ({run.summary.unit})", "mean_dice": "Mean Dice of a pair"}
+    if not run.subjects:
+        titles = {column: title for column, title in scores.items() if run.scores(column)} or titles
     found = (_histogram(title, run, column) for column, title in titles.items())
     return [histogram for histogram in found if histogram]
 
@@ -47,7 +48,7 @@ def _histogram(title: str, run: RunResult, column: str) -> Histogram | None:
 
 def dice_by_label(run: RunResult) -> dict[int, float]:
     scores = defaultdict(list)
-    for subject in run.subjects:
-        for overlap in subject.overlaps:
+    for result in run.subjects or run.pairs:
+        for overlap in result.overlaps:
             scores[overlap.label].append(overlap.dice)
     return {label: fmean(scores[label]) for label in sorted(scores)}

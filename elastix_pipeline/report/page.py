@@ -64,7 +64,10 @@ def _worst_first(results: Sequence[Result]) -> list[Result]:
         if isinstance(result, SubjectResult):
             score, similarity = -(result.mean_dice or 0), 0.0
         else:
-            score, similarity = result.mean_error or 0, result.measures.get("similarity", 0)
+            score, similarity = (
+                (result.mean_error or 0) - (result.mean_dice or 0),
+                result.measures.get("similarity", 0),
+            )
         return result.status == "failed", score, result.status == "suspect", -similarity
 
     return sorted(results, key=badness, reverse=True)

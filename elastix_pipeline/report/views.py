@@ -82,6 +82,6 @@ def outlined(grey: Array, labels: Array, colours: dict[int, str]) -> Array:
     padded, picture = np.pad(labels, 1), np.dstack([0.8 * grey] * 3)
     neighbours = padded[2:, 1:-1], padded[:-2, 1:-1], padded[1:-1, 2:], padded[1:-1, :-2]
     edge = np.logical_or.reduce([labels != neighbour for neighbour in neighbours])
-    for label in np.unique(labels[labels != 0]).tolist():
+    for label in colours.keys() & np.unique(labels).tolist():
         picture[edge & (labels == label)] = np.array(list(bytes.fromhex(colours[label][1:]))) / 255
     return picture

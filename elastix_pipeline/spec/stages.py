@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
 from .base import Count, NonNegative, OneOrMany, Options, Positive, flatten, kinds_of
-from .filters import Filters
+from .filters import AnyFilter, Filters
 from .parameters import check_map
 
 SHARED_KEYS = ("name", "dimension", "preprocess")
@@ -18,6 +18,9 @@ class _Stage(Options):
 
     def suits(self, dim: int) -> bool:
         return self.dimension in (None, dim)
+
+    def filters_for(self, contrasts: int | None) -> list[AnyFilter]:
+        return [step for step in self.preprocess if step.contrasts in (None, contrasts)]
 
 
 class Adapt(Options):

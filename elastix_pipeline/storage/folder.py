@@ -52,7 +52,8 @@ class RunFolder:
                 f"{self.path}: the stored result of '{name}' is damaged. Run the same command again."
             )
         row = listed[name]
-        return replace(stored, message=row.message, mean_error=row.mean_error, max_error=row.max_error)
+        scores = {name: getattr(row, name) for name in ("mean_error", "max_error", "mean_dice", "overlaps")}
+        return replace(stored, message=row.message, **scores)
 
     def make_way(self, run: RunResult, files: Sequence[str]) -> None:
         """Remove the outputs of any other run, before this one's `files` are written."""

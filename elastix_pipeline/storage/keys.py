@@ -13,6 +13,7 @@ import xxhash
 from ..datasets.model import ImageFile, Labelled, Pair
 from ..formats.elastix_files import named_files
 from ..geometry import Array, Image, Points
+from ..results import PairResult
 from ..spec import Spec
 from ..spec.model import Fusion
 from ..spec.stages import AnyStage, Elastix, Landmarks, Steps, Template
@@ -85,6 +86,10 @@ def fusion_key(subject: Labelled, voters: Iterable[tuple[Labelled, str]], option
     """`voters` are the atlases, each with the key of its registration."""
     votes = [(labelled_key(atlas), key) for atlas, key in voters]
     return make_key(labelled_key(subject), votes, options.model_dump())
+
+
+def overlap_key(pair: PairResult, labels: Iterable[ImageFile]) -> str:
+    return make_key(pair.key, pair.status, list(map(_state, labels)))
 
 
 def digest(path: Path) -> str | None:

@@ -16,14 +16,15 @@ from .entries import Store
 
 FORMAT_VERSION = 1
 PAIR_COLUMNS = ("id", "status", "mean_error", "seconds", "message", "max_error", "fallback")
-"""Of cases.csv, where the measures and choices follow them."""
+"""Of cases.csv, where any Dice, the measures and the choices follow them."""
 SUBJECT_COLUMNS = ("id", "status", "mean_dice", "seconds", "message", "atlases", "left_out")
 
 Row = dict[str, Any]
 
 
 def pair_row(pair: PairResult) -> Row:
-    return {column: getattr(pair, column) for column in PAIR_COLUMNS} | pair.measures | pair.choices
+    dice = {} if pair.mean_dice is None else {"mean_dice": pair.mean_dice}
+    return {column: getattr(pair, column) for column in PAIR_COLUMNS} | dice | pair.measures | pair.choices
 
 
 def subject_row(subject: SubjectResult) -> Row:
@@ -31,11 +32,14 @@ def subject_row(subject: SubjectResult) -> Row:
 
 
 def overlap_rows(run: RunResult) -> list[Row]:
-    return [{"subject": s.id, **asdict(overlap)} for s in run.subjects for overlap in s.overlaps]
+    """`subject` is the id of a segmented subject, or else of a pair."""
+    return [{"subject": r.id, **asdict(overlap)} for r in run.subjects or run.pairs for overlap in r.overlaps]
 
 
 def summary_json(summary: Summary) -> Row:
-    unused = () if summary.subjects else ("subjects", "subjects_failed", "problems", "mean_dice")
+    unused: tuple[str, ...] = () if summary.subjects else ("subjects", "subjects_failed", "problems")
+    if not summary.subjects and summary.mean_dice is None:
+        unused = (*unused, "mean_dice")
     return {"format_version": FORMAT_VERSION} | {k: v for k, v in asdict(summary).items() if k not in unused}
 
 
@@ -60,12 +64,15 @@ def run_from_json(data: Row, folder: Path) -> RunResult:
         overlaps.setdefault(row.pop("subject"), []).append(Overlap(**row))
 
     def pair(row: Row) -> PairResult:
-        fields = {column: value for column, value in row.items() if column in PAIR_COLUMNS}
+        fields = {column: value for column, value in row.items() if column in (*PAIR_COLUMNS, "mean_dice")}
         choices = {
             column: value for column, value in row.items() if column not in fields and isinstance(value, str)
         }
         measures = {column: row[column] for column in row if column not in fields | choices}
-        return PairResult(**fields, measures=measures, choices=choices, key=data["keys"][row["id"]])
+        own = tuple(overlaps.get(row["id"], ()))
+        return PairResult(
+            **fields, overlaps=own, measures=measures, choices=choices, key=data["keys"][row["id"]]
+        )
 
     return RunResult(
         name=data["name"],

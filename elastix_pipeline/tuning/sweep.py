@@ -51,6 +51,8 @@ def metric_of(dataset: Dataset) -> str:
         return "mean_dice"
     if dataset.truth:
         return "mean_error"
+    if dataset.labels:
+        return "mean_dice"
     raise InputError(
         f"{dataset.path}: it has no answers to tune on. Make a set from your scans with 'simulate', "
         "or for atlases pass --set dataset.leave_one_out=true."
@@ -125,7 +127,7 @@ def _told(settings: Settings) -> str:
 def _split(dataset: Dataset, holdout: float) -> tuple[set[str], set[str]]:
     """The subjects that have answers, shuffled by a hash of their names."""
     known = {subject.id for subject in dataset.subjects if subject.labels}
-    known |= {pair.subject for pair in dataset.pairs if pair.id in dataset.truth}
+    known |= {pair.subject for pair in dataset.pairs if pair.id in (dataset.truth or dataset.labels)}
     names = sorted(known, key=lambda name: hashlib.sha256(ascii(name).encode()).digest())
     if len(names) < 2:
         raise InputError(

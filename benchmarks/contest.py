@@ -1,0 +1,58 @@
+"""One method on a contest-format set with answers. Ours runs as `make q2` does, storing included."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import elastix_pipeline as ep
+from elastix_pipeline.datasets.loading import load_pair
+from elastix_pipeline.datasets.model import Dataset
+from elastix_pipeline.datasets.opening import open_dataset
+from elastix_pipeline.evaluation.errors import score_files
+from elastix_pipeline.formats.contest import read_keypoints
+from elastix_pipeline.formats.files import existing
+from elastix_pipeline.methods import elastix
+from elastix_pipeline.spec.model import DatasetOptions
+
+from .peers import PEERS, Recipe
+
+
+def task_of(dataset: Dataset) -> Recipe:
+    if not dataset.keypoints or not dataset.truth or not dataset.pairs[0].images:
+        raise ep.InputError(f"{dataset.path}: not a Q2 or Q3 set with answers. Make one with 'simulate'.")
+    return "q2" if dataset.pairs[0].images["source"].raw_shape else "q3"
+
+
+def measure(method: str, data: Path, recipe: Recipe, every: int) -> dict[str, Any]:
+    """The method's errors, and its CPU time without its imports."""
+    solve, run = PEERS[method](recipe) if method in PEERS else None, ep.run
+    elastix.load()
+    with tempfile.TemporaryDirectory() as links, tempfile.TemporaryDirectory() as out:
+        dataset = _thinned(open_dataset(data, DatasetOptions()), every, Path(links))
+        began, found, suspect = sum(os.times()[:4]), Path(out, "keypoints_target.json"), None
+        if solve:
+            moved = {}
+            for scene, _ in map(load_pair, dataset.pairs):
+                assert scene.keypoints is not None
+                moved[scene.id] = solve(scene.source, scene.target)(scene.keypoints)
+            assert dataset.keypoints
+            found.write_text(dataset.keypoints.text_with(moved))
+        else:
+            suspect = run(method, data=links, out=out, jobs=1, report=False).summary["suspect"]
+        seconds = (sum(os.times()[:4]) - began) / len(dataset.pairs)
+        scores = score_files(found, Path(links, "keypoints_truth.json"))
+    return {"method": method, **scores, "suspect": suspect, "seconds": seconds}
+
+
+def _thinned(dataset: Dataset, every: int, folder: Path) -> Dataset:
+    """Every Nth pair, linked into `folder`."""
+    assert dataset.keypoints
+    for shelf in {file.path.parent for pair in dataset.pairs for file in pair.images.values()}:
+        (folder / shelf.name).symlink_to(shelf.resolve())
+    chosen = [pair.id for pair in dataset.pairs[::every]]
+    answers = read_keypoints(existing(dataset.path / "keypoints_truth.json"))
+    for side, listing in (("source", dataset.keypoints), ("truth", answers)):
+        text = listing.text_with({name: listing.points[name].coordinates for name in chosen})
+        (folder / f"keypoints_{side}.json").write_text(text)
+    return open_dataset(folder, DatasetOptions())

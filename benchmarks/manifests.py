@@ -1,0 +1,94 @@
+"""One method on a manifest's pairs, against their true points or labels. It sees only the two images."""
+
+import functools
+import time
+from pathlib import Path
+from statistics import fmean, median
+from typing import Any
+
+import numpy as np
+
+import elastix_pipeline as ep
+from elastix_pipeline.datasets.loading import load_pair, load_truth
+from elastix_pipeline.datasets.model import Dataset, Pair
+from elastix_pipeline.datasets.opening import open_dataset
+from elastix_pipeline.evaluation.overlap import overlaps
+from elastix_pipeline.geometry import Grid, Image, Points, Transform
+from elastix_pipeline.methods import elastix
+from elastix_pipeline.methods.scene import Scene
+from elastix_pipeline.pipeline import register_pair
+from elastix_pipeline.spec import load_spec
+from elastix_pipeline.spec.model import DatasetOptions
+
+from .peers import PEERS, Mapping, Recipe
+
+BEFORE = "before"
+"""The method that leaves the images as their headers place them."""
+
+
+def measure(method: str, manifest: Path, recipe: Recipe, every: int) -> dict[str, Any]:
+    """The means over the pairs. A pair that the method gives up on is scored as it lay before."""
+    dataset = open_dataset(manifest, DatasetOptions())
+    pairs = [pair for pair in dataset.pairs if pair.id in dataset.truth or pair.id in dataset.labels][::every]
+    if not pairs:
+        raise ep.InputError(f"{manifest}: it has no answers. Add truth, or source_labels and target_labels.")
+    statuses: list[str] = []
+    solve = PEERS[method](recipe) if method in PEERS else functools.partial(_ours, method, statuses)
+    elastix.load()
+    rows = []
+    for pair in pairs:
+        scene, points = load_pair(pair)
+        began = time.process_time()
+        try:
+            mapping = solve(scene.source, scene.target)
+        except RuntimeError:
+            mapping = Transform()
+        seconds = time.process_time() - began
+        rows.append({"id": pair.id, "seconds": seconds, **_scores(mapping, dataset, pair, scene, points)})
+    columns = {
+        key: [row[key] for row in rows if key in row]
+        for key in ("mean_error", "mean_dice", "folded", "seconds")
+    }
+    return {
+        "method": method,
+        "pairs": len(rows),
+        **{key: fmean(values) if values else None for key, values in columns.items()},
+        "median_pair": median(columns["mean_error"]) if columns["mean_error"] else None,
+        "suspect": len(statuses) - statuses.count("ok") if statuses else None,
+        "cases": rows,
+    }
+
+
+def _ours(spec: str, statuses: list[str], source: Image, target: Image) -> Mapping:
+    if spec == BEFORE:
+        return Transform()
+    result = register_pair(load_spec(spec), Scene(source, target))
+    statuses.append(result.status)
+    return result.transform or Transform()
+
+
+def _scores(
+    mapping: Mapping, dataset: Dataset, pair: Pair, scene: Scene, points: Points | None
+) -> dict[str, float]:
+    lattice = _lattice(scene.source.grid)
+    landed = mapping(lattice.points())
+    slopes = np.gradient(landed.reshape(*lattice.shape, -1), axis=tuple(range(lattice.dim)))[::-1]
+    turned = np.linalg.det(np.stack(slopes, axis=-1)) * np.linalg.det(lattice.matrix)
+    scores = {"folded": float(np.mean(turned <= 0))}
+    if points and pair.id in dataset.truth:
+        rows, truth = load_truth(points, dataset.truth[pair.id], scene.target.grid, pair.space)
+        found = mapping(points.world(scene.source.grid))[rows]
+        scores["mean_error"] = float(np.linalg.norm(found - truth, axis=1).mean())
+    if pair.id in dataset.labels:
+        ours, theirs = (file.read(labels=True) for file in dataset.labels[pair.id])
+        carried = Image(theirs.sample(landed, nearest=True).reshape(lattice.shape), lattice)
+        scores["mean_dice"] = fmean(o.dice for o in overlaps(carried, ours.resample(lattice, nearest=True)))
+    return scores
+
+
+def _lattice(grid: Grid, most: int = 400_000) -> Grid:
+    """Every nth voxel, the finest axes thinned first: some peers map points one by one."""
+    step = np.ones(grid.dim, int)
+    while np.prod(grid.size // step) > most:
+        step[np.argmin(step * grid.spacing)] += 1
+    return grid.window(np.zeros(grid.dim), grid.size // step, step=step)
