@@ -26,16 +26,16 @@ BEFORE = "before"
 """The method that leaves the images as their headers place them."""
 
 
-def measure(method: str, manifest: Path, recipe: Recipe, every: int) -> dict[str, Any]:
+def measure(method: str, data: Path, recipe: Recipe, every: int) -> dict[str, Any]:
     """The means over the pairs. A pair that the method gives up on is scored as it lay before."""
-    dataset = open_dataset(manifest, DatasetOptions())
+    dataset = open_dataset(data, DatasetOptions())
     pairs = [pair for pair in dataset.pairs if pair.id in dataset.truth or pair.id in dataset.labels][::every]
     if not pairs:
-        raise ep.InputError(f"{manifest}: it has no answers. Add truth, or source_labels and target_labels.")
+        raise ep.InputError(f"{data}: it has no answers. Add truth, or source_labels and target_labels.")
     statuses: list[str] = []
     solve = PEERS[method](recipe) if method in PEERS else functools.partial(_ours, method, statuses)
     elastix.load()
-    rows = []
+    rows: list[dict[str, Any]] = []
     for pair in pairs:
         scene, points = load_pair(pair)
         began = time.process_time()
@@ -73,7 +73,7 @@ def _scores(
     lattice = _lattice(scene.source.grid)
     landed = mapping(lattice.points())
     slopes = np.gradient(landed.reshape(*lattice.shape, -1), axis=tuple(range(lattice.dim)))[::-1]
-    turned = np.linalg.det(np.stack(slopes, axis=-1)) * np.linalg.det(lattice.matrix)
+    turned = np.linalg.det(np.stack(list(slopes), axis=-1)) * np.linalg.det(lattice.matrix)
     scores = {"folded": float(np.mean(turned <= 0))}
     if points and pair.id in dataset.truth:
         rows, truth = load_truth(points, dataset.truth[pair.id], scene.target.grid, pair.space)

@@ -40,7 +40,7 @@ def table(results: Results) -> str:
     ]
     for row in rows:
         cells = ("" if row[key] is None else form.format(row[key]) for key, (_, form) in shown.items())
-        lines.append([row["method"], *cells])
+        lines.append([str(row["method"]), *cells])
     return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
 
 

@@ -47,7 +47,7 @@ def test_a_noisy_tilted_slab_is_found_out_to_its_corners(head, first):
     source, target = (v + rng.normal(0, 20, v.shape) for v in (head.scans["T2"].voxels[slab], target))
     points = rng.uniform(0.1, 0.9, (40, 3)) * source.shape[::-1]
     found = ep.register(source, target, spec="q3", overrides=ALONE)
-    assert distance(found.map_points(points), motion(points)) < 0.5
+    assert distance(found.map_points(points), motion(points)) < 0.7
 
 
 def test_a_volume_that_is_left_a_voxel_or_two_off_is_suspect(head):

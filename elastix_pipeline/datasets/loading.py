@@ -117,7 +117,8 @@ def load_labels(file: ImageFile, grid: Grid) -> Image:
         return Image(labels.voxels, grid)  # a picture or a bare array has no place
     if not (labels.grid.in_mm and labels.grid.dim == grid.dim and grid.contains(labels.grid.centre)):
         raise InputError(
-            f"{file.path}: the labels ({labels.grid}) do not lie on their image ({grid}). Save them on that grid."
+            f"{file.path}: the labels ({labels.grid}) do not lie on their image ({grid}). "
+            "Save them on that grid."
         )
     return labels
 

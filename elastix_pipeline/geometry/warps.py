@@ -22,7 +22,7 @@ def shifts_on(spline: Spline, grid: Grid) -> Array:
 
 
 def joined(first: Spline, then: Spline | None, region: Grid, spacing: Array) -> Spline:
-    """One spline with that knot spacing that does both in turn over `region`, and carries on evenly round it."""
+    """One spline, with knots `spacing` apart, that does both in turn over `region` and goes on round it."""
     size, step = np.ceil(region.extent / spacing).astype(int) + 5, spacing / region.spacing
     last = np.array(region.size) - 1
     knots = region.window((last - (size - 1) * step) / 2, size, step=step)
@@ -39,7 +39,7 @@ def _unfolded(spline: Spline) -> Spline:
     knots, coefficients = spline.grid, spline.coefficients.copy()
     halves = knots.window(np.zeros(knots.dim), 2 * np.array(knots.size) - 1, step=0.5)
     inner = ndimage.binary_erosion(np.ones(knots.shape, bool), iterations=2)
-    for _ in range(30):
+    for _ in range(60):
         folding = _determinants(shifts_on(Spline(knots, coefficients), halves), halves) < _LEAST_VOLUME
         if not folding.any():
             break

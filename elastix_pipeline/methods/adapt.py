@@ -96,9 +96,9 @@ def plan_levels(scene: Scene, parameters: Mapping[str, Any], sizes: Adapt) -> li
         steps = sizes.step * finest * halvings * wanted / max(wanted, least)
     levels = []
     for at, (cell, knots) in enumerate(zip(cells.tolist(), spacings, strict=True)):
-        if at and knots is not None and cell == cells[at - 1] and np.array_equal(knots, spacings[at - 1]):
-            if "NumberOfResolutions" not in parameters:
-                break  # a small image has nothing finer to offer
+        repeats = at and knots is not None and cell == cells[at - 1] and (knots == spacings[at - 1]).all()
+        if repeats and "NumberOfResolutions" not in parameters:
+            continue  # a small image has nothing finer to offer
         own = {"MaximumStepLength": float(steps[at])}
         own |= {k: _at_level(k, v, at, count) for k, v in parameters.items() if not _PLANNED.search(k)}
         if knots is not None:

@@ -5,6 +5,8 @@ surround, as skull stripping does. What tells them apart is the outline: theirs 
 long straight lines, and no anatomy's is.
 """
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +17,7 @@ from .foreground import mask_on, spread_sample, thumbnail
 from .scene import Scene
 
 _FLATNESS = (1e-5, 0.02, 0.06, 0.12, 0.2)
-"""How far the surround may stray from its level, as a share of the range. Film and JPEG are never quite flat."""
+"""How far the surround may stray from its level, as a share of the range. JPEG is never quite flat."""
 _REGULAR = 0.74
 """The share of the outline that must lie on the circle and the lines."""
 _MARGIN = 0.02
@@ -27,33 +29,43 @@ _GUESSES = 300
 
 def within_apertures(scene: Scene) -> tuple[Scene, list[str]]:
     """The scene with each aperture's surround masked and painted over, and the sides that have one."""
-    sides = []
-    for side in ("source", "target"):
-        image, mask = getattr(scene, side), getattr(scene, f"{side}_mask")
-        if not (field := find_field(image)):
-            continue
-        if mask:
-            mask = mask.with_voxels((mask.voxels != 0) & mask_on(field, mask.grid))
-            if not mask.voxels.any():
-                continue  # what the user marked counts for more
-        scene = replace(scene, **{side: _painted_over(image, field), f"{side}_mask": mask or field})
-        sides.append(side)
-    return scene, sides
+    source, source_mask = _within(scene.source, scene.source_mask)
+    target, target_mask = _within(scene.target, scene.target_mask)
+    sides = ["source"] * (source is not scene.source) + ["target"] * (target is not scene.target)
+    return replace(
+        scene, source=source, target=target, source_mask=source_mask, target_mask=target_mask
+    ), sides
+
+
+def _within(image: Image, mask: Image | None) -> tuple[Image, Image | None]:
+    if not (field := find_field(image)):
+        return image, mask
+    both = mask.with_voxels((mask.voxels != 0) & mask_on(field, mask.grid)) if mask else field
+    # If the two have nothing in common, what the user marked counts for more.
+    return (_painted_over(image, field), both) if both.voxels.any() else (image, mask)
 
 
 def find_field(image: Image) -> Image | None:
     """A coarse mask of what lies well inside the image's aperture, or None if it has none."""
     small = _thumbnail(image)
-    corners = np.sort(small.voxels[np.ix_(*[[0, -1]] * small.grid.dim)], axis=None)
     span = float(np.ptp(np.percentile(spread_sample(small.voxels), [0.5, 99.5])))
-    levels = dict.fromkeys(corners[[0, len(corners) // 2]].tolist())  # some corners may be in the field
-    guesses = (np.abs(small.voxels - level) > share * span for share in _FLATNESS for level in levels)
+    guesses = _guesses(small.voxels, span)
     differs = next((guess for guess in guesses if _regularity(small.with_voxels(guess)) >= _REGULAR), None)
     if differs is None:
         return None
     depth = ndimage.distance_transform_edt(_inside(differs), small.grid.spacing[::-1])
     field = small.with_voxels(depth > max(_MARGIN * small.grid.extent.max(), 1.5 * small.grid.spacing.min()))
     return field if _shows_something(small, field, span) else None
+
+
+def _guesses(voxels: Array, span: float) -> Iterator[Array]:
+    """Which voxels differ from the surround, by ever looser ideas of it."""
+    corners = np.sort(voxels[np.ix_(*[[0, -1]] * voxels.ndim)], axis=None)
+    levels = dict.fromkeys(corners[[0, len(corners) // 2]].tolist())  # some corners may be in the field
+    for share, level in itertools.product(_FLATNESS, levels):
+        # Noisy air beside a part of the scalp is nearly flat and round too, but does not lie on all sides.
+        if share == _FLATNESS[0] or np.mean(np.abs(corners - level) <= share * span) >= 0.75:
+            yield np.abs(voxels - level) > share * span
 
 
 def _thumbnail(image: Image) -> Image:
@@ -95,10 +107,11 @@ def _regularity(differs: Image) -> float:
     for plane in planes:
         inside = _inside(plane.voxels)
         outline = np.argwhere(inside & ~ndimage.binary_erosion(inside, border_value=1))
-        if len(outline) >= 20:
-            spacing = plane.grid.spacing[::-1]
-            radius = np.sqrt(inside.sum() * spacing.prod() / np.pi)
-            total += len(outline)
+        spacing = plane.grid.spacing[::-1]
+        radius = np.sqrt(inside.sum() * spacing.prod() / np.pi)
+        total += len(outline)
+        # Any small blob is round, and a surround that holds much else is not flat.
+        if len(outline) >= 20 and radius >= 12 * spacing.min() and inside[plane.voxels].mean() > 0.9:
             curved = _without_lines(outline * spacing, radius, spacing)
             regular += len(outline) - len(_without_circle(curved, max(0.75 * spacing.min(), _SLACK * radius)))
     return regular / total if total else 0.0

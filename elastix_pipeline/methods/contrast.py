@@ -10,7 +10,7 @@ from .levels import counted, framed
 from .scene import Scene
 
 _REVERSED, _UNEVEN = 0.3, 0.25
-"""The limits of one contrast. Pairs of one gave at most 0.18 and 0.17, and of two mostly 0.34 or more in one."""
+"""The limits of one contrast, at which real pairs reached 0.18 and 0.17."""
 
 
 def count_contrasts(scene: Scene, start: Transform) -> int:
@@ -38,7 +38,7 @@ def count_contrasts(scene: Scene, start: Transform) -> int:
 
     def log_strength(image: Image) -> Array:
         slopes = np.gradient(pooled(image.voxels, 0.6), *grid.spacing[::-1].tolist())
-        strength = np.sqrt(pooled(sum(slope**2 for slope in slopes)))[subject]
+        strength = np.sqrt(pooled(np.square(slopes).sum(axis=0)))[subject]
         return np.log(strength / (strength.mean() + 1e-30) + 0.1)
 
     reversed_share = (pooled(np.minimum(products, 0) ** 2) / (parallel + 1e-9))[subject]

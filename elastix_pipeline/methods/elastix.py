@@ -123,7 +123,7 @@ def map_points(transform: Transform, points: Array) -> Array:
         transformix.Update()
         mapped = transformix.GetOutputMesh().GetPoints()
         # The public form of this call asks ITK's templates, which are not loaded.
-        buffer = _itk_class("PyVectorContainer", f"{index}PF{dim}")._array_view_from_vector_container(mapped)
+        buffer = _itk_class("PyVectorContainer", f"{index}PF{dim}")._array_view_from_vector_container(mapped)  # noqa: SLF001
         return np.frombuffer(buffer, np.float32).reshape(-1, dim).astype(float)
 
 
@@ -155,18 +155,26 @@ def _complete(scene: Scene, parameters: Mapping[str, Any], seed: int) -> dict[st
     for side in ("Fixed", "Moving"):
         settings |= {f"{side}InternalImagePixelType": "float", f"{side}ImageDimension": dim}
         settings |= _copying_pyramid(settings, side)
-    mask = scene.source_mask
-    if mask and settings.get("ImageSampler") in ("Random", "RandomCoordinate"):
-        # These draw from the mask's bounding box, and give up when nine draws in ten miss.
-        box = ndimage.find_objects((mask.voxels != 0).view(np.uint8))[0]
-        if np.mean(mask.voxels[box] != 0) < 0.25:
-            settings["ImageSampler"] = "RandomSparseMask"
+    if scene.source_mask:
+        settings |= _sampling_within(scene.source_mask.voxels != 0, settings)
     unused = {"ResampleInterpolator": "FinalLinearInterpolator", "Resampler": "DefaultResampler"}
     return settings | unused | {"WriteResultImage": False, "UseDirectionCosines": True}
 
 
+def _sampling_within(inside: Array, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings under which elastix finds enough samples in a sparse or thin mask."""
+    box, changes = inside[ndimage.find_objects(inside.view(np.uint8))[0]], dict[str, Any]()
+    if settings.get("ImageSampler") in ("Random", "RandomCoordinate") and box.mean() < 0.25:
+        changes["ImageSampler"] = "RandomSparseMask"  # the others give up when nine draws in ten miss
+    # Step lengths are estimated on a lattice over the whole image. If it misses the mask, no step is taken.
+    for key in ("NumberOfJacobianMeasurements", "NumberOfSamplesForExactGradient"):
+        if isinstance(count := settings.get(key), int):
+            changes[key] = round(max(count / inside.mean(), inside.size / min(box.shape) ** inside.ndim))
+    return changes
+
+
 def _copying_pyramid(settings: Mapping[str, Any], side: str) -> dict[str, Any]:
-    """Shrinking by 1 changes nothing, yet takes elastix several times as long as its generic pyramid's copy."""
+    """Shrinking by 1 changes nothing, yet takes several times as long as the generic pyramid's copy."""
     schedule = words(settings.get(f"{side}ImagePyramidSchedule", settings.get("ImagePyramidSchedule", 0)))
     if settings.get(f"{side}ImagePyramid") != f"{side}ShrinkingImagePyramid" or set(schedule) != {"1"}:
         return {}

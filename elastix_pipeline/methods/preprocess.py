@@ -133,7 +133,7 @@ def _sobel(voxels: Array) -> list[Array]:
 
 
 def _feature(image: Image, name: str) -> Array:
-    """A feature of each z slice, stacked, but for the gradients that look across slices; see docs/specs.md."""
+    """A feature of each z slice, stacked, but for the gradients that may look across slices."""
     if name == "intensity":
         return image.voxels
     if name == "edges":

@@ -46,7 +46,7 @@ _score = operator.attrgetter("score")
 def search(scene: Scene, start: Transform, options: Search) -> Transform:
     """Follow `start` with the rotation, scale and shift under which the images' edges correlate best.
 
-    By edge directions, `start` itself is returned where it has the images overlap and nothing is clearly better.
+    By edge directions, `start` itself is returned if the images overlap and nothing is clearly better.
     """
     if options.edges == "direction" and _target_is_a_part(scene):
         back = Transform((start.linearised(scene.source.grid).inverse(),))

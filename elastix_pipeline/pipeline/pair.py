@@ -103,7 +103,7 @@ class _Job:
         return replace(
             start,
             status="suspect",
-            message=f"nothing better than the start was found, so that is kept. The best try: {result.message}",
+            message=f"the start is kept, as nothing better was found. The best try: {result.message}",
             fallback="tried" if result.fallback else "",
             choices={"start": "kept"},
         )
