@@ -29,12 +29,12 @@ stages:
       - feature: {name: gradient_thin, contrasts: 2}
       - sqrt: {contrasts: 2}
       - local_contrast: {sigma: 6, floor: 0.1, contrasts: 2}
-      - local_contrast: {sigma: 3, floor: 0.04, contrasts: 1}
+      - local_contrast: {sigma: 2.4, floor: 0.04, contrasts: 1}
     adapt: {by_level: true, coarsest: 32, finest: 256, grid_3d: 44, closest: 3, step: 3, stiffer: 5}
     with:
       Metric: AdvancedNormalizedCorrelation
       NumberOfSpatialSamples: [2000, 3000, 4000, 6000]         # many noisy steps get further than a few exact ones
-      MaximumNumberOfIterations: [100, 150, 250, 600]
+      MaximumNumberOfIterations: [200, 250, 250, 500]
       SP_A: 50
 
 check: {max_stretch: 10}   # a heart's wall, or one person's ventricle on another's, really changes that much

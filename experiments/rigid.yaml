@@ -9,7 +9,7 @@ stages:
     preprocess: [sqrt]                       # spreads soft tissue over more of the histogram's bins
     adapt: {by_level: true, coarsest: 64}
 
-check: {keep_start: true}
+check: {keep_start: true, min_similarity: 0.15}   # unrelated images lack the evidence that keep_start asks for
 
 # On edges, which hold where lighting or shadows mislead mutual information.
 fallback:

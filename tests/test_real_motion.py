@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 from scipy import ndimage
-from support import central_points, distance, itk_image, moved, reposed, rotation, rows, world
+from support import central_points, distance, itk_image, moved, reposed, rotation, rows, warped, world
 
 import elastix_pipeline as ep
 from elastix_pipeline.datasets import phantom
@@ -166,3 +166,27 @@ def test_joined_warps_do_both_in_turn_and_never_fold():
         for warp in (wild, joined(wild, None, region, np.full(2, 5.0)))
     ]
     assert np.mean(volumes[0] <= 0) > 0.03 and np.mean(volumes[1] <= 0) < 0.002
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"FinalGridSpacingInPhysicalUnits": 40},
+        {"FinalGridSpacingInVoxels": 40},
+        {"NumberOfResolutions": 2, "GridSpacingSchedule": [3, 2]},
+        {"NumberOfResolutions": 2, "ImagePyramidSchedule": [2, 1]},
+        {"FixedImagePyramid": "FixedSmoothingImagePyramid"},
+        {"BSplineTransformSplineOrder": 2},
+    ],
+    ids=lambda change: list(change)[-1],
+)
+def test_a_map_s_own_settings_act_on_a_stage_that_runs_by_level(brain_slice, change):
+    (target, back), points = warped(brain_slice[0]), central_points(brain_slice[0].shape)
+    quick = {"stages.bspline-2d.NumberOfSpatialSamples": 1000, "fallback": None}
+    usual, changed = (
+        ep.register(brain_slice[0], target, spec="deformable", overrides=quick | more).map_points(
+            back(points)
+        )
+        for more in ({}, {"stages.bspline-2d.with": change})
+    )
+    assert distance(usual, changed) > 0.01 and distance(changed, points) < 1

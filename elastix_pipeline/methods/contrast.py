@@ -5,8 +5,8 @@ from scipy import ndimage
 
 from ..geometry import Array, Image, Transform
 from .edges import unit_gradients
-from .foreground import foreground, thumbnail
-from .levels import counted, framed
+from .foreground import foreground
+from .levels import framed, warped
 from .scene import Scene
 
 _REVERSED, _UNEVEN = 0.3, 0.25
@@ -19,11 +19,9 @@ def count_contrasts(scene: Scene, start: Transform) -> int:
     Only neighbourhoods whose edges run alike count, so that misalignment is not taken for contrast.
     """
     scene = framed(scene, start)
-    source = thumbnail(scene.source, 160 if scene.source.grid.dim == 2 else 96)
-    grid, landed = source.grid, start(source.grid.points())
-    values = scene.target.shrunk_to(grid.spacing.min()).sample(landed, fill=None)
-    target = source.with_voxels(values.reshape(grid.shape))
-    inside = counted(scene, grid, landed)
+    cell = scene.source.grid.extent.max() / (160 if scene.source.grid.dim == 2 else 96)
+    source, target, inside = warped(scene, None, start, cell)
+    grid = source.grid
 
     def pooled(voxels: Array, width: float = 3) -> Array:
         return ndimage.gaussian_filter(voxels, width * grid.spacing.min() / grid.spacing[::-1], truncate=2)

@@ -85,3 +85,11 @@ def unit_gradients(image: Image, inside: Array) -> Array:
     energy = (slopes**2).sum(axis=0)
     counted = energy[inside] if inside.any() else energy
     return slopes * inside / np.sqrt(energy + np.median(counted) + 0.03 * counted.mean() + 1e-20)
+
+
+def parallelism(first: Image, second: Image, inside: Array) -> float:
+    """Of two images on one grid: 1 if their edges coincide and run alike, and 0 if they are unrelated."""
+    ours, theirs = (unit_gradients(image, inside)[:, inside] for image in (first, second))
+    by_chance = np.sum((ours @ ours.T) * (theirs @ theirs.T)) / max(ours.shape[1], 1)
+    most = np.sqrt(np.sum((ours**2).sum(axis=0) ** 2) * np.sum((theirs**2).sum(axis=0) ** 2))
+    return float((np.sum((ours * theirs).sum(axis=0) ** 2) - by_chance) / (most - by_chance + 1e-20))

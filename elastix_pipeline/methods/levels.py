@@ -14,12 +14,14 @@ from scipy import ndimage
 from ..geometry import Array, Grid, Image, Spline, Transform
 from ..geometry.warps import joined, shifts_on
 from ..spec.filters import AnyFilter
-from .adapt import Level
+from .edges import parallelism
 from .foreground import bounds, mask_at, mask_on, occupied, thumbnail
+from .level_plans import Level
 from .preprocess import prepare
 from .scene import Scene
 
 _FEWEST_VOXELS = 16
+_SETBACK = 0.05
 
 Register = Callable[[Scene, Transform, Mapping[str, Any]], Transform]
 """elastix, on one map."""
@@ -58,7 +60,7 @@ def register_by_level(
         return _warp(scene, start, levels, steps, register)
     for level in levels:
         source, target = scene.source.shrunk_to(level.cell), scene.target.shrunk_to(level.cell)
-        inside = counted(scene, source.grid, start(source.grid.points()))
+        inside = _counted(scene, source.grid, start(source.grid.points()))
         seen = replace(prepare(Scene(source, target), steps), source_mask=_as_mask(inside, source.grid))
         start = register(seen, start, level.parameters)
     return start
@@ -67,28 +69,40 @@ def register_by_level(
 def _warp(
     scene: Scene, start: Transform, levels: Sequence[Level], steps: Sequence[AnyFilter], register: Register
 ) -> Transform:
-    """One spline, to go before `start`."""
-    warp: Spline | None = None
+    """One spline, to go before `start`. A level that leaves the edges clearly less parallel is undone."""
+    judged = scene.source.grid.extent.max() / (256 if scene.source.grid.dim == 2 else 64)
+
+    def agreement(warp: Spline | None) -> float:
+        return parallelism(*warped(scene, warp, start, judged))
+
+    warp, best = None, agreement(None)
     for level in levels:
         assert level.knots is not None
-        source = scene.source.shrunk_to(level.cell)
-        grid, points = source.grid, source.grid.points()
-        landed = start(points + shifts_on(warp, grid).reshape(grid.dim, -1).T if warp else points)
-        # elastix interpolates these values again, and twice linearly blurs away the last level's detail.
-        values = scene.target.shrunk_to(level.cell).sample(landed, cubic=level is levels[-1], fill=None)
-        target = source.with_voxels(values.reshape(grid.shape))
-        inside = counted(scene, grid, landed)
+        # elastix interpolates the target again, and twice linearly blurs away the last level's detail.
+        source, target, inside = warped(scene, warp, start, level.cell, cubic=level is levels[-1])
         telling = inside & ndimage.maximum_filter(occupied(source).voxels | occupied(target).voxels, 5)
-        mask = _as_mask(telling if telling.any() else inside, grid)
+        mask = _as_mask(telling if telling.any() else inside, source.grid)
         seen = replace(prepare(Scene(source, target), steps), source_mask=mask)
         (step,) = register(seen, Transform(), level.parameters).steps
         assert isinstance(step, Spline)
-        warp = joined(step, warp, scene.source.grid, level.knots)
-    assert warp
-    return Transform((warp, *start.steps))
+        further = joined(step, warp, scene.source.grid, level.knots)
+        if (reached := agreement(further)) >= best - _SETBACK * abs(best):
+            warp, best = further, reached
+    return Transform((warp, *start.steps)) if warp else start
 
 
-def counted(scene: Scene, grid: Grid, landed: Array) -> Array:
+def warped(
+    scene: Scene, warp: Spline | None, start: Transform, cell: float, *, cubic: bool = False
+) -> tuple[Image, Image, Array]:
+    """The source shrunk to that cell, the target on its grid, and the voxels that count."""
+    source = scene.source.shrunk_to(cell)
+    grid, points = source.grid, source.grid.points()
+    landed = start(points + shifts_on(warp, grid).reshape(grid.dim, -1).T if warp else points)
+    values = scene.target.shrunk_to(cell).sample(landed, cubic=cubic, fill=None)
+    return source, source.with_voxels(values.reshape(grid.shape)), _counted(scene, grid, landed)
+
+
+def _counted(scene: Scene, grid: Grid, landed: Array) -> Array:
     """The voxels that are in the source's mask, and have landed on the target and in its mask.
 
     A mask on elastix's moving image would let it gain by pushing awkward samples out.

@@ -11,9 +11,10 @@ from ..errors import InputError, RegistrationError
 from ..geometry import Affine, Image, Transform
 from ..spec import stages
 from . import elastix
-from .adapt import adapt, at_working_size, plan_levels
+from .adapt import adapt, at_working_size
 from .contrast import count_contrasts
 from .landmarks import fit_landmarks
+from .level_plans import can_split, plan_levels
 from .levels import framed, register_by_level
 from .lucas_kanade import lucas_kanade
 from .preprocess import prepare
@@ -50,7 +51,7 @@ def _run_map(stage: stages.Elastix, scene: Scene, start: Transform, seed: int, t
     steps = stage.filters_for(contrasts)
     sizes = stage.adapt and stage.adapt.suited_to(contrasts)
     register = functools.partial(elastix.register, seed=seed, threads=threads)
-    if sizes and sizes.by_level:
+    if sizes and sizes.by_level and can_split(stage.parameters):
         scene = framed(scene, start)
         found = register_by_level(scene, start, plan_levels(scene, stage.parameters, sizes), steps, register)
     elif sizes:
