@@ -15,4 +15,4 @@ stages:
 # Two heads never match closely, so these limits catch only a registration that is lost.
 check: {min_similarity: 0.15, max_drift: 2, max_folded: 0.15, max_stretch: 1000}
 
-fusion: {method: patch}
+fusion: {method: patch, locality: 0.2, unwarped: true}

@@ -159,3 +159,12 @@ def test_preprocessing_steps(brain_slice):
     faint = image(np.hstack([brain_slice[0] / 10, brain_slice[0]]))
     left, right = np.hsplit(apply(faint, filters.Clahe()).voxels, 2)
     assert left.std() / right.std() > 0.15
+
+
+def test_votes_without_the_warp_and_from_nearby_change_only_the_fusion(cli, labelled):
+    found, registered = [], []
+    for change in ("fusion.unwarped=false", "fusion.locality=3", "fusion.method=patch"):
+        cli("run", "atlas", "--data", labelled, "--out", "out", *SLICES, "--set", change, "--no-report")
+        found.append(summary("out")["mean_dice"])
+        registered.append(stored_stages("out"))
+    assert registered[0] == registered[2] and len(set(found)) == 3 and min(found) > 0.75

@@ -102,7 +102,7 @@ class _Ballot:
             except InputError as error:
                 unread[atlas.id] = str(error)
                 continue
-            carried.append(carry(look, labels, registration.transform, image.grid))
+            carried += carry(look, labels, registration.transform, image.grid, self.options)
         if not carried:
             raise InputError(next(iter(unread.values())))
         labels, confidence = fuse(image, carried, self.options)

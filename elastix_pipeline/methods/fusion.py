@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..geometry import Array, Grid, Image, Transform
+from ..geometry import Affine, Array, Grid, Image, Transform
 from ..spec.model import Fusion
 from .preprocess import local_contrast
 
@@ -31,7 +31,15 @@ def _look(image: Image) -> Array:
     return local_contrast(image, sigma=image.grid.extent.max() / image.grid.spacing.min() / 8, floor=0.02)
 
 
-def carry(image: Image, labels: Image, transform: Transform, grid: Grid) -> Carried:
+def carry(image: Image, labels: Image, transform: Transform, grid: Grid, options: Fusion) -> list[Carried]:
+    """The atlas's votes. A warp distorts the patches that it aligns, so those without it help too."""
+    ways = [transform]
+    if options.unwarped and options.method == "patch" and not transform.is_linear:
+        ways.append(Transform(tuple(step for step in transform.steps if isinstance(step, Affine))))
+    return [_carried(image, labels, way, grid) for way in ways]
+
+
+def _carried(image: Image, labels: Image, transform: Transform, grid: Grid) -> Carried:
     """By nearest neighbour, so that no label is invented and each keeps its own voxel's intensity."""
     values, names = [], []
     for slab in grid.slabs():
@@ -99,14 +107,15 @@ def _patch_weights(
     """For each atlas and shift: its share of each voxel's vote, averaged with the neighbours' shares."""
     patch, spread = _bell(options.patch_sigma), _bell(options.smoothing)
     margin = len(patch) // 2 + len(spread) // 2
-    mine = _grown(look, block, margin)
+    mine, reach = _grown(look, block, margin), shifts[-1][0] // 2
 
     def likenesses() -> Iterator[Array]:
         for atlas in atlases:
-            theirs = _grown(atlas.look, block, margin + shifts[-1][0] // 2).astype(np.float32)
+            theirs = _grown(atlas.look, block, margin + reach).astype(np.float32)
             for shift in shifts:
                 misfit = _weighted_mean((mine - _window(theirs, shift, mine.shape)) ** 2, patch)
-                yield (1 + 100 * misfit) ** np.float32(-options.sharpness) + np.float32(1e-30)
+                near = np.float32(np.exp(-options.locality * sum((s - reach) ** 2 for s in shift)))
+                yield near * (1 + 100 * misfit) ** np.float32(-options.sharpness) + np.float32(1e-30)
 
     total = sum(likenesses())  # computed twice, so that memory does not grow with the atlases
     return (_weighted_mean(likeness / total, spread) for likeness in likenesses())

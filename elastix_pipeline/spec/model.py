@@ -50,6 +50,8 @@ class Fusion(Options):
     """By default 2 voxels in 2D and 1 in 3D."""
     smoothing: Annotated[float, Field(ge=0, le=5)] = 0.65
     sharpness: Annotated[float, Field(gt=0, le=10)] = 3
+    locality: Annotated[float, Field(ge=0, le=5)] = 0
+    unwarped: bool = False
     max_disagreement: Annotated[int, Field(ge=0)] | None = None
     min_neighbours: Annotated[int, Field(ge=0)] = 0
 
