@@ -2,12 +2,11 @@
 
 import itertools
 import operator
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry import Array, Transform
+from ..geometry import Affine, Array, Transform
 from ..spec.stages import Search
 from .correlation import Correlator, Trial
 from .edges import edge_direction, edge_strength
@@ -48,15 +47,12 @@ def search(scene: Scene, start: Transform, options: Search) -> Transform:
 
     By edge directions, `start` itself is returned if the images overlap and nothing is clearly better.
     """
-    if options.edges == "direction" and _target_is_a_part(scene):
-        back = Transform((start.linearised(scene.source.grid).inverse(),))
-        found = _search(scene.reversed(), back, options)
-        if found is back:
-            return start
-        return start.then(
-            back.then(found.linearised(scene.target.grid).inverse()).linearised(scene.target.grid)
-        )
-    return _search(scene, start, options)
+    if options.edges == "strength" or not _target_is_a_part(scene):
+        move = _best_move(scene, start, options)
+        return start.then(move) if move else start
+    placed = start.linearised(scene.source.grid)
+    back = _best_move(scene.reversed(), Transform((placed.inverse(),)), options)
+    return start.then(placed.inverse()).then(back.inverse()).then(placed) if back else start
 
 
 def _target_is_a_part(scene: Scene) -> bool:
@@ -68,40 +64,53 @@ def _target_is_a_part(scene: Scene) -> bool:
     return bool(theirs < 0.6 * ours)
 
 
-def _search(scene: Scene, start: Transform, options: Search) -> Transform:
+def _best_move(scene: Scene, start: Transform, options: Search) -> Affine | None:
+    """What should follow `start`; None if it had better stay."""
     dim = scene.source.grid.dim
     plan, view = _PLANS[options.edges, dim], _View.of(scene, start, options.edges)
-    limit = options.degrees_2d if dim == 2 else options.degrees_3d
-    first, second = view.correlator(plan.coarse), view.correlator(plan.fine)
-    shifts = first.shifts_within(options.shift)
-    if dim == 2:
-        trials = [first(turn, scale, shifts) for turn in _turns(dim, limit, plan) for scale in options.scales]
-    else:  # turns are too many to try at every scale, and coarse volumes mind the scale less
-        usual = min(options.scales, key=lambda scale: abs(scale - 1))
-        turned = _distinct(
-            [first(turn, usual, shifts) for turn in _turns(dim, limit, plan)], plan, options.candidates
-        )
-        trials = [
-            max((first(t.degrees, scale, shifts) for scale in options.scales), key=_score) for t in turned
-        ]
-    shifts = second.shifts_within(options.shift)
-
-    def best_of(trials: Iterator[tuple[Array, float]]) -> Trial:
-        return max((second(degrees, scale, shifts) for degrees, scale in trials), key=_score)
-
-    winner = best_of((trial.degrees, trial.scale) for trial in _distinct(trials, plan, options.candidates))
-    for halving in range(1, plan.halvings + 1):
-        for axis in range(len(winner.degrees) + (len(options.scales) > 1)):
-            winner = max(winner, best_of(_beside(winner, axis, plan, halving, limit, options)), key=_score)
+    fine = view.correlator(plan.fine)
+    winner = _refined(_candidates(view.correlator(plan.coarse), dim, plan, options), fine, plan, options)
     if options.edges == "strength" or not scene.target.grid.contains(view.subject).any():
-        return start.then(winner.move)
-    unturned, reach = np.zeros(1), min(_NEAR * view.width, options.shift or np.inf)
-    near = second(unturned, 1, second.shifts_within(reach))
+        return winner.move
+    reach = min(_NEAR * view.width, options.shift or np.inf)
+    near = fine(np.zeros(1), 1, fine.shifts_within(reach))
     far = np.linalg.norm(winner.move(view.subject) - near.move(view.subject), axis=1).mean() > reach
     if winner.score < near.score * (_FAR_LEAD if far else 1):
         winner = near
-    stays = winner.score < max(_CLEAR[dim], _LEAD * view.score_in_place(second))
-    return start if stays else start.then(winner.move)
+    return winner.move if winner.score >= max(_CLEAR[dim], _LEAD * _score_in_place(fine)) else None
+
+
+def _candidates(coarse: Correlator, dim: int, plan: _Plan, options: Search) -> list[Trial]:
+    """The first pass, over the whole range."""
+    shifts, turns = coarse.shifts_within(options.shift), _turns(dim, options.degrees(dim), plan)
+    if dim == 2:
+        trials = [coarse(turn, scale, shifts) for turn in turns for scale in options.scales]
+        return _distinct(trials, plan, options.candidates)
+    # Turns are too many to try at every scale, and coarse volumes mind the scale less.
+    usual = min(options.scales, key=lambda scale: abs(scale - 1))
+    best = _distinct([coarse(turn, usual, shifts) for turn in turns], plan, options.candidates)
+    return [max((coarse(t.degrees, scale, shifts) for scale in options.scales), key=_score) for t in best]
+
+
+def _refined(candidates: list[Trial], fine: Correlator, plan: _Plan, options: Search) -> Trial:
+    """The second pass: from the best candidate, climb along each angle and the scale by shorter steps."""
+    shifts = fine.shifts_within(options.shift)
+    winner = max((fine(trial.degrees, trial.scale, shifts) for trial in candidates), key=_score)
+    limit = options.degrees(len(winner.move.offset))
+    for halving in range(1, plan.halvings + 1):
+        steps = np.array([-1, 1]) / 2**halving
+        for axis in np.eye(len(winner.degrees)):
+            turns = np.clip(winner.degrees + np.outer(steps * plan.degrees, axis), -limit, limit)
+            winner = max(winner, *(fine(turn, winner.scale, shifts) for turn in turns), key=_score)
+        if len(options.scales) > 1:
+            scales = np.clip(winner.scale * 1.1**steps, min(options.scales), max(options.scales)).tolist()
+            winner = max(winner, *(fine(winner.degrees, scale, shifts) for scale in scales), key=_score)
+    return winner
+
+
+def _score_in_place(correlator: Correlator) -> float:
+    """Without a turn, and within the cell or two that a later stage easily makes up."""
+    return correlator(np.zeros(1), 1, correlator.shifts_within(1.5 * correlator.cell)).score
 
 
 def evidence(scene: Scene, transform: Transform) -> float:
@@ -110,7 +119,7 @@ def evidence(scene: Scene, transform: Transform) -> float:
         scene, transform = scene.reversed(), Transform((transform.linearised(scene.source.grid).inverse(),))
     view = _View.of(framed(scene, transform), transform, "direction")
     dim = scene.source.grid.dim
-    return view.score_in_place(view.correlator(_PLANS["direction", dim].fine)) / _CLEAR[dim]
+    return _score_in_place(view.correlator(_PLANS["direction", dim].fine)) / _CLEAR[dim]
 
 
 @dataclass(frozen=True)
@@ -134,10 +143,6 @@ class _View:
             0 if scene.source_mask else source.extent.max() / 4,
         )
         return cls(scene, start, edges, subject, max(np.ptp(subject, axis=0).max(), least))
-
-    def score_in_place(self, correlator: Correlator) -> float:
-        """Without a turn, and within the few cells that a later stage easily makes up."""
-        return correlator(np.zeros(1), 1, correlator.shifts_within(1.5 * correlator.cell)).score
 
     def correlator(self, cells: int) -> Correlator:
         scene, cell = self.scene, self.width / cells
@@ -171,18 +176,3 @@ def _distinct(trials: list[Trial], plan: _Plan, count: int) -> list[Trial]:
         ):
             best.append(trial)
     return best
-
-
-def _beside(
-    trial: Trial, axis: int, plan: _Plan, halving: int, limit: float, options: Search
-) -> Iterator[tuple[Array, float]]:
-    """The trial's two neighbours along one of its angles or, past those, along the scale."""
-    for step in np.array([-1, 1]) / 2**halving:
-        if axis < len(trial.degrees):
-            turned = trial.degrees + np.eye(len(trial.degrees))[axis] * step * plan.degrees
-            yield np.clip(turned, -limit, limit), trial.scale
-        else:
-            yield (
-                trial.degrees,
-                float(np.clip(trial.scale * 1.1**step, min(options.scales), max(options.scales))),
-            )

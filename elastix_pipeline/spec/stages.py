@@ -74,6 +74,9 @@ class Search(_Stage):
     candidates: Count = 3
     edges: Literal["direction", "strength"] = "direction"
 
+    def degrees(self, dim: int) -> float:
+        return self.degrees_2d if dim == 2 else self.degrees_3d
+
 
 class Landmarks(_Stage):
     kind: Literal["landmarks"] = "landmarks"
