@@ -38,9 +38,8 @@ def stock_elastix(recipe: Recipe) -> Solver:
         maps.SetParameter("WriteResultImage", "false")
 
     def solve(source: Image, target: Image) -> Mapping:
-        registration = itk.ElastixRegistrationMethod.New(
-            to_itk(source), to_itk(target), parameter_object=maps
-        )
+        fixed, moving = to_itk(source), to_itk(target)  # views, which must outlive the registration
+        registration = itk.ElastixRegistrationMethod.New(fixed, moving, parameter_object=maps)
         registration.Update()
         return lambda points: np.array(
             list(map(registration.GetCombinationTransform().TransformPoint, points.tolist()))
