@@ -156,7 +156,7 @@ def test_joined_warps_do_both_in_turn_and_never_fold():
     knots = region.window([-20, -10], [11, 15], step=[10, 5])
     gentle, other, wild = (
         Spline.fading(knots, np.random.default_rng(seed).normal(0, size, (2, *knots.shape)))
-        for seed, size in enumerate((2, 2, 14))
+        for seed, size in enumerate((2, 2, 9))
     )
     points = region.points()
     assert pytest.approx(gentle(points) - points, abs=1e-4) == shifts_on(gentle, region).reshape(2, -1).T

@@ -63,9 +63,13 @@ def _guesses(voxels: Array, span: float) -> Iterator[Array]:
     corners = np.sort(voxels[np.ix_(*[[0, -1]] * voxels.ndim)], axis=None)
     levels = dict.fromkeys(corners[[0, len(corners) // 2]].tolist())  # some corners may be in the field
     for share, level in itertools.product(_FLATNESS, levels):
+        apart = np.abs(voxels - level)
+        differs = apart > share * span
         # Noisy air beside a part of the scalp is nearly flat and round too, but does not lie on all sides.
-        if share == _FLATNESS[0] or np.mean(np.abs(corners - level) <= share * span) >= 0.75:
-            yield np.abs(voxels - level) > share * span
+        surrounds = share == _FLATNESS[0] or np.mean(np.abs(corners - level) <= share * span) >= 0.75
+        # Tissue round a bright disc may stay within the tolerance, but not mostly near one level.
+        if surrounds and np.median(apart[~differs]) < 0.025 * span:
+            yield differs
 
 
 def _thumbnail(image: Image) -> Image:

@@ -5,12 +5,12 @@ from scipy import ndimage
 
 from ..geometry import Array, Image, Transform
 from .edges import unit_gradients
-from .foreground import foreground
+from .foreground import occupied
 from .levels import framed, warped
 from .scene import Scene
 
 _REVERSED, _UNEVEN = 0.3, 0.25
-"""The limits of one contrast, at which real pairs reached 0.18 and 0.17."""
+"""The limits of one contrast, at which real pairs reached 0.22 and 0.18."""
 
 
 def count_contrasts(scene: Scene, start: Transform) -> int:
@@ -30,7 +30,7 @@ def count_contrasts(scene: Scene, start: Transform) -> int:
     products = (ours * theirs).sum(axis=0)
     parallel = pooled(products**2)
     most = np.sqrt(pooled((ours**2).sum(axis=0) ** 2) * pooled((theirs**2).sum(axis=0) ** 2))
-    subject = inside & foreground(source) & foreground(target)
+    subject = inside & occupied(source).voxels & occupied(target).voxels
     subject = subject if subject.any() else inside
     weights = (parallel / (most + 0.02))[subject].astype(float) ** 5 + 1e-30
 
