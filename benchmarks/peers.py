@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from elastix_pipeline.formats.itk_images import from_simple_itk, simple_itk, to_simple_itk
-from elastix_pipeline.geometry import Array, Image
+from elastix_pipeline.geometry import Array, Image, Stack
 from elastix_pipeline.methods.elastix import to_itk
 
 Recipe = Literal["q2", "q3", "rigid", "affine", "deformable"]
@@ -38,7 +38,7 @@ def stock_elastix(recipe: Recipe) -> Solver:
         maps.SetParameter("WriteResultImage", "false")
 
     def solve(source: Image, target: Image) -> Mapping:
-        fixed, moving = to_itk(source), to_itk(target)  # views, which must outlive the registration
+        fixed, moving = (to_itk(Stack.holding(image)) for image in (source, target))
         registration = itk.ElastixRegistrationMethod.New(fixed, moving, parameter_object=maps)
         registration.Update()
         return lambda points: np.array(
@@ -98,7 +98,7 @@ def _displacing(field: object) -> Mapping:
     """From a SimpleITK image of LPS shifts."""
     sitk = simple_itk()
     parts = [
-        Image(*from_simple_itk(sitk.VectorIndexSelectionCast(field, axis)))
+        from_simple_itk(sitk.VectorIndexSelectionCast(field, axis)).image()
         for axis in range(sitk.Image.GetDimension(field))
     ]
     return lambda points: points + np.transpose([part.sample(points, fill=None) for part in parts])

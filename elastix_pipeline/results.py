@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from .geometry import Array, Grid, Points, Space, Transform
+from .geometry.points import Ruler
 from .spec import Spec
 
 Status = Literal["ok", "suspect", "failed"]
@@ -59,6 +60,9 @@ class PairResult:
     """The keypoints on the source and on the target, as LPS positions."""
     names: tuple[str, ...] | None = None
     space: Space = "lps"
+    ruler: Ruler = "plain"
+    background: float = 0.0
+    """What lies round the subject in the target."""
 
     # The score, where there are answers.
     errors: Array | None = None
@@ -72,7 +76,7 @@ class PairResult:
         """The mapped keypoints, in the kind of space that they came in."""
         if self.mapped is None or self.target is None:
             return None
-        return Points(self.mapped, self.space, self.names).moved_to(self.mapped, self.target)
+        return Points(self.mapped, self.space, self.names, self.ruler).moved_to(self.mapped, self.target)
 
 
 @dataclass(frozen=True)

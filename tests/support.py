@@ -125,3 +125,14 @@ def write_dicom(folder, image, series="1.2.3", names=None):
             piece.SetMetaData(tag, value)
         writer.SetFileName(str(folder / f"{series}-{names[k] if names is not None else k}.dcm"))
         writer.Execute(piece)
+
+
+def fitted(cli, source, target, shift, *options):
+    """Register into `out` by an exact shift, so that only reading and writing are on trial."""
+    here = np.full((1, len(shift)), 0.1)
+    write_points("here.csv", here)
+    write_points("there.csv", here + shift)
+    landmarks = ["--source-landmarks", "here.csv", "--target-landmarks", "there.csv"]
+    only = ["stages=[landmarks: {model: translation}]", "fallback=null", "check.enabled=false"]
+    settings = [word for setting in only for word in ("--set", setting)]
+    return cli("register", source, target, *landmarks, *settings, *options, "--out", "out", "--no-report")

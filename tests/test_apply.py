@@ -1,6 +1,7 @@
 """Stored transforms: applied, inverted, and read by other programs."""
 
 import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -84,19 +85,31 @@ def test_simpleitk_reads_the_exports(registered):
         assert points @ matrix[:3, :3].T + matrix[:3, 3] == pytest.approx(found.map_points(points), abs=1e-3)
 
 
-def test_transformix_reads_the_exports(registered):
-    out, points, _ = registered
+def transformed(points, folder, program):
+    last = max(Path(folder).glob("TransformParameters.*"))
     itk, dim = elastix.load(), points.shape[1]
     np.savetxt("in.txt", points, header=f"point\n{len(points)}", comments="")
-    image = itk.image_from_array(np.zeros((4,) * dim, np.float32))
-    transformix = itk.TransformixFilter[type(image)].New()
-    transformix.SetMovingImage(image)
-    transformix.SetTransformParameterFileName(str(max((out / "transform").glob("TransformParameters.*"))))
-    transformix.SetFixedPointSetFileName("in.txt")
-    transformix.SetOutputDirectory(".")
-    transformix.Update()
+    if program == "wheel":
+        image = itk.image_from_array(np.zeros((4,) * dim, np.float32))
+        transformix = itk.TransformixFilter[type(image)].New()
+        transformix.SetMovingImage(image)
+        transformix.SetTransformParameterFileName(str(last))
+        transformix.SetFixedPointSetFileName("in.txt")
+        transformix.SetOutputDirectory(".")
+        transformix.Update()
+    elif shutil.which("transformix"):
+        subprocess.run(["transformix", "-def", "in.txt", "-out", ".", "-tp", last], check=True)
+    else:
+        pytest.skip("transformix is not on the path")
     lines = Path("outputpoints.txt").read_text().splitlines()
-    found = np.array([line.split("OutputPoint = [")[1].split("]")[0].split() for line in lines], float)
+    return np.array([line.split("OutputPoint = [")[1].split("]")[0].split() for line in lines], float)
+
+
+@pytest.mark.parametrize("program", ["wheel", "installed"])
+def test_transformix_reads_the_exports_from_any_folder(registered, program):
+    out, points, _ = registered
+    ep.register(np.eye(9), np.eye(9), overrides={"stages": [{"steps": {"all": [{"scale": 2}]}}]}).export(".")
+    found = transformed(points, out / "transform", program)
     assert found == pytest.approx(ep.load(out).map_points(points), abs=1e-3)
 
 
@@ -112,3 +125,16 @@ def test_an_itk_image_comes_back_as_one(brain_slice):
 def test_the_input_is_never_overwritten(cli, registered):
     write_points("in.csv", registered[1])
     assert "overwrite" in cli("apply", registered[0], "--points", "in.csv", "--out", "in.csv", status=2)
+
+
+def test_a_chain_of_warps_is_not_confused_with_another_in_the_working_directory(brain_slice):
+    warp = {
+        "elastix": "adaptive-bspline",
+        "adapt": {"coarsest": 99},
+        "with": {"MaximumNumberOfIterations": 20},
+    }
+    overrides, image = {"stages": [warp, warp], "fallback": None, "check.enabled": False}, brain_slice[0]
+    ep.register(image, np.roll(image, -2, 1), overrides=overrides).export(".")
+    found, points = ep.register(image, np.roll(image, 2, 1), overrides=overrides), central_points(image.shape)
+    found.export("ours")
+    assert transformed(points, "ours", "wheel") == pytest.approx(found.map_points(points), abs=1e-3)

@@ -39,7 +39,7 @@ def test_dicom_slices_are_ordered_by_position():
 def test_several_dicom_series_and_missing_slices_are_refused():
     write_dicom(Path("gap"), OBLIQUE)
     Path("gap/1.2.3-2.dcm").unlink()
-    with pytest.raises(InputError, match="missing or repeated"):
+    with pytest.raises(InputError, match="some are missing"):
         read_image(Path("gap"))
     for series in ("1.2.3", "1.2.4"):
         write_dicom(Path("two"), OBLIQUE, series)
@@ -104,7 +104,8 @@ HUGE_META = "NDims = 3\nDimSize = 9000 9000 9000\nElementType = MET_FLOAT\nEleme
 @pytest.mark.parametrize(
     ("name", "write", "cause"),
     [
-        ("a.nii", lambda p: nib.save(nib.Nifti1Image(np.ones((5, 5, 5, 3)), np.eye(4)), p), "4D"),
+        ("a.nii", lambda p: nib.save(nib.Nifti1Image(np.ones((5, 5, 5, 3)), np.eye(4)), p), "dataset.frame"),
+        ("a.npy", lambda p: np.save(p, np.ones((5, 5, 5, 5))), "does not say what its axes are"),
         ("a.nii", huge_nifti, "over the limit"),
         ("a.mha", lambda p: Path(p).write_text(HUGE_META), "over the limit"),
         ("a.npy", lambda p: np.save(p, np.array([{}, {}])), "object values"),

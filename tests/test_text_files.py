@@ -16,8 +16,10 @@ from elastix_pipeline.formats.documents import parse_json, parse_yaml
 from elastix_pipeline.formats.elastix_files import parameter_text, parse_parameters, words
 from elastix_pipeline.formats.files import safe_name
 from elastix_pipeline.formats.points import parse_points, read_points
+from elastix_pipeline.geometry import Grid
 from elastix_pipeline.spec.model import DatasetOptions
 
+PICTURE = Grid.regular((64, 64))
 POINTS = [[1.5, -2.25], [30.0, 4.0]]
 MARKUPS = {"coordinateSystem": "RAS", "controlPoints": [{"position": [*p, 0]} for p in POINTS]}
 FCSV = (
@@ -46,24 +48,24 @@ FCSV = (
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
 def test_point_files_read_alike(name, text, space, encoding):
     Path(name).write_bytes(text.encode(encoding))
-    points = read_points(Path(name), 2)
+    points = read_points(Path(name), PICTURE)
     assert (points.coordinates.tolist(), points.space) == (POINTS, space)
 
 
 @pytest.mark.parametrize(("name", "encoding"), [("épine", "cp1252"), ("前交連", "cp932"), ("007", "utf-8")])
 def test_names_stay_text(name, encoding, caplog):
     Path("p.csv").write_bytes(f"name,x,y\n{name},1,2\n".encode(encoding))
-    assert read_points(Path("p.csv"), 2).names == (name,)
+    assert read_points(Path("p.csv"), PICTURE).names == (name,)
     assert not caplog.text
 
 
 @pytest.mark.parametrize("name", ["Ленера".encode("cp1251"), "épine".encode() + b" \xe9"])
 def test_another_encoding_draws_a_warning_where_its_text_is_used(name, caplog):
     Path("p.csv").write_bytes(b"x,y,note\n1,2," + name + b"\n")
-    read_points(Path("p.csv"), 2)
+    read_points(Path("p.csv"), PICTURE)
     assert not caplog.text
     Path("p.csv").write_bytes(b"x,y,name\n1,2," + name + b"\n")
-    read_points(Path("p.csv"), 2)
+    read_points(Path("p.csv"), PICTURE)
     assert "p.csv: read as Windows-1252" in caplog.text
 
 
@@ -88,7 +90,7 @@ def test_a_keypoint_id_may_be_written_as_a_decimal():
 def test_what_could_be_misread_is_refused(text, cause):
     Path("p.csv").write_text(text)
     with pytest.raises(InputError, match=f"p.csv.*{cause}"):
-        read_points(Path("p.csv"), 2)
+        read_points(Path("p.csv"), PICTURE)
 
 
 @given(
@@ -118,7 +120,8 @@ def test_any_parameter_file_reads_back(parameters):
 def test_parsers_refuse_only_with_a_message(text):
     for suffix in (".csv", ".fcsv", ".json"):
         with contextlib.suppress(InputError):
-            rows = np.array(parse_points(text, suffix, 2).rows)
+            Path(f"p{suffix}").write_text(text, "utf-8")
+            rows = read_points(Path(f"p{suffix}"), PICTURE).coordinates
             assert rows.shape[1] == 2 and np.isfinite(rows).all()
     for parse in (parse_yaml, parse_json, parse_parameters):
         with contextlib.suppress(InputError):

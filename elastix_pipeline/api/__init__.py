@@ -1,6 +1,6 @@
 """Every command as a function. The package root exports the public ones, and the command line calls all."""
 
-from .alignment import Alignment
+from ..cohort.alignment import Alignment, Resampling
 from .files import apply_to_image, apply_to_points, register_files
 from .registration import Registration, load, register
 from .review import compare, draw, score
@@ -11,6 +11,7 @@ from .sweeps import sweep
 __all__ = [
     "Alignment",
     "Registration",
+    "Resampling",
     "Run",
     "apply_to_image",
     "apply_to_points",

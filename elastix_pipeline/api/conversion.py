@@ -6,34 +6,41 @@ from typing import Any
 
 import numpy as np
 
+from ..datasets.loading import Given
 from ..datasets.model import ImageFile
 from ..errors import InputError
 from ..formats import itk_images
-from ..formats.images import as_image
-from ..geometry import Grid, Image
+from ..formats.images import bare, checked
+from ..geometry import Side, Stack
 from ..methods import elastix
 from ..spec.model import DatasetOptions
 
 
-def to_image(given: Any, role: str, options: DatasetOptions, *, labels: bool = False) -> Image:
-    if isinstance(given, str | PathLike):
-        return ImageFile(Path(given), options.spacing, options.slice).read(labels=labels)
-    grid: Grid | None = None
-    if _library(given) == "SimpleITK":
-        given, grid = itk_images.from_simple_itk(given)
-    elif _library(given) == "itk":
-        given, grid = elastix.from_itk(given)
+def as_given(image: Any, role: str, side: Side, options: DatasetOptions, *, labels: bool = False) -> Given:
+    is_path = isinstance(image, str | PathLike)
+    file = ImageFile.of(Path(image if is_path else ""), options, side)
+    if is_path:
+        return Given.read(file, labels=labels)
     try:
-        return as_image(np.asarray(given), grid, spacing=options.spacing, labels=labels)
+        return Given(checked(_stack(image), options.spacing), f"the {role}", file.channel, file.frame)
     except InputError as error:
         raise InputError(f"the {role}: {error}") from None
 
 
-def like(given: Any, image: Image) -> Any:
-    """`image` as the kind of object that `given` is; for a path, an array."""
+def like(given: Any, stack: Stack) -> Any:
+    """`stack` as the kind of object that `given` is; for a path, an array."""
     if _library(given) == "SimpleITK":
-        return itk_images.to_simple_itk(image.voxels, image.grid)
-    return elastix.to_itk(image) if _library(given) == "itk" else image.voxels
+        return itk_images.stack_to_simple_itk(stack, stack.grid)
+    return elastix.to_itk(stack) if _library(given) == "itk" else stack.channels_last()
+
+
+def _stack(image: Any) -> Stack:
+    if _library(image) == "SimpleITK":
+        return itk_images.from_simple_itk(image)
+    if _library(image) == "itk":
+        voxels, grid = elastix.from_itk(image)
+        return itk_images.itk_stack(voxels, image.GetImageDimension(), grid)
+    return bare(np.asarray(image))
 
 
 def _library(given: Any) -> str:

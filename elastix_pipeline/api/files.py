@@ -4,21 +4,21 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..cohort.alignment import Alignment, Resampling, opposite
 from ..cohort.session import open_session
 from ..datasets.loading import load_pair, load_points
 from ..datasets.manifest import open_manifest
 from ..errors import InputError
-from ..formats import pictures
+from ..formats import pictures, tiff
 from ..formats.files import stem, write_text
-from ..formats.images import write_image
+from ..formats.image_writing import require_writable, write_stack
 from ..formats.points import points_text
 from ..formats.tables import csv_text
-from ..geometry import Image, Space
+from ..geometry import Side, Space
 from ..spec import load_spec
 from ..storage.claim import claimed
 from ..storage.keys import make_key
-from .alignment import Alignment, Side
-from .conversion import to_image
+from .conversion import as_given
 from .runs import Run, finish
 
 
@@ -39,41 +39,48 @@ def register_files(
         run = finish(session, stem(Path(spec)), report=report)
         if run.summary["failed"]:
             return run, 0.0
-        alignment, source, target = Alignment.stored(out, None), files["source"], files["target"]
-        suffix = (
-            ".png" if alignment.source.dim == 2 and _is_photo(source) and _is_photo(target) else ".nii.gz"
-        )
-        residual = apply_to_image(alignment, source, "target", out / f"source_on_target{suffix}")
-        apply_to_image(alignment, target, "source", out / f"target_on_source{suffix}")
+        alignment = Alignment.stored(out, None)
+        residual = _write_overlay(alignment, files, "target", out)
+        _write_overlay(alignment, files, "source", out)
         alignment.export(out / "transform")
     return run, residual
+
+
+def _write_overlay(alignment: Alignment, files: Mapping[str, Path], to: Side, out: Path) -> float:
+    """As a PNG between two photographs, and else as NIfTI; a TIFF also gives a TIFF."""
+    own, suffixes = opposite(to), {files[side].suffix.lower() for side in ("source", "target")}
+    given = as_given(files[own], own, own, alignment.spec.dataset)
+    moved, residual = alignment.move_image(given, to, Resampling())
+    photos = moved.grid.dim == 2 and suffixes <= set(pictures.SUFFIXES) and moved.voxels.dtype.kind == "u"
+    write_stack(out / f"{own}_on_{to}{'.png' if photos else '.nii.gz'}", moved, like=files[to])
+    if files[own].suffix.lower() in tiff.SUFFIXES:
+        write_stack(out / f"{own}_on_{to}.tif", moved)
+    return residual
 
 
 def apply_to_points(alignment: Alignment, path: Path, to: Side, out: Path, space: Space | None) -> float:
     """Write the moved points, and return the inversion's residual."""
     _require_another_file(path, out)
-    points = load_points(path, alignment.ends(to)[0], space or alignment.options.points)
-    moved, residual = alignment.move_points(points, to)
-    write_text(out, points_text(moved))
+    (own, other), usual = alignment.ends(to), alignment.spec.dataset.points
+    moved, residual = alignment.move_points(load_points(path, own, space or usual, opposite(to)), to)
+    write_text(out, points_text(moved, other, out.name, assumed=usual))
     return residual
 
 
-def apply_to_image(alignment: Alignment, path: Path, to: Side, out: Path, *, labels: bool = False) -> float:
-    """Write the resampled image, and return the inversion's residual. Pictures keep their colour."""
-    _require_another_file(path, out)
-    image = to_image(path, "image", alignment.options, labels=labels)
-    colours = pictures.read_colours(path) if not labels and _is_photo(path) and _is_photo(out) else []
-    channels = [Image(channel, image.grid) for channel in colours] or [image]
-    moved, residual = alignment.move_images(channels, to, labels=labels)
-    if colours:
-        pictures.write_colours(out, [channel.voxels for channel in moved])
-    else:
-        write_image(out, moved[0], exact=labels)
+def apply_to_image(
+    alignment: Alignment, path: Path, to: Side, out: Path, how: Resampling, like: Path | None = None
+) -> float:
+    """Write the resampled image, on the grid of `like` if given, and return the inversion's residual."""
+    require_writable(out)
+    for given in filter(None, (path, like)):
+        _require_another_file(given, out)
+    options = alignment.spec.dataset
+    grid = alignment.grid_of(as_given(like, "image", to, options), to) if like else None
+    image = as_given(path, "image", opposite(to), options, labels=how.labels)
+    moved, residual = alignment.move_image(image, to, how, grid)
+    del image  # a large picture's memory is needed for the encoder
+    write_stack(out, moved, like=like, exact=how.labels)
     return residual
-
-
-def _is_photo(path: Path) -> bool:
-    return path.suffix.lower() in (".png", ".jpg", ".jpeg")
 
 
 def _require_another_file(path: Path, out: Path) -> None:

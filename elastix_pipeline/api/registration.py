@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..cohort.alignment import Alignment, Resampling, opposite
 from ..datasets.loading import make_scene
 from ..errors import InputError
-from ..geometry import Array, Image, Points, Space
+from ..geometry import Array, Points, Side, Space
+from ..geometry.resampling import Interpolation
 from ..pipeline import register_pair
 from ..spec import load_spec
-from .alignment import Alignment, Side
-from .conversion import like, to_image
+from . import conversion
 from .runs import AnyPath
 
 
@@ -36,8 +37,7 @@ class Registration:
     @property
     def matrix(self) -> Array | None:
         """The 4×4 matrix from source to target LPS positions; None for a warp."""
-        transform = self._alignment.transform
-        return transform.linearised(self._alignment.source).matrix if transform.is_linear else None
+        return self._alignment.matrix
 
     def map_points(self, points: ArrayLike, *, to: Side = "target", space: Space = "lps") -> Array:
         """Take points, one a row, to the `to` image from the other. They stay in their kind of `space`."""
@@ -47,14 +47,27 @@ class Registration:
         """The most by which these target points miss themselves, once taken to the source and back."""
         return self._alignment.move_points(self._points(points, space), "source")[1]
 
-    def resample(self, image: Any, *, to: Side = "target", labels: bool = False) -> Any:
-        """An image of the other side, on the `to` image's grid. Label maps get no new values.
+    def resample(
+        self,
+        image: Any,
+        *,
+        to: Side = "target",
+        labels: bool = False,
+        interpolation: Interpolation | None = None,
+        fill: float | None = None,
+        like: Any = None,
+    ) -> Any:
+        """An image of the other side, on the grid of the `to` image or of `like`. Labels get no new values.
 
-        An ITK or SimpleITK image gives one of the same kind; a path or an array gives an array.
+        An ITK or SimpleITK image gives one of the same kind. A path or an array gives an array, with any
+        time points first and any channels last. `fill` is for what lies outside: by default, the background.
         """
-        given = to_image(image, "image", self._alignment.options, labels=labels)
-        (moved,), _ = self._alignment.move_images([given], to, labels=labels)
-        return like(image, moved)
+        alignment, how = self._alignment, Resampling(labels, interpolation, fill)
+        options, grid = alignment.spec.dataset, None
+        if like is not None:
+            grid = alignment.grid_of(conversion.as_given(like, "image 'like'", to, options), to)
+        given = conversion.as_given(image, "image", opposite(to), options, labels=labels)
+        return conversion.like(image, alignment.move_image(given, to, how, grid)[0])
 
     def export(self, folder: AnyPath) -> None:
         """Write the transform for transformix, ITK and 3D Slicer; docs/coordinates.md lists the files."""
@@ -84,23 +97,21 @@ def register(
     """
     loaded = load_spec(Path(spec) if isinstance(spec, PathLike) else spec, overrides)
     roles = {"source": source, "target": target, "source_mask": source_mask, "target_mask": target_mask}
-    given = {role: value for role, value in roles.items() if value is not None}
-    images = {role: to_image(value, role, loaded.dataset) for role, value in given.items()}
-    for side in ("source", "target"):
-        mask = images.get(f"{side}_mask")
-        if mask and not mask.grid.in_mm and mask.grid.size == images[side].grid.size:
-            images[f"{side}_mask"] = Image(mask.voxels, images[side].grid)
     scene = make_scene(
-        images, {r: str(v) if isinstance(v, str | PathLike) else f"the {r}" for r, v in given.items()}
+        {
+            role: conversion.as_given(image, role, "source" if "source" in role else "target", loaded.dataset)
+            for role, image in roles.items()
+            if image is not None
+        }
     )
-    dim = scene.source.grid.dim
+    ours, theirs = scene.source.grid, scene.target.grid
     if landmarks is not None:
-        here, there = (_rows(side, dim, "landmarks") for side in landmarks)
-        Points(here).match(Points(there))
-        scene = replace(scene, landmarks=(here, there))
+        here, there = (Points(_rows(side, ours.dim, "landmarks")) for side in landmarks)
+        here.match(there)
+        scene = replace(scene, landmarks=(here.world(ours), there.world(theirs)))
     if points is not None:
-        scene = replace(scene, keypoints=_rows(points, dim, "points"))
-    return Registration(Alignment.of(register_pair(loaded, scene), loaded.dataset))
+        scene = replace(scene, keypoints=Points(_rows(points, ours.dim, "points")).world(ours))
+    return Registration(Alignment.of(register_pair(loaded, scene), loaded))
 
 
 def load(folder: AnyPath, pair: str | None = None) -> Registration:

@@ -22,6 +22,12 @@ class PointSpace(enum.StrEnum):
     voxels = "index"
 
 
+class Interpolation(enum.StrEnum):
+    nearest = "nearest"
+    linear = "linear"
+    cubic = "cubic"
+
+
 def register(
     source: Annotated[Path, typer.Argument(help="The image on which points are given.")],
     target: Annotated[Path, typer.Argument(help="The image on which they are sought.")],
@@ -71,19 +77,33 @@ def apply(
     to: Annotated[To, typer.Option(help="The side that the input goes to, from the other.")] = To.target,
     pair: Annotated[str | None, typer.Option("--id", help="The pair, if the run has several.")] = None,
     space: Annotated[PointSpace | None, typer.Option(help="For points whose file states none.")] = None,
+    like: Annotated[
+        Path | None, typer.Option(help="An image of the --to side, whose grid to write on.")
+    ] = None,
+    interpolation: Annotated[Interpolation | None, typer.Option(help="Default: linear.")] = None,
+    fill: Annotated[
+        float | None, typer.Option(help="For what lies outside. Default: the background.")
+    ] = None,
 ) -> None:
     """Apply a stored transform to more points, images or labels."""
     from .. import api
 
     if sum(map(bool, (points, image, labels, export))) != 1:
         raise InputError("give exactly one of --points, --image, --labels and --export.")
+    if not (image or labels) and (like or interpolation or fill is not None):
+        raise InputError(
+            "--like, --interpolation and --fill act only on --image or --labels. Leave them out."
+        )
+    if space and not points:
+        raise InputError("--space acts only on --points. Leave it out.")
     stored, residual = api.Alignment.stored(folder, pair), 0.0
     if stored.result.status == "suspect":
         say(f"This registration is suspect: {stored.result.message}")
     if points:
         residual = api.apply_to_points(stored, points, to.value, out, space.value if space else None)
     elif path := image or labels:
-        residual = api.apply_to_image(stored, path, to.value, out, labels=bool(labels))
+        how = api.Resampling(bool(labels), interpolation.value if interpolation else None, fill)
+        residual = api.apply_to_image(stored, path, to.value, out, how, like)
     else:
         stored.export(out)
     if not export and bool(points) == (to is To.source):

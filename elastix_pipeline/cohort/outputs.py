@@ -41,8 +41,9 @@ def _contents(run: RunResult, dataset: Dataset) -> dict[str, str | Path]:
         files["keypoints_target.json"] = dataset.keypoints.text_with(moved)
     else:
         for pair in run.pairs:
-            if pair.points and pair.status != "failed":
-                files[f"points/{safe_name(pair.id)}.csv"] = points_text(pair.points)
+            if pair.points and pair.target and pair.status != "failed":
+                text = points_text(pair.points, pair.target, assumed=run.spec.dataset.points)
+                files[f"points/{safe_name(pair.id)}.csv"] = text
     for subject in run.subjects:
         files |= {f"{kind}/{safe_name(subject.id)}.nii.gz": path for kind, path in subject.maps.items()}
     files["summary.json"] = json.dumps(summary_json(run.summary), indent=2) + "\n"

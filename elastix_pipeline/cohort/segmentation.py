@@ -7,10 +7,11 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 
+from ..datasets.loading import load_labels
 from ..datasets.model import Dataset, Labelled
 from ..errors import InputError
 from ..evaluation.overlap import overlaps
-from ..formats.images import write_image
+from ..formats.image_writing import write_image
 from ..methods.fusion import carry, fuse
 from ..results import Overlap, PairResult, SubjectResult
 from ..spec import Spec
@@ -31,10 +32,11 @@ def require_sound_labels(dataset: Dataset, store: Store) -> None:
         if item.labels and not store.get(entry):
             try:
                 image = item.image.read().grid
-                labels = item.labels.read(labels=True).grid
+                stack = item.labels.stack(labels=True)
             except InputError:
                 continue  # a broken file fails its own pairs or subject, and says why there
-            if not image.matches(labels):
+            labels = stack.grid
+            if not (image.matches(labels) if stack.placed else image.size == labels.size):
                 raise InputError(
                     f"{item.labels.path} ({labels}) is not on the grid of {item.image.path} ({image}). "
                     "Resample the labels onto their image, by nearest neighbour."
@@ -96,20 +98,24 @@ class _Ballot:
         carried, unread = [], {}
         for atlas, listed in self.counted:
             registration = load_pair_result(self.store, listed.id, listed.key)
-            assert registration and registration.transform and atlas.labels
+            assert registration and registration.transform and registration.source and registration.target
+            assert atlas.labels
             try:
-                look, labels = atlas.image.read(), atlas.labels.read(labels=True)
+                look = atlas.image.read()
+                labels = load_labels(atlas.labels, look.grid)
             except InputError as error:
                 unread[atlas.id] = str(error)
                 continue
-            carried += carry(look, labels, registration.transform, image.grid, self.options)
+            # Each pair has a world of its own, where pictures differ in pixel size.
+            ends = (registration.source, image.grid), (registration.target, look.grid)
+            carried += carry(look, labels, registration.transform.restated(*ends), image.grid, self.options)
         if not carried:
             raise InputError(next(iter(unread.values())))
         labels, confidence = fuse(image, carried, self.options)
         write_image(self.maps["labels"], labels, like=self.subject.image.path)
         write_image(self.maps["confidence"], confidence, like=self.subject.image.path)
         seconds = time.perf_counter() - began
-        scores = overlaps(labels, self.subject.labels.read(labels=True)) if self.subject.labels else []
+        scores = overlaps(labels, load_labels(self.subject.labels, image.grid)) if self.subject.labels else []
         stored = {"overlaps": list(map(asdict, scores)), "seconds": seconds, "unread": unread}
         self.store.put(self.entry, {**stored, "digests": self._digests()})
 

@@ -26,7 +26,7 @@ def process(pair: Pair, spec: Spec, store: Store, key: str) -> None:
         save_pair(store, replace(blank, message=str(error)))
         return
     if points:
-        blank = replace(blank, names=points.names, space=points.space)
+        blank = replace(blank, names=points.names, space=points.space, ruler=points.ruler)
     images = scene.source, scene.target, scene.source_mask, scene.target_mask
     journal = _StoredJournal(store, StageKeys(spec, pair.id, images, scene.keypoints, scene.landmarks), blank)
     result = register_pair(spec, scene, journal)
@@ -52,4 +52,5 @@ class _StoredJournal(Journal):
 
     def checkpoint(self, so_far: PairResult) -> None:
         blank = self._blank
-        save_pair(self._store, replace(so_far, key=blank.key, names=blank.names, space=blank.space))
+        given = {name: getattr(blank, name) for name in ("key", "names", "space", "ruler")}
+        save_pair(self._store, replace(so_far, **given))

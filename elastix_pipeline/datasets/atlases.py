@@ -3,20 +3,21 @@
 from pathlib import Path
 
 from ..errors import InputError
-from ..formats.files import existing, folded, stem, visible
-from ..formats.images import SUFFIXES
+from ..formats.files import existing, folded, stem
+from ..formats.images import images_in
+from ..geometry import Side
 from ..spec.model import DatasetOptions
 from .model import Dataset, ImageFile, Labelled, Pair
 
 
 def open_atlases(folder: Path, options: DatasetOptions) -> Dataset:
-    atlases = _group(existing(folder / "atlases"), options, labels_required=True)
+    atlases = _group(existing(folder / "atlases"), options, "target")
     if options.leave_one_out:
         if len(atlases) < 2:
             raise InputError(f"{folder / 'atlases'}: leave-one-out needs at least two atlases. Add more.")
         subjects = atlases
     else:
-        subjects = _group(existing(folder / "subjects"), options, labels_required=False)
+        subjects = _group(existing(folder / "subjects"), options, "source")
     pairs, used = [], {}
     for subject in subjects:
         for atlas in atlases:
@@ -27,7 +28,8 @@ def open_atlases(folder: Path, options: DatasetOptions) -> Dataset:
     return Dataset("atlases", folder, tuple(pairs), subjects=tuple(subjects), atlases=used)
 
 
-def _group(folder: Path, options: DatasetOptions, *, labels_required: bool) -> list[Labelled]:
+def _group(folder: Path, options: DatasetOptions, side: Side) -> list[Labelled]:
+    labels_required = side == "target"
     images, labels = (_by_name(existing(folder / part)) for part in ("images", "labels"))
     if not images:
         remedy = "" if labels_required else ", or pass --leave-one-out to test the atlases on each other"
@@ -44,7 +46,7 @@ def _group(folder: Path, options: DatasetOptions, *, labels_required: bool) -> l
         )
 
     def file(path: Path) -> ImageFile:
-        return ImageFile(path, options.spacing, options.slice)
+        return ImageFile.of(path, options, side)
 
     return [
         Labelled(stem(p), file(p), file(labels[name]) if name in labels else None)
@@ -54,10 +56,8 @@ def _group(folder: Path, options: DatasetOptions, *, labels_required: bool) -> l
 
 def _by_name(folder: Path) -> dict[str, Path]:
     found: dict[str, Path] = {}
-    for path in visible(folder) if folder.is_dir() else ():
-        if (path.is_dir() or path.name.lower().endswith(SUFFIXES)) and found.setdefault(
-            folded(stem(path)), path
-        ) != path:
+    for path in images_in(folder) if folder.is_dir() else ():
+        if found.setdefault(folded(stem(path)), path) != path:
             raise InputError(
                 f"{path} and {found[folded(stem(path))].name} have the same id. Rename or remove one."
             )

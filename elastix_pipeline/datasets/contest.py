@@ -17,6 +17,10 @@ _SIDES = ("source", "target")
 
 
 def open_contest(folder: Path, options: DatasetOptions) -> Dataset:
+    if options.channel is not None or options.frame is not None:
+        raise InputError(
+            f"{folder}: its images have no channels or frames. Unset dataset.channel and .frame."
+        )
     path = next(file for name in SOURCE_FILES if (file := existing(folder / name)).is_file())
     slices = existing(folder / "images_source")
     keypoints = read_keypoints(

@@ -1,18 +1,41 @@
 """Reading one pair into memory, and refusing what no method could use."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
 from ..formats.points import read_points
-from ..geometry import Array, Grid, Image, Points, Space
+from ..geometry import Array, Grid, Image, Points, Side, Space, Stack
+from ..geometry.placing import in_one_world, placed
 from ..methods.scene import Scene
 from .model import ImageFile, Pair
 
 _SPACE_NAMES: dict[Space, str] = {"lps": "LPS mm", "ras": "RAS mm", "index": "voxel indices"}
+
+
+@dataclass(frozen=True)
+class Given:
+    """An image as it was handed over, with what to call it in messages and what to take from it."""
+
+    stack: Stack
+    name: str
+    channel: int | str | None = None
+    frame: int | None = None
+
+    @classmethod
+    def read(cls, file: ImageFile, *, labels: bool = False) -> "Given":
+        return cls(file.stack(labels=labels), str(file.path), file.channel, file.frame)
+
+    @contextlib.contextmanager
+    def named(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
 
 
 def load_pair(pair: Pair) -> tuple[Scene, Points | None]:
@@ -22,18 +45,14 @@ def load_pair(pair: Pair) -> tuple[Scene, Points | None]:
     if not pair.images and isinstance(pair.points, Points):
         blank = Image(np.zeros((2, 2), np.float32), Grid.regular((2, 2)))
         return Scene(blank, blank, keypoints=pair.points.coordinates, id=pair.id), pair.points
-    images = {role: file.read() for role, file in pair.images.items()}
-    scene = replace(
-        make_scene(images, {role: str(file.path) for role, file in pair.images.items()}), id=pair.id
-    )
+    scene = replace(make_scene({role: Given.read(file) for role, file in pair.images.items()}), id=pair.id)
     source, target = scene.source.grid, scene.target.grid
     points = None if pair.points is None else load_points(pair.points, source, pair.space)
     if points:
         scene = replace(scene, keypoints=points.world(source))
     if pair.landmarks:
-        here, there = (
-            load_points(p, g, pair.space) for p, g in zip(pair.landmarks, (source, target), strict=True)
-        )
+        here = load_points(pair.landmarks[0], source, pair.space)
+        there = load_points(pair.landmarks[1], target, pair.space, "target")
         try:
             mine, theirs = here.match(there)
         except InputError as error:
@@ -42,41 +61,79 @@ def load_pair(pair: Pair) -> tuple[Scene, Points | None]:
     return scene, points
 
 
-def make_scene(images: Mapping[str, Image], names: Mapping[str, str]) -> Scene:
-    """A scene from images by role; `names` says what to call each in messages."""
-    source = images["source"]
-    for role, image in images.items():
-        if image.grid.dim != source.grid.dim:
+def make_scene(given: Mapping[str, Given]) -> Scene:
+    """A scene from images by role."""
+    source, target = given["source"], given["target"]
+    for other in given.values():
+        if other.stack.grid.dim != source.stack.grid.dim:
             raise InputError(
-                f"{names['source']} is {source.grid.dim}D but {names[role]} is {image.grid.dim}D. "
+                f"{source.name} is {source.stack.grid.dim}D but {other.name} is {other.stack.grid.dim}D. "
                 "Register like with like; dataset.slice takes a slice from a volume."
             )
-        if role.endswith("_mask"):
-            _require_usable_mask(image, images[role.removesuffix("_mask")], names[role])
-        elif (low := image.voxels.min()) == image.voxels.max():
+    _require_something_to_choose(source, target)
+    here, there = in_one_world(source.stack.grid, target.stack.grid)
+    images = _volume(source, here), _volume(target, there)
+    return Scene(*images, _mask(given.get("source_mask"), here), _mask(given.get("target_mask"), there))
+
+
+def _require_something_to_choose(source: Given, target: Given) -> None:
+    """One choice for both images may concern only one of them, but it must concern one."""
+    for key, count in (("channel", "channels"), ("frame", "frames")):
+        for one, other in ((source, target), (target, source)):
+            choice = getattr(one, key)
+            shared = choice == getattr(other, key) and getattr(other.stack, count) > 1
+            if choice not in (None, 0) and getattr(one.stack, count) == 1 and not shared:
+                raise InputError(f"{one.name}: it has one {key}, so none is {choice!r}. Unset dataset.{key}.")
+
+
+def _volume(given: Given, grid: Grid) -> Image:
+    with given.named():
+        voxels = given.stack.image(channel=given.channel, frame=given.frame).voxels
+        if (low := voxels.min()) == voxels.max():
             raise InputError(
-                f"{names[role]}: the image is constant (all {low:g}), so nothing can be aligned. "
-                "Export it again."
+                f"the image is constant (all {low:g}), so nothing can be aligned. Export it again."
             )
-    return Scene(source, images["target"], images.get("source_mask"), images.get("target_mask"))
+    return Image(voxels, grid)
 
 
-def _require_usable_mask(mask: Image, image: Image, name: str) -> None:
-    inside = np.argwhere(mask.voxels)[:, ::-1]
-    if not len(inside):
-        raise InputError(
-            f"{name}: the mask is empty. Mark the region with non-zero values, or leave the mask out."
-        )
-    apart = not image.grid.contains(mask.grid.to_world(inside[:: len(inside) // 1000 + 1])).any()
-    if apart or (not mask.grid.in_mm and not mask.grid.matches(image.grid)):
-        raise InputError(
-            f"{name}: the mask ({mask.grid}) does not lie on its image ({image.grid}). Save it on that grid."
-        )
+def _mask(given: Given | None, grid: Grid) -> Image | None:
+    if given is None:
+        return None
+    with given.named():
+        mask = _laid_on(given.stack, grid, "the mask").image(frame=given.frame)
+        inside = np.argwhere(mask.voxels)[:, ::-1]
+        if not len(inside):
+            raise InputError(
+                "the mask is empty. Mark the region with non-zero values, or leave the mask out."
+            )
+        if not grid.contains(mask.grid.to_world(inside[:: len(inside) // 1000 + 1])).any():
+            raise _not_on_its_image("the mask", mask.grid, grid)
+    return mask
 
 
-def load_points(given: Points | Path, grid: Grid, space: Space) -> Points:
-    """Points on an image, refused if they lie far outside it."""
-    points = read_points(given, grid.dim, space) if isinstance(given, Path) else given
+def load_labels(file: ImageFile, grid: Grid) -> Image:
+    """The label map of the image on `grid`. One with a geometry of its own may cover only a part."""
+    given = Given.read(file, labels=True)
+    with given.named():
+        labels = _laid_on(given.stack, grid, "the label map").labels(frame=file.frame)
+        if not grid.contains(labels.grid.centre):
+            raise _not_on_its_image("the label map", labels.grid, grid)
+    return labels
+
+
+def _laid_on(stack: Stack, grid: Grid, what: str) -> Stack:
+    if stack.grid.dim != grid.dim or not (stack.placed or stack.grid.size == grid.size):
+        raise _not_on_its_image(what, stack.grid, grid)
+    return placed(stack, grid)
+
+
+def _not_on_its_image(what: str, own: Grid, grid: Grid) -> InputError:
+    return InputError(f"{what} ({own}) does not lie on its image ({grid}). Save it on that grid.")
+
+
+def load_points(given: Points | Path, grid: Grid, space: Space, side: Side = "source") -> Points:
+    """Points on one side's image, refused if they lie far outside it."""
+    points = read_points(given, grid, space, side) if isinstance(given, Path) else given
     beyond = _beyond(points, grid)
     fitting = [
         s
@@ -102,25 +159,12 @@ def load_points(given: Points | Path, grid: Grid, space: Space) -> Points:
 
 def load_truth(points: Points, answers: Points | Path, target: Grid, space: Space) -> tuple[list[int], Array]:
     """The rows of `points` that have an answer, and those answers as LPS positions."""
-    truth = read_points(answers, target.dim, space) if isinstance(answers, Path) else answers
+    truth = read_points(answers, target, space, "target") if isinstance(answers, Path) else answers
     try:
         mine, theirs = points.match(truth)
     except InputError as error:
         raise InputError(f"{answers}: {error}") from None
     return mine, truth.world(target)[theirs]
-
-
-def load_labels(file: ImageFile, grid: Grid) -> Image:
-    """The label map of the image on `grid`. One with a geometry of its own may cover only a part."""
-    labels = file.read(labels=True)
-    if not labels.grid.in_mm and labels.grid.size == grid.size:
-        return Image(labels.voxels, grid)  # a picture or a bare array has no place
-    if not (labels.grid.in_mm and labels.grid.dim == grid.dim and grid.contains(labels.grid.centre)):
-        raise InputError(
-            f"{file.path}: the labels ({labels.grid}) do not lie on their image ({grid}). "
-            "Save them on that grid."
-        )
-    return labels
 
 
 def _beyond(points: Points, grid: Grid) -> Array:

@@ -48,8 +48,8 @@ def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
     truth: dict[str, Points | Path] = {}
     labels = {}
 
-    def image(file: Path) -> ImageFile:
-        return ImageFile(file, options.spacing, options.slice)
+    def image(paths: dict[str, Path], role: str) -> ImageFile:
+        return ImageFile.of(paths[role], options, "source" if role.startswith("source") else "target")
 
     for number, (line, row) in enumerate(rows.items(), 1):
         paths = listed[line]
@@ -59,14 +59,14 @@ def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
             raise InputError(
                 f"{path}: lines {lines[folded(name)]} and {line} have the duplicate id '{name}'. Rename one."
             )
-        images = {role: image(paths[role]) for role in _IMAGES if role in paths}
+        images = {role: image(paths, role) for role in _IMAGES if role in paths}
         landmarks = (paths[_LANDMARKS[0]], paths[_LANDMARKS[1]]) if _LANDMARKS[0] in paths else None
         subject = row.get("subject") or str(paths["source"])
         pairs.append(Pair(name, images, paths.get("points"), landmarks, options.points, subject))
         if "truth" in paths:
             truth[name] = paths["truth"]
         if _LABELS[0] in paths:
-            labels[name] = image(paths[_LABELS[0]]), image(paths[_LABELS[1]])
+            labels[name] = image(paths, _LABELS[0]), image(paths, _LABELS[1])
     return Dataset("manifest", path, tuple(pairs), truth, labels=labels)
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Literal
 
 from ..formats.contest import Keypoints, read_raw, read_volume
-from ..formats.images import image_files, read_image
-from ..geometry import Image, Points, Space
-from ..spec.model import Slice
+from ..formats.images import image_files, read_stack, reading
+from ..geometry import Image, Points, Side, Space, Stack
+from ..spec.model import Channels, DatasetOptions, Frames, Slice
 
 _WORLD_AXIS = {"sagittal": 0, "coronal": 1, "axial": 2}
 
@@ -22,23 +22,40 @@ class ImageFile:
     path: Path
     spacing: tuple[float, ...] | None = None
     slice: Slice | None = None
+    channel: int | str | None = None
+    frame: int | None = None
     raw_shape: tuple[int, ...] | None = None
     voxel_order: str | None = None
 
-    def read(self, *, labels: bool = False) -> Image:
+    @classmethod
+    def of(cls, path: Path, options: DatasetOptions, side: Side) -> ImageFile:
+        """One side's image, mask or labels."""
+        channel = getattr(options.channel, side) if isinstance(options.channel, Channels) else options.channel
+        frame = getattr(options.frame, side) if isinstance(options.frame, Frames) else options.frame
+        return cls(path, options.spacing, options.slice, channel, frame)
+
+    def stack(self, *, labels: bool = False) -> Stack:
+        """Every frame and channel."""
         if self.raw_shape:
-            return read_raw(self.path, self.raw_shape)
+            return Stack.holding(read_raw(self.path, self.raw_shape))
         if self.voxel_order:
-            image = read_volume(self.path, self.voxel_order)
-        else:
-            image = read_image(self.path, spacing=self.spacing, labels=labels)
-        if not self.slice or image.grid.dim == 2:
-            return image
-        world_axis = _WORLD_AXIS[self.slice.plane]
-        axis = image.grid.axis_along(world_axis)
-        last = image.grid.size[axis] - 1
+            return Stack.holding(read_volume(self.path, self.voxel_order))
+        stack = read_stack(self.path, spacing=self.spacing, labels=labels)
+        if not self.slice or stack.grid.dim == 2:
+            return stack
+        world_axis, grid = _WORLD_AXIS[self.slice.plane], stack.grid
+        axis = grid.axis_along(world_axis)
+        last = grid.size[axis] - 1
         index = round(self.slice.at * last)
-        return image.slice_at(axis, index if image.grid.direction[world_axis, axis] > 0 else last - index)
+        return stack.slice_at(axis, index if grid.direction[world_axis, axis] > 0 else last - index)
+
+    def read(self, *, labels: bool = False) -> Image:
+        """The chosen volume."""
+        stack = self.stack(labels=labels)
+        with reading(self.path):
+            if labels:
+                return stack.labels(frame=self.frame)
+            return stack.image(channel=self.channel, frame=self.frame)
 
     def files(self) -> list[Path]:
         return image_files(self.path)
@@ -46,7 +63,7 @@ class ImageFile:
     @property
     def reading(self) -> str:
         """The settings that shape what `read` returns."""
-        return repr((self.path.suffix.lower(), self.spacing, self.slice, self.raw_shape, self.voxel_order))
+        return repr(replace(self, path=Path(self.path.suffix.lower())))
 
 
 @dataclass(frozen=True)

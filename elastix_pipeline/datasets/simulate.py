@@ -12,7 +12,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..formats.files import PARTIAL, stem, visible
-from ..formats.images import read_image, write_image
+from ..formats.image_writing import write_image
+from ..formats.images import read_image
 from ..formats.nifti import SUFFIXES
 from ..geometry import Array, Grid, Image
 from .model import SIMULATED

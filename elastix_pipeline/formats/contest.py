@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..geometry import Array, Image, Points
+from ..geometry import Array, Image, Points, Stack
 from .arrays import read_array
 from .documents import parse_json
 from .files import check_size
-from .images import as_image, reading
+from .images import bare, checked, reading
 from .text import read_parsed
 
 
@@ -135,7 +135,9 @@ def read_raw(path: Path, shape: tuple[int, ...]) -> Image:
         absurd = [
             np.count_nonzero(np.abs(np.frexp(np.nan_to_num(v))[1]) > 100) for v in (voxels, voxels.byteswap())
         ]
-        return as_image(voxels.byteswap() if absurd[0] > 10 * absurd[1] + count // 100 else voxels)
+        return checked(
+            bare(voxels.byteswap() if absurd[0] > 10 * absurd[1] + count // 100 else voxels)
+        ).image()
 
 
 def read_volume(path: Path, order: str) -> Image:
@@ -145,6 +147,4 @@ def read_volume(path: Path, order: str) -> Image:
         voxels = voxels[..., 0] if voxels.shape[3:] == (1,) else voxels
         if voxels.ndim != 3:
             raise InputError(f"'voxel' is {voxels.ndim}D, with shape {voxels.shape}. Save one 3D volume.")
-        return as_image(
-            voxels.transpose([order.index(axis) for axis in "zyx"]).astype(np.float32, copy=False)
-        )
+        return checked(Stack.of(voxels, order.upper())).image()

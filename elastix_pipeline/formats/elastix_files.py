@@ -89,8 +89,8 @@ def transform_maps(transform: Transform, grid: Grid) -> list[dict[str, Any]]:
         **_grid_keys(grid, ""),
         "UseDirectionCosines": True,
         "Resampler": "DefaultResampler",
-        "ResampleInterpolator": "FinalLinearInterpolator",
-        "DefaultPixelValue": 0,
+        "ResampleInterpolator": "FinalBSplineInterpolator",  # some builds lack FinalLinearInterpolator
+        "FinalBSplineInterpolationOrder": 1,
         "ResultImageFormat": "nii",
         "ResultImagePixelType": "float",
     }

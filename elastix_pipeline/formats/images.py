@@ -1,38 +1,59 @@
-"""Image files of every supported kind, in and out."""
+"""Reading image files of every supported kind."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
-from ..geometry import Array, Grid, Image
-from . import arrays, itk_images, nifti, pictures
-from .files import replacing, visible
+from ..geometry import Array, Grid, Image, Stack
+from . import arrays, dicom, itk_images, nifti, pictures, tiff
+from .files import visible
 from .headers import data_files
 
-SUFFIXES = (*nifti.SUFFIXES, *itk_images.READERS, *pictures.SUFFIXES, ".npy", ".npz")
+SUFFIXES = (
+    *(*nifti.SUFFIXES, *nifti.PAIRS, *nifti.FREESURFER, *itk_images.READERS, *dicom.SUFFIXES),
+    *(*pictures.SUFFIXES, *tiff.SUFFIXES, ".npy", ".npz"),
+)
 _MAX_SHEAR_DEGREES = 0.5
 
 
 def read_image(path: Path, *, spacing: Sequence[float] | None = None, labels: bool = False) -> Image:
-    """An image as float32, or `labels` as whole numbers. `spacing` is for files that have none."""
+    """A file's one volume as float32, or `labels` as whole numbers."""
+    stack = read_stack(path, spacing=spacing, labels=labels)
     with reading(path):
-        name, grid = path.name.lower(), None
-        if path.is_dir():
-            voxels, grid = itk_images.read_dicom(path)
-        elif name.endswith(nifti.SUFFIXES):
-            voxels, grid = nifti.read_nifti(path)
-        elif name.endswith(tuple(itk_images.READERS)):
-            voxels, grid = itk_images.read_file(path)
-        elif name.endswith(pictures.SUFFIXES):
-            voxels = pictures.read_picture(path, labels=labels)
-        elif name.endswith((".npy", ".npz")):
-            voxels = arrays.read_array(path)
-        else:
-            raise InputError(f"not a known kind of image. Use {', '.join(SUFFIXES)} or a DICOM folder.")
-        return as_image(voxels, grid, spacing=spacing, labels=labels)
+        return stack.labels() if labels else stack.image()
+
+
+def read_stack(path: Path, *, spacing: Sequence[float] | None = None, labels: bool = False) -> Stack:
+    """All of a file. `spacing` is for those that have no place; `labels` are never blended or coloured."""
+    with reading(path):
+        return checked(_read(path, labels), spacing)
+
+
+def _read(path: Path, labels: bool) -> Stack:
+    name = path.name.lower()
+    if path.is_dir() or name.endswith(dicom.SUFFIXES):
+        return dicom.read_dicom(path, labels=labels)
+    if name.endswith(nifti.SUFFIXES):
+        return nifti.read_nifti(path)
+    if name.endswith(nifti.PAIRS):
+        return nifti.read_pair(path)
+    if name.endswith(nifti.FREESURFER):
+        return nifti.read_freesurfer(path)
+    if name.endswith(tuple(itk_images.READERS)):
+        return itk_images.read_file(path)
+    if name.endswith((*tiff.SUFFIXES, *pictures.SUFFIXES)):
+        read = tiff.read_tiff if tiff.is_tiff(path) else pictures.read_picture
+        stack = read(path, labels=labels)
+        return replace(stack, grid=replace(stack.grid, in_itk=itk_images.picture_grid(path, stack.grid)))
+    if name.endswith((".npy", ".npz")):
+        return bare(arrays.read_array(path))
+    if dicom.has_preamble(path):
+        return dicom.read_dicom(path, labels=labels)
+    raise InputError(f"not a known kind of image. Use {', '.join(SUFFIXES)} or a DICOM folder.")
 
 
 @contextlib.contextmanager
@@ -55,94 +76,61 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: truncated or damaged{detail}. Copy or export it again.") from None
 
 
-def as_image(
-    voxels: Array, grid: Grid | None = None, *, spacing: Sequence[float] | None = None, labels: bool = False
-) -> Image:
-    """Check an array and make it a 2D or 3D image. Without a grid, its last axis is x."""
+def bare(voxels: Array) -> Stack:
+    """An array indexed ``[z, y, x]``, with a last axis of 3 or 4 for colour."""
+    voxels = voxels.squeeze()
+    narrow = voxels.ndim in (3, 4) and voxels.shape[-1] in (3, 4)
+    if narrow and (voxels.dtype == np.uint8 or min(voxels.shape[:-1]) > 4):
+        return Stack.of(voxels, "ZYXC"[-voxels.ndim :], colour=True, alpha=voxels.shape[-1] == 4)
+    if voxels.ndim not in (2, 3):
+        raise InputError(
+            f"it is {voxels.ndim}D ({'×'.join(map(str, voxels.shape))}), and an array does not say what its "
+            "axes are. Give one 2D or 3D image, or a format that names them, such as NIfTI or OME-TIFF."
+        )
+    return Stack.of(voxels, "ZYX"[-voxels.ndim :])
+
+
+def checked(stack: Stack, spacing: Sequence[float] | None = None) -> Stack:
+    """A stack of real numbers on a rectangular 2D or 3D grid. One slice becomes a 2D image."""
+    voxels, grid = stack.voxels, stack.grid
     if voxels.dtype.kind not in "biuf":
         raise InputError(
             f"it holds {voxels.dtype.name} values, not real numbers. Save its magnitude instead."
         )
-    if grid is None:
-        voxels = voxels.squeeze()
-        if voxels.ndim == 3 and voxels.shape[2] in (3, 4) and voxels.dtype == np.uint8:
-            voxels = pictures.grey(voxels)
-    sizes = [n for n in voxels.shape[::-1] if n != 1]
-    if len(sizes) not in (2, 3) or 0 in sizes or (grid and np.prod(grid.size) != voxels.size):
+    sizes = [n for n in grid.size if n != 1]
+    if len(sizes) < 2 or not voxels.size:
         raise InputError(
-            f"it is {len(sizes)}D ({'×'.join(map(str, voxels.shape[::-1]))}), and only 2D and 3D images can "
-            "be registered. Extract one volume, time point or channel."
+            f"it is {len(sizes)}D ({'×'.join(map(str, grid.size))}), and only 2D and 3D images can be "
+            "registered. Is it the right file?"
         )
-    if grid is None:
-        if spacing and len(spacing) not in (1, len(sizes)):
-            raise InputError(
-                f"it is {len(sizes)}D, but dataset.spacing has {len(spacing)} values. Match them."
-            )
-        grid = Grid.regular(sizes, spacing=spacing)
     skew = np.degrees(np.abs(grid.direction.T @ grid.direction - np.eye(grid.dim)).max())
     if skew > _MAX_SHEAR_DEGREES:
         raise InputError(
             f"its axes are sheared by {skew:.1f}° (gantry tilt, or a transform written into the header). "
-            "Resample it onto a rectangular grid."
+            "Resample it onto a rectangular grid, or give its DICOM folder."
         )
     if grid.dim > len(sizes):
-        grid = grid.flattened()
-    return Image((_whole if labels else _finite)(voxels.reshape(grid.shape)), grid)
+        in_itk = grid.in_itk and grid.in_itk.flattened()
+        stack = replace(stack, former=stack.former and stack.former.flattened())
+        grid = replace(grid.flattened(), in_itk=in_itk)
+    if spacing and not stack.placed:
+        if len(spacing) not in (1, grid.dim):
+            raise InputError(f"it is {grid.dim}D, but dataset.spacing has {len(spacing)} values. Match them.")
+        grid = replace(Grid.regular(sizes, spacing=spacing), in_itk=grid.in_itk)
+    return replace(stack, voxels=voxels.reshape(*voxels.shape[:2], *grid.shape), grid=grid)
 
 
-def _finite(voxels: Array) -> Array:
-    """Float32, with NaN and infinity as background: zero, or the lowest value if that is below zero."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        voxels = voxels.astype(np.float32, copy=False)
-        if np.isfinite(voxels.sum()):
-            return voxels
-    good = np.isfinite(voxels)
-    return np.where(good, voxels, voxels.min(where=good, initial=0))
-
-
-def _whole(voxels: Array) -> Array:
-    """Labels in the smallest integer type that holds them."""
-    if voxels.dtype.kind == "f":
-        exact = np.nan_to_num(voxels, posinf=0, neginf=0)
-        voxels = np.rint(exact)
-        if np.abs(voxels - exact).max() > 0.01:
-            raise InputError("its values are not whole numbers, so it is no label map. Was it interpolated?")
-    low, high = int(voxels.min()), int(voxels.max())
-    for kind in (np.uint8, np.int16, np.uint16, np.int32, np.uint32, np.int64):
-        if np.iinfo(kind).min <= low and high <= np.iinfo(kind).max:
-            return voxels.astype(kind)
-    raise InputError("its values do not fit 64-bit integers. Renumber the labels.")
+def images_in(folder: Path) -> list[Path]:
+    """Its images and subfolders. An image in several files counts once."""
+    found = [path for path in visible(folder) if path.is_dir() or path.name.lower().endswith(SUFFIXES)]
+    parts = {
+        part for path in found if path.is_file() for part in (*data_files(path), *nifti.companions(path)[1:])
+    }
+    return [path for path in found if path not in parts]
 
 
 def image_files(path: Path) -> list[Path]:
     """Every file whose content makes up the image at `path`."""
     if path.is_dir():
-        return [file for file in visible(path) if file.is_file()]
-    return [path, *data_files(path)]
-
-
-def write_image(path: Path, image: Image, *, like: Path | None = None, exact: bool = False) -> None:
-    """Write in the format that the name asks for. `like` is the file whose grid the image is on.
-
-    With `exact`, a format that would change the values is refused.
-    """
-    name = path.name.lower()
-    beyond_png = name.endswith(".png") and not 0 <= image.voxels.min() <= image.voxels.max() < 2**16
-    if exact and (beyond_png or name.endswith((".jpg", ".jpeg"))):
-        raise InputError(f"{path}: this format would change the label values. Use .nii.gz or .tif.")
-    flat = name.endswith(pictures.SUFFIXES) and (image.grid.dim == 2 or name.endswith((".tif", ".tiff")))
-    if not (flat or name.endswith((*nifti.SUFFIXES, ".mha", ".nrrd", ".npy"))):
-        raise InputError(
-            f"{path}: cannot write this kind. Use .nii.gz, .mha, .nrrd, .npy, .tif or, in 2D, .png."
-        )
-    with replacing(path) as partial:
-        if flat:
-            pictures.write_picture(partial, image.voxels)
-        elif name.endswith(nifti.SUFFIXES):
-            nifti.write_nifti(partial, image, like)
-        elif name.endswith(".npy"):
-            np.save(partial, image.voxels)
-        else:
-            grid = image.grid.volume or image.grid
-            stored = itk_images.to_simple_itk(image.voxels.reshape(grid.shape), grid)
-            itk_images.simple_itk().WriteImage(stored, str(partial), True)
+        return dicom.series_files(path)
+    return [path, *data_files(path), *nifti.companions(path), *tiff.companions(path)]

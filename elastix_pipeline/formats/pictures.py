@@ -1,84 +1,70 @@
-"""PNG, JPEG and TIFF. A picture's DPI and orientation tag are ignored, as ImageJ and ITK ignore the tag."""
+"""PNG and JPEG. The DPI and orientation tag are ignored, as ImageJ and ITK ignore the tag."""
 
 from pathlib import Path
 
 import numpy as np
 from PIL import Image as Pillow
 
-from ..geometry import Array
-from .files import check_size, replacing
+from ..errors import InputError
+from ..geometry import Array, Grid, Stack
+from .files import check_size
 
-SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
+SUFFIXES = (".png", ".jpg", ".jpeg")
 
 
-def read_picture(path: Path, *, labels: bool = False) -> Array:
-    """Grey values. For `labels`, a palette picture gives its indices and not its colours."""
-    if path.suffix.lower() in (".tif", ".tiff") and (stack := _read_tiff(path)) is not None:
-        return stack
+def read_picture(path: Path, *, labels: bool = False) -> Stack:
+    """For `labels`, a palette picture gives its indices and not its colours."""
     Pillow.MAX_IMAGE_PIXELS, limit = None, Pillow.MAX_IMAGE_PIXELS  # check_size stands in for it
     try:
         opened = Pillow.open(path)
     finally:
         Pillow.MAX_IMAGE_PIXELS = limit
     with opened as picture:
-        check_size((*picture.size, getattr(picture, "n_frames", 1)))
-        if picture.format == "PNG" and picture.mode in ("RGB", "RGBA") and _is_16_bit(path):
-            from .itk_images import simple_itk  # Pillow would keep only the upper 8 bits
+        check_size(picture.size)
+        if picture.format == "PNG" and picture.mode in ("RGB", "RGBA", "LA"):
+            import imagecodecs  # Pillow would keep only the upper 8 of 16 bits
 
-            return grey(
-                simple_itk().GetArrayFromImage(simple_itk().ReadImage(str(path), imageIO="PNGImageIO"))
-            )
-        pages = []
-        for page in range(getattr(picture, "n_frames", 1) if picture.format == "TIFF" else 1):
-            picture.seek(page)
-            plain = len(picture.getbands()) == 1 and (labels or picture.mode != "P")
-            pages.append(np.array(picture) if plain else grey(np.array(picture.convert("RGBA"))))
-        return np.squeeze(pages)
-
-
-def _is_16_bit(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(25)[24] == 16
+            picture.verify()
+            voxels = imagecodecs.png_decode(path.read_bytes())
+        elif picture.mode in ("CMYK", "YCbCr") or (picture.mode == "P" and not labels):
+            voxels = np.asarray(picture.convert("RGBA" if picture.has_transparency_data else "RGB"))
+        else:
+            voxels = np.asarray(picture)
+    if voxels.ndim == 2:
+        return Stack.of(voxels, "YX")
+    return Stack.of(voxels, "YXC", colour=voxels.shape[2] > 2, alpha=voxels.shape[2] in (2, 4))
 
 
-def _read_tiff(path: Path) -> Array | None:
-    """Any pixel type; None for palettes and the compressions that only Pillow brings along."""
-    import tifffile
+def write_picture(path: Path, stack: Stack, *, exact: bool) -> None:
+    png = path.suffix.lower() == ".png"
+    if stack.grid.dim != 2 or stack.frames > 1 or not (stack.colour or stack.channels == 1 + stack.alpha):
+        raise InputError("this format holds one grey or colour picture only. Use .tif or .nii.gz.")
+    if exact and not png:
+        raise InputError("this format would change the label values. Use .nii.gz or .tif.")
+    voxels = _whole(stack.channels_last(), 16 if png else 8)
+    if png:
+        import imagecodecs
 
-    with tifffile.TiffFile(path) as file:
-        series, page = file.series[0], file.pages[0]
-        check_size(series.shape)
-        if page.photometric not in (1, 2) or page.compression not in (1, 8, 32946):
-            return None
-        voxels = series.asarray()
-        return grey(np.moveaxis(voxels, series.axes.index("S"), -1)) if "S" in series.axes else voxels
-
-
-def grey(colours: Array) -> Array:
-    """Luminance of an array whose last axis is grey and alpha, RGB or RGBA. Alpha is dropped."""
-    if colours.shape[-1] < 3 or (colours[..., :3] == colours[..., :1]).all():
-        return colours[..., 0]
-    return colours[..., :3] @ np.array([0.299, 0.587, 0.114], np.float32)
+        path.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(voxels), level=3))
+        return
+    opaque = (voxels[..., :3] if stack.colour else voxels[..., 0]) if stack.alpha else voxels
+    Pillow.fromarray(opaque).save(path, quality=95, dpi=dots_per_inch(stack.grid) or (0, 0))
 
 
-def read_colours(path: Path) -> list[Array]:
-    """A PNG's or JPEG's red, green and blue; nothing for a grey one."""
-    with Pillow.open(path) as picture:
-        coloured = picture.mode == "P" or len(picture.getbands()) > 2
-        return [np.array(band, np.float32) for band in picture.convert("RGB").split()] if coloured else []
+def dots_per_inch(grid: Grid) -> tuple[float, ...] | None:
+    """Those of the picture that the grid came from, so that ITK lays a result on it."""
+    if grid.in_mm or not grid.in_itk or (grid.in_itk.spacing == 1).all():
+        return None
+    return tuple(25.4 / grid.in_itk.spacing[:2])
 
 
-def write_colours(path: Path, channels: list[Array]) -> None:
-    with replacing(path) as partial:
-        Pillow.fromarray(np.rint(np.dstack(channels)).astype(np.uint8)).save(partial)
-
-
-def write_picture(path: Path, voxels: Array) -> None:
-    if path.suffix.lower() in (".tif", ".tiff"):
-        import tifffile
-
-        tifffile.imwrite(path, voxels, photometric="minisblack")
-    else:
-        deep = path.suffix.lower() == ".png" and voxels.max() > 255.5
-        kind = np.uint16 if deep else np.uint8
-        Pillow.fromarray(np.clip(np.rint(voxels), 0, np.iinfo(kind).max).astype(kind)).save(path)
+def _whole(voxels: Array, bits: int) -> Array:
+    if voxels.dtype.kind == "u" and voxels.dtype.itemsize * 8 <= bits:
+        return voxels
+    low, high = voxels.min(), voxels.max()
+    if not -0.5 <= low <= high < 2**bits - 0.5:
+        raise InputError(
+            f"this format holds 0 to {2**bits - 1}, so it would change values of {low:g} to {high:g}. "
+            "Use .tif or .nii.gz."
+        )
+    return np.rint(voxels).astype(np.uint8 if high < 255.5 else np.uint16)

@@ -70,14 +70,19 @@ def number(cell: str) -> float | None:
     return float(text) if _NUMBER.fullmatch(text) and math.isfinite(float(text)) else None
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def unguarded(cell: str) -> str:
+    """Text as it was before `csv_text` kept a spreadsheet from running it."""
+    return re.sub(r"^'(?=\s*[=+\-@])", "", cell)
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]], delimiter: str = ",") -> str:
     """CSV in which text that a spreadsheet would run as a formula starts with an apostrophe."""
 
     def safe(cell: object) -> object:
         return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
 
     text = io.StringIO()
-    csv.writer(text).writerows([map(safe, row) for row in (header, *rows)])
+    csv.writer(text, delimiter=delimiter).writerows([map(safe, row) for row in (header, *rows)])
     return text.getvalue()
 
 

@@ -2,7 +2,8 @@
 
 from .grid import Array, Grid
 from .image import Image
-from .points import Points, Space
+from .points import Points, Side, Space
+from .stack import Stack
 from .transform import Affine, Spline, Transform
 
-__all__ = ["Affine", "Array", "Grid", "Image", "Points", "Space", "Spline", "Transform"]
+__all__ = ["Affine", "Array", "Grid", "Image", "Points", "Side", "Space", "Spline", "Stack", "Transform"]

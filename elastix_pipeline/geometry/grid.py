@@ -5,11 +5,13 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from .units import Calibration
 
 Array = NDArray[Any]
 
@@ -41,6 +43,12 @@ class Grid:
     """False for pictures and bare arrays, whose world is their pixel grid."""
     volume: Grid | None = None
     """For a 2D grid that was a slice in 3D: that one-slice grid, so that results can be put back."""
+    calibration: Calibration | None = None
+    """For a picture whose file states its pixels' size."""
+    in_itk: Grid | None = None
+    """The same voxels as ITK places them, where it reads their file differently."""
+    slice_origins: Array | None = None
+    """For a series that was resampled as it was read: where each of its own slices began."""
 
     @classmethod
     def regular(cls, size: Sequence[int], *, spacing: ArrayLike | None = None) -> Grid:
@@ -119,23 +127,35 @@ class Grid:
         size = np.minimum(self.size, across)
         return self.window(np.zeros(self.dim), size, step=(np.array(self.size) - 1) / np.maximum(size - 1, 1))
 
+    def resized(self, size: Sequence[int]) -> Grid:
+        """The same field of view, edge to edge, in another number of voxels."""
+        if tuple(size) == self.size:
+            return self
+        step = np.divide(self.size, size)
+        return replace(self.window((step - 1) / 2, size, step=step), calibration=self.calibration)
+
     def axis_along(self, world_axis: int) -> int:
         """The index axis that runs most nearly along a world axis."""
         return int(np.argmax(np.abs(self.direction[world_axis])))
 
     def flattened(self) -> Grid:
         """The 2D grid of a one-slice volume, on the two world axes nearest to its plane."""
-        normal = 2 - self.size[::-1].index(1)
-        axes = [axis for axis in range(3) if axis != normal]
-        dropped = np.argmax(np.abs(self.direction[:, normal]))
-        kept = [axis for axis in range(3) if axis != dropped]
+        axes, kept = self.plane_axes()
         left, _, right = np.linalg.svd(self.direction[np.ix_(kept, axes)])
         size = tuple(self.size[axis] for axis in axes)
-        return Grid(size, self.spacing[axes], self.origin[kept], left @ right, self.in_mm, self)
+        return Grid(
+            size, self.spacing[axes], self.origin[kept], left @ right, self.in_mm, self, self.calibration
+        )
 
-    def matches(self, other: Grid) -> bool:
-        """Whether the two grids' voxels coincide, to a twentieth of a voxel."""
-        close = self.spacing.min() / 20
+    def plane_axes(self) -> tuple[list[int], list[int]]:
+        """Of a one-slice volume: the two index axes in its plane, and the two world axes nearest to it."""
+        normal = 2 - self.size[::-1].index(1)
+        dropped = np.argmax(np.abs(self.direction[:, normal]))
+        return [axis for axis in range(3) if axis != normal], [axis for axis in range(3) if axis != dropped]
+
+    def matches(self, other: Grid, *, within: float = 0.05) -> bool:
+        """Whether the two grids' voxels coincide, to `within` that share of a voxel."""
+        close = self.spacing.min() * within
         return self.size == other.size and bool(np.abs(self.corners() - other.corners()).max() < close)
 
     def __str__(self) -> str:
@@ -145,10 +165,21 @@ class Grid:
     def to_json(self) -> dict[str, Any]:
         arrays = {name: getattr(self, name).tolist() for name in ("spacing", "origin", "direction")}
         volume = self.volume and self.volume.to_json()
-        return {"size": list(self.size), **arrays, "in_mm": self.in_mm, "volume": volume}
+        rare = {
+            "calibration": self.calibration and asdict(self.calibration),
+            "in_itk": self.in_itk and self.in_itk.to_json(),
+            "slice_origins": None if self.slice_origins is None else self.slice_origins.tolist(),
+        }
+        stated = {key: value for key, value in rare.items() if value}
+        return {"size": list(self.size), **arrays, "in_mm": self.in_mm, "volume": volume, **stated}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Grid:
         spacing, origin, direction = (np.array(data[k], float) for k in ("spacing", "origin", "direction"))
         volume = data["volume"] and cls.from_json(data["volume"])
-        return cls(tuple(data["size"]), spacing, origin, direction, data["in_mm"], volume)
+        return replace(
+            cls(tuple(data["size"]), spacing, origin, direction, data["in_mm"], volume),
+            calibration=Calibration(**data["calibration"]) if "calibration" in data else None,
+            in_itk=cls.from_json(data["in_itk"]) if "in_itk" in data else None,
+            slice_origins=np.array(data["slice_origins"]) if "slice_origins" in data else None,
+        )

@@ -96,11 +96,3 @@ class Image:
     def shrunk_to(self, spacing: float) -> Image:
         """Block means whose spacing is near `spacing`; thicker slices stay as they are."""
         return self.shrunk(np.floor(spacing / self.grid.spacing + 0.5))
-
-    def slice_at(self, axis: int, index: int) -> Image:
-        """One slice of a volume, across an index axis, as a 2D image."""
-        start, stop = [0, 0, 0], list(self.grid.size)
-        start[axis], stop[axis] = index, index + 1
-        thin = self.cropped(start, stop)
-        grid = thin.grid.flattened()
-        return Image(thin.voxels.reshape(grid.shape), grid)

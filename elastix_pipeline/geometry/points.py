@@ -9,13 +9,27 @@ import numpy as np
 
 from ..errors import InputError
 from .grid import Array, Grid
+from .placing import in_millimetres
+from .slices import own_to_world, world_to_own
 
 Space = Literal["lps", "ras", "index"]
+Side = Literal["source", "target"]
+Ruler = Literal["plain", "mm", "itk"]
+"""How positions are measured. `plain` is millimetres, but pixels on a picture, whatever its calibration."""
 
 
-def flip_ras_lps(coordinates: Array) -> Array:
-    """RAS to LPS, or back."""
-    return coordinates * np.array([-1.0, -1.0, 1.0])[: coordinates.shape[-1]]
+def ruled(grid: Grid, ruler: Ruler) -> Grid:
+    """The same voxels, placed as that ruler has them."""
+    if ruler == "mm":
+        return in_millimetres(grid)
+    if ruler == "itk" and grid.in_itk:
+        return grid.in_itk
+    return Grid.regular(grid.size) if grid.calibration else grid
+
+
+def ras_signs(grid: Grid) -> Array:
+    """What turns RAS into LPS, or back. A slice's two world axes depend on its plane."""
+    return np.array([-1.0, -1.0, 1.0])[grid.volume.plane_axes()[1] if grid.volume else slice(grid.dim)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,18 +39,27 @@ class Points:
     coordinates: Array
     space: Space = "lps"
     names: tuple[str, ...] | None = None
+    ruler: Ruler = "plain"
+    unplaced: tuple[int, ...] = ()
+    """The places in the file's list of those points that have no position."""
 
     def world(self, grid: Grid) -> Array:
-        """LPS positions; `grid` is the image that voxel indices count on."""
+        """Positions in the world of `grid`, the image that the points are on."""
         if self.space == "index":
-            return grid.to_world(self.coordinates)
-        return flip_ras_lps(self.coordinates) if self.space == "ras" else self.coordinates
+            counted = grid.slice_origins is not None
+            return own_to_world(grid, self.coordinates) if counted else grid.to_world(self.coordinates)
+        lps = self.coordinates * ras_signs(grid) if self.space == "ras" else self.coordinates
+        measured = ruled(grid, self.ruler)
+        return lps if measured is grid else grid.to_world(measured.to_index(lps))
 
     def moved_to(self, world: Array, grid: Grid) -> Points:
-        """The same names, in the same kind of space, at new LPS positions on `grid`'s image."""
+        """The same names, in the same kind of space, at new positions in the world of `grid`."""
         if self.space == "index":
-            return replace(self, coordinates=grid.to_index(world))
-        return replace(self, coordinates=flip_ras_lps(world) if self.space == "ras" else world)
+            counted = grid.slice_origins is not None
+            return replace(self, coordinates=world_to_own(grid, world) if counted else grid.to_index(world))
+        measured = ruled(grid, self.ruler)
+        lps = world if measured is grid else measured.to_world(grid.to_index(world))
+        return replace(self, coordinates=lps * ras_signs(grid) if self.space == "ras" else lps)
 
     def match(self, other: Points) -> tuple[list[int], list[int]]:
         """The rows of the two sets that correspond: by name where both have names, or else by order."""
@@ -46,10 +69,12 @@ class Points:
             shared = [at for at, name in enumerate(mine) if name in row]
             if shared:
                 return shared, [row[mine[at]] for at in shared]
-        count = len(self.coordinates)
-        if count != len(other.coordinates):
+        count, others = (len(points.coordinates) + len(points.unplaced) for points in (self, other))
+        if count != others:
             raise InputError(
-                f"{count} points cannot be matched with {len(other.coordinates)}. "
+                f"{count} points cannot be matched with {others}. "
                 "List the same points in the same order, or give them the same unique names."
             )
-        return list(range(count)), list(range(count))
+        places = [np.delete(np.arange(count), list(points.unplaced)) for points in (self, other)]
+        _, here, there = np.intersect1d(places[0], places[1], return_indices=True)
+        return here.tolist(), there.tolist()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,6 +33,12 @@ class Affine:
         here, there = source.mean(axis=0), target.mean(axis=0)
         linear = np.linalg.lstsq(source - here, target - there, rcond=None)[0].T
         return cls(linear, there - linear @ here)
+
+    @classmethod
+    def between(cls, here: Grid, there: Grid) -> Affine:
+        """From each voxel of one grid to the voxel with the same index in the other."""
+        linear = there.matrix @ np.linalg.inv(here.matrix)
+        return cls(linear, there.origin - linear @ here.origin)
 
     @property
     def matrix(self) -> Array:
@@ -89,6 +96,12 @@ class Transform:
         if isinstance(step, Affine) and isinstance(last, Affine):
             return Transform((*self.steps[:-1], Affine(step.linear @ last.linear, step(last.offset))))
         return Transform((*self.steps, step))
+
+    def restated(self, source: tuple[Grid, Grid], target: tuple[Grid, Grid]) -> Transform:
+        """The same pairing of voxels, where each image moves from the first of its grids to the second."""
+        before = [] if source[0].matches(source[1], within=1e-6) else [Affine.between(*source[::-1])]
+        after = [] if target[0].matches(target[1], within=1e-6) else [Affine.between(*target)]
+        return functools.reduce(Transform.then, (*before, *self.steps, *after), Transform())
 
     @property
     def is_linear(self) -> bool:

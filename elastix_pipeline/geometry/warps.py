@@ -4,7 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from .grid import Array, Grid
-from .transform import Spline
+from .image import Image
+from .transform import Spline, Transform
 
 _LEAST_VOLUME = 0.05
 """The Jacobian determinant below which a warp is about to fold."""
@@ -32,6 +33,31 @@ def joined(first: Spline, then: Spline | None, region: Grid, spacing: Array) -> 
     return _unfolded(
         Spline.fading(knots, np.array([ndimage.spline_filter(s, mode="nearest") for s in shifts]))
     )
+
+
+def as_one_spline(transform: Transform, region: Grid, *, most_knots: int = 1_000_000) -> Spline | None:
+    """A spline with the affines round it, exactly, over `region` and a quarter of its size beyond.
+
+    B-splines reproduce what is linear. None if there are several splines, or it would take too many knots.
+    """
+    warps = [at for at, step in enumerate(transform.steps) if isinstance(step, Spline)]
+    if len(warps) != 1 or not isinstance(spline := transform.steps[warps[0]], Spline):
+        return None
+    before, after = Transform(transform.steps[: warps[0]]), Transform(transform.steps[warps[0] + 1 :])
+    size = np.array(region.size)
+    index = spline.grid.to_index(
+        before(region.window(-size / 4 - 0.5, [2] * region.dim, step=1.5 * size).corners())
+    )
+    low, high = np.floor(index.min(axis=0)).astype(int) - 2, np.ceil(index.max(axis=0)).astype(int) + 3
+    if np.prod(high - low, dtype=float) > most_knots:
+        return None
+    knots, back = spline.grid.window(low, high - low), before.linearised(region).inverse()
+    shifts = [Image(along, spline.grid).sample(knots.points(), nearest=True) for along in spline.coefficients]
+    coefficients = after(knots.points() + np.stack(shifts, axis=1)) - back(knots.points())
+    matrix = back.linear @ knots.matrix
+    spacing = np.linalg.norm(matrix, axis=0)
+    grid = Grid(knots.size, spacing, back(knots.origin), matrix / spacing)
+    return Spline(grid, coefficients.T.reshape(grid.dim, *grid.shape))
 
 
 def _unfolded(spline: Spline) -> Spline:

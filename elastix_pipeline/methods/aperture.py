@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ..geometry import Array, Image
+from ..geometry import Array, Image, Stack
 from .foreground import mask_on, spread_sample, thumbnail
 from .scene import Scene
 
@@ -106,16 +106,17 @@ def _regularity(differs: Image) -> float:
     if differs.grid.dim == 3:
         counts = [differs.voxels.sum(axis=tuple({0, 1, 2} - {axis})) for axis in (2, 1, 0)]
         middle = [round(np.average(np.arange(len(count)), weights=count)) for count in counts]
-        planes = [differs.slice_at(axis, at) for axis, at in enumerate(middle)]
+        planes = [Stack.holding(differs).slice_at(axis, at).labels() for axis, at in enumerate(middle)]
     total = regular = 0
     for plane in planes:
-        inside = _inside(plane.voxels)
+        marked = plane.voxels != 0
+        inside = _inside(marked)
         outline = np.argwhere(inside & ~ndimage.binary_erosion(inside, border_value=1))
         spacing = plane.grid.spacing[::-1]
         radius = np.sqrt(inside.sum() * spacing.prod() / np.pi)
         total += len(outline)
         # Any small blob is round, and a surround that holds much else is not flat.
-        if len(outline) >= 20 and radius >= 12 * spacing.min() and inside[plane.voxels].mean() > 0.9:
+        if len(outline) >= 20 and radius >= 12 * spacing.min() and inside[marked].mean() > 0.9:
             curved = _without_lines(outline * spacing, radius, spacing)
             regular += len(outline) - len(_without_circle(curved, max(0.75 * spacing.min(), _SLACK * radius)))
     return regular / total if total else 0.0

@@ -17,7 +17,7 @@ from scipy import ndimage
 
 from ..errors import RegistrationError
 from ..formats.elastix_files import spline_from_map, transform_maps, words
-from ..geometry import Affine, Array, Grid, Image, Spline, Transform
+from ..geometry import Affine, Array, Grid, Image, Spline, Stack, Transform
 from .scene import Scene
 
 _LINEAR = ("Translation", "Euler", "Similarity", "Affine", "AffineDTI", "AffineLog")
@@ -137,10 +137,17 @@ def from_itk(image: Any) -> tuple[Array, Grid]:
     return voxels, Grid(size, spacing, origin, direction).window(start, size)
 
 
-def to_itk(image: Image) -> Any:
+def to_itk(stack: Stack) -> Any:
     """An image for a caller who works with ITK."""
-    load().Image  # noqa: B018 - ITK's functions know an image's type only once its template is loaded
-    return _itk_image(image, image.voxels.dtype.type if image.voxels.dtype.type in _PIXELS else np.float64)
+    voxels, grid = np.ascontiguousarray(stack.channels_last()), stack.grid
+    voxels = voxels if voxels.dtype.type in _PIXELS else voxels.astype(np.float64)
+    image = load().image_from_array(voxels, is_vector=stack.channels > 1)
+    direction, rest = np.eye(image.GetImageDimension()), image.GetImageDimension() - grid.dim
+    direction[: grid.dim, : grid.dim] = grid.direction
+    image.SetSpacing([*grid.spacing.tolist(), *[1.0] * rest])
+    image.SetOrigin([*grid.origin.tolist(), *[0.0] * rest])
+    image.SetDirection(load().matrix_from_array(direction))
+    return image
 
 
 def _complete(scene: Scene, parameters: Mapping[str, Any], seed: int) -> dict[str, Any]:

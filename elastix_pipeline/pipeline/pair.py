@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError, RegistrationError
 from ..evaluation.check import Measures, doubts, measure, merit
 from ..geometry import Transform
+from ..geometry.resampling import background
 from ..methods import elastix
 from ..methods.aperture import within_apertures
 from ..methods.preprocess import prepare
@@ -55,7 +56,7 @@ def register_pair(spec: Spec, scene: Scene, journal: Journal | None = None) -> P
         result = job.or_else_the_start(result)
     if result.transform and scene.keypoints is not None and spec.uses_elastix:
         result = replace(result, mapped=elastix.map_points(result.transform, scene.keypoints))
-    return replace(result, choices=choices | result.choices)
+    return replace(result, choices=choices | result.choices, background=background(scene.target.voxels))
 
 
 @dataclass

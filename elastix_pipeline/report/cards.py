@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..datasets.loading import load_labels, load_pair, load_truth
-from ..datasets.model import Dataset, Labelled, Pair
+from ..datasets.model import Dataset, ImageFile, Labelled, Pair
 from ..errors import InputError
 from ..formats.files import safe_name
-from ..formats.images import read_image
+from ..formats.images import read_stack
 from ..geometry import Array, Image, Transform
+from ..geometry.placing import placed
 from ..methods.foreground import foreground, thumbnail
 from ..methods.preprocess import prepare
 from ..methods.scene import Scene
@@ -116,10 +117,11 @@ def subject_card(folder: RunFolder, result: SubjectResult, subject: Labelled) ->
         return Card(result)
     name = f"{safe_name(subject.id)}.nii.gz"
     try:
-        image, confidence = subject.image.read(), read_image(folder.path / "confidence" / name)
-        maps = {"Segmentation": read_image(folder.path / "labels" / name, labels=True)}
+        image = subject.image.read()
+        confidence = placed(read_stack(folder.path / "confidence" / name), image.grid).image()
+        maps = {"Segmentation": load_labels(ImageFile(folder.path / "labels" / name), image.grid)}
         if subject.labels:
-            maps["Reference"] = subject.labels.read(labels=True)
+            maps["Reference"] = load_labels(subject.labels, image.grid)
     except InputError as error:
         return Card(result, note=f"Not drawn: {error}")
     values = np.unique(np.concatenate([np.unique(labels.voxels) for labels in maps.values()]))

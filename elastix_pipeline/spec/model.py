@@ -1,8 +1,9 @@
 """A whole spec."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from .base import Fraction, OneOrMany, Options, Positive
 from .filters import Filters
@@ -17,6 +18,26 @@ class Slice(Options):
     at: Fraction = 0.5
 
 
+Index = Annotated[int, Field(ge=0)]
+Numbered = BeforeValidator(
+    lambda value: int(value) if isinstance(value, str) and value.isdecimal() else value
+)
+Channel = Annotated[Index | Annotated[str, Field(pattern=r"^[^-]")], Numbered]
+TwoValues = BeforeValidator(
+    lambda value: dict(zip(("source", "target"), value, strict=True)) if isinstance(value, list) else value
+)
+
+
+class Channels(Options):
+    source: Channel | None = None
+    target: Channel | None = None
+
+
+class Frames(Options):
+    source: Index | None = None
+    target: Index | None = None
+
+
 class DatasetOptions(Options):
     format: Literal["contest", "manifest", "atlases"] | None = None
     path: str | None = None
@@ -25,7 +46,19 @@ class DatasetOptions(Options):
     points: Annotated[Literal["lps", "ras", "index"], Lower] = "lps"
     spacing: Annotated[tuple[Positive, ...], OneOrMany] | None = None
     slice: Slice | None = None
+    channel: Annotated[Channels | Channel | None, TwoValues] = None
+    frame: Annotated[Frames | Index | None, TwoValues] = None
     leave_one_out: bool = False
+
+    @field_validator("channel", "frame", mode="wrap")
+    @classmethod
+    def _one_message(cls, value: Any, validate: Callable[[Any], Any]) -> Any:
+        try:
+            return validate(value)
+        except ValidationError:
+            raise ValueError(
+                f"got {value!r}. Give a number from 0 (or a channel's name), or {{source: 0, target: 1}}."
+            ) from None
 
 
 class Check(Options):
@@ -79,6 +112,12 @@ class Spec(Options):
                 "a filter's 'contrasts' acts only in an elastix stage's preprocess. Move it there."
             )
         return self
+
+    @property
+    def fill(self) -> float | None:
+        """What the maps want outside the target. elastix goes by the last one."""
+        maps = [stage.parameters for stage in self.stages if isinstance(stage, Elastix)]
+        return next((each["DefaultPixelValue"] for each in maps[::-1] if "DefaultPixelValue" in each), None)
 
     @property
     def uses_elastix(self) -> bool:

@@ -1,0 +1,104 @@
+"""Resampling every frame and channel of an image, a block at a time so that memory stays bounded."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from scipy import ndimage
+
+from .grid import Array, Grid
+from .interpolation import interpolate
+from .stack import Stack, finite
+
+Interpolation = Literal["nearest", "linear", "cubic"]
+_MARGINS = {"nearest": 1, "linear": 1, "cubic": 12}
+"""The voxels round a block that its values depend on. A spline's filter falls by 0.27 a voxel."""
+
+
+def resample(
+    stack: Stack,
+    grid: Grid,
+    through: Callable[[Array], Array],
+    *,
+    interpolation: Interpolation = "linear",
+    fill: float | None = None,
+) -> Stack:
+    """The image seen on `grid`; `through` takes that grid's points into the image's world.
+
+    What lies outside gets `fill`, or else each volume's background. The pixel type stays if it holds that.
+    """
+    volumes = list(np.ndindex(stack.frames, stack.channels))
+    fills = [background(stack.voxels[at]) if fill is None else fill for at in volumes]
+    kind = _pixel_type(stack.voxels.dtype, fill)
+    if stack.colour:  # stored as picture formats want it, so that writing takes no copy
+        result = np.moveaxis(np.empty((stack.frames, *grid.shape, stack.channels), kind), -1, 1)
+    else:
+        result = np.empty((stack.frames, stack.channels, *grid.shape), kind)
+    last = np.array(stack.grid.shape)[:, None] - 1
+    for region, block in _blocks(grid):
+        index = stack.grid.to_index(through(block.points())).T[::-1]
+        outside = (np.abs(index - last / 2) > (last + 1) / 2).any(axis=0)
+        index = np.clip(index, 0, last)
+        low = np.maximum(index.min(axis=1).astype(int) - _MARGINS[interpolation], 0)
+        near = tuple(map(slice, low, index.max(axis=1).astype(int) + _MARGINS[interpolation] + 1))
+        index -= low[:, None]
+        for at, value in zip(volumes, fills, strict=True):
+            values = _as_type(_sample(stack.voxels[at][near], index, interpolation), kind)
+            values[outside] = value
+            result[at][region] = values.reshape(block.shape)
+    return replace(stack, voxels=result, grid=grid, former=None)
+
+
+def background(voxels: Array) -> float:
+    """What surrounds the subject: air in a scan, glass on a slide.
+
+    That is the level of the image's rim. Where the subject covers the rim, it is the darkest level, or the
+    brightest for a picture that is mostly bright.
+    """
+    step = max(1, round((voxels.size / 30_000) ** (1 / voxels.ndim)))
+    thinned = (slice(None, None, step),) * voxels.ndim
+    wide = np.argsort(voxels.shape, kind="stable")[-2:]  # end slices may cut the subject
+    faces = [np.moveaxis(voxels, axis, 0)[end][thinned[1:]].ravel() for axis in wide for end in (0, -1)]
+    rim = finite(np.concatenate(faces))
+    level = np.quantile(rim, 0.5, method="lower")
+    low, high = np.quantile(finite(voxels[thinned]), [0.005, 0.995], method="nearest")
+    if np.median(np.abs(rim - level)) <= 0.03 * (high - low):
+        return float(level)
+    return float(high if level - low > 0.7 * (high - low) else low)
+
+
+def _blocks(grid: Grid) -> Iterator[tuple[tuple[slice, ...], Grid]]:
+    """Squares or cubes: unlike a row of the result, each draws on a small part of a turned image."""
+    side = 384 if grid.dim == 2 else 64
+    for start in itertools.product(*(range(0, count, side) for count in grid.shape)):
+        size = np.minimum(side, np.subtract(grid.shape, start))
+        yield tuple(slice(at, at + side) for at in start), grid.window(start[::-1], size[::-1])
+
+
+def _sample(voxels: Array, index: Array, interpolation: Interpolation) -> Array:
+    if interpolation == "nearest":
+        return voxels[tuple((index + 0.5).astype(np.intp))]
+    exact = voxels.dtype.itemsize > 2 and voxels.dtype.str[1:] != "f4"  # float32 would lose digits
+    if voxels.dtype.kind == "f" and not (voxels.dtype.itemsize > 2 and np.isfinite(voxels).all()):
+        voxels = finite(voxels)
+    if interpolation == "linear" and not exact:
+        return interpolate(voxels, index)
+    return ndimage.map_coordinates(voxels, index, float, 3 if interpolation == "cubic" else 1, mode="mirror")
+
+
+def _pixel_type(own: np.dtype, fill: float | None) -> np.dtype:
+    own = np.dtype(np.uint8) if own.kind == "b" else own.newbyteorder("=")
+    if own.kind == "f" or fill is None:
+        return np.promote_types(own, np.float32) if own.kind == "f" else own
+    if not float(fill).is_integer():
+        return np.promote_types(own, np.float32)
+    fits = np.iinfo(own).min <= fill <= np.iinfo(own).max
+    return own if fits else np.promote_types(own, np.min_scalar_type(int(fill)))
+
+
+def _as_type(values: Array, kind: np.dtype) -> Array:
+    if values.dtype.kind == "f" and kind.kind != "f":
+        values = np.clip(np.rint(values), np.iinfo(kind).min, np.iinfo(kind).max)
+    return values.astype(kind, copy=False)

@@ -1,0 +1,156 @@
+"""All that an image file holds, and the choice of one volume from it."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, suggest
+from .grid import Array, Grid
+from .image import Image
+
+log = logging.getLogger(__name__)
+_LUMINANCE = np.array([0.299, 0.587, 0.114], np.float32)
+_COLOURS = ("red", "green", "blue")
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Voxels in their own type, indexed ``[frame, channel, k, j, i]``; in 2D there is no k."""
+
+    voxels: Array
+    grid: Grid
+    placed: bool = True
+    """False for pictures and bare arrays, which do not say where they lie."""
+    colour: bool = False
+    """Whether the channels begin with red, green and blue."""
+    alpha: bool = False
+    """Whether the last channel is opacity."""
+    channel_names: tuple[str, ...] = ()
+    interval: float | None = None
+    """Seconds from one frame to the next."""
+    header: Mapping[str, Any] = field(default_factory=dict)
+    """By format: what only that format's writer can put back."""
+    former: Grid | None = None
+    """Where format version 1 placed this file, if not on `grid`. Stored transforms may refer to that."""
+
+    @classmethod
+    def of(cls, voxels: Array, axes: str, grid: Grid | None = None, **details: Any) -> Stack:
+        """From an array whose `axes` are among T, C, Z, Y and X. Without a grid, it lies on its pixels."""
+        order = "TCZYX" if "Z" in axes else "TCYX"
+        absent = [axis for axis in order if axis not in axes]
+        whole = voxels[(np.newaxis,) * len(absent)]
+        whole = whole.transpose([[*absent, *axes].index(axis) for axis in order])
+        return cls(whole, grid or Grid.regular(whole.shape[:1:-1]), placed=grid is not None, **details)
+
+    @classmethod
+    def holding(cls, image: Image) -> Stack:
+        return cls(image.voxels[np.newaxis, np.newaxis], image.grid)
+
+    @property
+    def frames(self) -> int:
+        return self.voxels.shape[0]
+
+    @property
+    def channels(self) -> int:
+        return self.voxels.shape[1]
+
+    def channels_last(self) -> Array:
+        """Indexed ``[frame, k, j, i, channel]``, without the frame or channel where there is only one."""
+        voxels = np.moveaxis(self.voxels, 1, -1) if self.channels > 1 else self.voxels[:, 0]
+        return voxels if self.frames > 1 else voxels[0]
+
+    def slice_at(self, axis: int, index: int) -> Stack:
+        """One slice of a volume, across an index axis."""
+        start, size = [0, 0, 0], list(self.grid.size)
+        start[axis], size[axis] = index, 1
+        grid = replace(self.grid.window(start, size), calibration=self.grid.calibration).flattened()
+        return replace(self, voxels=self.voxels.take(index, axis=4 - axis), grid=grid, former=None)
+
+    def image(self, *, channel: int | str | None = None, frame: int | None = None) -> Image:
+        """One volume as float32: the channel that is named, or else the luminance or the channels' mean."""
+        planes = self._frame(frame)
+        if channel is not None and self.channels > 1:
+            return Image(finite(planes[self._channel(channel)]), self.grid)
+        return Image(finite(self._grey(planes)), self.grid)
+
+    def labels(self, *, frame: int | None = None) -> Image:
+        """One label map. Channels are layers of labels, of which a later one covers an earlier one."""
+        planes = self._frame(frame)
+        if self.colour or self.channels - self.alpha == 1:
+            return Image(whole_numbers(self._grey(planes)), self.grid)
+        return Image(whole_numbers(_merged(whole_numbers(planes), self.header.get("layers"))), self.grid)
+
+    def _frame(self, frame: int | None) -> Array:
+        if self.frames == 1:
+            return self.voxels[0]
+        if frame is None or frame >= self.frames:
+            problem = "" if frame is None else f", so there is no frame {frame}"
+            raise InputError(
+                f"it holds {self.frames} time points or volumes{problem}. "
+                f"Choose one with --set dataset.frame=N, from 0 to {self.frames - 1}."
+            )
+        return self.voxels[frame]
+
+    def _channel(self, channel: int | str) -> int:
+        names = self.channel_names or _COLOURS * self.colour
+        if isinstance(channel, str) and channel in names:
+            return names.index(channel)
+        if isinstance(channel, str) or channel >= self.channels:
+            hint = f" {suggest(str(channel), names)}" if names else ""
+            raise InputError(
+                f"it has no channel {channel!r}. Set dataset.channel to 0 to {self.channels - 1}.{hint}"
+            )
+        return channel
+
+    def _grey(self, planes: Array) -> Array:
+        planes = planes[: 3 if self.colour else self.channels - self.alpha]
+        if all(np.array_equal(plane, planes[0]) for plane in planes[1:]):
+            return planes[0]
+        if self.colour:
+            return np.moveaxis(planes, 0, -1) @ _LUMINANCE
+        return planes.mean(axis=0, dtype=np.float32)
+
+
+def finite(voxels: Array) -> Array:
+    """Float32, with NaN and infinity as background: zero, or the lowest value if that is below zero."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        voxels = voxels.astype(np.float32, copy=False)
+        if np.isfinite(voxels.sum()):
+            return voxels
+    good = np.isfinite(voxels)
+    return np.where(good, voxels, voxels.min(where=good, initial=0))
+
+
+def whole_numbers(voxels: Array) -> Array:
+    """Labels in the smallest integer type that holds them."""
+    if voxels.dtype.kind == "f":
+        exact = np.nan_to_num(voxels, posinf=0, neginf=0)
+        voxels = np.rint(exact)
+        if np.abs(voxels - exact).max() > 0.01:
+            raise InputError("its values are not whole numbers, so it is no label map. Was it interpolated?")
+    low, high = int(voxels.min()), int(voxels.max())
+    for kind in (np.uint8, np.int16, np.uint16, np.int32, np.uint32, np.int64):
+        if np.iinfo(kind).min <= low and high <= np.iinfo(kind).max:
+            return voxels.astype(kind)
+    raise InputError("its values do not fit 64-bit integers. Renumber the labels.")
+
+
+def _merged(layers: Array, declared: list[tuple[int, int]] | None) -> Array:
+    """`declared` lists each (layer, label). A number that an earlier layer has taken becomes a new one."""
+    listed = declared or [(at, int(n)) for at, layer in enumerate(layers) for n in np.unique(layer) if n]
+    merged, taken, covered = np.zeros(layers.shape[1:], np.int64), set(), 0
+    spare = max((label for _, label in listed), default=0)
+    for layer, label in sorted(listed):
+        inside = layers[layer] == label
+        spare += label in taken
+        covered += int(np.count_nonzero(merged[inside]))
+        merged[inside] = spare if label in taken else label
+        taken.add(label)
+    if covered:
+        log.warning("layers of labels overlap in %d voxels, where the later layer counts.", covered)
+    return merged
