@@ -3,12 +3,13 @@
 To add a column to cases.csv, add a field to `PairResult` and name it in `storage.records.PAIR_COLUMNS`.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
 from .geometry import Array, Grid, Points, Space, Transform
 from .geometry.points import Ruler
+from .geometry.views import View
 from .spec import Spec
 
 Status = Literal["ok", "suspect", "failed"]
@@ -71,6 +72,9 @@ class PairResult:
     overlaps: tuple[Overlap, ...] = ()
     mean_dice: float | None = None
 
+    def remarked(self, remark: str) -> "PairResult":
+        return replace(self, message="; ".join(filter(None, (self.message, remark))))
+
     @property
     def points(self) -> Points | None:
         """The mapped keypoints, in the kind of space that they came in."""
@@ -93,6 +97,29 @@ class SubjectResult:
     overlaps: tuple[Overlap, ...] = ()
     maps: dict[str, Path] = field(default_factory=dict)
     """The stored label and confidence maps; none if the subject failed."""
+
+
+@dataclass(frozen=True)
+class Motion:
+    """Where one frame of a series lies, seen from the reference. A failed frame has only its status."""
+
+    frame: int
+    status: Status
+    rotation: tuple[float, ...] = ()
+    """Degrees about x, then y, then z; in 2D only about z."""
+    shift: tuple[float, ...] = ()
+    displacement: float | None = None
+    """The mean distance that the subject has moved since the frame before."""
+
+
+@dataclass(frozen=True)
+class MeanView:
+    """One plane of the reference, and the mean there of the targets as they lay and as they were warped."""
+
+    view: View
+    reference: Array
+    before: Array
+    after: Array
 
 
 @dataclass(frozen=True)
@@ -120,6 +147,8 @@ class Summary:
     subjects_failed: int = 0
     problems: list[str] = field(default_factory=list)
     mean_dice: float | None = None
+    unwritten: list[str] = field(default_factory=list)
+    """Why any pair lacks something that `write` asks for."""
 
 
 @dataclass(frozen=True)
@@ -134,6 +163,12 @@ class RunResult:
     """Each stage's mean seconds and error, over the pairs that kept their first result."""
     subjects: list[SubjectResult]
     name: str = ""
+
+    # What is written or drawn when the run ends, and not read back.
+    files: dict[str, Path] = field(default_factory=dict)
+    """By name in the run's folder: the stored file."""
+    means: list[MeanView] = field(default_factory=list)
+    motion: list[Motion] = field(default_factory=list)
 
     def scores(self, column: str) -> dict[str, float]:
         """By id, wherever it is known: `mean_error`, `mean_dice` or one of the check's measures."""

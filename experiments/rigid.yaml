@@ -3,11 +3,15 @@ apertures: true
 preprocess: [rescale: {clip_percent: 0.1}]   # a few very bright voxels would crowd the rest into one bin
 stages:
   - landmarks: {model: rigid, optional: true}
-  - search                                   # skipped where there are landmarks
+  - {search: {}, series: false}              # skipped where there are landmarks
   - name: rigid
+    series: false
     elastix: adaptive-rigid
     preprocess: [sqrt]                       # spreads soft tissue over more of the histogram's bins
     adapt: {by_level: true, coarsest: 64}
+  # The frames of a time series look alike and have hardly turned, but a microscope's stage may drift far.
+  - {name: drift, series: true, dimension: 2, search: {degrees_2d: 0}}
+  - {name: steady, series: true, elastix: series-rigid, adapt: {coarsest: 32}}
 
 check: {keep_start: true, min_similarity: 0.15}   # unrelated images lack the evidence that keep_start asks for
 

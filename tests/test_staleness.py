@@ -127,7 +127,7 @@ def test_an_output_that_is_an_input_is_kept(cli, slices):
 def test_a_passing_read_error_is_tried_again(monkeypatch, unreadable):
     data, read = (
         shutil.copytree(Path(__file__).parent / "released/0.1.0/atlas/phantom-atlas", "set"),
-        ImageFile.read,
+        ImageFile.stack,
     )
 
     def failing(file, **options):
@@ -136,7 +136,7 @@ def test_a_passing_read_error_is_tried_again(monkeypatch, unreadable):
         return read(file, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(ImageFile, "read", failing)
+        patch.setattr(ImageFile, "stack", failing)
         assert "Input/output" in ep.run("atlas", data=data, out="out", report=False).summary["problems"][0]
     ep.run("atlas", data=data, out="out", report=False)
     assert not summary("out")["problems"] and rows("out/subjects.csv")[0]["atlases"] == "2"

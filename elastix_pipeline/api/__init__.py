@@ -1,7 +1,7 @@
 """Every command as a function. The package root exports the public ones, and the command line calls all."""
 
 from ..cohort.alignment import Alignment, Resampling
-from .files import apply_to_image, apply_to_points, register_files
+from .files import apply_to_image, apply_to_points, register_files, write_jacobian
 from .registration import Registration, load, register
 from .review import compare, draw, score
 from .runs import Run, run, simulate
@@ -25,4 +25,5 @@ __all__ = [
     "score",
     "simulate",
     "sweep",
+    "write_jacobian",
 ]

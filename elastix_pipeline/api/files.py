@@ -6,15 +6,17 @@ from typing import Any
 
 from ..cohort.alignment import Alignment, Resampling, opposite
 from ..cohort.session import open_session
+from ..cohort.starts import with_start
 from ..datasets.loading import load_pair, load_points
 from ..datasets.manifest import open_manifest
 from ..errors import InputError
 from ..formats import pictures, tiff
 from ..formats.files import stem, write_text
-from ..formats.image_writing import require_writable, write_stack
+from ..formats.image_writing import require_writable, write_image, write_stack
 from ..formats.points import points_text
 from ..formats.tables import csv_text
 from ..geometry import Side, Space
+from ..geometry.jacobian import volume_change
 from ..spec import load_spec
 from ..storage.claim import claimed
 from ..storage.keys import make_key
@@ -34,7 +36,8 @@ def register_files(
     with claimed(out) as folder:
         manifest = folder.store.path(f"manifests/{make_key(listing)}/pair", ".csv")
         write_text(manifest, listing)
-        load_pair(open_manifest(manifest, loaded.dataset).pairs[0])  # unusable input is the call's fault
+        pair = open_manifest(manifest, loaded.dataset).pairs[0]
+        with_start(load_pair(pair)[0], loaded, pair.initial)  # unusable input is the call's fault
     with open_session(loaded, out, data=manifest, jobs=1) as session:
         run = finish(session, stem(Path(spec)), report=report)
         if run.summary["failed"]:
@@ -81,6 +84,12 @@ def apply_to_image(
     del image  # a large picture's memory is needed for the encoder
     write_stack(out, moved, like=like, exact=how.labels)
     return residual
+
+
+def write_jacobian(alignment: Alignment, out: Path) -> None:
+    if out.suffix.lower() in pictures.SUFFIXES:
+        raise InputError(f"{out}: this format holds only whole numbers. Use .tif or .nii.gz.")
+    write_image(out, volume_change(alignment.transform, alignment.source))
 
 
 def _require_another_file(path: Path, out: Path) -> None:

@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..cohort.alignment import Alignment, Resampling, opposite
+from ..cohort.starts import with_start
 from ..datasets.loading import make_scene
 from ..errors import InputError
 from ..geometry import Array, Points, Side, Space
+from ..geometry.jacobian import volume_change
 from ..geometry.resampling import Interpolation
 from ..pipeline import register_pair
 from ..spec import load_spec
@@ -69,6 +71,10 @@ class Registration:
         given = conversion.as_given(image, "image", opposite(to), options, labels=labels)
         return conversion.like(image, alignment.move_image(given, to, how, grid)[0])
 
+    def jacobian(self) -> Array:
+        """The Jacobian determinant at each voxel of the source: above 1 where the target is larger."""
+        return volume_change(self._alignment.transform, self._alignment.source).voxels
+
     def export(self, folder: AnyPath) -> None:
         """Write the transform for transformix, ITK and 3D Slicer; docs/coordinates.md lists the files."""
         self._alignment.export(Path(folder))
@@ -111,7 +117,7 @@ def register(
         scene = replace(scene, landmarks=(here.world(ours), there.world(theirs)))
     if points is not None:
         scene = replace(scene, keypoints=Points(_rows(points, ours.dim, "points")).world(ours))
-    return Registration(Alignment.of(register_pair(loaded, scene), loaded))
+    return Registration(Alignment.of(register_pair(loaded, with_start(scene, loaded)), loaded))
 
 
 def load(folder: AnyPath, pair: str | None = None) -> Registration:

@@ -1,6 +1,6 @@
 """Running a spec on a dataset."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any
 from ..cohort.outputs import write_outputs
 from ..cohort.session import Session, open_session
 from ..cohort.summary import evaluate
+from ..cohort.writing import with_products
 from ..datasets import simulate as sets
 from ..formats.files import stem
 from ..report import write_report
@@ -39,11 +40,15 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     report: bool = True,
     scheduler: str | None = None,
+    reference: AnyPath | None = None,
+    write: str | Sequence[str] | None = None,
 ) -> Run:
     """Run a spec on every pair, as ``elastix-pipeline run`` does; `overrides` stands for ``--set``.
 
     Pairs that fail are counted in the result. An unusable spec, dataset or folder raises InputError.
     """
+    keys = {"dataset.reference": reference and str(reference), "write": write}
+    overrides = {**(overrides or {}), **{key: value for key, value in keys.items() if value is not None}}
     loaded, name = load_spec(Path(spec) if isinstance(spec, PathLike) else spec, overrides), stem(Path(spec))
     folder, path = Path(out or Path("runs", name)), None if data is None else Path(data)
     with open_session(loaded, folder, data=path, jobs=jobs, limit=limit, scheduler=scheduler) as session:
@@ -53,6 +58,7 @@ def run(
 def finish(session: Session, name: str, *, report: bool) -> Run:
     """Do the session's work and write its folder."""
     done = replace(evaluate(session.spec, session.dataset, session.folder.store, session.workers), name=name)
+    done = with_products(done, session, report=report)
     session.workers.close()
     write_outputs(session.folder, done, session.dataset)
     if report:

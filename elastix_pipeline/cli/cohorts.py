@@ -19,6 +19,13 @@ def run(
     spec: SpecName,
     data: Data = None,
     out: Annotated[Path | None, typer.Option(help="The output folder. Default: runs/SPEC.")] = None,
+    reference: Annotated[Path | None, typer.Option(help="Register every scan in --data to this one.")] = None,
+    reference_points: Annotated[Path | None, typer.Option(help="Its points, to carry to each scan.")] = None,
+    reference_labels: Annotated[Path | None, typer.Option(help="Its labels, to carry to each scan.")] = None,
+    reference_mask: Annotated[Path | None, typer.Option(help="Non-zero where it counts.")] = None,
+    write: Annotated[
+        str | None, typer.Option(metavar="KINDS", help="Any of warped,labels,jacobian,transforms; or none.")
+    ] = None,
     jobs: Jobs = None,
     limit: Limit = None,
     sets: Sets = None,
@@ -36,7 +43,13 @@ def run(
     with resumable():
         from .. import api
 
-        overrides = api.parse_overrides(sets) | ({"dataset.leave_one_out": True} if leave_one_out else {})
+        flags = {
+            "dataset.leave_one_out": leave_one_out,
+            "dataset.reference_points": reference_points and str(reference_points),
+            "dataset.reference_labels": reference_labels and str(reference_labels),
+            "dataset.reference_mask": reference_mask and str(reference_mask),
+        }
+        overrides = api.parse_overrides(sets) | {key: value for key, value in flags.items() if value}
         done = api.run(
             spec,
             data=data,
@@ -46,6 +59,8 @@ def run(
             overrides=overrides,
             report=not no_report,
             scheduler=scheduler,
+            reference=reference,
+            write=write,
         )
     conclude(done)
 

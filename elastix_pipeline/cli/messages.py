@@ -15,7 +15,11 @@ if TYPE_CHECKING:
 _SHOWN = (
     "keypoints_target.json",
     "points",
+    "warped",
     "labels",
+    "jacobian",
+    "transforms",
+    "motion.csv",
     "source_on_target.*",
     "target_on_source.*",
     "transform",
@@ -58,7 +62,7 @@ def conclude(run: "Run") -> None:
             say(f"{status}: {case['id']}: {case['message']}")
         if len(cases) > 5:
             say(f"... and {len(cases) - 5} more {status} in cases.csv")
-    for problem in summary.get("problems", [])[:5]:
+    for problem in [*summary.get("problems", []), *summary.get("unwritten", [])][:5]:
         say(problem)
     if summary.get("mean_dice") is not None:
         say(f"Mean Dice: {summary['mean_dice']:.4f}")
@@ -80,5 +84,5 @@ def conclude(run: "Run") -> None:
         say("The outputs are partial, because of --limit.")
     files = [path.name + "/" * path.is_dir() for name in _SHOWN for path in run.folder.glob(name)]
     say(f"Results in {shown(run.folder)}: {', '.join(files)}")
-    if summary["failed"] or summary.get("subjects_failed"):
+    if summary["failed"] or summary.get("subjects_failed") or summary.get("unwritten"):
         raise typer.Exit(1)

@@ -8,7 +8,10 @@ import typer
 SpecName = Annotated[
     str, typer.Argument(metavar="SPEC", help="A bundled spec (q2, rigid, atlas, ...) or a YAML file.")
 ]
-Data = Annotated[Path | None, typer.Option(help="A contest folder, a manifest (CSV) or an atlas folder.")]
+Data = Annotated[
+    Path | None,
+    typer.Option(help="A manifest (CSV), a folder of scans, a time series, or a contest or atlas folder."),
+]
 Jobs = Annotated[
     int | None, typer.Option(min=1, help="Worker processes. Default: as cores and memory allow.")
 ]

@@ -39,6 +39,7 @@ def register(
     target_mask: Annotated[Path | None, typer.Option(help="Non-zero where the target counts.")] = None,
     source_landmarks: Annotated[Path | None, typer.Option(help="Matched points to start from.")] = None,
     target_landmarks: Annotated[Path | None, typer.Option(help="Their counterparts.")] = None,
+    initial: Annotated[Path | None, typer.Option(help="A transform, or a run, to start from.")] = None,
     sets: Sets = None,
     no_report: NoReport = False,
 ) -> None:
@@ -52,6 +53,7 @@ def register(
         "target_mask": target_mask,
         "source_landmarks": source_landmarks,
         "target_landmarks": target_landmarks,
+        "initial": initial,
     }
     if (truth and not points) or bool(source_landmarks) != bool(target_landmarks):
         raise InputError(
@@ -74,6 +76,9 @@ def apply(
     image: Annotated[Path | None, typer.Option(help="An image to resample.")] = None,
     labels: Annotated[Path | None, typer.Option(help="A label map to resample.")] = None,
     export: Annotated[bool, typer.Option("--export", help="Write the transform for other programs.")] = False,
+    jacobian: Annotated[
+        bool, typer.Option("--jacobian", help="Write the change of volume, on the source.")
+    ] = False,
     to: Annotated[To, typer.Option(help="The side that the input goes to, from the other.")] = To.target,
     pair: Annotated[str | None, typer.Option("--id", help="The pair, if the run has several.")] = None,
     space: Annotated[PointSpace | None, typer.Option(help="For points whose file states none.")] = None,
@@ -88,8 +93,8 @@ def apply(
     """Apply a stored transform to more points, images or labels."""
     from .. import api
 
-    if sum(map(bool, (points, image, labels, export))) != 1:
-        raise InputError("give exactly one of --points, --image, --labels and --export.")
+    if sum(map(bool, (points, image, labels, export, jacobian))) != 1:
+        raise InputError("give exactly one of --points, --image, --labels, --jacobian and --export.")
     if not (image or labels) and (like or interpolation or fill is not None):
         raise InputError(
             "--like, --interpolation and --fill act only on --image or --labels. Leave them out."
@@ -104,8 +109,10 @@ def apply(
     elif path := image or labels:
         how = api.Resampling(bool(labels), interpolation.value if interpolation else None, fill)
         residual = api.apply_to_image(stored, path, to.value, out, how, like)
+    elif jacobian:
+        api.write_jacobian(stored, out)
     else:
         stored.export(out)
-    if not export and bool(points) == (to is To.source):
+    if not (export or jacobian) and bool(points) == (to is To.source):
         say(f"Inversion residual: at most {residual:.2g}")
     say(f"Wrote {out}")

@@ -11,7 +11,7 @@ from ..formats.tables import records_text
 from ..results import RunResult
 from ..spec import spec_text
 from ..storage.folder import RunFolder
-from ..storage.records import overlap_rows, pair_row, subject_row, summary_json
+from ..storage.records import motion_rows, overlap_rows, pair_row, subject_row, summary_json
 
 
 def write_outputs(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
@@ -23,7 +23,10 @@ def write_outputs(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
             write_text(folder.path / name, content)
         else:
             with replacing(folder.path / name) as partial:
-                shutil.copyfile(content, partial)
+                try:
+                    partial.hardlink_to(content)  # a cohort's images need not take their space twice
+                except OSError:
+                    shutil.copyfile(content, partial)
     folder.finish(run)
 
 
@@ -34,6 +37,7 @@ def _contents(run: RunResult, dataset: Dataset) -> dict[str, str | Path]:
         "cases.csv": list(map(pair_row, run.pairs)),
         "subjects.csv": list(map(subject_row, run.subjects)),
         "overlap.csv": overlap_rows(run),
+        "motion.csv": motion_rows(run),
     }
     files |= {name: records_text(rows) for name, rows in tables.items() if rows}
     if dataset.keypoints:
@@ -46,5 +50,6 @@ def _contents(run: RunResult, dataset: Dataset) -> dict[str, str | Path]:
                 files[f"points/{safe_name(pair.id)}.csv"] = text
     for subject in run.subjects:
         files |= {f"{kind}/{safe_name(subject.id)}.nii.gz": path for kind, path in subject.maps.items()}
+    files |= run.files
     files["summary.json"] = json.dumps(summary_json(run.summary), indent=2) + "\n"
     return files

@@ -37,7 +37,7 @@ def with_overlaps(
     def scored(pair: PairResult) -> PairResult:
         if fault := faults.get(pair.id):
             log.warning("%s is not scored: %s", pair.id, fault)
-            return replace(pair, message="; ".join(filter(None, (pair.message, f"not scored: {fault}"))))
+            return pair.remarked(f"not scored: {fault}")
         found = tuple(Overlap(**row) for row in store.get(entries[pair.id]) or ())
         return replace(pair, overlaps=found, mean_dice=fmean(o.dice for o in found) if found else None)
 

@@ -28,7 +28,7 @@ def scored(result: PairResult, pair: Pair, answers: Points | Path | None) -> Pai
         rows, truth = load_truth(points, answers, target, pair.space)
     except InputError as error:
         log.warning("%s is not scored: %s", pair.id, error)
-        return replace(result, message="; ".join(filter(None, (result.message, f"not scored: {error}"))))
+        return result.remarked(f"not scored: {error}")
 
     def misses(world: Array | None) -> Array:
         assert world is not None

@@ -7,15 +7,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..datasets.loading import Given, forget_kept, kept_reference, load_labels, load_mask, load_points
 from ..datasets.model import Dataset
 from ..datasets.opening import open_dataset
 from ..datasets.simulate import simulate
 from ..errors import InputError
+from ..formats.files import absolute
 from ..spec import Spec
 from ..spec.model import DatasetOptions
 from ..storage.claim import claimed
 from ..storage.folder import RunFolder
 from ..workers import ClusterWorkers, LocalWorkers, Workers
+from .products import require_writable
 
 log = logging.getLogger(__name__)
 
@@ -44,11 +47,15 @@ def open_session(
             raise InputError(f"{name} is {value}. Give 1 or more.")
     options, dataset = spec.dataset, None
     if data := data or _own_data(options):  # before the folder is made, so that a mistake leaves nothing
-        data = data.parent.resolve() / data.name if data.is_file() else data.resolve()
+        data = absolute(data)
         dataset = open_dataset(data, options)
+        require_writable(spec, dataset)
+        _require_usable_reference(spec, dataset)
         spec = spec.model_copy(update={"dataset": options.model_copy(update={"path": str(data)})})
     with claimed(out) as folder:
-        dataset = dataset or _phantom(options, folder)
+        if dataset is None:
+            dataset = _phantom(options, folder)
+            require_writable(spec, dataset)
         _require_inputs_elsewhere(dataset, folder)
         if limit:
             dataset = dataset.first(limit)
@@ -56,8 +63,23 @@ def open_session(
         if scheduler:
             sample = next(filter(Path.exists, dataset.files()), folder.path)
             workers = ClusterWorkers(scheduler, (folder.store.folder, dataset.path, sample))
-        with contextlib.closing(workers):
+        with contextlib.closing(workers), contextlib.ExitStack() as afterwards:
+            afterwards.callback(forget_kept)
             yield Session(folder, spec, dataset, workers)
+
+
+def _require_usable_reference(spec: Spec, dataset: Dataset) -> None:
+    """What all pairs share is the call's fault if it is unusable, and not each pair's."""
+    if spec.initial and not spec.initial.exists():
+        raise InputError(f"{spec.initial}: the initial transform is missing. Check its name and folder.")
+    if dataset.reference:
+        pair, grid = dataset.pairs[0], kept_reference(dataset.reference).image.grid
+        if isinstance(pair.points, Path):
+            load_points(pair.points, grid, pair.space)
+        if mask := pair.images.get("source_mask"):
+            load_mask(Given.read(mask), grid)
+        if labels := dataset.source_labels.get(pair.id):
+            load_labels(labels, grid)
 
 
 def _own_data(options: DatasetOptions) -> Path | None:

@@ -16,19 +16,27 @@ from ..spec.stages import AnyStage
 from ..storage.entries import Store
 from ..storage.keys import StageKeys
 from ..storage.records import save_pair
+from .starts import with_start
 
 
 def process(pair: Pair, spec: Spec, store: Store, key: str) -> None:
     began, blank = time.perf_counter(), PairResult(pair.id, key=key)
     try:
         scene, points = load_pair(pair)
+        scene = with_start(scene, spec, pair.initial)
     except InputError as error:
         save_pair(store, replace(blank, message=str(error)))
         return
     if points:
         blank = replace(blank, names=points.names, space=points.space, ruler=points.ruler)
+    if (
+        pair.in_series and pair.images["source"] == pair.images["target"]
+    ):  # the reference frame stays as it is
+        spec = spec.model_copy(update={"stages": (), "fallback": ()})
     images = scene.source, scene.target, scene.source_mask, scene.target_mask
-    journal = _StoredJournal(store, StageKeys(spec, pair.id, images, scene.keypoints, scene.landmarks), blank)
+    journal = _StoredJournal(
+        store, StageKeys(spec, pair.id, images, scene.keypoints, scene.landmarks, scene.initial), blank
+    )
     result = register_pair(spec, scene, journal)
     journal.checkpoint(replace(result, seconds=time.perf_counter() - began + journal.seconds_recalled))
 

@@ -25,7 +25,11 @@ def open_atlases(folder: Path, options: DatasetOptions) -> Dataset:
                 name = f"{subject.id}/{atlas.id}"
                 pairs.append(Pair(name, {"source": subject.image, "target": atlas.image}, subject=subject.id))
                 used[name] = atlas
-    return Dataset("atlases", folder, tuple(pairs), subjects=tuple(subjects), atlases=used)
+    known = {subject.id: subject.labels for subject in subjects if subject.labels}
+    carried = {pair.id: known[pair.subject] for pair in pairs if pair.subject in known}
+    return Dataset(
+        "atlases", folder, tuple(pairs), subjects=tuple(subjects), atlases=used, source_labels=carried
+    )
 
 
 def _group(folder: Path, options: DatasetOptions, side: Side) -> list[Labelled]:

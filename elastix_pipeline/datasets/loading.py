@@ -1,6 +1,7 @@
 """Reading one pair into memory, and refusing what no method could use."""
 
 import contextlib
+import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,12 +13,12 @@ from ..formats.points import read_points
 from ..geometry import Array, Grid, Image, Points, Side, Space, Stack
 from ..geometry.placing import in_one_world, placed
 from ..methods.scene import Scene
-from .model import ImageFile, Pair
+from .model import ImageFile, Pair, forget_kept_stacks
 
 _SPACE_NAMES: dict[Space, str] = {"lps": "LPS mm", "ras": "RAS mm", "index": "voxel indices"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Given:
     """An image as it was handed over, with what to call it in messages and what to take from it."""
 
@@ -30,12 +31,30 @@ class Given:
     def read(cls, file: ImageFile, *, labels: bool = False) -> "Given":
         return cls(file.stack(labels=labels), str(file.path), file.channel, file.frame)
 
+    @functools.cached_property
+    def image(self) -> Image:
+        with self.named():
+            return self.stack.image(channel=self.channel, frame=self.frame)
+
     @contextlib.contextmanager
     def named(self) -> Iterator[None]:
         try:
             yield
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
+
+
+@functools.lru_cache(maxsize=1)
+def kept_reference(file: ImageFile) -> Given:
+    """The same object for every pair, so that what is worked out from it is remembered too."""
+    given = Given.read(file)
+    given.image.keep()
+    return given
+
+
+def forget_kept() -> None:
+    kept_reference.cache_clear()
+    forget_kept_stacks()
 
 
 def load_pair(pair: Pair) -> tuple[Scene, Points | None]:
@@ -45,7 +64,11 @@ def load_pair(pair: Pair) -> tuple[Scene, Points | None]:
     if not pair.images and isinstance(pair.points, Points):
         blank = Image(np.zeros((2, 2), np.float32), Grid.regular((2, 2)))
         return Scene(blank, blank, keypoints=pair.points.coordinates, id=pair.id), pair.points
-    scene = replace(make_scene({role: Given.read(file) for role, file in pair.images.items()}), id=pair.id)
+    given = {
+        role: kept_reference(file) if file.kept and role == "source" else Given.read(file)
+        for role, file in pair.images.items()
+    }
+    scene = replace(make_scene(given), id=pair.id, in_series=pair.in_series)
     source, target = scene.source.grid, scene.target.grid
     points = None if pair.points is None else load_points(pair.points, source, pair.space)
     if points:
@@ -73,7 +96,9 @@ def make_scene(given: Mapping[str, Given]) -> Scene:
     _require_something_to_choose(source, target)
     here, there = in_one_world(source.stack.grid, target.stack.grid)
     images = _volume(source, here), _volume(target, there)
-    return Scene(*images, _mask(given.get("source_mask"), here), _mask(given.get("target_mask"), there))
+    return Scene(
+        *images, load_mask(given.get("source_mask"), here), load_mask(given.get("target_mask"), there)
+    )
 
 
 def _require_something_to_choose(source: Given, target: Given) -> None:
@@ -87,16 +112,15 @@ def _require_something_to_choose(source: Given, target: Given) -> None:
 
 
 def _volume(given: Given, grid: Grid) -> Image:
-    with given.named():
-        voxels = given.stack.image(channel=given.channel, frame=given.frame).voxels
-        if (low := voxels.min()) == voxels.max():
-            raise InputError(
-                f"the image is constant (all {low:g}), so nothing can be aligned. Export it again."
-            )
-    return Image(voxels, grid)
+    image = given.image
+    if (low := image.voxels.min()) == image.voxels.max():
+        raise InputError(
+            f"{given.name}: the image is constant (all {low:g}), so nothing can be aligned. Export it again."
+        )
+    return image if grid is image.grid else Image(image.voxels, grid)
 
 
-def _mask(given: Given | None, grid: Grid) -> Image | None:
+def load_mask(given: Given | None, grid: Grid) -> Image | None:
     if given is None:
         return None
     with given.named():
@@ -115,9 +139,9 @@ def load_labels(file: ImageFile, grid: Grid) -> Image:
     """The label map of the image on `grid`. One with a geometry of its own may cover only a part."""
     given = Given.read(file, labels=True)
     with given.named():
-        labels = _laid_on(given.stack, grid, "the label map").labels(frame=file.frame)
+        labels = _laid_on(given.stack, grid, "the labels' grid").labels(frame=file.frame)
         if not grid.contains(labels.grid.centre):
-            raise _not_on_its_image("the label map", labels.grid, grid)
+            raise _not_on_its_image("the labels' grid", labels.grid, grid)
     return labels
 
 

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 _IMAGES = ("source", "target", "source_mask", "target_mask")
 _LANDMARKS = ("source_landmarks", "target_landmarks")
 _LABELS = ("source_labels", "target_labels")
-_FILES = (*_IMAGES, *_LANDMARKS, *_LABELS, "points", "truth")
+_FILES = (*_IMAGES, *_LANDMARKS, *_LABELS, "points", "truth", "initial")
 _COLUMNS = ("id", "subject", *_FILES)
 
 Rows = dict[int, dict[str, str]]
@@ -46,7 +46,7 @@ def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
     pairs = []
     lines: dict[str, int] = {}
     truth: dict[str, Points | Path] = {}
-    labels = {}
+    labels, carried = {}, {}
 
     def image(paths: dict[str, Path], role: str) -> ImageFile:
         return ImageFile.of(paths[role], options, "source" if role.startswith("source") else "target")
@@ -62,12 +62,24 @@ def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
         images = {role: image(paths, role) for role in _IMAGES if role in paths}
         landmarks = (paths[_LANDMARKS[0]], paths[_LANDMARKS[1]]) if _LANDMARKS[0] in paths else None
         subject = row.get("subject") or str(paths["source"])
-        pairs.append(Pair(name, images, paths.get("points"), landmarks, options.points, subject))
+        pairs.append(
+            Pair(
+                name,
+                images,
+                paths.get("points"),
+                landmarks,
+                options.points,
+                subject,
+                initial=paths.get("initial"),
+            )
+        )
         if "truth" in paths:
             truth[name] = paths["truth"]
-        if _LABELS[0] in paths:
-            labels[name] = image(paths, _LABELS[0]), image(paths, _LABELS[1])
-    return Dataset("manifest", path, tuple(pairs), truth, labels=labels)
+        if "source_labels" in paths:
+            carried[name] = image(paths, "source_labels")
+        if "target_labels" in paths:
+            labels[name] = carried[name], image(paths, "target_labels")
+    return Dataset("manifest", path, tuple(pairs), truth, labels=labels, source_labels=carried)
 
 
 def _parse(text: str, path: Path, resolve: Resolver) -> Rows:
@@ -91,7 +103,6 @@ def _parse(text: str, path: Path, resolve: Resolver) -> Rows:
         ("truth", "points"),
         _LANDMARKS,
         _LANDMARKS[::-1],
-        _LABELS,
         _LABELS[::-1],
     )
     for line, row in rows.items():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -26,6 +27,8 @@ class ImageFile:
     frame: int | None = None
     raw_shape: tuple[int, ...] | None = None
     voxel_order: str | None = None
+    kept: str = ""
+    """For a file that many pairs share, and that a process therefore reads once: a hash of its state."""
 
     @classmethod
     def of(cls, path: Path, options: DatasetOptions, side: Side) -> ImageFile:
@@ -36,6 +39,8 @@ class ImageFile:
 
     def stack(self, *, labels: bool = False) -> Stack:
         """Every frame and channel."""
+        if self.kept:
+            return _kept_stack(replace(self, channel=None, frame=None), labels)
         if self.raw_shape:
             return Stack.holding(read_raw(self.path, self.raw_shape))
         if self.voxel_order:
@@ -66,6 +71,15 @@ class ImageFile:
         return repr(replace(self, path=Path(self.path.suffix.lower())))
 
 
+@functools.lru_cache(maxsize=4)
+def _kept_stack(file: ImageFile, labels: bool) -> Stack:
+    return replace(file, kept="").stack(labels=labels)
+
+
+def forget_kept_stacks() -> None:
+    _kept_stack.cache_clear()
+
+
 @dataclass(frozen=True)
 class Pair:
     """What a method may know about one pair. The answers are kept apart, in the `Dataset`."""
@@ -81,6 +95,13 @@ class Pair:
     """Pairs of one subject stay on one side when a sweep splits the data."""
     problem: str = ""
     """Why the pair cannot be run, where the listing already shows it."""
+    initial: Path | None = None
+
+    @property
+    def in_series(self) -> bool:
+        """Whether its images are two frames of one time series."""
+        source, target = self.images.get("source"), self.images.get("target")
+        return bool(source and target and target.kept and source.path == target.path)
 
 
 @dataclass(frozen=True)
@@ -94,7 +115,7 @@ class Labelled:
 
 @dataclass(frozen=True)
 class Dataset:
-    format: Literal["contest", "manifest", "atlases"]
+    format: Literal["contest", "manifest", "atlases", "folder", "series"]
     path: Path
     pairs: tuple[Pair, ...]
     truth: dict[str, Points | Path] = field(default_factory=dict)
@@ -106,6 +127,10 @@ class Dataset:
     partial: bool = False
     labels: dict[str, tuple[ImageFile, ImageFile]] = field(default_factory=dict)
     """By pair id: the source's and the target's label maps, which are answers as `truth` is."""
+    source_labels: dict[str, ImageFile] = field(default_factory=dict)
+    """By pair id: what `write` can carry to the target."""
+    reference: ImageFile | None = None
+    """The source of every pair, if they share one."""
 
     @property
     def simulated(self) -> bool:
@@ -115,9 +140,10 @@ class Dataset:
         """The paths of its images, labels and point lists."""
         for pair in self.pairs:
             yield from (file.path for file in pair.images.values())
-            lists = pair.points, self.truth.get(pair.id), *(pair.landmarks or ())
+            lists = pair.points, pair.initial, self.truth.get(pair.id), *(pair.landmarks or ())
             yield from (path for path in lists if isinstance(path, Path))
         yield from (file.path for files in self.labels.values() for file in files)
+        yield from (file.path for file in self.source_labels.values())
         yield from (item.labels.path for item in (*self.atlases.values(), *self.subjects) if item.labels)
 
     def first(self, count: int) -> Dataset:

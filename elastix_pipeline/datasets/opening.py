@@ -3,26 +3,35 @@
 from pathlib import Path
 
 from ..errors import InputError
+from ..formats import dicom
 from ..formats.files import existing, visible
-from ..formats.images import SUFFIXES
-from ..spec.model import DatasetOptions
+from ..formats.images import SUFFIXES, images_in
+from ..spec.model import DATASET_PATHS, DatasetOptions
 from .atlases import open_atlases
 from .contest import SOURCE_FILES, open_contest
 from .manifest import open_manifest
 from .model import Dataset
+from .reference import open_folder, open_series
 
-_READERS = {"contest": open_contest, "manifest": open_manifest, "atlases": open_atlases}
+_READERS = {
+    "contest": open_contest,
+    "manifest": open_manifest,
+    "atlases": open_atlases,
+    "folder": open_folder,
+    "series": open_series,
+}
 _LAYOUTS = (
-    "a contest folder (with keypoints_source.json), a manifest (CSV), or a folder with atlases/ and subjects/"
+    "a manifest (CSV), a folder of scans with --reference, a time series, a contest folder (with "
+    "keypoints_source.json), or a folder with atlases/ and subjects/"
 )
 
 
 def open_dataset(path: Path, options: DatasetOptions) -> Dataset:
     if not path.exists():
         raise InputError(f"{path}: there is no such data. Give {_LAYOUTS}.")
-    if path.is_file() and path.name.lower().endswith((*SUFFIXES, ".zip", ".xlsx", ".xls")):
+    if path.is_file() and path.name.lower().endswith((".zip", ".xlsx", ".xls")):
         raise InputError(f"{path}: this is not a dataset. Give {_LAYOUTS}; for one pair, use 'register'.")
-    found = _find(path.parent if path.name in SOURCE_FILES else path, depth=2)
+    found = _of_images(path, options) or _find(path.parent if path.name in SOURCE_FILES else path, depth=2)
     if len(found) != 1:
         what = (
             f"it holds several datasets ({', '.join(p.name for _, p in found)})"
@@ -36,7 +45,23 @@ def open_dataset(path: Path, options: DatasetOptions) -> Dataset:
             f"{path}: the spec has dataset.format: {options.format}, but this is '{layout}' data. "
             "Remove that key."
         )
+    for key in DATASET_PATHS[1:]:
+        if getattr(options, key) and layout not in ("folder", "series"):
+            raise InputError(
+                f"{path}: this is '{layout}' data, which has no one reference. "
+                f"Leave out --{key.replace('_', '-')}, or give a folder of scans."
+            )
     return _READERS[layout](root, options)
+
+
+def _of_images(path: Path, options: DatasetOptions) -> list[tuple[str, Path]]:
+    """A time series in one file or DICOM folder, or a folder of scans that have a reference."""
+    if path.is_file():
+        return [("series", path)] * path.name.lower().endswith(SUFFIXES)
+    slices_only = dicom.holds_slices(path) and all(
+        p.name.lower().endswith(dicom.SUFFIXES) for p in images_in(path)
+    )
+    return [("series", path)] if slices_only else [("folder", path)] * bool(options.reference)
 
 
 def _find(path: Path, depth: int) -> list[tuple[str, Path]]:

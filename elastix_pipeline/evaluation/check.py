@@ -18,7 +18,9 @@ _UNMISTAKABLE = 0.6
 def measure(scene: Scene, transform: Transform, options: Check) -> Measures:
     """The check's measures; docs/check.md defines them. They do not depend on the keypoints."""
     measures = _fit(scene, transform, options)
-    if options.keep_start:
+    if options.keep_start and scene.in_series and measures["similarity"] >= _UNMISTAKABLE:
+        measures["evidence"] = measures["similarity"] / _UNMISTAKABLE
+    elif options.keep_start:
         measures["evidence"] = evidence(scene, transform)
         if measures["evidence"] < 1:  # a small image has too few edges to prove it, however well they fit
             linear = Transform((transform.linearised(scene.source.grid),))
@@ -51,7 +53,9 @@ def _fit(scene: Scene, transform: Transform, options: Check) -> Measures:
         subject = back[source.grid.contains(back)]
         landed, seen = _landing(scene, transform, subject)
     inner = seen & _clear_of_border(source, subject, cell) & _clear_of_border(target, landed, cell)
-    centres = _spread(subject[inner if inner.sum() >= 8 else seen], _PATCHES[dim])
+    centres = _spread(
+        subject[inner if inner.sum() >= 8 else seen], _PATCHES[dim] // (3 if scene.in_series else 1)
+    )
     if len(centres):
         pooling = options.pooling * np.ptp(subject, axis=0).max()
         matches = match_patches(source, target, transform, centres, cell, pooling)

@@ -25,6 +25,10 @@ def has_preamble(path: Path) -> bool:
         return file.read(132)[128:] == b"DICM"
 
 
+def holds_slices(folder: Path) -> bool:
+    return any(file.suffix.lower() in SUFFIXES or has_preamble(file) for file in series_files(folder))
+
+
 def series_files(folder: Path) -> list[Path]:
     """The folder's files; under a DICOMDIR, as on a disc, those of its subfolders too."""
     if existing(folder / "DICOMDIR").is_file():

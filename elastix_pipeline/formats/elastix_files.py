@@ -16,13 +16,15 @@ from .documents import MAX_SPEC_BYTES
 from .headers import data_files
 from .text import read_parsed
 
+INITIAL_KEYS = ("InitialTransformParameterFileName", "InitialTransformParametersFileName")
+"""Up to elastix 5.1, only the second."""
 _TOKEN = re.compile(r'"[^"]*"|//.*|[()]|(?:(?!//)[^\s()"])+|"')
 _NUMBER = re.compile(r"[-+.\d][-+.\de]*")
 
 
-def read_parameter_file(path: Path) -> dict[str, Any]:
+def read_parameter_file(path: Path, *, limit: int = MAX_SPEC_BYTES) -> dict[str, Any]:
     parse = _parse_toml if path.suffix.lower() == ".toml" else parse_parameters
-    return read_parsed(path, parse, limit=MAX_SPEC_BYTES)
+    return read_parsed(path, parse, limit=limit)
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -80,20 +82,7 @@ def parameter_text(parameters: Mapping[str, Any]) -> str:
 
 def transform_maps(transform: Transform, grid: Grid) -> list[dict[str, Any]]:
     """One transform parameter map for each step, which resample onto `grid`."""
-    common = {
-        "HowToCombineTransforms": "Compose",
-        "FixedImageDimension": grid.dim,
-        "MovingImageDimension": grid.dim,
-        "FixedInternalImagePixelType": "float",
-        "MovingInternalImagePixelType": "float",
-        **_grid_keys(grid, ""),
-        "UseDirectionCosines": True,
-        "Resampler": "DefaultResampler",
-        "ResampleInterpolator": "FinalBSplineInterpolator",  # some builds lack FinalLinearInterpolator
-        "FinalBSplineInterpolationOrder": 1,
-        "ResultImageFormat": "nii",
-        "ResultImagePixelType": "float",
-    }
+    common = {"HowToCombineTransforms": "Compose", **resampling_keys(grid)}
     maps = []
     for step in transform.steps or (Affine(np.eye(grid.dim), np.zeros(grid.dim)),):
         own: dict[str, Any]
@@ -108,6 +97,22 @@ def transform_maps(transform: Transform, grid: Grid) -> list[dict[str, Any]]:
     return maps
 
 
+def resampling_keys(grid: Grid) -> dict[str, Any]:
+    return {
+        "FixedImageDimension": grid.dim,
+        "MovingImageDimension": grid.dim,
+        "FixedInternalImagePixelType": "float",
+        "MovingInternalImagePixelType": "float",
+        **_grid_keys(grid, ""),
+        "UseDirectionCosines": True,
+        "Resampler": "DefaultResampler",
+        "ResampleInterpolator": "FinalBSplineInterpolator",  # some builds lack FinalLinearInterpolator
+        "FinalBSplineInterpolationOrder": 1,
+        "ResultImageFormat": "nii",
+        "ResultImagePixelType": "float",
+    }
+
+
 def _grid_keys(grid: Grid, prefix: str) -> dict[str, Any]:
     keys = {"Size": grid.size, "Index": [0] * grid.dim, "Spacing": grid.spacing, "Origin": grid.origin}
     keys["Direction"] = grid.direction.T  # elastix lists the matrix by columns
@@ -119,6 +124,9 @@ def spline_from_map(parameters: Mapping[str, Any]) -> Spline:
         return np.array(parameters[key], float)
 
     size = tuple(map(int, parameters["GridSize"]))
-    direction = numbers("GridDirection").reshape(len(size), -1).T
+    direction = np.reshape(
+        np.array(parameters.get("GridDirection", np.eye(len(size))), float), (len(size), -1)
+    ).T
     grid = Grid(size, numbers("GridSpacing"), numbers("GridOrigin"), direction)
+    grid = grid.window(np.array(parameters.get("GridIndex", [0] * len(size)), float), size)
     return Spline.fading(grid, numbers("TransformParameters").reshape(grid.dim, *grid.shape))

@@ -8,7 +8,7 @@ import numpy as np
 from ..geometry import Affine, Array, Grid, Transform
 from ..geometry.points import ruled
 from ..geometry.warps import as_one_spline
-from .elastix_files import parameter_text, transform_maps
+from .elastix_files import INITIAL_KEYS, parameter_text, transform_maps
 from .files import replacing, write_text
 from .itk_images import simple_itk, to_simple_itk
 
@@ -64,11 +64,7 @@ def _write_chain(folder: Path, transform: Transform, source: Grid, fill: float) 
         elif number:
             earlier = f"link-{hashlib.sha256(text.encode()).hexdigest()[:12]}.txt"
             write_text(folder / earlier, text)
-        keys = (
-            "InitialTransformParameterFileName",
-            "InitialTransformParametersFileName",
-        )  # up to 5.1: the latter
-        text = parameter_text(dict.fromkeys(keys, earlier) | parameters | {"DefaultPixelValue": fill})
+        text = parameter_text(dict.fromkeys(INITIAL_KEYS, earlier) | parameters | {"DefaultPixelValue": fill})
         write_text(folder / f"TransformParameters.{number}.txt", text)
 
 

@@ -57,6 +57,11 @@ def existing(path: Path) -> Path:
     return Finder()(path)
 
 
+def absolute(path: Path) -> Path:
+    """A link to a file keeps its own name, which tells its format and gives its id."""
+    return path.parent.resolve() / path.name if path.is_file() else path.resolve()
+
+
 def stem(path: Path) -> str:
     """The name without its extension, or without both of `.nii.gz`."""
     return path.name if path.is_dir() else Path(re.sub(r"(?i)\.gz$", "", path.name)).stem
@@ -69,6 +74,15 @@ def safe_name(text: str) -> str:
     if name == text and text and not re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", text):
         return name
     return f"{name}-{hashlib.sha256(ascii(text).encode()).hexdigest()[:8]}"
+
+
+def signature(path: Path) -> object:
+    """What changes whenever the file does, and takes no reading."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return path.name, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
 def check_size(shape: Sequence[int]) -> None:

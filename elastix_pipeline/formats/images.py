@@ -63,7 +63,8 @@ def reading(path: Path) -> Iterator[None]:
         path.stat()
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        named = str(error).startswith(f"{path}: ")
+        raise InputError(str(error) if named else f"{path}: {error}") from None
     except FileNotFoundError:
         raise InputError(f"{path}: the file is missing. Check its name and folder.") from None
     except PermissionError:

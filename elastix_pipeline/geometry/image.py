@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from scipy import ndimage
 
 from .grid import Array, Grid
 from .interpolation import interpolate
+from .memo import remembered
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,11 @@ class Image:
 
     voxels: Array
     grid: Grid
+    memo: dict[Any, Any] | None = field(default=None, init=False, repr=False)
+    """What has been worked out from an image that is kept for many pairs."""
+
+    def keep(self) -> None:
+        object.__setattr__(self, "memo", {})
 
     def with_voxels(self, voxels: Array) -> Image:
         return Image(voxels, self.grid)
@@ -57,12 +64,14 @@ class Image:
         parts = [self.sample(through(slab.points()), nearest=nearest, fill=fill) for slab in grid.slabs()]
         return Image(np.concatenate(parts).reshape(grid.shape), grid)
 
+    @remembered
     def cropped(self, start: ArrayLike, stop: ArrayLike) -> Image:
         """The voxels from index `start` up to `stop`, where they were in the world."""
         low, high = np.maximum(start, 0), np.minimum(stop, self.grid.size)
         region = tuple(slice(a, b) for a, b in zip(low[::-1], high[::-1], strict=True))
         return Image(self.voxels[region], self.grid.window(low, high - low))
 
+    @remembered
     def shrunk(self, factors: ArrayLike) -> Image:
         """Means of whole blocks, each at its block's centre. No axis is shrunk below 4 voxels."""
         size = np.array(self.grid.size)
@@ -96,3 +105,9 @@ class Image:
     def shrunk_to(self, spacing: float) -> Image:
         """Block means whose spacing is near `spacing`; thicker slices stay as they are."""
         return self.shrunk(np.floor(spacing / self.grid.spacing + 0.5))
+
+
+def spread_sample(voxels: Array) -> Array:
+    """An even sample of some 20,000 voxels, for percentiles."""
+    step = max(1, round((voxels.size / 20_000) ** (1 / voxels.ndim)))
+    return voxels[(slice(None, None, step),) * voxels.ndim]

@@ -50,7 +50,7 @@ def placed(stack: Stack, registered: Grid) -> Stack:
             return replace(stack, grid=registered)
         if stack.placed:
             return replace(stack, grid=_in_units_of(grid, registered))
-        if grid.size == registered.size or _same_field(grid, registered):
+        if grid.size == registered.size or same_field(grid, registered):
             return replace(stack, grid=registered.resized(grid.size))
     raise InputError(
         f"it ({grid}) does not fit the registered image ({registered}). Give the same field of view at "
@@ -58,7 +58,7 @@ def placed(stack: Stack, registered: Grid) -> Stack:
     )
 
 
-def _same_field(grid: Grid, registered: Grid) -> bool:
+def same_field(grid: Grid, registered: Grid) -> bool:
     """Whether one could be the other's thumbnail, which may have kept every slice."""
     if registered.origin.any() or (registered.direction != np.eye(grid.dim)).any():
         return False

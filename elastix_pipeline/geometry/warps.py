@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from .grid import Array, Grid
 from .image import Image
-from .transform import Spline, Transform
+from .transform import Affine, Spline, Transform
 
 _LEAST_VOLUME = 0.05
 """The Jacobian determinant below which a warp is about to fold."""
@@ -33,6 +33,18 @@ def joined(first: Spline, then: Spline | None, region: Grid, spacing: Array) -> 
     return _unfolded(
         Spline.fading(knots, np.array([ndimage.spline_filter(s, mode="nearest") for s in shifts]))
     )
+
+
+def through_samples(lattice: Grid, moved: Array) -> Transform:
+    """An affine after a cubic spline, which together take the lattice's points to `moved`."""
+    points = lattice.points()
+    affine = Affine.fit(points, moved)
+    rest = (affine.inverse()(moved) - points).T.reshape(lattice.dim, *lattice.shape)
+    if np.abs(rest).max() < 1e-6:
+        return Transform((affine,))
+    padded = np.pad(rest, [(0, 0)] + [(4, 4)] * lattice.dim, mode="reflect", reflect_type="odd")
+    knots = lattice.window(np.full(lattice.dim, -4), np.array(lattice.size) + 8)
+    return Transform((Spline.fading(knots, np.array([ndimage.spline_filter(c) for c in padded])), affine))
 
 
 def as_one_spline(transform: Transform, region: Grid, *, most_knots: int = 1_000_000) -> Spline | None:
@@ -66,7 +78,7 @@ def _unfolded(spline: Spline) -> Spline:
     halves = knots.window(np.zeros(knots.dim), 2 * np.array(knots.size) - 1, step=0.5)
     inner = ndimage.binary_erosion(np.ones(knots.shape, bool), iterations=2)
     for _ in range(60):
-        folding = _determinants(shifts_on(Spline(knots, coefficients), halves), halves) < _LEAST_VOLUME
+        folding = determinants(shifts_on(Spline(knots, coefficients), halves), halves) < _LEAST_VOLUME
         if not folding.any():
             break
         near = np.zeros(knots.shape, bool)
@@ -77,7 +89,8 @@ def _unfolded(spline: Spline) -> Spline:
     return Spline(knots, coefficients)
 
 
-def _determinants(shifts: Array, grid: Grid) -> Array:
+def determinants(shifts: Array, grid: Grid) -> Array:
+    """Of the Jacobian, from shifts by world axis at every voxel."""
     in_voxels = np.tensordot(np.linalg.inv(grid.matrix).astype(np.float32), shifts, 1)[::-1]
     rows = [list(np.gradient(along)) for along in in_voxels]
     for axis, row in enumerate(rows):

@@ -10,8 +10,7 @@ import numpy as np
 from ..geometry import Array, Grid
 from ..spec.stages import Adapt
 from .scene import Scene
-
-_PER_LEVEL = ("MaximumNumberOfIterations", "NumberOfSpatialSamples", "NumberOfHistogramBins")
+from .schedules import for_levels
 
 
 def at_working_size(scene: Scene, sizes: Adapt) -> Scene:
@@ -38,11 +37,7 @@ def adapt(scene: Scene, parameters: Mapping[str, Any], sizes: Adapt) -> dict[str
         chosen["FinalGridSpacingInPhysicalUnits"] = longest / (
             sizes.grid_2d if source.dim == 2 else sizes.grid_3d
         )
-    chosen |= parameters
-    for key in _PER_LEVEL:
-        if isinstance(values := chosen.get(key), list):  # the last value is for the finest level
-            chosen[key] = ([values[0]] * levels + values)[-levels:]
-    return chosen
+    return chosen | for_levels(parameters, levels, source.dim)
 
 
 def _schedule(grid: Grid, spacings: Array) -> list[int]:

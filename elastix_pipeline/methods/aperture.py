@@ -13,7 +13,9 @@ import numpy as np
 from scipy import ndimage
 
 from ..geometry import Array, Image, Stack
-from .foreground import mask_on, spread_sample, thumbnail
+from ..geometry.image import spread_sample
+from ..geometry.memo import remembered
+from .foreground import mask_on, thumbnail
 from .scene import Scene
 
 _FLATNESS = (1e-5, 0.02, 0.06, 0.12, 0.2)
@@ -29,22 +31,28 @@ _GUESSES = 300
 
 def within_apertures(scene: Scene) -> tuple[Scene, list[str]]:
     """The scene with each aperture's surround masked and painted over, and the sides that have one."""
-    source, source_mask = _within(scene.source, scene.source_mask)
-    target, target_mask = _within(scene.target, scene.target_mask)
+    field = find_field(scene.source)
+    source, source_mask = _within(scene.source, scene.source_mask, field)
+    field = (
+        field if scene.in_series else find_field(scene.target)
+    )  # an aperture stays while the subject moves
+    target, target_mask = _within(scene.target, scene.target_mask, field)
     sides = ["source"] * (source is not scene.source) + ["target"] * (target is not scene.target)
     return replace(
         scene, source=source, target=target, source_mask=source_mask, target_mask=target_mask
     ), sides
 
 
-def _within(image: Image, mask: Image | None) -> tuple[Image, Image | None]:
-    if not (field := find_field(image)):
+@remembered
+def _within(image: Image, mask: Image | None, field: Image | None) -> tuple[Image, Image | None]:
+    if not field:
         return image, mask
     both = mask.with_voxels((mask.voxels != 0) & mask_on(field, mask.grid)) if mask else field
     # If the two have nothing in common, what the user marked counts for more.
     return (_painted_over(image, field), both) if both.voxels.any() else (image, mask)
 
 
+@remembered
 def find_field(image: Image) -> Image | None:
     """A coarse mask of what lies well inside the image's aperture, or None if it has none."""
     small = _thumbnail(image)

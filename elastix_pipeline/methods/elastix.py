@@ -16,8 +16,10 @@ import numpy as np
 from scipy import ndimage
 
 from ..errors import RegistrationError
-from ..formats.elastix_files import spline_from_map, transform_maps, words
-from ..geometry import Affine, Array, Grid, Image, Spline, Stack, Transform
+from ..formats.elastix_files import resampling_keys, spline_from_map, transform_maps, words
+from ..geometry import Affine, Array, Grid, Image, Stack, Transform
+from ..geometry.warps import through_samples
+from ..spec.parameters import needs_landmarks
 from .scene import Scene
 
 _LINEAR = ("Translation", "Euler", "Similarity", "Affine", "AffineDTI", "AffineLog")
@@ -107,8 +109,25 @@ def register(
 
 def map_points(transform: Transform, points: Array) -> Array:
     """Take source points to the target with transformix."""
-    if not len(points):
-        return points
+    blank = Grid.regular((4,) * points.shape[1])
+    return _transformix(transform_maps(transform, blank), points) if len(points) else points
+
+
+def from_maps(maps: Sequence[Mapping[str, Any]], grid: Grid) -> Transform:
+    """The transform that transformix makes of these maps, over the source's `grid`."""
+    found = Transform()
+    for own in maps:
+        composed = not found.steps or own.get("HowToCombineTransforms", "Compose") == "Compose"
+        if composed and _is_linear(own):
+            found = found.then(Affine.fit(grid.corners(), _transformix([own], grid.corners())))
+        elif composed and _is_cubic_spline(own) and "TransformParameters" in own:
+            found = found.then(spline_from_map(own))
+        else:
+            return through_samples(_lattice(grid), _transformix(maps, _lattice(grid).points()))
+    return found
+
+
+def _transformix(maps: Sequence[Mapping[str, Any]], points: Array) -> Array:
     dim, index = points.shape[1], load().IT.short_name
     coordinates = points.astype(np.float32).ravel()
     with _threads(1):
@@ -118,7 +137,8 @@ def map_points(transform: Transform, points: Array) -> Array:
         moving = _itk_image(blank)
         transformix = _itk_class("TransformixFilter", f"IF{dim}").New()
         transformix.SetMovingImage(moving)
-        transformix.SetTransformParameterObject(_parameter_object(transform_maps(transform, blank.grid)))
+        onto_blank = resampling_keys(blank.grid)
+        transformix.SetTransformParameterObject(_parameter_object([{**own, **onto_blank} for own in maps]))
         transformix.SetInputMesh(mesh)
         transformix.Update()
         mapped = transformix.GetOutputMesh().GetPoints()
@@ -152,18 +172,20 @@ def to_itk(stack: Stack) -> Any:
 
 def _complete(scene: Scene, parameters: Mapping[str, Any], seed: int) -> dict[str, Any]:
     """The map, with the settings that the pipeline owns and those that suit this pair."""
-    dim, levels = scene.source.grid.dim, parameters.get("NumberOfResolutions", 3)
+    dim = scene.source.grid.dim
     settings = {"RandomSeed": seed, "Registration": "MultiResolutionRegistration", **parameters}
     for key, value in parameters.items():
         if key.startswith("Write") and isinstance(value, bool):
             settings[key] = False
-        elif re.search("Pyramid.*Schedule", key) and len(words(value)) == levels:
-            settings[key] = [word for word in words(value) for _ in range(dim)]
     for side in ("Fixed", "Moving"):
         settings |= {f"{side}InternalImagePixelType": "float", f"{side}ImageDimension": dim}
         settings |= _copying_pyramid(settings, side)
     if scene.source_mask:
         settings |= _sampling_within(scene.source_mask.voxels != 0, settings)
+    elif "ImageSampler" in settings:  # this sampler insists on a mask, and without one is the plain kind
+        settings["ImageSampler"] = [
+            name.replace("SparseMask", "") for name in words(settings["ImageSampler"])
+        ]
     unused = {"ResampleInterpolator": "FinalLinearInterpolator", "Resampler": "DefaultResampler"}
     return settings | unused | {"WriteResultImage": False, "UseDirectionCosines": True}
 
@@ -209,8 +231,22 @@ def _run(scene: Scene, start: Transform, settings: Mapping[str, Any], log_dir: s
     if log_dir:
         method.SetOutputDirectory(log_dir)
         method.SetLogToFile(True)
-    method.Update()
+    with _landmarks_given(method, scene.landmarks if needs_landmarks(settings) else None):
+        method.Update()
     return method
+
+
+@contextlib.contextmanager
+def _landmarks_given(method: Any, landmarks: tuple[Array, Array] | None) -> Iterator[None]:
+    """As files, which is the one way that both the point metric and the spline kernel take them."""
+    if landmarks is None:
+        yield
+        return
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        for side, points in zip(("Fixed", "Moving"), landmarks, strict=True):
+            np.savetxt(Path(folder, f"{side}.txt"), points, header=f"point\n{len(points)}", comments="")
+            getattr(method, f"Set{side}PointSetFileName")(str(Path(folder, f"{side}.txt")))
+        yield
 
 
 def _explain(scene: Scene, start: Transform, settings: Mapping[str, Any], error: Exception) -> str:
@@ -219,8 +255,8 @@ def _explain(scene: Scene, start: Transform, settings: Mapping[str, Any], error:
         with contextlib.suppress(RuntimeError):
             _run(scene, start, settings, folder)
         log = "".join(file.read_text("utf-8", "replace") for file in Path(folder).glob("*.log"))
-    causes = re.findall(r"Description: (.+)", log) or re.findall(r"ERROR: (.+)", log + str(error))
-    cause = re.sub(r"ITK ERROR: |\w+\(0x\w+\): ", "", causes[0] if causes else str(error)).strip()
+    found = re.search(r"(?s)(?:Description|ERROR): (.+?)(\n\s*\n|\nError occurred|$)", f"{log}\n\n{error}")
+    cause = " ".join(re.sub(r"(ITK )?ERROR: |\w+\(0x\w+\): ", "", found[1] if found else str(error)).split())
     advice = next((text for sign, text in _ADVICE.items() if sign in cause), "Check the stage's map.")
     return f"elastix stopped: {cause.rstrip('.')}. {advice}"
 
@@ -230,30 +266,31 @@ def _result(method: Any, start: Transform, grid: Grid) -> Transform:
     found = dict(results.GetParameterMap(results.GetNumberOfParameterMaps() - 1))
     if not np.isfinite(np.array(found["TransformParameters"], float)).all():
         raise RegistrationError("elastix diverged. Shorten MaximumStepLength, or use more samples.")
-    kind = found["Transform"][0].removesuffix("Transform")
     if found["HowToCombineTransforms"][0] == "Compose" or not start.steps:
-        if kind in _LINEAR:
+        if _is_linear(found):
             own, corners = method.GetNthTransform(0), grid.corners()
             return start.then(
                 Affine.fit(corners, np.array([own.TransformPoint(p) for p in corners.tolist()]))
             )
-        if kind in ("BSpline", "RecursiveBSpline") and found["BSplineTransformSplineOrder"][0] == "3":
+        if _is_cubic_spline(found):
             return start.then(spline_from_map(found))
-    return _sampled(method.GetCombinationTransform(), grid)
+    whole, lattice = method.GetCombinationTransform(), _lattice(grid)
+    return through_samples(lattice, np.array([whole.TransformPoint(p) for p in lattice.points().tolist()]))
 
 
-def _sampled(combination: Any, grid: Grid) -> Transform:
-    """Any other elastix transform, as an affine after a cubic spline through its values on a lattice."""
-    lattice = grid.coarse(256 if grid.dim == 2 else 64)
-    points = lattice.points()
-    moved = np.array([combination.TransformPoint(p) for p in points.tolist()])
-    affine = Affine.fit(points, moved)
-    rest = (affine.inverse()(moved) - points).T.reshape(grid.dim, *lattice.shape)
-    if np.abs(rest).max() < 1e-6:
-        return Transform((affine,))
-    padded = np.pad(rest, [(0, 0)] + [(2, 2)] * grid.dim, mode="edge")
-    lattice = lattice.window(np.full(grid.dim, -2), np.array(lattice.size) + 4)
-    return Transform((Spline.fading(lattice, np.array([ndimage.spline_filter(c) for c in padded])), affine))
+def _lattice(grid: Grid) -> Grid:
+    """Where a transform that is neither linear nor a cubic B-spline is sampled."""
+    return grid.coarse(256 if grid.dim == 2 else 64)
+
+
+def _is_linear(found: Mapping[str, Any]) -> bool:
+    return words(found["Transform"])[0].removesuffix("Transform") in _LINEAR
+
+
+def _is_cubic_spline(found: Mapping[str, Any]) -> bool:
+    kind, order = words(found["Transform"]), words(found.get("BSplineTransformSplineOrder", 3))
+    cyclic = words(found.get("UseCyclicTransform")) == ["true"]
+    return kind in (["BSplineTransform"], ["RecursiveBSplineTransform"]) and order == ["3"] and not cyclic
 
 
 def _itk_image(image: Image, dtype: type = np.float32) -> Any:

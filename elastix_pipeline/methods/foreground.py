@@ -4,17 +4,13 @@ import numpy as np
 from scipy import ndimage
 
 from ..geometry import Array, Grid, Image
+from ..geometry.image import spread_sample
+from ..geometry.memo import remembered
 
 
 def thumbnail(image: Image, across: int) -> Image:
     """Block means with about `across` voxels along the longest side."""
     return image.shrunk_to(image.grid.extent.max() / across)
-
-
-def spread_sample(voxels: Array) -> Array:
-    """An even sample of some 20,000 voxels, for percentiles."""
-    step = max(1, round((voxels.size / 20_000) ** (1 / voxels.ndim)))
-    return voxels[(slice(None, None, step),) * voxels.ndim]
 
 
 def background_level(image: Image) -> float:
@@ -45,6 +41,7 @@ def mask_at(mask: Image, points: Array, cell: float) -> Array:
     return covered > 0.4 * covered.max()
 
 
+@remembered
 def subject_points(image: Image, mask: Image | None, across: int) -> Array:
     """World points on a lattice over the mask, or else over what the image shows."""
     if mask:

@@ -9,16 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..geometry import Array, Grid
+from ..spec.parameters import needs_landmarks
 from ..spec.stages import Adapt
 from .scene import Scene
+from .schedules import at_level
 
 _PLANNED = re.compile("GridSpacing(Schedule|InVoxels)$")
-_NOT_BY_LEVEL = re.compile(
-    r"Metric|ImageSampler|Interpolator|\w*Scales|CenterOfRotation\w*|SampleRegionSize|SampleGridSpacing"
-)
 _ONE_LEVEL = {
     "NumberOfResolutions": 1,
-    "ImagePyramidSchedule": 1,
     "FixedImagePyramid": "FixedShrinkingImagePyramid",
     "MovingImagePyramid": "MovingShrinkingImagePyramid",
 }
@@ -44,7 +42,8 @@ class Level:
 def can_split(parameters: Mapping[str, Any]) -> bool:
     """False for a map that asks for what only elastix's own run through the levels gives."""
     own_pyramid = any(re.search("Pyramid.*Schedule", key) for key in parameters)
-    return not own_pyramid and all(parameters.get(key, usual) == usual for key, usual in _SPLITTABLE.items())
+    plain = all(parameters.get(key, usual) == usual for key, usual in _SPLITTABLE.items())
+    return plain and not own_pyramid and not needs_landmarks(parameters)
 
 
 def plan_levels(scene: Scene, parameters: Mapping[str, Any], sizes: Adapt) -> list[Level]:
@@ -54,15 +53,13 @@ def plan_levels(scene: Scene, parameters: Mapping[str, Any], sizes: Adapt) -> li
     halvings = 2.0 ** np.arange(count)[::-1]
     wanted = grid.extent.max() / sizes.finest * halvings
     cells = np.maximum(wanted, max(grid.spacing.min(), scene.target.grid.spacing.min())).tolist()
+    one_level = _ONE_LEVEL | {"ImagePyramidSchedule": [1] * grid.dim}
 
     def level(at: int, step: float, knots: Array | None = None) -> Level:
-        own = {
-            key: _at_level(key, value, at, count)
-            for key, value in parameters.items()
-            if not _PLANNED.search(key)
-        }
+        listed = at_level(parameters, at, count, grid.dim)
+        own = {key: value for key, value in listed.items() if not _PLANNED.search(key)}
         grid_keys = {} if knots is None else {"FinalGridSpacingInPhysicalUnits": knots.tolist()}
-        return Level(cells[at], knots, {"MaximumStepLength": float(step)} | own | grid_keys | _ONE_LEVEL)
+        return Level(cells[at], knots, {"MaximumStepLength": float(step)} | own | grid_keys | one_level)
 
     if parameters["Transform"] not in ("BSplineTransform", "RecursiveBSplineTransform"):
         return [level(at, sizes.step * cell) for at, cell in enumerate(cells)]
@@ -94,10 +91,3 @@ def _knot_spacings(grid: Grid, parameters: Mapping[str, Any], sizes: Adapt, halv
         return factors * voxel * parameters["FinalGridSpacingInVoxels"]
     finest, least = _finest_spacings(grid, sizes)
     return np.maximum(factors * finest, least)
-
-
-def _at_level(key: str, value: Any, at: int, count: int) -> Any:
-    """Lists are read from the right: the last value is for the finest level."""
-    if not isinstance(value, list) or _NOT_BY_LEVEL.fullmatch(key):
-        return value
-    return value[max(0, len(value) - count + at)]

@@ -8,8 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from ..geometry import Array, Image
+from ..geometry.image import spread_sample
+from ..geometry.memo import remembered
 from ..spec import filters
-from .foreground import background_level, foreground, spread_sample, thumbnail
+from .foreground import background_level, foreground, thumbnail
 from .scene import Scene
 
 
@@ -22,6 +24,7 @@ def prepare(scene: Scene, steps: Sequence[filters.AnyFilter]) -> Scene:
     return scene
 
 
+@remembered
 def apply(image: Image, step: filters.AnyFilter) -> Image:
     voxels = image.voxels
     match step:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..geometry import Array, Image
+from ..geometry import Array, Image, Transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +19,9 @@ class Scene:
     id: str = ""
     contrasts: int | None = None
     """How many contrasts the pair shows, if the user has said."""
+    initial: Transform | None = None
+    in_series: bool = False
+    """Whether the two are frames of one time series, and so differ little."""
 
     def reversed(self) -> "Scene":
         """The images and their masks, in each other's roles."""

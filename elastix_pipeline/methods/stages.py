@@ -19,9 +19,12 @@ from .levels import framed, register_by_level
 from .lucas_kanade import lucas_kanade
 from .preprocess import prepare
 from .scene import Scene
+from .schedules import in_dimension
 from .search import search
 from .ssd import minimise_ssd
 from .template import match_keypoints
+
+_NO_LANDMARKS = "there are no landmarks. Add source_landmarks and target_landmarks to the manifest."
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,12 @@ def run_stage(stage: stages.AnyStage, scene: Scene, start: Transform, seed: int,
         reached = _run_map(stage, scene, start, seed, threads)
     elif isinstance(stage, stages.Search):
         reached = _run_search(stage, scene, start)
+    elif isinstance(stage, stages.Initial):
+        if scene.initial is None:
+            raise InputError(
+                "there is no transform. Write 'initial: PATH', or add the column to the manifest."
+            )
+        reached = Reached(scene.initial, {"start": "initial"})
     else:
         reached = Reached(_run_other(stage, prepare(scene, stage.preprocess), start, seed))
     linear = [step.linear for step in reached.transform.steps if isinstance(step, Affine)]
@@ -49,22 +58,25 @@ def run_stage(stage: stages.AnyStage, scene: Scene, start: Transform, seed: int,
 def _run_map(stage: stages.Elastix, scene: Scene, start: Transform, seed: int, threads: int) -> Reached:
     contrasts = (scene.contrasts or count_contrasts(scene, start)) if stage.depends_on_contrast else None
     steps = stage.filters_for(contrasts)
+    if stage.uses_landmarks and not scene.landmarks:
+        raise InputError(_NO_LANDMARKS)
+    parameters = in_dimension(stage.parameters, scene.source.grid.dim, adapted=bool(stage.adapt))
     sizes = stage.adapt and stage.adapt.suited_to(contrasts)
     register = functools.partial(elastix.register, seed=seed, threads=threads)
-    if sizes and sizes.by_level and can_split(stage.parameters):
+    if sizes and sizes.by_level and can_split(parameters):
         scene = framed(scene, start)
-        found = register_by_level(scene, start, plan_levels(scene, stage.parameters, sizes), steps, register)
+        found = register_by_level(scene, start, plan_levels(scene, parameters, sizes), steps, register)
     elif sizes:
         scene = prepare(at_working_size(scene, sizes), steps)
-        found = register(scene, start, adapt(scene, stage.parameters, sizes))
+        found = register(scene, start, adapt(scene, parameters, sizes))
     else:
-        found = register(prepare(scene, steps), start, stage.parameters)
+        found = register(prepare(scene, steps), start, parameters)
     return Reached(found, {"contrast": "same" if contrasts == 1 else "different"} if contrasts else {})
 
 
 def _run_search(stage: stages.Search, scene: Scene, start: Transform) -> Reached:
-    if scene.landmarks and start.steps:
-        return Reached(start, {"start": "landmarks"})
+    if start.steps and (scene.landmarks or scene.initial):
+        return Reached(start, {"start": "landmarks" if scene.landmarks else "initial"})
     found = search(prepare(scene, stage.preprocess), start, stage)
     return Reached(found, {"start": "as given" if found is start else "searched"})
 
@@ -80,9 +92,7 @@ def _run_other(
             if scene.landmarks is None:
                 if stage.optional:
                     return start
-                raise InputError(
-                    "there are no landmarks. Add source_landmarks and target_landmarks to the manifest."
-                )
+                raise InputError(_NO_LANDMARKS)
             return start.then(fit_landmarks(start(scene.landmarks[0]), scene.landmarks[1], stage.model))
         case stages.Steps():
             if scene.source.grid.dim != 2:

@@ -19,7 +19,7 @@ from ..methods.scene import Scene
 from ..methods.stages import Reached, run_stage
 from ..results import PairResult, StageResult
 from ..spec import Spec
-from ..spec.stages import AnyStage, Landmarks, Steps
+from ..spec.stages import AnyStage, Initial, Landmarks, Steps
 
 
 class Journal:
@@ -49,7 +49,7 @@ def register_pair(spec: Spec, scene: Scene, journal: Journal | None = None) -> P
         scene, sides = within_apertures(scene)
         choices["aperture"] = " and ".join(sides) or "none"
     job = _Job(spec, scene, journal or Journal())
-    result = job.attempt(spec.stages, checkpoints=True)
+    result = job.attempt(job.first, checkpoints=True)
     if result.status != "ok" and spec.fallback:
         result = job.better(result, job.attempt(spec.fallback))
     if result.status != "ok" and spec.check.keep_start:
@@ -65,12 +65,19 @@ class _Job:
     scene: Scene
     journal: Journal
 
+    @cached_property
+    def first(self) -> Sequence[AnyStage]:
+        """The spec's stages, after the pair's initial transform if it has one."""
+        stages = self.spec.stages
+        unlisted = self.scene.initial and not any(isinstance(stage, Initial) for stage in stages)
+        return (Initial(name="initial"), *stages) if unlisted else stages
+
     def attempt(self, listed: Sequence[AnyStage], *, checkpoints: bool = False) -> PairResult:
         scene, transform, given = self.scene, Transform(), self.scene.keypoints
         result = PairResult(
             scene.id, source=scene.source.grid, target=scene.target.grid, given=given, mapped=given
         )
-        stages = [stage for stage in listed if stage.suits(scene.source.grid.dim)]
+        stages = [stage for stage in listed if stage.suits(scene.source.grid.dim, series=scene.in_series)]
         for count, stage in enumerate(stages, 1):
             if checkpoints:
                 self.journal.checkpoint(replace(result, message=f"stage '{stage.name}'"))
@@ -95,7 +102,7 @@ class _Job:
         """A suspect result stands only if its edges agree beyond chance, and better than at the start."""
         if result.transform is None or "evidence" not in result.measures:
             return result
-        given = itertools.takewhile(lambda stage: isinstance(stage, Landmarks | Steps), self.spec.stages)
+        given = itertools.takewhile(lambda stage: isinstance(stage, Initial | Landmarks | Steps), self.first)
         start = self.attempt(list(given))
         if start.transform is None:
             return result

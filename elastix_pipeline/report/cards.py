@@ -13,12 +13,13 @@ from ..formats.files import safe_name
 from ..formats.images import read_stack
 from ..geometry import Array, Image, Transform
 from ..geometry.placing import placed
+from ..geometry.views import View, views
 from ..methods.foreground import foreground, thumbnail
 from ..methods.preprocess import prepare
 from ..methods.scene import Scene
 from ..results import PairResult, RunResult, SubjectResult
 from ..storage.folder import RunFolder
-from .views import PALETTE, View, blended, embedded, outlined, views
+from .pictures import PALETTE, blended, embedded, outlined
 
 _MAX_MARKS = 150
 
@@ -63,7 +64,7 @@ def pair_card(folder: RunFolder, run: RunResult, dataset: Dataset, pair: Pair) -
         with contextlib.suppress(InputError):  # the pair's message says why it is not scored
             answers = load_truth(given, dataset.truth[pair.id], target.grid, pair.space)[1]
     listed = run.spec.fallback if result.fallback == "used" else run.spec.stages
-    ran = [stage for stage in listed if stage.suits(source.grid.dim)]
+    ran = [stage for stage in listed if stage.suits(source.grid.dim, series=pair.in_series)]
     contrasts = {"same": 1, "different": 2}.get(result.choices.get("contrast", ""))
     steps = [*run.spec.preprocess, *(ran[-1].filters_for(contrasts) if ran else ())]
     # A failed pair's preprocessing may be what crashed its worker.
@@ -103,6 +104,18 @@ def pair_card(folder: RunFolder, run: RunResult, dataset: Dataset, pair: Pair) -
     notes = ["Keypoints are projected onto each plane."] * (source.grid.dim == 3 and len(start) > 0)
     notes += [f"The first {_MAX_MARKS} keypoints are shown."] * (len(start) > _MAX_MARKS)
     return Card(result, planes, " ".join(notes), colours)
+
+
+def mean_panels(run: RunResult) -> list[Panel]:
+    return [
+        Panel(title, mean.view, embedded(values))
+        for mean in run.means
+        for title, values in (
+            ("Reference", mean.reference),
+            ("Mean before", mean.before),
+            ("Mean after", mean.after),
+        )
+    ]
 
 
 def _label_maps(dataset: Dataset, pair: Pair, scene: Scene) -> tuple[Image, Image] | None:

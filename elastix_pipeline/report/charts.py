@@ -7,7 +7,9 @@ from statistics import fmean
 
 import numpy as np
 
+from ..geometry import Array
 from ..results import RunResult
+from ..storage.records import motion_rows
 
 _BINS = 24
 
@@ -52,3 +54,47 @@ def dice_by_label(run: RunResult) -> dict[int, float]:
         for overlap in result.overlaps:
             scores[overlap.label].append(overlap.dice)
     return {label: fmean(scores[label]) for label in sorted(scores)}
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Values over the frames, as SVG paths in a box of 100 by 100."""
+
+    title: str
+    low: float
+    high: float
+    paths: dict[str, str]
+    """By what the legend calls each."""
+    doubted: list[float]
+    """Where along the box the frames are that are not ok."""
+
+
+def curves(run: RunResult) -> list[Curves]:
+    rows, unit = motion_rows(run), run.summary.unit
+    if len(rows) < 2:
+        return []
+    along = np.linspace(0, 100, len(rows)).round(2)
+    doubted = [float(x) for x, row in zip(along, rows, strict=True) if row["status"] != "ok"]
+    titles = {
+        "rotation": "Rotation (degrees)",
+        "shift": f"Shift ({unit})",
+        "displacement": f"Displacement from the frame before ({unit})",
+    }
+    found = []
+    for prefix, title in titles.items():
+        if columns := sorted({column for row in rows for column in row if column.startswith(prefix)}):
+            values = np.array([[row.get(column, np.nan) for row in rows] for column in columns])
+            low, high = min(np.nanmin(values), 0), max(np.nanmax(values), 1e-3)
+            heights = 100 * (high - values) / (high - low)
+            paths = {
+                name.partition("_")[2]: _path(along, ys) for name, ys in zip(columns, heights, strict=True)
+            }
+            found.append(Curves(title, low, high, paths, doubted))
+    return found
+
+
+def _path(xs: Array, ys: Array) -> str:
+    """A line that breaks where a value is missing."""
+    joined = np.isfinite([np.nan, *ys[:-1]])
+    steps = zip(joined, xs, ys, strict=True)
+    return "".join(f"{'L' if goes_on else 'M'}{x:g} {y:.1f}" for goes_on, x, y in steps if np.isfinite(y))

@@ -13,8 +13,8 @@ from ..spec import spec_text
 from ..storage.folder import RunFolder
 from ..storage.keys import digest
 from ..storage.records import Row, pair_row, subject_row
-from .cards import Card, pair_card, subject_card
-from .charts import dice_by_label, histograms
+from .cards import Card, mean_panels, pair_card, subject_card
+from .charts import curves, dice_by_label, histograms
 
 _WORST, _TYPICAL, _FAILED = 5, 3, 2
 Result = TypeVar("Result", PairResult, SubjectResult)
@@ -37,6 +37,8 @@ def write_report(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
         first=(subjects or pairs)[:3],
         tables={title: _table(rows) for title, rows in tables.items() if rows},
         histograms=histograms(run),
+        means=mean_panels(run),
+        curves=curves(run),
         dice=dice_by_label(run),
         spec=spec_text(run.spec),
     )

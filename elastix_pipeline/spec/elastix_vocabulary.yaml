@@ -5,35 +5,50 @@ choices:
   Transform: >
     TranslationTransform EulerTransform SimilarityTransform AffineTransform AffineDTITransform
     AffineLogTransform BSplineTransform RecursiveBSplineTransform SplineKernelTransform
-    BSplineTransformWithDiffusion MultiBSplineTransformWithNormal WeightedCombinationTransform
+    WeightedCombinationTransform
     DeformationFieldTransform ExternalTransform BSplineStackTransform AffineLogStackTransform
     EulerStackTransform TranslationStackTransform
   Metric: >
     AdvancedMattesMutualInformation AdvancedMeanSquares AdvancedNormalizedCorrelation AdvancedKappaStatistic
     NormalizedMutualInformation TransformBendingEnergyPenalty TransformRigidityPenalty
     DisplacementMagnitudePenalty DistancePreservingRigidityPenalty CorrespondingPointsEuclideanDistanceMetric
-    GradientDifference NormalizedGradientCorrelation PatternIntensity KNNGraphAlphaMutualInformation
-    MissingStructurePenalty PolydataDummyPenalty StatisticalShapePenalty SumSquaredTissueVolumeDifference
-    PCAMetric PCAMetric2 SumOfPairwiseCorrelationCoefficientsMetric VarianceOverLastDimensionMetric
-    MutualInformationHistogram ViolaWellsMutualInformation Impact
+    MissingStructurePenalty PolydataDummyPenalty SumSquaredTissueVolumeDifference
+    PCAMetric PCAMetric2 SumOfPairwiseCorrelationCoefficientsMetric VarianceOverLastDimensionMetric Impact
   Optimizer: >
     AdaptiveStochasticGradientDescent StandardGradientDescent RegularStepGradientDescent QuasiNewtonLBFGS
     ConjugateGradient ConjugateGradientFRPR CMAEvolutionStrategy FiniteDifferenceGradientDescent FullSearch
     Powell Simplex SimultaneousPerturbation RSGDEachParameterApart PreconditionedStochasticGradientDescent
-    PreconditionedGradientDescent AdaGrad AdaptiveStochasticLBFGS AdaptiveStochasticVarianceReducedGradient
   ImageSampler: Random RandomCoordinate RandomSparseMask Grid Full MultiInputRandomCoordinate
   Interpolator: >
     LinearInterpolator BSplineInterpolator BSplineInterpolatorFloat NearestNeighborInterpolator
-    ReducedDimensionBSplineInterpolator RayCastInterpolator
+    ReducedDimensionBSplineInterpolator
   FixedImagePyramid: >
     FixedSmoothingImagePyramid FixedRecursiveImagePyramid FixedShrinkingImagePyramid FixedGenericImagePyramid
-    OpenCLFixedGenericImagePyramid
   MovingImagePyramid: >
     MovingSmoothingImagePyramid MovingRecursiveImagePyramid MovingShrinkingImagePyramid
-    MovingGenericImagePyramid OpenCLMovingGenericImagePyramid
+    MovingGenericImagePyramid
   HowToCombineTransforms: Compose Add
   ASGDParameterEstimationMethod: Original OriginalButSigmoidToDefault DisplacementDistribution
   AutomaticTransformInitializationMethod: GeometricalCenter CenterOfGravity Origins GeometryTop
+# By reason, which follows the component's name in the message.
+unusable:
+  "is obsolete, and elastix has dropped it. Use AdvancedMattesMutualInformation, with TransformRigidityPenalty if need be.": >
+    MattesMutualInformation MattesMutualInformationWithRigidityPenalty
+  "needs several images a side (features), and a pair has one. Choose another metric.": >
+    KNNGraphAlphaMutualInformation
+  "needs a shape model or label image from elastix's command line, which a pair lacks. Leave it out.": >
+    StatisticalShapePenalty MultiBSplineTransformWithNormal
+  "matches a volume to an X-ray projection (2D-3D), and a pair has one dimension. Choose another map.": >
+    GradientDifference NormalizedGradientCorrelation PatternIntensity RayCastInterpolator
+  "is not built into itk-elastix. Choose another component.": >
+    BSplineTransformWithDiffusion MutualInformationHistogram ViolaWellsMutualInformation
+    PreconditionedGradientDescent AdaGrad AdaptiveStochasticLBFGS AdaptiveStochasticVarianceReducedGradient
+    OpenCLFixedGenericImagePyramid OpenCLMovingGenericImagePyramid
+doubtful:
+  "is groupwise: it takes the source's last axis for time, and ignores the target.": >
+    PCAMetric PCAMetric2 SumOfPairwiseCorrelationCoefficientsMetric VarianceOverLastDimensionMetric
+  "does nothing without a mesh from elastix's command line.": >
+    MissingStructurePenalty PolydataDummyPenalty
 keys:
   count: >
     NumberOfResolutions MaximumNumberOfIterations NumberOfSpatialSamples NumberOfHistogramBins
@@ -64,7 +79,7 @@ keys:
     PositionToleranceMin PositionToleranceMax MaximumDeviation MinimumDeviation InitialSimplexDelta
     SelfHessianSmoothingSigma SelfHessianNoiseRange AirValue TissueValue Sigma Alpha AvoidDivisionBy ErrorBound
     FocalPoint PreParameters Threshold ShrinkageIntensity BaseVariance CentroidXVariance CentroidYVariance
-    CentroidZVariance SizeVariance CutOffValue CutOffSharpness UpsampleGridFactor
+    CentroidZVariance SizeVariance LineSearchStepTolerance CutOffValue CutOffSharpness UpsampleGridFactor
   switch: >
     AutomaticParameterEstimation AutomaticScalesEstimation AutomaticScalesEstimationStackTransform
     AutomaticTransformInitialization CenterOfGravityUsesLowerThreshold CheckNumberOfSamples
@@ -93,5 +108,5 @@ keys:
     MovingRigidityImageName SegmentedImageName MultiBSplineTransformWithNormalLabels DeformationFieldFileName
     SubTransforms FullSearchSpace ITKTransformOutputFileNameExtension WriteITKCompositeTransform
     InitialTransformParameterFileName InitialTransformParametersFileName OutputTransformParameterFileFormat
-    TreeType SplittingRule FixedSplittingRule MovingSplittingRule JointSplittingRule TreeSearchType
-    ShapeModelCalculation OpenCLDeviceID OpenCLDeviceType ResultMeshFormat
+    TreeType SplittingRule FixedSplittingRule MovingSplittingRule JointSplittingRule TreeSearchType ShrinkingRule
+    ResultImageName ShapeModelCalculation OpenCLDeviceID OpenCLDeviceType ResultMeshFormat

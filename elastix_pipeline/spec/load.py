@@ -1,5 +1,6 @@
 """Loading a spec: `extends`, stage overrides and `--set`, each checked as it is applied."""
 
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,14 @@ from pydantic import ValidationError
 
 from ..errors import InputError, suggest
 from ..formats.documents import yaml_text
+from ..formats.files import absolute
 from .base import kinds_of
 from .files import Chain, locate, override, read_map, read_mapping
-from .model import SPEC_VERSION, Spec
+from .model import DATASET_PATHS, SPEC_VERSION, Spec
+from .parameters import remarks, require_runnable, short_lists
 from .stages import SHARED_KEYS, AnyStage, Elastix
 
+log = logging.getLogger(__name__)
 _STAGE_LISTS = ("stages", "fallback")
 
 
@@ -28,6 +32,10 @@ def load_spec(reference: str | Path, overrides: Mapping[str, Any] | None = None)
     if not spec.stages:
         raise InputError(f"{path}: stages: there are none. Add one, such as '- elastix: affine'.")
     maps = [stage for stage in spec.stages + spec.fallback if isinstance(stage, Elastix)]
+    for stage in maps:
+        lengths = () if stage.adapt else short_lists(stage.parameters)
+        for warning in (*remarks(stage.parameters, "doubtful"), *lengths):
+            log.warning("stage '%s': %s", stage.name, warning)
     if spec.contrasts and not any(stage.depends_on_contrast for stage in maps):
         raise InputError(f"{path}: contrasts: no stage of this spec depends on it. Leave it out.")
     return spec
@@ -60,12 +68,20 @@ def _layer(data: dict[str, Any], changes: dict[str, Any], base: Path, origin: st
         elif change is None:
             result.pop(key, None)
         else:
+            if key == "dataset" and isinstance(change, dict):
+                change = _located(change, DATASET_PATHS, base)
             result[key] = _merge(data.get(key), change, f"{origin}: {key}")
-    dataset = changes.get("dataset")
-    if isinstance(dataset, dict) and isinstance(dataset.get("path"), str):
-        path = Path(dataset["path"].replace("\\", "/")).expanduser()
-        result["dataset"] = {**result["dataset"], "path": str((base / path).resolve())}
     return result
+
+
+def _located(options: dict[str, Any], keys: tuple[str, ...], base: Path) -> dict[str, Any]:
+    """The options, with these paths made absolute."""
+    paths = {
+        key: base / Path(options[key].replace("\\", "/")).expanduser()
+        for key in keys
+        if isinstance(options.get(key), str)
+    }
+    return options | {key: str(absolute(path)) for key, path in paths.items()}
 
 
 def _merge(old: Any, new: Any, origin: str) -> Any:
@@ -120,6 +136,8 @@ def _stage(old: dict[str, Any], change: Any, base: Path, origin: str) -> dict[st
     if not isinstance(change, dict):
         raise InputError(f"{origin}: expected a stage such as 'elastix: affine', got {change!r}.")
     change, kinds = dict(change), kinds_of(AnyStage)
+    if isinstance(change.get("initial"), str):
+        change["initial"] = {"path": change["initial"]}
     kind = next((key for key in (*old, *change) if key in kinds), None)
     if old and kind:
         # An override may name a stage's own options directly: stages.search.degrees_2d.
@@ -130,6 +148,8 @@ def _stage(old: dict[str, Any], change: Any, base: Path, origin: str) -> dict[st
             group = "with" if kind == "elastix" else kind
             change[group] = _merge(change.get(group), loose, origin)
     reference = change.pop("elastix", old.get("elastix"))
+    if isinstance(change.get("initial"), dict):
+        change["initial"] = _located(change["initial"], ("path",), base)
     stage = _merge(old, change, origin)
     if kind == "elastix":
         if old and isinstance(reference, dict) and "extends" not in reference:
@@ -137,6 +157,12 @@ def _stage(old: dict[str, Any], change: Any, base: Path, origin: str) -> dict[st
         else:
             parameters = read_map(reference, base, f"{origin}.elastix")
         stage[kind] = override(parameters, stage.pop("with", None) or {}, f"{origin}.with")
+        try:
+            require_runnable(stage[kind])
+        except ValueError as error:
+            raise InputError(
+                f"{origin}: {reference if isinstance(reference, str) else 'the map'}: {error}"
+            ) from None
     return {"name": Path(reference).stem if isinstance(reference, str) else kind, **stage}
 
 

@@ -1,16 +1,29 @@
 """A whole spec."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from .base import Fraction, OneOrMany, Options, Positive
 from .filters import Filters
-from .stages import Elastix, Stage
+from .stages import Elastix, Initial, Stage
 
 SPEC_VERSION = 1
+DATASET_PATHS = ("path", "reference", "reference_points", "reference_labels", "reference_mask")
 Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+
+
+def _listed(value: Any) -> Any:
+    """From ``a,b``; 'none' is the empty list."""
+    if not isinstance(value, str):
+        return value
+    return list(dict.fromkeys(word.strip() for word in value.split(",") if word.strip() != "none"))
+
+
+Listed = BeforeValidator(_listed)
+Product = Literal["warped", "labels", "jacobian", "transforms"]
 
 
 class Slice(Options):
@@ -39,8 +52,12 @@ class Frames(Options):
 
 
 class DatasetOptions(Options):
-    format: Literal["contest", "manifest", "atlases"] | None = None
+    format: Literal["contest", "manifest", "atlases", "folder", "series"] | None = None
     path: str | None = None
+    reference: str | None = None
+    reference_points: str | None = None
+    reference_labels: str | None = None
+    reference_mask: str | None = None
     task: Literal["q1", "q2", "q3", "atlas"] | None = None
     voxel_order: Literal["yxz", "xyz"] = "yxz"
     points: Annotated[Literal["lps", "ras", "index"], Lower] = "lps"
@@ -102,6 +119,22 @@ class Spec(Options):
     check: Check = Check()
     fallback: tuple[Stage, ...] = ()
     fusion: Fusion = Fusion()
+    write: Annotated[tuple[Product, ...] | None, Listed] = None
+    """None leaves it to the dataset."""
+
+    @model_validator(mode="after")
+    def _initial_comes_first(self) -> Self:
+        if any(isinstance(stage, Initial) for stage in self.stages[1:] + self.fallback[1:]):
+            raise ValueError("the stage 'initial' would undo those before it. Put it first.")
+        if any(stage.path or stage.preprocess for stage in self.fallback if isinstance(stage, Initial)):
+            raise ValueError("the fallback's 'initial' takes the pair's transform. Give it no options.")
+        return self
+
+    @property
+    def initial(self) -> Path | None:
+        """The transform that the pairs start from, unless they have their own."""
+        first = next(iter(self.stages), None)
+        return Path(first.path) if isinstance(first, Initial) and first.path else None
 
     @model_validator(mode="after")
     def _contrast_matters_only_to_maps(self) -> Self:

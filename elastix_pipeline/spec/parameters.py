@@ -6,13 +6,22 @@ import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ..errors import suggest
 from ..formats.documents import read_yaml
+from ..formats.elastix_files import INITIAL_KEYS
 
 REQUIRED = ("Transform", "Metric", "Optimizer")
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_NOT_PER_LEVEL = re.compile(
+    r"Schedule$|GridSpacing|Scales$|CenterOfRotation|SampleRegionSize|FocalPoint|PreParameters|SimplexDelta"
+)
+_PER_LEVEL_CHOICES = (
+    "ASGDParameterEstimationMethod",
+    "MaximumDisplacementEstimationMethod",
+    "ConjugateGradientType",
+)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -32,7 +41,7 @@ def _stem(key: str) -> str:
     """A key without the component and number that elastix lets it carry, as in Metric0Weight."""
     if key in _key_types():
         return key
-    key = re.sub(r"^(Metric|(Fixed|Moving)ImagePyramid|Interpolator|ImageSampler)\d+", "", key)
+    key = re.sub(r"^(Metric|(Fixed|Moving)ImagePyramid|(Resample)?Interpolator|ImageSampler)\d+", "", key)
     return re.sub(r"\d+$", "", key)
 
 
@@ -50,7 +59,12 @@ def _scalar(key: str, value: Any) -> bool | int | float | str:
     if not isinstance(value, str | int | float):
         raise ValueError(f"{key}: expected a value or a flat list of values, got {value!r}.")
     text, kind = str(value).strip(), _key_types().get(_stem(key))
-    if kind == "choice" and text not in (choices := _vocabulary()["choices"][_stem(key)]):
+    unusable = (name for names in _vocabulary()["unusable"].values() for name in names)
+    if (
+        kind == "choice"
+        and text not in (choices := _vocabulary()["choices"][_stem(key)])
+        and text not in unusable
+    ):
         raise ValueError(f"{key}: elastix has no '{text}'. {suggest(text, choices)}")
     if kind in ("switch", None) and text.lower() in _TRUTH:
         return _TRUTH[text.lower()]
@@ -79,12 +93,28 @@ def key_warning(key: str) -> str | None:
     return f"'{key}' is not a known elastix key. It is passed on, and elastix may ignore it."
 
 
-def check_map(parameters: Mapping[str, Any]) -> None:
-    """Raise ValueError for a map that elastix would refuse, or misread, on every pair."""
+def values_of(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def is_per_level(key: str) -> bool:
+    """Whether several values of this key are one for each resolution level."""
+    one_each = _key_types().get(_stem(key)) in ("count", "number", "switch") or key in _PER_LEVEL_CHOICES
+    return one_each and not _NOT_PER_LEVEL.search(key)
+
+
+def needs_landmarks(parameters: Mapping[str, Any]) -> bool:
+    components = (*values_of(parameters["Metric"]), parameters["Transform"])
+    return any(
+        name in components for name in ("CorrespondingPointsEuclideanDistanceMetric", "SplineKernelTransform")
+    )
+
+
+def check_map(parameters: Mapping[str, Any], *, adapted: bool) -> None:
+    """Raise ValueError for a map that elastix would refuse on every pair."""
 
     def count(key: str) -> int:
-        value = parameters.get(key, [])
-        return len(value) if isinstance(value, list) else 1
+        return len(values_of(parameters.get(key, [])))
 
     for key in REQUIRED:
         if key not in parameters:
@@ -104,9 +134,40 @@ def check_map(parameters: Mapping[str, Any]) -> None:
     levels = parameters.get("NumberOfResolutions", 3)
     if not isinstance(levels, int) or not 1 <= levels <= 16:
         raise ValueError(f"NumberOfResolutions: got {levels}. Write one number from 1 to 16.")
-    for key in parameters:
-        if key.endswith("Schedule") and count(key) not in (levels, 2 * levels, 3 * levels):
+    fixed_levels = not adapted or "NumberOfResolutions" in parameters
+    if fixed_levels and count("GridSpacingSchedule") not in (0, levels, 2 * levels, 3 * levels):
+        raise ValueError(
+            f"GridSpacingSchedule has {count('GridSpacingSchedule')} values, but NumberOfResolutions is {levels}. "
+            "Give one value a level, or one for each level and axis."
+        )
+
+
+def require_runnable(parameters: Mapping[str, Any]) -> None:
+    """Raise ValueError for a map that is sound, but made for something else than a 2D or 3D pair."""
+    if 4 in (parameters.get("FixedImageDimension"), parameters.get("MovingImageDimension")):
+        raise ValueError(
+            "it is for 4D images, and only 2D and 3D pairs are registered. For a time series, give the "
+            "series as --data with a 3D map."
+        )
+    for remark in remarks(parameters, "unusable"):
+        raise ValueError(remark)
+    for key in INITIAL_KEYS:
+        if parameters.get(key, "NoInitialTransform") != "NoInitialTransform":
             raise ValueError(
-                f"{key} has {count(key)} values, but NumberOfResolutions is {levels}. "
-                "Give one value a level, or one for each level and axis."
+                f"{key} does nothing in a map. Put the stage 'initial: {parameters[key]}' first."
             )
+
+
+def remarks(parameters: Mapping[str, Any], group: Literal["unusable", "doubtful"]) -> list[str]:
+    used = {str(value) for key in _vocabulary()["choices"] for value in values_of(parameters.get(key, []))}
+    return [f"{name} {why}" for why, names in _vocabulary()[group].items() for name in names if name in used]
+
+
+def short_lists(parameters: Mapping[str, Any]) -> list[str]:
+    """How elastix reads per-level lists that are too short, where `adapt` does not fill them in."""
+    levels = parameters.get("NumberOfResolutions", 3)
+    return [
+        f"{key} has {len(value)} values for {levels} levels, so the last levels take its first. Give one each."
+        for key, value in parameters.items()
+        if isinstance(value, list) and is_per_level(key) and len(value) < levels and value[-1] != value[0]
+    ]

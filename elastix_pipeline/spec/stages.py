@@ -6,18 +6,23 @@ from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, m
 
 from .base import Count, NonNegative, OneOrMany, Options, Positive, flatten, kinds_of
 from .filters import AnyFilter, Filters
-from .parameters import check_map
+from .parameters import check_map, needs_landmarks
 
-SHARED_KEYS = ("name", "dimension", "preprocess")
+SHARED_KEYS = ("name", "dimension", "series", "preprocess")
 
 
 class _Stage(Options):
     name: str = ""
     dimension: Annotated[int, Field(ge=2, le=3)] | None = None
+    series: bool | None = None
     preprocess: Filters = ()
 
-    def suits(self, dim: int) -> bool:
-        return self.dimension in (None, dim)
+    def suits(self, dim: int, *, series: bool) -> bool:
+        return self.dimension in (None, dim) and self.series in (None, series)
+
+    @property
+    def uses_landmarks(self) -> bool:
+        return False
 
     def filters_for(self, contrasts: int | None) -> list[AnyFilter]:
         return [step for step in self.preprocess if step.contrasts in (None, contrasts)]
@@ -57,8 +62,12 @@ class Elastix(_Stage):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        check_map(self.parameters)
+        check_map(self.parameters, adapted=bool(self.adapt))
         return self
+
+    @property
+    def uses_landmarks(self) -> bool:
+        return needs_landmarks(self.parameters)
 
     @property
     def depends_on_contrast(self) -> bool:
@@ -82,6 +91,16 @@ class Landmarks(_Stage):
     kind: Literal["landmarks"] = "landmarks"
     model: Literal["translation", "rigid", "similarity", "affine"] = "rigid"
     optional: bool = False
+
+    @property
+    def uses_landmarks(self) -> bool:
+        return True
+
+
+class Initial(_Stage):
+    kind: Literal["initial"] = "initial"
+    path: str | None = None
+    """For the pairs that have no transform of their own."""
 
 
 class Move(Options):
@@ -132,7 +151,7 @@ class Ssd(_Stage):
         return str(value).lower().replace("_", "-")
 
 
-AnyStage = Elastix | Search | Landmarks | Steps | Template | LucasKanade | Ssd
+AnyStage = Elastix | Search | Landmarks | Initial | Steps | Template | LucasKanade | Ssd
 
 
 def _fields(entry: Any) -> Any:
@@ -145,7 +164,9 @@ def _fields(entry: Any) -> Any:
 def written(stage: AnyStage) -> dict[str, Any]:
     """A stage as a spec writes it."""
     options = stage.model_dump(mode="json", exclude={"kind"})
-    shared = {key: value for key in (*SHARED_KEYS, "adapt") if (value := options.pop(key, None))}
+    shared = {
+        key: value for key in (*SHARED_KEYS, "adapt") if (value := options.pop(key, None)) or value is False
+    }
     return {**shared, stage.kind: options.get("parameters", options)}
 
 

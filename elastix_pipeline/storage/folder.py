@@ -62,7 +62,8 @@ class RunFolder:
             stale = self.outputs()
             for path in stale:
                 path.unlink(missing_ok=True)
-            for emptied in {path.parent for path in stale} - {self.path}:
+            folders = {above for path in stale for above in path.parents if self.path in above.parents}
+            for emptied in sorted(folders, reverse=True):
                 with contextlib.suppress(OSError):
                     emptied.rmdir()
         self.store.put("written", list(files))

@@ -11,12 +11,15 @@ from typing import Any
 import xxhash
 
 from ..datasets.model import ImageFile, Labelled, Pair
+from ..formats.elastix_chains import chain_files, last_in
 from ..formats.elastix_files import named_files
-from ..geometry import Array, Image, Points
+from ..formats.files import signature
+from ..formats.headers import data_files
+from ..geometry import Array, Image, Points, Transform
 from ..results import PairResult
 from ..spec import Spec
 from ..spec.model import Fusion
-from ..spec.stages import AnyStage, Elastix, Landmarks, Steps, Template
+from ..spec.stages import AnyStage, Elastix, Initial, Steps, Template
 from ..versions import versions
 
 
@@ -28,14 +31,17 @@ def make_key(*parts: Any) -> str:
 def result_keys(spec: Spec, pairs: Iterable[Pair]) -> list[str]:
     """Each changes with the settings and with any of the pair's files, and takes no reading of an image."""
     settings = make_key(
-        spec.model_dump(mode="json", exclude={"dataset", "timeout", "fusion", "version"}),
+        spec.model_dump(mode="json", exclude={"dataset", "timeout", "fusion", "version", "write"}),
+        _start(spec.initial),
         [_named_by(stage) for stage in spec.stages + spec.fallback],
     )
 
     def key(pair: Pair) -> str:
         images = {role: _state(file) for role, file in pair.images.items()}
         lists = [_listing(points) for points in (pair.points, *(pair.landmarks or ())) if points]
-        return make_key(settings, pair.id, images, lists, pair.space, pair.problem)
+        return make_key(
+            settings, pair.id, images, lists, pair.space, pair.problem, _start(pair.initial), pair.in_series
+        )
 
     return list(map(key, pairs))
 
@@ -49,6 +55,7 @@ class StageKeys:
     images: Sequence[Image | None]
     keypoints: Array | None
     landmarks: tuple[Array, Array] | None
+    initial: Transform | None
     _own: dict[int, str] = field(default_factory=dict)
     """Each stage's part, worked out once and before the stage runs."""
 
@@ -68,11 +75,14 @@ class StageKeys:
                 mode="json", include={"seed", "threads", "apertures", "contrasts", "preprocess"}
             ),
             self.landmarks is not None,
+            self.initial is not None,
         )
 
     def _also_read_by(self, stage: AnyStage) -> object:
-        if isinstance(stage, Landmarks) and self.landmarks:
-            return [points.tolist() for points in self.landmarks]
+        if isinstance(stage, Initial):
+            return self.initial and self.initial.to_json()
+        if stage.uses_landmarks and self.landmarks:
+            return [points.tolist() for points in self.landmarks], _named_by(stage)
         if isinstance(stage, Template) and self.keypoints is not None:
             return self.keypoints.tolist()
         return self.id if isinstance(stage, Steps) else _named_by(stage)
@@ -90,6 +100,10 @@ def fusion_key(subject: Labelled, voters: Iterable[tuple[Labelled, str]], option
 
 def overlap_key(pair: PairResult, labels: Iterable[ImageFile]) -> str:
     return make_key(pair.key, pair.status, list(map(_state, labels)))
+
+
+def product_key(kind: str, result_key: str, labels: ImageFile | None) -> str:
+    return make_key(kind, result_key, labels and _state(labels))
 
 
 def digest(path: Path) -> str | None:
@@ -112,17 +126,17 @@ def _named_by(stage: AnyStage) -> list[str | None]:
 
 
 def _state(file: ImageFile) -> object:
-    return file.reading, list(map(_signature, file.files()))
+    return file.reading, file.kept or list(map(signature, file.files()))
+
+
+def _start(path: Path | None) -> object:
+    """Of an initial transform: a file with those that it names, elastix's output folder, or a run's."""
+    if path is None:
+        return None
+    if path.is_dir():
+        path = path / "store/index.json" if (path / "store").is_dir() else last_in(path) or path
+    return [signature(part) for file in chain_files(path) for part in (file, *data_files(file))]
 
 
 def _listing(points: Points | Path) -> object:
-    return _signature(points) if isinstance(points, Path) else (points.coordinates.tolist(), points.names)
-
-
-def _signature(path: Path) -> object:
-    """What changes whenever the file does, and takes no reading."""
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return None
-    return path.name, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+    return signature(points) if isinstance(points, Path) else (points.coordinates.tolist(), points.names)

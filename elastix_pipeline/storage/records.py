@@ -36,10 +36,24 @@ def overlap_rows(run: RunResult) -> list[Row]:
     return [{"subject": r.id, **asdict(overlap)} for r in run.subjects or run.pairs for overlap in r.overlaps]
 
 
+def motion_rows(run: RunResult) -> list[Row]:
+    return [
+        {"frame": motion.frame, "status": motion.status}
+        | {
+            f"rotation_{axis}": round(value, 6) + 0.0
+            for axis, value in zip("xyz"[-len(motion.rotation) :], motion.rotation, strict=False)
+        }
+        | {f"shift_{axis}": round(value, 6) + 0.0 for axis, value in zip("xyz", motion.shift, strict=False)}
+        | ({} if motion.displacement is None else {"displacement": round(motion.displacement, 6)})
+        for motion in run.motion
+    ]
+
+
 def summary_json(summary: Summary) -> Row:
     unused: tuple[str, ...] = () if summary.subjects else ("subjects", "subjects_failed", "problems")
     if not summary.subjects and summary.mean_dice is None:
         unused = (*unused, "mean_dice")
+    unused += ("unwritten",) * (not summary.unwritten)
     return {"format_version": FORMAT_VERSION} | {k: v for k, v in asdict(summary).items() if k not in unused}
 
 

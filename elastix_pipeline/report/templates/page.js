@@ -1,7 +1,7 @@
 "use strict";
 const BATCH = 200; // rows are added as the table scrolls, so that a large cohort opens at once
 const cards = new Map();
-document.querySelectorAll("article").forEach((card, at) => cards.set(card.dataset.id, (card.id = `card-${at}`)));
+document.querySelectorAll("article[data-id]").forEach((card, at) => cards.set(card.dataset.id, (card.id = `card-${at}`)));
 
 function element(tag, properties) {
   return Object.assign(document.createElement(tag), properties);

@@ -1,0 +1,169 @@
+"""What `write` asks for: each pair's images and transforms, made in the workers and kept in the store."""
+
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+
+import numpy as np
+
+from ..datasets.loading import Given, load_labels
+from ..datasets.model import Dataset, ImageFile, Pair
+from ..errors import InputError
+from ..formats import pictures, tiff
+from ..formats.files import safe_name
+from ..formats.image_writing import write_stack
+from ..geometry import Array, Stack
+from ..geometry.jacobian import volume_change
+from ..geometry.views import central_views
+from ..results import PairResult
+from ..spec import Spec
+from ..storage.entries import Store
+from ..storage.keys import product_key
+from ..storage.records import load_pair_result
+from ..workers import Workers, progress
+from .alignment import Alignment, Resampling
+
+PLANES, FRAME = "planes", "frame"
+"""Two kinds that no user asks for: a pair's share of the cohort's mean, and of a steadied series."""
+
+
+@dataclass(frozen=True)
+class Product:
+    """One kind of output for one pair. Its files lie in a folder of the store, under their final names."""
+
+    kind: str
+    pair: Pair
+    result_key: str
+    labels: ImageFile | None
+    store: Store
+
+    @cached_property
+    def entry(self) -> str:
+        labels = self.labels if self.kind == "labels" else None
+        return f"products/{product_key(self.kind, self.result_key, labels)}"
+
+    @property
+    def folder(self) -> Path:
+        return self.store.path(self.entry, "")
+
+    def make(self, alignment: Alignment) -> None:
+        name, images = safe_name(self.pair.id), self.pair.images
+        if self.kind == "transforms":
+            alignment.export(self.folder / name)
+        elif self.kind == "jacobian":
+            found = Stack.holding(volume_change(alignment.transform, alignment.source))
+            self._write(name + (".tif" if _is_picture(images["source"]) else ".nii.gz"), found, "source")
+        elif self.kind == "labels":
+            assert self.labels
+            given = Given.read(self.labels, labels=True)
+            if not given.stack.placed:
+                load_labels(self.labels, alignment.source)  # refuses one of another size
+            found = alignment.move_image(given, "target", Resampling(labels=True), alignment.target)[0]
+            self._write(name + suffix_for(self.labels, images["target"], found), found, "target")
+        elif self.kind == "warped":
+            found = alignment.move_image(Given.read(images["target"]), "source", Resampling())[0]
+            self._write(name + suffix_for(images["target"], images["source"], found), found, "source")
+        else:
+            self.folder.mkdir(parents=True)
+            np.save(
+                self.folder / "values.npy",
+                self._frame(alignment) if self.kind == FRAME else self._planes(alignment),
+            )
+
+    def _write(self, name: str, stack: Stack, side: str) -> None:
+        write_stack(self.folder / name, stack, like=self.pair.images[side].path)
+
+    def _frame(self, alignment: Alignment) -> Array:
+        given = Given.read(self.pair.images["target"])
+        one = replace(given, stack=replace(given.stack, voxels=given.stack.voxels[given.frame][np.newaxis]))
+        return alignment.move_image(one, "source", Resampling())[0].voxels[0]
+
+    def _planes(self, alignment: Alignment) -> Array:
+        """The target on three planes of the reference, before and after, from 0 to 1 and NaN outside."""
+        target = replace(Given.read(self.pair.images["target"]).image, grid=alignment.target)
+        views = central_views(alignment.source)
+        rows = [
+            [view.grey(target, through, outside=np.nan).ravel() for view in views]
+            for through in (None, alignment.transform)
+        ]
+        return np.array([np.concatenate(row) for row in rows], np.float16)
+
+
+def wanted(spec: Spec, dataset: Dataset) -> list[str]:
+    """The kinds that the spec asks for, or else those that the dataset has by default."""
+    if spec.write is None:
+        return ["warped"] * bool(dataset.reference) + ["labels"] * bool(
+            dataset.reference and dataset.source_labels
+        )
+    return list(spec.write)
+
+
+def require_writable(spec: Spec, dataset: Dataset) -> None:
+    kinds = wanted(spec, dataset)
+    if kinds and not any(pair.images or pair.problem for pair in dataset.pairs):
+        raise InputError(f"{dataset.path}: it has no images to write. Omit --write.")
+    if "labels" in kinds and not dataset.source_labels:
+        raise InputError(
+            f"{dataset.path}: it has no labels to write. Add a column source_labels, or --reference-labels."
+        )
+    unused = [name for name in dataset.source_labels if name not in dataset.labels]
+    if unused and "labels" not in kinds and not dataset.subjects:
+        raise InputError(
+            f"{dataset.path}: the source's labels of '{unused[0]}' would not be used. "
+            "Add target_labels to score with them, or --write labels."
+        )
+
+
+def make_all(
+    kinds: Sequence[str],
+    spec: Spec,
+    dataset: Dataset,
+    results: Sequence[PairResult],
+    store: Store,
+    workers: Workers,
+) -> tuple[list[Product], dict[str, str]]:
+    """The products that are whole, and by id why any pair lacks some."""
+    by_pair = [
+        [
+            Product(kind, pair, result.key, dataset.source_labels.get(pair.id), store)
+            for kind in kinds
+            if result.status != "failed" and (kind != "labels" or pair.id in dataset.source_labels)
+        ]
+        for pair, result in zip(dataset.pairs, results, strict=True)
+    ]
+    missing = (
+        [product for product in products if store.files(product.entry) is None] for products in by_pair
+    )
+    todo = list(filter(None, missing))
+    ended = workers.run([partial(_make, products, spec) for products in todo], spec.timeout)
+    counted = progress(ended, todo=len(todo), total=sum(map(bool, by_pair)), unit="pairs' images")
+    faults = {todo[at][0].pair.id: fault for at, fault in counted if fault}
+    made = [product for products in by_pair for product in products if store.files(product.entry) is not None]
+    return made, faults
+
+
+def _make(products: Sequence[Product], spec: Spec) -> None:
+    """In a worker."""
+    first = products[0]
+    stored = load_pair_result(first.store, first.pair.id, first.result_key)
+    assert stored
+    for product in products:
+        shutil.rmtree(product.folder, ignore_errors=True)
+        product.make(Alignment.of(stored, spec))
+        product.store.seal(product.entry)
+
+
+def _is_picture(file: ImageFile) -> bool:
+    return file.path.suffix.lower() in (*pictures.SUFFIXES, *tiff.SUFFIXES)
+
+
+def suffix_for(own: ImageFile, other: ImageFile, stack: Stack) -> str:
+    """The image's own format, if it can be written and can hold the grid of the `other` image."""
+    name = own.path.name.lower()
+    if _is_picture(own) and _is_picture(other):
+        plain = name.endswith(pictures.SUFFIXES) and stack.voxels.dtype.kind == "u"
+        return ".png" if plain else ".ome.tif" if ".ome." in name else ".tif"
+    kept = (".seg.nrrd", ".nrrd", ".mha", ".mgz")
+    return next((suffix for suffix in kept if name.endswith(suffix)), ".nii.gz")

@@ -1,0 +1,37 @@
+"""After the registrations: the images, transforms and tables that a run adds to its scores."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ..results import RunResult
+from . import joined
+from .products import FRAME, PLANES, make_all, wanted
+from .session import Session
+
+
+def with_products(run: RunResult, session: Session, *, report: bool) -> RunResult:
+    spec, dataset, store = session.spec, session.dataset, session.folder.store
+    series = dataset.format == "series"
+    kinds = [FRAME if series and kind == "warped" else kind for kind in wanted(spec, dataset)]
+    kinds += [PLANES] * bool(report and dataset.reference)
+    made, faults = make_all(kinds, spec, dataset, run.pairs, store, session.workers)
+    entries = [(product.kind, product.entry) for product in made]
+    if frames := [product for product in made if product.kind == FRAME]:
+        entries.append(("warped", joined.steadied(frames, dataset, store)))
+    files: dict[str, Path] = {}
+    for kind, entry in entries:
+        if kind not in (FRAME, PLANES):
+            files |= {f"{kind}/{name}": path for name, path in (store.files(entry) or {}).items()}
+    store.keep_only("products", [entry for _, entry in entries])
+    pairs = [
+        pair.remarked(f"not written: {faults[pair.id]}") if pair.id in faults else pair for pair in run.pairs
+    ]
+    unwritten = [f"{name}: not written: {fault}" for name, fault in faults.items()]
+    return replace(
+        run,
+        pairs=pairs,
+        summary=replace(run.summary, unwritten=unwritten),
+        files=files,
+        means=joined.mean_views([product for product in made if product.kind == PLANES], dataset),
+        motion=joined.motion(run.pairs, dataset, store) if series else [],
+    )

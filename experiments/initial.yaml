@@ -1,0 +1,5 @@
+# No registration: another program's transform, for the check, the report and `apply`.
+# It comes from the manifest's column `initial`, or from `register --initial`.
+apertures: true
+stages: [initial]
+check: {keep_start: true, min_similarity: 0.15, max_stretch: 10}

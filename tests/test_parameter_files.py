@@ -1,0 +1,120 @@
+"""elastix's parameter files as their authors wrote them."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import central_points, distance
+
+import elastix_pipeline as ep
+from elastix_pipeline.methods.schedules import at_level, in_dimension
+from elastix_pipeline.spec import load_spec
+
+PLAIN = {
+    "Transform": "TranslationTransform",
+    "Metric": "AdvancedMeanSquares",
+    "Optimizer": "AdaptiveStochasticGradientDescent",
+    "ImageSampler": "RandomSparseMask",
+    "NewSamplesEveryIteration": True,
+    "NumberOfSpatialSamples": 500,
+    "NumberOfSamplesForExactGradient": 1000,
+    "NumberOfResolutions": 2,
+    "MaximumNumberOfIterations": 60,
+}
+POINTS = central_points((192, 168), 8)
+
+
+def mapped(image, changes, adapt=None, **options):
+    stages = [{"elastix": {**PLAIN, **changes}, "adapt": adapt}]
+    overrides = {"stages": stages, "fallback": None, "check.enabled": False, "apertures": False}
+    return ep.register(image, np.roll(image, 3, 1), overrides=overrides, **options).map_points(POINTS)
+
+
+@pytest.mark.parametrize(
+    ("written", "stated", "dim", "meant"),
+    [
+        ("8 8 4 4 2 2 1 1", {"NumberOfResolutions": 2}, 2, "8 8 4 4"),
+        ("8 8 2 4 4 1 2 2 1 1 1 1", {"NumberOfResolutions": 2}, 3, "8 8 2 4 4 1"),
+        ("4 4 2 2 2 1", {"NumberOfResolutions": 2}, 2, "4 4 2 2"),
+        ("4 4 2 2 1 1", {"NumberOfResolutions": 2}, 2, "4 4 2 2"),
+        ("8 8 4 4 2 2", {"NumberOfResolutions": 2, "FixedImageDimension": 2}, 3, "8 8 8 4 4 4"),
+        ("4 2 1 2 1 1", {"NumberOfResolutions": 2}, 3, "4 2 1 2 1 1"),
+        ("8 4 2 1", {}, 2, "8 8 4 4 2 2 1 1"),
+        ("2 2 1 1", {}, 3, "2 2 2 1 1 1"),
+    ],
+)
+def test_a_schedule_is_read_as_it_was_meant(written, stated, dim, meant):
+    found = in_dimension(
+        {**stated, "ImagePyramidSchedule": list(map(int, written.split()))}, dim, adapted=not stated
+    )
+    assert found["ImagePyramidSchedule"] == list(map(int, meant.split()))
+    assert found["NumberOfResolutions"] == len(meant.split()) / dim
+
+
+def test_a_long_schedule_gives_what_its_first_levels_do(brain_slice, caplog):
+    found = mapped(brain_slice[0], {"ImagePyramidSchedule": [4, 4, 2, 2, 1, 1, 1, 1]})
+    assert np.array_equal(found, mapped(brain_slice[0], {"ImagePyramidSchedule": [4, 4, 2, 2]}))
+    assert distance(found, POINTS + np.array([3, 0])) < 0.2 and "only its first levels" in caplog.text
+
+
+@pytest.mark.parametrize("by_level", [False, True])
+def test_under_adapt_every_per_level_list_is_read_from_the_right(brain_slice, by_level):
+    short, right, left = (
+        mapped(brain_slice[0], {"NumberOfResolutions": 3, "MaximumStepLength": steps}, {"by_level": by_level})
+        for steps in ([2, 0.001], [2, 2, 0.001], [2, 0.001, 2])
+    )
+    assert np.array_equal(short, right) and not np.array_equal(short, left)
+    assert at_level({"SampleRegionSize": [50, 40, 30, 20]}, 1, 3, 2) == {"SampleRegionSize": [50, 40]}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {
+            "Registration": "MultiMetricMultiResolutionRegistration",
+            "Metric": ["AdvancedNormalizedCorrelation", "CorrespondingPointsEuclideanDistanceMetric"],
+            "Metric0Weight": 0.01,
+        },
+        {
+            "Transform": "SplineKernelTransform",
+            "SplineKernelType": "ThinPlateSpline",
+            "MaximumNumberOfIterations": 0,
+        },
+    ],
+)
+def test_the_landmarks_reach_elastix(brain_slice, changes):
+    goal = POINTS + np.array([0, 5])  # not where the images would lead
+    assert distance(mapped(brain_slice[0], changes, landmarks=(POINTS, goal)), goal) < 0.3
+    with pytest.raises(ep.RegistrationError, match="no landmarks"):
+        mapped(brain_slice[0], changes)
+
+
+def test_elastix_s_message_arrives_whole(brain_slice):
+    changes = {
+        "ImageSampler": "RandomCoordinate",
+        "UseRandomSampleRegion": True,
+        "SampleRegionSize": [900, 900],
+    }
+    with pytest.raises(
+        ep.RegistrationError, match=r"you selected SampleRegionSize.*smaller SampleRegionSize"
+    ):
+        mapped(brain_slice[0], changes)
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("(FixedImageDimension 4)\n(ImagePyramidSchedule 2 2 2 0 1 1 1 0)", "4D"),
+        (
+            '(Metric "KNNGraphAlphaMutualInformation")\n(Interpolator "LinearInterpolator")',
+            "several images",
+        ),
+        ('(Metric "MattesMutualInformation")', "obsolete"),
+        ('(Optimizer "AdaGrad")', "not built into"),
+        ('(InitialTransformParametersFileName "t.txt")', "initial: t.txt"),
+    ],
+)
+def test_what_cannot_run_is_refused_for_its_reason(text, reason):
+    Path("m.txt").write_text(text)
+    with pytest.raises(ep.InputError, match=f"m.txt: .*{reason}"):
+        load_spec("rigid", {"stages": [{"elastix": "./m.txt"}]})
