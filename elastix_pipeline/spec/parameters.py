@@ -137,7 +137,7 @@ def check_map(parameters: Mapping[str, Any], *, adapted: bool) -> None:
     fixed_levels = not adapted or "NumberOfResolutions" in parameters
     if fixed_levels and count("GridSpacingSchedule") not in (0, levels, 2 * levels, 3 * levels):
         raise ValueError(
-            f"GridSpacingSchedule has {count('GridSpacingSchedule')} values, but NumberOfResolutions is {levels}. "
+            f"GridSpacingSchedule has {count('GridSpacingSchedule')} values for {levels} levels. "
             "Give one value a level, or one for each level and axis."
         )
 
@@ -167,7 +167,7 @@ def short_lists(parameters: Mapping[str, Any]) -> list[str]:
     """How elastix reads per-level lists that are too short, where `adapt` does not fill them in."""
     levels = parameters.get("NumberOfResolutions", 3)
     return [
-        f"{key} has {len(value)} values for {levels} levels, so the last levels take its first. Give one each."
+        f"{key} has {len(value)} values for {levels} levels, so the last ones take its first. Give one each."
         for key, value in parameters.items()
         if isinstance(value, list) and is_per_level(key) and len(value) < levels and value[-1] != value[0]
     ]
