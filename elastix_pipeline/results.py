@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
-from .geometry import Array, Grid, Points, Space, Transform
+from .geometry import Array, Grid, Image, Points, Space, Transform
 from .geometry.points import Ruler
 from .geometry.views import View
 from .spec import Spec
@@ -51,7 +51,7 @@ class PairResult:
     key: str = ""
     """The name that it is stored under."""
 
-    # The geometry. A run's list of pairs leaves out the transforms, which are large.
+    # The geometry. A run's list of pairs leaves out the transforms and radius maps, which are large.
     source: Grid | None = None
     target: Grid | None = None
     transform: Transform | None = None
@@ -62,6 +62,9 @@ class PairResult:
     names: tuple[str, ...] | None = None
     space: Space = "lps"
     ruler: Ruler = "plain"
+    radius: Image | None = None
+    radii: Array | None = None
+    """How far the truth may lie from where a place is mapped: over the source, and for each keypoint."""
     background: float = 0.0
     """What lies round the subject in the target."""
 
@@ -71,6 +74,11 @@ class PairResult:
     max_error: float | None = None
     overlaps: tuple[Overlap, ...] = ()
     mean_dice: float | None = None
+
+    @property
+    def contrasts(self) -> int | None:
+        """How many contrasts its stages took it to show, if that mattered to any."""
+        return {"same": 1, "different": 2}.get(self.choices.get("contrast", ""))
 
     def remarked(self, remark: str) -> "PairResult":
         return replace(self, message="; ".join(filter(None, (self.message, remark))))

@@ -14,6 +14,9 @@ stages:
     adapt: {by_level: true, coarsest: 128}   # any coarser, and vessels vanish
     with: {Metric: AdvancedNormalizedCorrelation}
 
+# No affine matches two people's heads, so what is left between them is no fault of the result.
+check: {min_similarity: 0.1, max_drift: 1}
+
 fallback:
   - landmarks: {model: similarity, optional: true}
   - search: {degrees_2d: 180, degrees_3d: 45, scales: [0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.4, 1.6], candidates: 10}

@@ -14,7 +14,7 @@ stages:
     # The window does not stretch with the tissue, so a wider one biases the match. A narrower one loses large warps.
     preprocess: &fine [gaussian: {sigma: 0.5}, local_contrast: {sigma: 2, floor: 0.008, noise: 3}]
 
-check: {pooling: 0.02, max_drift: 0.25, max_stretch: 2.2}   # within one contrast, patches should fit closely
+check: {pooling: 0.02, max_drift: 0.25, max_stretch: 2.2, max_radius: 1}   # one contrast should fit closely
 
 # Each step differs from the first attempt's, so as not to repeat its mistake.
 fallback:

@@ -27,7 +27,7 @@ stages:
       MaximumStepLength: 3.5                # a slab holds its tilt and thickness weakly: short steps stop early
       SP_A: 6                               # long steps must shorten soon
 
-check: {min_similarity: 0.3, max_drift: 0.5}
+check: {min_similarity: 0.3, max_drift: 0.5, max_radius: 1}
 
 fallback:
   - search: {edges: strength, degrees_3d: 45, scales: [0.93, 1, 1.07], candidates: 8}

@@ -13,7 +13,8 @@ stages:
   - {name: drift, series: true, dimension: 2, search: {degrees_2d: 0}}
   - {name: steady, series: true, elastix: series-rigid, adapt: {coarsest: 32}}
 
-check: {keep_start: true, min_similarity: 0.15}   # unrelated images lack the evidence that keep_start asks for
+# One set of limits serves all kinds of image; benchmarks/verdicts.py chooses them.
+check: {keep_start: true, min_similarity: 0.15, max_drift: 0.7, max_misfit: 0.16}
 
 # On edges, which hold where lighting or shadows mislead mutual information.
 fallback:

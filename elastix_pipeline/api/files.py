@@ -16,7 +16,6 @@ from ..formats.image_writing import require_writable, write_image, write_stack
 from ..formats.points import points_text
 from ..formats.tables import csv_text
 from ..geometry import Side, Space
-from ..geometry.jacobian import volume_change
 from ..spec import load_spec
 from ..storage.claim import claimed
 from ..storage.keys import make_key
@@ -89,7 +88,7 @@ def apply_to_image(
 def write_jacobian(alignment: Alignment, out: Path) -> None:
     if out.suffix.lower() in pictures.SUFFIXES:
         raise InputError(f"{out}: this format holds only whole numbers. Use .tif or .nii.gz.")
-    write_image(out, volume_change(alignment.transform, alignment.source))
+    write_image(out, alignment.jacobian())
 
 
 def _require_another_file(path: Path, out: Path) -> None:

@@ -14,7 +14,6 @@ from ..cohort.starts import with_start
 from ..datasets.loading import make_scene
 from ..errors import InputError
 from ..geometry import Array, Points, Side, Space
-from ..geometry.jacobian import volume_change
 from ..geometry.resampling import Interpolation
 from ..pipeline import register_pair
 from ..spec import load_spec
@@ -30,7 +29,7 @@ class Registration:
         self.status: str = alignment.result.status
         """'ok' or 'suspect'."""
         self.message: str = alignment.result.message
-        """Why it is suspect."""
+        """Why it is suspect, and whether any of its points may be badly placed."""
         self.measures: dict[str, float] = alignment.result.measures
 
     def __repr__(self) -> str:
@@ -44,6 +43,10 @@ class Registration:
     def map_points(self, points: ArrayLike, *, to: Side = "target", space: Space = "lps") -> Array:
         """Take points, one a row, to the `to` image from the other. They stay in their kind of `space`."""
         return self._alignment.move_points(self._points(points, space), to)[0].coordinates
+
+    def uncertainty(self, points: ArrayLike, *, space: Space = "lps") -> Array:
+        """For each source point, the radius in world units that holds its true position nine times in ten."""
+        return self._alignment.radii(self._points(points, space).world(self._alignment.source)).astype(float)
 
     def inversion_residual(self, points: ArrayLike, *, space: Space = "lps") -> float:
         """The most by which these target points miss themselves, once taken to the source and back."""
@@ -73,7 +76,7 @@ class Registration:
 
     def jacobian(self) -> Array:
         """The Jacobian determinant at each voxel of the source: above 1 where the target is larger."""
-        return volume_change(self._alignment.transform, self._alignment.source).voxels
+        return self._alignment.jacobian().voxels
 
     def export(self, folder: AnyPath) -> None:
         """Write the transform for transformix, ITK and 3D Slicer; docs/coordinates.md lists the files."""
@@ -95,12 +98,14 @@ def register(
     target_mask: Any = None,
     landmarks: tuple[ArrayLike, ArrayLike] | None = None,
     points: ArrayLike | None = None,
+    uncertainty: bool = False,
 ) -> Registration:
     """Register two images in this process. Each is a path, an array indexed ``[z, y, x]``, or an ITK image.
 
     `landmarks` are matched source and target LPS positions. Only template matching needs `points`.
     Raises InputError for unusable input, and RegistrationError if a stage fails.
     """
+    overrides = {**(overrides or {}), **({"check.uncertainty": True} if uncertainty else {})}
     loaded = load_spec(Path(spec) if isinstance(spec, PathLike) else spec, overrides)
     roles = {"source": source, "target": target, "source_mask": source_mask, "target_mask": target_mask}
     scene = make_scene(

@@ -42,12 +42,17 @@ def run(
     scheduler: str | None = None,
     reference: AnyPath | None = None,
     write: str | Sequence[str] | None = None,
+    uncertainty: bool = False,
 ) -> Run:
     """Run a spec on every pair, as ``elastix-pipeline run`` does; `overrides` stands for ``--set``.
 
     Pairs that fail are counted in the result. An unusable spec, dataset or folder raises InputError.
     """
-    keys = {"dataset.reference": reference and str(reference), "write": write}
+    keys = {
+        "dataset.reference": reference and str(reference),
+        "write": write,
+        "check.uncertainty": uncertainty or None,
+    }
     overrides = {**(overrides or {}), **{key: value for key, value in keys.items() if value is not None}}
     loaded, name = load_spec(Path(spec) if isinstance(spec, PathLike) else spec, overrides), stem(Path(spec))
     folder, path = Path(out or Path("runs", name)), None if data is None else Path(data)

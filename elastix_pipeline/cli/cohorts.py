@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from .messages import conclude, resumable, say, shown
-from .options import Data, Jobs, Limit, NoReport, Scheduler, Sets, SpecName
+from .options import Data, Jobs, Limit, NoReport, Scheduler, Sets, SpecName, Uncertainty
 
 
 class Task(enum.StrEnum):
@@ -24,8 +24,10 @@ def run(
     reference_labels: Annotated[Path | None, typer.Option(help="Its labels, to carry to each scan.")] = None,
     reference_mask: Annotated[Path | None, typer.Option(help="Non-zero where it counts.")] = None,
     write: Annotated[
-        str | None, typer.Option(metavar="KINDS", help="Any of warped,labels,jacobian,transforms; or none.")
+        str | None,
+        typer.Option(metavar="KINDS", help="Any of warped,labels,jacobian,transforms,uncertainty; or none."),
     ] = None,
+    uncertainty: Uncertainty = False,
     jobs: Jobs = None,
     limit: Limit = None,
     sets: Sets = None,
@@ -61,6 +63,7 @@ def run(
             scheduler=scheduler,
             reference=reference,
             write=write,
+            uncertainty=uncertainty,
         )
     conclude(done)
 

@@ -19,6 +19,7 @@ _SHOWN = (
     "labels",
     "jacobian",
     "transforms",
+    "uncertainty*",
     "motion.csv",
     "source_on_target.*",
     "target_on_source.*",
@@ -56,8 +57,8 @@ def resumable() -> Iterator[None]:
 def conclude(run: "Run") -> None:
     """Print a run's score, counts and files, and exit with 1 if anything failed."""
     summary = run.summary
-    for status in ("failed", "suspect"):
-        cases = [case for case in run.cases if case["status"] == status]
+    for status in ("failed", "suspect", "ok"):
+        cases = [case for case in run.cases if case["status"] == status and case["message"]]
         for case in cases[:5]:
             say(f"{status}: {case['id']}: {case['message']}")
         if len(cases) > 5:

@@ -21,6 +21,9 @@ Limit = Annotated[
 Sets = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the spec.")
 ]
+Uncertainty = Annotated[
+    bool, typer.Option("--uncertainty", help="Give each point a radius, in uncertainty.csv.")
+]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Skip report.html.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")

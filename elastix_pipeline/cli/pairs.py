@@ -8,7 +8,7 @@ import typer
 
 from .. import InputError
 from .messages import conclude, resumable, say
-from .options import NoReport, RunPath, Sets
+from .options import NoReport, RunPath, Sets, Uncertainty
 
 
 class To(enum.StrEnum):
@@ -40,6 +40,7 @@ def register(
     source_landmarks: Annotated[Path | None, typer.Option(help="Matched points to start from.")] = None,
     target_landmarks: Annotated[Path | None, typer.Option(help="Their counterparts.")] = None,
     initial: Annotated[Path | None, typer.Option(help="A transform, or a run, to start from.")] = None,
+    uncertainty: Uncertainty = False,
     sets: Sets = None,
     no_report: NoReport = False,
 ) -> None:
@@ -63,7 +64,8 @@ def register(
         from .. import api
 
         given = {column: path for column, path in files.items() if path}
-        done, residual = api.register_files(given, spec, out, api.parse_overrides(sets), report=not no_report)
+        overrides = api.parse_overrides(sets) | ({"check.uncertainty": True} if uncertainty else {})
+        done, residual = api.register_files(given, spec, out, overrides, report=not no_report)
     if residual:
         say(f"Inversion residual of source_on_target: at most {residual:.2g} {done.summary['unit']}")
     conclude(done)

@@ -8,8 +8,9 @@ import numpy as np
 from ..datasets.loading import Given
 from ..errors import InputError, RegistrationError
 from ..formats import exports
-from ..geometry import Array, Grid, Points, Side, Stack, Transform
+from ..geometry import Array, Grid, Image, Points, Side, Stack, Transform
 from ..geometry.inversion import inverse_on
+from ..geometry.jacobian import volume_change
 from ..geometry.placing import enlarged, placed
 from ..geometry.resampling import Interpolation, resample
 from ..geometry.stack import whole_numbers
@@ -74,6 +75,21 @@ class Alignment:
     def ends(self, to: Side) -> tuple[Grid, Grid]:
         """The grid that things come from, and the one that they go `to`."""
         return (self.source, self.target) if opposite(to) == "source" else (self.target, self.source)
+
+    def jacobian(self) -> Image:
+        return volume_change(self.transform, self.source)
+
+    def radii(self, world: Array) -> Array:
+        """How far from its mapped position each source position may really lie."""
+        if self.result.radius is None:
+            raise InputError(
+                "this registration has no radii. Run it again with --uncertainty, or uncertainty=True."
+            )
+        return self.result.radius.sample(world, fill=None)
+
+    def radius_map(self) -> Image:
+        parts = [self.radii(slab.points()) for slab in self.source.slabs()]
+        return Image(np.concatenate(parts).reshape(self.source.shape), self.source)
 
     def export(self, folder: Path) -> None:
         fill = self.result.background if self.spec.fill is None else self.spec.fill

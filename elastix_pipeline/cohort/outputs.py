@@ -7,11 +7,11 @@ from pathlib import Path
 from ..datasets.model import Dataset
 from ..formats.files import replacing, safe_name, write_text
 from ..formats.points import points_text
-from ..formats.tables import records_text
+from ..formats.tables import csv_text, records_text
 from ..results import RunResult
 from ..spec import spec_text
 from ..storage.folder import RunFolder
-from ..storage.records import motion_rows, overlap_rows, pair_row, subject_row, summary_json
+from ..storage.records import motion_rows, overlap_rows, pair_row, subject_row, summary_json, uncertainty_rows
 
 
 def write_outputs(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
@@ -40,6 +40,10 @@ def _contents(run: RunResult, dataset: Dataset) -> dict[str, str | Path]:
         "motion.csv": motion_rows(run),
     }
     files |= {name: records_text(rows) for name, rows in tables.items() if rows}
+    if run.spec.check.uncertainty:
+        files["uncertainty.csv"] = csv_text(
+            ("id", "point", "radius"), [list(row.values()) for row in uncertainty_rows(run)]
+        )
     if dataset.keypoints:
         moved = {pair.id: pair.points.coordinates for pair in run.pairs if pair.points}
         files["keypoints_target.json"] = dataset.keypoints.text_with(moved)

@@ -19,7 +19,7 @@ from .work import process
 def register_all(spec: Spec, dataset: Dataset, store: Store, workers: Workers) -> list[PairResult]:
     """Every pair's scored result, in the dataset's order and without its transform."""
     results = {
-        pair.id: scored(replace(result, transform=None), pair, dataset.truth.get(pair.id))
+        pair.id: scored(replace(result, transform=None, radius=None), pair, dataset.truth.get(pair.id))
         for pair, result in _results(spec, dataset, store, workers)
     }
     return [results[pair.id] for pair in dataset.pairs]

@@ -15,7 +15,6 @@ from ..formats import pictures, tiff
 from ..formats.files import safe_name
 from ..formats.image_writing import write_stack
 from ..geometry import Array, Stack
-from ..geometry.jacobian import volume_change
 from ..geometry.views import central_views
 from ..results import PairResult
 from ..spec import Spec
@@ -52,8 +51,8 @@ class Product:
         name, images = safe_name(self.pair.id), self.pair.images
         if self.kind == "transforms":
             alignment.export(self.folder / name)
-        elif self.kind == "jacobian":
-            found = Stack.holding(volume_change(alignment.transform, alignment.source))
+        elif self.kind in ("jacobian", "uncertainty"):
+            found = Stack.holding(alignment.jacobian() if self.kind == "jacobian" else alignment.radius_map())
             self._write(name + (".tif" if _is_picture(images["source"]) else ".nii.gz"), found, "source")
         elif self.kind == "labels":
             assert self.labels

@@ -4,15 +4,19 @@ import numpy as np
 
 from ..geometry import Array, Image, Transform
 from ..methods.foreground import subject_points
+from ..methods.levels import framed
 from ..methods.scene import Scene
 from ..methods.search import evidence
 from ..spec.model import Check
+from .misfit import local_misfit
 from .patches import match_patches
 
 Measures = dict[str, float]
 _PATCHES = {2: 120, 3: 160}
 _UNMISTAKABLE = 0.6
 """A similarity that no affine reaches between unrelated images."""
+_STRAIN_PER_EVIDENCE = 0.45
+"""A strong warp makes anything fit, so the stronger it is, the better the affine must have fitted."""
 
 
 def measure(scene: Scene, transform: Transform, options: Check) -> Measures:
@@ -26,29 +30,33 @@ def measure(scene: Scene, transform: Transform, options: Check) -> Measures:
             linear = Transform((transform.linearised(scene.source.grid),))
             plain = _fit(scene, linear, options)["similarity"] / _UNMISTAKABLE
             measures["evidence"] = max(measures["evidence"], plain)
+    if options.max_misfit and not scene.in_series:  # there, cells fire and contrast agents arrive
+        measures["misfit"] = local_misfit(framed(scene, transform), transform)
     return {name: round(float(value), 4) for name, value in measures.items()}
 
 
+def working_voxel(scene: Scene, across: int = 256) -> float:
+    finest = (image.grid.spacing.min() for image in (scene.source, scene.target))
+    return float(max(scene.source.grid.extent.max() / across, *finest))
+
+
 def _fit(scene: Scene, transform: Transform, options: Check) -> Measures:
-    dim = scene.source.grid.dim
-    cell = max(
-        scene.source.grid.extent.max() / options.across,
-        *(i.grid.spacing.min() for i in (scene.source, scene.target)),
-    )
+    dim, cell = scene.source.grid.dim, working_voxel(scene, options.across)
     source, target = scene.source.shrunk_to(cell), scene.target.shrunk_to(cell)
     subject = _subject(source, scene.source_mask)
     landed, seen = _landing(scene, transform, subject)
     # A small field of view may show only part of the other image's subject, in either direction.
-    back = transform.linearised(source.grid).inverse()(_subject(target, scene.target_mask))
-    slopes = transform.jacobian(subject)
-    stretches = np.abs(np.log(np.linalg.svd(slopes, compute_uv=False) + 1e-9)).max(axis=1)
+    affine, slopes = transform.linearised(source.grid), transform.jacobian(subject)
+    back = affine.inverse()(_subject(target, scene.target_mask))
     measures = {
         "similarity": 0.0,
         "drift": 0.0,
         "overlap": max(seen.mean(), source.grid.contains(back).mean()),
         "folded": np.mean(np.linalg.det(slopes) <= 0),
-        "stretch": np.exp(np.percentile(stretches, 99)),
+        "stretch": np.exp(np.percentile(_log_stretches(slopes), 99)),
     }
+    if options.keep_start:
+        measures["strain"] = _log_stretches(slopes @ np.linalg.inv(affine.linear)).mean()
     if seen.mean() < 0.25:  # too few of the source's points would be left to judge by
         subject = back[source.grid.contains(back)]
         landed, seen = _landing(scene, transform, subject)
@@ -72,6 +80,11 @@ def doubts(measures: Measures, limits: Check) -> list[str]:
     tests = (
         (m.get("evidence", 1) < 1, "the edges agree no better than by chance"),
         (
+            1 <= m.get("evidence", 1) < m.get("strain", 0) / _STRAIN_PER_EVIDENCE,
+            "the images agree only weakly until they are strongly warped",
+        ),
+        (m.get("misfit", 0) > (limits.max_misfit or np.inf), "one region fits far worse than the rest"),
+        (
             m["similarity"] < limits.min_similarity,
             f"the aligned images look unlike (similarity {m['similarity']:.2f})",
         ),
@@ -90,6 +103,10 @@ def merit(measures: Measures, limits: Check) -> tuple[bool, bool, float]:
     """Of two results for one pair, the one with the greater merit is kept."""
     fit = measures["similarity"] - measures["drift"] - measures["folded"]
     return not doubts(measures, limits), measures.get("evidence", 1) >= 1, fit
+
+
+def _log_stretches(slopes: Array) -> Array:
+    return np.abs(np.log(np.linalg.svd(slopes, compute_uv=False) + 1e-9)).max(axis=1)
 
 
 def _landing(scene: Scene, transform: Transform, points: Array) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -101,6 +102,17 @@ class Image:
             voxels = np.moveaxis(total, 0, axis)
         grid = self.grid.window((steps - 1) / 2, self.grid.size // steps, step=steps)
         return Image(np.ascontiguousarray(voxels / np.float32(steps.prod())), grid)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "grid": self.grid.to_json(),
+            "float32": base64.b64encode(self.voxels.astype("<f4").tobytes()).decode(),
+        }
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Image:
+        grid = Grid.from_json(data["grid"])
+        return cls(np.frombuffer(base64.b64decode(data["float32"]), "<f4").reshape(grid.shape), grid)
 
     def shrunk_to(self, spacing: float) -> Image:
         """Block means whose spacing is near `spacing`; thicker slices stay as they are."""

@@ -22,6 +22,13 @@ class View:
     """The world step of one pixel to the right, and of one down."""
     size: tuple[int, int]
 
+    @property
+    def pixel(self) -> float:
+        return float(np.abs(self.steps).max())
+
+    def points(self) -> Array:
+        return self.to_world(Grid.regular(self.size).points() + 0.5)
+
     def to_world(self, pixels: Array) -> Array:
         return self.corner + pixels @ self.steps
 
@@ -30,7 +37,7 @@ class View:
         return (points - self.corner) @ np.linalg.pinv(self.steps)
 
     def sample(self, image: Image, through: Transform | None = None, *, nearest: bool = False) -> Array:
-        points = self.to_world(Grid.regular(self.size).points() + 0.5)
+        points = self.points()
         values = image.sample(
             through(points) if through else points, nearest=nearest, fill=0 if nearest else np.nan
         )
@@ -38,7 +45,7 @@ class View:
 
     def grey(self, image: Image, through: Transform | None = None, *, outside: float = 0) -> Array:
         """From 0 to 1."""
-        image = image.shrunk(np.floor(np.abs(self.steps).max() / image.grid.spacing))
+        image = image.shrunk(np.floor(self.pixel / image.grid.spacing))
         sample = spread_sample(image.voxels)
         low, high = np.percentile(sample, [0.5, 99.7])
         return np.nan_to_num(

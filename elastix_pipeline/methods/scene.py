@@ -25,4 +25,4 @@ class Scene:
 
     def reversed(self) -> "Scene":
         """The images and their masks, in each other's roles."""
-        return Scene(self.target, self.source, self.target_mask, self.source_mask)
+        return Scene(self.target, self.source, self.target_mask, self.source_mask, in_series=self.in_series)

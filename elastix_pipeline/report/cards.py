@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,14 +15,15 @@ from ..formats.images import read_stack
 from ..geometry import Array, Image, Transform
 from ..geometry.placing import placed
 from ..geometry.views import View, views
-from ..methods.foreground import foreground, thumbnail
+from ..methods.foreground import foreground, subject_points, thumbnail
 from ..methods.preprocess import prepare
 from ..methods.scene import Scene
 from ..results import PairResult, RunResult, SubjectResult
 from ..storage.folder import RunFolder
-from .pictures import PALETTE, blended, embedded, outlined
+from .pictures import HEAT, PALETTE, blended, embedded, heated, outlined
 
 _MAX_MARKS = 150
+_LABEL_TITLES = ("Source's labels", "Target's, carried over")
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,10 @@ class Panel:
     answers: list[list[float]] = field(default_factory=list)
     lines: str = ""
     """An SVG path."""
+    radii: list[float] = field(default_factory=list)
+    scale: str = ""
+    """What the brightest colour of a heat map stands for."""
+    colours: str = ", ".join(HEAT)
 
 
 @dataclass(frozen=True)
@@ -54,56 +60,91 @@ def pair_card(folder: RunFolder, run: RunResult, dataset: Dataset, pair: Pair) -
         scene, given = load_pair(pair)
     except InputError as error:
         return Card(result, note=f"Not drawn: {error}")
-    source, target = scene.source, scene.target
-    if not source.grid.matches(result.source):
+    if not scene.source.grid.matches(result.source):
         return Card(result, note="Not drawn: the source has changed since the run. Run it again.")
-    transform = result.transform or Transform()
-    none = np.empty((0, source.grid.dim))
-    start, answers = none if scene.keypoints is None else scene.keypoints, none
-    if given and pair.id in dataset.truth:
-        with contextlib.suppress(InputError):  # the pair's message says why it is not scored
-            answers = load_truth(given, dataset.truth[pair.id], target.grid, pair.space)[1]
-    listed = run.spec.fallback if result.fallback == "used" else run.spec.stages
-    ran = [stage for stage in listed if stage.suits(source.grid.dim, series=pair.in_series)]
-    contrasts = {"same": 1, "different": 2}.get(result.choices.get("contrast", ""))
-    steps = [*run.spec.preprocess, *(ran[-1].filters_for(contrasts) if ran else ())]
-    # A failed pair's preprocessing may be what crashed its worker.
-    seen = prepare(scene, steps) if steps and result.transform else None
-    small = thumbnail(source, 32)
-    centre = small.grid.to_world(np.argwhere(foreground(small)).mean(axis=0)[::-1])
-    planes, maps = [], _label_maps(dataset, pair, scene) if result.overlaps else None
-    colours = dict(zip((overlap.label for overlap in result.overlaps), itertools.cycle(PALETTE)))
-    if maps:
-        centre = _busiest(maps[0])
-    for here, there in zip(
-        views(source.grid, centre), views(target.grid, transform(centre[None])[0]), strict=True
-    ):
-        mine, theirs = here.grey(source), embedded(there.grey(target))
-        panels = [
-            Panel("Source", here, embedded(mine), points=_marks(here, start)),
-            Panel(
-                "Target",
-                there,
-                theirs,
-                points=_marks(there, transform(start)),
-                answers=_marks(there, answers),
-            ),
-        ]
-        if seen:
-            panels.append(Panel("Source, preprocessed", here, embedded(here.grey(seen.source))))
-            panels.append(Panel("Target, preprocessed", there, embedded(there.grey(seen.target))))
-        if result.transform:
-            before, after = (embedded(blended(mine, here.grey(target, t))) for t in (None, transform))
-            panels.append(Panel("Overlay", here, after, before))
-            panels.append(Panel("Deformation", there, theirs, lines=_lattice(here, there, transform)))
-        if maps:
-            own, carried = here.sample(maps[0], nearest=True), here.sample(maps[1], transform, nearest=True)
-            panels.append(Panel("Source's labels", here, embedded(outlined(mine, own, colours))))
-            panels.append(Panel("Target's, carried over", here, embedded(outlined(mine, carried, colours))))
-        planes.append(panels)
-    notes = ["Keypoints are projected onto each plane."] * (source.grid.dim == 3 and len(start) > 0)
+    start = answers = np.empty((0, result.source.dim))
+    if given:
+        start = given.world(result.source)
+        with contextlib.suppress(InputError, KeyError):  # the pair's message says why it is not scored
+            answers = load_truth(given, dataset.truth[pair.id], scene.target.grid, pair.space)[1]
+    maps = _label_maps(dataset, pair, scene) if result.overlaps else None
+    drawing = _Drawing(result, scene, _as_last_seen(run, result, scene), start, answers, maps)
+    notes = ["Keypoints are projected onto each plane."] * (result.source.dim == 3 and len(start) > 0)
     notes += [f"The first {_MAX_MARKS} keypoints are shown."] * (len(start) > _MAX_MARKS)
-    return Card(result, planes, " ".join(notes), colours)
+    notes += ["On the target, each circle is the point's radius, to scale."] * (result.radii is not None)
+    return Card(result, drawing.planes(), " ".join(notes), drawing.colours)
+
+
+def _as_last_seen(run: RunResult, result: PairResult, scene: Scene) -> Scene | None:
+    """The images after the last stage's filters. A failed pair's filters may be what crashed its worker."""
+    listed = run.spec.fallback if result.fallback == "used" else run.spec.stages
+    ran = [stage for stage in listed if stage.suits(scene.source.grid.dim, series=scene.in_series)]
+    steps = [*run.spec.preprocess, *(ran[-1].filters_for(result.contrasts) if ran else ())]
+    return prepare(scene, steps) if steps and result.transform else None
+
+
+@dataclass(frozen=True)
+class _Drawing:
+    """One pair's panels."""
+
+    result: PairResult
+    scene: Scene
+    seen: Scene | None
+    start: Array
+    answers: Array
+    labels: tuple[Image, Image] | None
+
+    @property
+    def transform(self) -> Transform:
+        return self.result.transform or Transform()
+
+    @property
+    def colours(self) -> dict[int, str]:
+        return dict(zip((overlap.label for overlap in self.result.overlaps), itertools.cycle(PALETTE)))
+
+    def planes(self) -> list[list[Panel]]:
+        small = thumbnail(self.scene.source, 32)
+        middle = small.grid.to_world(np.argwhere(foreground(small)).mean(axis=0)[::-1])
+        centre = _busiest(self.labels[0]) if self.labels else middle
+        ours, theirs = (
+            views(self.scene.source.grid, centre),
+            views(self.scene.target.grid, self.transform(centre[None])[0]),
+        )
+        return [list(self._panels(here, there)) for here, there in zip(ours, theirs, strict=True)]
+
+    def _panels(self, here: View, there: View) -> Iterator[Panel]:
+        transform, target, radius = self.transform, self.scene.target, self.result.radius
+        mine, theirs = here.grey(self.scene.source), embedded(there.grey(target))
+        radii = () if self.result.radii is None else self.result.radii[:_MAX_MARKS] / there.pixel
+        yield Panel("Source", here, embedded(mine), points=_marks(here, self.start))
+        yield Panel(
+            "Target",
+            there,
+            theirs,
+            points=_marks(there, transform(self.start)),
+            answers=_marks(there, self.answers),
+            radii=[round(float(length), 2) for length in radii],
+        )
+        if self.seen:
+            yield Panel("Source, preprocessed", here, embedded(here.grey(self.seen.source)))
+            yield Panel("Target, preprocessed", there, embedded(there.grey(self.seen.target)))
+        if self.result.transform:
+            before, after = (embedded(blended(mine, here.grey(target, t))) for t in (None, transform))
+            yield Panel("Overlay", here, after, before)
+            yield Panel("Deformation", there, theirs, lines=_lattice(here, there, transform))
+        if radius:
+            top = np.percentile(radius.sample(subject_points(self.scene.source, None, 32), fill=None), 99)
+            picture = embedded(
+                heated(mine, radius.sample(here.points(), fill=None).reshape(mine.shape) / top)
+            )
+            yield Panel("Radius", here, picture, scale=f"{top:.2g} {target.grid.unit}")
+        if self.labels:
+            for title, labels, through in zip(_LABEL_TITLES, self.labels, (None, transform), strict=True):
+                yield Panel(
+                    title,
+                    here,
+                    embedded(outlined(mine, here.sample(labels, through, nearest=True), self.colours)),
+                )
 
 
 def mean_panels(run: RunResult) -> list[Panel]:

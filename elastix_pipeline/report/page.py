@@ -15,6 +15,7 @@ from ..storage.keys import digest
 from ..storage.records import Row, pair_row, subject_row
 from .cards import Card, mean_panels, pair_card, subject_card
 from .charts import curves, dice_by_label, histograms
+from .outliers import standing_out
 
 _WORST, _TYPICAL, _FAILED = 5, 3, 2
 Result = TypeVar("Result", PairResult, SubjectResult)
@@ -27,6 +28,9 @@ def write_report(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
         return
     pairs, subjects = _worst_first(run.pairs), _worst_first(run.subjects)
     groups = _groups(subjects, "subject") | _groups(pairs, "pair", few=bool(subjects))
+    outliers, drawn = standing_out(run), {name for names in groups.values() for name in names}
+    if (undrawn := [name for name in list(outliers)[:_TYPICAL] if name not in drawn]) and not subjects:
+        groups["Pairs that stand out"] = undrawn
     if not dataset.pairs[0].images:
         groups = {}
     tables = {"All subjects": list(map(subject_row, subjects)), "All pairs": list(map(pair_row, pairs))}
@@ -37,6 +41,7 @@ def write_report(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
         first=(subjects or pairs)[:3],
         tables={title: _table(rows) for title, rows in tables.items() if rows},
         histograms=histograms(run),
+        outliers=outliers,
         means=mean_panels(run),
         curves=curves(run),
         dice=dice_by_label(run),
@@ -70,7 +75,7 @@ def _worst_first(results: Sequence[Result]) -> list[Result]:
                 (result.mean_error or 0) - (result.mean_dice or 0),
                 result.measures.get("similarity", 0),
             )
-        return result.status == "failed", score, result.status == "suspect", -similarity
+        return result.status == "failed", score, result.status == "suspect", bool(result.message), -similarity
 
     return sorted(results, key=badness, reverse=True)
 

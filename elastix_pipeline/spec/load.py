@@ -29,6 +29,8 @@ def load_spec(reference: str | Path, overrides: Mapping[str, Any] | None = None)
             value = {part: value}
         data = _layer(data, value, Path.cwd(), f"--set {key}")
     spec = _validate(data, f"{path} with --set" if overrides else str(path))
+    if "uncertainty" in (spec.write or ()):
+        spec = spec.model_copy(update={"check": spec.check.model_copy(update={"uncertainty": True})})
     if not spec.stages:
         raise InputError(f"{path}: stages: there are none. Add one, such as '- elastix: affine'.")
     maps = [stage for stage in spec.stages + spec.fallback if isinstance(stage, Elastix)]

@@ -23,7 +23,7 @@ def _listed(value: Any) -> Any:
 
 
 Listed = BeforeValidator(_listed)
-Product = Literal["warped", "labels", "jacobian", "transforms"]
+Product = Literal["warped", "labels", "jacobian", "transforms", "uncertainty"]
 
 
 class Slice(Options):
@@ -91,6 +91,10 @@ class Check(Options):
     max_folded: Fraction = 0.002
     min_overlap: Fraction = 0.5
     max_stretch: Annotated[float, Field(ge=1)] = 1.6
+    max_misfit: Positive | None = None
+    uncertainty: bool = False
+    max_radius: Positive = 4
+    """In working voxels: past it, a pair's message says that a point may be badly placed."""
 
 
 class Fusion(Options):

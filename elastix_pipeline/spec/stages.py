@@ -1,12 +1,14 @@
 """The stages that a spec can chain, and their options."""
 
+import math
+from statistics import fmean
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
 from .base import Count, NonNegative, OneOrMany, Options, Positive, flatten, kinds_of
 from .filters import AnyFilter, Filters
-from .parameters import check_map, needs_landmarks
+from .parameters import check_map, needs_landmarks, values_of
 
 SHARED_KEYS = ("name", "dimension", "series", "preprocess")
 
@@ -68,6 +70,21 @@ class Elastix(_Stage):
     @property
     def uses_landmarks(self) -> bool:
         return needs_landmarks(self.parameters)
+
+    @property
+    def effort(self) -> float:
+        """A rough count of the samples that a level looks at."""
+        samples = values_of(self.parameters.get("NumberOfSpatialSamples", 5000))
+        return max(1, fmean(self._iterations) * fmean(samples))
+
+    def shortened(self, share: float) -> Self:
+        """With that share of its iterations."""
+        counts = [math.ceil(share * count) for count in self._iterations]
+        return self.model_copy(update={"parameters": self.parameters | {"MaximumNumberOfIterations": counts}})
+
+    @property
+    def _iterations(self) -> list[int]:
+        return values_of(self.parameters.get("MaximumNumberOfIterations", 500))
 
     @property
     def depends_on_contrast(self) -> bool:

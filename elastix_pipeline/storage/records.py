@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry import Array, Grid, Transform
+from ..geometry import Array, Grid, Image, Transform
 from ..results import Overlap, PairResult, RunResult, StageResult, SubjectResult, Summary
 from ..spec import Spec
 from .entries import Store
@@ -34,6 +34,20 @@ def subject_row(subject: SubjectResult) -> Row:
 def overlap_rows(run: RunResult) -> list[Row]:
     """`subject` is the id of a segmented subject, or else of a pair."""
     return [{"subject": r.id, **asdict(overlap)} for r in run.subjects or run.pairs for overlap in r.overlaps]
+
+
+def uncertainty_rows(run: RunResult) -> list[Row]:
+    """`point` is a keypoint's id or name, or else its row from 0."""
+    return [
+        {
+            "id": pair.id,
+            "point": (pair.names[row] if pair.names else "") or row,
+            "radius": float(f"{radius:.4g}"),
+        }
+        for pair in run.pairs
+        if pair.radii is not None
+        for row, radius in enumerate(pair.radii)
+    ]
 
 
 def motion_rows(run: RunResult) -> list[Row]:
@@ -115,6 +129,8 @@ def save_pair(store: Store, pair: PairResult) -> None:
         "names": pair.names,
         "space": pair.space,
         "ruler": pair.ruler,
+        "radius": pair.radius and pair.radius.to_json(),
+        "radii": _listed(pair.radii),
         "background": pair.background,
         "source_grid": pair.source and pair.source.to_json(),
         "target_grid": pair.target and pair.target.to_json(),
@@ -146,6 +162,8 @@ def load_pair_result(store: Store, name: str, key: str) -> PairResult | None:
         names=tuple(data["names"] or ()) or None,
         space=data["space"],
         ruler=data.get("ruler", "plain"),
+        radius=Image.from_json(data["radius"]) if data.get("radius") else None,
+        radii=None if data.get("radii") is None else np.array(data["radii"]),
         background=data.get("background", 0.0),
         source=source,
         target=target,
