@@ -38,7 +38,7 @@ def test_null_removes_whatever_it_names():
         "stages.bspline.Interpolator",
     )
     found = load_spec("q2", dict.fromkeys(keys))
-    assert found.check.max_drift == load_spec("rigid").check.max_drift != load_spec("q2").check.max_drift
+    assert found.check.max_drift == load_spec("q1").check.max_drift != load_spec("q2").check.max_drift
     assert [stage.name for stage in found.stages] == ["search", "affine", "bspline"]
     assert [step.kind for step in found.stages[-1].preprocess] == ["local_contrast"]
     assert "Interpolator" not in found.stages[-1].parameters

@@ -101,8 +101,8 @@ def wanted(spec: Spec, dataset: Dataset) -> list[str]:
 
 def require_writable(spec: Spec, dataset: Dataset) -> None:
     kinds = wanted(spec, dataset)
-    if kinds and not any(pair.images or pair.problem for pair in dataset.pairs):
-        raise InputError(f"{dataset.path}: it has no images to write. Omit --write.")
+    if (kinds or spec.check.uncertainty) and not any(pair.images or pair.problem for pair in dataset.pairs):
+        raise InputError(f"{dataset.path}: it has no images. Leave out --write and --uncertainty.")
     if "labels" in kinds and not dataset.source_labels:
         raise InputError(
             f"{dataset.path}: it has no labels to write. Add a column source_labels, or --reference-labels."
@@ -110,8 +110,8 @@ def require_writable(spec: Spec, dataset: Dataset) -> None:
     unused = [name for name in dataset.source_labels if name not in dataset.labels]
     if unused and "labels" not in kinds and not dataset.subjects:
         raise InputError(
-            f"{dataset.path}: the source's labels of '{unused[0]}' would not be used. "
-            "Add target_labels to score with them, or --write labels."
+            f"{dataset.path}: '{unused[0]}' has no 'target_labels', so the source's would not be used. "
+            "Add those for a score, or --write labels."
         )
 
 

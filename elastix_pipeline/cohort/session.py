@@ -56,7 +56,7 @@ def open_session(
         if dataset is None:
             dataset = _phantom(options, folder)
             require_writable(spec, dataset)
-        _require_inputs_elsewhere(dataset, folder)
+        _require_inputs_elsewhere([*dataset.files(), *filter(None, [spec.initial])], folder)
         if limit:
             dataset = dataset.first(limit)
         workers: Workers = LocalWorkers(jobs, threads=spec.threads)
@@ -103,10 +103,10 @@ def _phantom(options: DatasetOptions, folder: RunFolder) -> Dataset:
     return open_dataset(path, options)
 
 
-def _require_inputs_elsewhere(dataset: Dataset, folder: RunFolder) -> None:
-    outputs = set(folder.outputs())
+def _require_inputs_elsewhere(inputs: list[Path], folder: RunFolder) -> None:
+    outputs = {*folder.outputs(), folder.path, folder.path / "transform"}
     names = {path.name for path in outputs}
-    for path in dataset.files():
+    for path in inputs:
         if path.name in names and Path(os.path.realpath(path)) in outputs:
             raise InputError(
                 f"{path}: it is an input, and also an output that this run would replace. "

@@ -67,4 +67,6 @@ def _whole(voxels: Array, bits: int) -> Array:
             f"this format holds 0 to {2**bits - 1}, so it would change values of {low:g} to {high:g}. "
             "Use .tif or .nii.gz."
         )
+    if high <= 2 and (voxels != np.rint(voxels)).any():
+        raise InputError(f"this format holds whole numbers, and these end at {high:g}. Use .tif or .nii.gz.")
     return np.rint(voxels).astype(np.uint8 if high < 255.5 else np.uint16)
