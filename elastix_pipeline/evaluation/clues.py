@@ -95,5 +95,6 @@ def _local_fit(scene: Scene, transform: Transform, lattice: Grid, voxel: float) 
     strengths, axes = np.linalg.eigh(shared)
     strengths = np.maximum(strengths, 0) + 0.02
     pull = np.einsum("nij,in->nj", axes, [near(slope * difference) for slope in (a + b) / 2])
-    shift = np.linalg.norm(pull / strengths, axis=1) * source.grid.spacing.min() / voxel
-    return shift, np.sqrt(near(difference**2) * (1 / strengths).sum(axis=1))
+    shift = np.minimum(np.linalg.norm(pull / strengths, axis=1), 3)  # no gradient tells of more cells
+    unexplained = near(difference**2 + ~inside) + 0.02  # what is unseen or blank is no proof of a fit
+    return shift * source.grid.spacing.min() / voxel, np.sqrt(unexplained * (1 / strengths).sum(axis=1))

@@ -31,7 +31,7 @@ class Law:
 
 # Fitted by: python -m benchmarks.radii
 LAWS = {
-    "warp": Law(3.63, {"miss": 0.66, "usual_miss": 0.28, "shift": 0.33, "doubt": 0.27}),
+    "warp": Law(3.48, {"miss": 0.63, "usual_miss": 0.28, "shift": 0.36, "doubt": 0.28}),
     "affine": Law(0.08, {"miss": 0.27, "leverage": 0.91}),
 }
 

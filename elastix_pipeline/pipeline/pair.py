@@ -103,7 +103,7 @@ def _with_radii(spec: Spec, scene: Scene, result: PairResult) -> PairResult:
         measures=result.measures | {"max_radius": round(radii.max().item(), 4)},
     )
     if count := np.count_nonzero(radii > spec.check.max_radius * voxel):
-        worst = f"{radii.max():.2g} {scene.target.grid.unit}"
+        worst = f"{radii.max():.1f} {scene.target.grid.unit}"
         return result.remarked(f"{count} of {len(radii)} points may be badly placed, by up to {worst}")
     return result
 
