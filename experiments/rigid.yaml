@@ -9,9 +9,16 @@ stages:
     elastix: adaptive-rigid
     preprocess: [sqrt]                       # spreads soft tissue over more of the histogram's bins
     adapt: {by_level: true, coarsest: 64}
-  # The frames of a time series look alike and have hardly turned, but a microscope's stage may drift far.
-  - {name: drift, series: true, dimension: 2, search: {degrees_2d: 0}}
-  - {name: steady, series: true, elastix: series-rigid, adapt: {coarsest: 32}}
+  # The frames of a time series look alike and have hardly turned. A microscope's are noisy, and may drift far.
+  - {name: drift, series: true, dimension: 2, search: {degrees_2d: 0}, preprocess: [gaussian: {sigma: 1.5}]}
+  - name: steady-2d
+    series: true
+    dimension: 2
+    elastix: series-rigid
+    preprocess: [gaussian: {sigma: 1.2}]
+    adapt: {coarsest: 64}
+    with: {NumberOfSpatialSamples: [4000, 30000]}
+  - {name: steady-3d, series: true, dimension: 3, elastix: series-rigid, adapt: {coarsest: 32}}
 
 # One set of limits serves all kinds of image; benchmarks/verdicts.py chooses them.
 check: {keep_start: true, min_similarity: 0.15, max_drift: 0.7, max_misfit: 0.16}

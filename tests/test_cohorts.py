@@ -182,3 +182,14 @@ def test_a_time_lapse_may_drift_far_and_lose_a_frame(cli, brain_slice):
     assert np.abs(steadied[[1, 3]] - frames[0]).mean() < 1 and steadied.shape == frames.shape
     tifffile.imwrite("stack.tif", frames[:, 0], photometric="minisblack")
     assert "one time point" in cli("run", "rigid", "--data", "stack.tif", status=2)
+
+
+def test_a_noisy_time_lapse_of_sparse_spots_is_steadied():
+    random = np.random.default_rng(0)
+    spots = ndimage.gaussian_filter((random.random((200, 200)) < 0.001) * 1.0, 2)
+    shifts = np.array([[-6.3, 2.4], [0, 0], [3.5, -8.2]])
+    frames = [random.poisson(25 * ndimage.shift(spots / spots.max(), s[::-1]).clip(0) + 3) for s in shifts]
+    tifffile.imwrite("spots.tif", np.array(frames, np.uint16), imagej=True, metadata={"axes": "TYX"})
+    ep.run("rigid", data="spots.tif", out="out", report=False)
+    found = [[float(row["shift_x"]), float(row["shift_y"])] for row in rows("out/motion.csv")]
+    assert found == pytest.approx(shifts, abs=0.2)

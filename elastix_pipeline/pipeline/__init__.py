@@ -1,5 +1,7 @@
 """One pair: the stages, the check and the fallback. Nothing here knows files."""
 
-from .pair import Journal, further_attempts, register_pair, warm_up
+from .job import Journal
+from .pair import register_pair, warm_up
+from .radii import further_attempts
 
 __all__ = ["Journal", "further_attempts", "register_pair", "warm_up"]

@@ -1,41 +1,15 @@
 """One pair's way through the stages, the check and the fallback."""
 
-import itertools
-import time
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
-import numpy as np
-
-from ..errors import InputError, RegistrationError
-from ..evaluation.check import Measures, doubts, measure, merit, working_voxel
-from ..evaluation.uncertainty import Attempts, radius_map
-from ..geometry import Affine, Transform
 from ..geometry.resampling import background
 from ..methods import elastix
 from ..methods.aperture import within_apertures
-from ..methods.preprocess import prepare
 from ..methods.scene import Scene
-from ..methods.stages import Reached, run_stage
-from ..results import PairResult, StageResult
+from ..results import PairResult
 from ..spec import Spec
-from ..spec.model import Check
-from ..spec.stages import AnyStage, Elastix, Initial, Landmarks, Search, Steps
-
-
-class Journal:
-    """What is kept of a pair's progress: by this class, nothing. `stages` are those up to the one meant."""
-
-    def recall(self, stages: Sequence[AnyStage]) -> tuple[Reached, float] | None:
-        """Where these stages once led, and the seconds that the last of them took."""
-        return None
-
-    def record(self, stages: Sequence[AnyStage], reached: Reached, seconds: float) -> None:
-        """A stage has ended."""
-
-    def checkpoint(self, so_far: PairResult) -> None:
-        """The result that stands if the next stage never ends."""
+from .job import Job, Journal
+from .radii import with_radii
 
 
 def warm_up(spec: Spec) -> None:
@@ -50,156 +24,14 @@ def register_pair(spec: Spec, scene: Scene, journal: Journal | None = None) -> P
     if spec.apertures:
         scene, sides = within_apertures(scene)
         choices["aperture"] = " and ".join(sides) or "none"
-    job = _Job(spec, scene, journal or Journal())
+    job = Job(spec, scene, journal or Journal())
     result = job.attempt(job.first, checkpoints=True)
     if result.status != "ok" and spec.fallback:
         result = job.better(result, job.attempt(spec.fallback))
-    if result.status != "ok" and spec.check.keep_start:
+    if result.status != "ok" and spec.check.keep_start and not scene.in_series:  # frames do belong together
         result = job.or_else_the_start(result)
     if result.transform and scene.keypoints is not None and spec.uses_elastix:
         result = replace(result, mapped=elastix.map_points(result.transform, scene.keypoints))
     if result.transform and spec.check.uncertainty:
-        result = _with_radii(spec, scene, result)
+        result = with_radii(spec, scene, result)
     return replace(result, choices=choices | result.choices, background=background(scene.target.voxels))
-
-
-def further_attempts(spec: Spec, scene: Scene, result: PairResult) -> Attempts:
-    """The pair registered backward by the same stages, from the inverse of the result's affine part.
-
-    A linear result is also repeated under another seed. Both then start at their goal, so they run only the
-    last map, cut short if it is most of the work.
-    """
-    assert result.transform
-    listed = spec.fallback if result.fallback == "used" else spec.stages
-    suited = [stage for stage in listed if stage.suits(scene.source.grid.dim, series=scene.in_series)]
-    stages: list[AnyStage] = [s for s in suited if not isinstance(s, Initial | Landmarks | Search | Steps)]
-    affine, linear = result.transform.linearised(scene.source.grid), result.transform.is_linear
-    unchecked = spec.model_copy(update={"check": Check(enabled=False), "seed": (spec.seed + 1) % 2**31})
-
-    def again(scene: Scene, start: Affine, stages: list[AnyStage]) -> Transform | None:
-        scene = replace(scene, initial=Transform((start,)), contrasts=result.contrasts)
-        return _Job(unchecked, scene, Journal()).attempt([Initial(), *stages]).transform if stages else None
-
-    turned = replace(
-        scene.reversed(), keypoints=result.mapped, landmarks=scene.landmarks and scene.landmarks[::-1]
-    )
-    repeat = None
-    if linear and (maps := [stage for stage in stages if isinstance(stage, Elastix)]):
-        stages = [maps[-1].shortened(min(1, 0.6 * sum(stage.effort for stage in maps) / maps[-1].effort))]
-        repeat = again(scene, affine, stages)
-    return Attempts(result.transform, again(turned, affine.inverse(), stages), repeat)
-
-
-def _with_radii(spec: Spec, scene: Scene, result: PairResult) -> PairResult:
-    voxel, attempts = working_voxel(scene), further_attempts(spec, scene, result)
-    radius = radius_map(scene, attempts, voxel, suspect=result.status == "suspect")
-    if scene.keypoints is None or not len(scene.keypoints):
-        return replace(result, radius=radius)
-    radii = radius.sample(scene.keypoints, fill=None).astype(float)
-    result = replace(
-        result,
-        radius=radius,
-        radii=radii,
-        measures=result.measures | {"max_radius": round(radii.max().item(), 4)},
-    )
-    if count := np.count_nonzero(radii > spec.check.max_radius * voxel):
-        worst = f"{radii.max():.1f} {scene.target.grid.unit}"
-        return result.remarked(f"{count} of {len(radii)} points may be badly placed, by up to {worst}")
-    return result
-
-
-@dataclass
-class _Job:
-    spec: Spec
-    scene: Scene
-    journal: Journal
-
-    @cached_property
-    def first(self) -> Sequence[AnyStage]:
-        """The spec's stages, after the pair's initial transform if it has one."""
-        stages = self.spec.stages
-        unlisted = self.scene.initial and not any(isinstance(stage, Initial) for stage in stages)
-        return (Initial(name="initial"), *stages) if unlisted else stages
-
-    def attempt(self, listed: Sequence[AnyStage], *, checkpoints: bool = False) -> PairResult:
-        scene, transform, given = self.scene, Transform(), self.scene.keypoints
-        result = PairResult(
-            scene.id, source=scene.source.grid, target=scene.target.grid, given=given, mapped=given
-        )
-        stages = [stage for stage in listed if stage.suits(scene.source.grid.dim, series=scene.in_series)]
-        for count, stage in enumerate(stages, 1):
-            if checkpoints:
-                self.journal.checkpoint(replace(result, message=f"stage '{stage.name}'"))
-            try:
-                reached, seconds = self._last_of(stages[:count], transform)
-            except (InputError, RegistrationError) as error:
-                return replace(result, message=f"stage '{stage.name}': {error}")
-            transform = reached.transform
-            mapped = None if given is None else transform(given)
-            done = (*result.stages, StageResult(stage.name, seconds, mapped))
-            result = replace(result, stages=done, mapped=mapped, choices=result.choices | reached.choices)
-        return self._judged(result, transform)
-
-    def better(self, first: PairResult, second: PairResult) -> PairResult:
-        if second.status == "failed" or (
-            first.status != "failed" and self._merit(first) >= self._merit(second)
-        ):
-            return replace(first, fallback="tried")
-        return replace(second, fallback="used")
-
-    def or_else_the_start(self, result: PairResult) -> PairResult:
-        """A suspect result stands only if its edges agree beyond chance, and better than at the start."""
-        if result.transform is None or "evidence" not in result.measures:
-            return result
-        given = itertools.takewhile(lambda stage: isinstance(stage, Initial | Landmarks | Steps), self.first)
-        start = self.attempt(list(given))
-        if start.transform is None:
-            return result
-        if result.measures["evidence"] >= 1 and result.measures["similarity"] >= start.measures["similarity"]:
-            return result
-        return replace(
-            start,
-            status="suspect",
-            message=f"the start is kept, as nothing better was found. The best try: {result.message}",
-            fallback="tried" if result.fallback else "",
-            choices={"start": "kept"},
-        )
-
-    def _merit(self, result: PairResult) -> tuple[bool, bool, float]:
-        return merit(result.measures, self.spec.check)
-
-    def _last_of(self, stages: Sequence[AnyStage], start: Transform) -> tuple[Reached, float]:
-        if recalled := self.journal.recall(stages):
-            return recalled
-        began = time.perf_counter()
-        reached = run_stage(stages[-1], self._prepared, start, self.spec.seed, self.spec.threads)
-        seconds = time.perf_counter() - began
-        # Going through JSON, as a recalled one has, makes a resumed run repeat a fresh one to the last bit.
-        reached = replace(reached, transform=Transform.from_json(reached.transform.to_json()))
-        self.journal.record(stages, reached, seconds)
-        return reached, seconds
-
-    @cached_property
-    def _prepared(self) -> Scene:
-        return prepare(self.scene, self.spec.preprocess)
-
-    def _judged(self, result: PairResult, transform: Transform) -> PairResult:
-        measures, reasons = {}, []
-        if self.spec.check.enabled and min(self.scene.source.grid.size) > 2:
-            measures = measure(self.scene, transform, self.spec.check)
-            reasons = doubts(measures, self.spec.check)
-        return replace(
-            result,
-            status="suspect" if reasons else "ok",
-            message="; ".join(reasons),
-            measures=measures | _landmark_residuals(self.scene, transform),
-            transform=transform,
-        )
-
-
-def _landmark_residuals(scene: Scene, transform: Transform) -> Measures:
-    if not scene.landmarks:
-        return {}
-    here, there = scene.landmarks
-    misses = np.linalg.norm(transform(here) - there, axis=1)
-    return {"landmark_rms": float(np.sqrt(np.mean(misses**2))), "landmark_max": float(misses.max())}
