@@ -315,3 +315,15 @@ def test_an_export_allows_for_the_dpi_that_itk_reads(cli, suffix):
     there = sitk.ReadTransform("out/transform/transform.tfm").TransformPoint(world(a, [[20, 30]])[0])
     assert b.TransformPhysicalPointToContinuousIndex(there) == pytest.approx((25, 27), abs=1e-3)
     assert np.loadtxt("out/transform/matrix.txt")[:2, 3] == pytest.approx((5, -3))
+
+
+def test_a_transform_that_was_stored_by_the_sform_still_moves_that_file():
+    """Format version 1 placed every NIfTI by its sform, as this is placed while it has no qform."""
+    image = nib.Nifti1Image(VOLUME.T, affine(0, (10, 0, 0)))
+    nib.save(image, "a.nii")
+    stages = {"stages": [{"landmarks": {"optional": True}}], "fallback": None, "check.enabled": False}
+    stored = ep.register("a.nii", "a.nii", overrides=stages)
+    image.set_qform(affine(0, 0), 1, update_affine=False)
+    nib.save(image, "a.nii")
+    assert not read_image(Path("a.nii")).grid.origin.any()
+    assert np.array_equal(stored.resample("a.nii"), VOLUME)

@@ -13,7 +13,7 @@ import pytest
 from support import edit_json, rows, stored_stages, submission, summary
 
 import elastix_pipeline as ep
-from elastix_pipeline.pipeline import pair
+from elastix_pipeline.pipeline import job
 from elastix_pipeline.storage.claim import claimed
 
 
@@ -76,7 +76,7 @@ def test_light_commands_load_no_elastix_and_read_no_image(q2_set, q2_run):
 
 
 def test_bad_pairs_fail_alone_with_their_causes(cli, q2_copy, q2_run, monkeypatch):
-    images, real = sorted((q2_copy / "images_target").iterdir()), pair.run_stage
+    images, real = sorted((q2_copy / "images_target").iterdir()), job.run_stage
     whole = images[1].read_bytes()
     images[0].rename("aside.raw")
     images[1].write_bytes(whole[:1000])
@@ -89,7 +89,7 @@ def test_bad_pairs_fail_alone_with_their_causes(cli, q2_copy, q2_run, monkeypatc
         return real(stage, scene, *rest)
 
     with monkeypatch.context() as patch:
-        patch.setattr(pair, "run_stage", faulty)
+        patch.setattr(job, "run_stage", faulty)
         cli("run", "q2", "--data", q2_copy, "--out", "out", "--set", "timeout=4", status=1)
     cases = rows("out/cases.csv")
     assert [case["status"] for case in cases] == ["failed"] * 4 + ["ok"] * 2

@@ -97,8 +97,8 @@ def test_a_pair_that_is_unlike_its_cohort_is_named(q2_run):
 
 def test_an_affine_between_two_people_is_ok_unless_it_is_off(scans):
     first, second = sorted((scans / "labelled/images").iterdir())[:2]
-    found = ep.register(first, second, spec="affine")
-    assert found.status == "ok"
+    found = ep.register(first, second, spec="affine", uncertainty=True)
+    assert found.status == "ok" and found.uncertainty([[50, 50, 50]], space="index")[0] > 3
     np.savetxt("off.txt", found.matrix + 12 * np.eye(4, k=3))
     overrides = {"stages": [{"initial": "off.txt"}], "fallback": None}
     assert ep.register(first, second, spec="affine", overrides=overrides).status == "suspect"

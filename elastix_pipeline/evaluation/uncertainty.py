@@ -12,8 +12,8 @@ from .clues import Clues
 _LATTICE = {2: 96, 3: 36}
 _FLOOR = 0.03
 """Added to each clue, so that none can promise no error at all."""
-_SUSPECT_VOXELS = 2
-"""Added in a suspect pair, whose attempts may all share one mistake."""
+_MISFIT_VOXELS = 2
+"""Added where the check saw a poor fit, since all the attempts may then share one mistake."""
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,11 @@ class Attempts:
     repeat: Transform | None
 
 
-def radius_map(scene: Scene, attempts: Attempts, voxel: float, *, suspect: bool) -> Image:
+def radius_map(scene: Scene, attempts: Attempts, voxel: float, *, fits_poorly: bool) -> Image:
     """In world units, on a lattice over the source. `voxel` is the size of a working voxel."""
     lattice = lattice_of(scene.source.grid)
     radii = np.max([LAWS[law](found) for law, found in gather(scene, attempts, voxel).items()], axis=0)
-    radii = (radii + _SUSPECT_VOXELS * suspect) * voxel
+    radii = (radii + _MISFIT_VOXELS * fits_poorly) * voxel
     return Image(radii.reshape(lattice.shape).astype(np.float32), lattice)
 
 

@@ -44,7 +44,8 @@ def further_attempts(spec: Spec, scene: Scene, result: PairResult) -> Attempts:
 
 def with_radii(spec: Spec, scene: Scene, result: PairResult) -> PairResult:
     voxel, attempts = working_voxel(scene), further_attempts(spec, scene, result)
-    radius = radius_map(scene, attempts, voxel, suspect=result.status == "suspect")
+    fits_poorly = result.status == "suspect" or result.measures.get("drift", 0) > Check().max_drift
+    radius = radius_map(scene, attempts, voxel, fits_poorly=fits_poorly)
     if scene.keypoints is None or not len(scene.keypoints):
         return replace(result, radius=radius)
     radii = radius.sample(scene.keypoints, fill=None).astype(float)
