@@ -44,10 +44,8 @@ def mean_views(planes: Sequence[Product], dataset: Dataset) -> list[MeanView]:
 def steadied(frames: Sequence[Product], dataset: Dataset, store: Store) -> str:
     """Join the frames into one file, and return its entry. A frame that failed is left empty."""
     assert dataset.reference
-    entry, series = (
-        f"products/{make_key([frame.entry for frame in frames], len(dataset.pairs))}",
-        dataset.pairs[0].images["target"],
-    )
+    entry = f"products/{make_key([frame.entry for frame in frames], len(dataset.pairs))}"
+    series = dataset.pairs[0].images["target"]
     if store.files(entry) is None:
         stack = _joined(frames, series.stack(), dataset, store)
         shutil.rmtree(store.path(entry, ""), ignore_errors=True)
@@ -58,10 +56,8 @@ def steadied(frames: Sequence[Product], dataset: Dataset, store: Store) -> str:
 
 
 def _joined(frames: Sequence[Product], series: Stack, dataset: Dataset, store: Store) -> Stack:
-    first, result = (
-        np.load(frames[0].folder / "values.npy"),
-        load_pair_result(store, "", frames[0].result_key),
-    )
+    first = np.load(frames[0].folder / "values.npy")
+    result = load_pair_result(store, frames[0].pair.id, frames[0].result_key)
     assert result and result.source
     voxels = np.zeros((len(dataset.pairs), *first.shape), first.dtype)
     for frame in frames:
@@ -82,10 +78,9 @@ def motion(results: Sequence[PairResult], dataset: Dataset, store: Store) -> lis
             continue
         subject = result.source.to_world(reference.grid.to_index(subject_points(reference, None, 12)))
         now = result.transform(subject)
-        step = np.linalg.norm(now - before, axis=1).mean() if before is not None else None if frame else 0.0
-        found.append(
-            Motion(frame, listed.status, *_rigid_part(result.transform, result), step and float(step))
-        )
+        before = now if frame == 0 else before
+        step = None if before is None else float(np.linalg.norm(now - before, axis=1).mean())
+        found.append(Motion(frame, listed.status, *_rigid_part(result.transform, result), step))
         before = now
     return found
 
