@@ -21,7 +21,6 @@ from scipy.stats import spearmanr
 from elastix_pipeline.datasets.loading import load_pair, load_truth
 from elastix_pipeline.datasets.model import Dataset, Pair
 from elastix_pipeline.datasets.opening import open_dataset
-from elastix_pipeline.evaluation.check import working_voxel
 from elastix_pipeline.evaluation.clues import Clues
 from elastix_pipeline.evaluation.uncertainty import LAWS, Law, gather, lattice_of
 from elastix_pipeline.formats.files import safe_name
@@ -69,7 +68,7 @@ def _pair(spec: Spec, dataset: Dataset, pair: Pair) -> tuple[dict[str, Clues], A
     assert points and result.mapped is not None and result.given is not None
     rows, truth = load_truth(points, dataset.truth[pair.id], scene.target.grid, pair.space)
     scene = within_apertures(scene)[0] if spec.apertures else scene
-    voxel, lattice, given = working_voxel(scene), lattice_of(scene.source.grid), result.given[rows]
+    voxel, lattice, given = scene.working_voxel(), lattice_of(scene.source.grid), result.given[rows]
     at_points = {
         law: {
             name: Image(values.reshape(lattice.shape), lattice).sample(given, fill=None)

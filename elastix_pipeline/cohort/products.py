@@ -1,9 +1,9 @@
 """What `write` asks for: each pair's images and transforms, made in the workers and kept in the store."""
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +47,8 @@ class Product:
     def folder(self) -> Path:
         return self.store.path(self.entry, "")
 
-    def make(self, alignment: Alignment) -> None:
+    def make(self, alignment: Alignment, target: Callable[[], Given]) -> None:
+        """`target` reads that image, once for all of a pair's products."""
         name, images = safe_name(self.pair.id), self.pair.images
         if self.kind == "transforms":
             alignment.export(self.folder / name)
@@ -62,32 +63,32 @@ class Product:
             found = alignment.move_image(given, "target", Resampling(labels=True), alignment.target)[0]
             self._write(name + suffix_for(self.labels, images["target"], found), found, "target")
         elif self.kind == "warped":
-            found = alignment.move_image(Given.read(images["target"]), "source", Resampling())[0]
+            found = alignment.move_image(target(), "source", Resampling())[0]
             self._write(name + suffix_for(images["target"], images["source"], found), found, "source")
         else:
             self.folder.mkdir(parents=True)
             np.save(
                 self.folder / "values.npy",
-                self._frame(alignment) if self.kind == FRAME else self._planes(alignment),
+                (_frame if self.kind == FRAME else _planes)(alignment, target()),
             )
 
     def _write(self, name: str, stack: Stack, side: str) -> None:
         write_stack(self.folder / name, stack, like=self.pair.images[side].path)
 
-    def _frame(self, alignment: Alignment) -> Array:
-        given = Given.read(self.pair.images["target"])
-        one = replace(given, stack=replace(given.stack, voxels=given.stack.voxels[given.frame][np.newaxis]))
-        return alignment.move_image(one, "source", Resampling())[0].voxels[0]
 
-    def _planes(self, alignment: Alignment) -> Array:
-        """The target on three planes of the reference, before and after, from 0 to 1 and NaN outside."""
-        target = replace(Given.read(self.pair.images["target"]).image, grid=alignment.target)
-        views = central_views(alignment.source)
-        rows = [
-            [view.grey(target, through, outside=np.nan).ravel() for view in views]
-            for through in (None, alignment.transform)
-        ]
-        return np.array([np.concatenate(row) for row in rows], np.float16)
+def _frame(alignment: Alignment, given: Given) -> Array:
+    one = replace(given, stack=replace(given.stack, voxels=given.stack.voxels[given.frame][np.newaxis]))
+    return alignment.move_image(one, "source", Resampling())[0].voxels[0]
+
+
+def _planes(alignment: Alignment, given: Given) -> Array:
+    """The target on three planes of the reference, before and after, from 0 to 1 and NaN outside."""
+    target, views = replace(given.image, grid=alignment.target), central_views(alignment.source)
+    rows = [
+        [view.grey(target, through, outside=np.nan).ravel() for view in views]
+        for through in (None, alignment.transform)
+    ]
+    return np.array([np.concatenate(row) for row in rows], np.float16)
 
 
 def wanted(spec: Spec, dataset: Dataset) -> list[str]:
@@ -148,9 +149,10 @@ def _make(products: Sequence[Product], spec: Spec) -> None:
     first = products[0]
     stored = load_pair_result(first.store, first.pair.id, first.result_key)
     assert stored
+    alignment, target = Alignment.of(stored, spec), cache(lambda: Given.read(first.pair.images["target"]))
     for product in products:
         shutil.rmtree(product.folder, ignore_errors=True)
-        product.make(Alignment.of(stored, spec))
+        product.make(alignment, target)
         product.store.seal(product.entry)
 
 

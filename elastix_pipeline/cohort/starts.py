@@ -29,8 +29,7 @@ def with_start(scene: Scene, spec: Spec, own: Path | None = None) -> Scene:
     else:
         with reading(path):
             found = _of_a_file(path, source, target)
-    linear = [step.linear for step in found.steps if isinstance(step, Affine)]
-    if not all(np.isfinite(matrix).all() and abs(np.linalg.det(matrix)) > 1e-9 for matrix in linear):
+    if found.is_collapsed:
         raise InputError(f"{path}: the transform cannot be inverted. Is it the right file?")
     return replace(scene, initial=found if found.steps else Transform((Affine.between(source, source),)))
 

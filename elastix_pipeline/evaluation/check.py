@@ -35,13 +35,8 @@ def measure(scene: Scene, transform: Transform, options: Check) -> Measures:
     return {name: round(float(value), 4) for name, value in measures.items()}
 
 
-def working_voxel(scene: Scene, across: int = 256) -> float:
-    finest = (image.grid.spacing.min() for image in (scene.source, scene.target))
-    return float(max(scene.source.grid.extent.max() / across, *finest))
-
-
 def _fit(scene: Scene, transform: Transform, options: Check) -> Measures:
-    dim, cell = scene.source.grid.dim, working_voxel(scene, options.across)
+    dim, cell = scene.source.grid.dim, scene.working_voxel(options.across)
     source, target = scene.source.shrunk_to(cell), scene.target.shrunk_to(cell)
     subject = _subject(source, scene.source_mask)
     landed, seen = _landing(scene, transform, subject)

@@ -19,8 +19,7 @@ def local_misfit(scene: Scene, transform: Transform) -> float:
 
     Unlike stains, or two people, differ everywhere, and so nowhere unusually.
     """
-    source, target = scene.source.grid, scene.target.grid
-    cell = max(source.extent.max() / _ACROSS[source.dim], source.spacing.min(), target.spacing.min())
+    cell = scene.working_voxel(_ACROSS[scene.source.grid.dim])
     ours, theirs, seen = warped(scene, None, transform, cell)
     cells = ours.grid.spacing.min() / ours.grid.spacing[::-1]
     inside = ndimage.minimum_filter(seen, 2 * np.rint(2 * cells).astype(int) + 1, mode="constant")

@@ -17,7 +17,6 @@ from .tables import csv_text
 from .text import read_parsed
 
 log = logging.getLogger(__name__)
-_FLIP = np.array([-1.0, -1.0, 1.0])
 
 
 def read_points(path: Path, grid: Grid, space: Space = "lps", side: Side = "source") -> Points:
@@ -96,7 +95,11 @@ def _are_planar(rows: Array, grid: Grid, space: Space | None) -> bool:
     if not grid.volume:
         return not np.ptp(rows[:, 2])
     (normal,) = {0, 1, 2} - set(grid.volume.plane_axes()[0])
-    readings = {"index": rows, "lps": grid.volume.to_index(rows), "ras": grid.volume.to_index(rows * _FLIP)}
+    readings = {
+        "index": rows,
+        "lps": grid.volume.to_index(rows),
+        "ras": grid.volume.to_index(rows * ras_signs(grid.volume)),
+    }
     return any(np.ptp(index[:, normal]) <= 1 for kind, index in readings.items() if space in (None, kind))
 
 
@@ -108,7 +111,7 @@ def _in_plane(points: Points, grid: Grid) -> Array:
     axes = volume.plane_axes()[0]
     if points.space == "index":
         return rows[:, axes]
-    index = volume.to_index(rows * _FLIP if points.space == "ras" else rows)
+    index = volume.to_index(rows * ras_signs(volume) if points.space == "ras" else rows)
     return points.moved_to(grid.to_world(index[:, axes]), grid).coordinates
 
 
@@ -151,7 +154,7 @@ def _for_slicer(points: Points, grid: Grid) -> tuple[Array, str]:
     if grid.volume and grid.in_mm:
         index = np.zeros((len(world), 3))
         index[:, grid.volume.plane_axes()[0]] = grid.to_index(world)
-        return grid.volume.to_world(index) * (_FLIP if system == "RAS" else 1), system
+        return grid.volume.to_world(index) * (ras_signs(grid.volume) if system == "RAS" else 1), system
     ruler = "itk" if points.ruler == "plain" and (grid.calibration or not grid.in_mm) else points.ruler
     rows = Points(world, ruler=ruler).moved_to(world, grid).coordinates
     rows = rows * ras_signs(grid) if system == "RAS" else rows

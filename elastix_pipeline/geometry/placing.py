@@ -1,6 +1,5 @@
 """Bringing images into one world, where their files differ in unit or do not say where they lie."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +7,6 @@ import numpy as np
 from ..errors import InputError
 from .grid import Grid
 from .stack import Stack
-
-log = logging.getLogger(__name__)
 
 
 def in_one_world(source: Grid, target: Grid) -> tuple[Grid, Grid]:

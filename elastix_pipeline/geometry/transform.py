@@ -107,6 +107,12 @@ class Transform:
     def is_linear(self) -> bool:
         return all(isinstance(step, Affine) for step in self.steps)
 
+    @property
+    def is_collapsed(self) -> bool:
+        """Whether any affine step cannot be inverted."""
+        linear = (step.linear for step in self.steps if isinstance(step, Affine))
+        return not all(np.isfinite(matrix).all() and abs(np.linalg.det(matrix)) > 1e-9 for matrix in linear)
+
     def linearised(self, grid: Grid) -> Affine:
         """The affine nearest to this transform over `grid`."""
         points = grid.coarse(8).points()

@@ -23,6 +23,11 @@ class Scene:
     in_series: bool = False
     """Whether the two are frames of one time series, and so differ little."""
 
+    def working_voxel(self, across: int = 256) -> float:
+        """The coarser image's finest spacing, or that share of the source's longest side if it is more."""
+        finest = (image.grid.spacing.min() for image in (self.source, self.target))
+        return float(max(self.source.grid.extent.max() / across, *finest))
+
     def reversed(self) -> "Scene":
         """The images and their masks, in each other's roles."""
         return Scene(self.target, self.source, self.target_mask, self.source_mask, in_series=self.in_series)

@@ -47,8 +47,7 @@ def run_stage(stage: stages.AnyStage, scene: Scene, start: Transform, seed: int,
         reached = Reached(scene.initial, {"start": "initial"})
     else:
         reached = Reached(_run_other(stage, prepare(scene, stage.preprocess), start, seed))
-    linear = [step.linear for step in reached.transform.steps if isinstance(step, Affine)]
-    if not all(abs(np.linalg.det(matrix)) > 1e-9 for matrix in linear):
+    if reached.transform.is_collapsed:
         raise RegistrationError(
             "the transform collapsed. Start with a 'search' stage, or take smaller steps."
         )

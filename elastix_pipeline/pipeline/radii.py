@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..evaluation.check import working_voxel
 from ..evaluation.uncertainty import Attempts, radius_map
 from ..geometry import Affine, Transform
 from ..methods.scene import Scene
@@ -43,7 +42,7 @@ def further_attempts(spec: Spec, scene: Scene, result: PairResult) -> Attempts:
 
 
 def with_radii(spec: Spec, scene: Scene, result: PairResult) -> PairResult:
-    voxel, attempts = working_voxel(scene), further_attempts(spec, scene, result)
+    voxel, attempts = scene.working_voxel(), further_attempts(spec, scene, result)
     fits_poorly = result.status == "suspect" or result.measures.get("drift", 0) > Check().max_drift
     radius = radius_map(scene, attempts, voxel, fits_poorly=fits_poorly)
     if scene.keypoints is None or not len(scene.keypoints):
