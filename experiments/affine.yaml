@@ -1,21 +1,20 @@
 # An affine between two images: 2D or 3D, in any contrast and spacing.
-extends: rigid
+apertures: true
+preprocess: [rescale: {clip_percent: 0.1}]   # a few very bright voxels would crowd the rest into one bin
 stages:
   - landmarks: {model: similarity, optional: true}
   - search: {scales: [0.75, 0.83, 0.91, 1, 1.1, 1.21, 1.33]}   # skipped where there are landmarks
   - name: rigid
-    elastix: adaptive-rigid
+    elastix: coarse-rigid
     preprocess: &even [feature: {name: edges, contrasts: 2}, local_contrast: {sigma: 6, floor: 0.1}]
     adapt: {by_level: true, coarsest: 96, finest: 96}
-    with: {Metric: AdvancedNormalizedCorrelation, NumberOfSpatialSamples: 2000, MaximumNumberOfIterations: 100}
   - name: affine
-    elastix: adaptive-affine
+    elastix: affine-last
     preprocess: *even
     adapt: {by_level: true, coarsest: 128}   # any coarser, and vessels vanish
-    with: {Metric: AdvancedNormalizedCorrelation}
 
 # No affine matches two people's heads, so what is left between them is no fault of the result.
-check: {min_similarity: 0.1, max_drift: 1}
+check: {keep_start: true, min_similarity: 0.1, max_drift: 1, max_misfit: 0.16}
 
 fallback:
   - landmarks: {model: similarity, optional: true}

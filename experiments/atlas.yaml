@@ -4,9 +4,8 @@ preprocess: [rescale: {clip_percent: 0.1}, crop: {margin: 4}]
 stages:
   - search: {degrees_2d: 30, degrees_3d: 15}
   - name: affine
-    elastix: adaptive-affine
+    elastix: atlas-affine
     adapt: {finest: 64}
-    with: {NumberOfSpatialSamples: 800, MaximumNumberOfIterations: 100}
   - name: bspline
     elastix: atlas-bspline
     preprocess: [local_contrast: {sigma: 3, floor: 0.08}]

@@ -1,15 +1,15 @@
-# 2D, T1 to T1, under a smooth warp.
+# 2D, T1 to T1, under a smooth warp. Each `elastix:` names a file in parameter_maps/.
 dataset: {task: q2}
 preprocess: [crop]
 stages:
   - search: {edges: strength, degrees_2d: 50}
-  - elastix: euler
+  - name: euler
+    elastix: q2-euler
     # Local contrast takes out bias fields, and keeps the bright scalp from outweighing the brain.
     preprocess: &coarse [shrink: {factor: 4}, gaussian: {sigma: 0.7}, local_contrast: {sigma: 4, floor: 0.05}]
-    with: {Metric: AdvancedNormalizedCorrelation}
-  - elastix: affine
+  - name: affine
+    elastix: q2-affine
     preprocess: *coarse
-    with: {Metric: AdvancedNormalizedCorrelation}
   - elastix: bspline
     # The window does not stretch with the tissue, so a wider one biases the match. A narrower one loses large warps.
     preprocess: &fine [gaussian: {sigma: 0.5}, local_contrast: {sigma: 2, floor: 0.008, noise: 3}]
@@ -24,9 +24,6 @@ fallback:
   - name: bspline-coarse
     elastix: adaptive-bspline
     adapt: {finest: 128, grid_2d: 6}
-  - elastix: bspline
+  - name: bspline
+    elastix: q2-fallback-bspline
     preprocess: *fine
-    with:
-      MaximumNumberOfIterations: [150, 200, 300, 300, 400]
-      NumberOfSpatialSamples: [600, 600, 1000, 1000, 1500]
-      MaximumStepLength: [0.6, 0.8, 0.7, 0.5, 0.3]

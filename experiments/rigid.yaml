@@ -14,10 +14,9 @@ stages:
   - name: steady-2d
     series: true
     dimension: 2
-    elastix: series-rigid
+    elastix: series-rigid-2d
     preprocess: [gaussian: {sigma: 1.2}]
     adapt: {coarsest: 64}
-    with: {NumberOfSpatialSamples: [4000, 30000]}
   - {name: steady-3d, series: true, dimension: 3, elastix: series-rigid, adapt: {coarsest: 32}}
 
 # One set of limits serves all kinds of image; benchmarks/verdicts.py chooses them.
@@ -28,7 +27,6 @@ fallback:
   - landmarks: {model: rigid, optional: true}
   - search: {degrees_2d: 180, degrees_3d: 60, candidates: 10}
   - name: rigid
-    elastix: adaptive-rigid
+    elastix: rigid-fallback
     preprocess: [feature: {name: edges}, local_contrast: {sigma: 6, floor: 0.1}]
     adapt: {by_level: true, coarsest: 128, step: 0.5}
-    with: {Metric: AdvancedNormalizedCorrelation}

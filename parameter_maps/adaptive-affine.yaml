@@ -1,4 +1,9 @@
-# An affine for any pair of images, with `adapt`.
-extends: adaptive-rigid
+# An affine for any pair of images. The stage's `adapt` fills in the pyramid and the step lengths,
+# and reads the lists below from the right: the last value is for the finest level.
+extends: base
 
 Transform: AffineTransform
+
+NumberOfHistogramBins: [32, 48]
+NumberOfSpatialSamples: [1500, 4000]
+MaximumNumberOfIterations: [150, 250]

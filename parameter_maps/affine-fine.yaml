@@ -1,4 +1,5 @@
 # The last step for volumes: an affine on the images as they come, from a start within a voxel or two.
+# It is for your own specs: q3 has q3-affine-fine.
 extends: base
 
 Transform: AffineTransform

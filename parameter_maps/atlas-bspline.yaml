@@ -1,6 +1,9 @@
 # A fine B-spline between two people's heads, with `adapt`, on images of equal local contrast.
-extends: adaptive-bspline
+extends: base
+
+Transform: RecursiveBSplineTransform
 
 Metric: AdvancedMeanSquares
 NumberOfSpatialSamples: [1000, 2000]
+
 MaximumNumberOfIterations: [100, 200]

@@ -1,4 +1,4 @@
-# A B-spline for two slices of one contrast. Correlation forgives a gain, but no bias field:
+# q2's B-spline, for two slices of one contrast. Correlation forgives a gain, but no bias field:
 # put local_contrast before it, as q2 does, or change the Metric.
 extends: base
 

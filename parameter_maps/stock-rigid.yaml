@@ -1,4 +1,4 @@
-# elastix's stock 'rigid' map (ITKElastix 0.25), in full.
+# elastix's stock 'rigid' map (ITKElastix 0.25), less the keys for elastix's own result image.
 
 Registration: MultiResolutionRegistration
 
@@ -28,11 +28,5 @@ AutomaticParameterEstimation: true
 MaximumNumberOfIterations: 256
 NumberOfSamplesForExactGradient: 4096
 
-# Output. The pipeline resamples for itself, so these change nothing.
-Resampler: DefaultResampler
-ResampleInterpolator: FinalBSplineInterpolator
-FinalBSplineInterpolationOrder: 3
+# What a resampled image gets outside the target
 DefaultPixelValue: 0
-ResultImageFormat: nii
-WriteIterationInfo: false
-WriteResultImage: true

@@ -1,0 +1,9 @@
+# The affine before deformable's warp: one level, with `adapt`, on local contrast.
+extends: base
+
+Transform: AffineTransform
+
+Metric: AdvancedNormalizedCorrelation
+NumberOfSpatialSamples: 2000
+
+MaximumNumberOfIterations: 150

@@ -1,0 +1,16 @@
+# q3's last affine, on the edges of the volumes at their full size.
+extends: base
+
+Transform: AffineTransform
+
+NumberOfResolutions: 1
+ImagePyramidSchedule: 1
+FixedImagePyramid: FixedShrinkingImagePyramid     # at factor 1 the others smooth, which is slow in 3D
+MovingImagePyramid: MovingShrinkingImagePyramid
+
+Metric: AdvancedNormalizedCorrelation
+NumberOfSpatialSamples: 850
+
+MaximumNumberOfIterations: 260
+MaximumStepLength: 3.5                    # a slab holds its tilt and thickness weakly: short steps stop early
+SP_A: 6                                   # long steps must shorten soon
