@@ -8,6 +8,7 @@ import resource
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +68,10 @@ def main() -> None:
     for method in options.methods or methods:
         print(f"Running {method}", flush=True)
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            results.append(process.submit(_alone, measure, method, data, recipe, options.every).result())
+            try:
+                results.append(process.submit(_alone, measure, method, data, recipe, options.every).result())
+            except BrokenProcessPool:
+                results.append({"method": method, "failures": {"the whole set": "its process crashed"}})
         (options.out / "results.json").write_text(json.dumps(results, indent=2))
     (options.out / "table.md").write_text(table(results), "utf-8")
     plot({data.name: results}, options.out / "plot.png")

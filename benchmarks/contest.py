@@ -15,7 +15,7 @@ from elastix_pipeline.formats.files import existing
 from elastix_pipeline.methods import elastix
 from elastix_pipeline.spec.model import DatasetOptions
 
-from .peers import PEERS, Recipe
+from .peers import PEERS, Recipe, last_line
 
 
 def task_of(dataset: Dataset) -> Recipe:
@@ -32,17 +32,22 @@ def measure(method: str, data: Path, recipe: Recipe, every: int) -> dict[str, An
         dataset = _thinned(open_dataset(data, DatasetOptions()), every, Path(links))
         began, found, suspect = sum(os.times()[:4]), Path(out, "keypoints_target.json"), None
         if solve:
-            moved = {}
+            moved, failures = {}, {}
             for scene, _ in map(load_pair, dataset.pairs):
                 assert scene.keypoints is not None
-                moved[scene.id] = solve(scene.source, scene.target)(scene.keypoints)
+                try:
+                    moved[scene.id] = solve(scene.source, scene.target)(scene.keypoints)
+                except RuntimeError as error:
+                    moved[scene.id], failures[scene.id] = scene.keypoints, last_line(error)
             assert dataset.keypoints
             found.write_text(dataset.keypoints.text_with(moved))
         else:
-            suspect = run(method, data=links, out=out, jobs=1, report=False).summary["suspect"]
+            done = run(method, data=links, out=out, jobs=1, report=False)
+            suspect = done.summary["suspect"]
+            failures = {case["id"]: case["message"] for case in done.cases if case["status"] == "failed"}
         seconds = (sum(os.times()[:4]) - began) / len(dataset.pairs)
         scores = score_files(found, Path(links, "keypoints_truth.json"))
-    return {"method": method, **scores, "suspect": suspect, "seconds": seconds}
+    return {"method": method, **scores, "suspect": suspect, "failures": failures, "seconds": seconds}
 
 
 def _thinned(dataset: Dataset, every: int, folder: Path) -> Dataset:

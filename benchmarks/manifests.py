@@ -20,14 +20,14 @@ from elastix_pipeline.pipeline import register_pair
 from elastix_pipeline.spec import load_spec
 from elastix_pipeline.spec.model import DatasetOptions
 
-from .peers import PEERS, Mapping, Recipe
+from .peers import PEERS, Mapping, Recipe, last_line
 
 BEFORE = "before"
 """The method that leaves the images as their headers place them."""
 
 
 def measure(method: str, data: Path, recipe: Recipe, every: int) -> dict[str, Any]:
-    """The means over the pairs. A pair that the method gives up on is scored as it lay before."""
+    """The means over the pairs. A pair that the method gives up on is named, and scored as it lay."""
     dataset = open_dataset(data, DatasetOptions())
     pairs = [pair for pair in dataset.pairs if pair.id in dataset.truth or pair.id in dataset.labels][::every]
     if not pairs:
@@ -38,13 +38,15 @@ def measure(method: str, data: Path, recipe: Recipe, every: int) -> dict[str, An
     rows: list[dict[str, Any]] = []
     for pair in pairs:
         scene, points = load_pair(pair)
-        began = time.process_time()
+        began, failure = time.process_time(), {}
         try:
             mapping = solve(scene.source, scene.target)
-        except RuntimeError:
-            mapping = Transform()
+        except (RuntimeError, ep.RegistrationError) as error:
+            mapping, failure = Transform(), {"failure": last_line(error)}
         seconds = time.process_time() - began
-        rows.append({"id": pair.id, "seconds": seconds, **_scores(mapping, dataset, pair, scene, points)})
+        rows.append(
+            {"id": pair.id, "seconds": seconds, **_scores(mapping, dataset, pair, scene, points)} | failure
+        )
     columns = {
         key: [row[key] for row in rows if key in row]
         for key in ("mean_error", "mean_dice", "folded", "seconds")
@@ -55,6 +57,7 @@ def measure(method: str, data: Path, recipe: Recipe, every: int) -> dict[str, An
         **{key: fmean(values) if values else None for key, values in columns.items()},
         "median_pair": median(columns["mean_error"]) if columns["mean_error"] else None,
         "suspect": len(statuses) - statuses.count("ok") if statuses else None,
+        "failures": {row["id"]: row["failure"] for row in rows if "failure" in row},
         "cases": rows,
     }
 
@@ -64,7 +67,9 @@ def _ours(spec: str, statuses: list[str], source: Image, target: Image) -> Mappi
         return Transform()
     result = register_pair(load_spec(spec), Scene(source, target))
     statuses.append(result.status)
-    return result.transform or Transform()
+    if not result.transform:
+        raise ep.RegistrationError(result.message)
+    return result.transform
 
 
 def _scores(

@@ -35,7 +35,7 @@ def stock_elastix(recipe: Recipe) -> Solver:
         maps.AddParameterMap(itk.ParameterObject.GetDefaultParameterMap(name))
     if recipe not in ("q2", "q3"):
         maps.SetParameter(0, "AutomaticTransformInitialization", "true")
-        maps.SetParameter("WriteResultImage", "false")
+    maps.SetParameter("WriteResultImage", "false")  # ours resamples no image either
 
     def solve(source: Image, target: Image) -> Mapping:
         fixed, moving = (to_itk(Stack.holding(image)) for image in (source, target))
@@ -92,6 +92,11 @@ def greedy(recipe: Recipe) -> Solver:
         return lambda points: (warp(points) * ras @ matrix[:dim, :dim].T + matrix[:dim, dim]) * ras
 
     return solve
+
+
+def last_line(error: Exception) -> str:
+    """Where a peer's long message has its cause."""
+    return str(error).strip().rpartition("\n")[2][:200] or type(error).__name__
 
 
 def _displacing(field: object) -> Mapping:

@@ -26,6 +26,7 @@ from elastix_pipeline.evaluation.uncertainty import LAWS, Law, gather, lattice_o
 from elastix_pipeline.formats.files import safe_name
 from elastix_pipeline.geometry import Array, Image
 from elastix_pipeline.methods.aperture import within_apertures
+from elastix_pipeline.methods.history import History
 from elastix_pipeline.pipeline import further_attempts, register_pair
 from elastix_pipeline.spec import Spec, load_spec
 
@@ -74,7 +75,7 @@ def _pair(spec: Spec, dataset: Dataset, pair: Pair) -> tuple[dict[str, Clues], A
             name: Image(values.reshape(lattice.shape), lattice).sample(given, fill=None)
             for name, values in found.items()
         }
-        for law, found in gather(scene, further_attempts(spec, scene, result), voxel).items()
+        for law, found in gather(scene, further_attempts(spec, scene, result, History()), voxel).items()
     }
     return at_points, np.linalg.norm(result.mapped[rows] - truth, axis=1), np.full(len(rows), voxel)
 

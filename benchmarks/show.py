@@ -20,6 +20,7 @@ _COLUMNS = {
     "mean_dice": ("Dice", "{:.3f}"),
     "folded": ("Folded", "{:.2%}"),
     "suspect": ("Not ok", "{}"),
+    "failed": ("Failed", "{}"),
     "seconds": ("Seconds a pair", "{:.2f}"),
     "speed": ("Speed", "{:.1f}×"),
     "peak_gb": ("Peak GB", "{:.2f}"),
@@ -28,20 +29,34 @@ _COLUMNS = {
 
 def table(results: Results) -> str:
     """The columns that any method has. Speed is against stock elastix."""
-    stock = next((row["seconds"] for row in results if row["method"] == "stock-elastix"), None)
+    stock = next((row.get("seconds") for row in results if row["method"] == "stock-elastix"), None)
     rows = [
-        row | {"speed": stock / row["seconds"] if stock and row["method"] != BEFORE else None}
+        row
+        | {
+            "speed": stock / row["seconds"]
+            if stock and "seconds" in row and row["method"] != BEFORE
+            else None,
+            "failed": len(row["failures"]),
+        }
         for row in results
     ]
     shown = {key: column for key, column in _COLUMNS.items() if any(row.get(key) is not None for row in rows)}
     lines = [
-        [f"Method, on {results[0]['pairs']} pairs", *(title for title, _ in shown.values())],
+        [
+            f"Method, on {max(row.get('pairs', 0) for row in results)} pairs",
+            *(title for title, _ in shown.values()),
+        ],
         ["---", *["--:"] * len(shown)],
     ]
     for row in rows:
-        cells = ("" if row[key] is None else form.format(row[key]) for key, (_, form) in shown.items())
+        cells = ("" if row.get(key) is None else form.format(row[key]) for key, (_, form) in shown.items())
         lines.append([str(row["method"]), *cells])
-    return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
+    failures = [
+        f"\n{row['method']} failed on {name}: {cause}\n"
+        for row in results
+        for name, cause in row["failures"].items()
+    ]
+    return "".join([*(f"| {' | '.join(cells)} |\n" for cells in lines), *failures])
 
 
 def plot(sets: dict[str, Results], path: Path) -> None:
@@ -50,8 +65,8 @@ def plot(sets: dict[str, Results], path: Path) -> None:
     figure = Figure((4 * min(len(sets), 2) + 0.5, 3.2 * ((len(sets) + 1) // 2)), layout="constrained")
     for at, (title, results) in enumerate(sets.items(), 1):
         axes = figure.add_subplot((len(sets) + 1) // 2, min(len(sets), 2), at, xscale="log", yscale="log")
-        by_dice = results[0]["mean_error"] is None
-        for row in (row for row in results if row["method"] != BEFORE):
+        by_dice = all(row.get("mean_error") is None for row in results)
+        for row in (row for row in results if row["method"] != BEFORE and "seconds" in row):
             place = row["seconds"], 1 - row["mean_dice"] if by_dice else row["mean_error"]
             style = "oC7" if row["method"] in PEERS else "DC0"
             axes.plot(*place, style)
