@@ -27,8 +27,17 @@ def command(q2_set):
     return ["run", "q2", "--data", str(q2_set), "--out", "out", "--jobs", "2"]
 
 
-def started(command, file_limit=resource.RLIM_INFINITY):
+def started(command, file_limit=resource.RLIM_INFINITY, *, held=False):
+    """A `held` run cannot end before the file `go` exists, so a blow lands however quick the machine is."""
+
+    def hold(event, arguments):
+        if held and event == "open" and Path(str(arguments[0])).name == last:
+            wait_until(Path("go").exists)
+
+    last = max(Path(command[3], "images_source").iterdir()).name
+
     def child():
+        sys.addaudithook(hold)
         os.setsid()
         signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
         resource.setrlimit(resource.RLIMIT_FSIZE, (file_limit, file_limit))
@@ -64,8 +73,8 @@ def alive(processes):
 @pytest.mark.parametrize("seed", ROUNDS)
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM], ids=lambda blow: blow.name)
 def test_a_killed_run_leaves_no_worker_and_carries_on(cli, command, q2_run, blow, seed):
-    rng, process = random.Random(seed), started(command)
-    wait_for_stages(rng.randint(1, 24 if blow == signal.SIGKILL else 16))
+    rng, process = random.Random(seed), started(command, held=True)
+    wait_for_stages(rng.randint(1, 20))
     time.sleep(rng.uniform(0, 0.03))
     workers = psutil.Process(process.pid).children()
     (os.killpg if blow == signal.SIGINT else os.kill)(process.pid, blow)  # Ctrl-C reaches the workers too
@@ -82,9 +91,10 @@ def test_a_killed_run_leaves_no_worker_and_carries_on(cli, command, q2_run, blow
 
 @pytest.mark.parametrize("seed", ROUNDS)
 def test_a_killed_worker_is_replaced(command, q2_run, seed):
-    rng, process = random.Random(seed), started(command)
+    rng, process = random.Random(seed), started(command, held=True)
     wait_for_stages(rng.randint(1, 16))
     rng.choice(psutil.Process(process.pid).children()).kill()
+    Path("go").touch()
     process.join(60)
     assert process.exitcode == 0
     assert submission("out") == submission(q2_run.folder)

@@ -1,6 +1,6 @@
 """What users made with a release still works. tests/released/VERSION was written by it, on the phantom."""
 
-import json
+import re
 import runpy
 import shutil
 from pathlib import Path
@@ -79,10 +79,13 @@ def test_bundled_names_remain():
             assert [stage for stage in now if stage in stages] == stages
 
 
-def test_a_released_override_still_acts(head):
+def test_a_released_override_still_acts(cli, head):
     source, target = (head.scans[name].voxels[::2, ::2, ::2] for name in ("T2", "PD"))
-    found = [
-        ep.register(source, target, spec="deformable", overrides={"stages.bspline-3d.adapt.finest": finest})
-        for finest in (32, 64)
-    ]
-    assert json.dumps(found[0].measures) != json.dumps(found[1].measures)
+    np.save("a.npy", source), np.save("b.npy", target)
+    sizes = []
+    for finest in (32, 64):
+        shown = cli(
+            "show", "deformable", "a.npy", "b.npy", "--set", f"stages.bspline-3d.adapt.finest={finest}"
+        )
+        sizes.append(int(re.findall(r"  bspline-3d: .* on (\d+)×", shown)[-1]))
+    assert sizes[1] > 1.5 * sizes[0]

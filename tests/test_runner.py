@@ -13,6 +13,7 @@ import pytest
 from support import edit_json, rows, stored_stages, submission, summary
 
 import elastix_pipeline as ep
+from elastix_pipeline.methods import elastix
 from elastix_pipeline.pipeline import job
 from elastix_pipeline.storage.claim import claimed
 
@@ -90,10 +91,10 @@ def test_bad_pairs_fail_alone_with_their_causes(cli, q2_copy, q2_run, monkeypatc
 
     with monkeypatch.context() as patch:
         patch.setattr(job, "run_stage", faulty)
-        cli("run", "q2", "--data", q2_copy, "--out", "out", "--set", "timeout=4", status=1)
+        cli("run", "q2", "--data", q2_copy, "--out", "out", "--set", "timeout=15", status=1)
     cases = rows("out/cases.csv")
     assert [case["status"] for case in cases] == ["failed"] * 4 + ["ok"] * 2
-    for case, cause in zip(cases, ["is missing", "1000 bytes", "SIGSEGV", "after 4 s"], strict=False):
+    for case, cause in zip(cases, ["is missing", "1000 bytes", "SIGSEGV", "after 15 s"], strict=False):
         assert cause in case["message"]
     found, given = json.loads(submission("out")), json.loads((q2_copy / "keypoints_source.json").read_text())
     assert found[:2] == given[:2] and found[4:] == json.loads(submission(q2_run.folder))[4:]
@@ -132,10 +133,17 @@ def test_a_script_without_a_main_guard(method, expected):
     assert expected in (done.stdout or done.stderr).splitlines()[-1]
 
 
-def test_threads_reach_elastix_and_repeat_for_a_given_count(cli, q2_set, q2_run):
+def test_threads_reach_elastix_and_repeat_for_a_given_count(cli, q2_set, q2_run, monkeypatch):
+    real = elastix._run  # noqa: SLF001
+
+    def counting(*arguments):
+        method = real(*arguments)
+        Path(f"threads-{method.GetMultiThreader().GetMaximumNumberOfThreads()}").touch()
+        return method
+
+    monkeypatch.setattr(elastix, "_run", counting)
     for out, jobs in (("a", 1), ("b", 2)):
-        cli("run", "q2", "--data", q2_set, "--out", out, "--set", "threads=2", "--jobs", jobs, "--no-report")
+        cli("run", "q2", "--data", q2_set, "--out", out, "--set", "threads=3", "--jobs", jobs, "--no-report")
+    assert [path.name for path in Path().glob("threads-*")] == ["threads-3"]
     assert submission("a") == submission("b")
     assert summary("a")["mean_error"] == pytest.approx(q2_run.summary["mean_error"], rel=0.2)
-    transforms = [ep.load(folder, q2_run.cases[0]["id"]) for folder in ("a", q2_run.folder)]
-    assert (transforms[0].map_points([[80, 90]]) != transforms[1].map_points([[80, 90]])).any()
