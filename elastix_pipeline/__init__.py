@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError, PipelineError, RegistrationError
 
 if TYPE_CHECKING:
-    from .api import Registration, Run, load, register, run
+    from .api.registration import Registration, load, register
+    from .api.runs import Run, run
 
 __all__ = [
     "InputError",
@@ -26,7 +27,10 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `--help` need not wait for SciPy.
     if name in __all__:
-        return getattr(importlib.import_module(".api", __name__), name)
+        return getattr(
+            importlib.import_module(".api.runs" if name in ("Run", "run") else ".api.registration", __name__),
+            name,
+        )
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

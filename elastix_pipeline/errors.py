@@ -15,6 +15,9 @@ class InputError(PipelineError):
 class RegistrationError(PipelineError):
     """A stage could not register a pair of readable images."""
 
+    log = ""
+    """elastix's own log, if it was elastix that stopped."""
+
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """Return a sentence that offers the nearest known word, or else all of them."""

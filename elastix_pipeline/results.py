@@ -26,6 +26,17 @@ class StageResult:
 
 
 @dataclass(frozen=True)
+class Event:
+    """One thing that happened to a pair: a call of elastix, or a step of ours between two."""
+
+    stage: str
+    text: str
+    is_call: bool = False
+    replaced: tuple[str, ...] = ()
+    """The map's keys whose values this call could not take as they stood."""
+
+
+@dataclass(frozen=True)
 class Overlap:
     """How well two label maps agree on one label."""
 
@@ -50,6 +61,9 @@ class PairResult:
     """What the pipeline chose from what it measured in the images."""
     key: str = ""
     """The name that it is stored under."""
+    events: tuple[Event, ...] = ()
+    log: str = ""
+    """elastix's own log of the call that failed."""
 
     # The geometry. A run's list of pairs leaves out the transforms and radius maps, which are large.
     source: Grid | None = None

@@ -1,11 +1,40 @@
-"""The releases that results depend on."""
+"""The code and the releases that results depend on."""
 
 import functools
+import hashlib
+import platform
+import re
 from importlib import metadata
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent
+_ONLY_SHOW = ("cli", "report", "tuning")
+_COMPUTE_NOTHING = ("filelock", "jinja2", "pebble", "psutil", "tqdm", "typer")
+
+
+def source_digest(*packages: str) -> str:
+    """A hash of these subpackages' files, or by default of all that take part in a result."""
+    hashed = hashlib.sha256()
+    for path in sorted(
+        path for suffix in ("py", "html", "css", "js") for path in _PACKAGE.rglob(f"*.{suffix}")
+    ):
+        name = path.relative_to(_PACKAGE)
+        if name.parts[0] in packages if packages else name.parts[0] not in _ONLY_SHOW:
+            hashed.update(
+                name.as_posix().encode() + b"\0" + path.read_bytes().replace(b"\r\n", b"\n") + b"\0"
+            )
+    return hashed.hexdigest()[:16]
+
+
+_CODE = source_digest()
+"""Taken on import, so that an edit during a long run does not lend its name to the code that is running."""
 
 
 @functools.cache
 def versions() -> dict[str, str]:
-    return {
-        name: metadata.version(name) for name in ("elastix-pipeline", "itk-elastix", "itk", "numpy", "scipy")
+    required = [line for line in metadata.requires("elastix-pipeline") or () if "extra ==" not in line]
+    names = [re.split(r"[^\w.-]", line)[0] for line in required]
+    found = {
+        name: metadata.version(name) for name in ("elastix-pipeline", *names) if name not in _COMPUTE_NOTHING
     }
+    return found | {"python": platform.python_version(), "code": _CODE}

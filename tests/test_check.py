@@ -90,3 +90,11 @@ def test_unrelated_images_are_never_ok(brain_slice, spec, kind):
 def test_noise_is_never_ok_in_3d(head):
     noise = np.random.default_rng(0).random(head.labels.voxels.shape)
     assert ep.register(head.scans["T2"].voxels, noise, spec="q3").status == "suspect"
+
+
+def test_a_pair_that_cannot_be_checked_is_not_ok(head):
+    slab = head.scans["T1"].voxels[40:42]
+    noise, search = np.random.default_rng(0).random(slab.shape), {"stages": ["search"], "fallback": None}
+    found = ep.register(slab, noise, spec="rigid", overrides=search)
+    assert found.status == "suspect" and "could not be checked" in found.message
+    assert ep.register(slab, noise, spec="rigid", overrides=search | {"check.enabled": False}).status == "ok"

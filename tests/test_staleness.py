@@ -5,12 +5,14 @@ import fcntl
 import os
 import shutil
 import socket
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import SimpleITK as sitk
-from support import rows, summary
+from support import ROOT, rows, summary
 
 import elastix_pipeline as ep
 from elastix_pipeline.datasets.model import ImageFile
@@ -171,3 +173,40 @@ def test_a_manifest_lists_each_folder_once(monkeypatch, header):
     pairs = open_dataset(Path("pairs.csv"), DatasetOptions()).pairs
     assert all(pair.images["source"].path.exists() for pair in pairs)
     assert listed.count(Path("Scans")) == listed.count(Path()) == 1
+
+
+def test_an_edit_to_the_code_or_another_library_redoes_the_results(slices):
+    for folder in ("elastix_pipeline", "experiments", "parameter_maps"):
+        shutil.copytree(ROOT / folder, f"site/{folder}")
+
+    def redone():
+        command = [
+            sys.executable,
+            "-m",
+            "elastix_pipeline",
+            "run",
+            "q2",
+            "--data",
+            "pairs.csv",
+            "--no-report",
+        ]
+        done = subprocess.run(
+            command, env=os.environ | {"PYTHONPATH": "site"}, capture_output=True, check=True
+        )
+        return b"to do" in done.stderr
+
+    def edit(name):
+        with next(Path("site/elastix_pipeline").rglob(name)).open("a") as file:
+            file.write("# edited\n")
+
+    assert redone()
+    edit("charts.py")
+    assert not redone()
+    edit("grid.py")
+    assert redone()
+    Path("site/tifffile-1.dist-info").mkdir()
+    Path("site/tifffile-1.dist-info/METADATA").write_text("Name: tifffile\nVersion: 1\n")
+    assert redone()
+    assert {"scikit-image", "simpleitk", "nibabel", "pydicom", "pillow"} <= summary("runs/q2")[
+        "versions"
+    ].keys()

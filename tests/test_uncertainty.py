@@ -102,3 +102,15 @@ def test_an_affine_between_two_people_is_ok_unless_it_is_off(scans):
     np.savetxt("off.txt", found.matrix + 12 * np.eye(4, k=3))
     overrides = {"stages": [{"initial": "off.txt"}], "fallback": None}
     assert ep.register(first, second, spec="affine", overrides=overrides).status == "suspect"
+
+
+def test_the_radii_go_by_the_spec_s_max_drift(brain_slice):
+    source = warped(brain_slice[0], 1.2)[0]
+    lax = {"check.max_misfit": None, "fallback": None}
+    drift = ep.register(source, brain_slice[0], overrides=lax).measures["drift"]
+    tight, wide = (
+        ep.register(source, brain_slice[0], overrides=lax | {"check.max_drift": limit}, uncertainty=True)
+        for limit in (1.1 * drift, 5 * drift)
+    )
+    assert tight.status == wide.status == "ok"
+    assert tight.uncertainty([[80, 90]]) == pytest.approx(wide.uncertainty([[80, 90]]) + 2, abs=0.01)

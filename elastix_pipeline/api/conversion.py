@@ -22,7 +22,9 @@ def as_given(image: Any, role: str, side: Side, options: DatasetOptions, *, labe
     if is_path:
         return Given.read(file, labels=labels)
     try:
-        return Given(checked(_stack(image), options.spacing), f"the {role}", file.channel, file.frame)
+        return Given(
+            file.sliced(checked(_stack(image), options.spacing)), f"the {role}", file.channel, file.frame
+        )
     except InputError as error:
         raise InputError(f"the {role}: {error}") from None
 

@@ -1,5 +1,6 @@
 """One pair's result, and what can be done with it."""
 
+import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
@@ -10,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..cohort.alignment import Alignment, Resampling, opposite
+from ..cohort.ignored import warn_of_dataset, warn_of_pairs
 from ..cohort.starts import with_start
 from ..datasets.loading import make_scene
-from ..errors import InputError
+from ..errors import InputError, RegistrationError
 from ..geometry import Array, Points, Side, Space
 from ..geometry.resampling import Interpolation
 from ..pipeline import register_pair
@@ -122,7 +124,16 @@ def register(
         scene = replace(scene, landmarks=(here.world(ours), there.world(theirs)))
     if points is not None:
         scene = replace(scene, keypoints=Points(_rows(points, ours.dim, "points")).world(ours))
-    return Registration(Alignment.of(register_pair(loaded, with_start(scene, loaded)), loaded))
+    warn_of_dataset(loaded, None)
+    result = register_pair(loaded, with_start(scene, loaded))
+    warn_of_pairs(loaded, [result])
+    if result.log:
+        with tempfile.NamedTemporaryFile(
+            "w", encoding="utf-8", prefix="elastix-", suffix=".log", delete=False
+        ) as log:
+            log.write(result.log)
+        raise RegistrationError(f"{result.message} (elastix's log is {log.name})")
+    return Registration(Alignment.of(result, loaded))
 
 
 def load(folder: AnyPath, pair: str | None = None) -> Registration:

@@ -1,9 +1,12 @@
 """The commands that look at results: `score`, `compare` and `draw`."""
 
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ..cohort.replays import replay_for_page
+from ..datasets.opening import open_dataset
 from ..errors import InputError
 from ..evaluation.errors import score_files
 from ..report import comparison, write_pair_page
@@ -23,5 +26,21 @@ def compare(folders: Sequence[Path]) -> str:
     return comparison(list(map(RunFolder, folders)))
 
 
-def draw(folder: Path, name: str, *, out: Path | None, data: Path | None) -> Path:
-    return write_pair_page(RunFolder(folder), name, out, data)
+def draw(path: Path, name: str, *, out: Path | None, data: Path | None) -> Path:
+    """`data` is where the dataset is, if it has moved."""
+    folder = RunFolder(path)
+    run = folder.read()
+    result = None if any(subject.id == name for subject in run.subjects) else folder.whole_pair(run, name)
+    if data is None and not run.data.exists():
+        raise InputError(f"{run.data}: the run's data is no longer there. Say where it is with --data.")
+    dataset, page = open_dataset(data or run.data, run.spec.dataset), out or folder.page_of(name)
+    with tempfile.TemporaryDirectory() as scratch:
+        replayed = None
+        if (
+            result
+            and not folder.replay_of(name).is_dir()
+            and replay_for_page(run, dataset, result, Path(scratch))
+        ):
+            replayed = Path(scratch)
+        write_pair_page(folder, run, dataset, name, page, replayed)
+    return page

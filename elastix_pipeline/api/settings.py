@@ -6,6 +6,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..formats.documents import parse_yaml
+from ..formats.origins import Key
 from ..tuning.space import Settings, Space, Span
 
 
@@ -27,7 +28,7 @@ def _assignments(items: Iterable[str], flag: str, parse: Callable[[str], Any]) -
                     "expected KEY=VALUE, as in stages.bspline.FinalGridSpacingInPhysicalUnits=12."
                 )
             found.pop(key.strip(), None)
-            found[key.strip()] = parse(value)
+            found[Key(key.strip(), blank=not value.strip())] = parse(value)
         except InputError as error:
             raise InputError(f"{flag} {item}: {error}") from None
     return found

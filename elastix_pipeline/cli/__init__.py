@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from .. import PipelineError
-from . import cohorts, pairs, review
+from . import cohorts, pairs, review, specs
 from .messages import printable
 
 app = typer.Typer(
@@ -24,6 +24,8 @@ for command in (
     cohorts.run,
     pairs.register,
     pairs.apply,
+    specs.show,
+    specs.copy,
     cohorts.simulate,
     review.score,
     review.compare,

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from .messages import conclude, resumable, say, shown
-from .options import Data, Jobs, Limit, NoReport, Scheduler, Sets, SpecName, Uncertainty
+from .options import Data, Jobs, Limit, NoReport, Scheduler, Sets, SpecName, Uncertainty, Write
 
 
 class Task(enum.StrEnum):
@@ -23,10 +23,7 @@ def run(
     reference_points: Annotated[Path | None, typer.Option(help="Its points, to carry to each scan.")] = None,
     reference_labels: Annotated[Path | None, typer.Option(help="Its labels, to carry to each scan.")] = None,
     reference_mask: Annotated[Path | None, typer.Option(help="Non-zero where it counts.")] = None,
-    write: Annotated[
-        str | None,
-        typer.Option(metavar="KINDS", help="Any of warped,labels,jacobian,transforms,uncertainty; or none."),
-    ] = None,
+    write: Write = None,
     uncertainty: Uncertainty = False,
     jobs: Jobs = None,
     limit: Limit = None,
@@ -43,7 +40,7 @@ def run(
     Exit status: 0 if every pair has a result, 1 if some failed, 2 if the call, spec or data is unusable.
     """
     with resumable():
-        from .. import api
+        from ..api import runs, settings
 
         flags = {
             "dataset.leave_one_out": leave_one_out,
@@ -51,8 +48,8 @@ def run(
             "dataset.reference_labels": reference_labels and str(reference_labels),
             "dataset.reference_mask": reference_mask and str(reference_mask),
         }
-        overrides = api.parse_overrides(sets) | {key: value for key, value in flags.items() if value}
-        done = api.run(
+        overrides = settings.parse_overrides(sets) | {key: value for key, value in flags.items() if value}
+        done = runs.run(
             spec,
             data=data,
             out=out,
@@ -81,9 +78,9 @@ def simulate(
     hard: Annotated[bool, typer.Option("--hard", help="Larger motion, with noise and bias fields.")] = False,
 ) -> None:
     """Write a contest-format set with known answers."""
-    from .. import api
+    from ..api import runs
 
-    count = api.simulate(task.value, out, scans=scans, count=count, seed=seed, hard=hard)
+    count = runs.simulate(task.value, out, scans=scans, count=count, seed=seed, hard=hard)
     say(f"Wrote {count} simulated pairs with their answers to {out}")
 
 
@@ -110,12 +107,12 @@ def sweep(
 ) -> None:
     """Search over a spec's settings, and write the best as a spec."""
     with resumable():
-        from .. import api
+        from ..api import settings, sweeps
 
-        found, folder = api.sweep(
+        found, folder = sweeps.sweep(
             spec,
             vary,
-            overrides=api.parse_overrides(sets),
+            overrides=settings.parse_overrides(sets),
             data=data,
             out=out,
             trials=trials,

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import typer
 
 if TYPE_CHECKING:
-    from ..api import Run
+    from ..api.runs import Run
 
 _SHOWN = (
     "keypoints_target.json",
@@ -20,6 +20,8 @@ _SHOWN = (
     "jacobian",
     "transforms",
     "uncertainty*",
+    "replay",
+    "logs",
     "motion.csv",
     "source_on_target.*",
     "target_on_source.*",

@@ -21,6 +21,12 @@ Limit = Annotated[
 Sets = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the spec.")
 ]
+Write = Annotated[
+    str | None,
+    typer.Option(
+        metavar="KINDS", help="Any of warped,labels,jacobian,transforms,uncertainty,replay; or none."
+    ),
+]
 Uncertainty = Annotated[
     bool, typer.Option("--uncertainty", help="Give each point a radius, in uncertainty.csv.")
 ]

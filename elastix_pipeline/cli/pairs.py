@@ -8,7 +8,7 @@ import typer
 
 from .. import InputError
 from .messages import conclude, resumable, say
-from .options import NoReport, RunPath, Sets, Uncertainty
+from .options import NoReport, RunPath, Sets, Uncertainty, Write
 
 
 class To(enum.StrEnum):
@@ -40,12 +40,13 @@ def register(
     source_landmarks: Annotated[Path | None, typer.Option(help="Matched points to start from.")] = None,
     target_landmarks: Annotated[Path | None, typer.Option(help="Their counterparts.")] = None,
     initial: Annotated[Path | None, typer.Option(help="A transform, or a run, to start from.")] = None,
+    write: Write = None,
     uncertainty: Uncertainty = False,
     sets: Sets = None,
     no_report: NoReport = False,
 ) -> None:
     """Register one pair: write each image on the other, and the transform."""
-    files = {
+    columns = {
         "source": source,
         "target": target,
         "points": points,
@@ -61,11 +62,12 @@ def register(
             "--truth needs --points, and each landmark file needs the other. Add the missing one."
         )
     with resumable():
-        from .. import api
+        from ..api import files, settings
 
-        given = {column: path for column, path in files.items() if path}
-        overrides = api.parse_overrides(sets) | ({"check.uncertainty": True} if uncertainty else {})
-        done, residual = api.register_files(given, spec, out, overrides, report=not no_report)
+        given = {column: path for column, path in columns.items() if path}
+        overrides = settings.parse_overrides(sets) | ({"check.uncertainty": True} if uncertainty else {})
+        overrides |= {"write": write} if write else {}
+        done, residual = files.register_files(given, spec, out, overrides, report=not no_report)
     if residual:
         say(f"Inversion residual of source_on_target: at most {residual:.2g} {done.summary['unit']}")
     conclude(done)
@@ -93,7 +95,7 @@ def apply(
     ] = None,
 ) -> None:
     """Apply a stored transform to more points, images or labels."""
-    from .. import api
+    from ..api import files
 
     if sum(map(bool, (points, image, labels, export, jacobian))) != 1:
         raise InputError("give exactly one of --points, --image, --labels, --jacobian and --export.")
@@ -103,16 +105,16 @@ def apply(
         )
     if space and not points:
         raise InputError("--space acts only on --points. Leave it out.")
-    stored, residual = api.Alignment.stored(folder, pair), 0.0
+    stored, residual = files.Alignment.stored(folder, pair), 0.0
     if stored.result.status == "suspect":
         say(f"This registration is suspect: {stored.result.message}")
     if points:
-        residual = api.apply_to_points(stored, points, to.value, out, space.value if space else None)
+        residual = files.apply_to_points(stored, points, to.value, out, space.value if space else None)
     elif path := image or labels:
-        how = api.Resampling(bool(labels), interpolation.value if interpolation else None, fill)
-        residual = api.apply_to_image(stored, path, to.value, out, how, like)
+        how = files.Resampling(bool(labels), interpolation.value if interpolation else None, fill)
+        residual = files.apply_to_image(stored, path, to.value, out, how, like)
     elif jacobian:
-        api.write_jacobian(stored, out)
+        files.write_jacobian(stored, out)
     else:
         stored.export(out)
     if not (export or jacobian) and bool(points) == (to is To.source):

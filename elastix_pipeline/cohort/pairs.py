@@ -10,7 +10,7 @@ from ..results import PairResult
 from ..spec import Spec
 from ..storage.entries import Store
 from ..storage.keys import result_keys
-from ..storage.records import load_pair_result, save_pair
+from ..storage.records import load_pair_result, log_of, save_pair
 from ..workers import Workers, progress
 from .scoring import scored
 from .work import process
@@ -19,10 +19,15 @@ from .work import process
 def register_all(spec: Spec, dataset: Dataset, store: Store, workers: Workers) -> list[PairResult]:
     """Every pair's scored result, in the dataset's order and without its transform."""
     results = {
-        pair.id: scored(replace(result, transform=None, radius=None), pair, dataset.truth.get(pair.id))
+        pair.id: scored(_without_bulk(result), pair, dataset.truth.get(pair.id))
         for pair, result in _results(spec, dataset, store, workers)
     }
     return [results[pair.id] for pair in dataset.pairs]
+
+
+def _without_bulk(result: PairResult) -> PairResult:
+    """Of its events, only those that may need a warning are kept."""
+    return replace(result, transform=None, radius=None, events=tuple(e for e in result.events if e.replaced))
 
 
 def _results(
@@ -36,6 +41,8 @@ def _results(
             yield pair, stored
         else:
             store.remove(f"results/{key}")
+            if stored:
+                log_of(store, stored).unlink(missing_ok=True)
             todo.append((pair, key))
     calls = [partial(process, pair, spec, store, key) for pair, key in todo]
     ended = workers.run(calls, spec.timeout, partial(warm_up, spec))

@@ -23,6 +23,7 @@ from ..storage.keys import product_key
 from ..storage.records import load_pair_result
 from ..workers import Workers, progress
 from .alignment import Alignment, Resampling
+from .replays import write_replay
 
 PLANES, FRAME = "planes", "frame"
 """Two kinds that no user asks for: a pair's share of the cohort's mean, and of a steadied series."""
@@ -37,11 +38,12 @@ class Product:
     result_key: str
     labels: ImageFile | None
     store: Store
+    failed: bool
 
     @cached_property
     def entry(self) -> str:
         labels = self.labels if self.kind == "labels" else None
-        return f"products/{product_key(self.kind, self.result_key, labels)}"
+        return f"products/{product_key(self.kind, self.result_key, labels, self.failed)}"
 
     @property
     def folder(self) -> Path:
@@ -127,9 +129,12 @@ def make_all(
     """The products that are whole, and by id why any pair lacks some."""
     by_pair = [
         [
-            Product(kind, pair, result.key, dataset.source_labels.get(pair.id), store)
+            Product(
+                kind, pair, result.key, dataset.source_labels.get(pair.id), store, result.status == "failed"
+            )
             for kind in kinds
-            if result.status != "failed" and (kind != "labels" or pair.id in dataset.source_labels)
+            if (result.status != "failed" or (kind == "replay" and result.source))
+            and (kind != "labels" or pair.id in dataset.source_labels)
         ]
         for pair, result in zip(dataset.pairs, results, strict=True)
     ]
@@ -140,6 +145,10 @@ def make_all(
     ended = workers.run([partial(_make, products, spec) for products in todo], spec.timeout)
     counted = progress(ended, todo=len(todo), total=sum(map(bool, by_pair)), unit="pairs' images")
     faults = {todo[at][0].pair.id: fault for at, fault in counted if fault}
+    for crashed, *_ in todo:
+        if crashed.failed and crashed.pair.id in faults:
+            del faults[crashed.pair.id]
+            store.seal(crashed.entry)  # a replay up to the crash is what such a pair needs
     made = [product for products in by_pair for product in products if store.files(product.entry) is not None]
     return made, faults
 
@@ -149,10 +158,13 @@ def _make(products: Sequence[Product], spec: Spec) -> None:
     first = products[0]
     stored = load_pair_result(first.store, first.pair.id, first.result_key)
     assert stored
-    alignment, target = Alignment.of(stored, spec), cache(lambda: Given.read(first.pair.images["target"]))
+    target = cache(lambda: Given.read(first.pair.images["target"]))
     for product in products:
         shutil.rmtree(product.folder, ignore_errors=True)
-        product.make(alignment, target)
+        if product.kind == "replay":
+            write_replay(product.pair, spec, stored, product.folder / safe_name(product.pair.id))
+        else:
+            product.make(Alignment.of(stored, spec), target)
         product.store.seal(product.entry)
 
 

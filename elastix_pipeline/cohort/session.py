@@ -18,6 +18,7 @@ from ..spec.model import DatasetOptions
 from ..storage.claim import claimed
 from ..storage.folder import RunFolder
 from ..workers import ClusterWorkers, LocalWorkers, Workers
+from .ignored import warn_of_dataset
 from .products import require_writable
 
 log = logging.getLogger(__name__)
@@ -56,6 +57,7 @@ def open_session(
         if dataset is None:
             dataset = _phantom(options, folder)
             require_writable(spec, dataset)
+        warn_of_dataset(spec, dataset)
         _require_inputs_elsewhere([*dataset.files(), *filter(None, [spec.initial])], folder)
         if limit:
             dataset = dataset.first(limit)

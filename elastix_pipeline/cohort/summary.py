@@ -11,6 +11,7 @@ from ..spec import Spec
 from ..storage.entries import Store
 from ..versions import versions
 from ..workers import Workers
+from .ignored import warn_of_pairs
 from .overlaps import with_overlaps
 from .pairs import register_all
 from .segmentation import require_sound_labels, segment_all
@@ -20,6 +21,7 @@ def evaluate(spec: Spec, dataset: Dataset, store: Store, workers: Workers) -> Ru
     """Do whatever the store lacks."""
     require_sound_labels(dataset, store)
     pairs = register_all(spec, dataset, store, workers)
+    warn_of_pairs(spec, pairs, series=dataset.pairs[0].in_series)
     pairs = with_overlaps(pairs, dataset, store, workers, spec.timeout)
     subjects = segment_all(spec, dataset, pairs, store, workers)
     return RunResult(

@@ -3,7 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ..results import RunResult
+from ..formats.files import safe_name
+from ..results import PairResult, RunResult
+from ..spec import Spec
+from ..storage.records import log_of
 from . import joined
 from .products import FRAME, PLANES, make_all, wanted
 from .session import Session
@@ -26,6 +29,9 @@ def with_products(run: RunResult, session: Session, *, report: bool) -> RunResul
     pairs = [
         pair.remarked(f"not written: {faults[pair.id]}") if pair.id in faults else pair for pair in run.pairs
     ]
+    logs = {pair.id: log_of(store, pair) for pair in pairs if pair.status == "failed"}
+    files |= {_log_name(name): path for name, path in logs.items() if path.is_file()}
+    pairs = [_led_to_its_log(pair, spec, files) if pair.id in logs else pair for pair in pairs]
     unwritten = [f"{name}: not written: {fault}" for name, fault in faults.items()]
     return replace(
         run,
@@ -35,3 +41,19 @@ def with_products(run: RunResult, session: Session, *, report: bool) -> RunResul
         means=joined.mean_views([product for product in made if product.kind == PLANES], dataset),
         motion=joined.motion(run.pairs, dataset, store) if series else [],
     )
+
+
+def _log_name(name: str) -> str:
+    return f"logs/{safe_name(name)}.log"
+
+
+def _led_to_its_log(failed: PairResult, spec: Spec, files: dict[str, Path]) -> PairResult:
+    if _log_name(failed.id) in files:
+        remark = f"elastix's log is {_log_name(failed.id)}"
+    elif not (failed.source and spec.uses_elastix):
+        return failed
+    elif "replay" in (spec.write or ()):
+        remark = f"elastix's logs are in replay/{safe_name(failed.id)}"
+    else:
+        remark = "--write replay keeps elastix's logs"
+    return replace(failed, message=f"{failed.message} ({remark})")

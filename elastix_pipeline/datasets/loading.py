@@ -63,7 +63,9 @@ def load_pair(pair: Pair) -> tuple[Scene, Points | None]:
         raise InputError(pair.problem)
     if not pair.images and isinstance(pair.points, Points):
         blank = Image(np.zeros((2, 2), np.float32), Grid.regular((2, 2)))
-        return Scene(blank, blank, keypoints=pair.points.coordinates, id=pair.id), pair.points
+        return Scene(
+            blank, blank, keypoints=pair.points.coordinates, id=pair.id, has_images=False
+        ), pair.points
     given = {
         role: kept_reference(file) if file.kept and role == "source" else Given.read(file)
         for role, file in pair.images.items()

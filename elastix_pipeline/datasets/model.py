@@ -45,7 +45,9 @@ class ImageFile:
             return Stack.holding(read_raw(self.path, self.raw_shape))
         if self.voxel_order:
             return Stack.holding(read_volume(self.path, self.voxel_order))
-        stack = read_stack(self.path, spacing=self.spacing, labels=labels)
+        return self.sliced(read_stack(self.path, spacing=self.spacing, labels=labels))
+
+    def sliced(self, stack: Stack) -> Stack:
         if not self.slice or stack.grid.dim == 2:
             return stack
         world_axis, grid = _WORLD_AXIS[self.slice.plane], stack.grid

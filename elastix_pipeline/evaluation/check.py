@@ -21,6 +21,8 @@ _STRAIN_PER_EVIDENCE = 0.45
 
 def measure(scene: Scene, transform: Transform, options: Check) -> Measures:
     """The check's measures; docs/check.md defines them. They do not depend on the keypoints."""
+    if min(*scene.source.grid.size, *scene.target.grid.size) <= 2:  # no edge has a direction along that axis
+        return {}
     measures = _fit(scene, transform, options)
     if options.keep_start and scene.in_series and measures["similarity"] >= _UNMISTAKABLE:
         measures["evidence"] = measures["similarity"] / _UNMISTAKABLE
@@ -72,6 +74,10 @@ def _fit(scene: Scene, transform: Transform, options: Check) -> Measures:
 def doubts(measures: Measures, limits: Check) -> list[str]:
     """In words, each way in which the measures pass their limits."""
     m = measures
+    if not m or not np.isfinite(list(m.values())).all():
+        return [
+            "it could not be checked, as the images are too small or thin; look at it, or turn the check off"
+        ]
     tests = (
         (m.get("evidence", 1) < 1, "the edges agree no better than by chance"),
         (
@@ -96,7 +102,7 @@ def doubts(measures: Measures, limits: Check) -> list[str]:
 
 def merit(measures: Measures, limits: Check) -> tuple[bool, bool, float]:
     """Of two results for one pair, the one with the greater merit is kept."""
-    fit = measures["similarity"] - measures["drift"] - measures["folded"]
+    fit = measures.get("similarity", 0) - measures.get("drift", 0) - measures.get("folded", 0)
     return not doubts(measures, limits), measures.get("evidence", 1) >= 1, fit
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from ..errors import InputError
+from .origins import Key, Origin, located, updated
 from .text import read_parsed
 
 MAX_SPEC_BYTES = 1_000_000
@@ -16,7 +17,8 @@ MAX_VALUES = 100_000
 
 
 def read_yaml(path: Path) -> Any:
-    return read_parsed(path, parse_yaml, limit=MAX_SPEC_BYTES)
+    """As `parse_yaml`, with keys that know their file and line."""
+    return read_parsed(path, lambda text: located(parse_yaml(text), file=path), limit=MAX_SPEC_BYTES)
 
 
 def parse_yaml(text: str) -> Any:
@@ -64,8 +66,28 @@ def _plain(node: yaml.Node, depth: int, budget: list[int]) -> Any:
         elif key.value in own:
             raise InputError(f"line {line}: the key '{key.value}' is a duplicate. Keep one of them.")
         else:
-            own[key.value] = value
-    return inherited | own
+            own[Key(key.value, Origin(line=line), blank=value is None and not item.value)] = value
+    return updated(inherited, own)
+
+
+def text_values(text: str) -> list[tuple[tuple[str, ...], str, range]]:
+    """Each scalar, in order: the keys above it, its value, and where it is written."""
+    found = {}
+
+    def visit(node: Any, keys: tuple[str, ...]) -> None:
+        if isinstance(node, yaml.SequenceNode):
+            for item in node.value:
+                visit(item, (*keys, ""))
+        elif isinstance(node, yaml.MappingNode):
+            for key, item in node.value:
+                visit(item, (*keys, key.value))
+        elif not node.tag.endswith(":null"):
+            written = text[node.start_mark.index : node.end_mark.index]
+            start = node.end_mark.index - len(re.sub(r"^&\S+\s+", "", written))  # its anchor is no part of it
+            found[start] = (keys, node.value, range(start, node.end_mark.index))
+
+    visit(yaml.compose(text, yaml.SafeLoader), ())
+    return [found[start] for start in sorted(found)]
 
 
 class _Dumper(yaml.SafeDumper):

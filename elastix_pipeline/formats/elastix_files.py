@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..geometry import Affine, Array, Grid, Spline, Transform
 from .documents import MAX_SPEC_BYTES
 from .headers import data_files
+from .origins import Key, Origin, located
 from .text import read_parsed
 
 INITIAL_KEYS = ("InitialTransformParameterFileName", "InitialTransformParametersFileName")
@@ -24,14 +25,18 @@ _NUMBER = re.compile(r"[-+.\d][-+.\de]*")
 
 def read_parameter_file(path: Path, *, limit: int = MAX_SPEC_BYTES) -> dict[str, Any]:
     parse = _parse_toml if path.suffix.lower() == ".toml" else parse_parameters
-    return read_parsed(path, parse, limit=limit)
+    return read_parsed(path, lambda text: located(parse(text), file=path), limit=limit)
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        found = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid TOML: {error}. Write each line as Key = value.") from None
+    lines = {
+        line.partition("=")[0].strip(" \t\"'"): number for number, line in enumerate(text.split("\n"), 1)
+    }
+    return {Key(key, Origin(line=lines.get(key))): value for key, value in found.items()}
 
 
 def parse_parameters(text: str) -> dict[str, Any]:
@@ -46,7 +51,7 @@ def parse_parameters(text: str) -> dict[str, Any]:
         key, *values = (token.strip('"') for token in tokens[1:-1])
         if key in found:
             raise InputError(f"line {number}: the key '{key}' is a duplicate. Keep one of them.")
-        found[key] = values[0] if len(values) == 1 else values
+        found[Key(key, Origin(line=number))] = values[0] if len(values) == 1 else values
     return found
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..geometry import Array, Grid
 from ..spec.stages import Adapt
+from .level_plans import finest_spacings
 from .scene import Scene
 from .schedules import for_levels
 
@@ -34,9 +35,7 @@ def adapt(scene: Scene, parameters: Mapping[str, Any], sizes: Adapt) -> dict[str
         chosen["FixedImagePyramidSchedule"] = _schedule(source, finest * halvings)
         chosen["MovingImagePyramidSchedule"] = _schedule(target, finest * halvings)
     if "BSpline" in parameters["Transform"] and "FinalGridSpacingInVoxels" not in parameters:
-        chosen["FinalGridSpacingInPhysicalUnits"] = longest / (
-            sizes.grid_2d if source.dim == 2 else sizes.grid_3d
-        )
+        chosen["FinalGridSpacingInPhysicalUnits"] = max(finest_spacings(source, sizes))
     return chosen | for_levels(parameters, levels, source.dim)
 
 

@@ -13,13 +13,15 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from ..errors import RegistrationError
+from ..formats import replay
 from ..formats.elastix_files import resampling_keys, spline_from_map, transform_maps, words
 from ..geometry import Affine, Array, Grid, Image, Stack, Transform
 from ..geometry.warps import through_samples
-from ..spec.parameters import needs_landmarks
+from ..spec.parameters import as_given_to_elastix, needs_landmarks
+from . import settings
+from .history import History
 from .scene import Scene
 
 _LINEAR = ("Translation", "Euler", "Similarity", "Affine", "AffineDTI", "AffineLog")
@@ -95,16 +97,62 @@ def _threads(count: int) -> Iterator[None]:
 
 
 def register(
-    scene: Scene, start: Transform, parameters: Mapping[str, Any], seed: int, *, threads: int = 1
+    scene: Scene,
+    start: Transform,
+    parameters: Mapping[str, Any],
+    seed: int,
+    *,
+    threads: int = 1,
+    history: History | None = None,
 ) -> Transform:
     """Run one parameter map, and return `start` followed by what it found."""
-    settings = _complete(scene, parameters, seed)
+    history, grid = history or History(), scene.source.grid
+    own = as_given_to_elastix(parameters, seed, writing=bool(history.folder))
+    replaced = settings.for_mask(own, scene)
+    own |= settings.for_images(own, grid.dim) | replaced
+    if folder := history.call(_in_words(own, scene), replaced):
+        _write_call(folder, scene, start, own, threads)
     with _threads(threads):
         try:
-            method = _run(scene, start, settings, None)
-        except RuntimeError as error:
-            raise RegistrationError(_explain(scene, start, settings, error)) from None
-        return _result(method, start, scene.source.grid)
+            return _result(_run(scene, start, own, folder), start, grid)
+        except (RuntimeError, RegistrationError) as error:
+            raise _explained(
+                error, replay.read_log(folder) if folder else _log_of(scene, start, own)
+            ) from None
+
+
+def _in_words(own: Mapping[str, Any], scene: Scene) -> str:
+    grid, levels = scene.source.grid, own.get("NumberOfResolutions", 3)
+    size, spacing = (
+        "×".join(f"{value:.3g}" if value < 1000 else f"{value:.0f}" for value in v)
+        for v in (grid.size, grid.spacing)
+    )
+    return (
+        f"{own['Transform']} by {' + '.join(words(own['Metric']))}, on {size} voxels of {spacing} {grid.unit}"
+        + ", within a mask" * bool(scene.source_mask)
+        + f", in {levels} levels" * (levels != 1)
+    )
+
+
+def _write_call(folder: Path, scene: Scene, start: Transform, own: Mapping[str, Any], threads: int) -> None:
+    # run.sh works in the call's folder, where a relative name of a file would lead nowhere.
+    named = {
+        key: str(Path(value).absolute())
+        for key, value in own.items()
+        if key.endswith("ImageName") and Path(str(value)).is_file()
+    }
+    initial = transform_maps(start, scene.source.grid) if start.steps else []
+    landmarks = scene.landmarks if needs_landmarks(own) else None
+    replay.write_call(folder, _inputs(scene), {**own, **named}, initial, landmarks, threads)
+
+
+def _inputs(scene: Scene) -> dict[str, Image]:
+    """The images as elastix takes them, by its names for them."""
+    images = {"fixed": scene.source, "moving": scene.target}
+    masks = {"fixed_mask": scene.source_mask, "moving_mask": scene.target_mask}
+    return {name: i.with_voxels(np.ascontiguousarray(i.voxels, np.float32)) for name, i in images.items()} | {
+        name: m.with_voxels(np.ascontiguousarray(m.voxels != 0, np.uint8)) for name, m in masks.items() if m
+    }
 
 
 def map_points(transform: Transform, points: Array) -> Array:
@@ -170,68 +218,24 @@ def to_itk(stack: Stack) -> Any:
     return image
 
 
-def _complete(scene: Scene, parameters: Mapping[str, Any], seed: int) -> dict[str, Any]:
-    """The map, with the settings that the pipeline owns and those that suit this pair."""
-    dim = scene.source.grid.dim
-    settings = {"RandomSeed": seed, "Registration": "MultiResolutionRegistration", **parameters}
-    for key, value in parameters.items():
-        if key.startswith("Write") and isinstance(value, bool):
-            settings[key] = False
-    for side in ("Fixed", "Moving"):
-        settings |= {f"{side}InternalImagePixelType": "float", f"{side}ImageDimension": dim}
-        settings |= _copying_pyramid(settings, side)
-    if scene.source_mask:
-        settings |= _sampling_within(scene.source_mask.voxels != 0, settings)
-    elif "ImageSampler" in settings:  # this sampler insists on a mask, and without one is the plain kind
-        settings["ImageSampler"] = [
-            name.replace("SparseMask", "") for name in words(settings["ImageSampler"])
-        ]
-    unused = {"ResampleInterpolator": "FinalLinearInterpolator", "Resampler": "DefaultResampler"}
-    return settings | unused | {"WriteResultImage": False, "UseDirectionCosines": True}
-
-
-def _sampling_within(inside: Array, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Settings under which elastix finds enough samples in a sparse or thin mask."""
-    box, changes = inside[ndimage.find_objects(inside.view(np.uint8))[0]], dict[str, Any]()
-    if settings.get("ImageSampler") in ("Random", "RandomCoordinate") and box.mean() < 0.25:
-        changes["ImageSampler"] = "RandomSparseMask"  # the others give up when nine draws in ten miss
-    # Step lengths are estimated on a lattice over the whole image. If it misses the mask, no step is taken.
-    for key in ("NumberOfJacobianMeasurements", "NumberOfSamplesForExactGradient"):
-        if isinstance(count := settings.get(key), int):
-            changes[key] = round(max(count / inside.mean(), inside.size / min(box.shape) ** inside.ndim))
-    return changes
-
-
-def _copying_pyramid(settings: Mapping[str, Any], side: str) -> dict[str, Any]:
-    """Shrinking by 1 changes nothing, yet takes several times as long as the generic pyramid's copy."""
-    schedule = words(settings.get(f"{side}ImagePyramidSchedule", settings.get("ImagePyramidSchedule", 0)))
-    if settings.get(f"{side}ImagePyramid") != f"{side}ShrinkingImagePyramid" or set(schedule) != {"1"}:
-        return {}
-    return {
-        f"{side}ImagePyramid": f"{side}GenericImagePyramid",
-        f"{side}ImagePyramidSmoothingSchedule": [0] * len(schedule),
-    }
-
-
-def _run(scene: Scene, start: Transform, settings: Mapping[str, Any], log_dir: str | None) -> Any:
-    fixed, moving = _itk_image(scene.source), _itk_image(scene.target)
-    masks = [
-        m and _itk_image(m.with_voxels(m.voxels != 0), np.uint8)
-        for m in (scene.source_mask, scene.target_mask)
-    ]
+def _run(scene: Scene, start: Transform, own: Mapping[str, Any], log_dir: Path | None) -> Any:
     method = _itk_class("ElastixRegistrationMethod", f"IF{scene.source.grid.dim}" * 2).New()
-    method.SetFixedImage(fixed)
-    method.SetMovingImage(moving)
-    for mask, use in zip(masks, (method.SetFixedMask, method.SetMovingMask), strict=True):
-        if mask is not None:
-            use(mask)
-    method.SetParameterObject(_parameter_object([settings]))
+    setters = {
+        "fixed": "FixedImage",
+        "moving": "MovingImage",
+        "fixed_mask": "FixedMask",
+        "moving_mask": "MovingMask",
+    }
+    images = {name: _itk_image(image, image.voxels.dtype.type) for name, image in _inputs(scene).items()}
+    for name, image in images.items():
+        getattr(method, f"Set{setters[name]}")(image)
+    method.SetParameterObject(_parameter_object([own]))
     if start.steps:
         method.SetInitialTransformParameterObject(_parameter_object(transform_maps(start, scene.source.grid)))
     if log_dir:
-        method.SetOutputDirectory(log_dir)
+        method.SetOutputDirectory(str(log_dir))
         method.SetLogToFile(True)
-    with _landmarks_given(method, scene.landmarks if needs_landmarks(settings) else None):
+    with _landmarks_given(method, scene.landmarks if needs_landmarks(own) else None):
         method.Update()
     return method
 
@@ -243,22 +247,32 @@ def _landmarks_given(method: Any, landmarks: tuple[Array, Array] | None) -> Iter
         yield
         return
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        for side, points in zip(("Fixed", "Moving"), landmarks, strict=True):
-            np.savetxt(Path(folder, f"{side}.txt"), points, header=f"point\n{len(points)}", comments="")
-            getattr(method, f"Set{side}PointSetFileName")(str(Path(folder, f"{side}.txt")))
+        fixed, moving = replay.write_landmarks(Path(folder), landmarks)
+        method.SetFixedPointSetFileName(str(fixed))
+        method.SetMovingPointSetFileName(str(moving))
         yield
 
 
-def _explain(scene: Scene, start: Transform, settings: Mapping[str, Any], error: Exception) -> str:
-    """Repeat a failed run with logging on, because only the log holds the cause."""
+def _log_of(scene: Scene, start: Transform, own: Mapping[str, Any]) -> str:
+    """Repeat a failed call with logging on, because only the log holds the cause."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         with contextlib.suppress(RuntimeError):
-            _run(scene, start, settings, folder)
-        log = "".join(file.read_text("utf-8", "replace") for file in Path(folder).glob("*.log"))
-    found = re.search(r"(?s)(?:Description|ERROR): (.+?)(\n\s*\n|\nError occurred|$)", f"{log}\n\n{error}")
-    cause = " ".join(re.sub(r"(ITK )?ERROR: |\w+\(0x\w+\): ", "", found[1] if found else str(error)).split())
-    advice = next((text for sign, text in _ADVICE.items() if sign in cause), "Check the stage's map.")
-    return f"elastix stopped: {cause.rstrip('.')}. {advice}"
+            _run(scene, start, own, Path(folder))
+        return replay.read_log(Path(folder))
+
+
+def _explained(error: Exception, log: str) -> RegistrationError:
+    if not isinstance(error, RegistrationError):
+        found = re.search(
+            r"(?s)(?:Description|ERROR): (.+?)(\n\s*\n|\nError occurred|$)", f"{log}\n\n{error}"
+        )
+        cause = " ".join(
+            re.sub(r"(ITK )?ERROR: |\w+\(0x\w+\): ", "", found[1] if found else str(error)).split()
+        )
+        advice = next((text for sign, text in _ADVICE.items() if sign in cause), "Check the stage's map.")
+        error = RegistrationError(f"elastix stopped: {cause.rstrip('.')}. {advice}")
+    error.log = log
+    return error
 
 
 def _result(method: Any, start: Transform, grid: Grid) -> Transform:
@@ -309,6 +323,6 @@ def _itk_image(image: Image, dtype: type = np.float32) -> Any:
 
 def _parameter_object(maps: Sequence[Mapping[str, Any]]) -> Any:
     parameters = _itk_class("ParameterObject").New()
-    for settings in maps:
-        parameters.AddParameterMap({key: words(value) for key, value in settings.items()})
+    for own in maps:
+        parameters.AddParameterMap({str(key): words(value) for key, value in own.items()})
     return parameters

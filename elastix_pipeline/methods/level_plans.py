@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..geometry import Array, Grid
-from ..spec.parameters import needs_landmarks
+from ..spec.parameters import is_bspline
 from ..spec.stages import Adapt
 from .scene import Scene
 from .schedules import at_level
@@ -19,13 +19,6 @@ _ONE_LEVEL = {
     "NumberOfResolutions": 1,
     "FixedImagePyramid": "FixedShrinkingImagePyramid",
     "MovingImagePyramid": "MovingShrinkingImagePyramid",
-}
-_SPLITTABLE = {
-    "FixedImagePyramid": "FixedRecursiveImagePyramid",
-    "MovingImagePyramid": "MovingRecursiveImagePyramid",
-    "AutomaticTransformInitialization": False,
-    "BSplineTransformSplineOrder": 3,
-    "HowToCombineTransforms": "Compose",
 }
 
 
@@ -37,13 +30,6 @@ class Level:
     """A B-spline's spacing along each axis."""
     parameters: dict[str, Any]
     """A map of this level alone."""
-
-
-def can_split(parameters: Mapping[str, Any]) -> bool:
-    """False for a map that asks for what only elastix's own run through the levels gives."""
-    own_pyramid = any(re.search("Pyramid.*Schedule", key) for key in parameters)
-    plain = all(parameters.get(key, usual) == usual for key, usual in _SPLITTABLE.items())
-    return plain and not own_pyramid and not needs_landmarks(parameters)
 
 
 def plan_levels(scene: Scene, parameters: Mapping[str, Any], sizes: Adapt) -> list[Level]:
@@ -61,11 +47,11 @@ def plan_levels(scene: Scene, parameters: Mapping[str, Any], sizes: Adapt) -> li
         grid_keys = {} if knots is None else {"FinalGridSpacingInPhysicalUnits": knots.tolist()}
         return Level(cells[at], knots, {"MaximumStepLength": float(step)} | own | grid_keys | one_level)
 
-    if parameters["Transform"] not in ("BSplineTransform", "RecursiveBSplineTransform"):
+    if not is_bspline(parameters):
         return [level(at, sizes.step * cell) for at, cell in enumerate(cells)]
     # A warp's steps follow the size of the subject, as its motion does, and not the size of its voxels.
     # But voxels that are too few for the grid are also too few to hold long steps in check.
-    finest, least = _finest_spacings(grid, sizes)
+    finest, least = finest_spacings(grid, sizes)
     steps = sizes.step * wanted * finest / max(finest, least)
     knots = _knot_spacings(grid, parameters, sizes, halvings)
     plans = [(cell, *spacing) for cell, spacing in zip(cells, knots.tolist(), strict=True)]
@@ -74,7 +60,7 @@ def plan_levels(scene: Scene, parameters: Mapping[str, Any], sizes: Adapt) -> li
     return [level(at, steps[at], knots[at]) for at in kept]
 
 
-def _finest_spacings(grid: Grid, sizes: Adapt) -> tuple[float, float]:
+def finest_spacings(grid: Grid, sizes: Adapt) -> tuple[float, float]:
     """Of the last level's knots: as the number of cells has it, and the least that the voxels allow."""
     cells = sizes.grid_2d if grid.dim == 2 else sizes.grid_3d
     return grid.extent.max() / cells, sizes.closest * grid.spacing.prod() ** (1 / grid.dim)
@@ -89,5 +75,5 @@ def _knot_spacings(grid: Grid, parameters: Mapping[str, Any], sizes: Adapt, halv
     if "FinalGridSpacingInVoxels" in parameters:
         voxel = np.maximum(grid.spacing, grid.extent.max() / sizes.finest)
         return factors * voxel * parameters["FinalGridSpacingInVoxels"]
-    finest, least = _finest_spacings(grid, sizes)
+    finest, least = finest_spacings(grid, sizes)
     return np.maximum(factors * finest, least)

@@ -14,8 +14,10 @@ from scipy import ndimage
 from ..geometry import Array, Grid, Image, Spline, Transform
 from ..geometry.warps import joined, shifts_on
 from ..spec.filters import AnyFilter
+from ..spec.parameters import has_penalty
 from .edges import parallelism
 from .foreground import bounds, mask_at, mask_on, occupied, thumbnail
+from .history import History
 from .level_plans import Level
 from .preprocess import prepare
 from .scene import Scene
@@ -54,10 +56,15 @@ def _cropped_to(image: Image, points: Array, margin: float) -> Image:
 
 
 def register_by_level(
-    scene: Scene, start: Transform, levels: Sequence[Level], steps: Sequence[AnyFilter], register: Register
+    scene: Scene,
+    start: Transform,
+    levels: Sequence[Level],
+    steps: Sequence[AnyFilter],
+    register: Register,
+    history: History,
 ) -> Transform:
     if levels[0].knots is not None:
-        return _warp(scene, start, levels, steps, register)
+        return _warp(scene, start, levels, steps, register, history)
     for level in levels:
         source, target = scene.source.shrunk_to(level.cell), scene.target.shrunk_to(level.cell)
         inside = _counted(scene, source.grid, start(source.grid.points()))
@@ -67,7 +74,12 @@ def register_by_level(
 
 
 def _warp(
-    scene: Scene, start: Transform, levels: Sequence[Level], steps: Sequence[AnyFilter], register: Register
+    scene: Scene,
+    start: Transform,
+    levels: Sequence[Level],
+    steps: Sequence[AnyFilter],
+    register: Register,
+    history: History,
 ) -> Transform:
     """One spline, to go before `start`. A level that leaves the edges clearly less parallel is undone."""
     judged = scene.source.grid.extent.max() / (256 if scene.source.grid.dim == 2 else 64)
@@ -75,19 +87,33 @@ def _warp(
     def agreement(warp: Spline | None) -> float:
         return parallelism(*warped(scene, warp, start, judged))
 
-    warp, best = None, agreement(None)
-    for level in levels:
+    warp, best = None, (unwarped := agreement(None))
+    for number, level in enumerate(levels, 1):
         assert level.knots is not None
         # elastix interpolates the target again, and twice linearly blurs away the last level's detail.
         source, target, inside = warped(scene, warp, start, level.cell, cubic=level is levels[-1])
         telling = inside & ndimage.maximum_filter(occupied(source).voxels | occupied(target).voxels, 5)
         mask = _as_mask(telling if telling.any() else inside, source.grid)
+        earlier = Transform()
+        if warp and has_penalty(level.parameters):  # elastix must see the whole warp to penalise it
+            earlier, target = (
+                Transform((warp,)),
+                warped(scene, None, start, level.cell, cubic=level is levels[-1])[1],
+            )
         seen = replace(prepare(Scene(source, target), steps), source_mask=mask)
-        (step,) = register(seen, Transform(), level.parameters).steps
+        step = register(seen, earlier, level.parameters).steps[-1]
         assert isinstance(step, Spline)
-        further = joined(step, warp, scene.source.grid, level.knots)
+        in_turn = (warp, step) if warp and earlier.steps else (step, warp)
+        further = joined(*in_turn, scene.source.grid, level.knots)
+        if has_penalty(level.parameters):  # it gives up earlier levels' agreement on purpose
+            best = unwarped
         if (reached := agreement(further)) >= best - _SETBACK * abs(best):
             warp, best = further, reached
+            history.note(f"level {number} is joined to the warp, and the edges' agreement is {reached:.3f}")
+        else:
+            history.note(
+                f"level {number} is undone, as the edges' agreement fell from {best:.3f} to {reached:.3f}"
+            )
     return Transform((warp, *start.steps)) if warp else start
 
 

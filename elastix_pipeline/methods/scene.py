@@ -22,6 +22,8 @@ class Scene:
     initial: Transform | None = None
     in_series: bool = False
     """Whether the two are frames of one time series, and so differ little."""
+    has_images: bool = True
+    """False where only points are moved, as in Q1: nothing is registered there, so nothing is checked."""
 
     def working_voxel(self, across: int = 256) -> float:
         """The coarser image's finest spacing, or that share of the source's longest side if it is more."""

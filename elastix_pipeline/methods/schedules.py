@@ -3,9 +3,8 @@
 elastix takes a schedule for a flat list of its images' dimension, and a list that is too short from the left.
 """
 
-import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,34 +13,43 @@ from ..errors import InputError
 from ..geometry import Array
 from ..spec.parameters import is_per_level, values_of
 
-log = logging.getLogger(__name__)
+_REMEDY = "Give one value a level, or one for each level and axis."
 _BY_LEVEL_AND_AXIS = ("SampleRegionSize", "SampleGridSpacing")
 
 
-def in_dimension(parameters: Mapping[str, Any], dim: int, *, adapted: bool) -> dict[str, Any]:
+Tell = Callable[[str, str], object]
+"""Takes a key that is not read as it was written, and how it is read."""
+
+
+def in_dimension(
+    parameters: Mapping[str, Any], dim: int, *, adapted: bool, tell: Tell = lambda key, how: None
+) -> dict[str, Any]:
     """The map with one value for each level and axis in every schedule.
 
     Under `adapt`, a schedule settles the number of levels where the map does not.
     """
     result, stated = dict(parameters), parameters.get("FixedImageDimension")
+    for key in ("FixedImageDimension", "MovingImageDimension"):
+        if parameters.get(key, dim) != dim:
+            tell(key, f"replaced by {dim}, as the images are {dim}D. Leave it out.")
     for key in filter(re.compile("Schedule$").search, parameters):
         if key == "GridSpacingSchedule" and "Stack" in parameters["Transform"]:
             continue  # its grid has one axis fewer
         values = np.array(values_of(parameters[key]), float)
         levels = result.get("NumberOfResolutions", None if adapted else 3)
-        has = f"{key} has {len(values)} values for {levels} levels in {dim}D"
+        has = f"{len(values)} values for {levels} levels in {dim}D"
         if (rows := _rows(values, levels, dim, stated)) is not None:
-            result |= {"NumberOfResolutions": len(rows), key: _tidy(_with_axes(key, rows, dim))}
+            result |= {"NumberOfResolutions": len(rows), key: _tidy(_with_axes(key, rows, dim, tell))}
             if rows.size < len(values):
-                log.warning("%s, so only its first levels count.", has)
+                tell(key, f"{has}, so only its first levels count. {_REMEDY}")
         elif adapted:
-            raise InputError(f"{has}. Give one value a level, or one for each level and axis.")
+            raise InputError(f"{key} has {has}. {_REMEDY}")
         else:
-            log.warning("%s, so elastix takes its default schedule instead.", has)
+            tell(key, f"{has}, so elastix takes its default schedule instead. {_REMEDY}")
     for key in _BY_LEVEL_AND_AXIS:
         values = np.array(values_of(parameters.get(key, [])), float)
         if stated in (2, 3) and stated != dim and len(values) > 1 and len(values) % stated == 0:
-            result[key] = _tidy(_with_axes(key, values.reshape(-1, stated), dim))
+            result[key] = _tidy(_with_axes(key, values.reshape(-1, stated), dim, tell))
     return result
 
 
@@ -90,14 +98,14 @@ def _rows(values: Array, levels: int | None, dim: int, stated: Any) -> Array | N
     return values.reshape(-1, width)[:levels]
 
 
-def _with_axes(key: str, rows: Array, dim: int) -> Array:
+def _with_axes(key: str, rows: Array, dim: int, tell: Tell) -> Array:
     width = rows.shape[1]
     if width not in (1, dim):
         if width < dim and (rows[:, 0] != rows[:, 1]).any():
             raise InputError(
                 f"{key} is for 2D images, and differs between their axes. Give it three a level."
             )
-        log.warning("%s is written for %dD images, so its x and y values serve in %dD.", key, width, dim)
+        tell(key, f"it is written for {width}D images, so its x and y values serve in {dim}D. {_REMEDY}")
     return rows[:, np.minimum(np.arange(dim), width - 1)]
 
 

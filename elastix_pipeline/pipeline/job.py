@@ -11,22 +11,32 @@ import numpy as np
 from ..errors import InputError, RegistrationError
 from ..evaluation.check import Measures, doubts, measure, merit
 from ..geometry import Transform
+from ..methods.history import History
 from ..methods.preprocess import prepare
 from ..methods.scene import Scene
 from ..methods.stages import Reached, run_stage
-from ..results import PairResult, StageResult
+from ..results import Event, PairResult, StageResult
 from ..spec import Spec
 from ..spec.stages import AnyStage, Initial, Landmarks, Steps
+
+
+@dataclass(frozen=True)
+class Done:
+    """A stage that has ended."""
+
+    reached: Reached
+    seconds: float
+    events: tuple[Event, ...]
 
 
 class Journal:
     """What is kept of a pair's progress: by this class, nothing. `stages` are those up to the one meant."""
 
-    def recall(self, stages: Sequence[AnyStage]) -> tuple[Reached, float] | None:
-        """Where these stages once led, and the seconds that the last of them took."""
+    def recall(self, stages: Sequence[AnyStage]) -> Done | None:
+        """The last of these stages, if it has run before."""
         return None
 
-    def record(self, stages: Sequence[AnyStage], reached: Reached, seconds: float) -> None:
+    def record(self, stages: Sequence[AnyStage], done: Done) -> None:
         """A stage has ended."""
 
     def checkpoint(self, so_far: PairResult) -> None:
@@ -38,6 +48,7 @@ class Job:
     spec: Spec
     scene: Scene
     journal: Journal
+    history: History
 
     @cached_property
     def first(self) -> Sequence[AnyStage]:
@@ -46,19 +57,28 @@ class Job:
         unlisted = self.scene.initial and not any(isinstance(stage, Initial) for stage in stages)
         return (Initial(name="initial"), *stages) if unlisted else stages
 
-    def attempt(self, listed: Sequence[AnyStage], *, checkpoints: bool = False) -> PairResult:
+    def attempt(
+        self, listed: Sequence[AnyStage], *, label: str = "", checkpoints: bool = False
+    ) -> PairResult:
+        """`label` goes before each stage's name in the history."""
         scene, transform, given = self.scene, Transform(), self.scene.keypoints
         result = PairResult(
             scene.id, source=scene.source.grid, target=scene.target.grid, given=given, mapped=given
         )
         stages = [stage for stage in listed if stage.suits(scene.source.grid.dim, series=scene.in_series)]
         for count, stage in enumerate(stages, 1):
+            self.history.stage = label + stage.name
             if checkpoints:
-                self.journal.checkpoint(replace(result, message=f"stage '{stage.name}'"))
+                self.journal.checkpoint(
+                    replace(result, message=f"stage '{stage.name}'", events=tuple(self.history.events))
+                )
             try:
                 reached, seconds = self._last_of(stages[:count], transform)
             except (InputError, RegistrationError) as error:
-                return replace(result, message=f"stage '{stage.name}': {error}")
+                self.history.note(f"failed: {error}")
+                return replace(
+                    result, message=f"stage '{stage.name}': {error}", log=getattr(error, "log", "")
+                )
             transform = reached.transform
             mapped = None if given is None else transform(given)
             done = (*result.stages, StageResult(stage.name, seconds, mapped))
@@ -71,7 +91,9 @@ class Job:
         if second.status == "failed" or (
             first.status != "failed" and (unproven or self._merit(first) >= self._merit(second))
         ):
+            self.history.note("the first result is kept", stage="fallback")
             return replace(first, fallback="tried")
+        self.history.note("its result is used", stage="fallback")
         return replace(second, fallback="used")
 
     def or_else_the_start(self, result: PairResult) -> PairResult:
@@ -79,11 +101,14 @@ class Job:
         if result.transform is None or "evidence" not in result.measures:
             return result
         given = itertools.takewhile(lambda stage: isinstance(stage, Initial | Landmarks | Steps), self.first)
-        start = self.attempt(list(given))
+        self.history.note("the start is checked as it lies", stage="start")
+        start = self.attempt(list(given), label="start-")
         if start.transform is None:
             return result
         if result.measures["evidence"] >= 1 and result.measures["similarity"] >= start.measures["similarity"]:
+            self.history.note("the result is better, and is kept", stage="start")
             return result
+        self.history.note("the start is kept, as nothing better was found", stage="start")
         return replace(
             start,
             status="suspect",
@@ -97,13 +122,16 @@ class Job:
 
     def _last_of(self, stages: Sequence[AnyStage], start: Transform) -> tuple[Reached, float]:
         if recalled := self.journal.recall(stages):
-            return recalled
-        began = time.perf_counter()
-        reached = run_stage(stages[-1], self._prepared, start, self.spec.seed, self.spec.threads)
+            self.history.events += [replace(event, stage=self.history.stage) for event in recalled.events]
+            return recalled.reached, recalled.seconds
+        began, earlier = time.perf_counter(), len(self.history.events)
+        reached = run_stage(
+            stages[-1], self._prepared, start, self.spec.seed, self.spec.threads, self.history
+        )
         seconds = time.perf_counter() - began
         # Going through JSON, as a recalled one has, makes a resumed run repeat a fresh one to the last bit.
         reached = replace(reached, transform=Transform.from_json(reached.transform.to_json()))
-        self.journal.record(stages, reached, seconds)
+        self.journal.record(stages, Done(reached, seconds, tuple(self.history.events[earlier:])))
         return reached, seconds
 
     @cached_property
@@ -112,9 +140,10 @@ class Job:
 
     def _judged(self, result: PairResult, transform: Transform) -> PairResult:
         measures, reasons = {}, []
-        if self.spec.check.enabled and min(self.scene.source.grid.size) > 2:
+        if self.spec.check.enabled and self.scene.has_images:
             measures = measure(self.scene, transform, self.spec.check)
             reasons = doubts(measures, self.spec.check)
+            self.history.note("; ".join(reasons) or "passed", stage="check")
         return replace(
             result,
             status="suspect" if reasons else "ok",

@@ -5,6 +5,7 @@ from dataclasses import replace
 from ..geometry.resampling import background
 from ..methods import elastix
 from ..methods.aperture import within_apertures
+from ..methods.history import History
 from ..methods.scene import Scene
 from ..results import PairResult
 from ..spec import Spec
@@ -18,20 +19,30 @@ def warm_up(spec: Spec) -> None:
         elastix.load()
 
 
-def register_pair(spec: Spec, scene: Scene, journal: Journal | None = None) -> PairResult:
+def register_pair(
+    spec: Spec, scene: Scene, journal: Journal | None = None, history: History | None = None
+) -> PairResult:
     """The first attempt if it passes the check, or else the best of it, the fallback and the start."""
     choices, scene = {}, replace(scene, contrasts=spec.contrasts)
+    history = history or History()
     if spec.apertures:
         scene, sides = within_apertures(scene)
         choices["aperture"] = " and ".join(sides) or "none"
-    job = Job(spec, scene, journal or Journal())
+        if sides:
+            history.note(f"the surround of the {choices['aperture']} is masked", stage="aperture")
+    job = Job(spec, scene, journal or Journal(), history)
     result = job.attempt(job.first, checkpoints=True)
     if result.status != "ok" and spec.fallback:
-        result = job.better(result, job.attempt(spec.fallback))
+        result = job.better(result, job.attempt(spec.fallback, label="fallback-"))
     if result.status != "ok" and spec.check.keep_start and not scene.in_series:  # frames do belong together
         result = job.or_else_the_start(result)
     if result.transform and scene.keypoints is not None and spec.uses_elastix:
         result = replace(result, mapped=elastix.map_points(result.transform, scene.keypoints))
     if result.transform and spec.check.uncertainty:
-        result = with_radii(spec, scene, result)
-    return replace(result, choices=choices | result.choices, background=background(scene.target.voxels))
+        result = with_radii(spec, scene, result, history)
+    return replace(
+        result,
+        choices=choices | result.choices,
+        events=tuple(history.events),
+        background=background(scene.target.voxels),
+    )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..evaluation.uncertainty import Attempts, radius_map
 from ..geometry import Affine, Transform
+from ..methods.history import History
 from ..methods.scene import Scene
 from ..results import PairResult
 from ..spec import Spec
@@ -13,8 +14,11 @@ from ..spec.model import Check
 from ..spec.stages import AnyStage, Elastix, Initial, Landmarks, Search, Steps
 from .job import Job, Journal
 
+_LOOSE = 0.6
+"""The share of `max_drift` past which a linear transform is taken not to fit, as between two people."""
 
-def further_attempts(spec: Spec, scene: Scene, result: PairResult) -> Attempts:
+
+def further_attempts(spec: Spec, scene: Scene, result: PairResult, history: History) -> Attempts:
     """The pair registered backward by the same stages, from the inverse of the result's affine part.
 
     A linear result is also repeated under another seed. Both then start at their goal, so they run only the
@@ -27,9 +31,10 @@ def further_attempts(spec: Spec, scene: Scene, result: PairResult) -> Attempts:
     affine, linear = result.transform.linearised(scene.source.grid), result.transform.is_linear
     unchecked = spec.model_copy(update={"check": Check(enabled=False), "seed": (spec.seed + 1) % 2**31})
 
-    def again(scene: Scene, start: Affine, stages: list[AnyStage]) -> Transform | None:
+    def again(scene: Scene, start: Affine, stages: list[AnyStage], label: str) -> Transform | None:
         scene = replace(scene, initial=Transform((start,)), contrasts=result.contrasts)
-        return Job(unchecked, scene, Journal()).attempt([Initial(), *stages]).transform if stages else None
+        job = Job(unchecked, scene, Journal(), history)
+        return job.attempt([Initial(name="initial"), *stages], label=label).transform if stages else None
 
     turned = replace(
         scene.reversed(), keypoints=result.mapped, landmarks=scene.landmarks and scene.landmarks[::-1]
@@ -37,13 +42,14 @@ def further_attempts(spec: Spec, scene: Scene, result: PairResult) -> Attempts:
     repeat = None
     if linear and (maps := [stage for stage in stages if isinstance(stage, Elastix)]):
         stages = [maps[-1].shortened(min(1, 0.6 * sum(stage.effort for stage in maps) / maps[-1].effort))]
-        repeat = again(scene, affine, stages)
-    return Attempts(result.transform, again(turned, affine.inverse(), stages), repeat)
+        repeat = again(scene, affine, stages, "repeat-")
+    return Attempts(result.transform, again(turned, affine.inverse(), stages, "backward-"), repeat)
 
 
-def with_radii(spec: Spec, scene: Scene, result: PairResult) -> PairResult:
-    voxel, attempts = scene.working_voxel(), further_attempts(spec, scene, result)
-    fits_poorly = result.status == "suspect" or result.measures.get("drift", 0) > Check().max_drift
+def with_radii(spec: Spec, scene: Scene, result: PairResult, history: History) -> PairResult:
+    voxel, attempts = scene.working_voxel(spec.check.across), further_attempts(spec, scene, result, history)
+    loose = attempts.result.is_linear and result.measures.get("drift", 0) > _LOOSE * spec.check.max_drift
+    fits_poorly = result.status == "suspect" or loose
     radius = radius_map(scene, attempts, voxel, fits_poorly=fits_poorly)
     if scene.keypoints is None or not len(scene.keypoints):
         return replace(result, radius=radius)

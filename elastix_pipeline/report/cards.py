@@ -3,13 +3,15 @@
 import contextlib
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
 from ..datasets.loading import load_labels, load_pair, load_truth
 from ..datasets.model import Dataset, ImageFile, Labelled, Pair
 from ..errors import InputError
+from ..formats import replay
 from ..formats.files import safe_name
 from ..formats.images import read_stack
 from ..geometry import Array, Image, Transform
@@ -20,6 +22,7 @@ from ..methods.preprocess import prepare
 from ..methods.scene import Scene
 from ..results import PairResult, RunResult, SubjectResult
 from ..storage.folder import RunFolder
+from .charts import MetricPlot, metric_plot
 from .pictures import HEAT, PALETTE, blended, embedded, heated, outlined
 
 _MAX_MARKS = 150
@@ -44,16 +47,40 @@ class Panel:
 
 
 @dataclass(frozen=True)
+class Step:
+    name: str
+    text: str
+    plot: MetricPlot | None
+
+
+@dataclass(frozen=True)
 class Card:
     result: PairResult | SubjectResult
     planes: list[list[Panel]] = field(default_factory=list)
     note: str = ""
     colours: dict[int, str] = field(default_factory=dict)
     """By label."""
+    steps: list[Step] = field(default_factory=list)
 
 
-def pair_card(folder: RunFolder, run: RunResult, dataset: Dataset, pair: Pair) -> Card:
+def pair_card(folder: RunFolder, run: RunResult, dataset: Dataset, pair: Pair, replayed: Path | None) -> Card:
+    """`replayed` holds the pair's calls of elastix, unless the run's own folder does."""
     result = folder.whole_pair(run, pair.id)
+    steps = _steps(result, replayed or folder.replay_of(pair.id))
+    return replace(_pictures(run, dataset, pair, result), steps=steps)
+
+
+def _steps(result: PairResult, replayed: Path) -> list[Step]:
+    steps, calls = [], 0
+    for event in result.events:
+        calls += event.is_call
+        name = replay.call_name(calls, event.stage) if event.is_call else event.stage
+        levels = replay.metric_values(replay.read_log(replayed / name)) if event.is_call else []
+        steps.append(Step(name, event.text, metric_plot(levels)))
+    return steps
+
+
+def _pictures(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) -> Card:
     if not pair.images or not result.source:
         return Card(result)
     try:

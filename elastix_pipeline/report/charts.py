@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
@@ -91,6 +92,27 @@ def curves(run: RunResult) -> list[Curves]:
             }
             found.append(Curves(title, low, high, paths, doubted))
     return found
+
+
+@dataclass(frozen=True)
+class MetricPlot:
+    """A call's metric against its iterations, in a box of 100 by 100. Its levels follow each other."""
+
+    low: float
+    high: float
+    iterations: int
+    paths: list[str]
+
+
+def metric_plot(levels: Sequence[Sequence[float]]) -> MetricPlot | None:
+    values = np.concatenate([[], *levels])
+    if not np.isfinite(values).any():
+        return None
+    low, high = (float(end(values[np.isfinite(values)])) for end in (np.min, np.max))
+    xs, ys = np.linspace(0, 100, len(values)).round(2), 100 * (high - values) / (high - low or 1)
+    ends, step = np.cumsum([len(level) for level in levels])[:-1], len(values) // 1000 + 1
+    paths = [_path(x[::step], y[::step]) for x, y in zip(np.split(xs, ends), np.split(ys, ends), strict=True)]
+    return MetricPlot(low, high, len(values), paths)
 
 
 def _path(xs: Array, ys: Array) -> str:

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..datasets.model import Dataset
-from ..datasets.opening import open_dataset
 from ..errors import InputError
 from ..formats.files import write_text
 from ..results import PairResult, RunResult, SubjectResult
@@ -13,6 +12,7 @@ from ..spec import spec_text
 from ..storage.folder import RunFolder
 from ..storage.keys import digest
 from ..storage.records import Row, pair_row, subject_row
+from ..versions import source_digest
 from .cards import Card, mean_panels, pair_card, subject_card
 from .charts import curves, dice_by_label, histograms
 from .outliers import standing_out
@@ -24,7 +24,7 @@ Result = TypeVar("Result", PairResult, SubjectResult)
 def write_report(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
     """Write report.html, unless it is there and whole: another run's was removed with its other outputs."""
     path = folder.path / "report.html"
-    if path.exists() and folder.store.get("report") == digest(path):
+    if path.exists() and folder.store.get("report") == _state(path):
         return
     pairs, subjects = _worst_first(run.pairs), _worst_first(run.subjects)
     groups = _groups(subjects, "subject") | _groups(pairs, "pair", few=bool(subjects))
@@ -48,20 +48,18 @@ def write_report(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
         spec=spec_text(run.spec),
     )
     write_text(path, page)
-    folder.store.put("report", digest(path))
+    folder.store.put("report", _state(path))
 
 
-def write_pair_page(folder: RunFolder, name: str, out: Path | None, data: Path | None) -> Path:
-    """Draw one pair or segmented subject. `data` is where the dataset is, if it has moved."""
-    run = folder.read()
-    if not any(subject.id == name for subject in run.subjects):
-        folder.whole_pair(run, name)  # refuses an unknown name
-    if data is None and not run.data.exists():
-        raise InputError(f"{run.data}: the run's data is no longer there. Say where it is with --data.")
-    dataset = open_dataset(data or run.data, run.spec.dataset)
-    path = out or folder.page_of(name)
-    write_text(path, _render(run, "pair.html", card=_cards(folder, run, dataset, [name])[0]))
-    return path
+def _state(path: Path) -> list[str | None]:
+    return [digest(path), source_digest("report")]
+
+
+def write_pair_page(
+    folder: RunFolder, run: RunResult, dataset: Dataset, name: str, path: Path, replayed: Path | None
+) -> None:
+    """Draw one pair or segmented subject."""
+    write_text(path, _render(run, "pair.html", card=_cards(folder, run, dataset, [name], replayed)[0]))
 
 
 def _worst_first(results: Sequence[Result]) -> list[Result]:
@@ -93,7 +91,9 @@ def _groups(ranked: Sequence[Result], noun: str, *, few: bool = False) -> dict[s
     return {title: names for title, names in groups.items() if names}
 
 
-def _cards(folder: RunFolder, run: RunResult, dataset: Dataset, names: Sequence[str]) -> list[Card]:
+def _cards(
+    folder: RunFolder, run: RunResult, dataset: Dataset, names: Sequence[str], replayed: Path | None = None
+) -> list[Card]:
     pairs, subjects = {p.id: p for p in dataset.pairs}, {s.id: s for s in dataset.subjects}
     if missing := set(names) - pairs.keys() - subjects.keys():
         raise InputError(f"{dataset.path}: it has no '{missing.pop()}'. Give the data that the run used.")
@@ -101,7 +101,7 @@ def _cards(folder: RunFolder, run: RunResult, dataset: Dataset, names: Sequence[
     return [
         subject_card(folder, segmented[name], subjects[name])
         if name in segmented
-        else pair_card(folder, run, dataset, pairs[name])
+        else pair_card(folder, run, dataset, pairs[name], replayed)
         for name in names
     ]
 

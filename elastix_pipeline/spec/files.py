@@ -7,6 +7,9 @@ from typing import Any, Literal
 from ..errors import InputError, suggest
 from ..formats.documents import MAX_DEPTH, read_yaml
 from ..formats.elastix_files import read_parameter_file
+from ..formats.files import absolute
+from ..formats.origins import Key, Origin, updated
+from .former_maps import FORMER_MAPS
 from .parameters import key_warning, typed_value
 
 Folder = Literal["experiments", "parameter_maps"]
@@ -52,6 +55,16 @@ def locate(reference: Any, folder: Folder, base: Path, chain: Chain = ()) -> Pat
     return found
 
 
+def resolved(name: str, base: Path) -> Path:
+    """A path as a spec in the folder `base` writes it."""
+    return absolute(base / Path(name.replace("\\", "/")).expanduser())
+
+
+def is_bundled(origin: Origin | None) -> bool:
+    shelves = (BUNDLED.resolve() / "experiments", BUNDLED.resolve() / "parameter_maps")
+    return bool(origin and origin.file and origin.file.parent in shelves)
+
+
 def read_mapping(path: Path) -> dict[str, Any]:
     data = read_parameter_file(path) if path.suffix.lower() in (".txt", ".toml") else read_yaml(path)
     if not isinstance(data, dict):
@@ -68,10 +81,34 @@ def read_map(reference: Any, base: Path, origin: str, chain: Chain = ()) -> dict
             path = locate(reference, "parameter_maps", base, chain)
         except InputError as error:
             raise InputError(f"{origin}: {error}") from None
-        return read_map(read_mapping(path), path.parent, str(path), (*chain, path))
+        found = read_map(read_mapping(path), path.parent, str(path), (*chain, path))
+        return _with_local_changes(found, path.stem, origin) if is_bundled(Origin(path)) else found
     own = dict(reference)
     inherited = read_map(own.pop("extends"), base, f"{origin}: extends", chain) if "extends" in own else {}
     return override(inherited, own, origin)
+
+
+def bundled_map(name: str) -> dict[str, Any]:
+    """As it is shipped, whatever local files there are."""
+    own = read_mapping(BUNDLED / "parameter_maps" / f"{name}.yaml")
+    return override(bundled_map(own.pop("extends")) if "extends" in own else {}, own, name)
+
+
+def _with_local_changes(parameters: dict[str, Any], name: str, origin: str) -> dict[str, Any]:
+    """A stage's own map, with what a local file changes in the map that the stage once shared."""
+    former, shelf = FORMER_MAPS.get(name), Path("parameter_maps").resolve()
+    if not former or not shelf.is_dir() or is_bundled(Origin(shelf / former)):
+        return parameters
+    local, shipped = read_map(former, Path(), origin), bundled_map(former)
+    own = {
+        key: value
+        for key, value in local.items()
+        if value != shipped.get(key)
+        and isinstance(key, Key)
+        and key.origin.file
+        and key.origin.file.stem != "base"
+    }
+    return override(parameters, own | dict.fromkeys(shipped.keys() - local.keys()), origin)
 
 
 def override(parameters: dict[str, Any], changes: Any, origin: str) -> dict[str, Any]:
@@ -86,7 +123,7 @@ def override(parameters: dict[str, Any], changes: Any, origin: str) -> dict[str,
             result.pop(key, None)
             continue
         try:
-            result[key] = typed_value(key, value)
+            result = updated(result, {key: typed_value(key, value)})
         except ValueError as error:
             raise InputError(f"{origin}: {error}") from None
     return result

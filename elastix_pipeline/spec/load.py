@@ -9,15 +9,15 @@ from pydantic import ValidationError
 
 from ..errors import InputError, suggest
 from ..formats.documents import yaml_text
-from ..formats.files import absolute
+from ..formats.origins import Key, located, origins_in, updated
+from . import ignored
 from .base import kinds_of
-from .files import Chain, locate, override, read_map, read_mapping
-from .model import DATASET_PATHS, SPEC_VERSION, Spec
-from .parameters import remarks, require_runnable, short_lists
+from .files import Chain, locate, override, read_map, read_mapping, resolved
+from .model import DATASET_PATHS, SPEC_VERSION, STAGE_LISTS, Spec
+from .parameters import remarks, require_runnable
 from .stages import SHARED_KEYS, AnyStage, Elastix
 
 log = logging.getLogger(__name__)
-_STAGE_LISTS = ("stages", "fallback")
 
 
 def load_spec(reference: str | Path, overrides: Mapping[str, Any] | None = None) -> Spec:
@@ -25,21 +25,25 @@ def load_spec(reference: str | Path, overrides: Mapping[str, Any] | None = None)
     path = locate(str(reference), "experiments", Path.cwd())
     data = _read(path, ())
     for key, value in (overrides or {}).items():
-        for part in reversed(key.split(".")):
-            value = {part: value}
-        data = _layer(data, value, Path.cwd(), f"--set {key}")
+        *groups, last = key.split(".")
+        change = {Key(last, blank=getattr(key, "blank", False)): value}
+        for group in reversed(groups):
+            change = {Key(group): change}
+        data = _layer(data, located(change), Path.cwd(), f"--set {key}")
     spec = _validate(data, f"{path} with --set" if overrides else str(path))
+    spec.origins.update(origins_in(data))
     if "uncertainty" in (spec.write or ()):
         spec = spec.model_copy(update={"check": spec.check.model_copy(update={"uncertainty": True})})
     if not spec.stages:
         raise InputError(f"{path}: stages: there are none. Add one, such as '- elastix: affine'.")
     maps = [stage for stage in spec.stages + spec.fallback if isinstance(stage, Elastix)]
     for stage in maps:
-        lengths = () if stage.adapt else short_lists(stage.parameters)
-        for warning in (*remarks(stage.parameters, "doubtful"), *lengths):
+        for warning in remarks(stage.parameters, "doubtful"):
             log.warning("stage '%s': %s", stage.name, warning)
     if spec.contrasts and not any(stage.depends_on_contrast for stage in maps):
         raise InputError(f"{path}: contrasts: no stage of this spec depends on it. Leave it out.")
+    for message in ignored.messages(spec, ignored.in_spec(spec)):
+        log.warning("%s", message)
     return spec
 
 
@@ -55,35 +59,52 @@ def _read(path: Path, chain: Chain) -> dict[str, Any]:
             parent = locate(own.pop("extends"), "experiments", path.parent, (*chain, path))
         except InputError as error:
             raise InputError(f"{path}: extends: {error}") from None
-        inherited = _validate(_read(parent, (*chain, path)), str(parent)).model_dump(mode="json")
+        inherited = _read(parent, (*chain, path))
     if str(own.get("version")).isdigit() and int(own["version"]) > SPEC_VERSION:
         raise InputError(f"{path}: version: written by a newer elastix-pipeline. Upgrade to read it.")
-    return _validate(_layer(inherited, own, path.parent, str(path)), str(path)).model_dump(mode="json")
+    data = _layer(inherited, own, path.parent, str(path))
+    return _with_origins(_validate(data, str(path)).model_dump(mode="json"), data)
+
+
+def _with_origins(complete: Any, written: Any) -> Any:
+    """The validated settings, under the keys as they were written, which know their origins."""
+    if isinstance(complete, dict) and isinstance(written, dict):
+        own = {key: _with_origins(complete[key], value) for key, value in written.items() if key in complete}
+        return updated(complete, own)
+    if isinstance(complete, list) and isinstance(written, list) and len(complete) == len(written):
+        return list(map(_with_origins, complete, written))
+    return complete
+
+
+def _is_left_blank(key: str, entry: Any, origin: str) -> bool:
+    """Whether nothing follows the key of a stage, a filter or a list of them. Only null removes those."""
+    if blank := isinstance(key, Key) and key.blank and bool(entry):
+        log.warning("%s: '%s' is left blank, so nothing changes. Write null to remove it.", origin, key)
+    return blank
 
 
 def _layer(data: dict[str, Any], changes: dict[str, Any], base: Path, origin: str) -> dict[str, Any]:
     """`data` with one file's or one `--set`'s changes, whose paths are relative to `base`."""
     result = dict(data)
     for key, change in changes.items():
-        if key in _STAGE_LISTS:
+        if isinstance(data.get(key), list | dict) and _is_left_blank(key, data[key], origin):
+            continue
+        if key in STAGE_LISTS:
             result[key] = _stages(data.get(key, []), change, base, f"{origin}: {key}")
         elif change is None:
             result.pop(key, None)
         else:
             if key == "dataset" and isinstance(change, dict):
                 change = _located(change, DATASET_PATHS, base)
-            result[key] = _merge(data.get(key), change, f"{origin}: {key}")
+            result = updated(result, {key: _merge(data.get(key), change, f"{origin}: {key}")})
     return result
 
 
 def _located(options: dict[str, Any], keys: tuple[str, ...], base: Path) -> dict[str, Any]:
     """The options, with these paths made absolute."""
-    paths = {
-        key: base / Path(options[key].replace("\\", "/")).expanduser()
-        for key in keys
-        if isinstance(options.get(key), str)
+    return options | {
+        key: str(resolved(options[key], base)) for key in keys if isinstance(options.get(key), str)
     }
-    return options | {key: str(absolute(path)) for key, path in paths.items()}
 
 
 def _merge(old: Any, new: Any, origin: str) -> Any:
@@ -94,13 +115,19 @@ def _merge(old: Any, new: Any, origin: str) -> Any:
     if isinstance(new, dict) and isinstance(old, list):
         result = list(old)
         for key, change in new.items():
-            for at in _positions(old, key, origin):
+            positions = _positions(old, key, origin)
+            for at in [] if _is_left_blank(key, old, origin) else positions:
                 entry = {old[at]: {}} if isinstance(old[at], str) else old[at]
                 named = change is not None and isinstance(entry, dict) and key in entry
                 result[at] = _merge(entry, {key: change} if named else change, f"{origin}.{key}")
         return [entry for entry in result if entry is not None]
     if isinstance(new, dict) and isinstance(old, dict):
-        merged = old | {key: _merge(old.get(key), change, f"{origin}.{key}") for key, change in new.items()}
+        changes = {
+            key: _merge(old.get(key), change, f"{origin}.{key}")
+            for key, change in new.items()
+            if not (isinstance(old.get(key), list | dict) and _is_left_blank(key, old[key], origin))
+        }
+        merged = updated(old, changes)
         return {key: value for key, value in merged.items() if value is not None or key not in old}
     return new
 
@@ -128,7 +155,8 @@ def _stages(old: list[Any], change: Any, base: Path, origin: str) -> list[Any]:
             raise InputError(
                 f"{origin}: several entries are called '{key}'. Use the position, counted from 0."
             )
-        result[at] = entry and _stage(old[at], entry, base, f"{origin}.{key}")
+        if not _is_left_blank(key, old[at], origin):
+            result[at] = None if entry is None else _stage(old[at], entry, base, f"{origin}.{key}")
     return [stage for stage in result if stage]
 
 
@@ -158,7 +186,9 @@ def _stage(old: dict[str, Any], change: Any, base: Path, origin: str) -> dict[st
             parameters = old[kind] if reference is old[kind] else override(old[kind], reference, origin)
         else:
             parameters = read_map(reference, base, f"{origin}.elastix")
-        stage[kind] = override(parameters, stage.pop("with", None) or {}, f"{origin}.with")
+        stage[kind] = override(
+            parameters, located(stage.pop("with", None) or {}, under_with=True), f"{origin}.with"
+        )
         try:
             require_runnable(stage[kind])
         except ValueError as error:
@@ -174,11 +204,7 @@ def _validate(data: dict[str, Any], origin: str) -> Spec:
     except ValidationError as error:
         first = error.errors()[0]
         place = list(first["loc"])
-        if (
-            len(place) > 1
-            and place[0] in _STAGE_LISTS
-            and (name := data[str(place[0])][place[1]].get("name"))
-        ):
+        if len(place) > 1 and place[0] in STAGE_LISTS and (name := data[str(place[0])][place[1]].get("name")):
             place[1] = f"{place[1]} ({name})"
         problem = first["msg"].removeprefix("Value error, ")
         if first["type"] in ("model_type", "dict_type"):

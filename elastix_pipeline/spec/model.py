@@ -1,16 +1,19 @@
 """A whole spec."""
 
+import dataclasses
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, field_validator, model_validator
 
+from ..formats.origins import Origin
 from .base import Fraction, OneOrMany, Options, Positive
 from .filters import Filters
-from .stages import Elastix, Initial, Stage
+from .stages import AnyStage, Elastix, Initial, Stage
 
 SPEC_VERSION = 1
+STAGE_LISTS = ("stages", "fallback")
 DATASET_PATHS = ("path", "reference", "reference_points", "reference_labels", "reference_mask")
 Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 
@@ -23,7 +26,7 @@ def _listed(value: Any) -> Any:
 
 
 Listed = BeforeValidator(_listed)
-Product = Literal["warped", "labels", "jacobian", "transforms", "uncertainty"]
+Product = Literal["warped", "labels", "jacobian", "transforms", "uncertainty", "replay"]
 
 
 class Slice(Options):
@@ -110,6 +113,13 @@ class Fusion(Options):
     min_neighbours: Annotated[int, Field(ge=0)] = 0
 
 
+@dataclasses.dataclass
+class _Origins:
+    """Two specs are equal wherever they were written."""
+
+    by_path: dict[str, Origin] = dataclasses.field(default_factory=dict, compare=False)
+
+
 class Spec(Options):
     version: Annotated[int, Field(ge=1, le=SPEC_VERSION)] = SPEC_VERSION
     dataset: DatasetOptions = DatasetOptions()
@@ -125,6 +135,16 @@ class Spec(Options):
     fusion: Fusion = Fusion()
     write: Annotated[tuple[Product, ...] | None, Listed] = None
     """None leaves it to the dataset."""
+    _origins: _Origins = PrivateAttr(default_factory=_Origins)
+
+    @property
+    def origins(self) -> dict[str, Origin]:
+        """Where each setting was written, by path: ``stages.2.elastix.SP_A``. Defaults have none."""
+        return self._origins.by_path
+
+    def all_stages(self) -> list[tuple[str, AnyStage]]:
+        """The stages and then the fallback's, each after its path."""
+        return [(f"{key}.{at}", stage) for key in STAGE_LISTS for at, stage in enumerate(getattr(self, key))]
 
     @model_validator(mode="after")
     def _initial_comes_first(self) -> Self:

@@ -4,7 +4,7 @@ import difflib
 import functools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,6 +13,27 @@ from ..formats.documents import read_yaml
 from ..formats.elastix_files import INITIAL_KEYS
 
 REQUIRED = ("Transform", "Metric", "Optimizer")
+FIXED_VALUES = {
+    "FixedInternalImagePixelType": ("float", "whole numbers would flatten a filtered image"),
+    "MovingInternalImagePixelType": ("float", "whole numbers would flatten a filtered image"),
+    "UseDirectionCosines": (True, "every point and transform lies in the images' own world"),
+}
+"""What the pipeline sets in every map, and why."""
+_OWN_OUTPUT = re.compile("Write|ResultImage|CompressResultImage|Resample|FinalBSplineInterpolationOrder")
+_BY_LEVEL = {
+    "FixedImagePyramid": "FixedRecursiveImagePyramid",
+    "MovingImagePyramid": "MovingRecursiveImagePyramid",
+    "AutomaticTransformInitialization": False,
+    "BSplineTransformSplineOrder": 3,
+    "HowToCombineTransforms": "Compose",
+}
+"""The only values of these keys under which a map can be split into levels."""
+_ONE_CALL_COMPONENTS = (
+    "CorrespondingPointsEuclideanDistanceMetric",
+    "SplineKernelTransform",
+    "TransformRigidityPenalty",  # these two read one spline's coefficients, which must be the whole warp's
+    "DistancePreservingRigidityPenalty",
+)
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NOT_PER_LEVEL = re.compile(
     r"Schedule$|GridSpacing|Scales$|CenterOfRotation|SampleRegionSize|FocalPoint|PreParameters|SimplexDelta"
@@ -110,6 +131,49 @@ def needs_landmarks(parameters: Mapping[str, Any]) -> bool:
     )
 
 
+def is_bspline(parameters: Mapping[str, Any]) -> bool:
+    return parameters["Transform"] in ("BSplineTransform", "RecursiveBSplineTransform")
+
+
+def has_penalty(parameters: Mapping[str, Any]) -> bool:
+    """Whether any term judges the transform itself, and not how the images match."""
+    return any(name.endswith(("Penalty", "VolumeDifference")) for name in values_of(parameters["Metric"]))
+
+
+def key_against_levels(parameters: Mapping[str, Any]) -> str | None:
+    """A key that asks for what only elastix's own run through the levels gives, if the map has one."""
+    for key, value in parameters.items():
+        component = any(name in _ONE_CALL_COMPONENTS for name in values_of(value))
+        if component or value != _BY_LEVEL.get(key, value) or re.search("Pyramid.*Schedule", key):
+            return key
+    return None
+
+
+def replay_only_keys(parameters: Mapping[str, Any]) -> list[str]:
+    """The keys that ask elastix for files of its own, or shape those."""
+    return [
+        key
+        for key, value in parameters.items()
+        if _OWN_OUTPUT.match(key) and set(values_of(value)) not in ({False}, {"DefaultResampler"})
+    ]
+
+
+def as_given_to_elastix(parameters: Mapping[str, Any], seed: int, *, writing: bool) -> dict[str, Any]:
+    """The map as it is for any pair. elastix's own output is off unless it is `writing` files."""
+    defaults = {
+        "RandomSeed": seed,
+        "Registration": "MultiResolutionRegistration",
+        "WriteResultImage": False,
+        "Resampler": "DefaultResampler",
+        # The linear one costs nothing to set up, but some builds of the elastix program lack it.
+        "ResampleInterpolator": "FinalBSplineInterpolator" if writing else "FinalLinearInterpolator",
+    }
+    dropped = [] if writing else replay_only_keys(parameters)
+    own = {key: value for key, value in parameters.items() if key not in dropped}
+    rest = {key: value for key, value in defaults.items() if key not in own}
+    return own | rest | {key: value for key, (value, _) in FIXED_VALUES.items()}
+
+
 def check_map(parameters: Mapping[str, Any], *, adapted: bool) -> None:
     """Raise ValueError for a map that elastix would refuse on every pair."""
 
@@ -163,11 +227,13 @@ def remarks(parameters: Mapping[str, Any], group: Literal["unusable", "doubtful"
     return [f"{name} {why}" for why, names in _vocabulary()[group].items() for name in names if name in used]
 
 
-def short_lists(parameters: Mapping[str, Any]) -> list[str]:
-    """How elastix reads per-level lists that are too short, where `adapt` does not fill them in."""
+def uneven_lists(parameters: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Each per-level list that has not one value a level, and how elastix reads it."""
     levels = parameters.get("NumberOfResolutions", 3)
-    return [
-        f"{key} has {len(value)} values for {levels} levels, so the last ones take its first. Give one each."
-        for key, value in parameters.items()
-        if isinstance(value, list) and is_per_level(key) and len(value) < levels and value[-1] != value[0]
-    ]
+    for key, value in parameters.items():
+        if isinstance(value, list) and is_per_level(key) and len(set(value)) > 1:
+            has = f"{len(value)} values for {levels} levels"
+            if len(value) > levels:
+                yield key, f"{has}, so only the first count. Give one each."
+            elif len(value) < levels and value[-1] != value[0]:
+                yield key, f"{has}, so the last levels take the first value. Give one each."

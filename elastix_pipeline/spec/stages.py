@@ -45,12 +45,6 @@ class Adapt(Options):
     stiffer: Annotated[float, Field(ge=1)] = 1
     """Across two contrasts, the grid is this many times coarser and the steps are this many times shorter."""
 
-    @model_validator(mode="after")
-    def _acts(self) -> Self:
-        if self.closest and not self.by_level:
-            raise ValueError("closest acts only with by_level: true. Set that, or set closest to null.")
-        return self
-
     def suited_to(self, contrasts: int | None) -> Self:
         factor = self.stiffer if contrasts == 2 else 1
         looser = {name: getattr(self, name) / factor for name in ("grid_2d", "grid_3d", "step")}

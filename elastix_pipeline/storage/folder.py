@@ -9,11 +9,18 @@ from pathlib import Path
 from ..errors import InputError, suggest
 from ..formats.exports import exported_files
 from ..formats.files import safe_name
+from ..formats.replay import REPEATED
 from ..results import PairResult, RunResult
 from .entries import Store
 from .records import FORMAT_VERSION, Row, load_pair_result, run_from_json, run_json
 
-_DRAWN = ("report.html", "pairs/*.html", "source_on_target.*", "target_on_source.*")
+_DRAWN = (
+    "report.html",
+    "pairs/*.html",
+    "source_on_target.*",
+    "target_on_source.*",
+    f"replay/*/*/{REPEATED}/*",
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,9 @@ class RunFolder:
 
     def page_of(self, name: str) -> Path:
         return self.path / "pairs" / f"{safe_name(name)}.html"
+
+    def replay_of(self, name: str) -> Path:
+        return self.path / "replay" / safe_name(name)
 
     def require_known_format(self) -> None:
         self._index()

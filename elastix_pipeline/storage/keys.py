@@ -24,7 +24,7 @@ from ..versions import versions
 
 
 def make_key(*parts: Any) -> str:
-    """A name for a result that depends on `parts`, and on the releases that computed it."""
+    """A name for a result that depends on `parts`, and on the code and the releases that computed it."""
     return hashlib.sha256(json.dumps([versions(), parts], sort_keys=True).encode()).hexdigest()[:32]
 
 
@@ -56,6 +56,7 @@ class StageKeys:
     keypoints: Array | None
     landmarks: tuple[Array, Array] | None
     initial: Transform | None
+    in_series: bool
     _own: dict[int, str] = field(default_factory=dict)
     """Each stage's part, worked out once and before the stage runs."""
 
@@ -76,6 +77,7 @@ class StageKeys:
             ),
             self.landmarks is not None,
             self.initial is not None,
+            self.in_series,
         )
 
     def _also_read_by(self, stage: AnyStage) -> object:
@@ -102,8 +104,8 @@ def overlap_key(pair: PairResult, labels: Iterable[ImageFile]) -> str:
     return make_key(pair.key, pair.status, list(map(_state, labels)))
 
 
-def product_key(kind: str, result_key: str, labels: ImageFile | None) -> str:
-    return make_key(kind, result_key, labels and _state(labels))
+def product_key(kind: str, result_key: str, labels: ImageFile | None, failed: bool) -> str:
+    return make_key(kind, result_key, failed, labels and _state(labels))
 
 
 def digest(path: Path) -> str | None:

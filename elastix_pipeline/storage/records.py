@@ -3,14 +3,16 @@
 Within a format version, keys are only ever added, and a reader gives a default for those that it misses.
 """
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..formats.files import write_text
 from ..geometry import Array, Grid, Image, Transform
-from ..results import Overlap, PairResult, RunResult, StageResult, SubjectResult, Summary
+from ..results import Event, Overlap, PairResult, RunResult, StageResult, SubjectResult, Summary
 from ..spec import Spec
 from .entries import Store
 
@@ -124,6 +126,7 @@ def save_pair(store: Store, pair: PairResult) -> None:
         "choices": pair.choices,
         "fallback": pair.fallback,
         "stages": stages,
+        "events": list(map(asdict, pair.events)),
         "given": _listed(pair.given),
         "points": _listed(pair.mapped),
         "names": pair.names,
@@ -136,7 +139,13 @@ def save_pair(store: Store, pair: PairResult) -> None:
         "target_grid": pair.target and pair.target.to_json(),
         "transform": pair.transform and pair.transform.to_json(),
     }
+    if pair.log:
+        write_text(log_of(store, pair), pair.log)
     store.put(f"results/{pair.key}", data)
+
+
+def log_of(store: Store, pair: PairResult) -> Path:
+    return store.path(f"logs/{pair.key}", ".log")
 
 
 def load_pair_result(store: Store, name: str, key: str) -> PairResult | None:
@@ -157,6 +166,7 @@ def load_pair_result(store: Store, name: str, key: str) -> PairResult | None:
         choices=data.get("choices", {}),
         fallback=data["fallback"],
         stages=tuple(StageResult(s["name"], s["seconds"], points(s["points"])) for s in data["stages"]),
+        events=events_from_json(data.get("events", ())),
         given=points(data["given"]),
         mapped=points(data["points"]),
         names=tuple(data["names"] or ()) or None,
@@ -169,6 +179,10 @@ def load_pair_result(store: Store, name: str, key: str) -> PairResult | None:
         target=target,
         transform=None if data["transform"] is None else Transform.from_json(data["transform"]),
     )
+
+
+def events_from_json(rows: Iterable[Row]) -> tuple[Event, ...]:
+    return tuple(Event(row["stage"], row["text"], row["is_call"], tuple(row["replaced"])) for row in rows)
 
 
 def _listed(points: Array | None) -> list[list[float]] | None:

@@ -1,0 +1,77 @@
+"""What `show` adds for a pair: the values that each call of elastix got."""
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..cohort.ignored import warn_of_pairs
+from ..cohort.starts import with_start
+from ..datasets.loading import make_scene
+from ..formats import replay
+from ..formats.elastix_files import read_parameter_file, words
+from ..methods.history import History
+from ..pipeline import register_pair
+from ..results import Event
+from ..spec import Spec
+from ..spec.files import read_map
+from .conversion import as_given
+from .specs import Values
+
+
+def add_pair(shown: dict[str, Any], spec: Spec, source: Path, target: Path) -> None:
+    given = {"source": as_given(source, "source", "source", spec.dataset)}
+    given["target"] = as_given(target, "target", "target", spec.dataset)
+    scene = with_start(make_scene(given), spec)
+    with tempfile.TemporaryDirectory() as folder:
+        result = register_pair(spec, scene, history=History(Path(folder)))
+        calls = [event for event in result.events if event.is_call]
+        folders = [Path(folder, replay.call_name(at, call.stage)) for at, call in enumerate(calls, 1)]
+        for group in ("stages", "fallback"):
+            listed = zip(shown[group], getattr(spec, group), strict=True)
+            shown[group] = [
+                entry for entry, stage in listed if stage.suits(scene.source.grid.dim, series=False)
+            ]
+            for entry in shown[group]:
+                label = entry["name"] if group == "stages" else f"fallback-{entry['name']}"
+                _add_calls(entry, [(c, f) for c, f in zip(calls, folders, strict=True) if c.stage == label])
+    warn_of_pairs(spec, [result])
+    shown["steps"] = [
+        {"stage": event.stage, "text": event.text, "call": event.is_call} for event in result.events
+    ]
+    shown |= {"status": result.status, "message": result.message}
+
+
+def _add_calls(entry: dict[str, Any], calls: Sequence[tuple[Event, Path]]) -> None:
+    """Add each call's values. The stage's own become those of its calls, as a list where they differ."""
+    entry["calls"] = [
+        {"text": call.text, "parameters": _given_to(entry, call, folder)} for call, folder in calls
+    ]
+    if calls:
+        merged = {}
+        for key in dict.fromkeys(key for call in entry["calls"] for key in call["parameters"]):
+            each = [call["parameters"].get(key, {"value": None}) for call in entry["calls"]]
+            values, origins = (
+                [e["value"] for e in each],
+                dict.fromkeys(e["origin"] for e in each if "origin" in e),
+            )
+            same = values.count(values[0]) == len(values)
+            merged[key] = each[-1] | {"value": values[0] if same else values, "origin": ", ".join(origins)}
+            merged[key] |= {} if same else {"by_call": True}
+        entry["parameters"] = merged
+
+
+def _given_to(entry: dict[str, Any], call: Event, folder: Path) -> Values:
+    found: Values = {}
+    unread = replay.unread_keys(replay.read_log(folder))
+    adapted = any(key.startswith("adapt.") for key in entry["options"])
+    for key, value in read_map(read_parameter_file(folder / "parameters.txt"), folder, str(folder)).items():
+        planned = entry["parameters"].get(key, {"value": None, "origin": ""})
+        if set(words(value)) <= set(words(planned["value"])):
+            origin = planned["origin"]
+        else:
+            fitted = adapted and key not in call.replaced and not key.endswith(("Dimension", "Interpolator"))
+            origin = "adapt" if fitted else "pipeline"
+            origin += f", from {planned['origin']}" * (planned["origin"] not in ("", "adapt", "pipeline"))
+        found[key] = {"value": value, "origin": origin} | ({"unread": True} if key in unread else {})
+    return found

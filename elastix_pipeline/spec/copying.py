@@ -1,0 +1,76 @@
+"""A spec and all that it names, as files to edit."""
+
+import json
+import os
+from pathlib import Path
+
+from ..errors import InputError
+from ..formats.documents import text_values
+from ..formats.files import write_text
+from ..formats.text import read_parsed
+from .files import Chain, Folder, locate, read_mapping, resolved
+from .load import load_spec
+from .model import DATASET_PATHS
+
+
+def copy_spec(reference: str, folder: Path) -> list[Path]:
+    """Write `folder`/spec.yaml, with its maps and any spec that it extends beside it. Comments are kept."""
+    load_spec(reference)
+    path, chain = locate(reference, "experiments", Path.cwd()), Chain()
+    while (own := read_mapping(path)).keys() == {"extends"}:  # only another name for a spec
+        chain = (*chain, path)
+        path = locate(own["extends"], "experiments", path.parent, chain)
+    copies = _Copies(folder)
+    copies.add(path, "experiments", chain, "spec.yaml")
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: it is a file. Give a folder for the copy.")
+    for copy in copies.texts:
+        if os.path.lexists(copy):
+            raise InputError(f"{copy}: it exists, and would be overwritten. Choose a new folder.")
+    for copy, text in copies.texts.items():
+        write_text(copy, text)
+    return list(copies.texts)
+
+
+class _Copies:
+    def __init__(self, folder: Path) -> None:
+        self.texts: dict[Path, str] = {}
+        self._folder, self._places = folder, dict[Path, Path]()
+
+    def add(self, path: Path, kind: Folder, chain: Chain, name: str | None = None) -> Path:
+        """Plan a file's copy, in which each name of another file leads to that one's copy."""
+        if path not in self._places:
+            place = self._places[path] = self._free_place(name or path.name)
+            self.texts[place] = text = read_parsed(path, str)
+            for keys, value, span in reversed(
+                text_values(text) if path.suffix.lower() not in (".txt", ".toml") else []
+            ):
+                if new := self._reference(keys, value, kind, (*chain, path)):
+                    text = text[: span.start] + new + text[span.stop :]
+            self.texts[place] = text
+        return self._places[path]
+
+    def _reference(self, keys: tuple[str, ...], value: str, kind: Folder, chain: Chain) -> str | None:
+        path, last = chain[-1], keys[-1]
+        if last == "extends" and len(keys) == 1:
+            named = self.add(locate(value, kind, path.parent, chain), kind, chain)
+        elif last == "elastix" or keys[-2:] == ("elastix", "extends"):
+            named = self.add(locate(value, "parameter_maps", path.parent), "parameter_maps", ())
+        elif (
+            (keys[0] == "dataset" and last in DATASET_PATHS)
+            or last == "initial"
+            or keys[-2:] == ("initial", "path")
+        ):
+            return json.dumps(str(resolved(value, path.parent)), ensure_ascii=False)
+        else:
+            return None
+        relative = Path(os.path.relpath(named, self._places[path].parent)).as_posix()
+        plain = relative.replace("-", "").replace(".", "").replace("_", "").isalnum()
+        return f"./{relative}" if plain else json.dumps(f"./{relative}", ensure_ascii=False)
+
+    def _free_place(self, name: str) -> Path:
+        """A stage is named after its map's file, so a second file of one name goes into a subfolder."""
+        folder = self._folder
+        while folder / name in self.texts:
+            folder /= "more"
+        return folder / name

@@ -1,0 +1,154 @@
+"""Settings that cannot act, each told with its key, its origin and the remedy."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from pydantic import BaseModel
+
+from ..formats.origins import Origin
+from .files import is_bundled
+from .model import Spec
+from .parameters import FIXED_VALUES, is_bspline, key_against_levels, replay_only_keys, uneven_lists
+from .stages import AnyStage, Elastix, Initial, Landmarks, Steps, Template
+
+_GRID_KEYS = ("FinalGridSpacingInPhysicalUnits", "FinalGridSpacingInVoxels")
+
+
+@dataclass(frozen=True)
+class Ignored:
+    path: str
+    """The setting's dotted path, such as ``stages.2.adapt.step``."""
+    why: str
+    """What becomes of it and the remedy, in words that follow the key."""
+    this_run: bool = False
+    """Whether it may act in another run. A file can serve many runs, so only `--set` is then told."""
+
+
+def messages(spec: Spec, found: Iterable[Ignored]) -> list[str]:
+    """One line for each file and reason."""
+    grouped: dict[tuple[Origin, str], dict[str, Origin]] = defaultdict(dict)
+    for each in found:
+        origin = spec.origins.get(each.path)
+        if origin and not (each.this_run and origin.file):
+            grouped[replace(origin, line=None), each.why].setdefault(_key_name(spec, each.path), origin)
+    return [
+        f"{next(iter(keys.values())) if len(keys) == 1 else file}: {', '.join(keys)}: {why}"
+        for (file, why), keys in grouped.items()
+    ]
+
+
+def _key_name(spec: Spec, path: str) -> str:
+    """A map's key by itself, and any other as `--set` takes it."""
+    group, *rest = path.split(".")
+    if group not in ("stages", "fallback") or not rest:
+        return path
+    return (
+        rest[2]
+        if rest[1:2] == ["elastix"]
+        else ".".join((group, getattr(spec, group)[int(rest[0])].name, *rest[1:]))
+    )
+
+
+def changed(options: BaseModel, prefix: str, names: Iterable[str] | None = None) -> list[str]:
+    """The paths of those of the options that are not at their default."""
+    fields = type(options).model_fields
+    return [
+        prefix + name
+        for name in (fields if names is None else names)
+        if getattr(options, name) != fields[name].default
+    ]
+
+
+def in_spec(spec: Spec) -> Iterator[Ignored]:
+    """What the spec alone shows."""
+    for path, stage in spec.all_stages():
+        yield from _in_stage(spec, stage, path)
+    yield from _in_check(spec)
+    yield from _in_fusion(spec)
+    maps = [stage for _, stage in spec.all_stages() if isinstance(stage, Elastix)]
+    drawn = any(isinstance(stage, Template) and stage.mend != "none" for _, stage in spec.all_stages())
+    if not drawn and all("RandomSeed" in stage.parameters for stage in maps):
+        why = "no stage draws on it, as a map's own RandomSeed goes first. Leave it out."
+        yield from (Ignored(path, why) for path in changed(spec, "", ["seed"]))
+    if not maps:
+        why = "only elastix stages use it, and there are none. Leave it out, and use --jobs."
+        yield from (Ignored(path, why) for path in changed(spec, "", ["threads"]))
+
+
+def _in_stage(spec: Spec, stage: AnyStage, path: str) -> Iterator[Ignored]:
+    if isinstance(stage, Elastix):
+        yield from _in_map(spec, stage, f"{path}.elastix.")
+        yield from _in_adapt(spec, stage, path)
+    elif isinstance(stage, Initial | Landmarks | Steps) and stage.preprocess:
+        yield Ignored(f"{path}.preprocess", "this stage does not look at the images. Leave it out.")
+    elif isinstance(stage, Template) and stage.mend == "none":
+        for key in changed(stage, f"{path}.template.", ["samples", "tolerance"]):
+            yield Ignored(key, "it does nothing under 'mend: none'. Set mend, or leave it out.")
+
+
+def _in_map(spec: Spec, stage: Elastix, prefix: str) -> Iterator[Ignored]:
+    parameters = stage.parameters
+    for key, (value, reason) in FIXED_VALUES.items():
+        if parameters.get(key, value) != value:
+            yield Ignored(prefix + key, f"replaced by {str(value).lower()}, as {reason}. Leave it out.")
+    if "replay" not in (spec.write or ()):
+        for key in replay_only_keys(parameters):
+            yield Ignored(
+                prefix + key,
+                "elastix writes files of its own only under --write replay. Add that, or leave this out; "
+                "images come from --write warped and from apply.",
+            )
+    if parameters.get("DefaultPixelValue", spec.fill) != spec.fill:
+        why = "only the last one among the spec's stages fills the images. Put the value there."
+        yield Ignored(prefix + "DefaultPixelValue", why)
+    for key, why in () if stage.adapt else uneven_lists(parameters):
+        yield Ignored(prefix + key, why)
+
+
+def _in_adapt(spec: Spec, stage: Elastix, path: str) -> Iterator[Ignored]:
+    if not (adapt := stage.adapt):
+        return
+    parameters, prefix = stage.parameters, f"{path}.adapt."
+    if adapt.by_level and (key := key_against_levels(parameters)):
+        where = spec.origins.get(f"{path}.elastix.{key}")
+        why = f"the stage runs in one call, as its {key} ({where}) needs that. "
+        why += f"Set by_level to false, or change {key}."
+        yield Ignored(prefix + "by_level", why)
+    grids = ["grid_2d", "grid_3d", "closest"]
+    if not is_bspline(parameters):
+        for key in changed(adapt, prefix, grids):
+            yield Ignored(key, "only a B-spline has a grid. Leave it out.")
+    if stage.dimension:
+        for key in changed(adapt, prefix, [f"grid_{5 - stage.dimension}d"]):
+            yield Ignored(
+                key, f"the stage runs only in {stage.dimension}D. Set grid_{stage.dimension}d instead."
+            )
+    replaced = {"MaximumStepLength": ["step"], "NumberOfResolutions": ["coarsest"]} | dict.fromkeys(
+        _GRID_KEYS, grids
+    )
+    for key in replaced.keys() & parameters.keys():
+        cause = spec.origins.get(f"{path}.elastix.{key}")
+        for own in changed(adapt, prefix, replaced[key]):
+            # To override a bundled value is no mistake.
+            if is_bundled(cause) or not is_bundled(spec.origins.get(own)):
+                yield Ignored(own, f"the map's {key} ({cause}) goes first. Remove one of them.")
+
+
+def _in_check(spec: Spec) -> Iterator[Ignored]:
+    check = spec.check
+    if not check.enabled:
+        for_radii = ("across", "max_radius") if check.uncertainty else ()
+        limits = type(check).model_fields.keys() - {"enabled", "uncertainty", *for_radii}
+        for path in changed(check, "check.", sorted(limits)):
+            yield Ignored(path, "the check is off. Set check.enabled to true.", this_run=True)
+    elif not check.uncertainty:
+        yield Ignored("check.max_radius", "there are no radii. Add --uncertainty.", this_run=True)
+
+
+def _in_fusion(spec: Spec) -> Iterator[Ignored]:
+    method = spec.fusion.method
+    unused = ["patch_sigma", "search_radius", "smoothing", "locality", "unwarped"] * (method != "patch")
+    for path in changed(spec.fusion, "fusion.", unused + ["sharpness"] * (method == "majority")):
+        if not is_bundled(spec.origins.get(path)):
+            yield Ignored(path, f"the method '{method}' does not use it. Set fusion.method to patch.")

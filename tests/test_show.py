@@ -1,0 +1,81 @@
+"""`show` and `copy`."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT
+
+from elastix_pipeline.spec import load_spec
+
+
+def test_each_value_is_shown_with_its_origin(cli):
+    Path("m.toml").write_text(
+        'Transform = "EulerTransform"\nMetric = "AdvancedMeanSquares"\nOptimizer = "Powell"'
+    )
+    Path("mine.yaml").write_text(
+        "extends: q2\nseed: 7\nstages:\n  euler: {elastix: m.toml, adapt: {}}\n"
+        "  bspline:\n    with: {SP_A: 5, SP_alpha: 1}"
+    )
+    shown = json.loads(cli("show", "mine.yaml", "--set", "stages.bspline.SP_A=6", "--json"))
+    search, euler, _, bspline = shown["stages"]
+    assert bspline["parameters"]["SP_A"] == {"value": 6, "origin": "--set"}
+    assert bspline["parameters"]["SP_alpha"] == {"value": 1, "origin": "with (mine.yaml:6)"}
+    assert bspline["parameters"]["RandomSeed"] == {"value": 7, "origin": "mine.yaml:2"}
+    assert euler["parameters"]["Metric"]["origin"] == "m.toml:2"
+    assert euler["parameters"]["MaximumStepLength"]["origin"] == "adapt"
+    assert search["options"]["candidates"] == {"value": 3, "origin": "default"}
+    for key, entry in (bspline["parameters"] | search["options"]).items():
+        if entry["origin"].startswith(str(ROOT)):
+            file, line = entry["origin"].rsplit(":", 1)
+            assert f"{key}:" in Path(file).read_text().splitlines()[int(line) - 1]
+    assert bspline["parameters"]["Optimizer"]["origin"].startswith(str(ROOT / "parameter_maps/base.yaml"))
+
+
+def test_show_loads_no_elastix():
+    script = "import sys\nfrom elastix_pipeline.api.specs import show\nshow('q3', None, {})\n"
+    script += "sys.exit('itk' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_a_pair_is_shown_level_by_level(cli, brain_slice):
+    np.save("a.npy", brain_slice[0])
+    np.save("b.npy", np.roll(brain_slice[0], 3, 0))
+    shown = json.loads(cli("show", "deformable", "a.npy", "b.npy", "--json"))
+    warp = shown["stages"][-1]
+    grids = [call["parameters"]["FinalGridSpacingInPhysicalUnits"] for call in warp["calls"]]
+    assert warp["name"] == "bspline-2d" and {grid["origin"] for grid in grids} == {"adapt"}
+    assert len(grids) > 2 and grids[0]["value"][0] == pytest.approx(2 * grids[1]["value"][0])
+    assert "bspline-2d.yaml" in warp["parameters"]["MaximumNumberOfIterations"]["origin"]
+    assert "Add the target" in cli("show", "rigid", "a.npy", status=2)
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "experiments").iterdir()))
+def test_a_copy_is_the_same_spec_and_stands_alone(cli, name):
+    cli("copy", name, "my maps")
+    copied = load_spec("my maps/spec.yaml")
+    assert copied == load_spec(name)
+    assert {origin.file.parent.name for origin in copied.origins.values()} == {"my maps"}
+    assert all(path.read_text("utf-8").startswith("# ") for path in Path("my maps").iterdir())
+    assert "would be overwritten" in cli("copy", name, "my maps", status=2)
+
+
+def test_a_user_s_spec_is_copied_with_all_that_it_names(cli):
+    Path("parameter_maps").mkdir()
+    Path("parameter_maps/bspline.yaml").write_text("extends: bspline\nSP_A: 3")
+    Path("my map.txt").write_text(
+        '(Transform "EulerTransform")\n(Metric "AdvancedMeanSquares")\n(Optimizer "Powell")'
+    )
+    Path("mine.yaml").write_text(
+        "extends: 'q2'  # näive\ndataset: {path: scans}\nstages:\n  euler: {elastix: &m my map.txt}\n"
+        "  affine: {elastix: {extends: affine, SP_A: 2}}\nfallback: [elastix: *m]",
+        "utf-8",
+    )
+    cli("copy", "mine.yaml", "there")
+    before = load_spec("mine.yaml")
+    for path in ("my map.txt", "parameter_maps/bspline.yaml"):
+        Path(path).unlink()
+    assert load_spec("there/spec.yaml") == before
