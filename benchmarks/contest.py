@@ -9,10 +9,10 @@ import elastix_pipeline as ep
 from elastix_pipeline.datasets.loading import load_pair
 from elastix_pipeline.datasets.model import Dataset
 from elastix_pipeline.datasets.opening import open_dataset
-from elastix_pipeline.evaluation.errors import score_files
-from elastix_pipeline.formats.contest import read_keypoints
-from elastix_pipeline.formats.files import existing
-from elastix_pipeline.methods import elastix
+from elastix_pipeline.io.contest import read_keypoints
+from elastix_pipeline.io.files import existing
+from elastix_pipeline.metrics.distances import score_files
+from elastix_pipeline.registration.elastix import library
 from elastix_pipeline.spec.model import DatasetOptions
 
 from .peers import PEERS, Recipe, last_line
@@ -27,18 +27,18 @@ def task_of(dataset: Dataset) -> Recipe:
 def measure(method: str, data: Path, recipe: Recipe, every: int) -> dict[str, Any]:
     """The method's errors, and its CPU time without its imports."""
     solve, run = PEERS[method](recipe) if method in PEERS else None, ep.run
-    elastix.load()
+    library.load()
     with tempfile.TemporaryDirectory() as links, tempfile.TemporaryDirectory() as out:
         dataset = _thinned(open_dataset(data, DatasetOptions()), every, Path(links))
         began, found, suspect = sum(os.times()[:4]), Path(out, "keypoints_target.json"), None
         if solve:
             moved, failures = {}, {}
-            for scene, _ in map(load_pair, dataset.pairs):
-                assert scene.keypoints is not None
+            for images, _ in map(load_pair, dataset.pairs):
+                assert images.keypoints is not None
                 try:
-                    moved[scene.id] = solve(scene.source, scene.target)(scene.keypoints)
+                    moved[images.id] = solve(images.source, images.target)(images.keypoints)
                 except RuntimeError as error:
-                    moved[scene.id], failures[scene.id] = scene.keypoints, last_line(error)
+                    moved[images.id], failures[images.id] = images.keypoints, last_line(error)
             assert dataset.keypoints
             found.write_text(dataset.keypoints.text_with(moved))
         else:

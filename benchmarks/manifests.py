@@ -12,11 +12,11 @@ import elastix_pipeline as ep
 from elastix_pipeline.datasets.loading import load_pair, load_truth
 from elastix_pipeline.datasets.model import Dataset, Pair
 from elastix_pipeline.datasets.opening import open_dataset
-from elastix_pipeline.evaluation.overlap import overlaps
 from elastix_pipeline.geometry import Grid, Image, Points, Transform
-from elastix_pipeline.methods import elastix
-from elastix_pipeline.methods.scene import Scene
+from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.metrics.overlap import overlaps
 from elastix_pipeline.pipeline import register_pair
+from elastix_pipeline.registration.elastix import library
 from elastix_pipeline.spec import load_spec
 from elastix_pipeline.spec.model import DatasetOptions
 
@@ -34,18 +34,18 @@ def measure(method: str, data: Path, recipe: Recipe, every: int) -> dict[str, An
         raise ep.InputError(f"{data}: it has no answers. Add truth, or source_labels and target_labels.")
     statuses: list[str] = []
     solve = PEERS[method](recipe) if method in PEERS else functools.partial(_ours, method, statuses)
-    elastix.load()
+    library.load()
     rows: list[dict[str, Any]] = []
     for pair in pairs:
-        scene, points = load_pair(pair)
+        images, points = load_pair(pair)
         began, failure = time.process_time(), {}
         try:
-            mapping = solve(scene.source, scene.target)
+            mapping = solve(images.source, images.target)
         except (RuntimeError, ep.RegistrationError) as error:
             mapping, failure = Transform(), {"failure": last_line(error)}
         seconds = time.process_time() - began
         rows.append(
-            {"id": pair.id, "seconds": seconds, **_scores(mapping, dataset, pair, scene, points)} | failure
+            {"id": pair.id, "seconds": seconds, **_scores(mapping, dataset, pair, images, points)} | failure
         )
     columns = {
         key: [row[key] for row in rows if key in row]
@@ -65,7 +65,7 @@ def measure(method: str, data: Path, recipe: Recipe, every: int) -> dict[str, An
 def _ours(spec: str, statuses: list[str], source: Image, target: Image) -> Mapping:
     if spec == BEFORE:
         return Transform()
-    result = register_pair(load_spec(spec), Scene(source, target))
+    result = register_pair(load_spec(spec), ImagePair(source, target))
     statuses.append(result.status)
     if not result.transform:
         raise ep.RegistrationError(result.message)
@@ -73,16 +73,16 @@ def _ours(spec: str, statuses: list[str], source: Image, target: Image) -> Mappi
 
 
 def _scores(
-    mapping: Mapping, dataset: Dataset, pair: Pair, scene: Scene, points: Points | None
+    mapping: Mapping, dataset: Dataset, pair: Pair, images: ImagePair, points: Points | None
 ) -> dict[str, float]:
-    lattice = _lattice(scene.source.grid)
+    lattice = _lattice(images.source.grid)
     landed = mapping(lattice.points())
     slopes = np.gradient(landed.reshape(*lattice.shape, -1), axis=tuple(range(lattice.dim)))[::-1]
     turned = np.linalg.det(np.stack(list(slopes), axis=-1)) * np.linalg.det(lattice.matrix)
     scores = {"folded": float(np.mean(turned <= 0))}
     if points and pair.id in dataset.truth:
-        rows, truth = load_truth(points, dataset.truth[pair.id], scene.target.grid, pair.space)
-        found = mapping(points.world(scene.source.grid))[rows]
+        rows, truth = load_truth(points, dataset.truth[pair.id], images.target.grid, pair.space)
+        found = mapping(points.world(images.source.grid))[rows]
         scores["mean_error"] = float(np.linalg.norm(found - truth, axis=1).mean())
     if pair.id in dataset.labels:
         ours, theirs = (file.read(labels=True) for file in dataset.labels[pair.id])

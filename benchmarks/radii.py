@@ -21,13 +21,14 @@ from scipy.stats import spearmanr
 from elastix_pipeline.datasets.loading import load_pair, load_truth
 from elastix_pipeline.datasets.model import Dataset, Pair
 from elastix_pipeline.datasets.opening import open_dataset
-from elastix_pipeline.evaluation.clues import Clues
-from elastix_pipeline.evaluation.uncertainty import LAWS, Law, gather, lattice_of
-from elastix_pipeline.formats.files import safe_name
 from elastix_pipeline.geometry import Array, Image
-from elastix_pipeline.methods.aperture import within_apertures
-from elastix_pipeline.methods.history import History
-from elastix_pipeline.pipeline import further_attempts, register_pair
+from elastix_pipeline.imaging.aperture import within_apertures
+from elastix_pipeline.io.files import safe_name
+from elastix_pipeline.pipeline import register_pair
+from elastix_pipeline.quality.error_model import MODELS, ErrorModel, gather, lattice_of
+from elastix_pipeline.quality.features import Features
+from elastix_pipeline.quality.radii import repeat_registrations
+from elastix_pipeline.registration.history import History
 from elastix_pipeline.spec import Spec, load_spec
 
 
@@ -36,58 +37,60 @@ class Kind:
     """The points of one dataset under one spec."""
 
     name: str
-    clues: dict[str, Clues]
+    features: dict[str, Features]
     errors: Array
     voxels: Array
     allowance: float
 
-    def radii(self, laws: dict[str, Law]) -> Array:
-        return np.max([laws[law](found) for law, found in self.clues.items()], axis=0) * self.voxels
+    def radii(self, models: dict[str, ErrorModel]) -> Array:
+        return np.max([models[model](found) for model, found in self.features.items()], axis=0) * self.voxels
 
-    def needed(self, laws: dict[str, Law]) -> Array:
+    def needed(self, models: dict[str, ErrorModel]) -> Array:
         """By what factor each radius would have to grow, to just hold its point."""
-        return np.maximum(self.errors - self.allowance, 0) / self.radii(laws)
+        return np.maximum(self.errors - self.allowance, 0) / self.radii(models)
 
 
 def collect(spec_name: str, data: Path) -> Kind:
     spec = load_spec(spec_name)
     dataset = open_dataset(data, spec.dataset)
     with ProcessPoolExecutor() as pool:
-        clues, errors, voxels = zip(*pool.map(partial(_pair, spec, dataset), dataset.pairs), strict=True)
+        features, errors, voxels = zip(*pool.map(partial(_pair, spec, dataset), dataset.pairs), strict=True)
     joined = {
-        law: {name: np.concatenate([each[law][name] for each in clues]) for name in names}
-        for law, names in clues[0].items()
+        model: {name: np.concatenate([each[model][name] for each in features]) for name in names}
+        for model, names in features[0].items()
     }
     real, flat = dataset.format == "manifest", load_pair(dataset.pairs[0])[0].source.grid.dim == 2
     name = f"{data.parent.name if real else data.name}, {spec_name}"
     return Kind(name, joined, np.concatenate(errors), np.concatenate(voxels), (3 if flat else 1) * real)
 
 
-def _pair(spec: Spec, dataset: Dataset, pair: Pair) -> tuple[dict[str, Clues], Array, Array]:
-    scene, points = load_pair(pair)
-    result = register_pair(spec, scene)
+def _pair(spec: Spec, dataset: Dataset, pair: Pair) -> tuple[dict[str, Features], Array, Array]:
+    images, points = load_pair(pair)
+    result = register_pair(spec, images)
     assert points and result.mapped is not None and result.given is not None
-    rows, truth = load_truth(points, dataset.truth[pair.id], scene.target.grid, pair.space)
-    scene = within_apertures(scene)[0] if spec.apertures else scene
-    voxel, lattice, given = scene.working_voxel(), lattice_of(scene.source.grid), result.given[rows]
+    rows, truth = load_truth(points, dataset.truth[pair.id], images.target.grid, pair.space)
+    images = within_apertures(images)[0] if spec.apertures else images
+    voxel, lattice, given = images.working_voxel(), lattice_of(images.source.grid), result.given[rows]
     at_points = {
-        law: {
+        model: {
             name: Image(values.reshape(lattice.shape), lattice).sample(given, fill=None)
             for name, values in found.items()
         }
-        for law, found in gather(scene, further_attempts(spec, scene, result, History()), voxel).items()
+        for model, found in gather(
+            images, repeat_registrations(spec, images, result, History()), voxel
+        ).items()
     }
     return at_points, np.linalg.norm(result.mapped[rows] - truth, axis=1), np.full(len(rows), voxel)
 
 
-def fit(kinds: list[Kind]) -> dict[str, Law]:
+def fit(kinds: list[Kind]) -> dict[str, ErrorModel]:
     """An affine's law is fitted where the motion is exactly that; a warp's on every kind that uses it."""
-    affine = [kind for kind in kinds if list(kind.clues) == ["affine"] and not kind.allowance]
-    warp = [kind for kind in kinds if "warp" in kind.clues]
+    affine = [kind for kind in kinds if list(kind.features) == ["affine"] and not kind.allowance]
+    warp = [kind for kind in kinds if "warp" in kind.features]
     return {"warp": _fitted("warp", warp), "affine": _fitted("affine", affine)}
 
 
-def _fitted(law: str, kinds: list[Kind]) -> Law:
+def _fitted(model: str, kinds: list[Kind]) -> ErrorModel:
     """Fitted on logarithms, with each kind counting alike.
 
     It should give every kind's 90th percentile, and rank the points of each kind whose answers are exact.
@@ -97,21 +100,25 @@ def _fitted(law: str, kinds: list[Kind]) -> Law:
     def loss(values: Array) -> float:
         total = 0.0
         for kind in kinds:
-            logs = np.log(Law(np.exp(values[0]), dict(zip(names, values[1:], strict=True)))(kind.clues[law]))
+            logs = np.log(
+                ErrorModel(np.exp(values[0]), dict(zip(names, values[1:], strict=True)))(kind.features[model])
+            )
             gaps = np.log(np.maximum(kind.errors - kind.allowance, 0) / kind.voxels + 0.02) - logs
             total += np.mean(np.maximum(0.9 * gaps, -0.1 * gaps))
             if not kind.allowance:
                 total -= 2 * np.corrcoef(logs, np.log(kind.errors + 0.01))[0, 1]
         return total
 
-    names = list(LAWS[law].powers)
+    names = list(MODELS[model].powers)
     bounds = [(-5, 5)] + [(0.27, 1)] * len(
         names
     )  # a clue that these pairs hardly need may be another's only one
     best = minimize(loss, np.full(1 + len(names), 0.3), method="Powell", bounds=bounds).x
-    unit = Law(1, dict(zip(names, best[1:].round(2).tolist(), strict=True)))
-    hardest = max(np.quantile((k.errors - k.allowance) / k.voxels / unit(k.clues[law]), 0.84) for k in kinds)
-    return Law(round(float(max(np.exp(best[0]), hardest)), 2), unit.powers)
+    unit = ErrorModel(1, dict(zip(names, best[1:].round(2).tolist(), strict=True)))
+    hardest = max(
+        np.quantile((k.errors - k.allowance) / k.voxels / unit(k.features[model]), 0.84) for k in kinds
+    )
+    return ErrorModel(round(float(max(np.exp(best[0]), hardest)), 2), unit.powers)
 
 
 def plot(kinds: list[Kind], path: Path) -> None:
@@ -120,10 +127,10 @@ def plot(kinds: list[Kind], path: Path) -> None:
 
     figure, axes = pyplot.subplots(figsize=(6.4, 4.4), layout="constrained")
     promised = np.linspace(0.5, 0.98, 25)
-    exact = np.concatenate([kind.needed(LAWS) for kind in kinds if not kind.allowance])
+    exact = np.concatenate([kind.needed(MODELS) for kind in kinds if not kind.allowance])
     scales = np.quantile(exact, promised) / np.quantile(exact, 0.9)
     for kind in kinds:
-        observed = (kind.needed(LAWS)[:, None] <= scales).mean(axis=0)
+        observed = (kind.needed(MODELS)[:, None] <= scales).mean(axis=0)
         axes.plot(100 * promised, 100 * observed, "-" if kind.allowance else "--", label=kind.name)
     axes.plot([50, 100], [50, 100], ":", color="grey")
     axes.axvline(90, color="grey", linewidth=0.5)
@@ -140,14 +147,14 @@ def main(out: str, *sources: str) -> None:
         if not (kept := Path(out, safe_name(source))).exists():
             kept.write_bytes(pickle.dumps(collect(spec, Path(data))))
         kinds.append(pickle.loads(kept.read_bytes()))
-    print(*(f"{name}: {law}" for name, law in fit(kinds).items()), sep="\n")
+    print(*(f"{name}: {model}" for name, model in fit(kinds).items()), sep="\n")
     print("| Kind | Points | Within | Left out | Radius over error | Rank correlation |")
     for kind in kinds:
         radii, apart = (
-            kind.radii(LAWS),
+            kind.radii(MODELS),
             fit([other for other in kinds if other.name.split(",")[0] != kind.name.split(",")[0]]),
         )
-        held = (f"{np.mean(kind.needed(laws) <= 1):.0%}" for laws in (LAWS, apart))
+        held = (f"{np.mean(kind.needed(models) <= 1):.0%}" for models in (MODELS, apart))
         figures = (
             f"{np.median(radii) / np.median(kind.errors):.1f}",
             f"{spearmanr(radii, kind.errors)[0]:.2f}",

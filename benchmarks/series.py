@@ -21,9 +21,9 @@ from scipy.spatial.transform import Rotation  # noqa: E402
 
 import elastix_pipeline as ep  # noqa: E402
 from elastix_pipeline.datasets.model import ImageFile  # noqa: E402
-from elastix_pipeline.formats.image_writing import write_stack  # noqa: E402
 from elastix_pipeline.geometry import Affine, Array, Grid, Stack  # noqa: E402
-from elastix_pipeline.methods.foreground import subject_points  # noqa: E402
+from elastix_pipeline.imaging.foreground import subject_points  # noqa: E402
+from elastix_pipeline.io.images.writing import write_stack  # noqa: E402
 
 Mapping = Callable[[Array], Array]
 

@@ -9,17 +9,17 @@ from typing import Any, Literal
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from elastix_pipeline.cohort.summary import evaluate
 from elastix_pipeline.datasets.model import Dataset, ImageFile, Pair
 from elastix_pipeline.datasets.opening import open_dataset
-from elastix_pipeline.formats.files import safe_name, write_text
 from elastix_pipeline.geometry import Affine, Transform
+from elastix_pipeline.io.files import safe_name, write_text
+from elastix_pipeline.jobs.summary import evaluate
 from elastix_pipeline.results import PairResult
+from elastix_pipeline.runner.storage.entries import Store
+from elastix_pipeline.runner.storage.records import load_pair_result
+from elastix_pipeline.runner.workers import LocalWorkers
 from elastix_pipeline.spec import load_spec
 from elastix_pipeline.spec.model import DatasetOptions
-from elastix_pipeline.storage.entries import Store
-from elastix_pipeline.storage.records import load_pair_result
-from elastix_pipeline.workers import LocalWorkers
 
 _WARPS, _LINEAR = ("bspline-2d", "bspline-3d"), ("search", "rigid", "affine")
 _NO_STAGE = {"stages": [{"landmarks": {"optional": True}}]}

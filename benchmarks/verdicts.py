@@ -16,10 +16,10 @@ import numpy as np
 
 from elastix_pipeline.datasets.loading import load_pair
 from elastix_pipeline.datasets.model import ImageFile, Pair
-from elastix_pipeline.evaluation.check import Measures, doubts, measure
 from elastix_pipeline.geometry import Array
-from elastix_pipeline.methods.aperture import within_apertures
-from elastix_pipeline.methods.scene import Scene
+from elastix_pipeline.imaging.aperture import within_apertures
+from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.quality.check import Measures, failed_checks, measure
 from elastix_pipeline.spec import load_spec
 
 from .trials import Trial, trials
@@ -33,7 +33,7 @@ _CHOICES = {
 
 
 @functools.lru_cache(maxsize=1)
-def _scene(*images: tuple[str, ImageFile]) -> Scene:
+def _scene(*images: tuple[str, ImageFile]) -> ImagePair:
     return within_apertures(load_pair(Pair("", dict(images)))[0])[0]
 
 
@@ -56,7 +56,7 @@ def main(real: str, out: str) -> None:
         dict(zip(_CHOICES, values, strict=True)) for values in itertools.product(*_CHOICES.values())
     ]
     limits = [_BUNDLED.model_copy(update=each) for each in (*candidates, {})]
-    *rows, bundled = (np.array([bool(doubts(m, each)) for m in measures]) for each in limits)
+    *rows, bundled = (np.array([bool(failed_checks(m, each)) for m in measures]) for each in limits)
     flags, kinds = np.array(rows), np.array([trial.kind for trial in judged])
     wrong, apart = np.array([trial.truth == "wrong" for trial in judged]), np.zeros(len(judged), bool)
     for kind in set(kinds):

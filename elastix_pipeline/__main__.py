@@ -1,6 +1,6 @@
 """``python -m elastix_pipeline``."""
 
-from .cli import main
+from elastix_pipeline.cli import main
 
 if __name__ == "__main__":
     main()

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
-from .geometry import Array, Grid, Image, Points, Space, Transform
-from .geometry.points import Ruler
-from .geometry.views import View
-from .spec import Spec
+from elastix_pipeline.geometry import Array, Grid, Image, Points, Space, Transform
+from elastix_pipeline.geometry.points import Ruler
+from elastix_pipeline.imaging.planes import Plane
+from elastix_pipeline.spec import Spec
 
 Status = Literal["ok", "suspect", "failed"]
 
@@ -135,10 +135,10 @@ class Motion:
 
 
 @dataclass(frozen=True)
-class MeanView:
+class MeanPlane:
     """One plane of the reference, and the mean there of the targets as they lay and as they were warped."""
 
-    view: View
+    plane: Plane
     reference: Array
     before: Array
     after: Array
@@ -189,7 +189,7 @@ class RunResult:
     # What is written or drawn when the run ends, and not read back.
     files: dict[str, Path] = field(default_factory=dict)
     """By name in the run's folder: the stored file."""
-    means: list[MeanView] = field(default_factory=list)
+    means: list[MeanPlane] = field(default_factory=list)
     motion: list[Motion] = field(default_factory=list)
 
     def scores(self, column: str) -> dict[str, float]:

@@ -11,7 +11,7 @@ from support import central_points, distance, itk_image, points_in, reposed, rot
 
 import elastix_pipeline as ep
 from elastix_pipeline.api.files import register_files
-from elastix_pipeline.methods import elastix
+from elastix_pipeline.registration.elastix import library
 
 
 @pytest.fixture(scope="module", params=[(2, "deformable"), (3, "affine"), (3, "deformable")], ids=str)
@@ -87,7 +87,7 @@ def test_simpleitk_reads_the_exports(registered):
 
 def transformed(points, folder, program):
     last = max(Path(folder).glob("TransformParameters.*"))
-    itk, dim = elastix.load(), points.shape[1]
+    itk, dim = library.load(), points.shape[1]
     np.savetxt("in.txt", points, header=f"point\n{len(points)}", comments="")
     if program == "wheel":
         image = itk.image_from_array(np.zeros((4,) * dim, np.float32))
@@ -114,7 +114,7 @@ def test_transformix_reads_the_exports_from_any_folder(registered, program):
 
 
 def test_an_itk_image_comes_back_as_one(brain_slice):
-    itk = elastix.load()
+    itk = library.load()
     source, target = (itk.image_from_array(voxels) for voxels in brain_slice)
     target.SetOrigin([7, -4])
     found = ep.register(source, target, spec="rigid")

@@ -10,10 +10,10 @@ from support import central_points, distance, moved, rotation, rows, stored_stag
 
 import elastix_pipeline as ep
 from elastix_pipeline.datasets import phantom
-from elastix_pipeline.evaluation.overlap import overlaps
 from elastix_pipeline.geometry import Grid, Image
-from elastix_pipeline.methods.fusion import Carried, fuse
-from elastix_pipeline.methods.preprocess import apply
+from elastix_pipeline.imaging.preprocess import apply
+from elastix_pipeline.jobs.fusion import WarpedAtlas, fuse
+from elastix_pipeline.metrics.overlap import overlaps
 from elastix_pipeline.spec import filters
 from elastix_pipeline.spec.model import Fusion
 
@@ -112,7 +112,7 @@ def test_labels_that_are_off_the_grid_or_missing_are_refused(cli, labelled):
 
 def voted(label_maps, **options):
     look = np.ones(np.shape(label_maps[0]), np.float32)
-    atlases = [Carried(look, np.array(labels)) for labels in label_maps]
+    atlases = [WarpedAtlas(look, np.array(labels)) for labels in label_maps]
     return [result.voxels for result in fuse(image(look), atlases, Fusion(**options))]
 
 

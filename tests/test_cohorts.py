@@ -112,9 +112,9 @@ def test_writing_more_registers_nothing_and_mends_what_was_lost(cli, brain_slice
 
 def test_the_jacobian_of_a_warp_gives_its_known_change_of_volume():
     """Each axis is stretched by a sine, so the determinant is the product of the three slopes."""
-    knots = Grid((30, 30, 30), np.full(3, 2.0), np.full(3, -10.0), np.eye(3))
-    shifts = (2 * np.sin(knots.points() / 8)).T.reshape(3, *knots.shape)
-    warp = Transform((Spline(knots, np.array([ndimage.spline_filter(s) for s in shifts])),))
+    control_points = Grid((30, 30, 30), np.full(3, 2.0), np.full(3, -10.0), np.eye(3))
+    shifts = (2 * np.sin(control_points.points() / 8)).T.reshape(3, *control_points.shape)
+    warp = Transform((Spline(control_points, np.array([ndimage.spline_filter(s) for s in shifts])),))
     grid = Grid((20, 12, 9), np.array([0.7, 1, 1.5]), np.full(3, 12.0), rotation([10, 0, 25]))
     expected = (1 + np.cos(grid.points() / 8) / 4).prod(axis=1)
     assert volume_change(warp, grid).voxels.ravel() == pytest.approx(expected, abs=0.005)
@@ -150,13 +150,13 @@ def test_a_series_is_steadied_and_its_motion_is_told(cli, head, monkeypatch):
     assert found == pytest.approx(3 * shifts, abs=0.2)
     assert angles == pytest.approx(Rotation.from_rotvec(turns, True).as_euler("xyz", True), abs=0.2)
     assert float(motion[0]["displacement"]) == 0 and float(motion[3]["displacement"]) > 2.8
-    steadied = nib.load("out/warped/bold.nii.gz")
+    motion_corrected = nib.load("out/warped/bold.nii.gz")
     assert all(
-        np.array_equal(steadied.header[key], series.header[key])
+        np.array_equal(motion_corrected.header[key], series.header[key])
         for key in ("dim", "pixdim", "descrip", "datatype")
     )
-    assert np.array_equal(steadied.dataobj[..., 2], series.dataobj[..., 2])
-    assert np.std(steadied.dataobj, axis=-1).mean() < 0.4 * np.std(series.dataobj, axis=-1).mean()
+    assert np.array_equal(motion_corrected.dataobj[..., 2], series.dataobj[..., 2])
+    assert np.std(motion_corrected.dataobj, axis=-1).mean() < 0.4 * np.std(series.dataobj, axis=-1).mean()
     assert "Displacement from the frame before (mm)" in Path("out/report.html").read_text("utf-8")
 
 
@@ -178,8 +178,8 @@ def test_a_time_lapse_may_drift_far_and_lose_a_frame(cli, brain_slice):
         "",
         30,
     ]
-    steadied = tifffile.imread("out/warped/cells.tif").astype(float)
-    assert np.abs(steadied[[1, 3]] - frames[0]).mean() < 1 and steadied.shape == frames.shape
+    motion_corrected = tifffile.imread("out/warped/cells.tif").astype(float)
+    assert np.abs(motion_corrected[[1, 3]] - frames[0]).mean() < 1 and motion_corrected.shape == frames.shape
     tifffile.imwrite("stack.tif", frames[:, 0], photometric="minisblack")
     assert "one time point" in cli("run", "rigid", "--data", "stack.tif", status=2)
 

@@ -14,8 +14,8 @@ from pydicom.dataset import Dataset
 from support import rotation
 
 from elastix_pipeline import InputError
-from elastix_pipeline.formats.images import read_image, read_stack
 from elastix_pipeline.geometry import Points
+from elastix_pipeline.io.images.reading import read_image, read_stack
 
 SLOPE, SPACING = np.array([3, 5, 7]), np.array([1.0, 2.0])
 

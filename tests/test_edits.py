@@ -13,8 +13,8 @@ from pydantic import BaseModel
 from support import ROOT, central_points, distance, moved, rotation, summary, warped
 
 import elastix_pipeline as ep
-from elastix_pipeline.formats.elastix_files import words
-from elastix_pipeline.methods import elastix
+from elastix_pipeline.io.transforms.elastix_files import words
+from elastix_pipeline.registration.elastix import calls
 from elastix_pipeline.spec import Spec, load_spec
 from elastix_pipeline.spec.files import read_map
 
@@ -69,10 +69,10 @@ def test_every_key_of_a_bundled_map_reaches_elastix_or_is_named(
     class Reached(BaseException):
         pass
 
-    def stop(scene, start, settings, folder):
+    def stop(pair, start, settings, folder):
         raise Reached(settings)
 
-    monkeypatch.setattr(elastix, "_run", stop)
+    monkeypatch.setattr(calls, "_run", stop)
     shipped = read_map(name, Path(), "the test")
     for key, value in shipped.items():
         changes = {key: edited(key, value)}
@@ -216,8 +216,8 @@ def test_every_spec_key_acts_or_is_named(brain_slice, caplog, monkeypatch):
     Path("mine.yaml").write_text(
         yaml.safe_dump({"stages": [{"elastix": "bspline", "with": folding}], "check": lax})
     )
-    threads, real = [], elastix.register
-    monkeypatch.setattr(elastix, "register", lambda *a, **k: threads.append(k["threads"]) or real(*a, **k))
+    threads, real = [], calls.register
+    monkeypatch.setattr(calls, "register", lambda *a, **k: threads.append(k["threads"]) or real(*a, **k))
 
     def outcome(overrides):
         try:
@@ -229,7 +229,10 @@ def test_every_spec_key_acts_or_is_named(brain_slice, caplog, monkeypatch):
     plain = outcome({})
     for key, value in EVERY_KEY.items():
         caplog.clear()
-        assert outcome({key: value}) != plain or key in caplog.text, key
+        needs = {"check.min_similarity": 1} if key == "fallback" else {}
+        assert outcome(needs | {key: value}) != (outcome(needs) if needs else plain) or key in caplog.text, (
+            key
+        )
 
 
 def test_a_slice_is_taken_from_arrays_too(head):

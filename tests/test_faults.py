@@ -16,14 +16,14 @@ import pytest
 from support import stored_stages, submission
 
 from elastix_pipeline.cli import main
-from elastix_pipeline.methods import elastix
+from elastix_pipeline.registration.elastix import library
 
 ROUNDS = range(int(os.environ.get("FAULT_ROUNDS", 3)))
 
 
 @pytest.fixture
 def command(q2_set):
-    elastix.load()
+    library.load()
     return ["run", "q2", "--data", str(q2_set), "--out", "out", "--jobs", "2"]
 
 

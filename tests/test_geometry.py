@@ -7,8 +7,8 @@ from support import itk_image, rotation, world
 from elastix_pipeline import InputError
 from elastix_pipeline.geometry import Affine, Grid, Image, Points, Spline, Transform
 from elastix_pipeline.geometry.inversion import inverse_on
-from elastix_pipeline.methods import elastix
-from elastix_pipeline.methods.landmarks import fit_landmarks
+from elastix_pipeline.registration.elastix import library
+from elastix_pipeline.registration.landmarks import fit_landmarks
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 dims = st.sampled_from([2, 3])
@@ -73,7 +73,7 @@ def test_inversion_undoes_a_warp(rng, dim):
 def test_transformix_and_the_stored_form_agree_with_the_transform(rng, dim):
     grid = any_grid(rng, dim)
     transform, points = any_warp(rng, grid), grid.to_world(rng.uniform(-20, 30, (30, dim)))
-    assert elastix.map_points(transform, points) == pytest.approx(transform(points), abs=1e-3)
+    assert library.map_points(transform, points) == pytest.approx(transform(points), abs=1e-3)
     assert (Transform.from_json(transform.to_json())(points) == transform(points)).all()
 
 

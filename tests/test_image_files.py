@@ -9,8 +9,8 @@ from PIL import Image as Pillow
 from support import itk_image, rotation, world, write_dicom
 
 from elastix_pipeline import InputError
-from elastix_pipeline.formats.contest import read_raw, read_volume
-from elastix_pipeline.formats.images import read_image
+from elastix_pipeline.io.contest import read_raw, read_volume
+from elastix_pipeline.io.images.reading import read_image
 
 VOXELS = np.random.default_rng(0).integers(0, 250, (6, 7, 8)).astype(np.int16)
 FLAT = VOXELS[0].astype(np.uint8)

@@ -10,7 +10,7 @@ from PIL import Image as Pillow
 from support import central_points, distance, fitted, itk_image, moved, rotation, rows, world
 
 import elastix_pipeline as ep
-from elastix_pipeline.methods import elastix
+from elastix_pipeline.registration.elastix import library
 
 IMAGE = itk_image(
     np.random.default_rng(0).random((20, 24, 28), np.float32), (2, 2.5, 3), (5, -9, 3), rotation([5, 9, 20])
@@ -67,7 +67,7 @@ def test_itk_s_files_map_points_as_itk_does(name, make, within):
 
 @pytest.mark.parametrize("combine", ["Compose", "Add"])
 def test_elastix_s_own_output_is_read_after_its_folder_has_moved(brain_slice, combine):
-    itk, voxels = elastix.load(), brain_slice[0][::2, ::2].copy()
+    itk, voxels = library.load(), brain_slice[0][::2, ::2].copy()
     maps, images = itk.ParameterObject.New(), [voxels, moved(voxels, rotation(3), (2, 1))[0]]
     for name in ("rigid", "bspline"):
         maps.AddParameterMap(itk.ParameterObject.GetDefaultParameterMap(name, 1, 20.0))

@@ -16,9 +16,9 @@ from scipy import ndimage
 from support import fitted, itk_image, points_in, rotation, world, write_points
 
 import elastix_pipeline as ep
-from elastix_pipeline.formats.image_writing import write_stack
-from elastix_pipeline.formats.images import read_image, read_stack
 from elastix_pipeline.geometry import Grid, Stack
+from elastix_pipeline.io.images.reading import read_image, read_stack
+from elastix_pipeline.io.images.writing import write_stack
 
 
 def texture(*shape, kind=np.uint16, top=200):

@@ -14,8 +14,8 @@ from PIL import Image as Pillow
 from support import fitted, itk_image, points_in, rotation, rows, world
 
 import elastix_pipeline as ep
-from elastix_pipeline.formats.points import points_text, read_points
 from elastix_pipeline.geometry import Grid, Points
+from elastix_pipeline.io.points.files import points_text, read_points
 
 VOXELS = np.random.default_rng(0).integers(0, 250, (20, 30, 40)).astype(np.uint8)
 GRID = Grid((40, 30, 20), np.array([1.0, 2, 3]), np.array([5.0, -6, 7]), rotation([10, 20, 30]))

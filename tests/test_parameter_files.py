@@ -7,7 +7,7 @@ import pytest
 from support import central_points, distance
 
 import elastix_pipeline as ep
-from elastix_pipeline.methods.schedules import at_level, in_dimension
+from elastix_pipeline.registration.elastix.schedules import at_level, in_dimension
 from elastix_pipeline.spec import load_spec
 
 PLAIN = {

@@ -11,8 +11,8 @@ from support import central_points, distance, itk_image, moved, reposed, rotatio
 import elastix_pipeline as ep
 from elastix_pipeline.datasets import phantom
 from elastix_pipeline.geometry import Grid, Image, Spline, Transform
-from elastix_pipeline.geometry.warps import joined, shifts_on
-from elastix_pipeline.methods.aperture import find_field
+from elastix_pipeline.geometry.splines import joined, shifts_on
+from elastix_pipeline.imaging.aperture import find_field
 
 Y, X = np.indices((256, 256))
 APERTURES = {
@@ -153,9 +153,9 @@ def test_the_user_may_say_how_many_contrasts_there_are(brain_slice):
 
 def test_joined_warps_do_both_in_turn_and_never_fold():
     region = Grid((60, 50), np.array([1.0, 2]), np.array([5.0, -3]), rotation(20))
-    knots = region.window([-20, -10], [11, 15], step=[10, 5])
+    control_points = region.window([-20, -10], [11, 15], step=[10, 5])
     gentle, other, wild = (
-        Spline.fading(knots, np.random.default_rng(seed).normal(0, size, (2, *knots.shape)))
+        Spline.fading(control_points, np.random.default_rng(seed).normal(0, size, (2, *control_points.shape)))
         for seed, size in enumerate((2, 2, 9))
     )
     points = region.points()

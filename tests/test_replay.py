@@ -13,7 +13,7 @@ import SimpleITK as sitk
 from support import central_points, moved, rotation, rows, submission, warped, write_points
 
 import elastix_pipeline as ep
-from elastix_pipeline.methods import elastix
+from elastix_pipeline.registration.elastix import calls
 
 # ITKElastix alone: repeats each call in a replay, and saves where it takes the points.
 PLAIN = """
@@ -57,13 +57,13 @@ def test_itk_elastix_alone_repeats_every_call(cli, pair):
         "- {elastix: adaptive-bspline, adapt: {by_level: true, coarsest: 128}}\n- elastix: bspline"
     )
     cli("register", "a.npy", "b.npy", "--spec", "mine.yaml", "--write", "replay", "--out", "out")
-    calls = sorted(shutil.move("out/replay/a", Path("moved away")).glob("[0-9]*"))
+    folders = sorted(shutil.move("out/replay/a", Path("moved away")).glob("[0-9]*"))
     subprocess.run([sys.executable, "-c", PLAIN, "moved away", Path("points.npy").absolute()], check=True)
-    assert len(calls) == 5 and any((call / "fixed_mask.mha").exists() for call in calls)
-    for call in calls:
+    assert len(folders) == 5 and any((call / "fixed_mask.mha").exists() for call in folders)
+    for call in folders:
         recorded = landed(call / "TransformParameters.0.txt", pair)
         assert np.abs(np.load(call / "landed.npy") - recorded).max() < 1e-4
-    assert np.abs(np.load(calls[-1] / "landed.npy") - ep.load("out").map_points(pair)).max() < 1e-4
+    assert np.abs(np.load(folders[-1] / "landed.npy") - ep.load("out").map_points(pair)).max() < 1e-4
 
 
 @pytest.mark.skipif(not shutil.which("elastix"), reason="the elastix program is not on the path")
@@ -71,11 +71,13 @@ def test_itk_elastix_alone_repeats_every_call(cli, pair):
 def test_the_elastix_program_repeats_them(cli, pair, spec):
     cli("register", "a.npy", "b.npy", "--spec", spec, "--write", "replay", "--out", "my out", "--no-report")
     subprocess.run([Path("my out/replay/a/run.sh").absolute()], check=True, capture_output=True)
-    calls = sorted(Path("my out/replay/a").glob("[0-9]*"))
-    for call in calls:
+    folders = sorted(Path("my out/replay/a").glob("[0-9]*"))
+    for call in folders:
         ours, theirs = (landed(place / "TransformParameters.0.txt", pair) for place in (call, call / "again"))
         # Another release of elastix draws other samples.
-        assert np.linalg.norm(ours - theirs, axis=1).mean() < (0.15 if call == calls[-1] else 1.5), call.name
+        assert np.linalg.norm(ours - theirs, axis=1).mean() < (0.15 if call == folders[-1] else 1.5), (
+            call.name
+        )
 
 
 def test_the_list_has_all_that_happened_in_order(cli, q2_set, q2_run):
@@ -133,7 +135,7 @@ def test_a_failure_leads_to_elastix_s_log(cli, pair):
 
 
 def test_a_call_that_crashes_is_kept(cli, pair, monkeypatch):
-    monkeypatch.setattr(elastix, "_run", lambda *_: os.abort())
+    monkeypatch.setattr(calls, "_run", lambda *_: os.abort())
     cli("register", "a.npy", "b.npy", "--spec", "q2", "--write", "replay", "--out", "out", status=1)
     assert Path("out/replay/a/01-euler/parameters.txt").exists()
 

@@ -13,9 +13,9 @@ import pytest
 from support import edit_json, rows, stored_stages, submission, summary
 
 import elastix_pipeline as ep
-from elastix_pipeline.methods import elastix
-from elastix_pipeline.pipeline import job
-from elastix_pipeline.storage.claim import claimed
+from elastix_pipeline.pipeline import attempts
+from elastix_pipeline.registration.elastix import calls
+from elastix_pipeline.runner.storage.lock import claimed
 
 
 def test_the_run_s_own_spec_repeats_it_on_more_workers(cli, q2_run):
@@ -77,20 +77,20 @@ def test_light_commands_load_no_elastix_and_read_no_image(q2_set, q2_run):
 
 
 def test_bad_pairs_fail_alone_with_their_causes(cli, q2_copy, q2_run, monkeypatch):
-    images, real = sorted((q2_copy / "images_target").iterdir()), job.run_stage
+    images, real = sorted((q2_copy / "images_target").iterdir()), attempts.run_stage
     whole = images[1].read_bytes()
     images[0].rename("aside.raw")
     images[1].write_bytes(whole[:1000])
 
-    def faulty(stage, scene, *rest):
-        if stage.name == "bspline" and scene.id == images[2].name:
+    def faulty(stage, pair, *rest):
+        if stage.name == "bspline" and pair.id == images[2].name:
             os.kill(os.getpid(), 11)
-        if scene.id == images[3].name:
+        if pair.id == images[3].name:
             time.sleep(600)
-        return real(stage, scene, *rest)
+        return real(stage, pair, *rest)
 
     with monkeypatch.context() as patch:
-        patch.setattr(job, "run_stage", faulty)
+        patch.setattr(attempts, "run_stage", faulty)
         cli("run", "q2", "--data", q2_copy, "--out", "out", "--set", "timeout=15", status=1)
     cases = rows("out/cases.csv")
     assert [case["status"] for case in cases] == ["failed"] * 4 + ["ok"] * 2
@@ -126,7 +126,8 @@ def test_a_folder_in_use_or_of_someone_else_is_refused(cli, q2_set):
 @pytest.mark.parametrize(("method", "expected"), [("fork", "3 pairs"), ("spawn", "__main__")])
 def test_a_script_without_a_main_guard(method, expected):
     Path("script.py").write_text(
-        f"import elastix_pipeline as ep, elastix_pipeline.workers.local as w\nw.START_METHOD = {method!r}\n"
+        f"import elastix_pipeline as ep, elastix_pipeline.runner.workers.local as w\n"
+        f"w.START_METHOD = {method!r}\n"
         "print(ep.run('q1').summary['ok'], 'pairs')"
     )
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=120)
@@ -134,14 +135,14 @@ def test_a_script_without_a_main_guard(method, expected):
 
 
 def test_threads_reach_elastix_and_repeat_for_a_given_count(cli, q2_set, q2_run, monkeypatch):
-    real = elastix._run  # noqa: SLF001
+    real = calls._run  # noqa: SLF001
 
     def counting(*arguments):
         method = real(*arguments)
         Path(f"threads-{method.GetMultiThreader().GetMaximumNumberOfThreads()}").touch()
         return method
 
-    monkeypatch.setattr(elastix, "_run", counting)
+    monkeypatch.setattr(calls, "_run", counting)
     for out, jobs in (("a", 1), ("b", 2)):
         cli("run", "q2", "--data", q2_set, "--out", out, "--set", "threads=3", "--jobs", jobs, "--no-report")
     assert [path.name for path in Path().glob("threads-*")] == ["threads-3"]

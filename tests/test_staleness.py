@@ -17,9 +17,9 @@ from support import ROOT, rows, summary
 import elastix_pipeline as ep
 from elastix_pipeline.datasets.model import ImageFile
 from elastix_pipeline.datasets.opening import open_dataset
-from elastix_pipeline.formats.elastix_files import named_files
+from elastix_pipeline.io.transforms.elastix_files import named_files
+from elastix_pipeline.runner.storage.lock import claimed
 from elastix_pipeline.spec.model import DatasetOptions
-from elastix_pipeline.storage.claim import claimed
 
 SHIFT_ONLY = {"stages": [{"search": {"degrees_2d": 0, "degrees_3d": 0}}], "fallback": None}
 META = "ObjectType = Image\nNDims = 3\nDimSize = 56 64 40\nElementType = MET_FLOAT\nElementDataFile = "

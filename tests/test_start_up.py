@@ -9,8 +9,8 @@ import pytest
 from support import ROOT, warped
 
 from elastix_pipeline.geometry import Grid, Image, Transform
-from elastix_pipeline.methods import elastix
-from elastix_pipeline.methods.scene import Scene
+from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.registration.elastix import calls, library
 from elastix_pipeline.spec import load_spec
 
 PRELUDE = """
@@ -30,8 +30,8 @@ def register(dim=2, wrap=np.asarray):
 
 def transformix(dim=2):
     from elastix_pipeline.geometry import Transform
-    from elastix_pipeline.methods import elastix
-    assert elastix.map_points(Transform(), np.eye(dim)).tolist() == np.eye(dim).tolist()
+    from elastix_pipeline.registration.elastix.transformix import map_points
+    assert map_points(Transform(), np.eye(dim)).tolist() == np.eye(dim).tolist()
 
 def use_itk():
     import itk
@@ -60,8 +60,8 @@ def python(script):
 
 def test_only_what_elastix_needs_of_itk_is_loaded():
     python("""
-from elastix_pipeline.methods import elastix
-elastix.load()
+from elastix_pipeline.registration.elastix import library
+library.load()
 warm = libraries()
 for dim in (2, 3):
     register(dim), transformix(dim)
@@ -72,8 +72,8 @@ assert len(warm) < 10 and "ITKImageIntensity" not in warm, warm
 
 def test_without_a_generated_module_the_ordinary_load_is_used():
     python("""
-from elastix_pipeline.methods import elastix
-elastix._GENERATED = {name: ("renamed", prefix) for name, (_, prefix) in elastix._GENERATED.items()}
+from elastix_pipeline.registration.elastix import library
+library._GENERATED = {name: ("renamed", prefix) for name, (_, prefix) in library._GENERATED.items()}
 register(), transformix()
 assert "ITKImageIntensity" in libraries()
 """)
@@ -90,12 +90,12 @@ def test_the_caller_s_itk_stays_whole(order):
 
 @pytest.mark.parametrize("threads", [1, 2, 3])
 def test_a_thread_count_repeats_to_the_bit_and_is_given_back(brain_slice, threads):
-    grid, threader = Grid.regular(brain_slice[0].shape[::-1]), elastix.load().MultiThreaderBase
-    scene = Scene(Image(brain_slice[0], grid), Image(warped(brain_slice[0])[0], grid))
+    grid, threader = Grid.regular(brain_slice[0].shape[::-1]), library.load().MultiThreaderBase
+    pair = ImagePair(Image(brain_slice[0], grid), Image(warped(brain_slice[0])[0], grid))
     before, points = threader.GetGlobalDefaultNumberOfThreads(), grid.coarse(8).points()
     for stage in (load_spec("q3").stages[2], load_spec("q2").stages[-1]):
         first, second = (
-            elastix.register(scene, Transform(), stage.parameters, 1, threads=threads) for _ in range(2)
+            calls.register(pair, Transform(), stage.parameters, 1, threads=threads) for _ in range(2)
         )
         assert np.array_equal(first(points), second(points))
     assert threader.GetGlobalDefaultNumberOfThreads() == before

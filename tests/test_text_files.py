@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 
 from elastix_pipeline import InputError
 from elastix_pipeline.datasets.opening import open_dataset
-from elastix_pipeline.formats.contest import read_keypoints
-from elastix_pipeline.formats.documents import parse_json, parse_yaml
-from elastix_pipeline.formats.elastix_files import parameter_text, parse_parameters, words
-from elastix_pipeline.formats.files import safe_name
-from elastix_pipeline.formats.points import parse_points, read_points
 from elastix_pipeline.geometry import Grid
+from elastix_pipeline.io.contest import read_keypoints
+from elastix_pipeline.io.files import safe_name
+from elastix_pipeline.io.points.files import parse_points, read_points
+from elastix_pipeline.io.text.documents import parse_json, parse_yaml
+from elastix_pipeline.io.transforms.elastix_files import parameter_text, parse_parameters, words
 from elastix_pipeline.spec.model import DatasetOptions
 
 PICTURE = Grid.regular((64, 64))

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from support import rows, stored_stages, summary
 
-from elastix_pipeline.evaluation.paired import paired_difference
+from elastix_pipeline.metrics.paired import paired_difference
 
 GRID = "stages.bspline.FinalGridSpacingInPhysicalUnits"
 POOR = ("--set", f"{GRID}=90", "--set", "fallback=null")

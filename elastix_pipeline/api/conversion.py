@@ -6,23 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from ..datasets.loading import Given
-from ..datasets.model import ImageFile
-from ..errors import InputError
-from ..formats import itk_images
-from ..formats.images import bare, checked
-from ..geometry import Side, Stack
-from ..methods import elastix
-from ..spec.model import DatasetOptions
+from elastix_pipeline.datasets.loading import InputImage
+from elastix_pipeline.datasets.model import ImageFile
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Side, Stack
+from elastix_pipeline.io.images import itk_images
+from elastix_pipeline.io.images.reading import bare, checked
+from elastix_pipeline.registration.elastix import library
+from elastix_pipeline.spec.model import DatasetOptions
 
 
-def as_given(image: Any, role: str, side: Side, options: DatasetOptions, *, labels: bool = False) -> Given:
+def as_given(
+    image: Any, role: str, side: Side, options: DatasetOptions, *, labels: bool = False
+) -> InputImage:
     is_path = isinstance(image, str | PathLike)
     file = ImageFile.of(Path(image if is_path else ""), options, side)
     if is_path:
-        return Given.read(file, labels=labels)
+        return InputImage.read(file, labels=labels)
     try:
-        return Given(
+        return InputImage(
             file.sliced(checked(_stack(image), options.spacing)), f"the {role}", file.channel, file.frame
         )
     except InputError as error:
@@ -33,14 +35,14 @@ def like(given: Any, stack: Stack) -> Any:
     """`stack` as the kind of object that `given` is; for a path, an array."""
     if _library(given) == "SimpleITK":
         return itk_images.stack_to_simple_itk(stack, stack.grid)
-    return elastix.to_itk(stack) if _library(given) == "itk" else stack.channels_last()
+    return library.to_itk(stack) if _library(given) == "itk" else stack.channels_last()
 
 
 def _stack(image: Any) -> Stack:
     if _library(image) == "SimpleITK":
         return itk_images.from_simple_itk(image)
     if _library(image) == "itk":
-        voxels, grid = elastix.from_itk(image)
+        voxels, grid = library.from_itk(image)
         return itk_images.itk_stack(voxels, image.GetImageDimension(), grid)
     return bare(np.asarray(image))
 

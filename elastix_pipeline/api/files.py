@@ -4,21 +4,22 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..cohort.alignment import Alignment, Resampling, opposite
-from ..cohort.session import open_session
-from ..cohort.starts import with_start
-from ..datasets.loading import load_pair, load_points
-from ..datasets.manifest import open_manifest
-from ..errors import InputError
-from ..formats import pictures, tiff
-from ..formats.files import stem, write_text
-from ..formats.image_writing import require_writable, write_image, write_stack
-from ..formats.points import points_text
-from ..formats.tables import csv_text
-from ..geometry import Side, Space
-from ..spec import load_spec
-from ..storage.claim import claimed
-from ..storage.keys import make_key
+from elastix_pipeline.datasets.loading import load_pair, load_points
+from elastix_pipeline.datasets.manifest import open_manifest
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Side, Space
+from elastix_pipeline.io.files import stem, write_text
+from elastix_pipeline.io.images import png_jpeg, tiff
+from elastix_pipeline.io.images.writing import require_writable, write_image, write_stack
+from elastix_pipeline.io.points.files import points_text
+from elastix_pipeline.io.text.tables import csv_text
+from elastix_pipeline.runner.alignment import Alignment, Resampling, opposite
+from elastix_pipeline.runner.initial import with_start
+from elastix_pipeline.runner.session import open_session
+from elastix_pipeline.runner.storage.keys import make_key
+from elastix_pipeline.runner.storage.lock import claimed
+from elastix_pipeline.spec import load_spec
+
 from .conversion import as_given
 from .runs import Run, finish
 
@@ -53,7 +54,7 @@ def _write_overlay(alignment: Alignment, files: Mapping[str, Path], to: Side, ou
     own, suffixes = opposite(to), {files[side].suffix.lower() for side in ("source", "target")}
     given = as_given(files[own], own, own, alignment.spec.dataset)
     moved, residual = alignment.move_image(given, to, Resampling())
-    photos = moved.grid.dim == 2 and suffixes <= set(pictures.SUFFIXES) and moved.voxels.dtype.kind == "u"
+    photos = moved.grid.dim == 2 and suffixes <= set(png_jpeg.SUFFIXES) and moved.voxels.dtype.kind == "u"
     write_stack(out / f"{own}_on_{to}{'.png' if photos else '.nii.gz'}", moved, like=files[to])
     if files[own].suffix.lower() in tiff.SUFFIXES:
         write_stack(out / f"{own}_on_{to}.tif", moved)
@@ -86,7 +87,7 @@ def apply_to_image(
 
 
 def write_jacobian(alignment: Alignment, out: Path) -> None:
-    if out.suffix.lower() in pictures.SUFFIXES:
+    if out.suffix.lower() in png_jpeg.SUFFIXES:
         raise InputError(f"{out}: this format holds only whole numbers. Use .tif or .nii.gz.")
     write_image(out, alignment.jacobian())
 

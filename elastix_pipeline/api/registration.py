@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..cohort.alignment import Alignment, Resampling, opposite
-from ..cohort.ignored import warn_of_dataset, warn_of_pairs
-from ..cohort.starts import with_start
-from ..datasets.loading import make_scene
-from ..errors import InputError, RegistrationError
-from ..geometry import Array, Points, Side, Space
-from ..geometry.resampling import Interpolation
-from ..pipeline import register_pair
-from ..spec import load_spec
+from elastix_pipeline.datasets.loading import make_pair
+from elastix_pipeline.errors import InputError, RegistrationError
+from elastix_pipeline.geometry import Array, Points, Side, Space
+from elastix_pipeline.geometry.resampling import Interpolation
+from elastix_pipeline.pipeline import register_pair
+from elastix_pipeline.runner.alignment import Alignment, Resampling, opposite
+from elastix_pipeline.runner.ignored import warn_of_dataset, warn_of_pairs
+from elastix_pipeline.runner.initial import with_start
+from elastix_pipeline.spec import load_spec
+
 from . import conversion
 from .runs import AnyPath
 
@@ -110,22 +111,22 @@ def register(
     overrides = {**(overrides or {}), **({"check.uncertainty": True} if uncertainty else {})}
     loaded = load_spec(Path(spec) if isinstance(spec, PathLike) else spec, overrides)
     roles = {"source": source, "target": target, "source_mask": source_mask, "target_mask": target_mask}
-    scene = make_scene(
+    images = make_pair(
         {
             role: conversion.as_given(image, role, "source" if "source" in role else "target", loaded.dataset)
             for role, image in roles.items()
             if image is not None
         }
     )
-    ours, theirs = scene.source.grid, scene.target.grid
+    ours, theirs = images.source.grid, images.target.grid
     if landmarks is not None:
         here, there = (Points(_rows(side, ours.dim, "landmarks")) for side in landmarks)
         here.match(there)
-        scene = replace(scene, landmarks=(here.world(ours), there.world(theirs)))
+        images = replace(images, landmarks=(here.world(ours), there.world(theirs)))
     if points is not None:
-        scene = replace(scene, keypoints=Points(_rows(points, ours.dim, "points")).world(ours))
+        images = replace(images, keypoints=Points(_rows(points, ours.dim, "points")).world(ours))
     warn_of_dataset(loaded, None)
-    result = register_pair(loaded, with_start(scene, loaded))
+    result = register_pair(loaded, with_start(images, loaded))
     warn_of_pairs(loaded, [result])
     if result.log:
         with tempfile.NamedTemporaryFile(

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..cohort.replays import replay_for_page
-from ..datasets.opening import open_dataset
-from ..errors import InputError
-from ..evaluation.errors import score_files
-from ..report import comparison, write_pair_page
-from ..storage.folder import RunFolder
+from elastix_pipeline.datasets.opening import open_dataset
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.metrics.distances import score_files
+from elastix_pipeline.report import comparison, write_pair_page
+from elastix_pipeline.runner.replays import replay_for_page
+from elastix_pipeline.runner.storage.folder import RunFolder
 
 
 def score(submission: Path, truth: Path, outlier: float) -> dict[str, Any]:

@@ -6,15 +6,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..cohort.outputs import write_outputs
-from ..cohort.session import Session, open_session
-from ..cohort.summary import evaluate
-from ..cohort.writing import with_products
-from ..datasets import simulate as sets
-from ..formats.files import stem
-from ..report import write_report
-from ..spec import load_spec
-from ..storage.records import pair_row, summary_json
+from elastix_pipeline.datasets import simulate as sets
+from elastix_pipeline.io.files import stem
+from elastix_pipeline.jobs.summary import evaluate
+from elastix_pipeline.jobs.writing import with_outputs
+from elastix_pipeline.report import write_report
+from elastix_pipeline.runner.run_files import write_outputs
+from elastix_pipeline.runner.session import Session, open_session
+from elastix_pipeline.runner.storage.records import pair_row, summary_json
+from elastix_pipeline.spec import load_spec
 
 AnyPath = str | PathLike[str]
 
@@ -63,7 +63,7 @@ def run(
 def finish(session: Session, name: str, *, report: bool) -> Run:
     """Do the session's work and write its folder."""
     done = replace(evaluate(session.spec, session.dataset, session.folder.store, session.workers), name=name)
-    done = with_products(done, session, report=report)
+    done = with_outputs(done, session, report=report)
     session.workers.close()
     write_outputs(session.folder, done, session.dataset)
     if report:

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from ..errors import InputError
-from ..formats.documents import parse_yaml
-from ..formats.origins import Key
-from ..tuning.space import Settings, Space, Span
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.io.text.documents import parse_yaml
+from elastix_pipeline.io.text.origins import Key
+from elastix_pipeline.tuning.space import Settings, Space, Span
 
 
 def parse_overrides(items: Iterable[str] | None) -> Settings:

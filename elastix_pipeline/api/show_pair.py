@@ -5,16 +5,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..cohort.ignored import warn_of_pairs
-from ..cohort.starts import with_start
-from ..datasets.loading import make_scene
-from ..formats import replay
-from ..formats.elastix_files import read_parameter_file, words
-from ..methods.history import History
-from ..pipeline import register_pair
-from ..results import Event
-from ..spec import Spec
-from ..spec.files import read_map
+from elastix_pipeline.datasets.loading import make_pair
+from elastix_pipeline.io.transforms import replay
+from elastix_pipeline.io.transforms.elastix_files import read_parameter_file, words
+from elastix_pipeline.pipeline import register_pair
+from elastix_pipeline.registration.history import History
+from elastix_pipeline.results import Event
+from elastix_pipeline.runner.ignored import warn_of_pairs
+from elastix_pipeline.runner.initial import with_start
+from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec.files import read_map
+
 from .conversion import as_given
 from .specs import Values
 
@@ -22,15 +23,15 @@ from .specs import Values
 def add_pair(shown: dict[str, Any], spec: Spec, source: Path, target: Path) -> None:
     given = {"source": as_given(source, "source", "source", spec.dataset)}
     given["target"] = as_given(target, "target", "target", spec.dataset)
-    scene = with_start(make_scene(given), spec)
+    pair = with_start(make_pair(given), spec)
     with tempfile.TemporaryDirectory() as folder:
-        result = register_pair(spec, scene, history=History(Path(folder)))
+        result = register_pair(spec, pair, history=History(Path(folder)))
         calls = [event for event in result.events if event.is_call]
         folders = [Path(folder, replay.call_name(at, call.stage)) for at, call in enumerate(calls, 1)]
         for group in ("stages", "fallback"):
             listed = zip(shown[group], getattr(spec, group), strict=True)
             shown[group] = [
-                entry for entry, stage in listed if stage.suits(scene.source.grid.dim, series=False)
+                entry for entry, stage in listed if stage.suits(pair.source.grid.dim, series=False)
             ]
             for entry in shown[group]:
                 label = entry["name"] if group == "stages" else f"fallback-{entry['name']}"

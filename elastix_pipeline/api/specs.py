@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..spec import Spec, load_spec
-from ..spec.copying import copy_spec
-from ..spec.parameters import as_given_to_elastix, is_bspline
-from ..spec.stages import AnyStage, Elastix, written
+from elastix_pipeline.spec import Spec, load_spec
+from elastix_pipeline.spec.copying import copy_spec
+from elastix_pipeline.spec.parameters import as_given_to_elastix, is_bspline
+from elastix_pipeline.spec.stages import AnyStage, Elastix, written
 
 Values = dict[str, dict[str, Any]]
 """By key: its `value` and its `origin`."""
@@ -26,7 +26,7 @@ def show(reference: str, images: tuple[Path, Path] | None, overrides: Mapping[st
     own = spec.model_dump(mode="json", exclude={"stages", "fallback", "version"})
     shown["settings"] = _with_origins(spec, own, "")
     if images:
-        from .show_pair import add_pair  # without images, nothing heavy is loaded
+        from .show_pair import add_pair
 
         add_pair(shown, spec, *images)
     return shown

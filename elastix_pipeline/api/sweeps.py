@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..cohort.session import open_session
-from ..formats.files import stem, write_text
-from ..formats.tables import records_text
-from ..spec import Spec, load_spec, spec_text
-from ..tuning import sweep as search
-from ..tuning.space import Settings, check_space
+from elastix_pipeline.io.files import stem, write_text
+from elastix_pipeline.io.text.tables import records_text
+from elastix_pipeline.runner.session import open_session
+from elastix_pipeline.spec import Spec, load_spec, spec_text
+from elastix_pipeline.tuning import sweep as search
+from elastix_pipeline.tuning.space import Settings, check_space
+
 from .settings import parse_space
 
 

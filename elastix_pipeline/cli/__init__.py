@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from .. import PipelineError
+from elastix_pipeline import PipelineError
+
 from . import cohorts, pairs, review, specs
 from .messages import printable
 

@@ -40,7 +40,7 @@ def run(
     Exit status: 0 if every pair has a result, 1 if some failed, 2 if the call, spec or data is unusable.
     """
     with resumable():
-        from ..api import runs, settings
+        from elastix_pipeline.api import runs, settings
 
         flags = {
             "dataset.leave_one_out": leave_one_out,
@@ -78,7 +78,7 @@ def simulate(
     hard: Annotated[bool, typer.Option("--hard", help="Larger motion, with noise and bias fields.")] = False,
 ) -> None:
     """Write a contest-format set with known answers."""
-    from ..api import runs
+    from elastix_pipeline.api import runs
 
     count = runs.simulate(task.value, out, scans=scans, count=count, seed=seed, hard=hard)
     say(f"Wrote {count} simulated pairs with their answers to {out}")
@@ -107,7 +107,7 @@ def sweep(
 ) -> None:
     """Search over a spec's settings, and write the best as a spec."""
     with resumable():
-        from ..api import settings, sweeps
+        from elastix_pipeline.api import settings, sweeps
 
         found, folder = sweeps.sweep(
             spec,

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import typer
 
 if TYPE_CHECKING:
-    from ..api.runs import Run
+    from elastix_pipeline.api.runs import Run
 
 _SHOWN = (
     "keypoints_target.json",

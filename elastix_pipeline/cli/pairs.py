@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from .. import InputError
+from elastix_pipeline import InputError
+
 from .messages import conclude, resumable, say
 from .options import NoReport, RunPath, Sets, Uncertainty, Write
 
@@ -62,7 +63,7 @@ def register(
             "--truth needs --points, and each landmark file needs the other. Add the missing one."
         )
     with resumable():
-        from ..api import files, settings
+        from elastix_pipeline.api import files, settings
 
         given = {column: path for column, path in columns.items() if path}
         overrides = settings.parse_overrides(sets) | ({"check.uncertainty": True} if uncertainty else {})
@@ -95,7 +96,7 @@ def apply(
     ] = None,
 ) -> None:
     """Apply a stored transform to more points, images or labels."""
-    from ..api import files
+    from elastix_pipeline.api import files
 
     if sum(map(bool, (points, image, labels, export, jacobian))) != 1:
         raise InputError("give exactly one of --points, --image, --labels, --jacobian and --export.")

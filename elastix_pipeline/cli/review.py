@@ -17,7 +17,7 @@ def score(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Score a submission against the answers."""
-    from ..api import review
+    from elastix_pipeline.api import review
 
     found = review.score(submission, truth, outlier)
     lines = (
@@ -34,7 +34,7 @@ def compare(
     ],
 ) -> None:
     """Rank runs, and say whether and where they differ."""
-    from ..api import review
+    from elastix_pipeline.api import review
 
     say(review.compare(runs))
 
@@ -46,6 +46,6 @@ def draw(
     data: Data = None,
 ) -> None:
     """Draw any pair of a run, as the report draws its worst."""
-    from ..api import review
+    from elastix_pipeline.api import review
 
     say(f"Wrote {review.draw(folder, pair, out=out, data=data)}")

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import InputError
+from elastix_pipeline import InputError
+
 from .messages import say
 from .options import Sets, SpecName
 
@@ -24,7 +25,7 @@ def show(
 
     With two images, the pair is registered, and the values are those of each call of elastix.
     """
-    from ..api import settings, specs
+    from elastix_pipeline.api import settings, specs
 
     if source and not target:
         raise InputError("show takes two images or none. Add the target.")
@@ -34,7 +35,7 @@ def show(
 
 def copy(spec: SpecName, folder: Annotated[Path, typer.Argument(help="Where to put the files.")]) -> None:
     """Copy a spec and its parameter maps into a folder, to edit."""
-    from ..api import specs
+    from elastix_pipeline.api import specs
 
     first, *others = specs.copy(spec, folder)
     say(f"Wrote {first}" + f", and beside it: {', '.join(path.name for path in others)}" * bool(others))

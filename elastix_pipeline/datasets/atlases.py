@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
-from ..errors import InputError
-from ..formats.files import existing, folded, stem
-from ..formats.images import images_in
-from ..geometry import Side
-from ..spec.model import DatasetOptions
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Side
+from elastix_pipeline.io.files import existing, folded, stem
+from elastix_pipeline.io.images.reading import images_in
+from elastix_pipeline.spec.model import DatasetOptions
+
 from .model import Dataset, ImageFile, Labelled, Pair
 
 

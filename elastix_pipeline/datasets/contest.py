@@ -5,11 +5,12 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..formats.contest import read_keypoints, record_id, require_complete
-from ..formats.files import existing, folded, visible
-from ..geometry import Points
-from ..spec.model import DatasetOptions
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Points
+from elastix_pipeline.io.contest import read_keypoints, record_id, require_complete
+from elastix_pipeline.io.files import existing, folded, visible
+from elastix_pipeline.spec.model import DatasetOptions
+
 from .model import Dataset, ImageFile, Pair
 
 SOURCE_FILES = ("keypoints_source.json", "points.json")

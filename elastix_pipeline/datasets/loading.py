@@ -8,18 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..formats.points import read_points
-from ..geometry import Array, Grid, Image, Points, Side, Space, Stack
-from ..geometry.placing import in_one_world, placed
-from ..methods.scene import Scene
-from .model import ImageFile, Pair, forget_kept_stacks
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Array, Grid, Image, Points, Side, Space, Stack
+from elastix_pipeline.geometry.worlds import in_one_world, placed
+from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.io.points.files import read_points
+
+from .model import ImageFile, Pair, forget_shared_stacks
 
 _SPACE_NAMES: dict[Space, str] = {"lps": "LPS mm", "ras": "RAS mm", "index": "voxel indices"}
 
 
 @dataclass(frozen=True, eq=False)
-class Given:
+class InputImage:
     """An image as it was handed over, with what to call it in messages and what to take from it."""
 
     stack: Stack
@@ -28,7 +29,7 @@ class Given:
     frame: int | None = None
 
     @classmethod
-    def read(cls, file: ImageFile, *, labels: bool = False) -> "Given":
+    def read(cls, file: ImageFile, *, labels: bool = False) -> "InputImage":
         return cls(file.stack(labels=labels), str(file.path), file.channel, file.frame)
 
     @functools.cached_property
@@ -45,36 +46,36 @@ class Given:
 
 
 @functools.lru_cache(maxsize=1)
-def kept_reference(file: ImageFile) -> Given:
+def shared_reference(file: ImageFile) -> InputImage:
     """The same object for every pair, so that what is worked out from it is remembered too."""
-    given = Given.read(file)
+    given = InputImage.read(file)
     given.image.keep()
     return given
 
 
-def forget_kept() -> None:
-    kept_reference.cache_clear()
-    forget_kept_stacks()
+def forget_shared() -> None:
+    shared_reference.cache_clear()
+    forget_shared_stacks()
 
 
-def load_pair(pair: Pair) -> tuple[Scene, Points | None]:
-    """The pair's scene, and its points as they were given."""
+def load_pair(pair: Pair) -> tuple[ImagePair, Points | None]:
+    """The pair's images, and its points as they were given."""
     if pair.problem:
         raise InputError(pair.problem)
     if not pair.images and isinstance(pair.points, Points):
         blank = Image(np.zeros((2, 2), np.float32), Grid.regular((2, 2)))
-        return Scene(
+        return ImagePair(
             blank, blank, keypoints=pair.points.coordinates, id=pair.id, has_images=False
         ), pair.points
     given = {
-        role: kept_reference(file) if file.kept and role == "source" else Given.read(file)
+        role: shared_reference(file) if file.kept and role == "source" else InputImage.read(file)
         for role, file in pair.images.items()
     }
-    scene = replace(make_scene(given), id=pair.id, in_series=pair.in_series)
-    source, target = scene.source.grid, scene.target.grid
+    images = replace(make_pair(given), id=pair.id, in_series=pair.in_series)
+    source, target = images.source.grid, images.target.grid
     points = None if pair.points is None else load_points(pair.points, source, pair.space)
     if points:
-        scene = replace(scene, keypoints=points.world(source))
+        images = replace(images, keypoints=points.world(source))
     if pair.landmarks:
         here = load_points(pair.landmarks[0], source, pair.space)
         there = load_points(pair.landmarks[1], target, pair.space, "target")
@@ -82,12 +83,12 @@ def load_pair(pair: Pair) -> tuple[Scene, Points | None]:
             mine, theirs = here.match(there)
         except InputError as error:
             raise InputError(f"{pair.landmarks[0]} and {pair.landmarks[1]}: {error}") from None
-        scene = replace(scene, landmarks=(here.world(source)[mine], there.world(target)[theirs]))
-    return scene, points
+        images = replace(images, landmarks=(here.world(source)[mine], there.world(target)[theirs]))
+    return images, points
 
 
-def make_scene(given: Mapping[str, Given]) -> Scene:
-    """A scene from images by role."""
+def make_pair(given: Mapping[str, InputImage]) -> ImagePair:
+    """A pair from images by role."""
     source, target = given["source"], given["target"]
     for other in given.values():
         if other.stack.grid.dim != source.stack.grid.dim:
@@ -97,13 +98,13 @@ def make_scene(given: Mapping[str, Given]) -> Scene:
             )
     _require_something_to_choose(source, target)
     here, there = in_one_world(source.stack.grid, target.stack.grid)
-    images = _volume(source, here), _volume(target, there)
-    return Scene(
-        *images, load_mask(given.get("source_mask"), here), load_mask(given.get("target_mask"), there)
+    volumes = _volume(source, here), _volume(target, there)
+    return ImagePair(
+        *volumes, load_mask(given.get("source_mask"), here), load_mask(given.get("target_mask"), there)
     )
 
 
-def _require_something_to_choose(source: Given, target: Given) -> None:
+def _require_something_to_choose(source: InputImage, target: InputImage) -> None:
     """One choice for both images may concern only one of them, but it must concern one."""
     for key, count in (("channel", "channels"), ("frame", "frames")):
         for one, other in ((source, target), (target, source)):
@@ -113,7 +114,7 @@ def _require_something_to_choose(source: Given, target: Given) -> None:
                 raise InputError(f"{one.name}: it has one {key}, so none is {choice!r}. Unset dataset.{key}.")
 
 
-def _volume(given: Given, grid: Grid) -> Image:
+def _volume(given: InputImage, grid: Grid) -> Image:
     image = given.image
     if (low := image.voxels.min()) == image.voxels.max():
         raise InputError(
@@ -122,7 +123,7 @@ def _volume(given: Given, grid: Grid) -> Image:
     return image if grid is image.grid else Image(image.voxels, grid)
 
 
-def load_mask(given: Given | None, grid: Grid) -> Image | None:
+def load_mask(given: InputImage | None, grid: Grid) -> Image | None:
     if given is None:
         return None
     with given.named():
@@ -139,7 +140,7 @@ def load_mask(given: Given | None, grid: Grid) -> Image | None:
 
 def load_labels(file: ImageFile, grid: Grid) -> Image:
     """The label map of the image on `grid`. One with a geometry of its own may cover only a part."""
-    given = Given.read(file, labels=True)
+    given = InputImage.read(file, labels=True)
     with given.named():
         labels = _laid_on(given.stack, grid, "the labels' grid").labels(frame=file.frame)
         if not grid.contains(labels.grid.centre):

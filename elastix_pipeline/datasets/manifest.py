@@ -9,13 +9,14 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ..errors import InputError, suggest
-from ..formats.files import Finder, folded, stem
-from ..formats.images import SUFFIXES
-from ..formats.tables import Table, column, find_table, fitted, splittings
-from ..formats.text import read_parsed
-from ..geometry import Points
-from ..spec.model import DatasetOptions
+from elastix_pipeline.errors import InputError, suggest
+from elastix_pipeline.geometry import Points
+from elastix_pipeline.io.files import Finder, folded, stem
+from elastix_pipeline.io.images.reading import SUFFIXES
+from elastix_pipeline.io.text.decoding import read_parsed
+from elastix_pipeline.io.text.tables import Table, column, find_table, fitted, splittings
+from elastix_pipeline.spec.model import DatasetOptions
+
 from .model import Dataset, ImageFile, Pair
 
 log = logging.getLogger(__name__)

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
-from ..formats.contest import Keypoints, read_raw, read_volume
-from ..formats.images import image_files, read_stack, reading
-from ..geometry import Image, Points, Side, Space, Stack
-from ..spec.model import Channels, DatasetOptions, Frames, Slice
+from elastix_pipeline.geometry import Image, Points, Side, Space, Stack
+from elastix_pipeline.io.contest import Keypoints, read_raw, read_volume
+from elastix_pipeline.io.images.reading import image_files, read_stack, reading
+from elastix_pipeline.spec.model import Channels, DatasetOptions, Frames, Slice
 
 _WORLD_AXIS = {"sagittal": 0, "coronal": 1, "axial": 2}
 
@@ -40,7 +40,7 @@ class ImageFile:
     def stack(self, *, labels: bool = False) -> Stack:
         """Every frame and channel."""
         if self.kept:
-            return _kept_stack(replace(self, channel=None, frame=None), labels)
+            return _shared_stack(replace(self, channel=None, frame=None), labels)
         if self.raw_shape:
             return Stack.holding(read_raw(self.path, self.raw_shape))
         if self.voxel_order:
@@ -74,17 +74,17 @@ class ImageFile:
 
 
 @functools.lru_cache(maxsize=4)
-def _kept_stack(file: ImageFile, labels: bool) -> Stack:
+def _shared_stack(file: ImageFile, labels: bool) -> Stack:
     return replace(file, kept="").stack(labels=labels)
 
 
-def forget_kept_stacks() -> None:
-    _kept_stack.cache_clear()
+def forget_shared_stacks() -> None:
+    _shared_stack.cache_clear()
 
 
 @dataclass(frozen=True)
 class Pair:
-    """What a method may know about one pair. The answers are kept apart, in the `Dataset`."""
+    """What a method may know about one pair. The ground truth is kept apart, in the `Dataset`."""
 
     id: str
     images: dict[str, ImageFile]

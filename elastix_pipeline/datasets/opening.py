@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
-from ..errors import InputError
-from ..formats import dicom
-from ..formats.files import existing, visible
-from ..formats.images import SUFFIXES, images_in
-from ..spec.model import DATASET_PATHS, DatasetOptions
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.io.files import existing, visible
+from elastix_pipeline.io.images import dicom
+from elastix_pipeline.io.images.reading import SUFFIXES, images_in
+from elastix_pipeline.spec.model import DATASET_PATHS, DatasetOptions
+
 from .atlases import open_atlases
 from .contest import SOURCE_FILES, open_contest
 from .manifest import open_manifest

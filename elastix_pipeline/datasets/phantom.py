@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..geometry import Array, Grid, Image
+from elastix_pipeline.geometry import Array, Grid, Image
 
 # Air, scalp, skull, fluid, cortex, white matter, deep grey matter.
 _CONTRASTS = {

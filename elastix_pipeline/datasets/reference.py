@@ -6,12 +6,13 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from ..errors import InputError
-from ..formats import dicom
-from ..formats.files import folded, signature, stem
-from ..formats.images import images_in
-from ..geometry import Side
-from ..spec.model import DatasetOptions, Frames
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Side
+from elastix_pipeline.io.files import folded, signature, stem
+from elastix_pipeline.io.images import dicom
+from elastix_pipeline.io.images.reading import images_in
+from elastix_pipeline.spec.model import DatasetOptions, Frames
+
 from .model import Dataset, ImageFile, Pair
 
 log = logging.getLogger(__name__)

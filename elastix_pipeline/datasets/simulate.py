@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..formats.files import PARTIAL, stem, visible
-from ..formats.image_writing import write_image
-from ..formats.images import read_image
-from ..formats.nifti import SUFFIXES
-from ..geometry import Array, Grid, Image
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Array, Grid, Image
+from elastix_pipeline.io.files import PARTIAL, stem, visible
+from elastix_pipeline.io.images.nifti import SUFFIXES
+from elastix_pipeline.io.images.reading import read_image
+from elastix_pipeline.io.images.writing import write_image
+
 from .model import SIMULATED
 from .phantom import head
 from .warps import simulate_case

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from ..geometry import Affine, Array, Grid, Image, Spline, Transform
-from ..methods.foreground import foreground
+from elastix_pipeline.geometry import Affine, Array, Grid, Image, Spline, Transform
+from elastix_pipeline.imaging.foreground import foreground
+
 from .phantom import smooth_noise
 
 KEYPOINTS = 12

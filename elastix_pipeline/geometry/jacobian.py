@@ -4,8 +4,8 @@ import numpy as np
 
 from .grid import Grid
 from .image import Image
+from .splines import determinants
 from .transform import Transform
-from .warps import determinants
 
 
 def volume_change(transform: Transform, grid: Grid) -> Image:

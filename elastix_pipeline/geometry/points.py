@@ -7,10 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from ..errors import InputError
+from elastix_pipeline.errors import InputError
+
 from .grid import Array, Grid
-from .placing import in_millimetres
 from .slices import own_to_world, world_to_own
+from .worlds import in_millimetres
 
 Space = Literal["lps", "ras", "index"]
 Side = Literal["source", "target"]

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ..errors import InputError
+from elastix_pipeline.errors import InputError
+
 from .grid import Array, Grid
 from .resampling import background
 

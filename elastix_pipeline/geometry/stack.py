@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, suggest
+from elastix_pipeline.errors import InputError, suggest
+
 from .grid import Array, Grid
 from .image import Image
 

@@ -1,7 +1,6 @@
 """One pair: the stages, the check and the fallback. Nothing here knows files."""
 
-from .job import Done, Journal
+from .attempts import Done, StageCache
 from .pair import register_pair, warm_up
-from .radii import further_attempts
 
-__all__ = ["Done", "Journal", "further_attempts", "register_pair", "warm_up"]
+__all__ = ["Done", "StageCache", "register_pair", "warm_up"]

@@ -8,22 +8,23 @@ from pathlib import Path
 
 import numpy as np
 
-from ..datasets.loading import load_labels, load_pair, load_truth
-from ..datasets.model import Dataset, ImageFile, Labelled, Pair
-from ..errors import InputError
-from ..formats import replay
-from ..formats.files import safe_name
-from ..formats.images import read_stack
-from ..geometry import Array, Image, Transform
-from ..geometry.placing import placed
-from ..geometry.views import View, views
-from ..methods.foreground import foreground, subject_points, thumbnail
-from ..methods.preprocess import prepare
-from ..methods.scene import Scene
-from ..results import PairResult, RunResult, SubjectResult
-from ..storage.folder import RunFolder
+from elastix_pipeline.datasets.loading import load_labels, load_pair, load_truth
+from elastix_pipeline.datasets.model import Dataset, ImageFile, Labelled, Pair
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Array, Image, Transform
+from elastix_pipeline.geometry.worlds import placed
+from elastix_pipeline.imaging.foreground import foreground, subject_points, thumbnail
+from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.imaging.planes import Plane, planes_through
+from elastix_pipeline.imaging.preprocess import prepare
+from elastix_pipeline.io.files import safe_name
+from elastix_pipeline.io.images.reading import read_stack
+from elastix_pipeline.io.transforms import replay
+from elastix_pipeline.results import PairResult, RunResult, SubjectResult
+from elastix_pipeline.runner.storage.folder import RunFolder
+
 from .charts import MetricPlot, metric_plot
-from .pictures import HEAT, PALETTE, blended, embedded, heated, outlined
+from .drawing import HEAT, PALETTE, blended, embedded, heated, outlined
 
 _MAX_MARKS = 150
 _LABEL_TITLES = ("Source's labels", "Target's, carried over")
@@ -32,7 +33,7 @@ _LABEL_TITLES = ("Source's labels", "Target's, carried over")
 @dataclass(frozen=True)
 class Panel:
     title: str
-    view: View
+    plane: Plane
     picture: str
     before: str = ""
     """A second picture, which a slider wipes over the first."""
@@ -84,30 +85,30 @@ def _pictures(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) 
     if not pair.images or not result.source:
         return Card(result)
     try:
-        scene, given = load_pair(pair)
+        images, given = load_pair(pair)
     except InputError as error:
         return Card(result, note=f"Not drawn: {error}")
-    if not scene.source.grid.matches(result.source):
+    if not images.source.grid.matches(result.source):
         return Card(result, note="Not drawn: the source has changed since the run. Run it again.")
     start = answers = np.empty((0, result.source.dim))
     if given:
         start = given.world(result.source)
         with contextlib.suppress(InputError, KeyError):  # the pair's message says why it is not scored
-            answers = load_truth(given, dataset.truth[pair.id], scene.target.grid, pair.space)[1]
-    maps = _label_maps(dataset, pair, scene) if result.overlaps else None
-    drawing = _Drawing(result, scene, _as_last_seen(run, result, scene), start, answers, maps)
+            answers = load_truth(given, dataset.truth[pair.id], images.target.grid, pair.space)[1]
+    maps = _label_maps(dataset, pair, images) if result.overlaps else None
+    drawing = _Drawing(result, images, _as_last_seen(run, result, images), start, answers, maps)
     notes = ["Keypoints are projected onto each plane."] * (result.source.dim == 3 and len(start) > 0)
     notes += [f"The first {_MAX_MARKS} keypoints are shown."] * (len(start) > _MAX_MARKS)
     notes += ["On the target, each circle is the point's radius, to scale."] * (result.radii is not None)
     return Card(result, drawing.planes(), " ".join(notes), drawing.colours)
 
 
-def _as_last_seen(run: RunResult, result: PairResult, scene: Scene) -> Scene | None:
+def _as_last_seen(run: RunResult, result: PairResult, images: ImagePair) -> ImagePair | None:
     """The images after the last stage's filters. A failed pair's filters may be what crashed its worker."""
     listed = run.spec.fallback if result.fallback == "used" else run.spec.stages
-    ran = [stage for stage in listed if stage.suits(scene.source.grid.dim, series=scene.in_series)]
+    ran = [stage for stage in listed if stage.suits(images.source.grid.dim, series=images.in_series)]
     steps = [*run.spec.preprocess, *(ran[-1].filters_for(result.contrasts) if ran else ())]
-    return prepare(scene, steps) if steps and result.transform else None
+    return prepare(images, steps) if steps and result.transform else None
 
 
 @dataclass(frozen=True)
@@ -115,8 +116,8 @@ class _Drawing:
     """One pair's panels."""
 
     result: PairResult
-    scene: Scene
-    seen: Scene | None
+    images: ImagePair
+    seen: ImagePair | None
     start: Array
     answers: Array
     labels: tuple[Image, Image] | None
@@ -130,18 +131,18 @@ class _Drawing:
         return dict(zip((overlap.label for overlap in self.result.overlaps), itertools.cycle(PALETTE)))
 
     def planes(self) -> list[list[Panel]]:
-        small = thumbnail(self.scene.source, 32)
+        small = thumbnail(self.images.source, 32)
         middle = small.grid.to_world(np.argwhere(foreground(small)).mean(axis=0)[::-1])
         centre = _busiest(self.labels[0]) if self.labels else middle
         ours, theirs = (
-            views(self.scene.source.grid, centre),
-            views(self.scene.target.grid, self.transform(centre[None])[0]),
+            planes_through(self.images.source.grid, centre),
+            planes_through(self.images.target.grid, self.transform(centre[None])[0]),
         )
         return [list(self._panels(here, there)) for here, there in zip(ours, theirs, strict=True)]
 
-    def _panels(self, here: View, there: View) -> Iterator[Panel]:
-        transform, target, radius = self.transform, self.scene.target, self.result.radius
-        mine, theirs = here.grey(self.scene.source), embedded(there.grey(target))
+    def _panels(self, here: Plane, there: Plane) -> Iterator[Panel]:
+        transform, target, radius = self.transform, self.images.target, self.result.radius
+        mine, theirs = here.grey(self.images.source), embedded(there.grey(target))
         radii = () if self.result.radii is None else self.result.radii[:_MAX_MARKS] / there.pixel
         yield Panel("Source", here, embedded(mine), points=_marks(here, self.start))
         yield Panel(
@@ -160,7 +161,7 @@ class _Drawing:
             yield Panel("Overlay", here, after, before)
             yield Panel("Deformation", there, theirs, lines=_lattice(here, there, transform))
         if radius:
-            top = np.percentile(radius.sample(subject_points(self.scene.source, None, 32), fill=None), 99)
+            top = np.percentile(radius.sample(subject_points(self.images.source, None, 32), fill=None), 99)
             picture = embedded(
                 heated(mine, radius.sample(here.points(), fill=None).reshape(mine.shape) / top)
             )
@@ -176,7 +177,7 @@ class _Drawing:
 
 def mean_panels(run: RunResult) -> list[Panel]:
     return [
-        Panel(title, mean.view, embedded(values))
+        Panel(title, mean.plane, embedded(values))
         for mean in run.means
         for title, values in (
             ("Reference", mean.reference),
@@ -186,10 +187,10 @@ def mean_panels(run: RunResult) -> list[Panel]:
     ]
 
 
-def _label_maps(dataset: Dataset, pair: Pair, scene: Scene) -> tuple[Image, Image] | None:
+def _label_maps(dataset: Dataset, pair: Pair, images: ImagePair) -> tuple[Image, Image] | None:
     with contextlib.suppress(InputError, KeyError):  # they may have gone since the run
         ours, theirs = dataset.labels[pair.id]
-        return load_labels(ours, scene.source.grid), load_labels(theirs, scene.target.grid)
+        return load_labels(ours, images.source.grid), load_labels(theirs, images.target.grid)
     return None
 
 
@@ -208,11 +209,13 @@ def subject_card(folder: RunFolder, result: SubjectResult, subject: Labelled) ->
     values = np.unique(np.concatenate([np.unique(labels.voxels) for labels in maps.values()]))
     colours = dict(zip(values[values != 0].tolist(), itertools.cycle(PALETTE)))
     planes = []
-    for view in views(image.grid, _busiest(maps["Segmentation"])):
-        grey = view.grey(image)
-        pictures = {title: outlined(grey, view.sample(m, nearest=True), colours) for title, m in maps.items()}
-        pictures = {"Subject": grey, **pictures, "Confidence": view.sample(confidence, nearest=True)}
-        planes.append([Panel(title, view, embedded(picture)) for title, picture in pictures.items()])
+    for plane in planes_through(image.grid, _busiest(maps["Segmentation"])):
+        grey = plane.grey(image)
+        pictures = {
+            title: outlined(grey, plane.sample(m, nearest=True), colours) for title, m in maps.items()
+        }
+        pictures = {"Subject": grey, **pictures, "Confidence": plane.sample(confidence, nearest=True)}
+        planes.append([Panel(title, plane, embedded(picture)) for title, picture in pictures.items()])
     return Card(result, planes, colours=colours)
 
 
@@ -222,11 +225,11 @@ def _busiest(labels: Image) -> Array:
     return labels.grid.to_world([inside.sum(tuple(set(axes) - {axis})).argmax() for axis in axes][::-1])
 
 
-def _marks(view: View, points: Array) -> list[list[float]]:
-    return list(view.to_pixels(points[:_MAX_MARKS]).round(1).tolist())
+def _marks(plane: Plane, points: Array) -> list[list[float]]:
+    return list(plane.to_pixels(points[:_MAX_MARKS]).round(1).tolist())
 
 
-def _lattice(here: View, there: View, transform: Transform, cell: int = 20) -> str:
+def _lattice(here: Plane, there: Plane, transform: Transform, cell: int = 20) -> str:
     """A square lattice on the source, where the transform takes it."""
     across, down = (np.linspace(0, n, max(2, 4 * round(n / cell) + 1)) for n in here.size)
     nodes = np.dstack(np.meshgrid(across, down))

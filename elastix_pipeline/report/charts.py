@@ -8,9 +8,9 @@ from statistics import fmean
 
 import numpy as np
 
-from ..geometry import Array
-from ..results import RunResult
-from ..storage.records import motion_rows
+from elastix_pipeline.geometry import Array
+from elastix_pipeline.results import RunResult
+from elastix_pipeline.runner.storage.records import motion_rows
 
 _BINS = 24
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
-from ..evaluation.paired import paired_difference
-from ..results import RunResult
-from ..spec import Spec
-from ..storage.folder import RunFolder
+from elastix_pipeline.metrics.paired import paired_difference
+from elastix_pipeline.results import RunResult
+from elastix_pipeline.runner.storage.folder import RunFolder
+from elastix_pipeline.spec import Spec
 
 _METRICS = {"mean_error": ("error", 1), "mean_dice": ("Dice", -1), "similarity": ("similarity", -1)}
 """By column, in order of preference: its title, and 1 if lower is better."""

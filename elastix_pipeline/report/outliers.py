@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..results import RunResult
+from elastix_pipeline.results import RunResult
 
 _FEWEST_PAIRS = 5
 _SPREADS = 4

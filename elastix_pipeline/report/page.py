@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..datasets.model import Dataset
-from ..errors import InputError
-from ..formats.files import write_text
-from ..results import PairResult, RunResult, SubjectResult
-from ..spec import spec_text
-from ..storage.folder import RunFolder
-from ..storage.keys import digest
-from ..storage.records import Row, pair_row, subject_row
-from ..versions import source_digest
+from elastix_pipeline.datasets.model import Dataset
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.io.files import write_text
+from elastix_pipeline.results import PairResult, RunResult, SubjectResult
+from elastix_pipeline.runner.storage.folder import RunFolder
+from elastix_pipeline.runner.storage.keys import digest
+from elastix_pipeline.runner.storage.records import Row, pair_row, subject_row
+from elastix_pipeline.spec import spec_text
+from elastix_pipeline.versions import source_digest
+
 from .cards import Card, mean_panels, pair_card, subject_card
 from .charts import curves, dice_by_label, histograms
 from .outliers import standing_out

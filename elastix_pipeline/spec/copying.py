@@ -4,10 +4,11 @@ import json
 import os
 from pathlib import Path
 
-from ..errors import InputError
-from ..formats.documents import text_values
-from ..formats.files import write_text
-from ..formats.text import read_parsed
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.io.files import write_text
+from elastix_pipeline.io.text.decoding import read_parsed
+from elastix_pipeline.io.text.documents import text_values
+
 from .files import Chain, Folder, locate, read_mapping, resolved
 from .load import load_spec
 from .model import DATASET_PATHS

@@ -4,11 +4,12 @@ import logging
 from pathlib import Path
 from typing import Any, Literal
 
-from ..errors import InputError, suggest
-from ..formats.documents import MAX_DEPTH, read_yaml
-from ..formats.elastix_files import read_parameter_file
-from ..formats.files import absolute
-from ..formats.origins import Key, Origin, updated
+from elastix_pipeline.errors import InputError, suggest
+from elastix_pipeline.io.files import absolute
+from elastix_pipeline.io.text.documents import MAX_DEPTH, read_yaml
+from elastix_pipeline.io.text.origins import Key, Origin, updated
+from elastix_pipeline.io.transforms.elastix_files import read_parameter_file
+
 from .former_maps import FORMER_MAPS
 from .parameters import key_warning, typed_value
 

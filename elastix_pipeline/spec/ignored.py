@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 from pydantic import BaseModel
 
-from ..formats.origins import Origin
+from elastix_pipeline.io.text.origins import Origin
+
 from .files import is_bundled
 from .model import Spec
 from .parameters import FIXED_VALUES, is_bspline, key_against_levels, replay_only_keys, uneven_lists

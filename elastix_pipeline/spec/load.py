@@ -7,9 +7,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ..errors import InputError, suggest
-from ..formats.documents import yaml_text
-from ..formats.origins import Key, located, origins_in, updated
+from elastix_pipeline.errors import InputError, suggest
+from elastix_pipeline.io.text.documents import yaml_text
+from elastix_pipeline.io.text.origins import Key, located, origins_in, updated
+
 from . import ignored
 from .base import kinds_of
 from .files import Chain, locate, override, read_map, read_mapping, resolved

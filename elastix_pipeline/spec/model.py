@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, field_validator, model_validator
 
-from ..formats.origins import Origin
+from elastix_pipeline.io.text.origins import Origin
+
 from .base import Fraction, OneOrMany, Options, Positive
 from .filters import Filters
 from .stages import AnyStage, Elastix, Initial, Stage
@@ -26,7 +27,7 @@ def _listed(value: Any) -> Any:
 
 
 Listed = BeforeValidator(_listed)
-Product = Literal["warped", "labels", "jacobian", "transforms", "uncertainty", "replay"]
+Output = Literal["warped", "labels", "jacobian", "transforms", "uncertainty", "replay"]
 
 
 class Slice(Options):
@@ -133,7 +134,7 @@ class Spec(Options):
     check: Check = Check()
     fallback: tuple[Stage, ...] = ()
     fusion: Fusion = Fusion()
-    write: Annotated[tuple[Product, ...] | None, Listed] = None
+    write: Annotated[tuple[Output, ...] | None, Listed] = None
     """None leaves it to the dataset."""
     _origins: _Origins = PrivateAttr(default_factory=_Origins)
 

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from ..errors import suggest
-from ..formats.documents import read_yaml
-from ..formats.elastix_files import INITIAL_KEYS
+from elastix_pipeline.errors import suggest
+from elastix_pipeline.io.text.documents import read_yaml
+from elastix_pipeline.io.transforms.elastix_files import INITIAL_KEYS
 
 REQUIRED = ("Transform", "Metric", "Optimizer")
 FIXED_VALUES = {

@@ -41,7 +41,7 @@ class Adapt(Options):
     """The longest step, in each level's voxels."""
     by_level: bool = False
     closest: NonNegative = 0
-    """The fewest voxels between knots."""
+    """The fewest voxels between control points."""
     stiffer: Annotated[float, Field(ge=1)] = 1
     """Across two contrasts, the grid is this many times coarser and the steps are this many times shorter."""
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError
-from ..spec import Spec
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.spec import Spec
 
 Settings = dict[str, Any]
 """By dotted key, as `--set` takes them."""

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
-from ..cohort.session import Session
-from ..cohort.summary import evaluate
-from ..datasets.model import Dataset
-from ..errors import InputError
-from ..evaluation.paired import Difference, paired_difference
-from ..results import RunResult, Summary
-from ..spec import Spec
+from elastix_pipeline.datasets.model import Dataset
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.jobs.summary import evaluate
+from elastix_pipeline.metrics.paired import Difference, paired_difference
+from elastix_pipeline.results import RunResult, Summary
+from elastix_pipeline.runner.session import Session
+from elastix_pipeline.spec import Spec
+
 from .space import Builder, Settings, Space, optimise, try_grid
 
 log = logging.getLogger(__name__)

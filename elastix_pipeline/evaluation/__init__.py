@@ -1,1 +1,0 @@
-"""Errors, overlaps, comparisons, and the check that needs no answers."""

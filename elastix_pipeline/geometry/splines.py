@@ -1,0 +1,111 @@
+"""Warps that are built up step by step: kept as one spline, along an image's axes, that does not fold."""
+
+import numpy as np
+from scipy import ndimage
+
+from .grid import Array, Grid
+from .image import Image
+from .transform import Affine, Spline, Transform
+
+_LEAST_VOLUME = 0.05
+"""The Jacobian determinant below which a warp is about to fold."""
+
+
+def shifts_on(spline: Spline, grid: Grid) -> Array:
+    """The spline's shift at every voxel, by world axis. The grid's axes must run along the spline's."""
+    first, steps = spline.grid.to_index(grid.origin), grid.spacing / spline.grid.spacing
+    shifts = spline.coefficients
+    for start, step, count, control_points in zip(first, steps, grid.size, spline.grid.size, strict=True):
+        apart = np.abs(start + step * np.arange(count)[:, None] - np.arange(control_points))
+        weights = (np.maximum(2 - apart, 0) ** 3 - 4 * np.maximum(1 - apart, 0) ** 3) / 6
+        shifts = np.moveaxis(shifts @ weights.T.astype(np.float32), -1, 1)
+    return shifts
+
+
+def composed(first: Spline, then: Spline | None, region: Grid, spacing: Array) -> Spline:
+    """One spline, of that grid `spacing`, that does both in turn over `region` and goes on round it."""
+    size, step = np.ceil(region.extent / spacing).astype(int) + 5, spacing / region.spacing
+    last = np.array(region.size) - 1
+    control_points = region.window((last - (size - 1) * step) / 2, size, step=step)
+    points = region.to_world(np.clip(region.to_index(control_points.points()), -step / 2, last + step / 2))
+    moved = then(first(points)) if then else first(points)
+    shifts = (moved - points).T.reshape(region.dim, *control_points.shape)
+    return _unfolded(
+        Spline.fading(control_points, np.array([ndimage.spline_filter(s, mode="nearest") for s in shifts]))
+    )
+
+
+def through_samples(lattice: Grid, moved: Array) -> Transform:
+    """An affine after a cubic spline, which together take the lattice's points to `moved`."""
+    points = lattice.points()
+    affine = Affine.fit(points, moved)
+    rest = (affine.inverse()(moved) - points).T.reshape(lattice.dim, *lattice.shape)
+    if np.abs(rest).max() < 1e-6:
+        return Transform((affine,))
+    padded = np.pad(rest, [(0, 0)] + [(4, 4)] * lattice.dim, mode="reflect", reflect_type="odd")
+    control_points = lattice.window(np.full(lattice.dim, -4), np.array(lattice.size) + 8)
+    return Transform(
+        (Spline.fading(control_points, np.array([ndimage.spline_filter(c) for c in padded])), affine)
+    )
+
+
+def as_one_spline(transform: Transform, region: Grid, *, most_points: int = 1_000_000) -> Spline | None:
+    """A spline with the affines round it, exactly, over `region` and a quarter of its size beyond.
+
+    B-splines reproduce what is linear. None if there are several splines, or the grid would be too large.
+    """
+    warps = [at for at, step in enumerate(transform.steps) if isinstance(step, Spline)]
+    if len(warps) != 1 or not isinstance(spline := transform.steps[warps[0]], Spline):
+        return None
+    before, after = Transform(transform.steps[: warps[0]]), Transform(transform.steps[warps[0] + 1 :])
+    size = np.array(region.size)
+    index = spline.grid.to_index(
+        before(region.window(-size / 4 - 0.5, [2] * region.dim, step=1.5 * size).corners())
+    )
+    low, high = np.floor(index.min(axis=0)).astype(int) - 2, np.ceil(index.max(axis=0)).astype(int) + 3
+    if np.prod(high - low, dtype=float) > most_points:
+        return None
+    control_points, back = spline.grid.window(low, high - low), before.linearised(region).inverse()
+    shifts = [
+        Image(along, spline.grid).sample(control_points.points(), nearest=True)
+        for along in spline.coefficients
+    ]
+    coefficients = after(control_points.points() + np.stack(shifts, axis=1)) - back(control_points.points())
+    matrix = back.linear @ control_points.matrix
+    spacing = np.linalg.norm(matrix, axis=0)
+    grid = Grid(control_points.size, spacing, back(control_points.origin), matrix / spacing)
+    return Spline(grid, coefficients.T.reshape(grid.dim, *grid.shape))
+
+
+def _unfolded(spline: Spline) -> Spline:
+    """The spline, smoothed just where it would fold, for as long as that takes."""
+    control_points, coefficients = spline.grid, spline.coefficients.copy()
+    halves = control_points.window(
+        np.zeros(control_points.dim), 2 * np.array(control_points.size) - 1, step=0.5
+    )
+    inner = ndimage.binary_erosion(np.ones(control_points.shape, bool), iterations=2)
+    for _ in range(60):
+        folding = (
+            determinants(shifts_on(Spline(control_points, coefficients), halves), halves) < _LEAST_VOLUME
+        )
+        if not folding.any():
+            break
+        near = np.zeros(control_points.shape, bool)
+        near[tuple(index // 2 for index in np.nonzero(folding))] = True
+        near = ndimage.maximum_filter(near, 3) & inner
+        for along in coefficients:
+            along[near] += 0.5 * (ndimage.uniform_filter(along, 3) - along)[near]
+    return Spline(control_points, coefficients)
+
+
+def determinants(shifts: Array, grid: Grid) -> Array:
+    """Of the Jacobian, from shifts by world axis at every voxel."""
+    in_voxels = np.tensordot(np.linalg.inv(grid.matrix).astype(np.float32), shifts, 1)[::-1]
+    rows = [list(np.gradient(along)) for along in in_voxels]
+    for axis, row in enumerate(rows):
+        row[axis] += 1
+    if grid.dim == 2:
+        (a, b), (c, d) = rows
+        return a * d - b * c
+    (a, b, c), (d, e, f), (g, h, i) = rows
+    return a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)

@@ -1,0 +1,76 @@
+"""Bringing images into one world, where their files differ in unit or do not say where they lie."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from elastix_pipeline.errors import InputError
+
+from .grid import Grid
+from .stack import Stack
+
+
+def in_one_world(source: Grid, target: Grid) -> tuple[Grid, Grid]:
+    """Millimetres if either image has a place in them, and otherwise the target's pixels."""
+    if target.in_mm or not source.in_mm:
+        return _in_units_of(source, target), target
+    return source, _in_units_of(target, source)
+
+
+def in_millimetres(grid: Grid) -> Grid:
+    """A calibrated picture's grid at its true size. Any other stays as it is."""
+    return _in_units_of(grid, Grid.regular((1,), spacing=1))
+
+
+def mm_per_unit(grid: Grid) -> float | None:
+    return 1.0 if grid.in_mm else grid.calibration.mm if grid.calibration else None
+
+
+def _in_units_of(grid: Grid, other: Grid) -> Grid:
+    ours, theirs = mm_per_unit(grid), mm_per_unit(other)
+    if not ours or not theirs or (ours == theirs and grid.in_mm == other.in_mm):
+        return grid
+    factor, stated = ours / theirs, grid.calibration
+    return replace(
+        grid,
+        spacing=grid.spacing * factor,
+        origin=grid.origin * factor,
+        in_mm=other.in_mm,
+        calibration=stated and replace(stated, size=stated.size / factor),
+    )
+
+
+def placed(stack: Stack, registered: Grid) -> Stack:
+    """Another image of what was `registered`, in its world. A picture may show that field at any size."""
+    grid = stack.grid
+    if grid.dim == registered.dim:
+        if stack.former and stack.former.matches(registered):
+            return replace(stack, grid=registered)
+        if stack.placed:
+            return replace(stack, grid=_in_units_of(grid, registered))
+        if grid.size == registered.size or same_field(grid, registered):
+            return replace(stack, grid=registered.resized(grid.size))
+    raise InputError(
+        f"it ({grid}) does not fit the registered image ({registered}). Give the same field of view at "
+        "any size, or a file with its own geometry; and check which side it belongs to."
+    )
+
+
+def same_field(grid: Grid, registered: Grid) -> bool:
+    """Whether one could be the other's thumbnail, which may have kept every slice."""
+    if registered.origin.any() or (registered.direction != np.eye(grid.dim)).any():
+        return False
+    factors = np.divide(grid.size, registered.size)
+    rounding = 1.01 / np.minimum(grid.size, registered.size)
+    alike = np.abs(factors / factors[0] - 1) <= rounding + rounding[0]
+    alike[2:] |= factors[2:] == 1
+    ours, theirs = (g.calibration.mm if g.calibration else None for g in (grid, registered))
+    if ours and theirs:
+        alike &= np.abs(grid.extent * ours / (registered.extent * theirs) - 1) <= 0.01 + rounding
+    return bool(alike.all())
+
+
+def enlarged(grid: Grid, given: Grid, registered: Grid) -> Grid:
+    """`grid` with its voxels as much finer as those `given` are than those `registered`."""
+    size = np.rint(np.multiply(grid.size, given.size) / registered.size)
+    return grid.resized(np.maximum(size, 1).astype(int).tolist())

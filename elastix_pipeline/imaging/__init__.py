@@ -1,0 +1,1 @@
+"""An image in, an image out: filters, pyramids, the foreground and apertures."""

@@ -1,0 +1,66 @@
+"""Telling the subject from its background, whatever the intensity scale or polarity."""
+
+import numpy as np
+from scipy import ndimage
+
+from elastix_pipeline.geometry import Array, Grid, Image
+from elastix_pipeline.geometry.image import spread_sample
+from elastix_pipeline.geometry.memo import remembered
+
+
+def thumbnail(image: Image, across: int) -> Image:
+    """Block means with about `across` voxels along the longest side."""
+    return image.shrunk_to(image.grid.extent.max() / across)
+
+
+def background_level(image: Image) -> float:
+    """The median of the outer rim: air in a scan, glass on a slide. End slices may cut the subject."""
+    wide = np.argsort(image.grid.extent[::-1])[-2:]
+    rim = [spread_sample(np.moveaxis(image.voxels, axis, 0)[end]).ravel() for axis in wide for end in (0, -1)]
+    return float(np.median(np.concatenate(rim)))
+
+
+def foreground(small: Image) -> Array:
+    """Which voxels of a thumbnail show the subject, with its holes filled. All do, if no background shows."""
+    contrast = np.abs(small.voxels - background_level(small))
+    found = contrast > 0.15 * np.percentile(contrast, 99.5)
+    found = ndimage.binary_fill_holes(found)
+    return found if found.sum() >= 8 else np.ones_like(found)
+
+
+def mask_on(mask: Image | None, grid: Grid) -> Array:
+    """Which of the grid's voxels the mask covers; without one, all."""
+    if mask is None:
+        return np.ones(grid.shape, bool)
+    return mask_at(mask, grid.points(), grid.spacing.min()).reshape(grid.shape)
+
+
+def mask_at(mask: Image, points: Array, voxel_size: float) -> Array:
+    """Which of the cells round these points the mask covers. One that is thinner than a cell survives."""
+    covered = mask.with_voxels(mask.voxels != 0).shrunk_to(voxel_size).sample(points)
+    return covered > 0.4 * covered.max()
+
+
+@remembered
+def subject_points(image: Image, mask: Image | None, across: int) -> Array:
+    """World points on a lattice over the mask, or else over what the image shows."""
+    if mask:
+        marked = mask.with_voxels(mask.voxels != 0).cropped(*bounds(mask.voxels != 0))
+        small = thumbnail(marked, across)
+        inside = small.voxels >= small.voxels.max() / 2
+    else:
+        small = thumbnail(image, across)
+        inside = foreground(small)
+    return small.grid.to_world(np.argwhere(inside)[:, ::-1])
+
+
+def bounds(inside: Array) -> tuple[Array, Array]:
+    """The first index (i, j[, k]) of the box round the true voxels, and the one past its end."""
+    box = ndimage.find_objects(inside.view(np.uint8))[0][::-1]
+    return np.array([side.start for side in box]), np.array([side.stop for side in box])
+
+
+def occupied(image: Image) -> Image:
+    """Where there is anything at all but background: a far looser test than `foreground`'s."""
+    contrast = np.abs(image.voxels - background_level(image))
+    return image.with_voxels(contrast >= 0.05 * np.percentile(spread_sample(contrast), 99.5))

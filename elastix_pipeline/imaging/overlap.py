@@ -1,0 +1,60 @@
+"""The part of a pair that both images show, under a transform."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from elastix_pipeline.geometry import Array, Grid, Image, Spline, Transform
+from elastix_pipeline.geometry.splines import shifts_on
+
+from .foreground import bounds, mask_at, mask_on, occupied, thumbnail
+from .pair import ImagePair
+
+_FEWEST_VOXELS = 16
+
+
+def cropped_to_overlap(pair: ImagePair, start: Transform) -> ImagePair:
+    """Each image cropped to what can be matched: without empty space, and to the other's neighbourhood."""
+    linear = start.linearised(pair.source.grid)
+    ours = _box(pair.source_mask or occupied(thumbnail(pair.source, 64)))
+    theirs = _box(pair.target_mask) if pair.target_mask else pair.target.grid.corners()
+    source = _cropped_to(_cropped_to(pair.source, ours, 0), linear.inverse()(theirs), 0.1)
+    return replace(pair, source=source, target=_cropped_to(pair.target, linear(source.grid.corners()), 0.25))
+
+
+def _box(region: Image) -> Array:
+    """The corners of a box that holds the non-zero voxels, with one to spare."""
+    first, past = bounds(region.voxels != 0)
+    return region.grid.window(first - 1, past - first + 2).corners()
+
+
+def _cropped_to(image: Image, points: Array, margin: float) -> Image:
+    """Round the points, with a share of their extent to spare; whole, if too little would be left."""
+    index = image.grid.to_index(points)
+    spare = 3 + margin * np.ptp(points, axis=0).max() / image.grid.spacing
+    low = np.clip(np.floor(index.min(axis=0) - spare), 0, image.grid.size).astype(int)
+    high = np.clip(np.ceil(index.max(axis=0) + spare) + 1, 0, image.grid.size).astype(int)
+    return image.cropped(low, high) if (high - low >= np.minimum(4, image.grid.size)).all() else image
+
+
+def warped(
+    pair: ImagePair, warp: Spline | None, start: Transform, voxel_size: float, *, cubic: bool = False
+) -> tuple[Image, Image, Array]:
+    """The source shrunk to that cell, the target on its grid, and the voxels that count."""
+    source = pair.source.shrunk_to(voxel_size)
+    grid, points = source.grid, source.grid.points()
+    landed = start(points + shifts_on(warp, grid).reshape(grid.dim, -1).T if warp else points)
+    values = pair.target.shrunk_to(voxel_size).sample(landed, cubic=cubic, fill=None)
+    return source, source.with_voxels(values.reshape(grid.shape)), counted(pair, grid, landed)
+
+
+def counted(pair: ImagePair, grid: Grid, landed: Array) -> Array:
+    """The voxels that are in the source's mask, and have landed on the target and in its mask.
+
+    A mask on elastix's moving image would let it gain by pushing awkward samples out.
+    """
+    ours = mask_on(pair.source_mask, grid)
+    both = ours & pair.target.grid.contains(landed).reshape(grid.shape)
+    if pair.target_mask:
+        both &= mask_at(pair.target_mask, landed, grid.spacing.min()).reshape(grid.shape)
+    return both if both.sum() >= min(_FEWEST_VOXELS, ours.sum()) else ours

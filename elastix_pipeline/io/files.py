@@ -1,0 +1,111 @@
+"""Listing, naming and writing files."""
+
+import contextlib
+import hashlib
+import math
+import os
+import re
+import unicodedata
+import uuid
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from elastix_pipeline.errors import InputError
+
+MAX_VOXELS = 500_000_000
+PARTIAL = ".partial-"
+_CLUTTER = ("thumbs.db", "desktop.ini", "__macosx")
+
+
+def visible(folder: Path) -> list[Path]:
+    """A folder's entries in order, without what file managers leave behind."""
+    try:
+        return sorted(p for p in folder.iterdir() if p.name[0] != "." and p.name.lower() not in _CLUTTER)
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}. Check the path and its permissions.") from None
+
+
+def folded(name: str) -> str:
+    """A file name as Windows and macOS compare it."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+class Finder:
+    """Finds files whose names are in another case or Unicode form, and lists each folder only once."""
+
+    def __init__(self) -> None:
+        self._listings: dict[Path, dict[str, list[Path]]] = {}
+
+    def __call__(self, path: Path) -> Path:
+        """`path`, or else the one file whose name differs from it only in case or Unicode form."""
+        if os.path.exists(path) or path.parent == path:  # noqa: PTH110 (never raises)
+            return path
+        alike = self._listing(self(path.parent)).get(folded(path.name), [])
+        return alike[0] if len(alike) == 1 else path
+
+    def _listing(self, folder: Path) -> dict[str, list[Path]]:
+        if folder not in self._listings:
+            listing = self._listings[folder] = {}
+            with contextlib.suppress(InputError, ValueError):
+                for path in visible(folder):
+                    listing.setdefault(folded(path.name), []).append(path)
+        return self._listings[folder]
+
+
+def existing(path: Path) -> Path:
+    """As a `Finder` does, for a single path."""
+    return Finder()(path)
+
+
+def absolute(path: Path) -> Path:
+    """A link to a file keeps its own name, which tells its format and gives its id."""
+    return path.parent.resolve() / path.name if path.is_file() else path.resolve()
+
+
+def stem(path: Path) -> str:
+    """The name without its extension, or without both of `.nii.gz`."""
+    return path.name if path.is_dir() else Path(re.sub(r"(?i)\.gz$", "", path.name)).stem
+
+
+def safe_name(text: str) -> str:
+    """`text` as one file name on any system. Where it has to change, a hash keeps it distinct."""
+    name = re.sub(r'[\x00-\x1f/\\:*?"<>|\ud800-\udfff]|^\.|[. ]$', "_", text)
+    name = name.encode()[:160].decode(errors="ignore")
+    if name == text and text and not re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", text):
+        return name
+    return f"{name}-{hashlib.sha256(ascii(text).encode()).hexdigest()[:8]}"
+
+
+def signature(path: Path) -> object:
+    """What changes whenever the file does, and takes no reading."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return path.name, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
+
+def check_size(shape: Sequence[int]) -> None:
+    """Refuse an image from its header, before any voxel is allocated."""
+    if math.prod(map(int, shape)) > MAX_VOXELS:
+        size = "×".join(map(str, shape))
+        raise InputError(f"{size} is over the limit of {MAX_VOXELS:,} voxels. Crop or downsample it.")
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary name to write to, which becomes `path` only if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f"{PARTIAL}{uuid.uuid4().hex[:12]}{''.join(path.suffixes[-2:])[-16:].lower()}")
+    try:
+        yield partial
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as partial:
+        partial.write_bytes(text.encode(errors="backslashreplace"))

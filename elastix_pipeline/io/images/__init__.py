@@ -1,0 +1,1 @@
+"""Image files. `formats.py` lists them."""

@@ -1,0 +1,38 @@
+"""NumPy's `.npy` and `.npz`, never unpickled."""
+
+import zipfile
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from numpy.lib import format as npy
+
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Array
+from elastix_pipeline.io.files import check_size
+
+
+def read_array(path: Path, *, key_required: bool = False) -> Array:
+    """A `.npy`; or an `.npz`'s array `voxel`, or else its only array unless the key is required."""
+    if path.suffix.lower() == ".npy":
+        with path.open("rb") as file:
+            return _read(file)
+    with zipfile.ZipFile(path) as archive:
+        names = [name.removesuffix(".npy") for name in archive.namelist()]
+        if "voxel" not in names and (key_required or len(names) != 1):
+            raise InputError(
+                f"it has no array 'voxel', only: {', '.join(names) or 'nothing'}. "
+                "Save it with numpy.savez(path, voxel=array)."
+            )
+        with archive.open(archive.namelist()[names.index("voxel") if "voxel" in names else 0]) as member:
+            return _read(member)
+
+
+def _read(file: IO[bytes]) -> Array:
+    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    if dtype.kind not in "biuf":
+        raise InputError(f"it holds {dtype.name} values, not real numbers. Save a plain numeric array.")
+    check_size(shape)
+    file.seek(0)
+    return np.asarray(npy.read_array(file, allow_pickle=False))

@@ -1,0 +1,72 @@
+"""PNG and JPEG. The DPI and orientation tag are ignored, as ImageJ and ITK ignore the tag."""
+
+from pathlib import Path
+
+import numpy as np
+from PIL import Image as Pillow
+
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Array, Grid, Stack
+from elastix_pipeline.io.files import check_size
+
+SUFFIXES = (".png", ".jpg", ".jpeg")
+
+
+def read_picture(path: Path, *, labels: bool = False) -> Stack:
+    """For `labels`, a palette picture gives its indices and not its colours."""
+    Pillow.MAX_IMAGE_PIXELS, limit = None, Pillow.MAX_IMAGE_PIXELS  # check_size stands in for it
+    try:
+        opened = Pillow.open(path)
+    finally:
+        Pillow.MAX_IMAGE_PIXELS = limit
+    with opened as picture:
+        check_size(picture.size)
+        if picture.format == "PNG" and picture.mode in ("RGB", "RGBA", "LA"):
+            import imagecodecs  # Pillow would keep only the upper 8 of 16 bits
+
+            picture.verify()
+            voxels = imagecodecs.png_decode(path.read_bytes())
+        elif picture.mode in ("CMYK", "YCbCr") or (picture.mode == "P" and not labels):
+            voxels = np.asarray(picture.convert("RGBA" if picture.has_transparency_data else "RGB"))
+        else:
+            voxels = np.asarray(picture)
+    if voxels.ndim == 2:
+        return Stack.of(voxels, "YX")
+    return Stack.of(voxels, "YXC", colour=voxels.shape[2] > 2, alpha=voxels.shape[2] in (2, 4))
+
+
+def write_picture(path: Path, stack: Stack, *, exact: bool) -> None:
+    png = path.suffix.lower() == ".png"
+    if stack.grid.dim != 2 or stack.frames > 1 or not (stack.colour or stack.channels == 1 + stack.alpha):
+        raise InputError("this format holds one grey or colour picture only. Use .tif or .nii.gz.")
+    if exact and not png:
+        raise InputError("this format would change the label values. Use .nii.gz or .tif.")
+    voxels = _whole(stack.channels_last(), 16 if png else 8)
+    if png:
+        import imagecodecs
+
+        path.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(voxels), level=3))
+        return
+    opaque = (voxels[..., :3] if stack.colour else voxels[..., 0]) if stack.alpha else voxels
+    Pillow.fromarray(opaque).save(path, quality=95, dpi=dots_per_inch(stack.grid) or (0, 0))
+
+
+def dots_per_inch(grid: Grid) -> tuple[float, ...] | None:
+    """Those of the picture that the grid came from, so that ITK lays a result on it."""
+    if grid.in_mm or not grid.in_itk or (grid.in_itk.spacing == 1).all():
+        return None
+    return tuple(25.4 / grid.in_itk.spacing[:2])
+
+
+def _whole(voxels: Array, bits: int) -> Array:
+    if voxels.dtype.kind == "u" and voxels.dtype.itemsize * 8 <= bits:
+        return voxels
+    low, high = voxels.min(), voxels.max()
+    if not -0.5 <= low <= high < 2**bits - 0.5:
+        raise InputError(
+            f"this format holds 0 to {2**bits - 1}, so it would change values of {low:g} to {high:g}. "
+            "Use .tif or .nii.gz."
+        )
+    if high <= 2 and (voxels != np.rint(voxels)).any():
+        raise InputError(f"this format holds whole numbers, and these end at {high:g}. Use .tif or .nii.gz.")
+    return np.rint(voxels).astype(np.uint8 if high < 255.5 else np.uint16)

@@ -1,0 +1,205 @@
+"""TIFF, with ImageJ's and OME's axes and calibration, through tifffile."""
+
+import logging
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Array, Grid, Stack
+from elastix_pipeline.geometry.units import Calibration, millimetres, seconds, symbol
+from elastix_pipeline.io.files import check_size
+
+from .png_jpeg import dots_per_inch
+
+log = logging.getLogger(__name__)
+WRITABLE = (".tif", ".tiff")
+SUFFIXES = (*WRITABLE, ".svs", ".btf")
+_WHITE_IS_ZERO, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 2, 3, 5, 6
+
+
+def is_tiff(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) in (b"II", b"MM")
+
+
+def companions(path: Path) -> list[Path]:
+    """The other files that an OME-TIFF's planes lie in."""
+    if not path.name.lower().endswith((".ome.tif", ".ome.tiff")):
+        return []
+    import tifffile
+
+    try:
+        names = re.findall(r'FileName="([^"]+)"', tifffile.tiffcomment(path) or "")
+    except Exception:  # the reader will say what is wrong with it
+        return []
+    return [path.with_name(name) for name in sorted({Path(name).name for name in names} - {path.name, ""})]
+
+
+def read_tiff(path: Path, *, labels: bool = False) -> Stack:
+    """The largest image in the file: a pyramid's other levels and any thumbnail are passed over."""
+    import tifffile
+
+    with tifffile.TiffFile(path) as file:
+        _require_whole(file)
+        series = _largest(file, path)
+        voxels, axes = _joined(series)
+        page, imagej = series[0].keyframe, file.imagej_metadata or {}
+        if page.photometric == _PALETTE and not (labels or imagej):  # ImageJ's palette is only a display
+            table = page.colormap.T
+            voxels, axes = (table >> 8 * bool(table.max() > 255)).astype(np.uint8)[voxels], axes + "S"
+        elif page.photometric == _WHITE_IS_ZERO and voxels.dtype.kind in "bu" and not (labels or imagej):
+            voxels = ~voxels
+        stack = _arranged(voxels, axes, page, imagej)
+        if file.is_ome and series[0].kind == "ome":
+            return _with_ome(stack, file.ome_metadata, file.series.index(series[0]), path)
+        return _with_imagej(stack, imagej, page.resolution) if imagej else stack
+
+
+def _require_whole(file: Any) -> None:
+    """tifffile reads as far as a cut file goes, and fills in the rest."""
+    last, size = file.pages[-1], file.filehandle.size
+    file.filehandle.seek(file.pages.next_page_offset)
+    unread = any(file.filehandle.read(file.tiff.offsetsize))
+    planes = math.prod(file.series[0].shape) // math.prod(file.series[0].keyframe.shape)
+    short = file.is_imagej and planes < file.imagej_metadata.get("images", 1) // file.pages[0].samplesperpixel
+    if unread or short or max(map(sum, zip(last.dataoffsets, last.databytecounts, strict=True))) > size:
+        raise EOFError("it ends before its last page")
+
+
+def _largest(file: Any, path: Path) -> list[Any]:
+    first = max(file.series, key=lambda series: series.sizes.get("width", 1) * series.sizes.get("height", 1))
+    alike = [s for s in file.series if (s.keyframe.shape, s.dtype) == (first.keyframe.shape, first.dtype)]
+    if first.kind in ("shaped", "generic", "uniform"):
+        return alike  # a stack that was written page by page
+    if len(alike) > 1:
+        log.warning("%s: it holds %d images, of which the first is used.", path, len(alike))
+    return [first]
+
+
+def _joined(series: list[Any]) -> tuple[Array, str]:
+    first = series[0]
+    check_size([len(series), *(n for n, axis in zip(first.shape, first.axes, strict=True) if axis != "S")])
+    parts, axes = [part.asarray() for part in series], first.axes
+    if len(parts) == 1:
+        return parts[0], axes
+    if axes[0] in "QIZT":
+        return np.concatenate([part.reshape(-1, *first.shape[1:]) for part in parts]), axes
+    return np.concatenate([part.reshape(-1, *first.shape) for part in parts]), "Q" + axes
+
+
+def _arranged(voxels: Array, axes: str, page: Any, imagej: dict[str, Any]) -> Stack:
+    """Pages that have no name are slices. A pixel's samples are channels."""
+    kept = [at for at, axis in enumerate(axes) if voxels.shape[at] > 1 or axis in "YX"]
+    voxels, axes = voxels.reshape([voxels.shape[at] for at in kept]), "".join(axes[at] for at in kept)
+    named = axes.translate(str.maketrans("QIS", "ZZC"))
+    if len(set(named)) < len(named) or set(named) - set("TCZYX"):
+        raise InputError(
+            f"its axes ({axes}, {'×'.join(map(str, voxels.shape))}) do not say which is depth, channel or "
+            "time. Save it as an ImageJ hyperstack or OME-TIFF."
+        )
+    samples = voxels.shape[axes.index("S")] if "S" in axes else 1
+    if page.photometric == _CMYK and samples == 4:
+        ink = np.moveaxis(voxels, axes.index("S"), -1) / np.float32(np.iinfo(voxels.dtype).max)
+        rgb = np.rint(255 * (1 - ink[..., :3]) * (1 - ink[..., 3:])).astype(np.uint8)
+        return Stack.of(rgb, named.replace("C", "") + "C", colour=True)
+    coloured = page.photometric in (_RGB, _PALETTE, _YCBCR) and imagej.get("channels", 1) == 1
+    colour = coloured and samples in (3, 4)
+    alpha = (colour and samples == 4) or (samples == 2 and any(page.extrasamples))
+    return Stack.of(voxels, named, colour=colour, alpha=alpha)
+
+
+def _with_imagej(stack: Stack, stated: dict[str, Any], resolution: tuple[float, float]) -> Stack:
+    unit, names = str(stated.get("unit", "pixel")), stated.get("Labels")
+    interval = stated.get("finterval", 0) * (seconds(str(stated.get("tunit", "s"))) or 0)
+    named = isinstance(names, list) and len(names) == stack.channels > 1
+    stack = replace(stack, interval=interval or None, channel_names=tuple(names or ()) if named else ())
+    if symbol(unit) in ("inch", "in") or not all(resolution):  # ImageJ's word for a DPI
+        return stack
+    sizes = (1 / resolution[0], 1 / resolution[1], abs(stated.get("spacing", 1)) or 1)
+    units = [str(stated.get(f"{axis}unit", unit)) for axis in "xyz"]
+    return _calibrated(stack, list(zip(sizes, units, strict=True)))
+
+
+def _with_ome(stack: Stack, xml: str, number: int, path: Path) -> Stack:
+    pixels = ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")[number]
+    names = tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel"))
+    interval = float(pixels.get("TimeIncrement", 0)) * (seconds(pixels.get("TimeIncrementUnit", "s")) or 0)
+    names = names if all(names) and len(names) == stack.channels else ()
+    stack = replace(stack, channel_names=names, interval=interval or None, header={"ome": True})
+    keys = [f"PhysicalSize{axis}" for axis in "XYZ"]
+    sizes = [(abs(float(pixels.get(key, 0))), pixels.get(f"{key}Unit", "µm")) for key in keys]
+    if not sizes[0][0]:
+        return stack
+    if stack.grid.dim == 3 and not sizes[2][0]:
+        log.warning(
+            "%s: it states no step between slices, so voxels count as cubes. Set dataset.spacing.", path
+        )
+    return _calibrated(stack, [size if size[0] else sizes[0] for size in sizes])
+
+
+def _calibrated(stack: Stack, sizes: list[tuple[float, str]]) -> Stack:
+    """On a grid whose unit is a pixel's width."""
+    lengths = np.array([size * (millimetres(unit) or 1) for size, unit in sizes[: stack.grid.dim]])
+    width, unit = sizes[0]
+    if not millimetres(unit) and (lengths == 1).all():
+        return stack
+    calibration = Calibration(width, symbol(unit))
+    return replace(stack, grid=replace(stack.grid, spacing=lengths / lengths[0], calibration=calibration))
+
+
+def write_tiff(path: Path, stack: Stack, *, ome: bool) -> None:
+    """A plain TIFF where that says it all; or else ImageJ's kind, or OME for what ImageJ cannot hold."""
+    import tifffile
+
+    samples = stack.colour or stack.alpha
+    voxels = stack.voxels.reshape(stack.frames, stack.channels, -1, *stack.grid.shape[-2:])
+    voxels, axes = (np.moveaxis(voxels, 1, -1), "TZYXS") if samples else (voxels.swapaxes(1, 2), "TZCYX")
+    axes = "".join(axis for axis, count in zip(axes, voxels.shape, strict=True) if count > 1)
+    options: dict[str, Any] = {"photometric": "rgb" if stack.colour else "minisblack"}
+    if stack.alpha:
+        options["extrasamples"] = ["unassalpha"]
+    if dpi := dots_per_inch(stack.grid):
+        options |= {"resolution": dpi, "resolutionunit": "INCH"}
+    sizes, unit = _pixel_sizes(stack.grid)
+    if ome or sizes or "T" in axes or "C" in axes or "ome" in stack.header:
+        for_imagej = voxels.dtype.char in ("B" if samples else "BHhf") and not stack.alpha
+        as_ome = ome or "ome" in stack.header or not for_imagej
+        options |= (_ome_options if as_ome else _imagej_options)(stack, axes, sizes, unit)
+    tifffile.imwrite(path, voxels.squeeze(), **options)
+
+
+def _pixel_sizes(grid: Grid) -> tuple[list[float], str]:
+    if grid.calibration:
+        return (grid.spacing * grid.calibration.size).tolist(), grid.calibration.unit
+    return grid.spacing.tolist() if grid.in_mm else [], "mm"
+
+
+def _imagej_options(stack: Stack, axes: str, sizes: list[float], unit: str) -> dict[str, Any]:
+    stated: dict[str, Any] = {"axes": axes} | ({"mode": "composite"} if "C" in axes else {})
+    if stack.interval:
+        stated["finterval"] = stack.interval
+    if stack.channel_names and axes == "CYX":
+        stated["Labels"] = list(stack.channel_names)
+    if not sizes:
+        return {"imagej": True, "metadata": stated}
+    stated |= {"unit": unit} | ({"spacing": sizes[2]} if len(sizes) == 3 else {})
+    resolution = {"resolution": (1 / sizes[0], 1 / sizes[1]), "resolutionunit": "NONE"}
+    return {"imagej": True, "metadata": stated, **resolution}
+
+
+def _ome_options(stack: Stack, axes: str, sizes: list[float], unit: str) -> dict[str, Any]:
+    stated: dict[str, Any] = {"axes": axes}
+    spelt = {"um": "µm", "å": "Å"}.get(unit, unit if millimetres(unit) else "pixel")
+    for axis, size in zip("XYZ", sizes, strict=False):
+        stated |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": spelt}
+    if stack.interval:
+        stated["TimeIncrement"] = stack.interval
+    if stack.channel_names and not stack.colour:
+        stated["Channel"] = {"Name": list(stack.channel_names)}
+    return {"ome": True, "metadata": stated}

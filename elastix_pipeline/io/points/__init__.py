@@ -1,0 +1,1 @@
+"""Point files. `formats.py` lists them."""

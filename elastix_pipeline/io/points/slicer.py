@@ -1,0 +1,112 @@
+"""3D Slicer's markups: `.fcsv` and `.mrk.json`."""
+
+import csv
+import json
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Array, Space
+from elastix_pipeline.geometry.units import millimetres
+from elastix_pipeline.io.text.documents import parse_json
+from elastix_pipeline.io.text.tables import csv_text, unguarded
+
+from .point_tables import Listing, coordinates
+
+_SPACES: dict[str, Space] = {"0": "ras", "RAS": "ras", "1": "lps", "LPS": "lps", "2": "index", "IJK": "index"}
+_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label"
+_NOT_PLACED = ("0", "1", "3")
+"""A point's status: undefined, a preview under the cursor, or skipped."""
+_SCHEMA = (
+    "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/Schema/"
+    "markups-schema-v1.0.3.json#"
+)
+"""Slicer knows a markups file by this name. Nothing fetches it."""
+
+
+def _space(name: str) -> Space:
+    if name.upper() not in _SPACES:
+        raise InputError(f"the coordinate system '{name}' is unknown. Save the points as LPS or RAS.")
+    return _SPACES[name.upper()]
+
+
+def parse_fcsv(text: str) -> Listing:
+    """Files from before Slicer stated a coordinate system are RAS."""
+    # Slicer keeps the carriage return of a Windows file that it has read, in the middle of the row.
+    text = re.sub(r'\n+(?="?,\d,\d\s*$)', "", text, flags=re.MULTILINE)
+    stated = {key.lower(): value for key, value in re.findall(r'(?m)^"?#\s*(\w+)\s*=\s*(.*?)[\s,;"]*$', text)}
+    titles = [title.strip().lower() for title in re.split("[,;\t]", stated.get("columns", _COLUMNS))]
+    titles += ["status"] * (titles[-1] == "associatednodeid")  # newer releases add it, without a title
+    lines = [
+        (n, line)
+        for n, line in enumerate(text.split("\n"), 1)
+        if line.strip(",; \t") and line.lstrip('" ')[:1] != "#"
+    ]
+    delimiter = max(",;\t", key=lambda mark: sum(line.count(mark) for _, line in lines))
+    rows = [
+        (n, dict(zip(titles, next(csv.reader([line], delimiter=delimiter)), strict=False)))
+        for n, line in lines
+    ]
+    unplaced = tuple(at for at, (_, row) in enumerate(rows) if row.get("status", "").strip() in _NOT_PLACED)
+    rows = [row for at, row in enumerate(rows) if at not in unplaced]
+    names = [unguarded(row.get("label", "").strip()) for _, row in rows]
+    positions = coordinates([(n, [row.get(axis, "").strip() for axis in "xyz"]) for n, row in rows])
+    space = _space(stated.get("coordinatesystem", "RAS"))
+    return Listing(positions, space, names if any(names) else None, unplaced=unplaced)
+
+
+def parse_markups(text: str) -> Listing:
+    try:
+        markups = parse_json(text)["markups"]
+        spaces = {_space(markup.get("coordinateSystem", "LPS")) for markup in markups}
+        listed = [(point, _to_mm(markup)) for markup in markups for point in markup.get("controlPoints", [])]
+        unplaced = tuple(
+            at for at, (point, _) in enumerate(listed) if point.get("positionStatus", "defined") != "defined"
+        )
+        placed = [entry for at, entry in enumerate(listed) if at not in unplaced]
+        rows = [[float(value) * to_mm for value in point["position"]] for point, to_mm in placed]
+    except (LookupError, TypeError, ValueError, AttributeError):
+        raise InputError(
+            "not a 3D Slicer markups file with control points. Save it from Slicer again."
+        ) from None
+    if len(spaces) > 1:
+        raise InputError("its markups mix coordinate systems. Save them to separate files.")
+    names = [str(point.get("label", "")) for point, _ in placed]
+    return Listing(rows, next(iter(spaces), None), names if any(names) else None, unplaced=unplaced)
+
+
+def _to_mm(markup: dict[str, Any]) -> float:
+    unit = markup.get("coordinateUnits") or "mm"
+    if not (scale := millimetres(unit if isinstance(unit, str) else unit[0])):  # or a coded term
+        raise InputError(f"its unit {unit!r:.40} is unknown. Save the points in mm or um.")
+    return scale
+
+
+def fcsv_text(positions: Array, system: str, names: Sequence[str] | None) -> str:
+    head = f"# Markups fiducial file version = 4.11\n# CoordinateSystem = {system}\n"
+    rows = [
+        [n, *position, 0, 0, 0, 1, 1, 1, 0, " ".join(names[n - 1].splitlines()) if names else "", "", ""]
+        for n, position in enumerate(positions.tolist(), 1)
+    ]
+    titles = f"# columns = {_COLUMNS},desc,associatedNodeID".split(",")
+    return head + csv_text(titles, rows).replace("\r\n", "\n")
+
+
+def markups_text(positions: Array, system: str, names: Sequence[str] | None) -> str:
+    points = [
+        {
+            "id": str(n),
+            "label": names[n - 1] if names else "",
+            "position": position,
+            "positionStatus": "defined",
+        }
+        for n, position in enumerate(positions.tolist(), 1)
+    ]
+    markup = {
+        "type": "Fiducial",
+        "coordinateSystem": system,
+        "coordinateUnits": "mm",
+        "controlPoints": points,
+    }
+    return json.dumps({"@schema": _SCHEMA, "markups": [markup]}, indent=2, ensure_ascii=False) + "\n"

@@ -1,0 +1,1 @@
+"""Text of any encoding, and the YAML, JSON and tables in it."""

@@ -1,0 +1,121 @@
+"""YAML and JSON, read safely and within limits."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from elastix_pipeline.errors import InputError
+
+from .decoding import read_parsed
+from .origins import Key, Origin, located, updated
+
+MAX_SPEC_BYTES = 1_000_000
+MAX_DEPTH = 32
+MAX_VALUES = 100_000
+
+
+def read_yaml(path: Path) -> Any:
+    """As `parse_yaml`, with keys that know their file and line."""
+    return read_parsed(path, lambda text: located(parse_yaml(text), file=path), limit=MAX_SPEC_BYTES)
+
+
+def parse_yaml(text: str) -> Any:
+    """Plain dicts, lists, strings and None.
+
+    Scalars stay text, so that `no`, `1e-4` and `007` mean what the key they stand under needs.
+    """
+    try:
+        depth = 0
+        for event in yaml.parse(text, yaml.SafeLoader):
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            if depth > MAX_DEPTH:
+                raise InputError(f"nested deeper than the limit of {MAX_DEPTH} levels. Flatten it.")
+        root = yaml.compose(text, yaml.SafeLoader)
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f" at line {mark.line + 1}" if mark else ""
+        problem = getattr(error, "problem", None) or error
+        raise InputError(f"not valid YAML{place}: {problem}. Check indentation, colons and quotes.") from None
+    return None if root is None else _plain(root, 0, [MAX_VALUES])
+
+
+def _plain(node: yaml.Node, depth: int, budget: list[int]) -> Any:
+    budget[0] -= 1
+    if budget[0] < 0 or depth > MAX_DEPTH:
+        raise InputError(
+            f"with its aliases expanded it passes the limit of {MAX_VALUES:,} values or {MAX_DEPTH} levels. "
+            "Remove the nested aliases."
+        )
+    if not re.fullmatch(r"tag:yaml.org,2002:\w+", node.tag):
+        raise InputError(f"line {node.start_mark.line + 1}: the tag {node.tag} is not allowed. Remove it.")
+    if isinstance(node, yaml.ScalarNode):
+        return None if node.tag.endswith(":null") else node.value
+    if isinstance(node, yaml.SequenceNode):
+        return [_plain(item, depth + 1, budget) for item in node.value]
+    inherited: dict[str, Any] = {}
+    own: dict[str, Any] = {}
+    for key, item in node.value:
+        line, value = key.start_mark.line + 1, _plain(item, depth + 1, budget)
+        bases = value if isinstance(value, list) else [value]
+        if not isinstance(key, yaml.ScalarNode):
+            raise InputError(f"line {line}: a key must be a plain word.")
+        if key.value == "<<" and all(isinstance(base, dict) for base in bases):
+            inherited |= {name: entry for base in reversed(bases) for name, entry in base.items()}
+        elif key.value in own:
+            raise InputError(f"line {line}: the key '{key.value}' is a duplicate. Keep one of them.")
+        else:
+            own[Key(key.value, Origin(line=line), blank=value is None and not item.value)] = value
+    return updated(inherited, own)
+
+
+def text_values(text: str) -> list[tuple[tuple[str, ...], str, range]]:
+    """Each scalar, in order: the keys above it, its value, and where it is written."""
+    found = {}
+
+    def visit(node: Any, keys: tuple[str, ...]) -> None:
+        if isinstance(node, yaml.SequenceNode):
+            for item in node.value:
+                visit(item, (*keys, ""))
+        elif isinstance(node, yaml.MappingNode):
+            for key, item in node.value:
+                visit(item, (*keys, key.value))
+        elif not node.tag.endswith(":null"):
+            written = text[node.start_mark.index : node.end_mark.index]
+            start = node.end_mark.index - len(re.sub(r"^&\S+\s+", "", written))  # its anchor is no part of it
+            found[start] = (keys, node.value, range(start, node.end_mark.index))
+
+    visit(yaml.compose(text, yaml.SafeLoader), ())
+    return [found[start] for start in sorted(found)]
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_list(self, data: Any) -> yaml.SequenceNode:
+        flat = not any(isinstance(item, dict) for item in data)
+        return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=flat)
+
+
+_Dumper.add_representer(list, _Dumper.represent_list)
+
+
+def yaml_text(data: Any) -> str:
+    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=110)
+
+
+def parse_json(text: str) -> Any:
+    def unique(items: list[tuple[str, Any]]) -> dict[str, Any]:
+        found = dict(items)
+        if len(found) < len(items):
+            twice = next(key for at, (key, _) in enumerate(items) if key in dict(items[:at]))
+            raise InputError(f"the key '{twice}' is a duplicate. Keep one of them.")
+        return found
+
+    try:
+        return json.loads(text, object_pairs_hook=unique, strict=False)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid JSON: {error}. If it was cut short, copy it again.") from None

@@ -1,0 +1,1 @@
+"""Transforms and parameter maps as elastix, ITK and other programs keep them."""

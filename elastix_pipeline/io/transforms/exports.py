@@ -1,0 +1,83 @@
+"""A transform as files that other programs read. All of them map source points to target points."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+
+from elastix_pipeline.geometry import Affine, Array, Grid, Transform
+from elastix_pipeline.geometry.points import ruled
+from elastix_pipeline.geometry.splines import as_one_spline
+from elastix_pipeline.io.files import replacing, write_text
+from elastix_pipeline.io.images.itk_images import simple_itk, to_simple_itk
+
+from .elastix_files import INITIAL_KEYS, parameter_text, transform_maps
+
+
+def export(folder: Path, transform: Transform, source: Grid, target: Grid, fill: float) -> None:
+    """Write elastix's transform files, an ITK transform, a displacement field and, if linear, a matrix."""
+    for stale in exported_files(folder):
+        stale.unlink(missing_ok=True)
+    if (matrix := plain_matrix(transform, source, target)) is not None:
+        rows = (" ".join(f"{value:.12g}" for value in row) + "\n" for row in matrix.tolist())
+        write_text(folder / "matrix.txt", "".join(rows))
+    transform = transform.restated((source, _in_itk(source)), (target, _in_itk(target)))
+    source = _in_itk(source)
+    _write_chain(folder, transform, source, fill)
+    with replacing(folder / "transform.tfm") as partial:
+        simple_itk().WriteTransform(_itk_transform(transform, source.dim), str(partial))
+    shifts = [(transform(points) - points).astype(np.float32) for points in map(Grid.points, source.slabs())]
+    field = to_simple_itk(np.concatenate(shifts).reshape(*source.shape, source.dim), source)
+    with replacing(folder / "displacement.mha") as partial:
+        simple_itk().WriteImage(field, str(partial))
+
+
+def plain_matrix(transform: Transform, source: Grid, target: Grid) -> Array | None:
+    """A linear transform as a 4×4 matrix between millimetres, or between a picture's pixels."""
+    if not transform.is_linear:
+        return None
+    plain = ruled(source, "plain")
+    return transform.restated((source, plain), (target, ruled(target, "plain"))).linearised(plain).matrix
+
+
+def exported_files(folder: Path) -> list[Path]:
+    """What an earlier export may have left."""
+    single = ("transform.tfm", "displacement.mha", "matrix.txt")
+    chain = (path for pattern in ("TransformParameters.*.txt", "link-*.txt") for path in folder.glob(pattern))
+    return [*chain, *(folder / name for name in single)]
+
+
+def _in_itk(grid: Grid) -> Grid:
+    return grid if not grid.in_itk or grid.in_itk.matches(grid) else grid.in_itk
+
+
+def _write_chain(folder: Path, transform: Transform, source: Grid, fill: float) -> None:
+    """File N holds the steps up to N, by itself wherever one spline can.
+
+    transformix seeks an earlier file in the working directory (5.0 only there), where it may find another
+    registration's. So where a file must name one, that is a copy, called after its content.
+    """
+    text = ""
+    for number, parameters in enumerate(transform_maps(transform, source)):
+        earlier = "NoInitialTransform"
+        if number and (whole := as_one_spline(Transform(transform.steps[: number + 1]), source)):
+            (parameters,) = transform_maps(Transform((whole,)), source)
+        elif number:
+            earlier = f"link-{hashlib.sha256(text.encode()).hexdigest()[:12]}.txt"
+            write_text(folder / earlier, text)
+        text = parameter_text(dict.fromkeys(INITIAL_KEYS, earlier) | parameters | {"DefaultPixelValue": fill})
+        write_text(folder / f"TransformParameters.{number}.txt", text)
+
+
+def _itk_transform(transform: Transform, dim: int) -> object:
+    sitk, steps = simple_itk(), []
+    for step in transform.steps:
+        if isinstance(step, Affine):
+            steps.append(sitk.AffineTransform(step.linear.ravel().tolist(), step.offset.tolist()))
+        else:
+            steps.append(
+                sitk.BSplineTransform([to_simple_itk(c.astype(float), step.grid) for c in step.coefficients])
+            )
+    if len(steps) > 1:
+        return sitk.CompositeTransform(steps[::-1])  # ITK applies the last one first
+    return steps[0] if steps else sitk.AffineTransform(dim)

@@ -1,0 +1,1 @@
+"""What is made of many pairs, one module each."""

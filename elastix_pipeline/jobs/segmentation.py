@@ -1,0 +1,146 @@
+"""After the registrations: carry each atlas's labels to its subject, fuse them, and score the result."""
+
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+
+from elastix_pipeline.datasets.loading import load_labels
+from elastix_pipeline.datasets.model import Dataset, Labelled
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.io.images.writing import write_image
+from elastix_pipeline.metrics.overlap import overlaps
+from elastix_pipeline.results import Overlap, PairResult, SubjectResult
+from elastix_pipeline.runner.storage.entries import Store
+from elastix_pipeline.runner.storage.keys import digest, fusion_key, labelled_key
+from elastix_pipeline.runner.storage.records import load_pair_result
+from elastix_pipeline.runner.workers import Workers, progress
+from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec.model import Fusion
+
+from .fusion import carry, fuse
+
+Vote = tuple[Labelled, PairResult]
+"""An atlas, and its registration to the subject."""
+
+
+def require_sound_labels(dataset: Dataset, store: Store) -> None:
+    """Refuse labels that are unreadable or off their image's grid, before any time goes into registering."""
+    for item in dict.fromkeys((*dataset.atlases.values(), *dataset.subjects)):
+        entry = f"checked/{labelled_key(item)}"
+        if item.labels and not store.get(entry):
+            try:
+                image = item.image.read().grid
+                stack = item.labels.stack(labels=True)
+            except InputError:
+                continue  # a broken file fails its own pairs or subject, and says why there
+            labels = stack.grid
+            if not (image.matches(labels) if stack.placed else image.size == labels.size):
+                raise InputError(
+                    f"{item.labels.path} ({labels}) is not on the grid of {item.image.path} ({image}). "
+                    "Resample the labels onto their image, by nearest neighbour."
+                )
+            store.put(entry, True)
+
+
+def segment_all(
+    spec: Spec, dataset: Dataset, pairs: Sequence[PairResult], store: Store, workers: Workers
+) -> list[SubjectResult]:
+    votes = defaultdict(list)
+    for pair, result in zip(dataset.pairs, pairs, strict=True):
+        if pair.id in dataset.atlases:
+            votes[pair.subject].append((dataset.atlases[pair.id], result))
+    segmentations = [
+        _Segmentation(subject, votes[subject.id], spec.fusion, store) for subject in dataset.subjects
+    ]
+    todo = [
+        segmentation for segmentation in segmentations if segmentation.counted and not segmentation.is_done()
+    ]
+    for segmentation in todo:
+        store.remove(segmentation.entry)
+    ended = workers.run([segmentation.count for segmentation in todo], spec.timeout)
+    faults = {
+        todo[at].subject.id: fault
+        for at, fault in progress(ended, todo=len(todo), total=len(segmentations), unit="subjects")
+    }
+    return [segmentation.result(faults.get(segmentation.subject.id, "")) for segmentation in segmentations]
+
+
+@dataclass(frozen=True)
+class _Segmentation:
+    """One subject's vote among its atlases."""
+
+    subject: Labelled
+    votes: Sequence[Vote]
+    options: Fusion
+    store: Store
+
+    @cached_property
+    def counted(self) -> list[Vote]:
+        """A suspect registration is used only where the subject has no better one."""
+        ok = [vote for vote in self.votes if vote[1].status == "ok"]
+        return ok or [vote for vote in self.votes if vote[1].status == "suspect"]
+
+    @cached_property
+    def entry(self) -> str:
+        voters = [(atlas, registration.key) for atlas, registration in self.counted]
+        return f"fused/{fusion_key(self.subject, voters, self.options)}"
+
+    @property
+    def maps(self) -> dict[str, Path]:
+        return {kind: self.store.path(self.entry, f".{kind}.nii.gz") for kind in ("labels", "confidence")}
+
+    def is_done(self) -> bool:
+        """Whether the maps are whole, and lack no atlas for a read error that may have passed."""
+        stored = self.store.get(self.entry)
+        return bool(stored) and not stored["unread"] and stored["digests"] == self._digests()
+
+    def count(self) -> None:
+        """In a worker: fuse the atlases' labels, and store the maps and their score."""
+        began, image = time.perf_counter(), self.subject.image.read()
+        carried, unread = [], {}
+        for atlas, listed in self.counted:
+            registration = load_pair_result(self.store, listed.id, listed.key)
+            assert registration and registration.transform and registration.source and registration.target
+            assert atlas.labels
+            try:
+                look = atlas.image.read()
+                labels = load_labels(atlas.labels, look.grid)
+            except InputError as error:
+                unread[atlas.id] = str(error)
+                continue
+            # Each pair has a world of its own, where pictures differ in pixel size.
+            ends = (registration.source, image.grid), (registration.target, look.grid)
+            carried += carry(look, labels, registration.transform.restated(*ends), image.grid, self.options)
+        if not carried:
+            raise InputError(next(iter(unread.values())))
+        labels, confidence = fuse(image, carried, self.options)
+        write_image(self.maps["labels"], labels, like=self.subject.image.path)
+        write_image(self.maps["confidence"], confidence, like=self.subject.image.path)
+        seconds = time.perf_counter() - began
+        scores = overlaps(labels, load_labels(self.subject.labels, image.grid)) if self.subject.labels else []
+        stored = {"overlaps": list(map(asdict, scores)), "seconds": seconds, "unread": unread}
+        self.store.put(self.entry, {**stored, "digests": self._digests()})
+
+    def result(self, fault: str) -> SubjectResult:
+        stored = self.store.get(self.entry) or {}
+        voters, unread = {atlas.id for atlas, _ in self.counted}, stored.get("unread", {})
+        left_out = {atlas.id: pair.message for atlas, pair in self.votes if atlas.id not in voters} | unread
+        remarks = [f"atlas {name} was left out: {why}" for name, why in left_out.items()]
+        scores = tuple(Overlap(**row) for row in stored.get("overlaps", ()))
+        return SubjectResult(
+            self.subject.id,
+            status=self.counted[0][1].status if stored else "failed",
+            mean_dice=sum(score.dice for score in scores) / len(scores) if scores else None,
+            seconds=round(stored.get("seconds", 0.0) + sum(pair.seconds for _, pair in self.votes), 3),
+            message="; ".join(filter(None, (fault, *remarks))),
+            atlases=len(voters) - len(unread) if stored else 0,
+            left_out=" ".join(left_out),
+            overlaps=scores,
+            maps=self.maps if stored else {},
+        )
+
+    def _digests(self) -> dict[str, str | None]:
+        return {kind: digest(path) for kind, path in self.maps.items()}

@@ -1,1 +1,0 @@
-"""Preprocessing, the stages that find a transform, and label fusion."""

@@ -1,0 +1,39 @@
+"""Distances between found and true points."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from elastix_pipeline.geometry import Array
+from elastix_pipeline.io.contest import read_keypoints, require_complete
+
+
+def summarise(errors: Sequence[Array], outlier: float = 1.0) -> dict[str, Any]:
+    """Statistics over every keypoint, given one array of distances a pair. Without any, they are None."""
+    pairs = [distances for distances in errors if len(distances)]
+    if not pairs:
+        return dict.fromkeys(
+            ("mean_error", "median_error", "p95_error", "worst_pair", "outliers", "outlier_pairs")
+        )
+    pooled, means = np.concatenate(pairs), np.array([distances.mean() for distances in pairs])
+    return {
+        "mean_error": float(pooled.mean()),
+        "median_error": float(np.median(pooled)),
+        "p95_error": float(np.percentile(pooled, 95)),
+        "worst_pair": float(means.max()),
+        "outliers": int((pooled > outlier).sum()),
+        "outlier_pairs": int((means > outlier).sum()),
+    }
+
+
+def score_files(submission: Path, truth: Path, outlier: float = 1.0) -> dict[str, Any]:
+    """Score a submission by record and keypoint id."""
+    found, answers = read_keypoints(submission).points, read_keypoints(truth).points
+    require_complete(found, answers, submission, truth)
+    errors = []
+    for name, points in answers.items():
+        mine, theirs = found[name].match(points) if len(points.coordinates) else ([], [])
+        errors.append(np.linalg.norm(found[name].coordinates[mine] - points.coordinates[theirs], axis=1))
+    return {"pairs": len(errors), "keypoints": sum(map(len, errors)), **summarise(errors, outlier)}

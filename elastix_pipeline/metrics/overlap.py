@@ -1,0 +1,40 @@
+"""How well two label maps on one grid agree."""
+
+import numpy as np
+from scipy import ndimage
+
+from elastix_pipeline.geometry import Array, Image
+from elastix_pipeline.results import Overlap
+
+
+def overlaps(found: Image, truth: Image) -> list[Overlap]:
+    """Dice, Jaccard and the 95% Hausdorff distance for each label other than 0 in either map.
+
+    A label that only one map has scores 0, and its distance is None.
+    """
+    values = np.union1d(found.voxels, truth.voxels)
+    numbered = [np.searchsorted(values, image.voxels).astype(np.int32) + 1 for image in (found, truth)]
+    boxes = [ndimage.find_objects(numbers, len(values)) for numbers in numbered]
+    rows = []
+    for number, (label, *own) in enumerate(zip(values.tolist(), *boxes, strict=True), 1):
+        if label == 0:
+            continue
+        present = [box for box in own if box]
+        box = tuple(
+            slice(min(s.start for s in axis), max(s.stop for s in axis))
+            for axis in zip(*present, strict=True)
+        )
+        a, b = (numbers[box] == number for numbers in numbered)
+        both, either = int((a & b).sum()), int((a | b).sum())
+        distance = _hausdorff_95(a, b, truth.grid.spacing[::-1]) if len(present) == 2 else None
+        rows.append(Overlap(label, 2 * both / (both + either), both / either, distance))
+    return rows
+
+
+def _hausdorff_95(a: Array, b: Array, spacing_mm: Array) -> float:
+    """The greater of the two directed 95th percentiles, between the centres of the surface voxels."""
+    skins = [mask & ~ndimage.binary_erosion(mask) for mask in (a, b)]
+    return max(
+        float(np.percentile(ndimage.distance_transform_edt(~there, spacing_mm)[here], 95))
+        for here, there in (skins, skins[::-1])
+    )

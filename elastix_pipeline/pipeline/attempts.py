@@ -1,0 +1,161 @@
+"""Attempts at one pair: running a list of stages, judging the result, and choosing between two."""
+
+import itertools
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from elastix_pipeline.errors import InputError, RegistrationError
+from elastix_pipeline.geometry import Transform
+from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.imaging.preprocess import prepare
+from elastix_pipeline.quality.check import Measures, failed_checks, measure, rank
+from elastix_pipeline.registration.history import History
+from elastix_pipeline.registration.stages import StageOutput, run_stage
+from elastix_pipeline.results import Event, PairResult, StageResult
+from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec.stages import AnyStage, Initial, Landmarks, Steps
+
+
+@dataclass(frozen=True)
+class Done:
+    """A stage that has ended."""
+
+    reached: StageOutput
+    seconds: float
+    events: tuple[Event, ...]
+
+
+class StageCache:
+    """What is kept of a pair's progress: by this class, nothing. `stages` are those up to the one meant."""
+
+    def recall(self, stages: Sequence[AnyStage]) -> Done | None:
+        """The last of these stages, if it has run before."""
+        return None
+
+    def record(self, stages: Sequence[AnyStage], done: Done) -> None:
+        """A stage has ended."""
+
+    def checkpoint(self, so_far: PairResult) -> None:
+        """The result that stands if the next stage never ends."""
+
+
+@dataclass
+class Attempts:
+    spec: Spec
+    pair: ImagePair
+    cache: StageCache
+    history: History
+
+    @cached_property
+    def first(self) -> Sequence[AnyStage]:
+        """The spec's stages, after the pair's initial transform if it has one."""
+        stages = self.spec.stages
+        unlisted = self.pair.initial and not any(isinstance(stage, Initial) for stage in stages)
+        return (Initial(name="initial"), *stages) if unlisted else stages
+
+    def attempt(
+        self, listed: Sequence[AnyStage], *, label: str = "", checkpoints: bool = False
+    ) -> PairResult:
+        """`label` goes before each stage's name in the history."""
+        pair, transform, given = self.pair, Transform(), self.pair.keypoints
+        result = PairResult(
+            pair.id, source=pair.source.grid, target=pair.target.grid, given=given, mapped=given
+        )
+        stages = [stage for stage in listed if stage.suits(pair.source.grid.dim, series=pair.in_series)]
+        for count, stage in enumerate(stages, 1):
+            self.history.stage = label + stage.name
+            if checkpoints:
+                self.cache.checkpoint(
+                    replace(result, message=f"stage '{stage.name}'", events=tuple(self.history.events))
+                )
+            try:
+                reached, seconds = self._last_of(stages[:count], transform)
+            except (InputError, RegistrationError) as error:
+                self.history.note(f"failed: {error}")
+                return replace(
+                    result, message=f"stage '{stage.name}': {error}", log=getattr(error, "log", "")
+                )
+            transform = reached.transform
+            mapped = None if given is None else transform(given)
+            done = (*result.stages, StageResult(stage.name, seconds, mapped))
+            result = replace(result, stages=done, mapped=mapped, choices=result.choices | reached.choices)
+        return self._judged(result, transform)
+
+    def better(self, first: PairResult, second: PairResult) -> PairResult:
+        # In a series, the first attempt's small motion is the likelier one unless the second passes.
+        unproven = self.pair.in_series and second.status != "ok"
+        if second.status == "failed" or (
+            first.status != "failed" and (unproven or self._rank(first) >= self._rank(second))
+        ):
+            self.history.note("the first result is kept", stage="fallback")
+            return replace(first, fallback="tried")
+        self.history.note("its result is used", stage="fallback")
+        return replace(second, fallback="used")
+
+    def or_else_the_start(self, result: PairResult) -> PairResult:
+        """A suspect result stands only if its edges agree beyond chance, and better than at the start."""
+        if result.transform is None or "evidence" not in result.measures:
+            return result
+        given = itertools.takewhile(lambda stage: isinstance(stage, Initial | Landmarks | Steps), self.first)
+        self.history.note("the start is checked as it lies", stage="start")
+        start = self.attempt(list(given), label="start-")
+        if start.transform is None:
+            return result
+        if result.measures["evidence"] >= 1 and result.measures["similarity"] >= start.measures["similarity"]:
+            self.history.note("the result is better, and is kept", stage="start")
+            return result
+        self.history.note("the start is kept, as nothing better was found", stage="start")
+        return replace(
+            start,
+            status="suspect",
+            message=f"the start is kept, as nothing better was found. The best try: {result.message}",
+            fallback="tried" if result.fallback else "",
+            choices={"start": "kept"},
+        )
+
+    def _rank(self, result: PairResult) -> tuple[bool, bool, float]:
+        return rank(result.measures, self.spec.check)
+
+    def _last_of(self, stages: Sequence[AnyStage], start: Transform) -> tuple[StageOutput, float]:
+        if recalled := self.cache.recall(stages):
+            self.history.events += [replace(event, stage=self.history.stage) for event in recalled.events]
+            return recalled.reached, recalled.seconds
+        began, earlier = time.perf_counter(), len(self.history.events)
+        reached = run_stage(
+            stages[-1], self._prepared, start, self.spec.seed, self.spec.threads, self.history
+        )
+        seconds = time.perf_counter() - began
+        # Going through JSON, as a recalled one has, makes a resumed run repeat a fresh one to the last bit.
+        reached = replace(reached, transform=Transform.from_json(reached.transform.to_json()))
+        self.cache.record(stages, Done(reached, seconds, tuple(self.history.events[earlier:])))
+        return reached, seconds
+
+    @cached_property
+    def _prepared(self) -> ImagePair:
+        return prepare(self.pair, self.spec.preprocess)
+
+    def _judged(self, result: PairResult, transform: Transform) -> PairResult:
+        measures, reasons = {}, []
+        if self.spec.check.enabled and self.pair.has_images:
+            measures = measure(self.pair, transform, self.spec.check)
+            reasons = failed_checks(measures, self.spec.check)
+            self.history.note("; ".join(reasons) or "passed", stage="check")
+        return replace(
+            result,
+            status="suspect" if reasons else "ok",
+            message="; ".join(reasons),
+            measures=measures | _landmark_residuals(self.pair, transform),
+            transform=transform,
+        )
+
+
+def _landmark_residuals(pair: ImagePair, transform: Transform) -> Measures:
+    if not pair.landmarks:
+        return {}
+    here, there = pair.landmarks
+    misses = np.linalg.norm(transform(here) - there, axis=1)
+    return {"landmark_rms": float(np.sqrt(np.mean(misses**2))), "landmark_max": float(misses.max())}

@@ -1,0 +1,1 @@
+"""Judging a result without ground truth: the check and the radii."""

@@ -1,0 +1,139 @@
+"""Judging a registration from its images and transform alone."""
+
+import numpy as np
+
+from elastix_pipeline.geometry import Array, Image, Transform
+from elastix_pipeline.imaging.foreground import subject_points
+from elastix_pipeline.imaging.overlap import cropped_to_overlap
+from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.registration.search.start import evidence
+from elastix_pipeline.spec.model import Check
+
+from .misfit import local_misfit
+from .patches import match_patches
+
+Measures = dict[str, float]
+_PATCHES = {2: 120, 3: 160}
+_UNMISTAKABLE = 0.6
+"""A similarity that no affine reaches between unrelated images."""
+_STRAIN_PER_EVIDENCE = 0.45
+"""A strong warp makes anything fit, so the stronger it is, the better the affine must have fitted."""
+
+
+def measure(pair: ImagePair, transform: Transform, options: Check) -> Measures:
+    """The check's measures; docs/check.md defines them. They do not depend on the keypoints."""
+    if min(*pair.source.grid.size, *pair.target.grid.size) <= 2:  # no edge has a direction along that axis
+        return {}
+    measures = _fit(pair, transform, options)
+    if options.keep_start and pair.in_series and measures["similarity"] >= _UNMISTAKABLE:
+        measures["evidence"] = measures["similarity"] / _UNMISTAKABLE
+    elif options.keep_start:
+        measures["evidence"] = evidence(pair, transform)
+        if measures["evidence"] < 1:  # a small image has too few edges to prove it, however well they fit
+            linear = Transform((transform.linearised(pair.source.grid),))
+            plain = _fit(pair, linear, options)["similarity"] / _UNMISTAKABLE
+            measures["evidence"] = max(measures["evidence"], plain)
+    if options.max_misfit and not pair.in_series:  # there, cells fire and contrast agents arrive
+        measures["misfit"] = local_misfit(cropped_to_overlap(pair, transform), transform)
+    return {name: round(float(value), 4) for name, value in measures.items()}
+
+
+def _fit(pair: ImagePair, transform: Transform, options: Check) -> Measures:
+    dim, voxel_size = pair.source.grid.dim, pair.working_voxel(options.across)
+    source, target = pair.source.shrunk_to(voxel_size), pair.target.shrunk_to(voxel_size)
+    subject = _subject(source, pair.source_mask)
+    landed, seen = _landing(pair, transform, subject)
+    # A small field of view may show only part of the other image's subject, in either direction.
+    affine, slopes = transform.linearised(source.grid), transform.jacobian(subject)
+    back = affine.inverse()(_subject(target, pair.target_mask))
+    measures = {
+        "similarity": 0.0,
+        "drift": 0.0,
+        "overlap": max(seen.mean(), source.grid.contains(back).mean()),
+        "folded": np.mean(np.linalg.det(slopes) <= 0),
+        "stretch": np.exp(np.percentile(_log_stretches(slopes), 99)),
+    }
+    if options.keep_start:
+        measures["strain"] = _log_stretches(slopes @ np.linalg.inv(affine.linear)).mean()
+    if seen.mean() < 0.25:  # too few of the source's points would be left to judge by
+        subject = back[source.grid.contains(back)]
+        landed, seen = _landing(pair, transform, subject)
+    inner = (
+        seen & _clear_of_border(source, subject, voxel_size) & _clear_of_border(target, landed, voxel_size)
+    )
+    centres = _spread(
+        subject[inner if inner.sum() >= 8 else seen], _PATCHES[dim] // (3 if pair.in_series else 1)
+    )
+    if len(centres):
+        pooling = options.pooling * np.ptp(subject, axis=0).max()
+        matches = match_patches(source, target, transform, centres, voxel_size, pooling)
+        # Patches with little in them say little.
+        weights = np.minimum(matches.structure, np.median(matches.structure)) + 1e-30
+        measures["similarity"] = np.average(matches.similarity, weights=weights)
+        measures["drift"] = np.average(matches.drift, weights=weights)
+    return measures
+
+
+def failed_checks(measures: Measures, limits: Check) -> list[str]:
+    """In words, each way in which the measures exceed their limits."""
+    m = measures
+    if not m or not np.isfinite(list(m.values())).all():
+        return [
+            "it could not be checked, as the images are too small or thin; look at it, or turn the check off"
+        ]
+    tests = (
+        (m.get("evidence", 1) < 1, "the edges agree no better than by chance"),
+        (
+            1 <= m.get("evidence", 1) < m.get("strain", 0) / _STRAIN_PER_EVIDENCE,
+            "the images agree only weakly until they are strongly warped",
+        ),
+        (m.get("misfit", 0) > (limits.max_misfit or np.inf), "one region fits far worse than the rest"),
+        (
+            m["similarity"] < limits.min_similarity,
+            f"the aligned images look unlike (similarity {m['similarity']:.2f})",
+        ),
+        (m["drift"] > limits.max_drift, f"patches fit better {m['drift']:.2f} voxels away, on average"),
+        (m["overlap"] < limits.min_overlap, f"only {m['overlap']:.0%} of the subject is in both images"),
+        (m["folded"] > limits.max_folded, f"the transform folds {m['folded']:.1%} of the subject over"),
+        (
+            m["stretch"] > limits.max_stretch,
+            f"the transform stretches or squeezes by {m['stretch']:.1f} times",
+        ),
+    )
+    return [reason for failed, reason in tests if failed]
+
+
+def rank(measures: Measures, limits: Check) -> tuple[bool, bool, float]:
+    """Of two results for one pair, the one with the higher rank is kept."""
+    fit = measures.get("similarity", 0) - measures.get("drift", 0) - measures.get("folded", 0)
+    return not failed_checks(measures, limits), measures.get("evidence", 1) >= 1, fit
+
+
+def _log_stretches(slopes: Array) -> Array:
+    return np.abs(np.log(np.linalg.svd(slopes, compute_uv=False) + 1e-9)).max(axis=1)
+
+
+def _landing(pair: ImagePair, transform: Transform, points: Array) -> tuple[Array, Array]:
+    """Where the points land, and which of them the target shows."""
+    landed = transform(points)
+    seen = pair.target.grid.contains(landed)
+    if pair.target_mask:
+        seen &= pair.target_mask.sample(landed, nearest=True) != 0
+    return landed, seen
+
+
+def _subject(image: Image, mask: Image | None) -> Array:
+    """World points spread evenly over what the image shows."""
+    return _spread(subject_points(image, mask, 64 if mask or image.grid.dim == 2 else 32), 1000)
+
+
+def _spread(points: Array, count: int) -> Array:
+    """At most `count` of the points, taken at golden-ratio steps so that no row or column is favoured."""
+    if len(points) <= count:
+        return points
+    return points[((np.arange(count) + np.arange(count) * 0.618034 % 1) * len(points) / count).astype(int)]
+
+
+def _clear_of_border(image: Image, points: Array, voxel_size: float) -> Array:
+    index, margin = image.grid.to_index(points), 5 * voxel_size / image.grid.spacing
+    return ((index >= margin) & (index <= np.array(image.grid.size) - 1 - margin)).all(axis=1)

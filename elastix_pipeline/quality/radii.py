@@ -1,0 +1,74 @@
+"""The further registrations of a pair from which its points get their radii."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from elastix_pipeline.errors import InputError, RegistrationError
+from elastix_pipeline.geometry import Affine, Transform
+from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.imaging.preprocess import prepare
+from elastix_pipeline.registration.history import History
+from elastix_pipeline.registration.stages import run_stage
+from elastix_pipeline.results import PairResult
+from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec.stages import AnyStage, Elastix, Initial, Landmarks, Search, Steps
+
+from .error_model import Repeats, radius_map
+
+_LOOSE = 0.6
+"""The share of `max_drift` past which a linear transform is taken not to fit, as between two people."""
+
+
+def repeat_registrations(spec: Spec, pair: ImagePair, result: PairResult, history: History) -> Repeats:
+    """The pair registered backward by the same stages, from the inverse of the result's affine part.
+
+    A linear result is also repeated under another seed. Both then start at their goal, so they run only the
+    last map, cut short if it is most of the work.
+    """
+    assert result.transform
+    listed = spec.fallback if result.fallback == "used" else spec.stages
+    suited = [stage for stage in listed if stage.suits(pair.source.grid.dim, series=pair.in_series)]
+    stages: list[AnyStage] = [s for s in suited if not isinstance(s, Initial | Landmarks | Search | Steps)]
+    affine, linear = result.transform.linearised(pair.source.grid), result.transform.is_linear
+
+    def again(pair: ImagePair, start: Affine, stages: list[AnyStage], label: str) -> Transform | None:
+        pair = prepare(replace(pair, contrasts=result.contrasts), spec.preprocess)
+        transform, seed = Transform((start,)), (spec.seed + 1) % 2**31
+        for stage in stages:
+            history.stage = label + stage.name
+            try:
+                transform = run_stage(stage, pair, transform, seed, spec.threads, history).transform
+            except (InputError, RegistrationError) as error:
+                history.note(f"failed: {error}")
+                return None
+        return transform if stages else None
+
+    turned = replace(
+        pair.reversed(), keypoints=result.mapped, landmarks=pair.landmarks and pair.landmarks[::-1]
+    )
+    repeat = None
+    if linear and (maps := [stage for stage in stages if isinstance(stage, Elastix)]):
+        stages = [maps[-1].shortened(min(1, 0.6 * sum(stage.effort for stage in maps) / maps[-1].effort))]
+        repeat = again(pair, affine, stages, "repeat-")
+    return Repeats(result.transform, again(turned, affine.inverse(), stages, "backward-"), repeat)
+
+
+def with_radii(spec: Spec, pair: ImagePair, result: PairResult, history: History) -> PairResult:
+    voxel, repeats = pair.working_voxel(spec.check.across), repeat_registrations(spec, pair, result, history)
+    loose = repeats.result.is_linear and result.measures.get("drift", 0) > _LOOSE * spec.check.max_drift
+    fits_poorly = result.status == "suspect" or loose
+    radius = radius_map(pair, repeats, voxel, fits_poorly=fits_poorly)
+    if pair.keypoints is None or not len(pair.keypoints):
+        return replace(result, radius=radius)
+    radii = radius.sample(pair.keypoints, fill=None).astype(float)
+    result = replace(
+        result,
+        radius=radius,
+        radii=radii,
+        measures=result.measures | {"max_radius": round(radii.max().item(), 4)},
+    )
+    if count := np.count_nonzero(radii > spec.check.max_radius * voxel):
+        worst = f"{radii.max():.1f} {pair.target.grid.unit}"
+        return result.remarked(f"{count} of {len(radii)} points may be badly placed, by up to {worst}")
+    return result

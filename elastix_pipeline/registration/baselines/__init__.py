@@ -1,0 +1,1 @@
+"""The contest's other recipes, as their authors describe them."""

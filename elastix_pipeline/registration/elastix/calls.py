@@ -1,0 +1,150 @@
+"""One call of elastix: its inputs, its record, and the cause if it stops."""
+
+import contextlib
+import re
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from elastix_pipeline.errors import RegistrationError
+from elastix_pipeline.geometry import Array, Image, Transform
+from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.io.transforms import replay
+from elastix_pipeline.io.transforms.elastix_files import (
+    transform_maps,
+    words,
+)
+from elastix_pipeline.registration.history import History
+from elastix_pipeline.spec.parameters import as_given_to_elastix, needs_landmarks
+
+from . import sampling
+from .library import itk_class, itk_image, parameter_object, thread_count
+from .transformix import result_of
+
+_ADVICE = {
+    "Too many samples map outside": "The images barely overlap: start with a 'search' stage, or shorten "
+    "MaximumStepLength.",
+    "Could not find enough image samples": "The mask is too small: use ImageSampler RandomSparseMask.",
+    "less than 4": "An axis is too short to smooth: use fewer resolutions, or 'adapt'.",
+}
+
+
+def register(
+    pair: ImagePair,
+    start: Transform,
+    parameters: Mapping[str, Any],
+    seed: int,
+    *,
+    threads: int = 1,
+    history: History | None = None,
+) -> Transform:
+    """Run one parameter map, and return `start` followed by what it found."""
+    history, grid = history or History(), pair.source.grid
+    own = as_given_to_elastix(parameters, seed, writing=bool(history.folder))
+    replaced = sampling.for_mask(own, pair)
+    own |= sampling.for_images(own, grid.dim) | replaced
+    if folder := history.call(_in_words(own, pair), replaced):
+        _write_call(folder, pair, start, own, threads)
+    with thread_count(threads):
+        try:
+            return result_of(_run(pair, start, own, folder), start, grid)
+        except (RuntimeError, RegistrationError) as error:
+            raise _explained(
+                error, replay.read_log(folder) if folder else _log_of(pair, start, own)
+            ) from None
+
+
+def _in_words(own: Mapping[str, Any], pair: ImagePair) -> str:
+    grid, levels = pair.source.grid, own.get("NumberOfResolutions", 3)
+    size, spacing = (
+        "×".join(f"{value:.3g}" if value < 1000 else f"{value:.0f}" for value in v)
+        for v in (grid.size, grid.spacing)
+    )
+    return (
+        f"{own['Transform']} by {' + '.join(words(own['Metric']))}, on {size} voxels of {spacing} {grid.unit}"
+        + ", within a mask" * bool(pair.source_mask)
+        + f", in {levels} levels" * (levels != 1)
+    )
+
+
+def _write_call(
+    folder: Path, pair: ImagePair, start: Transform, own: Mapping[str, Any], threads: int
+) -> None:
+    # run.sh works in the call's folder, where a relative name of a file would lead nowhere.
+    named = {
+        key: str(Path(value).absolute())
+        for key, value in own.items()
+        if key.endswith("ImageName") and Path(str(value)).is_file()
+    }
+    initial = transform_maps(start, pair.source.grid) if start.steps else []
+    landmarks = pair.landmarks if needs_landmarks(own) else None
+    replay.write_call(folder, _inputs(pair), {**own, **named}, initial, landmarks, threads)
+
+
+def _inputs(pair: ImagePair) -> dict[str, Image]:
+    """The images as elastix takes them, by its names for them."""
+    images = {"fixed": pair.source, "moving": pair.target}
+    masks = {"fixed_mask": pair.source_mask, "moving_mask": pair.target_mask}
+    return {name: i.with_voxels(np.ascontiguousarray(i.voxels, np.float32)) for name, i in images.items()} | {
+        name: m.with_voxels(np.ascontiguousarray(m.voxels != 0, np.uint8)) for name, m in masks.items() if m
+    }
+
+
+def _run(pair: ImagePair, start: Transform, own: Mapping[str, Any], log_dir: Path | None) -> Any:
+    method = itk_class("ElastixRegistrationMethod", f"IF{pair.source.grid.dim}" * 2).New()
+    setters = {
+        "fixed": "FixedImage",
+        "moving": "MovingImage",
+        "fixed_mask": "FixedMask",
+        "moving_mask": "MovingMask",
+    }
+    images = {name: itk_image(image, image.voxels.dtype.type) for name, image in _inputs(pair).items()}
+    for name, image in images.items():
+        getattr(method, f"Set{setters[name]}")(image)
+    method.SetParameterObject(parameter_object([own]))
+    if start.steps:
+        method.SetInitialTransformParameterObject(parameter_object(transform_maps(start, pair.source.grid)))
+    if log_dir:
+        method.SetOutputDirectory(str(log_dir))
+        method.SetLogToFile(True)
+    with _landmarks_given(method, pair.landmarks if needs_landmarks(own) else None):
+        method.Update()
+    return method
+
+
+@contextlib.contextmanager
+def _landmarks_given(method: Any, landmarks: tuple[Array, Array] | None) -> Iterator[None]:
+    """As files, which is the one way that both the point metric and the spline kernel take them."""
+    if landmarks is None:
+        yield
+        return
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        fixed, moving = replay.write_landmarks(Path(folder), landmarks)
+        method.SetFixedPointSetFileName(str(fixed))
+        method.SetMovingPointSetFileName(str(moving))
+        yield
+
+
+def _log_of(pair: ImagePair, start: Transform, own: Mapping[str, Any]) -> str:
+    """Repeat a failed call with logging on, because only the log holds the cause."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        with contextlib.suppress(RuntimeError):
+            _run(pair, start, own, Path(folder))
+        return replay.read_log(Path(folder))
+
+
+def _explained(error: Exception, log: str) -> RegistrationError:
+    if not isinstance(error, RegistrationError):
+        found = re.search(
+            r"(?s)(?:Description|ERROR): (.+?)(\n\s*\n|\nError occurred|$)", f"{log}\n\n{error}"
+        )
+        cause = " ".join(
+            re.sub(r"(ITK )?ERROR: |\w+\(0x\w+\): ", "", found[1] if found else str(error)).split()
+        )
+        advice = next((text for sign, text in _ADVICE.items() if sign in cause), "Check the stage's map.")
+        error = RegistrationError(f"elastix stopped: {cause.rstrip('.')}. {advice}")
+    error.log = log
+    return error

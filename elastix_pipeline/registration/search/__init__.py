@@ -1,0 +1,1 @@
+"""Finding a start from which elastix does not get lost."""

@@ -1,0 +1,91 @@
+"""Correlating two fields of edges over every shift at once, by FFT."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, linalg, ndimage
+from scipy.spatial.transform import Rotation
+
+from elastix_pipeline.geometry import Affine, Array, Grid, Transform
+from elastix_pipeline.imaging.edges import Field
+
+
+@dataclass(frozen=True)
+class Trial:
+    score: float
+    degrees: Array
+    scale: float
+    move: Affine
+
+
+class Correlator:
+    """Scores a rotation and scaling of the source about the subject's centre, at its best shift.
+
+    With several channels the score is the sum of the fields' products over its spread by chance, so that
+    overlaps of any size compare. One channel takes a short cut, and its scores compare only with each other.
+    """
+
+    def __init__(
+        self, source: Field, target: Field, placed: Affine, subject: Array, voxel_size: float
+    ) -> None:
+        """`placed` is where the source lies so far, and `subject` are points on it, as placed."""
+        self.voxel_size, self._source, self._centre = voxel_size, source, subject.mean(axis=0)
+        self._back, self._turned_so_far = placed.inverse(), linalg.polar(placed.linear)[0]
+        self._window = Grid.around(subject, voxel_size, margin=2)
+        field = Grid.around(target.grid.corners(), voxel_size)
+        # Shifts may wrap round: the subject's centre has to land on the target, not its whole window.
+        self._shape = [
+            fft.next_fast_len(max(a + b // 2, b), True)
+            for a, b in zip(field.shape, self._window.shape, strict=True)
+        ]
+        theirs = _resampled(target, field, Transform())
+        self._spectra = self._spectrum(theirs)
+        self._energy = self._spectrum((theirs**2).sum(axis=0, keepdims=True)) if len(theirs) > 1 else None
+        middle = self._window.to_index(self._centre)[::-1]
+        along = [(np.arange(count) + at) % count for count, at in zip(self._shape, middle, strict=True)]
+        landing = np.reshape(np.meshgrid(*along, indexing="ij")[::-1], (field.dim, -1)).T
+        self._shifts = field.to_world(landing) - self._centre
+        self._on_target = np.flatnonzero((landing <= field.size).all(axis=1))
+
+    def shifts_within(self, reach: float | None) -> Array:
+        """The shifts of at most that length, or the nearest; for None, all that land on the target."""
+        if reach is None:
+            return self._on_target
+        lengths = np.linalg.norm(self._shifts[self._on_target], axis=1)
+        return self._on_target[lengths <= max(reach, lengths.min())]
+
+    def __call__(self, degrees: Array, scale: float, shifts: Array) -> Trial:
+        dim = self._window.dim
+        turn = Rotation.from_rotvec(np.pad(degrees, (3 - len(degrees), 0)), degrees=True).as_matrix()[
+            :dim, :dim
+        ]
+        pull = Transform().then(Affine.about(self._centre, scale * turn).inverse()).then(self._back)
+        ours = _resampled(self._source, self._window, pull)
+        ours = np.tensordot(self._source.mixing(turn @ self._turned_so_far), ours, 1)
+        scores = self._correlation(self._spectra, ours)[shifts]
+        if self._energy is None:
+            scores /= np.linalg.norm(ours) or 1
+        else:
+            variance = self._correlation(self._energy, (ours**2).sum(axis=0, keepdims=True))
+            scores /= np.sqrt((np.abs(variance[shifts]) + 0.05 * variance.max()) / len(ours) + 1e-20)
+        best = np.argmax(scores)
+        move = Affine.about(self._centre, scale * turn, self._shifts[shifts[best]])
+        return Trial(float(scores[best]), degrees, scale, move)
+
+    def _spectrum(self, channels: Array) -> Array:
+        return fft.rfftn(channels, self._shape)
+
+    def _correlation(self, spectra: Array, channels: Array) -> Array:
+        return fft.irfftn((spectra * self._spectrum(channels).conj()).sum(axis=0), self._shape).ravel()
+
+
+def _resampled(field: Field, grid: Grid, pull: Transform) -> Array:
+    """The channels on `grid`, whose points the linear `pull` takes into the field's world."""
+    frame = field.grid.to_index(pull(grid.to_world(np.eye(grid.dim + 1, grid.dim, -1))))[:, ::-1]
+    matrix = (frame[1:] - frame[0])[::-1].T
+    return np.array(
+        [
+            ndimage.affine_transform(c, matrix, frame[0], grid.shape, order=1, mode="grid-constant")
+            for c in field.channels
+        ]
+    )

@@ -1,0 +1,183 @@
+"""A start that does not get lost: try rotations on thumbnails, and find each one's shift by FFT."""
+
+import itertools
+import operator
+from dataclasses import dataclass
+
+import numpy as np
+
+from elastix_pipeline.geometry import Affine, Array, Transform
+from elastix_pipeline.imaging.edges import edge_direction, edge_strength
+from elastix_pipeline.imaging.foreground import subject_points, thumbnail
+from elastix_pipeline.imaging.overlap import cropped_to_overlap
+from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.spec.stages import Search
+
+from .correlation import Correlator, Trial
+
+_CLEAR = {2: 16.0, 3: 32.0}
+"""By dimension: edge directions that score less may agree by chance. Unrelated images reach 13 and 29."""
+_NEAR = 0.1
+"""The share of the subject's width within which a start is near the headers'."""
+_LEAD, _FAR_LEAD = 1.1, 1.2
+"""By what factor any start must beat the headers', and a far one the best near one."""
+
+
+@dataclass(frozen=True)
+class _Plan:
+    degrees: float
+    """The first pass's step."""
+    coarse: int
+    fine: int
+    """The cells across the subject in the first and second pass."""
+    halvings: int
+    """How often the second pass halves its step."""
+
+
+_PLANS = {
+    ("strength", 2): _Plan(10, 40, 80, 1),
+    ("strength", 3): _Plan(15, 16, 32, 1),
+    ("direction", 2): _Plan(7, 56, 128, 3),
+    ("direction", 3): _Plan(15, 16, 32, 2),
+}
+_score = operator.attrgetter("score")
+
+
+def search(pair: ImagePair, start: Transform, options: Search) -> Transform:
+    """Follow `start` with the rotation, scale and shift under which the images' edges correlate best.
+
+    By edge directions, `start` itself is returned if the images overlap and nothing is clearly better.
+    """
+    if options.edges == "strength" or not _target_is_a_part(pair):
+        move = _best_move(pair, start, options)
+        return start.then(move) if move else start
+    placed = start.linearised(pair.source.grid)
+    back = _best_move(pair.reversed(), Transform((placed.inverse(),)), options)
+    return start.then(placed.inverse()).then(back.inverse()).then(placed) if back else start
+
+
+def _target_is_a_part(pair: ImagePair) -> bool:
+    """Whether the target shows so much less than the source that it is the one to look for in the other."""
+    ours, theirs = (
+        np.ptp(subject_points(side.source, side.source_mask, 32), axis=0).max()
+        for side in (pair, pair.reversed())
+    )
+    return bool(theirs < 0.6 * ours)
+
+
+def _best_move(pair: ImagePair, start: Transform, options: Search) -> Affine | None:
+    """What should follow `start`; None if it had better stay."""
+    dim = pair.source.grid.dim
+    plan, view = _PLANS[options.edges, dim], _View.of(pair, start, options.edges)
+    fine = view.correlator(plan.fine)
+    winner = _refined(_candidates(view.correlator(plan.coarse), dim, plan, options), fine, plan, options)
+    if options.edges == "strength" or not pair.target.grid.contains(view.subject).any():
+        return winner.move
+    reach = min(_NEAR * view.width, options.shift or np.inf)
+    near = fine(np.zeros(1), 1, fine.shifts_within(reach))
+    far = np.linalg.norm(winner.move(view.subject) - near.move(view.subject), axis=1).mean() > reach
+    if winner.score < near.score * (_FAR_LEAD if far else 1):
+        winner = near
+    return winner.move if winner.score >= max(_CLEAR[dim], _LEAD * _score_in_place(fine)) else None
+
+
+def _candidates(coarse: Correlator, dim: int, plan: _Plan, options: Search) -> list[Trial]:
+    """The first pass, over the whole range."""
+    shifts, turns = coarse.shifts_within(options.shift), _turns(dim, options.degrees(dim), plan)
+    if dim == 2:
+        trials = [coarse(turn, scale, shifts) for turn in turns for scale in options.scales]
+        return _distinct(trials, plan, options.candidates)
+    # Turns are too many to try at every scale, and coarse volumes mind the scale less.
+    usual = min(options.scales, key=lambda scale: abs(scale - 1))
+    best = _distinct([coarse(turn, usual, shifts) for turn in turns], plan, options.candidates)
+    return [max((coarse(t.degrees, scale, shifts) for scale in options.scales), key=_score) for t in best]
+
+
+def _refined(candidates: list[Trial], fine: Correlator, plan: _Plan, options: Search) -> Trial:
+    """The second pass: from the best candidate, climb along each angle and the scale by shorter steps."""
+    shifts = fine.shifts_within(options.shift)
+    winner = max((fine(trial.degrees, trial.scale, shifts) for trial in candidates), key=_score)
+    limit = options.degrees(len(winner.move.offset))
+    for halving in range(1, plan.halvings + 1):
+        steps = np.array([-1, 1]) / 2**halving
+        for axis in np.eye(len(winner.degrees)):
+            turns = np.clip(winner.degrees + np.outer(steps * plan.degrees, axis), -limit, limit)
+            winner = max(winner, *(fine(turn, winner.scale, shifts) for turn in turns), key=_score)
+        if len(options.scales) > 1:
+            scales = np.clip(winner.scale * 1.1**steps, min(options.scales), max(options.scales)).tolist()
+            winner = max(winner, *(fine(winner.degrees, scale, shifts) for scale in scales), key=_score)
+    return winner
+
+
+def _score_in_place(correlator: Correlator) -> float:
+    """Without a turn, and within the cell or two that a later stage easily makes up."""
+    return correlator(np.zeros(1), 1, correlator.shifts_within(1.5 * correlator.voxel_size)).score
+
+
+def evidence(pair: ImagePair, transform: Transform) -> float:
+    """How well the edges' directions agree under the transform's affine part. Chance stays under 1."""
+    if _target_is_a_part(pair):
+        pair, transform = pair.reversed(), Transform((transform.linearised(pair.source.grid).inverse(),))
+    view = _View.of(cropped_to_overlap(pair, transform), transform, "direction")
+    dim = pair.source.grid.dim
+    return _score_in_place(view.correlator(_PLANS["direction", dim].fine)) / _CLEAR[dim]
+
+
+@dataclass(frozen=True)
+class _View:
+    """The pair at the scale of the source's subject."""
+
+    pair: ImagePair
+    start: Transform
+    edges: str
+    subject: Array
+    """Points on it, where `start` takes them."""
+    width: float
+
+    @classmethod
+    def of(cls, pair: ImagePair, start: Transform, edges: str) -> "_View":
+        source, target = pair.source.grid, pair.target.grid
+        own = subject_points(pair.source, pair.source_mask, _PLANS["strength", source.dim].coarse)
+        subject = start.linearised(source)(own)
+        least = max(
+            target.extent.max() / (6 if target.dim == 2 else 4),
+            0 if pair.source_mask else source.extent.max() / 4,
+        )
+        return cls(pair, start, edges, subject, max(np.ptp(subject, axis=0).max(), least))
+
+    def correlator(self, cells: int) -> Correlator:
+        pair, voxel_size = self.pair, self.width / cells
+        sides = (pair.source, pair.source_mask), (pair.target, pair.target_mask)
+        if self.edges == "strength":
+            across = 320 if pair.source.grid.dim == 2 else 64
+            ours, theirs = (
+                edge_strength(thumbnail(image, across), mask, voxel_size) for image, mask in sides
+            )
+        else:
+            voxel_size = max(
+                voxel_size, *(image.grid.spacing.min() for image, _ in sides)
+            )  # no detail is finer
+            ours, theirs = (edge_direction(image, mask, voxel_size) for image, mask in sides)
+        return Correlator(ours, theirs, self.start.linearised(pair.source.grid), self.subject, voxel_size)
+
+
+def _turns(dim: int, limit: float, plan: _Plan) -> Array:
+    angles = np.linspace(-limit, limit, 2 * int(np.ceil(limit / plan.degrees)) + 1)
+    if dim == 2:
+        return angles[:, None]
+    # Every other point of the lattice covers the range almost as closely as all do.
+    lattice = itertools.product(range(len(angles)), repeat=3)
+    return angles[[at for at in lattice if (sum(at) + len(angles) // 2) % 2 == 0]]
+
+
+def _distinct(trials: list[Trial], plan: _Plan, count: int) -> list[Trial]:
+    """The best trials that are no neighbours of a better one."""
+    best: list[Trial] = []
+    for trial in sorted(trials, key=_score, reverse=True):
+        if len(best) < count and all(
+            np.abs(trial.degrees - b.degrees).max() > plan.degrees
+            or abs(np.log(trial.scale / b.scale)) > 0.15
+            for b in best
+        ):
+            best.append(trial)
+    return best

@@ -1,0 +1,159 @@
+"""Running any stage: a pair and the transform so far go in, and a better transform comes out."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import assert_never
+
+import numpy as np
+
+from elastix_pipeline.errors import InputError, RegistrationError
+from elastix_pipeline.geometry import Affine, Image, Transform
+from elastix_pipeline.imaging.overlap import cropped_to_overlap
+from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.imaging.preprocess import prepare
+from elastix_pipeline.spec import stages
+from elastix_pipeline.spec.parameters import key_against_levels
+
+from .baselines.lucas_kanade import lucas_kanade
+from .baselines.ssd import minimise_ssd
+from .baselines.template_matching import match_keypoints
+from .contrast import count_contrasts
+from .elastix import calls
+from .elastix.adapt import adapt, at_working_size
+from .elastix.level_plans import plan_levels
+from .elastix.levels import register_by_level
+from .elastix.schedules import in_dimension
+from .history import History
+from .landmarks import fit_landmarks
+from .search.start import search
+
+_NO_LANDMARKS = "there are no landmarks. Add source_landmarks and target_landmarks to the manifest."
+
+
+@dataclass(frozen=True)
+class StageOutput:
+    transform: Transform
+    choices: dict[str, str] = field(default_factory=dict)
+    """What the stage chose from what it measured, by column of cases.csv."""
+
+
+def run_stage(
+    stage: stages.AnyStage, pair: ImagePair, start: Transform, seed: int, threads: int, history: History
+) -> StageOutput:
+    if isinstance(stage, stages.Elastix):
+        reached = _run_map(stage, pair, start, seed, threads, history)
+    elif isinstance(stage, stages.Search):
+        reached = _run_search(stage, pair, start, history)
+    elif isinstance(stage, stages.Initial):
+        if pair.initial is None:
+            raise InputError(
+                "there is no transform. Write 'initial: PATH', or add the column to the manifest."
+            )
+        reached = StageOutput(pair.initial, {"start": "initial"})
+        history.note("the given transform is the start")
+    else:
+        reached = StageOutput(_run_other(stage, prepare(pair, stage.preprocess), start, seed))
+        if reached.transform is not start:
+            history.note(_change_in_words(pair, start, reached.transform))
+    if reached.transform.is_collapsed:
+        raise RegistrationError(
+            "the transform collapsed. Start with a 'search' stage, or take smaller steps."
+        )
+    return reached
+
+
+def _run_map(
+    stage: stages.Elastix, pair: ImagePair, start: Transform, seed: int, threads: int, history: History
+) -> StageOutput:
+    contrasts = (pair.contrasts or count_contrasts(pair, start)) if stage.depends_on_contrast else None
+    steps = stage.filters_for(contrasts)
+    if contrasts:
+        history.note(f"the pair is taken to show {'one contrast' if contrasts == 1 else 'two contrasts'}")
+    if stage.uses_landmarks and not pair.landmarks:
+        raise InputError(_NO_LANDMARKS)
+    parameters = in_dimension(stage.parameters, pair.source.grid.dim, adapted=bool(stage.adapt))
+    sizes = stage.adapt and stage.adapt.suited_to(contrasts)
+    register = functools.partial(calls.register, seed=seed, threads=threads, history=history)
+    if sizes and sizes.by_level and not key_against_levels(parameters):
+        pair = cropped_to_overlap(pair, start)
+        found = register_by_level(pair, start, plan_levels(pair, parameters, sizes), steps, register, history)
+    elif sizes:
+        pair = prepare(at_working_size(pair, sizes), steps)
+        found = register(pair, start, adapt(pair, parameters, sizes))
+    else:
+        found = register(prepare(pair, steps), start, parameters)
+    return StageOutput(found, {"contrast": "same" if contrasts == 1 else "different"} if contrasts else {})
+
+
+def _run_search(stage: stages.Search, pair: ImagePair, start: Transform, history: History) -> StageOutput:
+    if start.steps and (pair.landmarks or pair.initial):
+        history.note("no search is made, as the pair has a start of its own")
+        return StageOutput(start, {"start": "landmarks" if pair.landmarks else "initial"})
+    found = search(prepare(pair, stage.preprocess), start, stage)
+    history.note(
+        "no placing is clearly better than the given one"
+        if found is start
+        else _change_in_words(pair, start, found)
+    )
+    return StageOutput(found, {"start": "as given" if found is start else "searched"})
+
+
+def _change_in_words(pair: ImagePair, before: Transform, after: Transform) -> str:
+    grid = pair.source.grid
+    was, now = before.linearised(grid), after.linearised(grid)
+    left, stretches, right = np.linalg.svd(now.linear @ np.linalg.pinv(was.linear))
+    degrees = np.degrees(np.arccos(np.clip((np.trace(left @ right) - grid.dim + 2) / 2, -1, 1)))
+    shift = np.linalg.norm(now(grid.centre) - was(grid.centre))
+    turned = f"turned by {degrees:.1f}°, scaled by {stretches.mean():.2f}"
+    return f"the source is {turned} and shifted by {shift:.3g} {grid.unit}"
+
+
+def _run_other(
+    stage: stages.Landmarks | stages.Steps | stages.Template | stages.LucasKanade | stages.Ssd,
+    pair: ImagePair,
+    start: Transform,
+    seed: int,
+) -> Transform:
+    match stage:
+        case stages.Landmarks():
+            if pair.landmarks is None:
+                if stage.optional:
+                    return start
+                raise InputError(_NO_LANDMARKS)
+            return start.then(fit_landmarks(start(pair.landmarks[0]), pair.landmarks[1], stage.model))
+        case stages.Steps():
+            if pair.source.grid.dim != 2:
+                raise InputError("rotate, scale and translate steps are 2D, but the images are 3D.")
+            if stage.by_id and not stage.all and pair.id not in stage.by_id:
+                raise InputError(f"the spec has no steps for '{pair.id}'. Add them under by_id.")
+            moves = (*stage.all, *stage.by_id.get(pair.id, ()))
+            return _chain(start, [_affine(move) for move in moves])
+        case stages.Template():
+            if pair.keypoints is None or not len(pair.keypoints):
+                raise InputError("template matching needs source points. Give the pair some.")
+            own = match_keypoints(pair.source, _pulled_target(pair, start), pair.keypoints, stage, seed)
+            return _chain(own, start.steps)
+        case stages.LucasKanade():
+            return _chain(lucas_kanade(pair.source, _pulled_target(pair, start), stage), start.steps)
+        case stages.Ssd():
+            return minimise_ssd(pair, start, stage)
+        case _:
+            assert_never(stage)
+
+
+def _chain(first: Transform, steps: Sequence) -> Transform:
+    return functools.reduce(Transform.then, steps, first)
+
+
+def _pulled_target(pair: ImagePair, start: Transform) -> Image:
+    """The target on the source's grid, as far as it has been aligned."""
+    if not start.steps and pair.target.grid.matches(pair.source.grid):
+        return pair.target
+    return pair.target.resample(pair.source.grid, start)
+
+
+def _affine(move: stages.Move) -> Affine:
+    angle = np.radians(move.rotate or 0)
+    turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    return Affine.about(move.centre, (move.scale or 1) * turn, move.translate or 0)

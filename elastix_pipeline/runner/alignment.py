@@ -1,0 +1,131 @@
+"""Moving points and images either way between a registered source and target."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from elastix_pipeline.datasets.loading import InputImage
+from elastix_pipeline.errors import InputError, RegistrationError
+from elastix_pipeline.geometry import Array, Grid, Image, Points, Side, Stack, Transform
+from elastix_pipeline.geometry.inversion import inverse_on
+from elastix_pipeline.geometry.jacobian import volume_change
+from elastix_pipeline.geometry.resampling import Interpolation, resample
+from elastix_pipeline.geometry.stack import whole_numbers
+from elastix_pipeline.geometry.worlds import enlarged, placed
+from elastix_pipeline.io.transforms import exports
+from elastix_pipeline.results import PairResult
+from elastix_pipeline.spec import Spec
+
+from .storage.folder import RunFolder
+
+
+def opposite(side: Side) -> Side:
+    if side not in ("source", "target"):
+        raise InputError(f"to is {side!r}. Give 'source' or 'target'.")
+    return "source" if side == "target" else "target"
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """How an image's values are carried over. None stands for the usual."""
+
+    labels: bool = False
+    interpolation: Interpolation | None = None
+    fill: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.interpolation not in (None, "nearest", "linear", "cubic"):
+            raise InputError(f"interpolation is {self.interpolation!r}. Give nearest, linear or cubic.")
+        if self.labels and self.interpolation not in (None, "nearest"):
+            raise InputError(f"{self.interpolation} interpolation would invent labels. Leave it out.")
+        if self.labels and not float(self.fill or 0).is_integer():
+            raise InputError(f"the fill {self.fill} is no label. Give a whole number.")
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """A pair that has a transform. Its methods also return the residual of any inversion."""
+
+    result: PairResult
+    transform: Transform
+    source: Grid
+    target: Grid
+    spec: Spec
+    """How the pair's files were read, and so how further ones are."""
+
+    @classmethod
+    def of(cls, result: PairResult, spec: Spec) -> "Alignment":
+        if not (result.transform and result.source and result.target):
+            raise RegistrationError(result.message)
+        return cls(result, result.transform, result.source, result.target, spec)
+
+    @classmethod
+    def stored(cls, path: Path, name: str | None) -> "Alignment":
+        folder = RunFolder(path)
+        run = folder.read()
+        result = folder.whole_pair(run, name)
+        if result.transform is None:
+            raise InputError(f"{path}: '{result.id}' failed, so it has no transform: {result.message}")
+        return cls.of(result, run.spec)
+
+    @property
+    def matrix(self) -> Array | None:
+        return exports.plain_matrix(self.transform, self.source, self.target)
+
+    def ends(self, to: Side) -> tuple[Grid, Grid]:
+        """The grid that things come from, and the one that they go `to`."""
+        return (self.source, self.target) if opposite(to) == "source" else (self.target, self.source)
+
+    def jacobian(self) -> Image:
+        return volume_change(self.transform, self.source)
+
+    def radii(self, world: Array) -> Array:
+        """How far from its mapped position each source position may really lie."""
+        if self.result.radius is None:
+            raise InputError(
+                "this registration has no radii. Run it again with --uncertainty, or uncertainty=True."
+            )
+        return self.result.radius.sample(world, fill=None)
+
+    def radius_map(self) -> Image:
+        parts = [self.radii(slab.points()) for slab in self.source.slabs()]
+        return Image(np.concatenate(parts).reshape(self.source.shape), self.source)
+
+    def export(self, folder: Path) -> None:
+        fill = self.result.background if self.spec.fill is None else self.spec.fill
+        exports.export(folder, self.transform, self.source, self.target, fill)
+
+    def move_points(self, points: Points, to: Side) -> tuple[Points, float]:
+        own, other = self.ends(to)
+        world = points.world(own)
+        moved, misses = (
+            (self.transform(world), np.zeros(1)) if to == "target" else self.transform.invert(world)
+        )
+        return points.moved_to(moved, other), float(misses.max(initial=0))
+
+    def grid_of(self, like: InputImage, side: Side) -> Grid:
+        """The grid of another image of that side, in this pair's world."""
+        with like.named():
+            return placed(like.stack, self.ends(side)[1]).grid
+
+    def move_image(
+        self, given: InputImage, to: Side, how: Resampling, grid: Grid | None = None
+    ) -> tuple[Stack, float]:
+        """Onto `grid`; or else onto the registered one, enlarged as far as a picture is."""
+        own, other = self.ends(to)
+        with given.named():
+            stack = placed(given.stack, own)
+            if how.labels and stack.voxels.dtype.kind == "f":
+                stack = replace(stack, voxels=whole_numbers(stack.voxels))
+        grid = grid or (other if stack.placed else enlarged(other, stack.grid, own))
+        through, residual = (self.transform, 0.0) if to == "source" else inverse_on(self.transform, grid)
+        usual_fill = 0 if how.labels else self.spec.fill if to == "source" else None
+        moved = resample(
+            stack,
+            grid,
+            through,
+            interpolation=how.interpolation or ("nearest" if how.labels else "linear"),
+            fill=usual_fill if how.fill is None else how.fill,
+        )
+        return moved, residual

@@ -1,0 +1,115 @@
+"""Settings that the data at hand leaves without effect."""
+
+import contextlib
+import logging
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from elastix_pipeline.datasets.model import Dataset
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Grid
+from elastix_pipeline.registration.elastix.schedules import in_dimension
+from elastix_pipeline.results import PairResult
+from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec.files import bundled_map
+from elastix_pipeline.spec.ignored import Ignored, changed, messages
+from elastix_pipeline.spec.model import DATASET_PATHS
+from elastix_pipeline.spec.stages import Elastix
+
+log = logging.getLogger(__name__)
+_FOR_MASK = {
+    "ImageSampler": "replaced on some calls, since a sparse mask needs RandomSparseMask, and that "
+    "sampler needs a mask. Grid and Full are never replaced.",
+}
+_RAISED = (
+    "raised under a mask, so that this many samples fall inside it. 'show' with a pair prints the values."
+)
+
+
+def warn_of_dataset(spec: Spec, dataset: Dataset | None) -> None:
+    """Before a run. None stands for one pair that is registered in memory."""
+    for message in messages(spec, _on_dataset(spec, dataset)):
+        log.warning("%s", message)
+
+
+def warn_of_pairs(spec: Spec, results: Sequence[PairResult], *, series: bool = False) -> None:
+    """After a run, and so once for all of its workers."""
+    grids = [grid for result in results for grid in (result.source, result.target) if grid]
+    if grids:
+        found = (*_in_reading(spec, grids), *_in_stages(spec, results, {grid.dim for grid in grids}, series))
+        for message in messages(spec, found):
+            log.warning("%s", message)
+
+
+def _on_dataset(spec: Spec, dataset: Dataset | None) -> Iterator[Ignored]:
+    layout = dataset and dataset.format
+
+    def reading(names: Sequence[str], why: str) -> list[Ignored]:
+        return [Ignored(path, why) for path in changed(spec.dataset, "dataset.", names)]
+
+    if dataset is None:
+        why = "only a run uses it, and register() takes its two images as they are given. Use run()."
+        yield from reading(["format", *DATASET_PATHS[1:]], why)
+        yield from (Ignored(f"dataset.{key}", why, this_run=True) for key in ("path", "task"))
+        yield from (Ignored(path, why) for path in changed(spec, "", ["write", "timeout"]))
+        yield from reading(["points"], "points in Python name their own space. Pass space= with them.")
+    if layout == "contest":
+        yield from reading(
+            ["slice", "spacing", "points"], "a contest folder is read in voxels. Use a manifest."
+        )
+    if not (dataset and any(file.voxel_order for pair in dataset.pairs for file in pair.images.values())):
+        yield from reading(["voxel_order"], "it is only for the arrays of a Q3 folder. Leave it out.")
+    if layout != "atlases":
+        why = "it is only for a folder of atlases. Leave it out."
+        yield from reading(["leave_one_out"], why)
+        yield from (Ignored(path, why, this_run=True) for path in changed(spec.fusion, "fusion."))
+    if layout == "series":
+        yield Ignored(
+            "check.max_misfit", "a series' frames are not judged by it. Leave it out.", this_run=True
+        )
+
+
+def _in_reading(spec: Spec, grids: Sequence[Grid]) -> Iterator[Ignored]:
+    options = spec.dataset
+    if options.slice and all(grid.dim == 2 and not grid.volume for grid in grids):
+        yield Ignored("dataset.slice", "the images are 2D already. Leave it out.")
+    if options.spacing and not any(g.in_mm and np.isin(g.spacing, options.spacing).all() for g in grids):
+        yield Ignored("dataset.spacing", "these images state their own. Leave it out, or mend their headers.")
+
+
+def _in_stages(spec: Spec, results: Sequence[PairResult], dims: set[int], series: bool) -> Iterator[Ignored]:
+    replaced = {(event.stage, key) for result in results for event in result.events for key in event.replaced}
+    for path, stage in spec.all_stages():
+        own = [key for key in spec.origins if key.startswith(f"{path}.")]
+        suited = [dim for dim in dims if stage.suits(dim, series=series)]
+        if not suited:
+            leaves = [key for key in own if not any(other.startswith(f"{key}.") for other in own)]
+            why = f"the stage '{stage.name}' does not run on these images. See 'show' with a pair."
+            yield from (Ignored(key, why, this_run=True) for key in leaves)
+        elif len(dims) == 1:
+            for key in own:
+                if key.endswith(f"_{5 - suited[0]}d"):
+                    yield Ignored(key, f"the images are {suited[0]}D. Set the key for those.", this_run=True)
+        if isinstance(stage, Elastix):
+            label = stage.name if path.startswith("stages") else f"fallback-{stage.name}"
+            yield from _in_map(
+                stage, f"{path}.elastix.", suited, {key for name, key in replaced if name == label}
+            )
+
+
+def _in_map(stage: Elastix, prefix: str, dims: Sequence[int], replaced: set[str]) -> list[Ignored]:
+    found = []
+    for dim in dims:
+        with contextlib.suppress(InputError):  # the pair's message says so
+            in_dimension(
+                stage.parameters,
+                dim,
+                adapted=bool(stage.adapt),
+                tell=lambda key, why: found.append(Ignored(prefix + key, why)),
+            )
+    for key, value in stage.parameters.items():
+        # The values of `base` are written to be fitted to masks, as its comments say.
+        if key in replaced and value != bundled_map("base").get(key):
+            found.append(Ignored(prefix + key, _FOR_MASK.get(key, _RAISED)))
+    return found

@@ -1,0 +1,77 @@
+"""The transform that a pair is given to start from, whichever program made it."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Affine, Grid, Transform
+from elastix_pipeline.geometry.points import ruled
+from elastix_pipeline.geometry.worlds import same_field
+from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.io.images.reading import reading
+from elastix_pipeline.io.transforms import elastix_chains, itk_transforms
+from elastix_pipeline.registration.elastix import transformix
+from elastix_pipeline.spec import Spec
+
+from .alignment import Alignment
+from .storage.folder import RunFolder
+
+
+def with_start(pair: ImagePair, spec: Spec, own: Path | None = None) -> ImagePair:
+    """The pair with the pair's `own` initial transform, or else the spec's, if there is any."""
+    if not (path := own or spec.initial):
+        return pair
+    source, target = pair.source.grid, pair.target.grid
+    if (path / "store").is_dir():
+        found = _of_a_run(path, pair.id, source, target)
+    else:
+        with reading(path):
+            found = _of_a_file(path, source, target)
+    if found.is_collapsed:
+        raise InputError(f"{path}: the transform cannot be inverted. Is it the right file?")
+    return replace(pair, initial=found if found.steps else Transform((Affine.between(source, source),)))
+
+
+def _of_a_run(path: Path, name: str, source: Grid, target: Grid) -> Transform:
+    """The pair of that name, or the only one. It may have been found on thumbnails."""
+    several = len(RunFolder(path).read().pairs) > 1
+    stored = Alignment.stored(path, name if several else None)
+    if stored.source.dim != source.dim:
+        raise InputError(
+            f"{path}: its pair is {stored.source.dim}D, and this one {source.dim}D. Give another."
+        )
+
+    def then_and_now(then: Grid, now: Grid) -> tuple[Grid, Grid]:
+        return then.resized(now.size) if not now.in_mm and same_field(now, then) else now, now
+
+    return stored.transform.restated(then_and_now(stored.source, source), then_and_now(stored.target, target))
+
+
+def _of_a_file(path: Path, source: Grid, target: Grid) -> Transform:
+    if path.is_dir():
+        if not (last := elastix_chains.last_in(path)):
+            raise InputError("it holds neither a run nor TransformParameters files. Name a transform.")
+        path = last
+    ours, theirs = source.in_itk or source, target.in_itk or target
+    if path.name.lower().endswith(itk_transforms.FIELDS):
+        found = itk_transforms.read_field(path, ours)
+    elif itk_transforms.is_itk_transform(path):
+        found = itk_transforms.read_itk_transform(path, ours)
+    elif elastix_chains.is_transform_file(path):
+        maps = elastix_chains.read_chain(path)
+        itk_transforms.require_dimension(int(maps[-1].get("FixedImageDimension", source.dim)), source)
+        if str(maps[-1].get("UseDirectionCosines")).lower() == "false":
+            ours, theirs = map(partial(replace, direction=np.eye(source.dim)), (ours, theirs))
+        found = transformix.from_maps(maps, ours)
+    elif path.suffix.lower() == ".mat":
+        raise InputError(
+            "a .mat of text is FSL's or greedy's, and does not say in which space. Convert it to ITK's kind "
+            "(c3d_affine_tool does), or name it .txt if it takes source to target LPS positions."
+        )
+    else:
+        ours, theirs = ruled(source, "plain"), ruled(target, "plain")
+        found = Transform((itk_transforms.read_matrix(path, source.dim),))
+    return found.restated((ours, source), (theirs, target))

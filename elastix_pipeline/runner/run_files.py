@@ -1,0 +1,60 @@
+"""The files that a run leaves in its folder."""
+
+import json
+import shutil
+from pathlib import Path
+
+from elastix_pipeline.datasets.model import Dataset
+from elastix_pipeline.io.files import replacing, safe_name, write_text
+from elastix_pipeline.io.points.files import points_text
+from elastix_pipeline.io.text.tables import csv_text, records_text
+from elastix_pipeline.results import RunResult
+from elastix_pipeline.spec import spec_text
+
+from .storage.folder import RunFolder
+from .storage.records import motion_rows, overlap_rows, pair_row, subject_row, summary_json, uncertainty_rows
+
+
+def write_outputs(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
+    """Write every file afresh. Those of an earlier run go first, so that the two are never mixed."""
+    files = _contents(run, dataset)
+    folder.make_way(run, list(files))
+    for name, content in files.items():
+        if isinstance(content, str):
+            write_text(folder.path / name, content)
+        else:
+            with replacing(folder.path / name) as partial:
+                try:
+                    partial.hardlink_to(content)  # a cohort's images need not take their space twice
+                except OSError:
+                    shutil.copyfile(content, partial)
+    folder.finish(run)
+
+
+def _contents(run: RunResult, dataset: Dataset) -> dict[str, str | Path]:
+    """By file name: its text, or the stored file to copy."""
+    files: dict[str, str | Path] = {"spec.yaml": spec_text(run.spec)}
+    tables = {
+        "cases.csv": list(map(pair_row, run.pairs)),
+        "subjects.csv": list(map(subject_row, run.subjects)),
+        "overlap.csv": overlap_rows(run),
+        "motion.csv": motion_rows(run),
+    }
+    files |= {name: records_text(rows) for name, rows in tables.items() if rows}
+    if run.spec.check.uncertainty:
+        files["uncertainty.csv"] = csv_text(
+            ("id", "point", "radius"), [list(row.values()) for row in uncertainty_rows(run)]
+        )
+    if dataset.keypoints:
+        moved = {pair.id: pair.points.coordinates for pair in run.pairs if pair.points}
+        files["keypoints_target.json"] = dataset.keypoints.text_with(moved)
+    else:
+        for pair in run.pairs:
+            if pair.points and pair.target and pair.status != "failed":
+                text = points_text(pair.points, pair.target, assumed=run.spec.dataset.points)
+                files[f"points/{safe_name(pair.id)}.csv"] = text
+    for subject in run.subjects:
+        files |= {f"{kind}/{safe_name(subject.id)}.nii.gz": path for kind, path in subject.maps.items()}
+    files |= run.files
+    files["summary.json"] = json.dumps(summary_json(run.summary), indent=2) + "\n"
+    return files

@@ -1,0 +1,75 @@
+"""Holding a folder for one run at a time."""
+
+import contextlib
+import errno
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
+
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.io.files import PARTIAL, visible
+
+from .folder import RunFolder
+
+_PATIENCE_SECONDS = 2
+
+
+@contextlib.contextmanager
+def claimed(out: Path) -> Iterator[RunFolder]:
+    """Hold the folder for this run alone. With `flock`, the lock ends with the process, however that ends."""
+    folder = RunFolder(out.resolve())
+    _require_ours(folder)
+    lock_file = folder.store.path("lock", "")
+    try:
+        folder.store.path("results", "").mkdir(parents=True, exist_ok=True)
+        lock = _locked(lock_file)
+    except Timeout:
+        raise InputError(
+            f"{out}: another run is using this folder. Wait for it, or choose another --out. "
+            f"If that run was killed, on a file system without locks, delete {lock_file}"
+        ) from None
+    except OSError as error:
+        raise InputError(f"{out}: cannot write there ({error.strerror}). Choose another --out.") from None
+    try:
+        folder.require_known_format()
+        for leftover in list(out.rglob(f"{PARTIAL}*")):
+            (shutil.rmtree if leftover.is_dir() else os.remove)(leftover)
+        yield folder
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or out}: {error.strerror or error}. Finished pairs are kept: free some "
+            "space or mend the permissions, and the same command carries on."
+        ) from None
+    finally:
+        lock.release()
+
+
+def _require_ours(folder: RunFolder) -> None:
+    out, store = folder.path, folder.store
+    if out.is_file():
+        raise InputError(f"{out}: it is a file. Give a folder for the output.")
+    if out.is_dir() and not store.path("results", "").is_dir():
+        foreign = [p.name for p in visible(out) if p != store.folder or p.is_file() or visible(p)]
+        if foreign:
+            raise InputError(
+                f"{out}: it holds files that are not a run's ({', '.join(foreign[:3])}), and they could be "
+                "overwritten. Choose a new or empty folder."
+            )
+
+
+def _locked(path: Path) -> BaseFileLock:
+    lock: BaseFileLock = FileLock(path, timeout=_PATIENCE_SECONDS)
+    try:
+        lock.acquire()
+    except (OSError, NotImplementedError) as error:
+        if isinstance(error, OSError) and error.errno not in (errno.ENOLCK, errno.EOPNOTSUPP):
+            raise
+        # The file system has no locks, so a file's presence stands for one. The attempt above left `path`.
+        if path.exists() and not path.stat().st_size:
+            path.unlink()
+        lock = SoftFileLock(path, timeout=_PATIENCE_SECONDS)
+        lock.acquire()
+    return lock

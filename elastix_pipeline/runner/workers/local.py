@@ -1,0 +1,164 @@
+"""Worker processes on this machine, which may crash or hang without harming the run."""
+
+import concurrent.futures as futures
+import ctypes
+import gc
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures.process import BrokenProcessPool
+from typing import Protocol
+
+from pebble import ProcessExpired, ProcessPool
+from threadpoolctl import threadpool_limits
+
+from elastix_pipeline.errors import InputError, PipelineError
+
+from .capacity import usable_workers
+
+Call = Callable[[], None]
+"""Picklable work, which keeps its own result."""
+
+START_METHOD = "fork" if sys.platform == "linux" else "spawn"
+DEATHS_ALLOWED = 2
+"""A worker may be killed for reasons outside its pair, so the pair gets further tries."""
+
+
+def nothing() -> None:
+    """A call that does no work."""
+
+
+class Workers(Protocol):
+    def run(
+        self, calls: Sequence[Call], timeout: float, warm_up: Call = nothing
+    ) -> Iterator[tuple[int, str]]:
+        """As each call ends: its position, and the fault that stopped it ('' for none).
+
+        `warm_up` loads what the calls need. It runs in each new process, outside the time limit.
+        """
+
+    def close(self) -> None: ...
+
+
+class Worker:
+    """One process, replaced when it dies. It shares no queue, so its death can block no other."""
+
+    def __init__(self, start_method: str) -> None:
+        self._context = multiprocessing.get_context(start_method)
+        self._pool: ProcessPool | None = None
+        self._deaths = 0
+
+    def start(self, call: Call, timeout: float, warm_up: Call) -> futures.Future[None]:
+        if self._pool and not self._pool.active:
+            self.close()
+        if self._pool is None:
+            self._pool = ProcessPool(
+                1, initializer=_prepare, initargs=[os.getpid(), warm_up], context=self._context
+            )
+        future: futures.Future[None] = self._pool.schedule(call, timeout=timeout)
+        return future
+
+    def fault(self, future: futures.Future[None], timeout: float) -> str | None:
+        """What stopped the call, '' if nothing did, or None if it should be started again."""
+        error, deaths, self._deaths = future.exception(), self._deaths, 0
+        if isinstance(error, ProcessExpired | BrokenProcessPool):
+            self.close()
+            if deaths < DEATHS_ALLOWED:
+                self._deaths = deaths + 1
+                return None
+            return _cause_of_death(getattr(error, "exitcode", None))
+        if isinstance(error, TimeoutError):
+            self.close()
+            return f"it was stopped after {timeout:g} s. If it needs longer, raise the spec's 'timeout'."
+        if isinstance(error, OSError):
+            raise error  # the disk is full or gone, which is no fault of the pair
+        if isinstance(error, MemoryError):
+            return "it ran out of memory. Use fewer --jobs, or smaller images."
+        if error is None or isinstance(error, PipelineError):
+            return str(error or "")
+        return f"unexpected {type(error).__name__}: {error}. Please report this."
+
+    def stop(self) -> None:
+        if self._pool:
+            self._pool.stop()
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.stop()
+            self._pool.join()
+        self._pool = None
+
+
+class LocalWorkers:
+    """Processes that start when there is work, and stay warm until closed."""
+
+    def __init__(self, jobs: int | None = None, *, threads: int = 1) -> None:
+        self._workers = [Worker(START_METHOD) for _ in range(jobs or usable_workers(threads))]
+        self._ready = False
+
+    def run(
+        self, calls: Sequence[Call], timeout: float, warm_up: Call = nothing
+    ) -> Iterator[tuple[int, str]]:
+        if calls:
+            self._make_ready(warm_up)
+        waiting, idle = deque(range(len(calls))), list(self._workers)
+        running: dict[futures.Future[None], tuple[Worker, int]] = {}
+        while waiting or running:
+            while waiting and idle:
+                worker, at = idle.pop(), waiting.popleft()
+                running[worker.start(calls[at], timeout, warm_up)] = worker, at
+            for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+                worker, at = running.pop(future)
+                if (fault := worker.fault(future, timeout)) is None:
+                    running[worker.start(calls[at], timeout, warm_up)] = worker, at
+                else:
+                    idle.append(worker)
+                    yield at, fault
+
+    def _make_ready(self, warm_up: Call) -> None:
+        if START_METHOD == "fork":
+            warm_up()  # once here, and every worker inherits it
+        elif not self._ready and self._workers[0].start(nothing, 60, warm_up).exception():
+            raise InputError(
+                "the worker processes could not start. Each one imports your script again, so put the call "
+                'to run() under the guard: if __name__ == "__main__":'
+            )
+        self._ready = True
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.stop()
+        for worker in self._workers:
+            worker.close()
+
+
+def _prepare(parent: int, warm_up: Call) -> None:
+    """In a new worker: one thread, and an end when its parent ends, however that comes."""
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a Python handler would wait for elastix to return
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG
+        if os.getppid() != parent:
+            os._exit(1)
+    else:
+        threading.Thread(target=_follow_parent, daemon=True).start()
+    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+    threadpool_limits(1)
+    warm_up()
+    gc.freeze()  # collecting ITK's objects would only copy the pages shared with the parent
+
+
+def _follow_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _cause_of_death(code: int | None) -> str:
+    name = signal.Signals(-code).name if code and -code in set(signal.Signals) else f"exit status {code}"
+    if name == "SIGKILL":
+        return "its worker was killed each time (SIGKILL), most likely for lack of memory. Use fewer --jobs."
+    return f"it crashed its worker each time ({name}). Check the pair's images and the stage's map."

@@ -1,1 +1,0 @@
-"""Keys, entries, a run's folder and its format. Nothing here registers."""
