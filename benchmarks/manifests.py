@@ -13,6 +13,7 @@ from elastix_pipeline.datasets.loading import load_pair, load_truth
 from elastix_pipeline.datasets.model import Dataset, Pair
 from elastix_pipeline.datasets.opening import open_dataset
 from elastix_pipeline.geometry import Grid, Image, Points, Transform
+from elastix_pipeline.geometry.resampling import resampled
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.metrics.overlap import overlaps
 from elastix_pipeline.pipeline import register_pair
@@ -87,7 +88,7 @@ def _scores(
     if pair.id in dataset.labels:
         ours, theirs = (file.read(labels=True) for file in dataset.labels[pair.id])
         carried = Image(theirs.sample(landed, nearest=True).reshape(lattice.shape), lattice)
-        scores["mean_dice"] = fmean(o.dice for o in overlaps(carried, ours.resample(lattice, nearest=True)))
+        scores["mean_dice"] = fmean(o.dice for o in overlaps(carried, resampled(ours, lattice, nearest=True)))
     return scores
 
 

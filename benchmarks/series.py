@@ -23,7 +23,7 @@ import elastix_pipeline as ep  # noqa: E402
 from elastix_pipeline.datasets.model import ImageFile  # noqa: E402
 from elastix_pipeline.geometry import Affine, Array, Grid, Stack  # noqa: E402
 from elastix_pipeline.imaging.foreground import subject_points  # noqa: E402
-from elastix_pipeline.io.images.writing import write_stack  # noqa: E402
+from elastix_pipeline.io.images.writing import write_image  # noqa: E402
 
 Mapping = Callable[[Array], Array]
 
@@ -40,7 +40,7 @@ def simulate(volume: Path, count: int, out: Path) -> tuple[Grid, Array, list[Aff
     motions = [Affine.about(grid.centre, turn, shift) for turn, shift in zip(turns, walk[:, 3:], strict=True)]
     frames = np.array([head.sample(m.inverse()(grid.points()), cubic=True, fill=None) for m in motions])
     frames += random.normal(0, 0.02 * np.percentile(frames[0], 99), frames.shape)
-    write_stack(out, Stack(frames.reshape(count, 1, *grid.shape), grid, interval=2))
+    write_image(out, Stack(frames.reshape(count, 1, *grid.shape), grid, interval=2))
     return grid, subject_points(head, None, 16), motions
 
 

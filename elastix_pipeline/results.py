@@ -1,11 +1,12 @@
 """What a run finds out, from a stage's result up to the whole run's.
 
-To add a column to cases.csv, add a field to `PairResult` and name it in `storage.records.PAIR_COLUMNS`.
+To add a column to cases.csv, add a field to `PairResult` and name it in `records.PAIR_COLUMNS`.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from elastix_pipeline.geometry import Array, Grid, Image, Points, Space, Transform
 from elastix_pipeline.geometry.points import Ruler
@@ -13,6 +14,7 @@ from elastix_pipeline.imaging.planes import Plane
 from elastix_pipeline.spec import Spec
 
 Status = Literal["ok", "suspect", "failed"]
+Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -122,26 +124,12 @@ class SubjectResult:
 
 
 @dataclass(frozen=True)
-class Motion:
-    """Where one frame of a series lies, seen from the reference. A failed frame has only its status."""
+class Figure:
+    """A picture for the report: values from 0 to 1 on a plane."""
 
-    frame: int
-    status: Status
-    rotation: tuple[float, ...] = ()
-    """Degrees about x, then y, then z; in 2D only about z."""
-    shift: tuple[float, ...] = ()
-    displacement: float | None = None
-    """The mean distance that the subject has moved since the frame before."""
-
-
-@dataclass(frozen=True)
-class MeanPlane:
-    """One plane of the reference, and the mean there of the targets as they lay and as they were warped."""
-
+    title: str
     plane: Plane
-    reference: Array
-    before: Array
-    after: Array
+    values: Array
 
 
 @dataclass(frozen=True)
@@ -183,14 +171,19 @@ class RunResult:
     pairs: list[PairResult]
     stages: list[StageResult]
     """Each stage's mean seconds and error, over the pairs that kept their first result."""
-    subjects: list[SubjectResult]
+    subjects: list[SubjectResult] = field(default_factory=list)
     name: str = ""
 
     # What is written or drawn when the run ends, and not read back.
-    files: dict[str, Path] = field(default_factory=dict)
-    """By name in the run's folder: the stored file."""
-    means: list[MeanPlane] = field(default_factory=list)
-    motion: list[Motion] = field(default_factory=list)
+    files: dict[str, Path | str] = field(default_factory=dict)
+    """By name in the run's folder: the stored file, or the text."""
+    figures: dict[str, list[Figure]] = field(default_factory=dict)
+    """By heading, whose second line is a caption."""
+    motion: list[Row] = field(default_factory=list)
+
+    @cached_property
+    def by_id(self) -> dict[str, PairResult]:
+        return {pair.id: pair for pair in self.pairs}
 
     def scores(self, column: str) -> dict[str, float]:
         """By id, wherever it is known: `mean_error`, `mean_dice` or one of the check's measures."""

@@ -195,6 +195,7 @@ EVERY_KEY = {
     "dataset.reference_points": "x", "dataset.reference_labels": "x", "dataset.reference_mask": "x",
     "dataset.voxel_order": "xyz", "dataset.points": "ras", "dataset.spacing": 2, "dataset.slice": {"at": 0.2},
     "dataset.channel": 1, "dataset.frame": 1, "dataset.leave_one_out": True,
+    "check.related": True, "check.patches": 0.1,
     "check.enabled": False, "check.keep_start": True, "check.across": 32, "check.pooling": 0.5,
     "check.min_similarity": 1, "check.max_drift": 1e-6, "check.max_folded": 0, "check.min_overlap": 1,
     "check.max_stretch": 1, "check.max_misfit": 1, "check.uncertainty": True, "check.max_radius": 9,
@@ -229,7 +230,11 @@ def test_every_spec_key_acts_or_is_named(brain_slice, caplog, monkeypatch):
     plain = outcome({})
     for key, value in EVERY_KEY.items():
         caplog.clear()
-        needs = {"check.min_similarity": 1} if key == "fallback" else {}
+        needs = (
+            {"check.min_similarity": 1, "check.keep_start": True}
+            if key in ("fallback", "check.related")
+            else {}
+        )
         assert outcome(needs | {key: value}) != (outcome(needs) if needs else plain) or key in caplog.text, (
             key
         )

@@ -7,7 +7,8 @@ from support import itk_image, rotation, world
 from elastix_pipeline import InputError
 from elastix_pipeline.geometry import Affine, Grid, Image, Points, Spline, Transform
 from elastix_pipeline.geometry.inversion import inverse_on
-from elastix_pipeline.registration.elastix import library
+from elastix_pipeline.imaging.pyramid import shrunk
+from elastix_pipeline.registration.elastix import transformix
 from elastix_pipeline.registration.landmarks import fit_landmarks
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
@@ -73,7 +74,7 @@ def test_inversion_undoes_a_warp(rng, dim):
 def test_transformix_and_the_stored_form_agree_with_the_transform(rng, dim):
     grid = any_grid(rng, dim)
     transform, points = any_warp(rng, grid), grid.to_world(rng.uniform(-20, 30, (30, dim)))
-    assert library.map_points(transform, points) == pytest.approx(transform(points), abs=1e-3)
+    assert transformix.map_points(transform, points) == pytest.approx(transform(points), abs=1e-3)
     assert (Transform.from_json(transform.to_json())(points) == transform(points)).all()
 
 
@@ -88,7 +89,7 @@ def test_the_inverse_over_an_image_states_a_true_residual():
 @given(generators, dims)
 def test_shrinking_keeps_each_value_at_its_place(rng, dim):
     grid, slope = any_grid(rng, dim), rng.normal(size=dim)
-    small = Image((grid.points() @ slope).reshape(grid.shape), grid).shrunk([2] * dim)
+    small = shrunk(Image((grid.points() @ slope).reshape(grid.shape), grid), [2] * dim)
     assert small.voxels.ravel() == pytest.approx(small.grid.points() @ slope, abs=1e-3)
 
 

@@ -18,7 +18,7 @@ from support import fitted, itk_image, points_in, rotation, world, write_points
 import elastix_pipeline as ep
 from elastix_pipeline.geometry import Grid, Stack
 from elastix_pipeline.io.images.reading import read_image, read_stack
-from elastix_pipeline.io.images.writing import write_stack
+from elastix_pipeline.io.images.writing import write_image
 
 
 def texture(*shape, kind=np.uint16, top=200):
@@ -144,7 +144,7 @@ def test_a_tiff_s_largest_image_is_read_whole_or_not_at_all(write):
 def test_what_is_written_reads_back(suffix, kind, frames, channels, shape):
     voxels = np.random.default_rng(0).integers(0, 250, (frames, channels, *shape)).astype(kind)
     grid = Grid.regular(shape[::-1], spacing=[0.5, 0.25, 2][: len(shape)])
-    write_stack(Path(f"a{suffix}"), Stack(voxels, grid, interval=2.5))
+    write_image(Path(f"a{suffix}"), Stack(voxels, grid, interval=2.5))
     found = read_stack(Path(f"a{suffix}"))
     assert found.voxels.dtype == kind and np.array_equal(found.voxels, voxels)
     assert found.grid.spacing / found.grid.spacing[0] == pytest.approx(grid.spacing / 0.5)

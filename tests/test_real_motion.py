@@ -13,6 +13,7 @@ from elastix_pipeline.datasets import phantom
 from elastix_pipeline.geometry import Grid, Image, Spline, Transform
 from elastix_pipeline.geometry.splines import joined, shifts_on
 from elastix_pipeline.imaging.aperture import find_field
+from elastix_pipeline.imaging.pyramid import cropped, shrunk
 
 Y, X = np.indices((256, 256))
 APERTURES = {
@@ -66,7 +67,7 @@ def test_anatomy_s_own_outline_is_no_aperture(head):
     brain = head.scans["T1"].voxels * ndimage.binary_fill_holes(ndimage.binary_closing(head.labels.voxels))
     assert find_field(image(brain)) is None and find_field(image(brain[40])) is None
     assert find_field(head.scans["T1"]) is None
-    assert find_field(head.scans["T2"].shrunk([1, 1, 2]).cropped([36, 44, 16], [76, 84, 24])) is None
+    assert find_field(cropped(shrunk(head.scans["T2"], [1, 1, 2]), [36, 44, 16], [76, 84, 24])) is None
     assert find_field(image(APERTURES["round"])) is None  # a plain disc has only its outline to go by
 
 

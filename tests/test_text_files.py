@@ -14,7 +14,8 @@ from elastix_pipeline.datasets.opening import open_dataset
 from elastix_pipeline.geometry import Grid
 from elastix_pipeline.io.contest import read_keypoints
 from elastix_pipeline.io.files import safe_name
-from elastix_pipeline.io.points.files import parse_points, read_points
+from elastix_pipeline.io.points.files import read_points
+from elastix_pipeline.io.points.formats import TABLE
 from elastix_pipeline.io.text.documents import parse_json, parse_yaml
 from elastix_pipeline.io.transforms.elastix_files import parameter_text, parse_parameters, words
 from elastix_pipeline.spec.model import DatasetOptions
@@ -100,7 +101,7 @@ def test_what_could_be_misread_is_refused(text, cause):
 )
 def test_any_table_of_points_reads_back(points, marks, header):
     lines = [["X", "Y", "Z"]] * header + [[repr(v).replace(".", marks[1]) for v in p] for p in points]
-    assert parse_points("\n".join(map(marks[0].join, lines)), ".csv", 3).rows == points
+    assert TABLE.parse("\n".join(map(marks[0].join, lines)), 3, "source").rows == points
 
 
 @given(

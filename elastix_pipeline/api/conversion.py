@@ -11,7 +11,8 @@ from elastix_pipeline.datasets.model import ImageFile
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Side, Stack
 from elastix_pipeline.io.images import itk_images
-from elastix_pipeline.io.images.reading import bare, checked
+from elastix_pipeline.io.images.arrays import bare
+from elastix_pipeline.io.images.reading import checked
 from elastix_pipeline.registration.elastix import library
 from elastix_pipeline.spec.model import DatasetOptions
 

@@ -9,8 +9,8 @@ from elastix_pipeline.datasets.manifest import open_manifest
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Side, Space
 from elastix_pipeline.io.files import stem, write_text
-from elastix_pipeline.io.images import png_jpeg, tiff
-from elastix_pipeline.io.images.writing import require_writable, write_image, write_stack
+from elastix_pipeline.io.images.formats import JPEG, PNG, TIFF, format_of
+from elastix_pipeline.io.images.writing import require_writable, write_image
 from elastix_pipeline.io.points.files import points_text
 from elastix_pipeline.io.text.tables import csv_text
 from elastix_pipeline.runner.alignment import Alignment, Resampling, opposite
@@ -51,13 +51,13 @@ def register_files(
 
 def _write_overlay(alignment: Alignment, files: Mapping[str, Path], to: Side, out: Path) -> float:
     """As a PNG between two photographs, and else as NIfTI; a TIFF also gives a TIFF."""
-    own, suffixes = opposite(to), {files[side].suffix.lower() for side in ("source", "target")}
+    own, kinds = opposite(to), {format_of(files[side]) for side in ("source", "target")}
     given = as_given(files[own], own, own, alignment.spec.dataset)
     moved, residual = alignment.move_image(given, to, Resampling())
-    photos = moved.grid.dim == 2 and suffixes <= set(png_jpeg.SUFFIXES) and moved.voxels.dtype.kind == "u"
-    write_stack(out / f"{own}_on_{to}{'.png' if photos else '.nii.gz'}", moved, like=files[to])
-    if files[own].suffix.lower() in tiff.SUFFIXES:
-        write_stack(out / f"{own}_on_{to}.tif", moved)
+    photos = moved.grid.dim == 2 and kinds <= {PNG, JPEG} and moved.voxels.dtype.kind == "u"
+    write_image(out / f"{own}_on_{to}{'.png' if photos else '.nii.gz'}", moved, like=files[to])
+    if format_of(files[own]) is TIFF:
+        write_image(out / f"{own}_on_{to}.tif", moved)
     return residual
 
 
@@ -82,12 +82,12 @@ def apply_to_image(
     image = as_given(path, "image", opposite(to), options, labels=how.labels)
     moved, residual = alignment.move_image(image, to, how, grid)
     del image  # a large picture's memory is needed for the encoder
-    write_stack(out, moved, like=like, exact=how.labels)
+    write_image(out, moved, like=like, exact=how.labels)
     return residual
 
 
 def write_jacobian(alignment: Alignment, out: Path) -> None:
-    if out.suffix.lower() in png_jpeg.SUFFIXES:
+    if format_of(out) in (PNG, JPEG):
         raise InputError(f"{out}: this format holds only whole numbers. Use .tif or .nii.gz.")
     write_image(out, alignment.jacobian())
 

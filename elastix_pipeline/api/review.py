@@ -2,11 +2,13 @@
 
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from elastix_pipeline.datasets.opening import open_dataset
 from elastix_pipeline.errors import InputError
+from elastix_pipeline.jobs import job_for
 from elastix_pipeline.metrics.distances import score_files
 from elastix_pipeline.report import comparison, write_pair_page
 from elastix_pipeline.runner.replays import replay_for_page
@@ -39,7 +41,9 @@ def draw(path: Path, name: str, *, out: Path | None, data: Path | None) -> Path:
         if (
             result
             and not folder.replay_of(name).is_dir()
-            and replay_for_page(run, dataset, result, Path(scratch))
+            and replay_for_page(
+                replace(run, spec=job_for(dataset).pair_spec(run.spec)), dataset, result, Path(scratch)
+            )
         ):
             replayed = Path(scratch)
         write_pair_page(folder, run, dataset, name, page, replayed)

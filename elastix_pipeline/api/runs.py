@@ -8,8 +8,7 @@ from typing import Any
 
 from elastix_pipeline.datasets import simulate as sets
 from elastix_pipeline.io.files import stem
-from elastix_pipeline.jobs.summary import evaluate
-from elastix_pipeline.jobs.writing import with_outputs
+from elastix_pipeline.jobs import job_for
 from elastix_pipeline.report import write_report
 from elastix_pipeline.runner.run_files import write_outputs
 from elastix_pipeline.runner.session import Session, open_session
@@ -62,8 +61,9 @@ def run(
 
 def finish(session: Session, name: str, *, report: bool) -> Run:
     """Do the session's work and write its folder."""
-    done = replace(evaluate(session.spec, session.dataset, session.folder.store, session.workers), name=name)
-    done = with_outputs(done, session, report=report)
+    job, store = job_for(session.dataset), session.folder.store
+    done = replace(job.evaluate(session.spec, store, session.workers), name=name)
+    done = job.with_outputs(done, store, session.workers, report=report)
     session.workers.close()
     write_outputs(session.folder, done, session.dataset)
     if report:

@@ -30,9 +30,7 @@ def add_pair(shown: dict[str, Any], spec: Spec, source: Path, target: Path) -> N
         folders = [Path(folder, replay.call_name(at, call.stage)) for at, call in enumerate(calls, 1)]
         for group in ("stages", "fallback"):
             listed = zip(shown[group], getattr(spec, group), strict=True)
-            shown[group] = [
-                entry for entry, stage in listed if stage.suits(pair.source.grid.dim, series=False)
-            ]
+            shown[group] = [entry for entry, stage in listed if stage.suits(pair.source.grid.dim)]
             for entry in shown[group]:
                 label = entry["name"] if group == "stages" else f"fallback-{entry['name']}"
                 _add_calls(entry, [(c, f) for c, f in zip(calls, folders, strict=True) if c.stage == label])

@@ -11,6 +11,7 @@ import numpy as np
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Grid, Image, Points, Side, Space, Stack
 from elastix_pipeline.geometry.worlds import in_one_world, placed
+from elastix_pipeline.imaging import cache
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.io.points.files import read_points
 
@@ -49,13 +50,14 @@ class InputImage:
 def shared_reference(file: ImageFile) -> InputImage:
     """The same object for every pair, so that what is worked out from it is remembered too."""
     given = InputImage.read(file)
-    given.image.keep()
+    cache.share(given.image)
     return given
 
 
 def forget_shared() -> None:
     shared_reference.cache_clear()
     forget_shared_stacks()
+    cache.forget()
 
 
 def load_pair(pair: Pair) -> tuple[ImagePair, Points | None]:
@@ -71,7 +73,7 @@ def load_pair(pair: Pair) -> tuple[ImagePair, Points | None]:
         role: shared_reference(file) if file.kept and role == "source" else InputImage.read(file)
         for role, file in pair.images.items()
     }
-    images = replace(make_pair(given), id=pair.id, in_series=pair.in_series)
+    images = replace(make_pair(given), id=pair.id)
     source, target = images.source.grid, images.target.grid
     points = None if pair.points is None else load_points(pair.points, source, pair.space)
     if points:

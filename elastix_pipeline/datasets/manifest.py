@@ -12,7 +12,8 @@ from pathlib import Path
 from elastix_pipeline.errors import InputError, suggest
 from elastix_pipeline.geometry import Points
 from elastix_pipeline.io.files import Finder, folded, stem
-from elastix_pipeline.io.images.reading import SUFFIXES
+from elastix_pipeline.io.images.formats import SUFFIXES
+from elastix_pipeline.io.points.formats import SUFFIXES as POINT_SUFFIXES
 from elastix_pipeline.io.text.decoding import read_parsed
 from elastix_pipeline.io.text.tables import Table, column, find_table, fitted, splittings
 from elastix_pipeline.spec.model import DatasetOptions
@@ -131,7 +132,7 @@ def _kinds(cells: list[str], resolve: Resolver) -> str:
     """A letter a cell: an image, points, a name, or a gap."""
 
     def kind(cell: str) -> str:
-        if cell.lower().endswith((".csv", ".tsv", ".txt", ".fcsv", ".json")):
+        if cell.lower().endswith(POINT_SUFFIXES):
             return "p"
         holds_others = any(other.replace("\\", "/").startswith(f"{cell}/") for other in cells)
         is_series = not holds_others and os.path.isdir(resolve(cell))  # noqa: PTH112 (never raises)

@@ -98,12 +98,8 @@ class Pair:
     problem: str = ""
     """Why the pair cannot be run, where the listing already shows it."""
     initial: Path | None = None
-
-    @property
-    def in_series(self) -> bool:
-        """Whether its images are two frames of one time series."""
-        source, target = self.images.get("source"), self.images.get("target")
-        return bool(source and target and target.kept and source.path == target.path)
+    is_reference: bool = False
+    """Whether its target is the reference itself, which stays as it is."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ from pathlib import Path
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.io.files import existing, visible
 from elastix_pipeline.io.images import dicom
-from elastix_pipeline.io.images.reading import SUFFIXES, images_in
+from elastix_pipeline.io.images.formats import SUFFIXES
+from elastix_pipeline.io.images.reading import images_in
 from elastix_pipeline.spec.model import DATASET_PATHS, DatasetOptions
 
 from .atlases import open_atlases

@@ -71,7 +71,14 @@ def _onto(
         shared["source_mask"] = _kept(Path(options.reference_mask), options, "source")
     points = Path(options.reference_points) if options.reference_points else None
     pairs = tuple(
-        Pair(name, shared | {"target": target}, points, space=options.points, subject=name)
+        Pair(
+            name,
+            shared | {"target": target},
+            points,
+            space=options.points,
+            subject=name,
+            is_reference=target == reference and reference.frame is not None,
+        )
         for name, target in targets.items()
     )
     labels = _kept(Path(options.reference_labels), options, "source") if options.reference_labels else None

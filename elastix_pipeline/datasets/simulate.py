@@ -12,6 +12,7 @@ import numpy as np
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Grid, Image
+from elastix_pipeline.geometry.resampling import resampled
 from elastix_pipeline.io.files import PARTIAL, stem, visible
 from elastix_pipeline.io.images.nifti import SUFFIXES
 from elastix_pipeline.io.images.reading import read_image
@@ -105,7 +106,7 @@ def _sources(subjects: Subjects, task: str, count: int) -> Iterator[tuple[str, A
             if images[0].grid.dim != 3:
                 raise InputError(f"{name}: its scans are 2D, and q3 needs volumes. Simulate q2 instead.")
             grid = Grid.around(images[0].grid.corners(), images[0].grid.spacing.min())
-            source, aligned = (image.resample(grid).voxels for image in images)
+            source, aligned = (resampled(image, grid).voxels for image in images)
             yield from [(name, source, aligned)] * share
             continue
         stack = _axial_stack(images[0])

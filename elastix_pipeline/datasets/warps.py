@@ -7,6 +7,7 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from elastix_pipeline.geometry import Affine, Array, Grid, Image, Spline, Transform
+from elastix_pipeline.geometry.resampling import resampled
 from elastix_pipeline.imaging.foreground import foreground
 
 from .phantom import smooth_noise
@@ -42,7 +43,7 @@ def simulate_case(rng: np.random.Generator, source: Array, aligned: Array, *, ha
         pull = pull.then(
             Spline.fading(lattice, rng.normal(0, (4.5 if hard else 3) * size, (2, *lattice.shape)))
         )
-    target = Image(aligned, grid).resample(grid, pull).voxels * rng.uniform(0.9, 1.1)
+    target = resampled(Image(aligned, grid), grid, pull).voxels * rng.uniform(0.9, 1.1)
     target += rng.uniform(-0.02, 0.02) * aligned.max() * (dim == 2)
 
     inside = np.argwhere(foreground(Image(ndimage.uniform_filter(source, 3), grid)))[:, ::-1]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from .grid import Array, Grid
+from .image import Image
 from .interpolation import interpolate
 from .stack import Stack, finite
 
@@ -49,6 +50,16 @@ def resample(
             values[outside] = value
             result[at][region] = values.reshape(block.shape)
     return replace(stack, voxels=result, grid=grid, former=None)
+
+
+def resampled(
+    image: Image, grid: Grid, through: Callable[[Array], Array] = np.asarray, *, nearest: bool = False
+) -> Image:
+    """As `resample`, for one volume, with zero outside."""
+    stack = resample(
+        Stack.holding(image), grid, through, interpolation="nearest" if nearest else "linear", fill=0
+    )
+    return Image(stack.voxels[0, 0], grid)
 
 
 def background(voxels: Array) -> float:

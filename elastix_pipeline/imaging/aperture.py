@@ -14,10 +14,11 @@ from scipy import ndimage
 
 from elastix_pipeline.geometry import Array, Image, Stack
 from elastix_pipeline.geometry.image import spread_sample
-from elastix_pipeline.geometry.memo import remembered
 
-from .foreground import mask_on, thumbnail
+from .cache import cached
+from .foreground import mask_on
 from .pair import ImagePair
+from .pyramid import thumbnail
 
 _FLATNESS = (1e-5, 0.02, 0.06, 0.12, 0.2)
 """How far the surround may stray from its level, as a share of the range. JPEG is never quite flat."""
@@ -30,11 +31,11 @@ _SLACK = 0.015
 _GUESSES = 300
 
 
-def within_apertures(pair: ImagePair) -> tuple[ImagePair, list[str]]:
+def within_apertures(pair: ImagePair, *, shared: bool = False) -> tuple[ImagePair, list[str]]:
     """The pair with each aperture's surround masked and painted over, and the sides that have one."""
     field = find_field(pair.source)
     source, source_mask = _within(pair.source, pair.source_mask, field)
-    field = field if pair.in_series else find_field(pair.target)  # an aperture stays while the subject moves
+    field = field if shared else find_field(pair.target)
     target, target_mask = _within(pair.target, pair.target_mask, field)
     sides = ["source"] * (source is not pair.source) + ["target"] * (target is not pair.target)
     return replace(
@@ -42,7 +43,7 @@ def within_apertures(pair: ImagePair) -> tuple[ImagePair, list[str]]:
     ), sides
 
 
-@remembered
+@cached
 def _within(image: Image, mask: Image | None, field: Image | None) -> tuple[Image, Image | None]:
     if not field:
         return image, mask
@@ -51,7 +52,7 @@ def _within(image: Image, mask: Image | None, field: Image | None) -> tuple[Imag
     return (_painted_over(image, field), both) if both.voxels.any() else (image, mask)
 
 
-@remembered
+@cached
 def find_field(image: Image) -> Image | None:
     """A coarse mask of what lies well inside the image's aperture, or None if it has none."""
     small = _thumbnail(image)

@@ -6,8 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from elastix_pipeline.geometry import Array, Grid, Image
+from elastix_pipeline.geometry.resampling import background
 
-from .foreground import background_level, mask_on
+from .foreground import mask_on
+from .pyramid import shrunk
 
 _HALF, _SIXTH = np.sqrt(1 / 2), np.sqrt(1 / 6)
 _TRACELESS = {
@@ -42,10 +44,10 @@ class Field:
 
 def edge_strength(image: Image, mask: Image | None, voxel_size: float) -> Field:
     """One channel, flattened so that no bright rim decides alone. It is quick, and enough for whole heads."""
-    contrast = np.abs(image.voxels - background_level(image))
+    contrast = np.abs(image.voxels - background(image.voxels))
     levels = np.sqrt(np.minimum(contrast / (np.percentile(contrast, 99) or contrast.max() or 1), 1))
     strength = np.sqrt(sum(g * g for g in np.gradient(levels, *image.grid.spacing[::-1].tolist())))
-    small = image.with_voxels(strength).shrunk(np.floor(voxel_size / image.grid.spacing))
+    small = shrunk(image.with_voxels(strength), np.floor(voxel_size / image.grid.spacing))
     sigma = voxel_size / small.grid.spacing[::-1]
     smooth = ndimage.gaussian_filter(small.voxels, 0.5 * sigma)
     detail = smooth - ndimage.gaussian_filter(smooth, 2 * sigma, truncate=2)
@@ -56,14 +58,14 @@ def edge_strength(image: Image, mask: Image | None, voxel_size: float) -> Field:
 
 def edge_direction(image: Image, mask: Image | None, voxel_size: float) -> Field:
     """Which way the edges in each cell run, whatever their sign and strength."""
-    fine = image.shrunk(np.floor(voxel_size / 2 / image.grid.spacing + 0.25))
+    fine = shrunk(image, np.floor(voxel_size / 2 / image.grid.spacing + 0.25))
     inside = mask_on(mask, fine.grid)
     slopes = unit_gradients(fine, inside)
     products = [
         np.einsum("i...,ij,j...->...", slopes, b, slopes) for b in _TRACELESS[fine.grid.dim].astype("f4")
     ]
     *pooled, weight = (
-        fine.with_voxels(values).shrunk(np.floor(voxel_size / fine.grid.spacing + 0.25))
+        shrunk(fine.with_voxels(values), np.floor(voxel_size / fine.grid.spacing + 0.25))
         for values in (*products, inside.astype(np.float32))
     )
     sigma = voxel_size / weight.grid.spacing[::-1]

@@ -5,24 +5,15 @@ from scipy import ndimage
 
 from elastix_pipeline.geometry import Array, Grid, Image
 from elastix_pipeline.geometry.image import spread_sample
-from elastix_pipeline.geometry.memo import remembered
+from elastix_pipeline.geometry.resampling import background
 
-
-def thumbnail(image: Image, across: int) -> Image:
-    """Block means with about `across` voxels along the longest side."""
-    return image.shrunk_to(image.grid.extent.max() / across)
-
-
-def background_level(image: Image) -> float:
-    """The median of the outer rim: air in a scan, glass on a slide. End slices may cut the subject."""
-    wide = np.argsort(image.grid.extent[::-1])[-2:]
-    rim = [spread_sample(np.moveaxis(image.voxels, axis, 0)[end]).ravel() for axis in wide for end in (0, -1)]
-    return float(np.median(np.concatenate(rim)))
+from .cache import cached
+from .pyramid import cropped, shrunk_to, thumbnail
 
 
 def foreground(small: Image) -> Array:
     """Which voxels of a thumbnail show the subject, with its holes filled. All do, if no background shows."""
-    contrast = np.abs(small.voxels - background_level(small))
+    contrast = np.abs(small.voxels - background(small.voxels))
     found = contrast > 0.15 * np.percentile(contrast, 99.5)
     found = ndimage.binary_fill_holes(found)
     return found if found.sum() >= 8 else np.ones_like(found)
@@ -37,15 +28,15 @@ def mask_on(mask: Image | None, grid: Grid) -> Array:
 
 def mask_at(mask: Image, points: Array, voxel_size: float) -> Array:
     """Which of the cells round these points the mask covers. One that is thinner than a cell survives."""
-    covered = mask.with_voxels(mask.voxels != 0).shrunk_to(voxel_size).sample(points)
+    covered = shrunk_to(mask.with_voxels(mask.voxels != 0), voxel_size).sample(points)
     return covered > 0.4 * covered.max()
 
 
-@remembered
+@cached
 def subject_points(image: Image, mask: Image | None, across: int) -> Array:
     """World points on a lattice over the mask, or else over what the image shows."""
     if mask:
-        marked = mask.with_voxels(mask.voxels != 0).cropped(*bounds(mask.voxels != 0))
+        marked = cropped(mask.with_voxels(mask.voxels != 0), *bounds(mask.voxels != 0))
         small = thumbnail(marked, across)
         inside = small.voxels >= small.voxels.max() / 2
     else:
@@ -62,5 +53,5 @@ def bounds(inside: Array) -> tuple[Array, Array]:
 
 def occupied(image: Image) -> Image:
     """Where there is anything at all but background: a far looser test than `foreground`'s."""
-    contrast = np.abs(image.voxels - background_level(image))
+    contrast = np.abs(image.voxels - background(image.voxels))
     return image.with_voxels(contrast >= 0.05 * np.percentile(spread_sample(contrast), 99.5))

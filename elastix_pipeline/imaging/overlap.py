@@ -7,8 +7,9 @@ import numpy as np
 from elastix_pipeline.geometry import Array, Grid, Image, Spline, Transform
 from elastix_pipeline.geometry.splines import shifts_on
 
-from .foreground import bounds, mask_at, mask_on, occupied, thumbnail
+from .foreground import bounds, mask_at, mask_on, occupied
 from .pair import ImagePair
+from .pyramid import cropped, shrunk_to, thumbnail
 
 _FEWEST_VOXELS = 16
 
@@ -34,17 +35,17 @@ def _cropped_to(image: Image, points: Array, margin: float) -> Image:
     spare = 3 + margin * np.ptp(points, axis=0).max() / image.grid.spacing
     low = np.clip(np.floor(index.min(axis=0) - spare), 0, image.grid.size).astype(int)
     high = np.clip(np.ceil(index.max(axis=0) + spare) + 1, 0, image.grid.size).astype(int)
-    return image.cropped(low, high) if (high - low >= np.minimum(4, image.grid.size)).all() else image
+    return cropped(image, low, high) if (high - low >= np.minimum(4, image.grid.size)).all() else image
 
 
 def warped(
     pair: ImagePair, warp: Spline | None, start: Transform, voxel_size: float, *, cubic: bool = False
 ) -> tuple[Image, Image, Array]:
     """The source shrunk to that cell, the target on its grid, and the voxels that count."""
-    source = pair.source.shrunk_to(voxel_size)
+    source = shrunk_to(pair.source, voxel_size)
     grid, points = source.grid, source.grid.points()
     landed = start(points + shifts_on(warp, grid).reshape(grid.dim, -1).T if warp else points)
-    values = pair.target.shrunk_to(voxel_size).sample(landed, cubic=cubic, fill=None)
+    values = shrunk_to(pair.target, voxel_size).sample(landed, cubic=cubic, fill=None)
     return source, source.with_voxels(values.reshape(grid.shape)), counted(pair, grid, landed)
 
 

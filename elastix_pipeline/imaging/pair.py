@@ -20,18 +20,18 @@ class ImagePair:
     contrasts: int | None = None
     """How many contrasts the pair shows, if the user has said."""
     initial: Transform | None = None
-    in_series: bool = False
-    """Whether the two are frames of one time series, and so differ little."""
     has_images: bool = True
     """False where only points are moved, as in Q1: nothing is registered there, so nothing is checked."""
 
+    @property
+    def coarser_spacing(self) -> float:
+        """The coarser image's finest spacing."""
+        return float(max(image.grid.spacing.min() for image in (self.source, self.target)))
+
     def working_voxel(self, across: int = 256) -> float:
-        """The coarser image's finest spacing, or that share of the source's longest side if it is more."""
-        finest = (image.grid.spacing.min() for image in (self.source, self.target))
-        return float(max(self.source.grid.extent.max() / across, *finest))
+        """The coarser spacing, or that share of the source's longest side if it is more."""
+        return float(max(self.source.grid.extent.max() / across, self.coarser_spacing))
 
     def reversed(self) -> "ImagePair":
         """The images and their masks, in each other's roles."""
-        return ImagePair(
-            self.target, self.source, self.target_mask, self.source_mask, in_series=self.in_series
-        )
+        return ImagePair(self.target, self.source, self.target_mask, self.source_mask)

@@ -8,6 +8,8 @@ from elastix_pipeline.geometry.grid import Array, Grid
 from elastix_pipeline.geometry.image import Image, spread_sample
 from elastix_pipeline.geometry.transform import Transform
 
+from .pyramid import shrunk
+
 PIXELS = 300
 _PLANES = (("axial", "x–y", 0, 1), ("coronal", "x–z", 0, 2), ("sagittal", "y–z", 1, 2))
 
@@ -45,7 +47,7 @@ class Plane:
 
     def grey(self, image: Image, through: Transform | None = None, *, outside: float = 0) -> Array:
         """From 0 to 1."""
-        image = image.shrunk(np.floor(self.pixel / image.grid.spacing))
+        image = shrunk(image, np.floor(self.pixel / image.grid.spacing))
         sample = spread_sample(image.voxels)
         low, high = np.percentile(sample, [0.5, 99.7])
         return np.nan_to_num(

@@ -9,11 +9,13 @@ from scipy import ndimage
 
 from elastix_pipeline.geometry import Array, Image
 from elastix_pipeline.geometry.image import spread_sample
-from elastix_pipeline.geometry.memo import remembered
+from elastix_pipeline.geometry.resampling import background
 from elastix_pipeline.spec import filters
 
-from .foreground import background_level, foreground, thumbnail
+from .cache import cached
+from .foreground import foreground
 from .pair import ImagePair
+from .pyramid import cropped, shrunk_to, thumbnail
 
 
 def prepare(pair: ImagePair, steps: Sequence[filters.AnyFilter]) -> ImagePair:
@@ -25,16 +27,16 @@ def prepare(pair: ImagePair, steps: Sequence[filters.AnyFilter]) -> ImagePair:
     return pair
 
 
-@remembered
+@cached
 def apply(image: Image, step: filters.AnyFilter) -> Image:
     voxels = image.voxels
     match step:
         case filters.Crop():
             return _crop(image, step.margin, step.trim)
         case filters.Shrink():
-            return image.shrunk_to(step.factor * image.grid.spacing.min())
+            return shrunk_to(image, step.factor * image.grid.spacing.min())
         case filters.SubtractBackground():
-            result = np.maximum(voxels - np.float32(background_level(image)), 0)
+            result = np.maximum(voxels - np.float32(background(image.voxels)), 0)
         case filters.Sqrt():
             result = np.sqrt(np.maximum(voxels, 0))
         case filters.DivideByMax():
@@ -99,7 +101,7 @@ def _crop(image: Image, margin: int, trim: int) -> Image:
     size = np.array(image.grid.size)
     rim = np.minimum(trim, size // 12)
     start = np.clip(np.floor(low).astype(int) - margin, rim, size - rim - 1)
-    return image.cropped(start, np.clip(np.ceil(high).astype(int) + margin + 1, start + 1, size - rim))
+    return cropped(image, start, np.clip(np.ceil(high).astype(int) + margin + 1, start + 1, size - rim))
 
 
 def _clahe(voxels: Array, tiles: int, clip_limit: float) -> Array:

@@ -10,10 +10,11 @@ import numpy as np
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Image, Points, Stack
+from elastix_pipeline.io.images.arrays import bare
 
 from .files import check_size
 from .images.arrays import read_array
-from .images.reading import bare, checked, reading
+from .images.reading import checked, reading
 from .text.decoding import read_parsed
 from .text.documents import parse_json
 

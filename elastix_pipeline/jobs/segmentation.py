@@ -3,30 +3,52 @@
 import time
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from statistics import fmean
 
 from elastix_pipeline.datasets.loading import load_labels
 from elastix_pipeline.datasets.model import Dataset, Labelled
 from elastix_pipeline.errors import InputError
+from elastix_pipeline.io.files import safe_name
 from elastix_pipeline.io.images.writing import write_image
+from elastix_pipeline.io.text.tables import records_text
 from elastix_pipeline.metrics.overlap import overlaps
-from elastix_pipeline.results import Overlap, PairResult, SubjectResult
+from elastix_pipeline.results import Overlap, PairResult, RunResult, SubjectResult
 from elastix_pipeline.runner.storage.entries import Store
 from elastix_pipeline.runner.storage.keys import digest, fusion_key, labelled_key
-from elastix_pipeline.runner.storage.records import load_pair_result
+from elastix_pipeline.runner.storage.records import load_pair_result, subject_row
 from elastix_pipeline.runner.workers import Workers, progress
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.model import Fusion
 
 from .fusion import carry, fuse
+from .pairs import Pairs
 
-Vote = tuple[Labelled, PairResult]
+Voter = tuple[Labelled, PairResult]
 """An atlas, and its registration to the subject."""
 
 
-def require_sound_labels(dataset: Dataset, store: Store) -> None:
+class Segmentation(Pairs):
+    def evaluate(self, spec: Spec, store: Store, workers: Workers) -> RunResult:
+        _require_sound_labels(self.dataset, store)
+        run = super().evaluate(spec, store, workers)
+        subjects = _segment_all(spec, self.dataset, run.pairs, store, workers)
+        dice = [overlap.dice for subject in subjects for overlap in subject.overlaps]
+        summary = replace(
+            run.summary,
+            subjects=len(subjects),
+            subjects_failed=sum(subject.status == "failed" for subject in subjects),
+            problems=[f"{subject.id}: {subject.message}" for subject in subjects if subject.message],
+            mean_dice=fmean(dice) if dice else None,
+        )
+        files: dict[str, Path | str] = {"subjects.csv": records_text(list(map(subject_row, subjects)))}
+        files |= {f"{kind}/{safe_name(s.id)}.nii.gz": path for s in subjects for kind, path in s.maps.items()}
+        return replace(run, summary=summary, subjects=subjects, files=files)
+
+
+def _require_sound_labels(dataset: Dataset, store: Store) -> None:
     """Refuse labels that are unreadable or off their image's grid, before any time goes into registering."""
     for item in dict.fromkeys((*dataset.atlases.values(), *dataset.subjects)):
         entry = f"checked/{labelled_key(item)}"
@@ -45,40 +67,36 @@ def require_sound_labels(dataset: Dataset, store: Store) -> None:
             store.put(entry, True)
 
 
-def segment_all(
+def _segment_all(
     spec: Spec, dataset: Dataset, pairs: Sequence[PairResult], store: Store, workers: Workers
 ) -> list[SubjectResult]:
     votes = defaultdict(list)
     for pair, result in zip(dataset.pairs, pairs, strict=True):
         if pair.id in dataset.atlases:
             votes[pair.subject].append((dataset.atlases[pair.id], result))
-    segmentations = [
-        _Segmentation(subject, votes[subject.id], spec.fusion, store) for subject in dataset.subjects
-    ]
-    todo = [
-        segmentation for segmentation in segmentations if segmentation.counted and not segmentation.is_done()
-    ]
-    for segmentation in todo:
-        store.remove(segmentation.entry)
-    ended = workers.run([segmentation.count for segmentation in todo], spec.timeout)
+    subjects = [_Vote(subject, votes[subject.id], spec.fusion, store) for subject in dataset.subjects]
+    todo = [vote for vote in subjects if vote.counted and not vote.is_done()]
+    for vote in todo:
+        store.remove(vote.entry)
+    ended = workers.run([vote.count for vote in todo], spec.timeout)
     faults = {
         todo[at].subject.id: fault
-        for at, fault in progress(ended, todo=len(todo), total=len(segmentations), unit="subjects")
+        for at, fault in progress(ended, todo=len(todo), total=len(subjects), unit="subjects")
     }
-    return [segmentation.result(faults.get(segmentation.subject.id, "")) for segmentation in segmentations]
+    return [vote.result(faults.get(vote.subject.id, "")) for vote in subjects]
 
 
 @dataclass(frozen=True)
-class _Segmentation:
+class _Vote:
     """One subject's vote among its atlases."""
 
     subject: Labelled
-    votes: Sequence[Vote]
+    votes: Sequence[Voter]
     options: Fusion
     store: Store
 
     @cached_property
-    def counted(self) -> list[Vote]:
+    def counted(self) -> list[Voter]:
         """A suspect registration is used only where the subject has no better one."""
         ok = [vote for vote in self.votes if vote[1].status == "ok"]
         return ok or [vote for vote in self.votes if vote[1].status == "suspect"]

@@ -1,4 +1,4 @@
-"""What the pairs of one reference add up to: their mean image, a motion-corrected series, and its motion."""
+"""A time series: all that sets its frames apart from other pairs, the corrected series, and its motion."""
 
 import shutil
 from collections.abc import Sequence
@@ -10,85 +10,105 @@ from scipy import linalg
 from scipy.spatial.transform import Rotation
 
 from elastix_pipeline.datasets.loading import shared_reference
-from elastix_pipeline.datasets.model import Dataset
 from elastix_pipeline.datasets.reference import name_of
-from elastix_pipeline.geometry import Array, Stack, Transform
+from elastix_pipeline.geometry import Affine, Array
 from elastix_pipeline.imaging.foreground import subject_points
-from elastix_pipeline.imaging.planes import central_planes
 from elastix_pipeline.io.files import safe_name
-from elastix_pipeline.io.images.writing import write_stack
-from elastix_pipeline.results import MeanPlane, Motion, PairResult
-from elastix_pipeline.runner.outputs import Output, suffix_for
+from elastix_pipeline.io.images.formats import output_suffix
+from elastix_pipeline.io.images.writing import write_image
+from elastix_pipeline.io.text.tables import records_text
+from elastix_pipeline.results import PairResult, Row, RunResult
+from elastix_pipeline.runner.alignment import Resampling
+from elastix_pipeline.runner.outputs import Maker, Making, Output
 from elastix_pipeline.runner.storage.entries import Store
 from elastix_pipeline.runner.storage.keys import make_key
 from elastix_pipeline.runner.storage.records import load_pair_result
+from elastix_pipeline.spec import Spec
+
+from .reference import OntoReference
+
+_CHECK = {
+    "related": True,
+    "max_misfit": None,  # cells fire, and contrast agents arrive
+}
+_PATCHES = 1 / 3
+"""Frames are many, and differ little, so fewer patches judge them."""
 
 
-def mean_planes(planes: Sequence[Output], dataset: Dataset) -> list[MeanPlane]:
-    if len(planes) < 2 or not dataset.reference:
-        return []
-    total, count = 0.0, 0
-    for output in planes:
-        values = np.load(output.folder / "values.npy").astype(np.float32)
-        total, count = total + np.nan_to_num(values), count + np.isfinite(values)
-    reference = shared_reference(dataset.reference).image
-    planes_through = central_planes(reference.grid)
-    ends = np.cumsum([np.prod(plane.size) for plane in planes_through])
-    means = np.split(total / np.maximum(count, 1), ends[:-1], axis=1)
-    return [
-        MeanPlane(plane, plane.grey(reference), *mean.reshape(2, *plane.size[::-1]))
-        for plane, mean in zip(planes_through, means, strict=True)
-    ]
+class Series(OntoReference):
+    def pair_spec(self, spec: Spec) -> Spec:
+        if not self.dataset.reference or self.dataset.reference.path != self.dataset.path:
+            return spec  # onto another image, each frame is an ordinary pair
+        lists = {
+            key: tuple(
+                s.model_copy(update={"series": None}) for s in getattr(spec, key) if s.series is not False
+            )
+            for key in ("stages", "fallback")
+        }
+        check = spec.check.model_copy(update=_CHECK | {"patches": spec.check.patches * _PATCHES})
+        apertures = spec.apertures and "source"  # an aperture stays while the subject moves
+        return spec.model_copy(update=lists | {"check": check, "apertures": apertures})
 
+    def makers(self, spec: Spec, *, report: bool) -> dict[str, Maker]:
+        makers = super().makers(spec, report=report)
+        return makers | {"frame": _frame} if makers.pop("warped", None) else makers
 
-def motion_corrected(frames: Sequence[Output], dataset: Dataset, store: Store) -> str:
-    """Join the frames into one file, and return its entry. A frame that failed is left empty."""
-    assert dataset.reference
-    entry = f"products/{make_key([frame.entry for frame in frames], len(dataset.pairs))}"
-    series = dataset.pairs[0].images["target"]
-    if store.files(entry) is None:
-        stack = _joined(frames, series.stack(), dataset, store)
+    def join(self, run: RunResult, made: dict[str, list[Output]], store: Store) -> RunResult:
+        motion = self._motion(run.pairs, store)
+        files: dict[str, Path | str] = {"motion.csv": records_text(motion)}
+        entry = f"series/{make_key([frame.entry for frame in made.get('frame', ())], len(run.pairs))}"
+        if made.get("frame") and store.files(entry) is None:
+            self._write_corrected(made["frame"], store, entry)
+        store.keep_only("series", [entry])
+        files |= {f"warped/{name}": path for name, path in (store.files(entry) or {}).items()}
+        return replace(super().join(run, made, store), motion=motion, files=run.files | files)
+
+    def _write_corrected(self, frames: Sequence[Output], store: Store, entry: str) -> None:
+        """Join the frames into one file. A frame that failed is left empty."""
+        first, reference = frames[0].load(), self.dataset.reference
+        result = load_pair_result(store, frames[0].pair.id, frames[0].result_key)
+        assert reference and result and result.source
+        voxels = np.zeros((len(self.dataset.pairs), *first.shape), first.dtype)
+        for frame in frames:
+            voxels[frame.pair.images["target"].frame] = frame.load()
+        stack = replace(frames[0].pair.images["target"].stack(), voxels=voxels, grid=result.source)
+        name = safe_name(name_of(self.dataset.path)) + output_suffix(self.dataset.path, reference.path, stack)
         shutil.rmtree(store.path(entry, ""), ignore_errors=True)
-        name = safe_name(name_of(dataset.path)) + suffix_for(series, dataset.reference, stack)
-        write_stack(Path(store.path(entry, ""), name), stack, like=dataset.reference.path)
+        write_image(store.path(entry, "") / name, stack, like=reference.path)
         store.seal(entry)
-    return entry
+
+    def _motion(self, results: Sequence[PairResult], store: Store) -> list[Row]:
+        """The rows of motion.csv. A failed frame has only its status."""
+        assert self.dataset.reference
+        reference, rows = shared_reference(self.dataset.reference).image, []
+        before: Array | None = None
+        for frame, listed in enumerate(results):
+            result, now, values = load_pair_result(store, listed.id, listed.key), None, {}
+            if result and result.transform and (grid := result.source):
+                now = result.transform(
+                    grid.to_world(reference.grid.to_index(subject_points(reference, None, 12)))
+                )
+                values = _rigid_part(result.transform.linearised(grid), grid.centre)
+                if (before := now if frame == 0 else before) is not None:
+                    values["displacement"] = np.linalg.norm(now - before, axis=1).mean()
+            rounded = {column: round(float(value), 6) + 0.0 for column, value in values.items()}
+            rows.append({"frame": frame, "status": listed.status} | rounded)
+            before = now
+        return rows
 
 
-def _joined(frames: Sequence[Output], series: Stack, dataset: Dataset, store: Store) -> Stack:
-    first = np.load(frames[0].folder / "values.npy")
-    result = load_pair_result(store, frames[0].pair.id, frames[0].result_key)
-    assert result and result.source
-    voxels = np.zeros((len(dataset.pairs), *first.shape), first.dtype)
-    for frame in frames:
-        voxels[frame.pair.images["target"].frame] = np.load(frame.folder / "values.npy")
-    return replace(series, voxels=voxels, grid=result.source)
+def _frame(output: Output, pair: Making) -> None:
+    given = pair.target
+    one = replace(given, stack=replace(given.stack, voxels=given.stack.voxels[given.frame][np.newaxis]))
+    output.save(pair.alignment.move_image(one, "source", Resampling())[0].voxels[0])
 
 
-def motion(results: Sequence[PairResult], dataset: Dataset, store: Store) -> list[Motion]:
-    """Each frame's motion from the reference, about the reference's centre."""
-    assert dataset.reference
-    reference, found = shared_reference(dataset.reference).image, []
-    before: Array | None = None
-    for frame, listed in enumerate(results):
-        result = load_pair_result(store, listed.id, listed.key)
-        if not (result and result.transform and result.source):
-            found.append(Motion(frame, listed.status))
-            before = None
-            continue
-        subject = result.source.to_world(reference.grid.to_index(subject_points(reference, None, 12)))
-        now = result.transform(subject)
-        before = now if frame == 0 else before
-        step = None if before is None else float(np.linalg.norm(now - before, axis=1).mean())
-        found.append(Motion(frame, listed.status, *_rigid_part(result.transform, result), step))
-        before = now
-    return found
-
-
-def _rigid_part(transform: Transform, result: PairResult) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    assert result.source
-    affine, centre, turn = transform.linearised(result.source), result.source.centre, np.eye(3)
-    dim = len(centre)
+def _rigid_part(affine: Affine, centre: Array) -> Row:
+    """Degrees about x, then y, then z, round the centre; and that centre's shift."""
+    dim, turn = len(centre), np.eye(3)
     turn[:dim, :dim] = linalg.polar(affine.linear)[0]
     degrees = Rotation.from_matrix(turn * np.sign(np.linalg.det(turn))).as_euler("xyz", degrees=True)
-    return tuple(degrees[2 * (dim == 2) :].tolist()), tuple((affine(centre) - centre).tolist())
+    rotation = {f"rotation_{axis}": degrees[at] for at, axis in enumerate("xyz") if dim == 3 or axis == "z"}
+    return rotation | {
+        f"shift_{axis}": value for axis, value in zip("xyz", affine(centre) - centre, strict=False)
+    }

@@ -1,7 +1,6 @@
 """Attempts at one pair: running a list of stages, judging the result, and choosing between two."""
 
 import itertools
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,28 +14,19 @@ from elastix_pipeline.imaging.preprocess import prepare
 from elastix_pipeline.quality.check import Measures, failed_checks, measure, rank
 from elastix_pipeline.registration.history import History
 from elastix_pipeline.registration.stages import StageOutput, run_stage
-from elastix_pipeline.results import Event, PairResult, StageResult
+from elastix_pipeline.results import PairResult, StageResult
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.stages import AnyStage, Initial, Landmarks, Steps
-
-
-@dataclass(frozen=True)
-class Done:
-    """A stage that has ended."""
-
-    reached: StageOutput
-    seconds: float
-    events: tuple[Event, ...]
 
 
 class StageCache:
     """What is kept of a pair's progress: by this class, nothing. `stages` are those up to the one meant."""
 
-    def recall(self, stages: Sequence[AnyStage]) -> Done | None:
+    def recall(self, stages: Sequence[AnyStage]) -> StageOutput | None:
         """The last of these stages, if it has run before."""
         return None
 
-    def record(self, stages: Sequence[AnyStage], done: Done) -> None:
+    def record(self, stages: Sequence[AnyStage], output: StageOutput) -> None:
         """A stage has ended."""
 
     def checkpoint(self, so_far: PairResult) -> None:
@@ -65,7 +55,7 @@ class Attempts:
         result = PairResult(
             pair.id, source=pair.source.grid, target=pair.target.grid, given=given, mapped=given
         )
-        stages = [stage for stage in listed if stage.suits(pair.source.grid.dim, series=pair.in_series)]
+        stages = [stage for stage in listed if stage.suits(pair.source.grid.dim)]
         for count, stage in enumerate(stages, 1):
             self.history.stage = label + stage.name
             if checkpoints:
@@ -73,21 +63,21 @@ class Attempts:
                     replace(result, message=f"stage '{stage.name}'", events=tuple(self.history.events))
                 )
             try:
-                reached, seconds = self._last_of(stages[:count], transform)
+                output = self._last_of(stages[:count], transform)
             except (InputError, RegistrationError) as error:
                 self.history.note(f"failed: {error}")
                 return replace(
                     result, message=f"stage '{stage.name}': {error}", log=getattr(error, "log", "")
                 )
-            transform = reached.transform
+            transform = output.transform
             mapped = None if given is None else transform(given)
-            done = (*result.stages, StageResult(stage.name, seconds, mapped))
-            result = replace(result, stages=done, mapped=mapped, choices=result.choices | reached.choices)
+            done = (*result.stages, StageResult(stage.name, output.seconds, mapped))
+            result = replace(result, stages=done, mapped=mapped, choices=result.choices | output.choices)
         return self._judged(result, transform)
 
     def better(self, first: PairResult, second: PairResult) -> PairResult:
-        # In a series, the first attempt's small motion is the likelier one unless the second passes.
-        unproven = self.pair.in_series and second.status != "ok"
+        # Between related images, the first attempt's small motion is likelier unless the second passes.
+        unproven = self.spec.check.related and second.status != "ok"
         if second.status == "failed" or (
             first.status != "failed" and (unproven or self._rank(first) >= self._rank(second))
         ):
@@ -120,19 +110,13 @@ class Attempts:
     def _rank(self, result: PairResult) -> tuple[bool, bool, float]:
         return rank(result.measures, self.spec.check)
 
-    def _last_of(self, stages: Sequence[AnyStage], start: Transform) -> tuple[StageOutput, float]:
+    def _last_of(self, stages: Sequence[AnyStage], start: Transform) -> StageOutput:
         if recalled := self.cache.recall(stages):
             self.history.events += [replace(event, stage=self.history.stage) for event in recalled.events]
-            return recalled.reached, recalled.seconds
-        began, earlier = time.perf_counter(), len(self.history.events)
-        reached = run_stage(
-            stages[-1], self._prepared, start, self.spec.seed, self.spec.threads, self.history
-        )
-        seconds = time.perf_counter() - began
-        # Going through JSON, as a recalled one has, makes a resumed run repeat a fresh one to the last bit.
-        reached = replace(reached, transform=Transform.from_json(reached.transform.to_json()))
-        self.cache.record(stages, Done(reached, seconds, tuple(self.history.events[earlier:])))
-        return reached, seconds
+            return recalled
+        output = run_stage(stages[-1], self._prepared, start, self.spec.seed, self.spec.threads, self.history)
+        self.cache.record(stages, output)
+        return output
 
     @cached_property
     def _prepared(self) -> ImagePair:

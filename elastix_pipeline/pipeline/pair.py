@@ -27,7 +27,7 @@ def register_pair(
     choices, pair = {}, replace(pair, contrasts=spec.contrasts)
     history = history or History()
     if spec.apertures:
-        pair, sides = within_apertures(pair)
+        pair, sides = within_apertures(pair, shared=spec.apertures == "source")
         choices["aperture"] = " and ".join(sides) or "none"
         if sides:
             history.note(f"the surround of the {choices['aperture']} is masked", stage="aperture")
@@ -35,7 +35,7 @@ def register_pair(
     result = attempts.attempt(attempts.first, checkpoints=True)
     if result.status != "ok" and spec.fallback:
         result = attempts.better(result, attempts.attempt(spec.fallback, label="fallback-"))
-    if result.status != "ok" and spec.check.keep_start and not pair.in_series:  # frames do belong together
+    if result.status != "ok" and spec.check.keep_start and not spec.check.related:
         result = attempts.or_else_the_start(result)
     if result.transform and pair.keypoints is not None and spec.uses_elastix:
         result = replace(result, mapped=transformix.map_points(result.transform, pair.keypoints))

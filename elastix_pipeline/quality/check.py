@@ -6,6 +6,7 @@ from elastix_pipeline.geometry import Array, Image, Transform
 from elastix_pipeline.imaging.foreground import subject_points
 from elastix_pipeline.imaging.overlap import cropped_to_overlap
 from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.imaging.pyramid import shrunk_to
 from elastix_pipeline.registration.search.start import evidence
 from elastix_pipeline.spec.model import Check
 
@@ -25,7 +26,7 @@ def measure(pair: ImagePair, transform: Transform, options: Check) -> Measures:
     if min(*pair.source.grid.size, *pair.target.grid.size) <= 2:  # no edge has a direction along that axis
         return {}
     measures = _fit(pair, transform, options)
-    if options.keep_start and pair.in_series and measures["similarity"] >= _UNMISTAKABLE:
+    if options.keep_start and options.related and measures["similarity"] >= _UNMISTAKABLE:
         measures["evidence"] = measures["similarity"] / _UNMISTAKABLE
     elif options.keep_start:
         measures["evidence"] = evidence(pair, transform)
@@ -33,14 +34,14 @@ def measure(pair: ImagePair, transform: Transform, options: Check) -> Measures:
             linear = Transform((transform.linearised(pair.source.grid),))
             plain = _fit(pair, linear, options)["similarity"] / _UNMISTAKABLE
             measures["evidence"] = max(measures["evidence"], plain)
-    if options.max_misfit and not pair.in_series:  # there, cells fire and contrast agents arrive
+    if options.max_misfit:
         measures["misfit"] = local_misfit(cropped_to_overlap(pair, transform), transform)
     return {name: round(float(value), 4) for name, value in measures.items()}
 
 
 def _fit(pair: ImagePair, transform: Transform, options: Check) -> Measures:
     dim, voxel_size = pair.source.grid.dim, pair.working_voxel(options.across)
-    source, target = pair.source.shrunk_to(voxel_size), pair.target.shrunk_to(voxel_size)
+    source, target = shrunk_to(pair.source, voxel_size), shrunk_to(pair.target, voxel_size)
     subject = _subject(source, pair.source_mask)
     landed, seen = _landing(pair, transform, subject)
     # A small field of view may show only part of the other image's subject, in either direction.
@@ -62,7 +63,7 @@ def _fit(pair: ImagePair, transform: Transform, options: Check) -> Measures:
         seen & _clear_of_border(source, subject, voxel_size) & _clear_of_border(target, landed, voxel_size)
     )
     centres = _spread(
-        subject[inner if inner.sum() >= 8 else seen], _PATCHES[dim] // (3 if pair.in_series else 1)
+        subject[inner if inner.sum() >= 8 else seen], max(1, round(_PATCHES[dim] * options.patches))
     )
     if len(centres):
         pooling = options.pooling * np.ptp(subject, axis=0).max()

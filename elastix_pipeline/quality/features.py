@@ -4,9 +4,10 @@ import numpy as np
 from scipy import ndimage
 
 from elastix_pipeline.geometry import Array, Grid, Image, Transform
-from elastix_pipeline.imaging.foreground import mask_on, subject_points, thumbnail
+from elastix_pipeline.imaging.foreground import mask_on, subject_points
 from elastix_pipeline.imaging.overlap import warped
 from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.imaging.pyramid import thumbnail
 
 Features = dict[str, Array]
 """By name: a value at each point of a lattice."""

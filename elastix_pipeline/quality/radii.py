@@ -28,7 +28,7 @@ def repeat_registrations(spec: Spec, pair: ImagePair, result: PairResult, histor
     """
     assert result.transform
     listed = spec.fallback if result.fallback == "used" else spec.stages
-    suited = [stage for stage in listed if stage.suits(pair.source.grid.dim, series=pair.in_series)]
+    suited = [stage for stage in listed if stage.suits(pair.source.grid.dim)]
     stages: list[AnyStage] = [s for s in suited if not isinstance(s, Initial | Landmarks | Search | Steps)]
     affine, linear = result.transform.linearised(pair.source.grid), result.transform.is_linear
 

@@ -1,17 +1,21 @@
 """Running any stage: a pair and the transform so far go in, and a better transform comes out."""
 
 import functools
+import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import assert_never
 
 import numpy as np
 
 from elastix_pipeline.errors import InputError, RegistrationError
 from elastix_pipeline.geometry import Affine, Image, Transform
+from elastix_pipeline.geometry.resampling import resampled
 from elastix_pipeline.imaging.overlap import cropped_to_overlap
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.imaging.preprocess import prepare
+from elastix_pipeline.imaging.pyramid import shrunk_to
+from elastix_pipeline.results import Event
 from elastix_pipeline.spec import stages
 from elastix_pipeline.spec.parameters import key_against_levels
 
@@ -20,9 +24,8 @@ from .baselines.ssd import minimise_ssd
 from .baselines.template_matching import match_keypoints
 from .contrast import count_contrasts
 from .elastix import calls
-from .elastix.adapt import adapt, at_working_size
-from .elastix.level_plans import plan_levels
 from .elastix.levels import register_by_level
+from .elastix.plans import as_one_call, as_separate_calls, plan_levels
 from .elastix.schedules import in_dimension
 from .history import History
 from .landmarks import fit_landmarks
@@ -36,31 +39,38 @@ class StageOutput:
     transform: Transform
     choices: dict[str, str] = field(default_factory=dict)
     """What the stage chose from what it measured, by column of cases.csv."""
+    seconds: float = 0.0
+    events: tuple[Event, ...] = ()
 
 
 def run_stage(
     stage: stages.AnyStage, pair: ImagePair, start: Transform, seed: int, threads: int, history: History
 ) -> StageOutput:
+    began, earlier = time.perf_counter(), len(history.events)
     if isinstance(stage, stages.Elastix):
-        reached = _run_map(stage, pair, start, seed, threads, history)
+        output = _run_map(stage, pair, start, seed, threads, history)
     elif isinstance(stage, stages.Search):
-        reached = _run_search(stage, pair, start, history)
+        output = _run_search(stage, pair, start, history)
     elif isinstance(stage, stages.Initial):
         if pair.initial is None:
             raise InputError(
                 "there is no transform. Write 'initial: PATH', or add the column to the manifest."
             )
-        reached = StageOutput(pair.initial, {"start": "initial"})
+        output = StageOutput(pair.initial, {"start": "initial"})
         history.note("the given transform is the start")
     else:
-        reached = StageOutput(_run_other(stage, prepare(pair, stage.preprocess), start, seed))
-        if reached.transform is not start:
-            history.note(_change_in_words(pair, start, reached.transform))
-    if reached.transform.is_collapsed:
+        output = StageOutput(_run_other(stage, prepare(pair, stage.preprocess), start, seed))
+        if output.transform is not start:
+            history.note(_change_in_words(pair, start, output.transform))
+    if output.transform.is_collapsed:
         raise RegistrationError(
             "the transform collapsed. Start with a 'search' stage, or take smaller steps."
         )
-    return reached
+    # Going through JSON, as a stored one has, makes a resumed run repeat a fresh one to the last bit.
+    transform = Transform.from_json(output.transform.to_json())
+    return StageOutput(
+        transform, output.choices, time.perf_counter() - began, tuple(history.events[earlier:])
+    )
 
 
 def _run_map(
@@ -77,10 +87,17 @@ def _run_map(
     register = functools.partial(calls.register, seed=seed, threads=threads, history=history)
     if sizes and sizes.by_level and not key_against_levels(parameters):
         pair = cropped_to_overlap(pair, start)
-        found = register_by_level(pair, start, plan_levels(pair, parameters, sizes), steps, register, history)
+        levels = plan_levels(pair, parameters, sizes, pair.source.grid.extent.max() / sizes.finest)
+        found = register_by_level(
+            pair, start, as_separate_calls(levels, pair.source.grid.dim), steps, register, history
+        )
     elif sizes:
-        pair = prepare(at_working_size(pair, sizes), steps)
-        found = register(pair, start, adapt(pair, parameters, sizes))
+        size = pair.source.grid.extent.max() / sizes.finest
+        pair = prepare(
+            replace(pair, source=shrunk_to(pair.source, size), target=shrunk_to(pair.target, size)), steps
+        )
+        levels = plan_levels(pair, parameters, sizes, pair.coarser_spacing)
+        found = register(pair, start, as_one_call(levels, pair, parameters))
     else:
         found = register(prepare(pair, steps), start, parameters)
     return StageOutput(found, {"contrast": "same" if contrasts == 1 else "different"} if contrasts else {})
@@ -150,7 +167,7 @@ def _pulled_target(pair: ImagePair, start: Transform) -> Image:
     """The target on the source's grid, as far as it has been aligned."""
     if not start.steps and pair.target.grid.matches(pair.source.grid):
         return pair.target
-    return pair.target.resample(pair.source.grid, start)
+    return resampled(pair.target, pair.source.grid, start)
 
 
 def _affine(move: stages.Move) -> Affine:

@@ -13,10 +13,11 @@ from elastix_pipeline.datasets.model import Dataset, ImageFile, Labelled, Pair
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Image, Transform
 from elastix_pipeline.geometry.worlds import placed
-from elastix_pipeline.imaging.foreground import foreground, subject_points, thumbnail
+from elastix_pipeline.imaging.foreground import foreground, subject_points
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.imaging.planes import Plane, planes_through
 from elastix_pipeline.imaging.preprocess import prepare
+from elastix_pipeline.imaging.pyramid import thumbnail
 from elastix_pipeline.io.files import safe_name
 from elastix_pipeline.io.images.reading import read_stack
 from elastix_pipeline.io.transforms import replay
@@ -106,7 +107,7 @@ def _pictures(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) 
 def _as_last_seen(run: RunResult, result: PairResult, images: ImagePair) -> ImagePair | None:
     """The images after the last stage's filters. A failed pair's filters may be what crashed its worker."""
     listed = run.spec.fallback if result.fallback == "used" else run.spec.stages
-    ran = [stage for stage in listed if stage.suits(images.source.grid.dim, series=images.in_series)]
+    ran = [stage for stage in listed if stage.name in [done.name for done in result.stages[-1:]]]
     steps = [*run.spec.preprocess, *(ran[-1].filters_for(result.contrasts) if ran else ())]
     return prepare(images, steps) if steps and result.transform else None
 
@@ -175,16 +176,10 @@ class _Drawing:
                 )
 
 
-def mean_panels(run: RunResult) -> list[Panel]:
-    return [
-        Panel(title, mean.plane, embedded(values))
-        for mean in run.means
-        for title, values in (
-            ("Reference", mean.reference),
-            ("Mean before", mean.before),
-            ("Mean after", mean.after),
-        )
-    ]
+def figure_panels(run: RunResult) -> dict[str, list[Panel]]:
+    return {
+        name: [Panel(f.title, f.plane, embedded(f.values)) for f in row] for name, row in run.figures.items()
+    }
 
 
 def _label_maps(dataset: Dataset, pair: Pair, images: ImagePair) -> tuple[Image, Image] | None:

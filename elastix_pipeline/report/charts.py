@@ -10,7 +10,6 @@ import numpy as np
 
 from elastix_pipeline.geometry import Array
 from elastix_pipeline.results import RunResult
-from elastix_pipeline.runner.storage.records import motion_rows
 
 _BINS = 24
 
@@ -71,7 +70,7 @@ class Curves:
 
 
 def curves(run: RunResult) -> list[Curves]:
-    rows, unit = motion_rows(run), run.summary.unit
+    rows, unit = run.motion, run.summary.unit
     if len(rows) < 2:
         return []
     along = np.linspace(0, 100, len(rows)).round(2)

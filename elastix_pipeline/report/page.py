@@ -14,7 +14,7 @@ from elastix_pipeline.runner.storage.records import Row, pair_row, subject_row
 from elastix_pipeline.spec import spec_text
 from elastix_pipeline.versions import source_digest
 
-from .cards import Card, mean_panels, pair_card, subject_card
+from .cards import Card, figure_panels, pair_card, subject_card
 from .charts import curves, dice_by_label, histograms
 from .outliers import standing_out
 
@@ -43,7 +43,7 @@ def write_report(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
         tables={title: _table(rows) for title, rows in tables.items() if rows},
         histograms=histograms(run),
         outliers=outliers,
-        means=mean_panels(run),
+        figures=figure_panels(run),
         curves=curves(run),
         dice=dice_by_label(run),
         spec=spec_text(run.spec),

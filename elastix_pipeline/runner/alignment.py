@@ -14,7 +14,7 @@ from elastix_pipeline.geometry.resampling import Interpolation, resample
 from elastix_pipeline.geometry.stack import whole_numbers
 from elastix_pipeline.geometry.worlds import enlarged, placed
 from elastix_pipeline.io.transforms import exports
-from elastix_pipeline.results import PairResult
+from elastix_pipeline.results import PairResult, RunResult
 from elastix_pipeline.spec import Spec
 
 from .storage.folder import RunFolder
@@ -62,11 +62,13 @@ class Alignment:
 
     @classmethod
     def stored(cls, path: Path, name: str | None) -> "Alignment":
-        folder = RunFolder(path)
-        run = folder.read()
+        return cls.in_run(RunFolder(path), RunFolder(path).read(), name)
+
+    @classmethod
+    def in_run(cls, folder: RunFolder, run: RunResult, name: str | None) -> "Alignment":
         result = folder.whole_pair(run, name)
         if result.transform is None:
-            raise InputError(f"{path}: '{result.id}' failed, so it has no transform: {result.message}")
+            raise InputError(f"{folder.path}: '{result.id}' failed, so it has no transform: {result.message}")
         return cls.of(result, run.spec)
 
     @property

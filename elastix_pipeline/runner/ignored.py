@@ -33,11 +33,14 @@ def warn_of_dataset(spec: Spec, dataset: Dataset | None) -> None:
         log.warning("%s", message)
 
 
-def warn_of_pairs(spec: Spec, results: Sequence[PairResult], *, series: bool = False) -> None:
-    """After a run, and so once for all of its workers."""
+def warn_of_pairs(spec: Spec, results: Sequence[PairResult], running: Spec | None = None) -> None:
+    """After a run, and so once for all workers. `running` is the spec as the job passed it on."""
     grids = [grid for result in results for grid in (result.source, result.target) if grid]
     if grids:
-        found = (*_in_reading(spec, grids), *_in_stages(spec, results, {grid.dim for grid in grids}, series))
+        found = (
+            *_in_reading(spec, grids),
+            *_in_stages(spec, results, {grid.dim for grid in grids}, running or spec),
+        )
         for message in messages(spec, found):
             log.warning("%s", message)
 
@@ -64,10 +67,6 @@ def _on_dataset(spec: Spec, dataset: Dataset | None) -> Iterator[Ignored]:
         why = "it is only for a folder of atlases. Leave it out."
         yield from reading(["leave_one_out"], why)
         yield from (Ignored(path, why, this_run=True) for path in changed(spec.fusion, "fusion."))
-    if layout == "series":
-        yield Ignored(
-            "check.max_misfit", "a series' frames are not judged by it. Leave it out.", this_run=True
-        )
 
 
 def _in_reading(spec: Spec, grids: Sequence[Grid]) -> Iterator[Ignored]:
@@ -78,11 +77,16 @@ def _in_reading(spec: Spec, grids: Sequence[Grid]) -> Iterator[Ignored]:
         yield Ignored("dataset.spacing", "these images state their own. Leave it out, or mend their headers.")
 
 
-def _in_stages(spec: Spec, results: Sequence[PairResult], dims: set[int], series: bool) -> Iterator[Ignored]:
+def _in_stages(spec: Spec, results: Sequence[PairResult], dims: set[int], running: Spec) -> Iterator[Ignored]:
     replaced = {(event.stage, key) for result in results for event in result.events for key in event.replaced}
+    if spec.check.max_misfit != running.check.max_misfit:
+        yield Ignored(
+            "check.max_misfit", "this job's pairs are not judged by it. Leave it out.", this_run=True
+        )
     for path, stage in spec.all_stages():
         own = [key for key in spec.origins if key.startswith(f"{path}.")]
-        suited = [dim for dim in dims if stage.suits(dim, series=series)]
+        namesakes = [other for other in getattr(running, path.partition(".")[0]) if other.name == stage.name]
+        suited = [dim for dim in dims if any(other.suits(dim) for other in namesakes)]
         if not suited:
             leaves = [key for key in own if not any(other.startswith(f"{key}.") for other in own)]
             why = f"the stage '{stage.name}' does not run on these images. See 'show' with a pair."

@@ -1,7 +1,7 @@
 """The transform that a pair is given to start from, whichever program made it."""
 
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +11,11 @@ from elastix_pipeline.geometry import Affine, Grid, Transform
 from elastix_pipeline.geometry.points import ruled
 from elastix_pipeline.geometry.worlds import same_field
 from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.io.files import signature
 from elastix_pipeline.io.images.reading import reading
 from elastix_pipeline.io.transforms import elastix_chains, itk_transforms
 from elastix_pipeline.registration.elastix import transformix
+from elastix_pipeline.results import RunResult
 from elastix_pipeline.spec import Spec
 
 from .alignment import Alignment
@@ -35,10 +37,16 @@ def with_start(pair: ImagePair, spec: Spec, own: Path | None = None) -> ImagePai
     return replace(pair, initial=found if found.steps else Transform((Affine.between(source, source),)))
 
 
+@lru_cache(maxsize=1)
+def _run_in(path: Path, state: object) -> RunResult:
+    """Read once for all pairs, and again when the `state` of its index changes."""
+    return RunFolder(path).read()
+
+
 def _of_a_run(path: Path, name: str, source: Grid, target: Grid) -> Transform:
     """The pair of that name, or the only one. It may have been found on thumbnails."""
-    several = len(RunFolder(path).read().pairs) > 1
-    stored = Alignment.stored(path, name if several else None)
+    run = _run_in(path, signature(path / "store/index.json"))
+    stored = Alignment.in_run(RunFolder(path), run, name if len(run.pairs) > 1 else None)
     if stored.source.dim != source.dim:
         raise InputError(
             f"{path}: its pair is {stored.source.dim}D, and this one {source.dim}D. Give another."

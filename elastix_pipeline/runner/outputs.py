@@ -3,7 +3,7 @@
 import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +11,11 @@ import numpy as np
 from elastix_pipeline.datasets.loading import InputImage, load_labels
 from elastix_pipeline.datasets.model import Dataset, ImageFile, Pair
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.geometry import Array, Stack
-from elastix_pipeline.imaging.planes import central_planes
+from elastix_pipeline.geometry import Array, Side, Stack
 from elastix_pipeline.io.files import safe_name
-from elastix_pipeline.io.images import png_jpeg, tiff
-from elastix_pipeline.io.images.writing import write_stack
-from elastix_pipeline.results import PairResult
+from elastix_pipeline.io.images.formats import is_flat, output_suffix
+from elastix_pipeline.io.images.writing import write_image
+from elastix_pipeline.results import PairResult, RunResult
 from elastix_pipeline.spec import Spec
 
 from .alignment import Alignment, Resampling
@@ -26,9 +25,6 @@ from .storage.keys import output_key
 from .storage.records import load_pair_result
 from .workers import Workers, progress
 
-PLANES, FRAME = "planes", "frame"
-"""Two kinds that no user asks for: a pair's share of the cohort's mean, and of a motion-corrected series."""
-
 
 @dataclass(frozen=True)
 class Output:
@@ -37,61 +33,89 @@ class Output:
     kind: str
     pair: Pair
     result_key: str
+    failed: bool
     labels: ImageFile | None
     store: Store
-    failed: bool
 
     @cached_property
     def entry(self) -> str:
         labels = self.labels if self.kind == "labels" else None
-        return f"outputs/{output_key(self.kind, self.result_key, labels, self.failed)}"
+        return f"products/{output_key(self.kind, self.result_key, labels, self.failed)}"
 
     @property
     def folder(self) -> Path:
         return self.store.path(self.entry, "")
 
-    def make(self, alignment: Alignment, target: Callable[[], InputImage]) -> None:
-        """`target` reads that image, once for all of a pair's outputs."""
-        name, images = safe_name(self.pair.id), self.pair.images
-        if self.kind == "transforms":
-            alignment.export(self.folder / name)
-        elif self.kind in ("jacobian", "uncertainty"):
-            found = Stack.holding(alignment.jacobian() if self.kind == "jacobian" else alignment.radius_map())
-            self._write(name + (".tif" if _is_picture(images["source"]) else ".nii.gz"), found, "source")
-        elif self.kind == "labels":
-            assert self.labels
-            given = InputImage.read(self.labels, labels=True)
-            if not given.stack.placed:
-                load_labels(self.labels, alignment.source)  # refuses one of another size
-            found = alignment.move_image(given, "target", Resampling(labels=True), alignment.target)[0]
-            self._write(name + suffix_for(self.labels, images["target"], found), found, "target")
-        elif self.kind == "warped":
-            found = alignment.move_image(target(), "source", Resampling())[0]
-            self._write(name + suffix_for(images["target"], images["source"], found), found, "source")
-        else:
-            self.folder.mkdir(parents=True)
-            np.save(
-                self.folder / "values.npy",
-                (_frame if self.kind == FRAME else _planes)(alignment, target()),
-            )
+    def path(self, suffix: str = "") -> Path:
+        return self.folder / (safe_name(self.pair.id) + suffix)
 
-    def _write(self, name: str, stack: Stack, side: str) -> None:
-        write_stack(self.folder / name, stack, like=self.pair.images[side].path)
+    def write(self, stack: Stack, came_from: ImageFile, side: Side) -> None:
+        grid_of = self.pair.images[side].path
+        write_image(self.path(output_suffix(came_from.path, grid_of, stack)), stack, like=grid_of)
+
+    def save(self, values: Array) -> None:
+        """For what a job joins with the other pairs'."""
+        self.folder.mkdir(parents=True)
+        np.save(self.folder / "values.npy", values)
+
+    def load(self) -> Array:
+        return np.asarray(np.load(self.folder / "values.npy"))
 
 
-def _frame(alignment: Alignment, given: InputImage) -> Array:
-    one = replace(given, stack=replace(given.stack, voxels=given.stack.voxels[given.frame][np.newaxis]))
-    return alignment.move_image(one, "source", Resampling())[0].voxels[0]
+@dataclass(frozen=True)
+class Making:
+    """What a pair's outputs are made from. Each part is read once, when it is first needed."""
+
+    pair: Pair
+    result: PairResult
+    spec: Spec
+
+    @cached_property
+    def alignment(self) -> Alignment:
+        return Alignment.of(self.result, self.spec)
+
+    @cached_property
+    def target(self) -> InputImage:
+        return InputImage.read(self.pair.images["target"])
 
 
-def _planes(alignment: Alignment, given: InputImage) -> Array:
-    """The target on three planes of the reference, before and after, from 0 to 1 and NaN outside."""
-    target, planes_through = replace(given.image, grid=alignment.target), central_planes(alignment.source)
-    rows = [
-        [plane.grey(target, through, outside=np.nan).ravel() for plane in planes_through]
-        for through in (None, alignment.transform)
-    ]
-    return np.array([np.concatenate(row) for row in rows], np.float16)
+def _warped(output: Output, pair: Making) -> None:
+    moved, _ = pair.alignment.move_image(pair.target, "source", Resampling())
+    output.write(moved, output.pair.images["target"], "source")
+
+
+def _labels(output: Output, pair: Making) -> None:
+    assert output.labels
+    given, alignment = InputImage.read(output.labels, labels=True), pair.alignment
+    if not given.stack.placed:
+        load_labels(output.labels, alignment.source)  # refuses one of another size
+    moved, _ = alignment.move_image(given, "target", Resampling(labels=True), alignment.target)
+    output.write(moved, output.labels, "target")
+
+
+def _map(output: Output, pair: Making) -> None:
+    found = pair.alignment.jacobian() if output.kind == "jacobian" else pair.alignment.radius_map()
+    source = output.pair.images["source"].path
+    write_image(output.path(".tif" if is_flat(source) else ".nii.gz"), found, like=source)
+
+
+def _transforms(output: Output, pair: Making) -> None:
+    pair.alignment.export(output.path())
+
+
+def _replay(output: Output, pair: Making) -> None:
+    write_replay(pair.pair, pair.spec, pair.result, output.path())
+
+
+Maker = Callable[[Output, Making], None]
+MAKERS: dict[str, Maker] = {
+    "warped": _warped,
+    "labels": _labels,
+    "jacobian": _map,
+    "uncertainty": _map,
+    "transforms": _transforms,
+    "replay": _replay,
+}
 
 
 def wanted(spec: Spec, dataset: Dataset) -> list[str]:
@@ -120,62 +144,59 @@ def require_writable(spec: Spec, dataset: Dataset) -> None:
 
 
 def make_all(
-    kinds: Sequence[str],
+    makers: dict[str, Maker],
     spec: Spec,
     dataset: Dataset,
     results: Sequence[PairResult],
     store: Store,
     workers: Workers,
-) -> tuple[list[Output], dict[str, str]]:
-    """The outputs that are whole, and by id why any pair lacks some."""
+) -> tuple[dict[str, list[Output]], dict[str, str]]:
+    """By kind, the outputs that are whole; and by id, why any pair lacks some."""
     by_pair = [
         [
             Output(
-                kind, pair, result.key, dataset.source_labels.get(pair.id), store, result.status == "failed"
+                kind, pair, result.key, result.status == "failed", dataset.source_labels.get(pair.id), store
             )
-            for kind in kinds
-            if (result.status != "failed" or (kind == "replay" and result.source))
-            and (kind != "labels" or pair.id in dataset.source_labels)
+            for kind in makers
+            if result.status != "failed" or (kind == "replay" and result.source)
+            if kind != "labels" or pair.id in dataset.source_labels
         ]
         for pair, result in zip(dataset.pairs, results, strict=True)
     ]
-    missing = ([output for output in outputs if store.files(output.entry) is None] for outputs in by_pair)
-    todo = list(filter(None, missing))
-    ended = workers.run([partial(_make, outputs, spec) for outputs in todo], spec.timeout)
-    counted = progress(ended, todo=len(todo), total=sum(map(bool, by_pair)), unit="pairs' images")
-    faults = {todo[at][0].pair.id: fault for at, fault in counted if fault}
-    for crashed, *_ in todo:
-        if crashed.failed and crashed.pair.id in faults:
-            del faults[crashed.pair.id]
-            store.seal(crashed.entry)  # a replay up to the crash is what such a pair needs
-    made = [output for outputs in by_pair for output in outputs if store.files(output.entry) is not None]
-    return made, faults
+    todo = list(filter(None, ([o for o in outputs if store.files(o.entry) is None] for outputs in by_pair)))
+    ended = workers.run([partial(_make, outputs, makers, spec) for outputs in todo], spec.timeout)
+    faults = {}
+    for at, fault in progress(ended, todo=len(todo), total=sum(map(bool, by_pair)), unit="pairs' images"):
+        if fault and todo[at][0].failed:
+            store.seal(todo[at][0].entry)  # a replay up to the crash is what such a pair needs
+        elif fault:
+            faults[todo[at][0].pair.id] = fault
+    whole = [output for outputs in by_pair for output in outputs if store.files(output.entry) is not None]
+    store.keep_only("products", [output.entry for output in whole])
+    return {kind: [output for output in whole if output.kind == kind] for kind in makers}, faults
 
 
-def _make(outputs: Sequence[Output], spec: Spec) -> None:
+def _make(outputs: Sequence[Output], makers: dict[str, Maker], spec: Spec) -> None:
     """In a worker."""
     first = outputs[0]
     stored = load_pair_result(first.store, first.pair.id, first.result_key)
     assert stored
-    target = cache(lambda: InputImage.read(first.pair.images["target"]))
+    making = Making(first.pair, stored, spec)
     for output in outputs:
         shutil.rmtree(output.folder, ignore_errors=True)
-        if output.kind == "replay":
-            write_replay(output.pair, spec, stored, output.folder / safe_name(output.pair.id))
-        else:
-            output.make(Alignment.of(stored, spec), target)
+        makers[output.kind](output, making)
         output.store.seal(output.entry)
 
 
-def _is_picture(file: ImageFile) -> bool:
-    return file.path.suffix.lower() in (*png_jpeg.SUFFIXES, *tiff.SUFFIXES)
-
-
-def suffix_for(own: ImageFile, other: ImageFile, stack: Stack) -> str:
-    """The image's own format, if it can be written and can hold the grid of the `other` image."""
-    name = own.path.name.lower()
-    if _is_picture(own) and _is_picture(other):
-        plain = name.endswith(png_jpeg.SUFFIXES) and stack.voxels.dtype.kind == "u"
-        return ".png" if plain else ".ome.tif" if ".ome." in name else ".tif"
-    kept = (".seg.nrrd", ".nrrd", ".mha", ".mgz")
-    return next((suffix for suffix in kept if name.endswith(suffix)), ".nii.gz")
+def with_logs(run: RunResult) -> RunResult:
+    """The run, with each failed pair's message leading to elastix's log."""
+    files, pairs = dict(run.files), list(run.pairs)
+    for at, pair in enumerate(pairs):
+        if pair.status == "failed" and pair.source and run.spec.uses_elastix:
+            name, remark = safe_name(pair.id), "--write replay keeps elastix's logs"
+            if pair.log:
+                files[f"logs/{name}.log"], remark = pair.log, f"elastix's log is logs/{name}.log"
+            elif "replay" in (run.spec.write or ()):
+                remark = f"elastix's logs are in replay/{name}"
+            pairs[at] = replace(pair, message=f"{pair.message} ({remark})")
+    return replace(run, files=files, pairs=pairs)

@@ -12,7 +12,7 @@ from elastix_pipeline.spec import Spec
 from .scoring import scored
 from .storage.entries import Store
 from .storage.keys import result_keys
-from .storage.records import load_pair_result, log_of, save_pair
+from .storage.records import load_pair_result, save_pair
 from .work import process
 from .workers import Workers, progress
 
@@ -42,8 +42,6 @@ def _results(
             yield pair, stored
         else:
             store.remove(f"results/{key}")
-            if stored:
-                log_of(store, stored).unlink(missing_ok=True)
             todo.append((pair, key))
     calls = [partial(process, pair, spec, store, key) for pair, key in todo]
     ended = workers.run(calls, spec.timeout, partial(warm_up, spec))

@@ -12,7 +12,7 @@ from elastix_pipeline.results import RunResult
 from elastix_pipeline.spec import spec_text
 
 from .storage.folder import RunFolder
-from .storage.records import motion_rows, overlap_rows, pair_row, subject_row, summary_json, uncertainty_rows
+from .storage.records import overlap_rows, pair_row, summary_json, uncertainty_rows
 
 
 def write_outputs(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
@@ -36,9 +36,7 @@ def _contents(run: RunResult, dataset: Dataset) -> dict[str, str | Path]:
     files: dict[str, str | Path] = {"spec.yaml": spec_text(run.spec)}
     tables = {
         "cases.csv": list(map(pair_row, run.pairs)),
-        "subjects.csv": list(map(subject_row, run.subjects)),
         "overlap.csv": overlap_rows(run),
-        "motion.csv": motion_rows(run),
     }
     files |= {name: records_text(rows) for name, rows in tables.items() if rows}
     if run.spec.check.uncertainty:
@@ -53,8 +51,6 @@ def _contents(run: RunResult, dataset: Dataset) -> dict[str, str | Path]:
             if pair.points and pair.target and pair.status != "failed":
                 text = points_text(pair.points, pair.target, assumed=run.spec.dataset.points)
                 files[f"points/{safe_name(pair.id)}.csv"] = text
-    for subject in run.subjects:
-        files |= {f"{kind}/{safe_name(subject.id)}.nii.gz": path for kind, path in subject.maps.items()}
     files |= run.files
     files["summary.json"] = json.dumps(summary_json(run.summary), indent=2) + "\n"
     return files

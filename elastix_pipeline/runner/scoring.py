@@ -1,34 +1,43 @@
-"""A pair's result against its answers."""
+"""A pair's result against its ground truth: points, or labels carried from the target to the source."""
 
 import logging
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 
-from elastix_pipeline.datasets.loading import load_truth
-from elastix_pipeline.datasets.model import Pair
+from elastix_pipeline.datasets.loading import load_labels, load_truth
+from elastix_pipeline.datasets.model import Dataset, ImageFile, Pair
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.geometry import Array, Grid, Points
-from elastix_pipeline.results import PairResult, StageResult
+from elastix_pipeline.geometry import Array, Grid, Points, Transform
+from elastix_pipeline.geometry.resampling import resampled
+from elastix_pipeline.metrics.overlap import overlaps
+from elastix_pipeline.results import Overlap, PairResult, StageResult
+
+from .storage.entries import Store
+from .storage.keys import overlap_key
+from .storage.records import load_pair_result
+from .workers import Workers, progress
 
 log = logging.getLogger(__name__)
 
 
-def scored(result: PairResult, pair: Pair, answers: Points | Path | None) -> PairResult:
+def scored(result: PairResult, pair: Pair, true_points: Points | Path | None) -> PairResult:
     """The result as a run lists it: with its errors, and with the start as a stage of its own."""
     if result.mapped is None and isinstance(pair.points, Points):
         result = _unmoved(result, pair.points)
     stages = (StageResult("start", 0.0, result.given), *result.stages)
     result = replace(result, seconds=round(result.seconds, 3), stages=stages)
     points, target = result.points, result.target
-    if answers is None or not points or not target or not len(points.coordinates):
+    if true_points is None or not points or not target or not len(points.coordinates):
         return result
     try:
-        rows, truth = load_truth(points, answers, target, pair.space)
+        rows, truth = load_truth(points, true_points, target, pair.space)
     except InputError as error:
-        log.warning("%s is not scored: %s", pair.id, error)
-        return result.remarked(f"not scored: {error}")
+        return _not_scored(result, error)
 
     def misses(world: Array | None) -> Array:
         assert world is not None
@@ -49,3 +58,42 @@ def _unmoved(result: PairResult, points: Points) -> PairResult:
     world = points.coordinates
     pixels = Grid.regular((1,) * world.shape[1])
     return replace(result, given=world, mapped=world, names=points.names, target=pixels)
+
+
+def with_overlaps(
+    pairs: Sequence[PairResult], dataset: Dataset, store: Store, workers: Workers, timeout: float
+) -> list[PairResult]:
+    """The pairs, each with its Dice where the dataset has its labels. A failed pair counts as it lay."""
+    entries = {
+        pair.id: f"overlaps/{overlap_key(pair, dataset.labels[pair.id])}"
+        for pair in pairs
+        if pair.id in dataset.labels and pair.source
+    }
+    todo = [pair for pair in pairs if pair.id in entries and store.get(entries[pair.id]) is None]
+    calls = [partial(_score, pair, dataset.labels[pair.id], store, entries[pair.id]) for pair in todo]
+    ended = progress(workers.run(calls, timeout), todo=len(todo), total=len(entries), unit="label maps")
+    faults = {todo[at].id: fault for at, fault in ended}
+
+    def scored(pair: PairResult) -> PairResult:
+        if fault := faults.get(pair.id):
+            return _not_scored(pair, fault)
+        found = tuple(Overlap(**row) for row in store.get(entries[pair.id]) or ())
+        return replace(pair, overlaps=found, mean_dice=fmean(o.dice for o in found) if found else None)
+
+    return [scored(pair) if pair.id in entries else pair for pair in pairs]
+
+
+def _score(pair: PairResult, files: tuple[ImageFile, ImageFile], store: Store, entry: str) -> None:
+    """In a worker."""
+    stored = load_pair_result(store, pair.id, pair.key)
+    assert stored and pair.source and pair.target
+    ours, theirs = load_labels(files[0], pair.source), load_labels(files[1], pair.target)
+    carried = resampled(theirs, ours.grid, stored.transform or Transform(), nearest=True)
+    if not (found := overlaps(carried, ours)):
+        raise InputError(f"{files[0].path}: it holds no label but 0. Give a label map, or leave it out.")
+    store.put(entry, list(map(asdict, found)))
+
+
+def _not_scored(result: PairResult, why: object) -> PairResult:
+    log.warning("%s is not scored: %s", result.id, why)
+    return result.remarked(f"not scored: {why}")

@@ -2,31 +2,32 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 from elastix_pipeline.datasets.loading import load_pair
 from elastix_pipeline.datasets.model import Pair
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.geometry import Points, Transform
+from elastix_pipeline.geometry import Points
 from elastix_pipeline.imaging.pair import ImagePair
-from elastix_pipeline.pipeline import Done, StageCache, register_pair
+from elastix_pipeline.pipeline import StageCache, register_pair
 from elastix_pipeline.registration.stages import StageOutput
 from elastix_pipeline.results import PairResult
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.stages import AnyStage
 
 from .initial import with_start
+from .storage.codec import from_json, to_json
 from .storage.entries import Store
 from .storage.keys import StageKeys
-from .storage.records import events_from_json, save_pair
+from .storage.records import save_pair
 
 
 def loaded(pair: Pair, spec: Spec) -> tuple[Spec, ImagePair, Points | None]:
     """The spec as it applies to this pair, the pair's images, and its points as they were given."""
     images, points = load_pair(pair)
     images = with_start(images, spec, pair.initial)
-    if pair.in_series and pair.images["source"] == pair.images["target"]:
-        spec = spec.model_copy(update={"stages": (), "fallback": ()})  # the reference frame stays as it is
+    if pair.is_reference:
+        spec = spec.model_copy(update={"stages": (), "fallback": ()})
     return spec, images, points
 
 
@@ -39,20 +40,7 @@ def process(pair: Pair, spec: Spec, store: Store, key: str) -> None:
         return
     if points:
         blank = replace(blank, names=points.names, space=points.space, ruler=points.ruler)
-    volumes = images.source, images.target, images.source_mask, images.target_mask
-    cache = _StoredStages(
-        store,
-        StageKeys(
-            spec,
-            pair.id,
-            volumes,
-            images.keypoints,
-            images.landmarks,
-            images.initial,
-            images.in_series,
-        ),
-        blank,
-    )
+    cache = _StoredStages(store, StageKeys(spec, images), blank)
     result = register_pair(spec, images, cache)
     cache.checkpoint(replace(result, seconds=time.perf_counter() - began + cache.seconds_recalled))
 
@@ -64,21 +52,13 @@ class _StoredStages(StageCache):
         self._store, self._keys, self._blank = store, keys, blank
         self.seconds_recalled = 0.0
 
-    def recall(self, stages: Sequence[AnyStage]) -> Done | None:
-        if not (stored := self._store.get(f"stages/{self._keys(stages)}")):
-            return None
-        self.seconds_recalled += stored["seconds"]
-        reached = StageOutput(Transform.from_json(stored["transform"]), stored["choices"])
-        return Done(reached, stored["seconds"], events_from_json(stored["events"]))
+    def recall(self, stages: Sequence[AnyStage]) -> StageOutput | None:
+        output: StageOutput | None = from_json(StageOutput, self._store.get(f"stages/{self._keys(stages)}"))
+        self.seconds_recalled += output.seconds if output else 0
+        return output
 
-    def record(self, stages: Sequence[AnyStage], done: Done) -> None:
-        data = {
-            "transform": done.reached.transform.to_json(),
-            "choices": done.reached.choices,
-            "seconds": done.seconds,
-            "events": list(map(asdict, done.events)),
-        }
-        self._store.put(f"stages/{self._keys(stages)}", data)
+    def record(self, stages: Sequence[AnyStage], output: StageOutput) -> None:
+        self._store.put(f"stages/{self._keys(stages)}", to_json(output))
 
     def checkpoint(self, so_far: PairResult) -> None:
         blank = self._blank

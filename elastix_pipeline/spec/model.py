@@ -88,6 +88,10 @@ class Check(Options):
     enabled: bool = True
     keep_start: bool = False
     """Whether a suspect result that is no better than the start gives way to it."""
+    related: bool = False
+    """Whether the images are known to show one scene, nearly in place, as the frames of a series do."""
+    patches: Positive = 1
+    """How many patches are compared, as a multiple of the usual number."""
     across: Annotated[int, Field(ge=16)] = 256
     pooling: Fraction = 0.17
     min_similarity: Fraction = 0.25
@@ -127,7 +131,7 @@ class Spec(Options):
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 121212  # elastix's own default
     threads: Annotated[int, Field(ge=1, le=128)] = 1
     timeout: Positive = 900
-    apertures: bool = False
+    apertures: bool | Literal["source"] = False
     contrasts: Annotated[int, Field(ge=1, le=2)] | None = None
     preprocess: Filters = ()
     stages: tuple[Stage, ...] = ()

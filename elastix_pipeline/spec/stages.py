@@ -19,8 +19,9 @@ class _Stage(Options):
     series: bool | None = None
     preprocess: Filters = ()
 
-    def suits(self, dim: int, *, series: bool) -> bool:
-        return self.dimension in (None, dim) and self.series in (None, series)
+    def suits(self, dim: int) -> bool:
+        """A stage for a series' frames suits no pair until that job has taken it up."""
+        return self.dimension in (None, dim) and not self.series
 
     @property
     def uses_landmarks(self) -> bool:

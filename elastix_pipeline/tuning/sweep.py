@@ -10,7 +10,7 @@ from typing import Any
 
 from elastix_pipeline.datasets.model import Dataset
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.jobs.summary import evaluate
+from elastix_pipeline.jobs import job_for
 from elastix_pipeline.metrics.paired import Difference, paired_difference
 from elastix_pipeline.results import RunResult, Summary
 from elastix_pipeline.runner.session import Session
@@ -80,7 +80,9 @@ def sweep(
     tried: list[Trial] = []
 
     def run(spec: Spec, subjects: Collection[str]) -> RunResult:
-        return evaluate(spec, session.dataset.of_subjects(subjects), session.folder.store, session.workers)
+        return job_for(session.dataset.of_subjects(subjects)).evaluate(
+            spec, session.folder.store, session.workers
+        )
 
     def trial(settings: Settings) -> Trial:
         try:

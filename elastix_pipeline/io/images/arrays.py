@@ -8,8 +8,30 @@ import numpy as np
 from numpy.lib import format as npy
 
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.geometry import Array
+from elastix_pipeline.geometry import Array, Stack
 from elastix_pipeline.io.files import check_size
+
+
+def read(path: Path, labels: bool) -> Stack:
+    return bare(read_array(path))
+
+
+def write(path: Path, stack: Stack, like: Path | None) -> None:
+    np.save(path, stack.channels_last())
+
+
+def bare(voxels: Array) -> Stack:
+    """An array indexed ``[z, y, x]``, with a last axis of 3 or 4 for colour."""
+    voxels = voxels.squeeze()
+    narrow = voxels.ndim in (3, 4) and voxels.shape[-1] in (3, 4)
+    if narrow and (voxels.dtype == np.uint8 or min(voxels.shape[:-1]) > 4):
+        return Stack.of(voxels, "ZYXC"[-voxels.ndim :], colour=True, alpha=voxels.shape[-1] == 4)
+    if voxels.ndim not in (2, 3):
+        raise InputError(
+            f"it is {voxels.ndim}D ({'×'.join(map(str, voxels.shape))}), and an array does not say what its "
+            "axes are. Give one 2D or 3D image, or a format that names them, such as NIfTI or OME-TIFF."
+        )
+    return Stack.of(voxels, "ZYX"[-voxels.ndim :])
 
 
 def read_array(path: Path, *, key_required: bool = False) -> Array:

@@ -36,7 +36,7 @@ def series_files(folder: Path) -> list[Path]:
     return [path for path in visible(folder) if path.is_file()]
 
 
-def read_dicom(path: Path, *, labels: bool = False) -> Stack:
+def read_dicom(path: Path, labels: bool) -> Stack:
     """A folder's one series, or a single file."""
     from .dicom_frames import read_frames
 

@@ -35,7 +35,7 @@ def opened(path: Path, kind: str) -> Any:
     return reader
 
 
-def read_file(path: Path) -> Stack:
+def read(path: Path, labels: bool) -> Stack:
     if missing := [file for file in data_files(path) if not file.exists()]:
         raise InputError(f"its data file {missing[0].name} is missing. Keep the files together.")
     kind = READERS[path.suffix.lower()]
@@ -135,7 +135,7 @@ def stack_to_simple_itk(stack: Stack, grid: Grid) -> Any:
     return simple_itk().JoinSeries(frames, 0.0, stack.interval or 1.0) if stack.frames > 1 else frames[0]
 
 
-def write_file(path: Path, stack: Stack) -> None:
+def write(path: Path, stack: Stack, like: Path | None) -> None:
     grid = in_millimetres(stack.grid.volume or stack.grid)
     image = stack_to_simple_itk(stack, grid)
     if path.suffix == ".nrrd":

@@ -24,7 +24,6 @@ from . import itk_images
 log = logging.getLogger(__name__)
 SUFFIXES = (".nii", ".nii.gz")
 PAIRS = (".hdr", ".img", ".img.gz")
-FREESURFER = (".mgz", ".mgh")
 _RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _GEOMETRY = (
     *("sform_code", "srow_x", "srow_y", "srow_z", "qform_code"),
@@ -45,20 +44,18 @@ def _opened(path: Path) -> Iterator[nib.Nifti1Image]:
         stream.read(1)  # gzip verifies its checksum only at the end
 
 
-def read_nifti(path: Path) -> Stack:
+def read_nifti(path: Path, labels: bool) -> Stack:
     with _opened(path) as image:
         return _nifti_stack(image, path)
 
 
 def companions(path: Path) -> list[Path]:
     """Of a header and its voxels in two files: both, and the matrix that SPM keeps beside them."""
-    if not path.name.lower().endswith(PAIRS):
-        return []
     name = re.sub(r"(?i)\.(hdr|img(\.gz)?)$", "", path.name)
     return [existing(path.with_name(name + suffix)) for suffix in (*PAIRS, ".mat")]
 
 
-def read_pair(path: Path) -> Stack:
+def read_pair(path: Path, labels: bool) -> Stack:
     header, plain, packed, matrix = companions(path)
     voxels = plain if plain.exists() or not packed.exists() else packed
     if missing := [file for file in (header, voxels) if not file.exists()]:
@@ -76,7 +73,7 @@ def read_pair(path: Path) -> Stack:
     return _stack(image, _as_itk_reads(header, image.shape))
 
 
-def read_freesurfer(path: Path) -> Stack:
+def read_freesurfer(path: Path, labels: bool) -> Stack:
     with path.open("rb") as file:
         data = file.read()
     image = nib.MGHImage.from_bytes(gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data)
@@ -191,7 +188,7 @@ def write_nifti(path: Path, stack: Stack, like: Path | None = None) -> None:
     nib.save(kind(voxels, None, header), path)
 
 
-def write_freesurfer(path: Path, stack: Stack) -> None:
+def write_freesurfer(path: Path, stack: Stack, like: Path | None) -> None:
     if stack.channels > 1:
         raise InputError("this format holds no channels. Use .nii.gz or .tif.")
     voxels, affine = _laid_out(stack)

@@ -9,10 +9,8 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Grid, Stack
 from elastix_pipeline.io.files import check_size
 
-SUFFIXES = (".png", ".jpg", ".jpeg")
 
-
-def read_picture(path: Path, *, labels: bool = False) -> Stack:
+def read(path: Path, labels: bool) -> Stack:
     """For `labels`, a palette picture gives its indices and not its colours."""
     Pillow.MAX_IMAGE_PIXELS, limit = None, Pillow.MAX_IMAGE_PIXELS  # check_size stands in for it
     try:
@@ -35,12 +33,10 @@ def read_picture(path: Path, *, labels: bool = False) -> Stack:
     return Stack.of(voxels, "YXC", colour=voxels.shape[2] > 2, alpha=voxels.shape[2] in (2, 4))
 
 
-def write_picture(path: Path, stack: Stack, *, exact: bool) -> None:
+def write(path: Path, stack: Stack, like: Path | None) -> None:
     png = path.suffix.lower() == ".png"
     if stack.grid.dim != 2 or stack.frames > 1 or not (stack.colour or stack.channels == 1 + stack.alpha):
         raise InputError("this format holds one grey or colour picture only. Use .tif or .nii.gz.")
-    if exact and not png:
-        raise InputError("this format would change the label values. Use .nii.gz or .tif.")
     voxels = _whole(stack.channels_last(), 16 if png else 8)
     if png:
         import imagecodecs

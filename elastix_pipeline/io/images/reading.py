@@ -8,16 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.geometry import Array, Grid, Image, Stack
+from elastix_pipeline.geometry import Grid, Image, Stack
 from elastix_pipeline.io.files import visible
 
-from . import arrays, dicom, itk_images, nifti, png_jpeg, tiff
-from .data_files import data_files
+from . import dicom, itk_images, tiff
+from .formats import DICOM, PNG, SUFFIXES, TIFF, format_of, is_flat
 
-SUFFIXES = (
-    *(*nifti.SUFFIXES, *nifti.PAIRS, *nifti.FREESURFER, *itk_images.READERS, *dicom.SUFFIXES),
-    *(*png_jpeg.SUFFIXES, *tiff.SUFFIXES, ".npy", ".npz"),
-)
 _MAX_SHEAR_DEGREES = 0.5
 
 
@@ -35,26 +31,13 @@ def read_stack(path: Path, *, spacing: Sequence[float] | None = None, labels: bo
 
 
 def _read(path: Path, labels: bool) -> Stack:
-    name = path.name.lower()
-    if path.is_dir() or name.endswith(dicom.SUFFIXES):
-        return dicom.read_dicom(path, labels=labels)
-    if name.endswith(nifti.SUFFIXES):
-        return nifti.read_nifti(path)
-    if name.endswith(nifti.PAIRS):
-        return nifti.read_pair(path)
-    if name.endswith(nifti.FREESURFER):
-        return nifti.read_freesurfer(path)
-    if name.endswith(tuple(itk_images.READERS)):
-        return itk_images.read_file(path)
-    if name.endswith((*tiff.SUFFIXES, *png_jpeg.SUFFIXES)):
-        read = tiff.read_tiff if tiff.is_tiff(path) else png_jpeg.read_picture
-        stack = read(path, labels=labels)
-        return replace(stack, grid=replace(stack.grid, in_itk=itk_images.picture_grid(path, stack.grid)))
-    if name.endswith((".npy", ".npz")):
-        return bare(arrays.read_array(path))
-    if dicom.has_preamble(path):
-        return dicom.read_dicom(path, labels=labels)
-    raise InputError(f"not a known kind of image. Use {', '.join(SUFFIXES)} or a DICOM folder.")
+    kind = DICOM if path.is_dir() else format_of(path) or (DICOM if dicom.has_preamble(path) else None)
+    if not kind:
+        raise InputError(f"not a known kind of image. Use {', '.join(SUFFIXES)} or a DICOM folder.")
+    if not is_flat(path) or kind is DICOM:
+        return kind.read(path, labels)
+    stack = (TIFF if tiff.is_tiff(path) else PNG).read(path, labels)  # these are often misnamed
+    return replace(stack, grid=replace(stack.grid, in_itk=itk_images.picture_grid(path, stack.grid)))
 
 
 @contextlib.contextmanager
@@ -76,20 +59,6 @@ def reading(path: Path) -> Iterator[None]:
         # ITK's text quotes errno and may quote DICOM tags, so it is left out.
         detail = "" if isinstance(error, RuntimeError) else f" ({' '.join(str(error).split())[:120]})"
         raise InputError(f"{path}: truncated or damaged{detail}. Copy or export it again.") from None
-
-
-def bare(voxels: Array) -> Stack:
-    """An array indexed ``[z, y, x]``, with a last axis of 3 or 4 for colour."""
-    voxels = voxels.squeeze()
-    narrow = voxels.ndim in (3, 4) and voxels.shape[-1] in (3, 4)
-    if narrow and (voxels.dtype == np.uint8 or min(voxels.shape[:-1]) > 4):
-        return Stack.of(voxels, "ZYXC"[-voxels.ndim :], colour=True, alpha=voxels.shape[-1] == 4)
-    if voxels.ndim not in (2, 3):
-        raise InputError(
-            f"it is {voxels.ndim}D ({'×'.join(map(str, voxels.shape))}), and an array does not say what its "
-            "axes are. Give one 2D or 3D image, or a format that names them, such as NIfTI or OME-TIFF."
-        )
-    return Stack.of(voxels, "ZYX"[-voxels.ndim :])
 
 
 def checked(stack: Stack, spacing: Sequence[float] | None = None) -> Stack:
@@ -125,14 +94,13 @@ def checked(stack: Stack, spacing: Sequence[float] | None = None) -> Stack:
 def images_in(folder: Path) -> list[Path]:
     """Its images and subfolders. An image in several files counts once."""
     found = [path for path in visible(folder) if path.is_dir() or path.name.lower().endswith(SUFFIXES)]
-    parts = {
-        part for path in found if path.is_file() for part in (*data_files(path), *nifti.companions(path)[1:])
-    }
-    return [path for path in found if path not in parts]
+    # Of a header and its voxels, the header stands for both. Each file of an OME-TIFF set names the others.
+    parts = {part for path in found if path.is_file() and not is_flat(path) for part in image_files(path)[1:]}
+    return [path for path in found if path not in parts or path.suffix.lower() == ".hdr"]
 
 
 def image_files(path: Path) -> list[Path]:
     """Every file whose content makes up the image at `path`."""
     if path.is_dir():
         return dicom.series_files(path)
-    return [path, *data_files(path), *nifti.companions(path), *tiff.companions(path)]
+    return [path, *(kind.parts(path) if (kind := format_of(path)) else ())]

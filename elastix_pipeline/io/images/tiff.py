@@ -18,8 +18,7 @@ from elastix_pipeline.io.files import check_size
 from .png_jpeg import dots_per_inch
 
 log = logging.getLogger(__name__)
-WRITABLE = (".tif", ".tiff")
-SUFFIXES = (*WRITABLE, ".svs", ".btf")
+SUFFIXES = (".tif", ".tiff", ".svs", ".btf")
 _WHITE_IS_ZERO, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 2, 3, 5, 6
 
 
@@ -41,7 +40,7 @@ def companions(path: Path) -> list[Path]:
     return [path.with_name(name) for name in sorted({Path(name).name for name in names} - {path.name, ""})]
 
 
-def read_tiff(path: Path, *, labels: bool = False) -> Stack:
+def read(path: Path, labels: bool) -> Stack:
     """The largest image in the file: a pyramid's other levels and any thumbnail are passed over."""
     import tifffile
 
@@ -153,7 +152,7 @@ def _calibrated(stack: Stack, sizes: list[tuple[float, str]]) -> Stack:
     return replace(stack, grid=replace(stack.grid, spacing=lengths / lengths[0], calibration=calibration))
 
 
-def write_tiff(path: Path, stack: Stack, *, ome: bool) -> None:
+def write(path: Path, stack: Stack, like: Path | None) -> None:
     """A plain TIFF where that says it all; or else ImageJ's kind, or OME for what ImageJ cannot hold."""
     import tifffile
 
@@ -166,10 +165,10 @@ def write_tiff(path: Path, stack: Stack, *, ome: bool) -> None:
         options["extrasamples"] = ["unassalpha"]
     if dpi := dots_per_inch(stack.grid):
         options |= {"resolution": dpi, "resolutionunit": "INCH"}
-    sizes, unit = _pixel_sizes(stack.grid)
-    if ome or sizes or "T" in axes or "C" in axes or "ome" in stack.header:
+    (sizes, unit), ome = _pixel_sizes(stack.grid), ".ome." in path.name or "ome" in stack.header
+    if ome or sizes or "T" in axes or "C" in axes:
         for_imagej = voxels.dtype.char in ("B" if samples else "BHhf") and not stack.alpha
-        as_ome = ome or "ome" in stack.header or not for_imagej
+        as_ome = ome or not for_imagej
         options |= (_ome_options if as_ome else _imagej_options)(stack, axes, sizes, unit)
     tifffile.imwrite(path, voxels.squeeze(), **options)
 

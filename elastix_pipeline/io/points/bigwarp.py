@@ -8,16 +8,12 @@ from elastix_pipeline.geometry import Side
 
 from .point_tables import Listing, coordinates
 
-_START = re.compile(r'(?i)\s*(?:"[^"\n]*"|[^",;\t\n]*)([,;\t])"?(?:true|false)"?\1')
+START = re.compile(r'(?i)\s*(?:"[^"\n]*"|[^",;\t\n]*)([,;\t])"?(?:true|false)"?\1')
 
 
-def is_bigwarp(text: str) -> bool:
-    return bool(_START.match(text))
-
-
-def parse_bigwarp(text: str, side: Side) -> Listing:
+def parse(text: str, dim: int, side: Side) -> Listing:
     """Rows of: name, active, the moving image's coordinates, the fixed one's. Infinity means not placed."""
-    start = _START.match(text)
+    start = START.match(text)
     assert start
     rows, names = [], []
     for line, cells in enumerate(csv.reader(text.split("\n"), delimiter=start[1]), 1):

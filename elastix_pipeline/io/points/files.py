@@ -1,7 +1,6 @@
 """Point files of every supported kind, in and out."""
 
 import logging
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,11 +10,9 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Grid, Points, Side, Space
 from elastix_pipeline.geometry.points import Ruler, ras_signs, ruled
 from elastix_pipeline.io.text.decoding import read_parsed
-from elastix_pipeline.io.text.tables import csv_text
 
-from .bigwarp import is_bigwarp, parse_bigwarp
-from .point_tables import Listing, coordinates, parse_point_table
-from .slicer import fcsv_text, markups_text, parse_fcsv, parse_markups
+from .formats import FORMATS, format_of
+from .point_tables import Listing
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +21,7 @@ def read_points(path: Path, grid: Grid, space: Space = "lps", side: Side = "sour
     """Points on the image of one `side`, which has that `grid`. `space` counts where the file states none."""
 
     def parse(text: str) -> Listing:
-        listing = parse_points(text, path.suffix.lower(), grid.dim, side)
+        listing = format_of(path.suffix.lower(), text).parse(text, grid.dim, side)
         _require_fitting_rows(listing, grid)
         return listing
 
@@ -39,41 +36,6 @@ def read_points(path: Path, grid: Grid, space: Space = "lps", side: Side = "sour
     if listing.unit == "px":
         return replace(points, space="index" if grid.in_mm else "lps")
     return replace(points, ruler=_ruler(points, grid, listing, path))
-
-
-def parse_points(text: str, suffix: str, dim: int, side: Side = "source") -> Listing:
-    if suffix == ".fcsv":
-        return parse_fcsv(text)
-    if suffix == ".json":
-        return parse_markups(text)
-    if is_bigwarp(text):
-        return parse_bigwarp(text, side)
-    if re.match(r"\s*Point\s+\d+\s*;", text):
-        return _parse_transformix(text)
-    if re.match(r"(?i)\s*((point|index)\s+)?\d+[ \t]*\n", text):
-        return _parse_elastix(text)
-    return parse_point_table(text, dim)
-
-
-def _parse_elastix(text: str) -> Listing:
-    """`point` or `index` (the default), the count, then the coordinates."""
-    lines = [(n, line.split()) for n, line in enumerate(text.lower().split("\n"), 1) if line.strip()]
-    head = 2 if lines[0][1] in (["point"], ["index"]) else 1
-    count, rows = int(lines[head - 1][1][-1]), coordinates(lines[head:])
-    if count != len(rows):
-        raise InputError(f"it announces {count} points but lists {len(rows)}. Correct the count.")
-    return Listing(rows, "lps" if lines[0][1][0] == "point" else "index")
-
-
-def _parse_transformix(text: str) -> Listing:
-    """Where outputpoints.txt says that each point went."""
-    rows = []
-    for number, line in enumerate(text.split("\n"), 1):
-        if found := re.search(r"OutputPoint\s*=\s*\[([^\]]*)\]", line):
-            rows.append((number, found[1].split()))
-        elif line.strip():
-            raise InputError(f"line {number} has no OutputPoint. Run transformix again.")
-    return Listing(coordinates(rows), "lps")
 
 
 def _require_fitting_rows(listing: Listing, grid: Grid) -> None:
@@ -134,29 +96,9 @@ def _ruler(points: Points, grid: Grid, listing: Listing, path: Path) -> Ruler:
 
 
 def points_text(points: Points, grid: Grid, name: str = ".csv", *, assumed: Space = "lps") -> str:
-    """A file of the kind that `name` ends in. A table states its space unless that is the `assumed` LPS."""
+    """A file of the kind that `name` ends in."""
     suffix = Path(f"_{name}").suffix.lower()
-    if suffix in (".fcsv", ".json"):
-        return (fcsv_text if suffix == ".fcsv" else markups_text)(*_for_slicer(points, grid), points.names)
-    if suffix not in (".csv", ".tsv", ".txt", ""):
-        raise InputError(f"{name}: cannot write points as this kind. Use .csv, .tsv, .fcsv or .mrk.json.")
-    columns: dict[str, list] = dict(zip("xyz", points.coordinates.T.tolist(), strict=False))
-    if points.names:
-        columns["name"] = list(points.names)
-    plain = ruled(grid, points.ruler).matches(ruled(grid, "plain"))
-    if not (points.space == assumed == "lps" and plain):
-        columns["space"] = [points.space] * len(points.coordinates)
-    return csv_text(list(columns), zip(*columns.values(), strict=True), "\t" if suffix == ".tsv" else ",")
-
-
-def _for_slicer(points: Points, grid: Grid) -> tuple[Array, str]:
-    """Three coordinates a point, where 3D Slicer shows that place, and their coordinate system."""
-    world, system = points.world(grid), "RAS" if points.space == "ras" else "LPS"
-    if grid.volume and grid.in_mm:
-        index = np.zeros((len(world), 3))
-        index[:, grid.volume.plane_axes()[0]] = grid.to_index(world)
-        return grid.volume.to_world(index) * (ras_signs(grid.volume) if system == "RAS" else 1), system
-    ruler = "itk" if points.ruler == "plain" and (grid.calibration or not grid.in_mm) else points.ruler
-    rows = Points(world, ruler=ruler).moved_to(world, grid).coordinates
-    rows = rows * ras_signs(grid) if system == "RAS" else rows
-    return np.pad(rows, [(0, 0), (0, 3 - grid.dim)]), system
+    writers = {each: kind.text for kind in FORMATS if kind.text for each in kind.suffixes}
+    if not (write := writers.get(suffix or ".csv")):
+        raise InputError(f"{name}: cannot write points as this kind. Use {', '.join(writers)}.")
+    return write(points, grid, suffix, assumed)

@@ -4,9 +4,19 @@ import re
 from typing import Literal, NamedTuple
 
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.geometry import Space
+from elastix_pipeline.geometry import Grid, Points, Side, Space
+from elastix_pipeline.geometry.points import ruled
 from elastix_pipeline.geometry.units import millimetres
-from elastix_pipeline.io.text.tables import Row, Table, column, find_table, number, splittings, unguarded
+from elastix_pipeline.io.text.tables import (
+    Row,
+    Table,
+    column,
+    csv_text,
+    find_table,
+    number,
+    splittings,
+    unguarded,
+)
 
 _AXES: dict[str, Space | None] = {"xyz": None, "lps": "lps", "ras": "ras", "ijk": "index"}
 _NUMBERED = ("axis", "centroid", "centroid_weighted", "weighted_centroid", "dim")
@@ -27,11 +37,11 @@ class Listing(NamedTuple):
     unplaced: tuple[int, ...] = ()
 
 
-def parse_point_table(text: str, dim: int) -> Listing:
+def parse(text: str, dim: int, side: Side) -> Listing:
     text = re.sub(r"(?m)^#[ \t]+(?=\w)", "#", text)  # as numpy.savetxt writes a header
     for line in text.split("\n", 50)[:50]:
         if len(stated := _UNIT.findall(line)) > 1:
-            return _in_units(parse_point_table(text.replace(line, _UNIT.sub(r"\1", line)), dim), stated)
+            return _in_units(parse(text.replace(line, _UNIT.sub(r"\1", line)), dim, side), stated)
     table = find_table(text, lambda header: _axes(header) is not None)
     return _with_header(table) if table else _without_header(text, dim)
 
@@ -176,3 +186,14 @@ def coordinates(rows: list[Row]) -> list[list[float]]:
             values.append(value)
         result.append(values)
     return result
+
+
+def text(points: Points, grid: Grid, suffix: str, assumed: Space) -> str:
+    """A table states its space unless that is the `assumed` LPS."""
+    columns: dict[str, list] = dict(zip("xyz", points.coordinates.T.tolist(), strict=False))
+    if points.names:
+        columns["name"] = list(points.names)
+    plain = ruled(grid, points.ruler).matches(ruled(grid, "plain"))
+    if not (points.space == assumed == "lps" and plain):
+        columns["space"] = [points.space] * len(points.coordinates)
+    return csv_text(list(columns), zip(*columns.values(), strict=True), "\t" if suffix == ".tsv" else ",")

@@ -3,11 +3,13 @@
 import csv
 import json
 import re
-from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.geometry import Array, Space
+from elastix_pipeline.geometry import Array, Grid, Points, Side, Space
+from elastix_pipeline.geometry.points import ras_signs
 from elastix_pipeline.geometry.units import millimetres
 from elastix_pipeline.io.text.documents import parse_json
 from elastix_pipeline.io.text.tables import csv_text, unguarded
@@ -31,7 +33,7 @@ def _space(name: str) -> Space:
     return _SPACES[name.upper()]
 
 
-def parse_fcsv(text: str) -> Listing:
+def parse_fcsv(text: str, dim: int, side: Side) -> Listing:
     """Files from before Slicer stated a coordinate system are RAS."""
     # Slicer keeps the carriage return of a Windows file that it has read, in the middle of the row.
     text = re.sub(r'\n+(?="?,\d,\d\s*$)', "", text, flags=re.MULTILINE)
@@ -56,7 +58,7 @@ def parse_fcsv(text: str) -> Listing:
     return Listing(positions, space, names if any(names) else None, unplaced=unplaced)
 
 
-def parse_markups(text: str) -> Listing:
+def parse_markups(text: str, dim: int, side: Side) -> Listing:
     try:
         markups = parse_json(text)["markups"]
         spaces = {_space(markup.get("coordinateSystem", "LPS")) for markup in markups}
@@ -83,7 +85,8 @@ def _to_mm(markup: dict[str, Any]) -> float:
     return scale
 
 
-def fcsv_text(positions: Array, system: str, names: Sequence[str] | None) -> str:
+def fcsv_text(points: Points, grid: Grid, suffix: str, assumed: Space) -> str:
+    (positions, system), names = _for_slicer(points, grid), points.names
     head = f"# Markups fiducial file version = 4.11\n# CoordinateSystem = {system}\n"
     rows = [
         [n, *position, 0, 0, 0, 1, 1, 1, 0, " ".join(names[n - 1].splitlines()) if names else "", "", ""]
@@ -93,8 +96,9 @@ def fcsv_text(positions: Array, system: str, names: Sequence[str] | None) -> str
     return head + csv_text(titles, rows).replace("\r\n", "\n")
 
 
-def markups_text(positions: Array, system: str, names: Sequence[str] | None) -> str:
-    points = [
+def markups_text(points: Points, grid: Grid, suffix: str, assumed: Space) -> str:
+    (positions, system), names = _for_slicer(points, grid), points.names
+    listed = [
         {
             "id": str(n),
             "label": names[n - 1] if names else "",
@@ -107,6 +111,19 @@ def markups_text(positions: Array, system: str, names: Sequence[str] | None) -> 
         "type": "Fiducial",
         "coordinateSystem": system,
         "coordinateUnits": "mm",
-        "controlPoints": points,
+        "controlPoints": listed,
     }
     return json.dumps({"@schema": _SCHEMA, "markups": [markup]}, indent=2, ensure_ascii=False) + "\n"
+
+
+def _for_slicer(points: Points, grid: Grid) -> tuple[Array, str]:
+    """Three coordinates a point, where 3D Slicer shows that place, and their coordinate system."""
+    world, system = points.world(grid), "RAS" if points.space == "ras" else "LPS"
+    if grid.volume and grid.in_mm:
+        index = np.zeros((len(world), 3))
+        index[:, grid.volume.plane_axes()[0]] = grid.to_index(world)
+        return grid.volume.to_world(index) * (ras_signs(grid.volume) if system == "RAS" else 1), system
+    ruler = "itk" if points.ruler == "plain" and (grid.calibration or not grid.in_mm) else points.ruler
+    rows = Points(world, ruler=ruler).moved_to(world, grid).coordinates
+    rows = rows * ras_signs(grid) if system == "RAS" else rows
+    return np.pad(rows, [(0, 0), (0, 3 - grid.dim)]), system

@@ -17,11 +17,12 @@ from elastix_pipeline.imaging.foreground import occupied
 from elastix_pipeline.imaging.overlap import counted, warped
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.imaging.preprocess import prepare
+from elastix_pipeline.imaging.pyramid import shrunk_to
 from elastix_pipeline.registration.history import History
 from elastix_pipeline.spec.filters import AnyFilter
 from elastix_pipeline.spec.parameters import has_penalty
 
-from .level_plans import Level
+from .plans import Level
 
 _SETBACK = 0.05
 
@@ -37,10 +38,10 @@ def register_by_level(
     register: Register,
     history: History,
 ) -> Transform:
-    if levels[0].control_points is not None:
+    if levels[0].grid_spacing is not None:
         return _warp(pair, start, levels, steps, register, history)
     for level in levels:
-        source, target = pair.source.shrunk_to(level.voxel_size), pair.target.shrunk_to(level.voxel_size)
+        source, target = shrunk_to(pair.source, level.voxel_size), shrunk_to(pair.target, level.voxel_size)
         inside = counted(pair, source.grid, start(source.grid.points()))
         seen = replace(prepare(ImagePair(source, target), steps), source_mask=_as_mask(inside, source.grid))
         start = register(seen, start, level.parameters)
@@ -63,7 +64,7 @@ def _warp(
 
     warp, best = None, (unwarped := agreement(None))
     for number, level in enumerate(levels, 1):
-        assert level.control_points is not None
+        assert level.grid_spacing is not None
         # elastix interpolates the target again, and twice linearly blurs away the last level's detail.
         source, target, inside = warped(pair, warp, start, level.voxel_size, cubic=level is levels[-1])
         telling = inside & ndimage.maximum_filter(occupied(source).voxels | occupied(target).voxels, 5)
@@ -78,7 +79,7 @@ def _warp(
         step = register(seen, earlier, level.parameters).steps[-1]
         assert isinstance(step, Spline)
         in_turn = (warp, step) if warp and earlier.steps else (step, warp)
-        further = composed(*in_turn, pair.source.grid, level.control_points)
+        further = composed(*in_turn, pair.source.grid, level.grid_spacing)
         if has_penalty(level.parameters):  # it gives up earlier levels' agreement on purpose
             best = unwarped
         if (reached := agreement(further)) >= best - _SETBACK * abs(best):

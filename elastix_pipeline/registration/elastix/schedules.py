@@ -53,29 +53,16 @@ def in_dimension(
     return result
 
 
-def for_levels(parameters: Mapping[str, Any], count: int, dim: int) -> dict[str, Any]:
-    """The map with each per-level list read from the right: its last value is for the finest level."""
-
-    def fitted(values: list[Any], width: int) -> list[Any]:
-        return (values[:width] * count + values)[-count * width :]
-
+def at_level(parameters: Mapping[str, Any], at: int, count: int, dim: int) -> dict[str, Any]:
+    """The map of one of `count` levels. Lists are read from the right: their last value is for the finest."""
     result = dict(parameters)
     for key, value in parameters.items():
         if isinstance(value, list) and is_per_level(key):
-            result[key] = fitted(value, 1)
+            result[key] = value[max(0, len(value) - count + at)]
         elif isinstance(value, list) and key in _BY_LEVEL_AND_AXIS:
             if len(value) % dim:
                 raise InputError(f"{key} has {len(value)} values. Give {dim}, or {dim} for each level.")
-            result[key] = fitted(value, dim)
-    return result
-
-
-def at_level(parameters: Mapping[str, Any], at: int, count: int, dim: int) -> dict[str, Any]:
-    """The map of one of `count` levels."""
-    result = for_levels(parameters, count, dim)
-    for key, value in result.items():
-        if isinstance(value, list) and (is_per_level(key) or key in _BY_LEVEL_AND_AXIS):
-            result[key] = value[at] if is_per_level(key) else value[at * dim : (at + 1) * dim]
+            result[key] = value[max(0, len(value) - (count - at) * dim) :][:dim]
     return result
 
 

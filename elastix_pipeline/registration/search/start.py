@@ -8,9 +8,10 @@ import numpy as np
 
 from elastix_pipeline.geometry import Affine, Array, Transform
 from elastix_pipeline.imaging.edges import edge_direction, edge_strength
-from elastix_pipeline.imaging.foreground import subject_points, thumbnail
+from elastix_pipeline.imaging.foreground import subject_points
 from elastix_pipeline.imaging.overlap import cropped_to_overlap
 from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.imaging.pyramid import thumbnail
 from elastix_pipeline.spec.stages import Search
 
 from .correlation import Correlator, Trial

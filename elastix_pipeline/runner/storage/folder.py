@@ -51,7 +51,7 @@ class RunFolder:
 
     def whole_pair(self, run: RunResult, name: str | None) -> PairResult:
         """One of the run's pairs, with its geometry. `name` may be left out where there is only one."""
-        listed = {pair.id: pair for pair in run.pairs}
+        listed = run.by_id
         if name is None and len(listed) == 1:
             name = run.pairs[0].id
         if name is None or name not in listed:

@@ -11,7 +11,8 @@ from typing import Any
 import xxhash
 
 from elastix_pipeline.datasets.model import ImageFile, Labelled, Pair
-from elastix_pipeline.geometry import Array, Image, Points, Transform
+from elastix_pipeline.geometry import Image, Points
+from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.io.files import signature
 from elastix_pipeline.io.images.data_files import data_files
 from elastix_pipeline.io.transforms.elastix_chains import chain_files, last_in
@@ -40,7 +41,14 @@ def result_keys(spec: Spec, pairs: Iterable[Pair]) -> list[str]:
         images = {role: _state(file) for role, file in pair.images.items()}
         lists = [_listing(points) for points in (pair.points, *(pair.landmarks or ())) if points]
         return make_key(
-            settings, pair.id, images, lists, pair.space, pair.problem, _start(pair.initial), pair.in_series
+            settings,
+            pair.id,
+            images,
+            lists,
+            pair.space,
+            pair.problem,
+            _start(pair.initial),
+            pair.is_reference,
         )
 
     return list(map(key, pairs))
@@ -51,12 +59,7 @@ class StageKeys:
     """One pair's stages go by what is in memory, so moved data and new keypoints register nothing again."""
 
     spec: Spec
-    id: str
-    images: Sequence[Image | None]
-    keypoints: Array | None
-    landmarks: tuple[Array, Array] | None
-    initial: Transform | None
-    in_series: bool
+    pair: ImagePair
     _own: dict[int, str] = field(default_factory=dict)
     """Each stage's part, worked out once and before the stage runs."""
 
@@ -70,24 +73,27 @@ class StageKeys:
 
     @cached_property
     def _shared(self) -> str:
+        pair = self.pair
         return make_key(
-            [image and _content(image) for image in self.images],
+            [
+                image and _content(image)
+                for image in (pair.source, pair.target, pair.source_mask, pair.target_mask)
+            ],
             self.spec.model_dump(
                 mode="json", include={"seed", "threads", "apertures", "contrasts", "preprocess"}
             ),
-            self.landmarks is not None,
-            self.initial is not None,
-            self.in_series,
+            self.pair.landmarks is not None,
+            self.pair.initial is not None,
         )
 
     def _also_read_by(self, stage: AnyStage) -> object:
         if isinstance(stage, Initial):
-            return self.initial and self.initial.to_json()
-        if stage.uses_landmarks and self.landmarks:
-            return [points.tolist() for points in self.landmarks], _named_by(stage)
-        if isinstance(stage, Template) and self.keypoints is not None:
-            return self.keypoints.tolist()
-        return self.id if isinstance(stage, Steps) else _named_by(stage)
+            return self.pair.initial and self.pair.initial.to_json()
+        if stage.uses_landmarks and self.pair.landmarks:
+            return [points.tolist() for points in self.pair.landmarks], _named_by(stage)
+        if isinstance(stage, Template) and self.pair.keypoints is not None:
+            return self.pair.keypoints.tolist()
+        return self.pair.id if isinstance(stage, Steps) else _named_by(stage)
 
 
 def labelled_key(item: Labelled) -> str:

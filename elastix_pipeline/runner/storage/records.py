@@ -3,19 +3,13 @@
 Within a format version, keys are only ever added, and a reader gives a default for those that it misses.
 """
 
-from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from elastix_pipeline.geometry import Array, Grid, Image, Transform
-from elastix_pipeline.io.files import write_text
 from elastix_pipeline.results import (
-    Event,
     Overlap,
     PairResult,
+    Row,
     RunResult,
     StageResult,
     SubjectResult,
@@ -23,14 +17,14 @@ from elastix_pipeline.results import (
 )
 from elastix_pipeline.spec import Spec
 
+from .codec import from_json, to_json
 from .entries import Store
 
 FORMAT_VERSION = 1
 PAIR_COLUMNS = ("id", "status", "mean_error", "seconds", "message", "max_error", "fallback")
 """Of cases.csv, where any Dice, the measures and the choices follow them."""
 SUBJECT_COLUMNS = ("id", "status", "mean_dice", "seconds", "message", "atlases", "left_out")
-
-Row = dict[str, Any]
+_STORED_AS = {"mapped": "points", "source": "source_grid", "target": "target_grid"}
 
 
 def pair_row(pair: PairResult) -> Row:
@@ -58,19 +52,6 @@ def uncertainty_rows(run: RunResult) -> list[Row]:
         for pair in run.pairs
         if pair.radii is not None
         for row, radius in enumerate(pair.radii)
-    ]
-
-
-def motion_rows(run: RunResult) -> list[Row]:
-    return [
-        {"frame": motion.frame, "status": motion.status}
-        | {
-            f"rotation_{axis}": round(value, 6) + 0.0
-            for axis, value in zip("xyz"[-len(motion.rotation) :], motion.rotation, strict=False)
-        }
-        | {f"shift_{axis}": round(value, 6) + 0.0 for axis, value in zip("xyz", motion.shift, strict=False)}
-        | ({} if motion.displacement is None else {"displacement": round(motion.displacement, 6)})
-        for motion in run.motion
     ]
 
 
@@ -125,74 +106,13 @@ def run_from_json(data: Row, folder: Path) -> RunResult:
 
 
 def save_pair(store: Store, pair: PairResult) -> None:
-    """All but the score, so that new answers register nothing again."""
-    stages = [{"name": s.name, "seconds": s.seconds, "points": _listed(s.points)} for s in pair.stages]
-    data = {
-        "status": pair.status,
-        "message": pair.message,
-        "seconds": pair.seconds,
-        "measures": pair.measures,
-        "choices": pair.choices,
-        "fallback": pair.fallback,
-        "stages": stages,
-        "events": list(map(asdict, pair.events)),
-        "given": _listed(pair.given),
-        "points": _listed(pair.mapped),
-        "names": pair.names,
-        "space": pair.space,
-        "ruler": pair.ruler,
-        "radius": pair.radius and pair.radius.to_json(),
-        "radii": _listed(pair.radii),
-        "background": pair.background,
-        "source_grid": pair.source and pair.source.to_json(),
-        "target_grid": pair.target and pair.target.to_json(),
-        "transform": pair.transform and pair.transform.to_json(),
-    }
-    if pair.log:
-        write_text(log_of(store, pair), pair.log)
-    store.put(f"results/{pair.key}", data)
-
-
-def log_of(store: Store, pair: PairResult) -> Path:
-    return store.path(f"logs/{pair.key}", ".log")
+    """It is stored before it is scored, so that new ground truth registers nothing again."""
+    store.put(f"results/{pair.key}", {_STORED_AS.get(name, name): v for name, v in to_json(pair).items()})
 
 
 def load_pair_result(store: Store, name: str, key: str) -> PairResult | None:
     if not (data := store.get(f"results/{key}")):
         return None
-    source, target = (data[side] and Grid.from_json(data[side]) for side in ("source_grid", "target_grid"))
-
-    def points(rows: list[list[float]] | None) -> Array | None:
-        return None if rows is None else np.array(rows, float).reshape(-1, source.dim)
-
-    return PairResult(
-        name,
-        key=key,
-        status=data["status"],
-        message=data["message"],
-        seconds=data["seconds"],
-        measures=data["measures"],
-        choices=data.get("choices", {}),
-        fallback=data["fallback"],
-        stages=tuple(StageResult(s["name"], s["seconds"], points(s["points"])) for s in data["stages"]),
-        events=events_from_json(data.get("events", ())),
-        given=points(data["given"]),
-        mapped=points(data["points"]),
-        names=tuple(data["names"] or ()) or None,
-        space=data["space"],
-        ruler=data.get("ruler", "plain"),
-        radius=Image.from_json(data["radius"]) if data.get("radius") else None,
-        radii=None if data.get("radii") is None else np.array(data["radii"]),
-        background=data.get("background", 0.0),
-        source=source,
-        target=target,
-        transform=None if data["transform"] is None else Transform.from_json(data["transform"]),
-    )
-
-
-def events_from_json(rows: Iterable[Row]) -> tuple[Event, ...]:
-    return tuple(Event(row["stage"], row["text"], row["is_call"], tuple(row["replaced"])) for row in rows)
-
-
-def _listed(points: Array | None) -> list[list[float]] | None:
-    return None if points is None else points.tolist()
+    fields = data | {field: data[stored] for field, stored in _STORED_AS.items()} | {"id": name, "key": key}
+    result: PairResult = from_json(PairResult, fields)
+    return result

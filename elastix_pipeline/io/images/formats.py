@@ -1,0 +1,79 @@
+"""The one table of image formats. Readers, writers, messages and docs/files.md all draw on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from elastix_pipeline.geometry import Stack
+
+from . import arrays, dicom, itk_images, nifti, png_jpeg, tiff
+from .data_files import data_files
+
+
+@dataclass(frozen=True)
+class ImageFormat:
+    name: str
+    suffixes: tuple[str, ...]
+    read: Callable[[Path, bool], Stack]
+    """Takes the file, and whether it holds labels, which are never blended or coloured."""
+    written_as: tuple[str, ...] = ()
+    """A run's outputs get the first of these, unless their input ends in another."""
+    write: Callable[[Path, Stack, Path | None], None] | None = None
+    """Takes the file, the image, and any file whose grid that lies on."""
+    parts: Callable[[Path], list[Path]] = lambda path: []
+    """The other files that make up the image."""
+    placed: bool = True
+    """Whether a file says where in the world it lies."""
+    lossless: bool = True
+
+
+NIFTI = ImageFormat("NIfTI", nifti.SUFFIXES, nifti.read_nifti, (".nii.gz", ".nii"), nifti.write_nifti)
+DICOM = ImageFormat("DICOM", dicom.SUFFIXES, dicom.read_dicom)
+PNG = ImageFormat("PNG", (".png",), png_jpeg.read, (".png",), png_jpeg.write, placed=False)
+JPEG = ImageFormat(
+    "JPEG", (".jpg", ".jpeg"), png_jpeg.read, (".jpg", ".jpeg"), png_jpeg.write, placed=False, lossless=False
+)
+TIFF = ImageFormat(
+    "TIFF", tiff.SUFFIXES, tiff.read, (".tif", ".tiff", ".ome.tif"), tiff.write, tiff.companions, placed=False
+)
+FORMATS = (
+    NIFTI,
+    ImageFormat("NIfTI or Analyze in two files", nifti.PAIRS, nifti.read_pair, parts=nifti.companions),
+    ImageFormat("FreeSurfer", (".mgz", ".mgh"), nifti.read_freesurfer, (".mgz",), nifti.write_freesurfer),
+    ImageFormat("MetaImage", (".mha", ".mhd"), itk_images.read, (".mha",), itk_images.write, data_files),
+    ImageFormat(
+        "NRRD", (".nrrd", ".nhdr"), itk_images.read, (".nrrd", ".seg.nrrd"), itk_images.write, data_files
+    ),
+    DICOM,
+    TIFF,
+    PNG,
+    JPEG,
+    ImageFormat("NumPy", (".npy", ".npz"), arrays.read, (".npy",), arrays.write, placed=False),
+)
+SUFFIXES = tuple(suffix for each in FORMATS for suffix in each.suffixes)
+WRITTEN_AS = tuple(suffix for each in FORMATS for suffix in each.written_as)
+
+
+def format_of(path: Path) -> ImageFormat | None:
+    """By its name alone."""
+    return next((each for each in FORMATS if path.name.lower().endswith(each.suffixes)), None)
+
+
+def is_flat(path: Path) -> bool:
+    """Whether it is a photograph's or a microscope's file, as opposed to a scanner's."""
+    return format_of(path) in (PNG, JPEG, TIFF)
+
+
+def output_suffix(own: Path, grid_of: Path, stack: Stack) -> str:
+    """For an image that came from `own`: that format, if it can be written and can hold the other's grid."""
+    kind, name = format_of(own), own.name.lower()
+    if is_flat(own) and is_flat(grid_of):
+        return (
+            ".png"
+            if kind is not TIFF and stack.voxels.dtype.kind == "u"
+            else ".ome.tif"
+            if ".ome." in name
+            else ".tif"
+        )
+    kept = kind.written_as if kind and kind.placed and kind is not NIFTI else ()
+    return max(filter(name.endswith, kept), key=len, default=NIFTI.written_as[0])
