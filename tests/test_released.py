@@ -1,4 +1,7 @@
-"""What users made with a release still works. tests/released/VERSION was written by it, on the phantom."""
+"""What users made with a release still works. tests/released/VERSION was written by it, on the phantom.
+
+The folder in which it ran is given as /study, and the store's checksums are of that text.
+"""
 
 import re
 import runpy
@@ -8,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import SimpleITK as sitk
+import tifffile
 import yaml
 from support import ROOT, points_in, rows, summary
 
@@ -19,6 +23,21 @@ from elastix_pipeline.spec.files import read_map
 @pytest.fixture(autouse=True, params=sorted((ROOT / "tests/released").iterdir()), ids=lambda path: path.name)
 def _in_a_copy_of_the_release_s_files(request, _own_working_directory):
     shutil.copytree(request.param, ".", dirs_exist_ok=True)
+
+
+def stored(folder):
+    if not Path(folder).is_dir():
+        pytest.skip(f"this release could not make the run '{folder}'")
+    return Path(folder)
+
+
+def voxels_of(path):
+    return sitk.GetArrayFromImage(sitk.ReadImage(path)).astype(float)
+
+
+def outputs(folder):
+    files = (path.relative_to(folder) for path in Path(folder).rglob("*") if path.is_file())
+    return {path for path in files if path.parts[0] != "store"}
 
 
 def test_stored_transforms_give_the_same_points(cli):
@@ -41,7 +60,9 @@ def test_a_stored_transform_moves_an_image(cli):
 def test_stored_runs_are_drawn(cli):
     cli("draw", "cohort", "there", "--data", "data/pairs.csv")
     assert "Overlay" in Path("cohort/pairs/there.html").read_text("utf-8")
-    cli("draw", "atlas", "PHANTOM2")
+    cli("draw", "atlas", "PHANTOM2", "--data", "atlas/phantom-atlas")
+    if "path: null" in Path("atlas/spec.yaml").read_text("utf-8"):  # a simulated set is found unasked
+        cli("draw", "atlas", "PHANTOM2")
     dice = float(rows("atlas/overlap.csv")[0]["dice"])
     assert f"Dice {dice:.3f}" in Path("atlas/pairs/PHANTOM2.html").read_text("utf-8")
 
@@ -79,7 +100,9 @@ def test_bundled_names_remain():
             assert [stage for stage in now if stage in stages] == stages
 
 
-def test_a_released_override_still_acts(cli, head):
+def test_a_released_override_still_acts(cli, head, request):
+    if "0.1.0" not in request.node.name:
+        pytest.skip("it uses none of a release's files, so once is enough")
     source, target = (head.scans[name].voxels[::2, ::2, ::2] for name in ("T2", "PD"))
     np.save("a.npy", source), np.save("b.npy", target)
     sizes = []
@@ -89,3 +112,63 @@ def test_a_released_override_still_acts(cli, head):
         )
         sizes.append(int(re.findall(r"  bspline-3d: .* on (\d+)×", shown)[-1]))
     assert sizes[1] > 1.5 * sizes[0]
+
+
+def test_a_stored_series_gives_its_motion_and_is_corrected_alike(cli):
+    then = rows(stored("series") / "motion.csv")
+    for row in then:
+        shift = ep.load("series", row["frame"]).map_points([[28, 32]])[0] - [28, 32]
+        assert shift == pytest.approx([float(row["shift_x"]), float(row["shift_y"])], abs=0.01)
+    cli("draw", "series", "2", "--data", "data/frames.tif")
+    cli("run", "series/spec.yaml", "--data", "data/frames.tif", "--out", "again")
+    assert outputs("series") - {Path("pairs/2.html")} <= outputs("again")
+    for old, new in zip(then, rows("again/motion.csv"), strict=True):
+        assert list(new)[: len(old)] == list(old) and new["status"] == old.pop("status")
+        assert [float(new[key]) for key in old] == pytest.approx(list(map(float, old.values())), abs=0.1)
+    old, new = (tifffile.imread(f"{run}/warped/frames.tif").astype(float) for run in ("series", "again"))
+    assert np.abs(new - old).mean() < 0.01 * old.max()
+
+
+def test_a_stored_run_gives_the_images_and_radii_that_it_wrote(cli):
+    found = ep.load(stored("written"))
+    assert found.resample("data/target.mha", to="source") == pytest.approx(
+        voxels_of("written/warped/there.mha"), abs=1
+    )
+    labels = found.resample("data/labels.mha", labels=True)
+    assert np.array_equal(labels, voxels_of("written/labels/there.mha"))
+    assert found.jacobian() == pytest.approx(voxels_of("written/jacobian/there.nii.gz"), abs=1e-4)
+    radii = [float(row["radius"]) for row in rows("written/uncertainty.csv")]
+    assert found.uncertainty(points_in("data/points.csv")) == pytest.approx(radii, rel=1e-3)
+    mapped = voxels_of("written/uncertainty/there.nii.gz")
+    assert found.uncertainty([[20, 30]], space="index")[0] == pytest.approx(mapped[30, 20], rel=1e-3)
+    cli("draw", "written", "there", "--data", "data/labelled.csv")
+    assert 'class="radius"' in Path("written/pairs/there.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(("folder", "data"), [("written", "labelled.csv"), ("started", "started.csv")])
+def test_a_stored_run_is_redone_in_place_with_the_same_files(cli, folder, data):
+    then = shutil.copytree(stored(folder), Path("then"))
+    cli("run", then / "spec.yaml", "--data", f"data/{data}", "--out", folder, "--no-report")
+    assert outputs(then) <= outputs(folder) and summary(folder)["ok"] == 1
+    for table in then.rglob("*.csv"):
+        columns = list(rows(table)[0])
+        assert list(rows(folder / table.relative_to(then))[0])[: len(columns)] == columns
+    assert points_in(f"{folder}/points/there.csv") == pytest.approx(points_in("data/truth.csv"), abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("folder", "start"),
+    [
+        ("cohort", "cohort"),
+        ("started", "started"),
+        ("written", "written/transforms/there"),
+        ("written", "written/transforms/there/transform.tfm"),
+        ("written", "written/transforms/there/matrix.txt"),
+        ("written", "written/transforms/there/displacement.mha"),
+    ],
+)
+def test_stored_runs_and_exports_serve_as_initial_transforms(folder, start):
+    then = points_in(stored(folder) / "points/there.csv")
+    Path("from.csv").write_text(f"id,source,target,initial\nthere,data/source.mha,data/target.mha,{start}\n")
+    ep.run("initial", data="from.csv", out="out", jobs=1, report=False)
+    assert ep.load("out").map_points(points_in("data/points.csv")) == pytest.approx(then, abs=0.01)
