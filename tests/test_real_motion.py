@@ -11,7 +11,7 @@ from support import central_points, distance, itk_image, moved, reposed, rotatio
 import elastix_pipeline as ep
 from elastix_pipeline.datasets import phantom
 from elastix_pipeline.geometry import Grid, Image, Spline, Transform
-from elastix_pipeline.geometry.splines import joined, shifts_on
+from elastix_pipeline.geometry.splines import composed, shifts_on
 from elastix_pipeline.imaging.aperture import find_field
 
 Y, X = np.indices((256, 256))
@@ -151,7 +151,7 @@ def test_the_user_may_say_how_many_contrasts_there_are(brain_slice):
             ep.register(*brain_slice, spec="rigid", overrides=idle)
 
 
-def test_joined_warps_do_both_in_turn_and_never_fold():
+def test_composed_warps_do_both_in_turn_and_never_fold():
     region = Grid((60, 50), np.array([1.0, 2]), np.array([5.0, -3]), rotation(20))
     control_points = region.window([-20, -10], [11, 15], step=[10, 5])
     gentle, other, wild = (
@@ -160,10 +160,10 @@ def test_joined_warps_do_both_in_turn_and_never_fold():
     )
     points = region.points()
     assert pytest.approx(gentle(points) - points, abs=1e-4) == shifts_on(gentle, region).reshape(2, -1).T
-    assert distance(joined(gentle, other, region, np.full(2, 5.0))(points), other(gentle(points))) < 0.05
+    assert distance(composed(gentle, other, region, np.full(2, 5.0))(points), other(gentle(points))) < 0.05
     volumes = [
         np.linalg.det(Transform((warp,)).jacobian(points))
-        for warp in (wild, joined(wild, None, region, np.full(2, 5.0)))
+        for warp in (wild, composed(wild, None, region, np.full(2, 5.0)))
     ]
     assert np.mean(volumes[0] <= 0) > 0.03 and np.mean(volumes[1] <= 0) < 0.002
 
