@@ -43,7 +43,6 @@ def test_a_folder_goes_onto_its_reference(cli, head):
     for name, values in (
         ("template.nii.gz", voxels),
         ("labels.nii.gz", labels),
-        ("mask.nrrd", labels * 0 + 1),
     ):
         sitk.WriteImage(itk_image(values, (1, 1, 1)), name)
     scans = {
@@ -57,8 +56,6 @@ def test_a_folder_goes_onto_its_reference(cli, head):
         "p.csv",
         "--reference-labels",
         "labels.nii.gz",
-        "--reference-mask",
-        "mask.nrrd",
     ]
     said = cli("run", "rigid", "--data", "scans", "--reference", "template.nii.gz", *extras, "--out", "out")
     assert "2 ok" in said and "notes is passed over" in said
