@@ -7,6 +7,7 @@ from skimage import data
 from support import central_points, distance, moved, rotation, warped
 
 import elastix_pipeline as ep
+from elastix_pipeline.datasets import phantom
 
 ALONE = {"fallback": None}
 
@@ -75,14 +76,21 @@ def test_a_warp_that_was_left_is_suspect(brain_slice, contrast):
     assert "patches fit better" in found.message or "look unlike" in found.message
 
 
+@pytest.fixture(scope="module")
+def sagittal():
+    """Another head in another plane: the same tissues and a like outline, but no true match."""
+    return phantom.head(5, (168, 192, 40)).scans["T1"].voxels[:, :, 60].repeat(4, 0)
+
+
 @pytest.mark.parametrize("spec", ["q2", "rigid", "affine", "deformable"])
-@pytest.mark.parametrize("kind", ["noise", "blobs", "a photograph"])
-def test_unrelated_images_are_never_ok(brain_slice, spec, kind):
+@pytest.mark.parametrize("kind", ["noise", "blobs", "a photograph", "another level"])
+def test_unrelated_images_are_never_ok(brain_slice, sagittal, spec, kind):
     noise = np.random.default_rng(0).random(brain_slice[0].shape)
     others = {
         "noise": noise,
         "blobs": ndimage.gaussian_filter(noise, 3),
         "a photograph": data.camera()[::3, ::3],
+        "another level": sagittal,
     }
     assert ep.register(brain_slice[0], others[kind], spec=spec).status == "suspect"
 
