@@ -172,7 +172,11 @@ def test_an_affine_does_not_shrink_the_scalp_onto_the_brain(scans):
     assert np.linalg.det(found.matrix) == pytest.approx(1, abs=0.03)
 
 
-def test_stained_sections_beat_the_stock_maps(cli, scans):
+def test_one_pair_of_kidney_sections_ends_within_4_8_pixels(cli, scans):
+    """elastix's default translation, affine and B-spline maps leave 4.87 here, and take half a minute.
+
+    This says nothing of other sections, on some of which those maps do better than we do.
+    """
     images, points = (sorted((scans / "sections").glob(f"*.{kind}")) for kind in ("jpg", "csv"))
     cli(
         "register",
@@ -186,5 +190,5 @@ def test_stained_sections_beat_the_stock_maps(cli, scans):
         "--out",
         "out",
     )
-    assert summary("out")["mean_error"] < 5.4
+    assert summary("out")["mean_error"] < 4.8
     assert Pillow.open("out/source_on_target.png").mode == "RGB"
