@@ -168,3 +168,19 @@ def test_votes_without_the_warp_and_from_nearby_change_only_the_fusion(cli, labe
         found.append(summary("out")["mean_dice"])
         registered.append(stored_stages("out"))
     assert registered[0] == registered[2] and len(set(found)) == 3 and min(found) > 0.75
+
+
+def test_suspect_atlases_cannot_outvote_a_sound_one(head):
+    scan, labels = head.scans["T1"].voxels[40], head.labels.voxels[40]
+    noise = np.random.default_rng(0).random(scan.shape)
+    files = {"subjects/images/s": scan, "atlases/images/sound": scan, "atlases/labels/sound": labels}
+    for name in ("noise1", "noise2"):
+        files |= {f"atlases/images/{name}": noise, f"atlases/labels/{name}": np.full_like(labels, 99)}
+    for name, voxels in files.items():
+        Path("set", name).parent.mkdir(parents=True, exist_ok=True)
+        nib.save(nib.Nifti1Image(voxels.T, np.eye(4)), f"set/{name}.nii.gz")
+    overrides = {"stages": [{"steps": {"all": [{"translate": [0, 0]}]}}], "fusion.method": "majority"}
+    run = ep.run("atlas", data="set", out="out", overrides=overrides, jobs=1, report=False)
+    assert [case["status"] for case in run.cases] == ["suspect", "suspect", "ok"]
+    assert np.array_equal(nib.load("out/labels/s.nii.gz").get_fdata().squeeze().T, labels)
+    assert rows("out/subjects.csv")[0]["left_out"] == "noise1 noise2"

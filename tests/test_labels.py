@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import SimpleITK as sitk
 from support import rows, stored_stages, summary
 
 import elastix_pipeline as ep
@@ -56,3 +57,15 @@ def test_a_sweep_raises_dice(cli):
 def test_one_side_s_labels_alone_are_refused(cli):
     Path("pairs.csv").write_text("source,target,source_labels\nimage34.npy,image40.npy,labels34.npy")
     assert "no 'target_labels'" in cli("run", "rigid", "--data", "pairs.csv", status=2)
+
+
+def test_labels_that_move_by_part_of_a_pixel_get_no_new_values(cli):
+    Path("pairs.csv").write_text(
+        "id,source,target,source_labels,target_labels\nz,image34.npy,image34.npy,l.npy,l.npy"
+    )
+    labels = np.uint8(200) * (np.indices(np.load("image34.npy").shape)[1] % 4 < 2)
+    np.save("l.npy", labels)
+    nudge = ("--set", "stages=[steps: {all: [translate: [0.3, 0]]}]", "--set", "fallback=null")
+    cli("run", "rigid", "--data", "pairs.csv", "--out", "out", *nudge, "--write", "labels", "--no-report")
+    assert np.array_equal(sitk.GetArrayFromImage(sitk.ReadImage("out/labels/z.nii.gz")), labels)
+    assert summary("out")["mean_dice"] == 1

@@ -25,10 +25,11 @@ def _two_motions(brain_slice, _own_working_directory):
 
 @pytest.mark.parametrize("side", ["source", "target"])
 def test_a_manifest_s_mask_chooses_the_motion_and_a_new_one_is_heeded(side):
+    """There is no fallback, which would hide stages that were recalled from the earlier mask."""
     for mask, expected in (("rest.npy", REST), ("left.npy", LEFT)):
         Path("mask.npy").write_bytes(Path(mask).read_bytes())
         Path("pairs.csv").write_text(f"source,target,{side}_mask\na.npy,scans/b.npy,mask.npy\n")
-        ep.run("rigid", data="pairs.csv", out="out", jobs=1, report=False)
+        ep.run("rigid", data="pairs.csv", out="out", overrides={"fallback": None}, jobs=1, report=False)
         assert distance(ep.load("out").map_points(POINT), expected) < 0.3
 
 

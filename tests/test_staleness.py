@@ -210,3 +210,14 @@ def test_an_edit_to_the_code_or_another_library_redoes_the_results(slices):
     assert {"scikit-image", "simpleitk", "nibabel", "pydicom", "pillow"} <= summary("runs/q2")[
         "versions"
     ].keys()
+
+
+def test_another_seed_registers_afresh(slices):
+    stage = {"elastix": "stock-rigid", "with": {"MaximumNumberOfIterations": 10, "NumberOfResolutions": 1}}
+
+    def matrix(seed, out):
+        overrides = {"seed": seed, "stages": [stage], "fallback": None, "check.enabled": False}
+        ep.run("rigid", data="pairs.csv", out=out, overrides=overrides, jobs=1, report=False)
+        return ep.load(out).matrix.tolist()
+
+    assert matrix(1, "out") != matrix(2, "out") == matrix(2, "fresh")
