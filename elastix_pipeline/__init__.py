@@ -27,10 +27,8 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `--help` need not wait for SciPy.
     if name in __all__:
-        return getattr(
-            importlib.import_module(".api.runs" if name in ("Run", "run") else ".api.registration", __name__),
-            name,
-        )
+        module = ".api.runs" if name in ("Run", "run") else ".api.registration"
+        return getattr(importlib.import_module(module, __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -1,7 +1,8 @@
 """The errors that users are meant to read: each names the file, the cause and the remedy."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class PipelineError(Exception):
@@ -17,6 +18,15 @@ class RegistrationError(PipelineError):
 
     log = ""
     """elastix's own log, if it was elastix that stopped."""
+
+
+@contextlib.contextmanager
+def naming(place: object, kind: type[Exception] = InputError) -> Iterator[None]:
+    """Raise an error of that `kind` as an InputError that begins with the file or key that it concerns."""
+    try:
+        yield
+    except kind as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -1,6 +1,6 @@
 """What a run finds out, from a stage's result up to the whole run's.
 
-To add a column to cases.csv, add a field to `PairResult` and name it in `records.PAIR_COLUMNS`.
+To add a column to cases.csv, add a field to `PairResult` and name it in `PAIR_COLUMNS`.
 """
 
 from dataclasses import dataclass, field, replace
@@ -15,6 +15,9 @@ from elastix_pipeline.spec import Spec
 
 Status = Literal["ok", "suspect", "failed"]
 Row = dict[str, Any]
+PAIR_COLUMNS = ("id", "status", "mean_error", "seconds", "message", "max_error", "fallback")
+"""Of cases.csv, where any Dice, the measures and the choices follow them."""
+SUBJECT_COLUMNS = ("id", "status", "mean_dice", "seconds", "message", "atlases", "left_out")
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ import pytest
 from support import ROOT
 
 import elastix_pipeline as ep
+from elastix_pipeline.codec import from_json, to_json
 from elastix_pipeline.geometry import Affine, Array, Grid, Image, Spline, Transform
 from elastix_pipeline.io.images import formats as image_formats
 from elastix_pipeline.io.images.reading import read_image
 from elastix_pipeline.io.images.writing import write_image
 from elastix_pipeline.io.points import formats as point_formats
 from elastix_pipeline.results import Event, Overlap, PairResult, StageResult
-from elastix_pipeline.runner.storage.codec import from_json, to_json
 from elastix_pipeline.runner.storage.entries import Store
 from elastix_pipeline.runner.storage.folder import RunFolder
 from elastix_pipeline.runner.storage.records import load_pair_result, save_pair

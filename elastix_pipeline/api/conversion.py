@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from elastix_pipeline.datasets.loading import InputImage
+from elastix_pipeline.datasets.loading import InputImage, make_pair
 from elastix_pipeline.datasets.model import ImageFile
-from elastix_pipeline.errors import InputError
+from elastix_pipeline.errors import naming
 from elastix_pipeline.geometry import Side, Stack
+from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.io.images import itk_images
 from elastix_pipeline.io.images.arrays import bare
 from elastix_pipeline.io.images.reading import checked
@@ -17,19 +18,24 @@ from elastix_pipeline.registration.elastix import library
 from elastix_pipeline.spec.model import DatasetOptions
 
 
-def as_given(
+def as_input(
     image: Any, role: str, side: Side, options: DatasetOptions, *, labels: bool = False
 ) -> InputImage:
     is_path = isinstance(image, str | PathLike)
     file = ImageFile.of(Path(image if is_path else ""), options, side)
     if is_path:
         return InputImage.read(file, labels=labels)
-    try:
+    with naming(f"the {role}"):
         return InputImage(
             file.sliced(checked(_stack(image), options.spacing)), f"the {role}", file.channel, file.frame
         )
-    except InputError as error:
-        raise InputError(f"the {role}: {error}") from None
+
+
+def as_pair(options: DatasetOptions, **by_role: Any) -> ImagePair:
+    sides: dict[str, Side] = {role: "source" if "source" in role else "target" for role in by_role}
+    return make_pair(
+        {r: as_input(image, r, sides[r], options) for r, image in by_role.items() if image is not None}
+    )
 
 
 def like(given: Any, stack: Stack) -> Any:

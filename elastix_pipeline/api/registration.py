@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from elastix_pipeline.datasets.loading import make_pair
 from elastix_pipeline.errors import InputError, RegistrationError
 from elastix_pipeline.geometry import Array, Points, Side, Space
 from elastix_pipeline.geometry.resampling import Interpolation
@@ -73,8 +72,8 @@ class Registration:
         alignment, how = self._alignment, Resampling(labels, interpolation, fill)
         options, grid = alignment.spec.dataset, None
         if like is not None:
-            grid = alignment.grid_of(conversion.as_given(like, "image 'like'", to, options), to)
-        given = conversion.as_given(image, "image", opposite(to), options, labels=labels)
+            grid = alignment.grid_of(conversion.as_input(like, "image 'like'", to, options), to)
+        given = conversion.as_input(image, "image", opposite(to), options, labels=labels)
         return conversion.like(image, alignment.move_image(given, to, how, grid)[0])
 
     def jacobian(self) -> Array:
@@ -110,13 +109,8 @@ def register(
     """
     overrides = {**(overrides or {}), **({"check.uncertainty": True} if uncertainty else {})}
     loaded = load_spec(Path(spec) if isinstance(spec, PathLike) else spec, overrides)
-    roles = {"source": source, "target": target, "source_mask": source_mask, "target_mask": target_mask}
-    images = make_pair(
-        {
-            role: conversion.as_given(image, role, "source" if "source" in role else "target", loaded.dataset)
-            for role, image in roles.items()
-            if image is not None
-        }
+    images = conversion.as_pair(
+        loaded.dataset, source=source, target=target, source_mask=source_mask, target_mask=target_mask
     )
     ours, theirs = images.source.grid, images.target.grid
     if landmarks is not None:

@@ -6,10 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from elastix_pipeline.datasets import simulate as sets
+from elastix_pipeline.datasets.simulate import simulate as simulate
 from elastix_pipeline.io.files import stem
 from elastix_pipeline.jobs import job_for
-from elastix_pipeline.report import write_report
+from elastix_pipeline.report.page import write_report
 from elastix_pipeline.runner.run_files import write_outputs
 from elastix_pipeline.runner.session import Session, open_session
 from elastix_pipeline.runner.storage.records import pair_row, summary_json
@@ -69,10 +69,3 @@ def finish(session: Session, name: str, *, report: bool) -> Run:
     if report:
         write_report(session.folder, done, session.dataset)
     return Run(session.folder.path, summary_json(done.summary), list(map(pair_row, done.pairs)))
-
-
-def simulate(task: str, out: Path, *, scans: Path | None, count: int | None, seed: int, hard: bool) -> int:
-    """Write a contest-format set with known answers, and return its number of pairs."""
-    count = count or sets.DEFAULT_COUNTS[task]
-    sets.simulate(task, out, scans=scans, count=count, seed=seed, hard=hard)
-    return count

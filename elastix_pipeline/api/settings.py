@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from elastix_pipeline.errors import InputError
+from elastix_pipeline.errors import InputError, naming
 from elastix_pipeline.io.text.documents import parse_yaml
 from elastix_pipeline.io.text.origins import Key
 from elastix_pipeline.tuning.space import Settings, Space, Span
@@ -22,15 +22,13 @@ def _assignments(items: Iterable[str], flag: str, parse: Callable[[str], Any]) -
     found: dict[str, Any] = {}
     for item in items:
         key, equals, value = item.partition("=")
-        try:
+        with naming(f"{flag} {item}"):
             if not equals or not key.strip():
                 raise InputError(
                     "expected KEY=VALUE, as in stages.bspline.FinalGridSpacingInPhysicalUnits=12."
                 )
             found.pop(key.strip(), None)
             found[Key(key.strip(), blank=not value.strip())] = parse(value)
-        except InputError as error:
-            raise InputError(f"{flag} {item}: {error}") from None
     return found
 
 

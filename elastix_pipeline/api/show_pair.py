@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from elastix_pipeline.datasets.loading import make_pair
 from elastix_pipeline.io.transforms import replay
 from elastix_pipeline.io.transforms.elastix_files import read_parameter_file, words
 from elastix_pipeline.pipeline import register_pair
@@ -16,14 +15,12 @@ from elastix_pipeline.runner.initial import with_start
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.files import read_map
 
-from .conversion import as_given
+from .conversion import as_pair
 from .specs import Values
 
 
 def add_pair(shown: dict[str, Any], spec: Spec, source: Path, target: Path) -> None:
-    given = {"source": as_given(source, "source", "source", spec.dataset)}
-    given["target"] = as_given(target, "target", "target", spec.dataset)
-    pair = with_start(make_pair(given), spec)
+    pair = with_start(as_pair(spec.dataset, source=source, target=target), spec)
     with tempfile.TemporaryDirectory() as folder:
         result = register_pair(spec, pair, history=History(Path(folder)))
         calls = [event for event in result.events if event.is_call]
@@ -44,23 +41,21 @@ def add_pair(shown: dict[str, Any], spec: Spec, source: Path, target: Path) -> N
 def _add_calls(entry: dict[str, Any], calls: Sequence[tuple[Event, Path]]) -> None:
     """Add each call's values. The stage's own become those of its calls, as a list where they differ."""
     entry["calls"] = [
-        {"text": call.text, "parameters": _given_to(entry, call, folder)} for call, folder in calls
+        {"text": call.text, "parameters": _values_of_call(entry, call, folder)} for call, folder in calls
     ]
     if calls:
         merged = {}
         for key in dict.fromkeys(key for call in entry["calls"] for key in call["parameters"]):
             each = [call["parameters"].get(key, {"value": None}) for call in entry["calls"]]
-            values, origins = (
-                [e["value"] for e in each],
-                dict.fromkeys(e["origin"] for e in each if "origin" in e),
-            )
+            values = [e["value"] for e in each]
+            origins = dict.fromkeys(e["origin"] for e in each if "origin" in e)
             same = values.count(values[0]) == len(values)
             merged[key] = each[-1] | {"value": values[0] if same else values, "origin": ", ".join(origins)}
             merged[key] |= {} if same else {"by_call": True}
         entry["parameters"] = merged
 
 
-def _given_to(entry: dict[str, Any], call: Event, folder: Path) -> Values:
+def _values_of_call(entry: dict[str, Any], call: Event, folder: Path) -> Values:
     found: Values = {}
     unread = replay.unread_keys(replay.read_log(folder))
     adapted = any(key.startswith("adapt.") for key in entry["options"])

@@ -5,16 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from elastix_pipeline.spec import Spec, load_spec
-from elastix_pipeline.spec.copying import copy_spec
+from elastix_pipeline.spec.copying import copy_spec as copy_spec
 from elastix_pipeline.spec.parameters import as_given_to_elastix, is_bspline
 from elastix_pipeline.spec.stages import AnyStage, Elastix, written
 
 Values = dict[str, dict[str, Any]]
 """By key: its `value` and its `origin`."""
-
-
-def copy(spec: str, folder: Path) -> list[Path]:
-    return copy_spec(spec, folder)
 
 
 def show(reference: str, images: tuple[Path, Path] | None, overrides: Mapping[str, Any]) -> dict[str, Any]:

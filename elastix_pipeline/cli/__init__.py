@@ -51,11 +51,6 @@ def _before_any_command(
     pass
 
 
-class _Lines(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        return ("Warning: " if record.levelno > logging.INFO else "") + printable(record.getMessage())
-
-
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -63,11 +58,13 @@ def main() -> None:
     handler, warned = logging.StreamHandler(), set()
 
     def first_time(record: logging.LogRecord) -> bool:
-        repeated = record.levelno > logging.INFO and record.getMessage() in warned
-        warned.add(record.getMessage())
+        text, is_warning = printable(record.getMessage()), record.levelno > logging.INFO
+        repeated = is_warning and text in warned
+        warned.add(text)
+        record.line = f"Warning: {text}" if is_warning else text
         return not repeated
 
-    handler.setFormatter(_Lines())
+    handler.setFormatter(logging.Formatter("%(line)s"))
     handler.addFilter(first_time)
     log = logging.getLogger("elastix_pipeline")
     log.addHandler(handler)

@@ -1,18 +1,12 @@
 """Commands on whole datasets: run, simulate and sweep."""
 
-import enum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from .messages import conclude, resumable, say, shown
 from .options import Data, Jobs, Limit, NoReport, Scheduler, Sets, SpecName, Uncertainty, Write
-
-
-class Task(enum.StrEnum):
-    q2 = "q2"
-    q3 = "q3"
 
 
 def run(
@@ -44,6 +38,7 @@ def run(
 
         flags = {
             "dataset.leave_one_out": leave_one_out,
+            "dataset.reference": reference and str(reference),
             "dataset.reference_points": reference_points and str(reference_points),
             "dataset.reference_labels": reference_labels and str(reference_labels),
             "dataset.reference_mask": reference_mask and str(reference_mask),
@@ -58,7 +53,6 @@ def run(
             overrides=overrides,
             report=not no_report,
             scheduler=scheduler,
-            reference=reference,
             write=write,
             uncertainty=uncertainty,
         )
@@ -67,7 +61,8 @@ def run(
 
 def simulate(
     task: Annotated[
-        Task, typer.Argument(help="q2: slices under a smooth warp. q3: T2 and PD volumes under an affine.")
+        Literal["q2", "q3"],
+        typer.Argument(help="q2: slices under a smooth warp. q3: T2 and PD volumes under an affine."),
     ],
     out: Annotated[Path, typer.Option(help="A new or empty folder.")],
     scans: Annotated[Path | None, typer.Option(help="A folder of NIfTI scans. Default: the phantom.")] = None,
@@ -80,7 +75,7 @@ def simulate(
     """Write a contest-format set with known answers."""
     from elastix_pipeline.api import runs
 
-    count = runs.simulate(task.value, out, scans=scans, count=count, seed=seed, hard=hard)
+    count = runs.simulate(task, out, scans=scans, count=count, seed=seed, hard=hard)
     say(f"Wrote {count} simulated pairs with their answers to {out}")
 
 

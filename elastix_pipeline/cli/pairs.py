@@ -1,8 +1,7 @@
 """Commands on one pair: register and apply."""
 
-import enum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -10,23 +9,6 @@ from elastix_pipeline import InputError
 
 from .messages import conclude, resumable, say
 from .options import NoReport, RunPath, Sets, Uncertainty, Write
-
-
-class To(enum.StrEnum):
-    source = "source"
-    target = "target"
-
-
-class PointSpace(enum.StrEnum):
-    lps = "lps"
-    ras = "ras"
-    voxels = "index"
-
-
-class Interpolation(enum.StrEnum):
-    nearest = "nearest"
-    linear = "linear"
-    cubic = "cubic"
 
 
 def register(
@@ -84,13 +66,19 @@ def apply(
     jacobian: Annotated[
         bool, typer.Option("--jacobian", help="Write the change of volume, on the source.")
     ] = False,
-    to: Annotated[To, typer.Option(help="The side that the input goes to, from the other.")] = To.target,
+    to: Annotated[
+        Literal["source", "target"], typer.Option(help="The side that the input goes to, from the other.")
+    ] = "target",
     pair: Annotated[str | None, typer.Option("--id", help="The pair, if the run has several.")] = None,
-    space: Annotated[PointSpace | None, typer.Option(help="For points whose file states none.")] = None,
+    space: Annotated[
+        Literal["lps", "ras", "index"] | None, typer.Option(help="For points whose file states none.")
+    ] = None,
     like: Annotated[
         Path | None, typer.Option(help="An image of the --to side, whose grid to write on.")
     ] = None,
-    interpolation: Annotated[Interpolation | None, typer.Option(help="Default: linear.")] = None,
+    interpolation: Annotated[
+        Literal["nearest", "linear", "cubic"] | None, typer.Option(help="Default: linear.")
+    ] = None,
     fill: Annotated[
         float | None, typer.Option(help="For what lies outside. Default: the background.")
     ] = None,
@@ -110,14 +98,14 @@ def apply(
     if stored.result.status == "suspect":
         say(f"This registration is suspect: {stored.result.message}")
     if points:
-        residual = files.apply_to_points(stored, points, to.value, out, space.value if space else None)
+        residual = files.apply_to_points(stored, points, to, out, space)
     elif path := image or labels:
-        how = files.Resampling(bool(labels), interpolation.value if interpolation else None, fill)
-        residual = files.apply_to_image(stored, path, to.value, out, how, like)
+        how = files.Resampling(bool(labels), interpolation, fill)
+        residual = files.apply_to_image(stored, path, to, out, how, like)
     elif jacobian:
         files.write_jacobian(stored, out)
     else:
         stored.export(out)
-    if not (export or jacobian) and bool(points) == (to is To.source):
+    if not (export or jacobian) and bool(points) == (to == "source"):
         say(f"Inversion residual: at most {residual:.2g}")
     say(f"Wrote {out}")

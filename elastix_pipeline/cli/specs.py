@@ -37,7 +37,7 @@ def copy(spec: SpecName, folder: Annotated[Path, typer.Argument(help="Where to p
     """Copy a spec and its parameter maps into a folder, to edit."""
     from elastix_pipeline.api import specs
 
-    first, *others = specs.copy(spec, folder)
+    first, *others = specs.copy_spec(spec, folder)
     say(f"Wrote {first}" + f", and beside it: {', '.join(path.name for path in others)}" * bool(others))
     say(f"Edit, and then: elastix-pipeline run {shlex.quote(str(first))}")
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Side
-from elastix_pipeline.io.files import existing, folded, stem
+from elastix_pipeline.io.files import by_id, existing, stem
 from elastix_pipeline.io.images.reading import images_in
 from elastix_pipeline.spec.model import DatasetOptions
 
@@ -35,7 +35,8 @@ def open_atlases(folder: Path, options: DatasetOptions) -> Dataset:
 
 def _group(folder: Path, options: DatasetOptions, side: Side) -> list[Labelled]:
     labels_required = side == "target"
-    images, labels = (_by_name(existing(folder / part)) for part in ("images", "labels"))
+    parts = (existing(folder / part) for part in ("images", "labels"))
+    images, labels = (by_id(images_in(part) if part.is_dir() else (), stem) for part in parts)
     if not images:
         remedy = "" if labels_required else ", or pass --leave-one-out to test the atlases on each other"
         raise InputError(f"{folder / 'images'}: no images found. Put them there{remedy}.")
@@ -57,13 +58,3 @@ def _group(folder: Path, options: DatasetOptions, side: Side) -> list[Labelled]:
         Labelled(stem(p), file(p), file(labels[name]) if name in labels else None)
         for name, p in images.items()
     ]
-
-
-def _by_name(folder: Path) -> dict[str, Path]:
-    found: dict[str, Path] = {}
-    for path in images_in(folder) if folder.is_dir() else ():
-        if found.setdefault(folded(stem(path)), path) != path:
-            raise InputError(
-                f"{path} and {found[folded(stem(path))].name} have the same id. Rename or remove one."
-            )
-    return found

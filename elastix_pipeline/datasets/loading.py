@@ -1,21 +1,20 @@
 """Reading one pair into memory, and refusing what no method could use."""
 
-import contextlib
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from elastix_pipeline.errors import InputError
+from elastix_pipeline.errors import InputError, naming
 from elastix_pipeline.geometry import Array, Grid, Image, Points, Side, Space, Stack
 from elastix_pipeline.geometry.worlds import in_one_world, placed
 from elastix_pipeline.imaging import cache
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.io.points.files import read_points
 
-from .model import ImageFile, Pair, forget_shared_stacks
+from .model import ImageFile, Pair, shared_stack
 
 _SPACE_NAMES: dict[Space, str] = {"lps": "LPS mm", "ras": "RAS mm", "index": "voxel indices"}
 
@@ -35,15 +34,8 @@ class InputImage:
 
     @functools.cached_property
     def image(self) -> Image:
-        with self.named():
+        with naming(self.name):
             return self.stack.image(channel=self.channel, frame=self.frame)
-
-    @contextlib.contextmanager
-    def named(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{self.name}: {error}") from None
 
 
 @functools.lru_cache(maxsize=1)
@@ -56,7 +48,7 @@ def shared_reference(file: ImageFile) -> InputImage:
 
 def forget_shared() -> None:
     shared_reference.cache_clear()
-    forget_shared_stacks()
+    shared_stack.cache_clear()
     cache.forget()
 
 
@@ -70,7 +62,7 @@ def load_pair(pair: Pair) -> tuple[ImagePair, Points | None]:
             blank, blank, keypoints=pair.points.coordinates, id=pair.id, has_images=False
         ), pair.points
     given = {
-        role: shared_reference(file) if file.kept and role == "source" else InputImage.read(file)
+        role: shared_reference(file) if file.shared and role == "source" else InputImage.read(file)
         for role, file in pair.images.items()
     }
     images = replace(make_pair(given), id=pair.id)
@@ -81,10 +73,8 @@ def load_pair(pair: Pair) -> tuple[ImagePair, Points | None]:
     if pair.landmarks:
         here = load_points(pair.landmarks[0], source, pair.space)
         there = load_points(pair.landmarks[1], target, pair.space, "target")
-        try:
+        with naming(f"{pair.landmarks[0]} and {pair.landmarks[1]}"):
             mine, theirs = here.match(there)
-        except InputError as error:
-            raise InputError(f"{pair.landmarks[0]} and {pair.landmarks[1]}: {error}") from None
         images = replace(images, landmarks=(here.world(source)[mine], there.world(target)[theirs]))
     return images, points
 
@@ -128,7 +118,7 @@ def _volume(given: InputImage, grid: Grid) -> Image:
 def load_mask(given: InputImage | None, grid: Grid) -> Image | None:
     if given is None:
         return None
-    with given.named():
+    with naming(given.name):
         mask = _laid_on(given.stack, grid, "the mask").image(frame=given.frame)
         inside = np.argwhere(mask.voxels)[:, ::-1]
         if not len(inside):
@@ -143,7 +133,7 @@ def load_mask(given: InputImage | None, grid: Grid) -> Image | None:
 def load_labels(file: ImageFile, grid: Grid) -> Image:
     """The label map of the image on `grid`. One with a geometry of its own may cover only a part."""
     given = InputImage.read(file, labels=True)
-    with given.named():
+    with naming(given.name):
         labels = _laid_on(given.stack, grid, "the labels' grid").labels(frame=file.frame)
         if not grid.contains(labels.grid.centre):
             raise _not_on_its_image("the labels' grid", labels.grid, grid)
@@ -189,10 +179,8 @@ def load_points(given: Points | Path, grid: Grid, space: Space, side: Side = "so
 def load_truth(points: Points, answers: Points | Path, target: Grid, space: Space) -> tuple[list[int], Array]:
     """The rows of `points` that have an answer, and those answers as LPS positions."""
     truth = read_points(answers, target, space, "target") if isinstance(answers, Path) else answers
-    try:
+    with naming(answers):
         mine, theirs = points.match(truth)
-    except InputError as error:
-        raise InputError(f"{answers}: {error}") from None
     return mine, truth.world(target)[theirs]
 
 

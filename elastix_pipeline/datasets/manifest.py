@@ -5,13 +5,11 @@ import logging
 import os
 import re
 from collections import Counter
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 from elastix_pipeline.errors import InputError, suggest
 from elastix_pipeline.geometry import Points
-from elastix_pipeline.io.files import Finder, folded, stem
+from elastix_pipeline.io.files import existing, folded, stem
 from elastix_pipeline.io.images.formats import SUFFIXES
 from elastix_pipeline.io.points.formats import SUFFIXES as POINT_SUFFIXES
 from elastix_pipeline.io.text.decoding import read_parsed
@@ -29,20 +27,16 @@ _COLUMNS = ("id", "subject", *_FILES)
 
 Rows = dict[int, dict[str, str]]
 """By line number: the filled cells of the columns that are used."""
-Resolver = Callable[[str], Path]
-"""From a cell to the file that it names."""
 
 
 def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
-    resolve = partial(_resolve, Finder(), path.parent)
-
     def files(row: dict[str, str]) -> dict[str, Path]:
-        return {name: resolve(row[name]) for name in _FILES if name in row}
+        return {name: _resolve(path.parent, row[name]) for name in _FILES if name in row}
 
     def found(rows: Rows) -> int:
         return sum(file.exists() for row in rows.values() for file in files(row).values())
 
-    rows = read_parsed(path, lambda text: _parse(text, path, resolve), evidence=found)
+    rows = read_parsed(path, lambda text: _parse(text, path), evidence=found)
     listed = {line: files(row) for line, row in rows.items()}
     sources = Counter(folded(stem(paths["source"])) for paths in listed.values())
     pairs = []
@@ -84,9 +78,9 @@ def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
     return Dataset("manifest", path, tuple(pairs), truth, labels=labels, source_labels=carried)
 
 
-def _parse(text: str, path: Path, resolve: Resolver) -> Rows:
+def _parse(text: str, path: Path) -> Rows:
     table = find_table(text, lambda header: {"source", "target"} <= set(header))
-    table = table or _without_header(text, resolve)
+    table = table or _without_header(text, path.parent)
     for name in table.header:
         if name not in _COLUMNS and (hint := suggest(name, _COLUMNS)).startswith("Did"):
             log.warning("%s: the column '%s' is not used. %s", path, name, hint)
@@ -99,28 +93,21 @@ def _parse(text: str, path: Path, resolve: Resolver) -> Rows:
     rows = {line: row for line, row in rows.items() if row}
     if not rows:
         raise InputError("it lists no pairs. Add a row for each under the header.")
-    needs = (
-        ("source", "source"),
-        ("source", "target"),
-        ("truth", "points"),
-        _LANDMARKS,
-        _LANDMARKS[::-1],
-        _LABELS[::-1],
-    )
+    needs = (("source", "target"), ("truth", "points"), _LANDMARKS, _LANDMARKS[::-1], _LABELS[::-1])
     for line, row in rows.items():
-        for given, needed in needs:
-            if needed not in row and (given in row or given == "source"):
+        for needed in ["source", *(other for name, other in needs if name in row)]:
+            if needed not in row:
                 raise InputError(f"line {line} has no '{needed}'. Fill it in, or remove the row.")
     return rows
 
 
-def _without_header(text: str, resolve: Resolver) -> Table:
+def _without_header(text: str, folder: Path) -> Table:
     """Rows of ``[id,] source, target[, points[, truth]]``, under nothing but a title."""
     for rows in splittings(text):
-        rows = list(itertools.dropwhile(lambda row: _kinds(row[1], resolve) == "n", rows))
-        layouts = [re.fullmatch("(n?)iip?p?", _kinds(cells, resolve)) for _, cells in rows]
+        rows = list(itertools.dropwhile(lambda row: _kinds(row[1], folder) == "n", rows))
+        layouts = [re.fullmatch("(n?)iip?p?", _kinds(cells, folder)) for _, cells in rows]
         if {layout and layout[1] for layout in layouts} in ({""}, {"n"}):
-            named = _kinds(rows[0][1], resolve)[0] == "n"
+            named = _kinds(rows[0][1], folder)[0] == "n"
             header = ["id"] * named + ["source", "target", "points", "truth"]
             return Table(header, [fitted(row, header) for row in rows])
     raise InputError(
@@ -128,19 +115,19 @@ def _without_header(text: str, resolve: Resolver) -> Table:
     )
 
 
-def _kinds(cells: list[str], resolve: Resolver) -> str:
+def _kinds(cells: list[str], folder: Path) -> str:
     """A letter a cell: an image, points, a name, or a gap."""
 
     def kind(cell: str) -> str:
         if cell.lower().endswith(POINT_SUFFIXES):
             return "p"
         holds_others = any(other.replace("\\", "/").startswith(f"{cell}/") for other in cells)
-        is_series = not holds_others and os.path.isdir(resolve(cell))  # noqa: PTH112 (never raises)
+        is_series = not holds_others and os.path.isdir(_resolve(folder, cell))  # noqa: PTH112 (never raises)
         return "i" if is_series or cell.lower().endswith(SUFFIXES) else "n"
 
     return "".join(kind(cell) if cell else " " for cell in cells).rstrip()
 
 
-def _resolve(find: Finder, folder: Path, cell: str) -> Path:
+def _resolve(folder: Path, cell: str) -> Path:
     path = Path(re.sub(r"^'(.*)'$", r"\1", cell).replace("\\", "/"))
-    return find(folder / (path.expanduser() if path.parts[:1] == ("~",) else path))
+    return existing(folder / (path.expanduser() if path.parts[:1] == ("~",) else path))

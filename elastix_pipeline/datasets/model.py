@@ -6,7 +6,6 @@ import functools
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
 
 from elastix_pipeline.geometry import Image, Points, Side, Space, Stack
 from elastix_pipeline.io.contest import Keypoints, read_raw, read_volume
@@ -27,7 +26,7 @@ class ImageFile:
     frame: int | None = None
     raw_shape: tuple[int, ...] | None = None
     voxel_order: str | None = None
-    kept: str = ""
+    shared: str = ""
     """For a file that many pairs share, and that a process therefore reads once: a hash of its state."""
 
     @classmethod
@@ -39,8 +38,8 @@ class ImageFile:
 
     def stack(self, *, labels: bool = False) -> Stack:
         """Every frame and channel."""
-        if self.kept:
-            return _shared_stack(replace(self, channel=None, frame=None), labels)
+        if self.shared:
+            return shared_stack(replace(self, channel=None, frame=None), labels)
         if self.raw_shape:
             return Stack.holding(read_raw(self.path, self.raw_shape))
         if self.voxel_order:
@@ -74,12 +73,8 @@ class ImageFile:
 
 
 @functools.lru_cache(maxsize=4)
-def _shared_stack(file: ImageFile, labels: bool) -> Stack:
-    return replace(file, kept="").stack(labels=labels)
-
-
-def forget_shared_stacks() -> None:
-    _shared_stack.cache_clear()
+def shared_stack(file: ImageFile, labels: bool) -> Stack:
+    return replace(file, shared="").stack(labels=labels)
 
 
 @dataclass(frozen=True)
@@ -113,7 +108,8 @@ class Labelled:
 
 @dataclass(frozen=True)
 class Dataset:
-    format: Literal["contest", "manifest", "atlases", "folder", "series"]
+    format: str
+    """The layout, as `opening.py` names it."""
     path: Path
     pairs: tuple[Pair, ...]
     truth: dict[str, Points | Path] = field(default_factory=dict)
@@ -147,7 +143,7 @@ class Dataset:
     def first(self, count: int) -> Dataset:
         """As if the data held only its first pairs, or its first subjects to segment."""
         if self.subjects:
-            return self.of_subjects([subject.id for subject in self.subjects[:count]])
+            return self.of_subjects({subject.id for subject in self.subjects[:count]})
         return replace(self, pairs=self.pairs[:count], partial=count < len(self.pairs))
 
     def of_subjects(self, names: Collection[str]) -> Dataset:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Side
-from elastix_pipeline.io.files import folded, signature, stem
+from elastix_pipeline.io.files import by_id, signature, stem
 from elastix_pipeline.io.images import dicom
 from elastix_pipeline.io.images.reading import images_in
 from elastix_pipeline.spec.model import DatasetOptions, Frames
@@ -21,24 +21,24 @@ log = logging.getLogger(__name__)
 def open_folder(folder: Path, options: DatasetOptions) -> Dataset:
     assert options.reference
     extras = {Path(name).resolve() for name in (options.reference_labels, options.reference_mask) if name}
-    scans: dict[str, Path] = {}
+    scans = []
     for path in images_in(folder):
         if path.is_dir() and not dicom.holds_slices(path):
             if not (path / "store").is_dir():
                 log.warning("%s is passed over, as it holds no DICOM slices.", path)
-        elif path.resolve() not in extras and scans.setdefault(folded(name_of(path)), path) != path:
-            raise InputError(
-                f"{path} and {scans[folded(name_of(path))].name} have the same id. Rename or remove one."
-            )
+        elif path.resolve() not in extras:
+            scans.append(path)
     if not scans:
         raise InputError(f"{folder}: it holds no images or DICOM folders. Give the folder with the scans.")
-    targets = {name_of(path): ImageFile.of(path, options, "target") for path in scans.values()}
-    return _onto(_kept(Path(options.reference), options, "source"), targets, folder, options)
+    targets = {
+        name_of(path): ImageFile.of(path, options, "target") for path in by_id(scans, name_of).values()
+    }
+    return _onto(_shared(Path(options.reference), options, "source"), targets, folder, options)
 
 
 def open_series(path: Path, options: DatasetOptions) -> Dataset:
     """Onto the frame `dataset.frame`, or the middle one; or onto another image, if there is a reference."""
-    series = _kept(path, options, "target")
+    series = _shared(path, options, "target")
     count = series.stack().frames
     if count == 1:
         raise InputError(
@@ -47,7 +47,7 @@ def open_series(path: Path, options: DatasetOptions) -> Dataset:
         )
     if isinstance(options.frame, Frames) and options.frame.target is not None:
         raise InputError(f"{path}: every frame is a target in turn. Unset dataset.frame.target.")
-    reference = _kept(Path(options.reference or path), options, "source")
+    reference = _shared(Path(options.reference or path), options, "source")
     if reference.frame is None and not options.reference:
         reference = replace(reference, frame=count // 2)
     frames = {str(frame): replace(series, frame=frame) for frame in range(count)}
@@ -58,9 +58,11 @@ def name_of(path: Path) -> str:
     return stem(path) if path.is_dir() else re.sub(r"(?i)\.(ome|seq)$", "", stem(path))
 
 
-def _kept(path: Path, options: DatasetOptions, side: Side) -> ImageFile:
+def _shared(path: Path, options: DatasetOptions, side: Side) -> ImageFile:
     file = ImageFile.of(path, options, side)
-    return replace(file, kept=hashlib.sha256(ascii(list(map(signature, file.files()))).encode()).hexdigest())
+    return replace(
+        file, shared=hashlib.sha256(ascii(list(map(signature, file.files()))).encode()).hexdigest()
+    )
 
 
 def _onto(
@@ -68,7 +70,7 @@ def _onto(
 ) -> Dataset:
     shared = {"source": reference}
     if options.reference_mask:
-        shared["source_mask"] = _kept(Path(options.reference_mask), options, "source")
+        shared["source_mask"] = _shared(Path(options.reference_mask), options, "source")
     points = Path(options.reference_points) if options.reference_points else None
     pairs = tuple(
         Pair(
@@ -81,6 +83,6 @@ def _onto(
         )
         for name, target in targets.items()
     )
-    labels = _kept(Path(options.reference_labels), options, "source") if options.reference_labels else None
+    labels = _shared(Path(options.reference_labels), options, "source") if options.reference_labels else None
     carried = {pair.id: labels for pair in pairs if labels}
     return Dataset("folder", path, pairs, reference=reference, source_labels=carried)

@@ -37,8 +37,8 @@ def simulate(
     count: int | None = None,
     seed: int = 0,
     hard: bool = False,
-) -> None:
-    """Write a set to `out`, which appears whole or not at all."""
+) -> int:
+    """Write a set to `out`, which appears whole or not at all, and return its number of pairs."""
     if out.exists() and (out.is_file() or visible(out)):
         raise InputError(f"{out}: it already holds files. Choose a new or empty folder.")
     count, work = count or DEFAULT_COUNTS[task], out.parent / f"{PARTIAL}{uuid.uuid4().hex[:12]}"
@@ -62,6 +62,7 @@ def simulate(
         work.rename(out)
     finally:
         shutil.rmtree(work, ignore_errors=True)
+    return count
 
 
 def _phantoms(task: str, seed: int) -> Subjects:
@@ -137,14 +138,14 @@ def _write_contest(
         record: dict[str, Any] = {"IXI_ID": f"SIM{number:04}"}
         if task == "q2":
             record = {"filename": f"{subject}_{number:04}.raw", "image_size": list(source.shape)}
-        for side, voxels in (("source", case.source), ("target", case.target)):
+        for side, voxels in (("source", case["source"]), ("target", case["target"])):
             (folder := out / f"{kind}_{side}").mkdir(exist_ok=True)
             if task == "q2":
                 voxels.astype("<f8").tofile(folder / record["filename"])
             else:
                 stored = np.ascontiguousarray(voxels.transpose(1, 2, 0), np.float32)
                 np.savez(folder / f"{record['IXI_ID']}-{subject}.npz", voxel=stored)
-        for name, points in (("source", case.keypoints), ("truth", case.truth)):
+        for name, points in (("source", case["keypoints"]), ("truth", case["truth"])):
             keypoints = [{"id": at, unit: point} for at, point in enumerate(points.tolist())]
             records[name].append({**record, "subject": subject, "keypoints": keypoints})
     for name, listed in records.items():

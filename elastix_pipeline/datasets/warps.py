@@ -1,7 +1,5 @@
 """Simulated motion with known answers."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
@@ -15,20 +13,11 @@ from .phantom import smooth_noise
 KEYPOINTS = 12
 
 
-@dataclass(frozen=True)
-class Case:
-    """Arrays indexed ``[z, y, x]``, and matching (x, y[, z]) points."""
-
-    source: Array
-    target: Array
-    keypoints: Array
-    truth: Array
-
-
-def simulate_case(rng: np.random.Generator, source: Array, aligned: Array, *, hard: bool) -> Case:
+def simulate_case(rng: np.random.Generator, source: Array, aligned: Array, *, hard: bool) -> dict[str, Array]:
     """Move `aligned`, which matches `source` voxel for voxel: by an affine, and in 2D by a smooth warp too.
 
     Sizes follow the contest's two published pairs. `hard` more than doubles them, and adds noise and bias.
+    `source` and `target` are indexed ``[z, y, x]``; `keypoints` and `truth` are matching (x, y[, z]) points.
     """
     grid = Grid.regular(source.shape[::-1])
     dim, size = grid.dim, max(grid.size) / 256
@@ -52,7 +41,7 @@ def simulate_case(rng: np.random.Generator, source: Array, aligned: Array, *, ha
     keep = np.flatnonzero((miss < 1e-4) & grid.contains(truth))[:KEYPOINTS]
     if hard:
         source, target = _degraded(rng, source), _degraded(rng, target)
-    return Case(source, target, candidates[keep], truth[keep])
+    return {"source": source, "target": target, "keypoints": candidates[keep], "truth": truth[keep]}
 
 
 def _degraded(rng: np.random.Generator, voxels: Array) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -161,25 +161,3 @@ class Grid:
     def __str__(self) -> str:
         size, spacing = ("×".join(f"{v:.4g}" for v in values) for values in (self.size, self.spacing))
         return f"{size} at {spacing} {self.unit} from ({', '.join(f'{v:.4g}' for v in self.origin)})"
-
-    def to_json(self) -> dict[str, Any]:
-        arrays = {name: getattr(self, name).tolist() for name in ("spacing", "origin", "direction")}
-        volume = self.volume and self.volume.to_json()
-        rare = {
-            "calibration": self.calibration and asdict(self.calibration),
-            "in_itk": self.in_itk and self.in_itk.to_json(),
-            "slice_origins": None if self.slice_origins is None else self.slice_origins.tolist(),
-        }
-        stated = {key: value for key, value in rare.items() if value}
-        return {"size": list(self.size), **arrays, "in_mm": self.in_mm, "volume": volume, **stated}
-
-    @classmethod
-    def from_json(cls, data: dict[str, Any]) -> Grid:
-        spacing, origin, direction = (np.array(data[k], float) for k in ("spacing", "origin", "direction"))
-        volume = data["volume"] and cls.from_json(data["volume"])
-        return replace(
-            cls(tuple(data["size"]), spacing, origin, direction, data["in_mm"], volume),
-            calibration=Calibration(**data["calibration"]) if "calibration" in data else None,
-            in_itk=cls.from_json(data["in_itk"]) if "in_itk" in data else None,
-            slice_origins=np.array(data["slice_origins"]) if "slice_origins" in data else None,
-        )

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from elastix_pipeline.codec import from_json, to_json
+
 from .grid import Array, Grid
 from .interpolation import interpolate
 
@@ -46,14 +48,12 @@ class Image:
         return ndimage.spline_filter(self.voxels, output=np.float32)
 
     def to_json(self) -> dict[str, Any]:
-        return {
-            "grid": self.grid.to_json(),
-            "float32": base64.b64encode(self.voxels.astype("<f4").tobytes()).decode(),
-        }
+        values = base64.b64encode(self.voxels.astype("<f4").tobytes()).decode()
+        return {"grid": to_json(self.grid), "float32": values}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Image:
-        grid = Grid.from_json(data["grid"])
+        grid = from_json(Grid, data["grid"])
         return cls(np.frombuffer(base64.b64decode(data["float32"]), "<f4").reshape(grid.shape), grid)
 
 

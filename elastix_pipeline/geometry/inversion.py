@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import ndimage
 
 from .grid import Array, Grid
+from .splines import through_samples
 from .transform import Transform
 
 
@@ -18,14 +18,6 @@ def inverse_on(transform: Transform, target: Grid) -> tuple[Callable[[Array], Ar
         return lambda points: transform.invert(points)[0], 0.0
     inner = target.coarse(400 if target.dim == 2 else 56)
     lattice = inner.window(np.full(target.dim, -4), np.array(inner.size) + 8)  # splines sag near their edge
-    solved = transform.invert(lattice.points())[0].T.reshape(target.dim, *lattice.shape)
-    splines = [ndimage.spline_filter(values) for values in solved]
-
-    def inverse(points: Array) -> Array:
-        index = lattice.to_index(points).T[::-1]
-        return np.stack(
-            [ndimage.map_coordinates(s, index, prefilter=False, mode="mirror") for s in splines], axis=1
-        )
-
+    inverse = through_samples(lattice, transform.invert(lattice.points())[0])
     sample = target.coarse(101 if target.dim == 2 else 31).points()
     return inverse, float(np.linalg.norm(transform(inverse(sample)) - sample, axis=1).max())

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from elastix_pipeline.codec import from_json, to_json
+
 from .grid import Array, Grid, affine_map
 
 
@@ -73,6 +75,14 @@ class Spline:
         shifts = [ndimage.map_coordinates(c, index, float, prefilter=False) for c in self.coefficients]
         return points + np.stack(shifts, axis=1)
 
+    def to_json(self) -> dict[str, Any]:
+        return {"grid": to_json(self.grid), "float32": base64.b64encode(self.coefficients.tobytes()).decode()}
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> Spline:
+        grid, values = from_json(Grid, data["grid"]), np.frombuffer(base64.b64decode(data["float32"]), "<f4")
+        return cls(grid, values.reshape(grid.dim, *grid.shape))
+
 
 @dataclass(frozen=True, eq=False)
 class Transform:
@@ -131,26 +141,11 @@ class Transform:
         return found, np.linalg.norm(self(found) - points, axis=1)
 
     def to_json(self) -> list[dict[str, Any]]:
-        return [
-            {"linear": step.linear.tolist(), "offset": step.offset.tolist()}
-            if isinstance(step, Affine)
-            else {
-                "grid": step.grid.to_json(),
-                "float32": base64.b64encode(step.coefficients.tobytes()).decode(),
-            }
-            for step in self.steps
-        ]
+        return list(map(to_json, self.steps))
 
     @classmethod
     def from_json(cls, data: list[dict[str, Any]]) -> Transform:
-        def step(entry: dict[str, Any]) -> Affine | Spline:
-            if "linear" in entry:
-                return Affine(np.array(entry["linear"], float), np.array(entry["offset"], float))
-            grid = Grid.from_json(entry["grid"])
-            values = np.frombuffer(base64.b64decode(entry["float32"]), "<f4")
-            return Spline(grid, values.reshape(grid.dim, *grid.shape))
-
-        return cls(tuple(map(step, data)))
+        return cls(tuple(from_json(Affine if "linear" in step else Spline, step) for step in data))
 
 
 def _undo(warp: Transform, goal: Array, tolerance: float = 1e-5) -> Array:

@@ -10,10 +10,9 @@ import numpy as np
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Image, Points, Stack
-from elastix_pipeline.io.images.arrays import bare
 
 from .files import check_size
-from .images.arrays import read_array
+from .images.arrays import bare, read_array
 from .images.reading import checked, reading
 from .text.decoding import read_parsed
 from .text.documents import parse_json
@@ -61,7 +60,7 @@ def read_keypoints(path: Path, files: frozenset[str] = frozenset()) -> Keypoints
         place = f"{path}: record {at + 1}"
         try:
             name, listed = (
-                (entry, _q1_points(document[entry])) if isinstance(document, dict) else _record(entry)
+                (entry, Points(_rows(document[entry], 2))) if isinstance(document, dict) else _record(entry)
             )
         except KeyError as error:
             raise InputError(
@@ -85,10 +84,6 @@ def _record(record: Any) -> tuple[str, Points]:
     return record_id(record), Points(
         _rows([p[unit] for p in keypoints], 2 if unit == "pixel" else 3), names=names
     )
-
-
-def _q1_points(rows: Any) -> Points:
-    return Points(_rows(rows, 2))
 
 
 def _rows(rows: Any, dim: int) -> Array:

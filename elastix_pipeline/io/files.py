@@ -1,13 +1,14 @@
 """Listing, naming and writing files."""
 
 import contextlib
+import functools
 import hashlib
 import math
 import os
 import re
 import unicodedata
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from elastix_pipeline.errors import InputError
@@ -30,31 +31,23 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
-class Finder:
-    """Finds files whose names are in another case or Unicode form, and lists each folder only once."""
-
-    def __init__(self) -> None:
-        self._listings: dict[Path, dict[str, list[Path]]] = {}
-
-    def __call__(self, path: Path) -> Path:
-        """`path`, or else the one file whose name differs from it only in case or Unicode form."""
-        if os.path.exists(path) or path.parent == path:  # noqa: PTH110 (never raises)
-            return path
-        alike = self._listing(self(path.parent)).get(folded(path.name), [])
-        return alike[0] if len(alike) == 1 else path
-
-    def _listing(self, folder: Path) -> dict[str, list[Path]]:
-        if folder not in self._listings:
-            listing = self._listings[folder] = {}
-            with contextlib.suppress(InputError, ValueError):
-                for path in visible(folder):
-                    listing.setdefault(folded(path.name), []).append(path)
-        return self._listings[folder]
-
-
 def existing(path: Path) -> Path:
-    """As a `Finder` does, for a single path."""
-    return Finder()(path)
+    """`path`, or else the one file whose name differs from it only in case or Unicode form."""
+    if os.path.exists(path) or path.parent == path:  # noqa: PTH110 (never raises)
+        return path
+    folder = existing(path.parent)
+    alike = _by_folded_name(folder, signature(folder)).get(folded(path.name), [])
+    return alike[0] if len(alike) == 1 else path
+
+
+@functools.lru_cache(maxsize=64)
+def _by_folded_name(folder: Path, state: object) -> dict[str, list[Path]]:
+    """Listed once for all of a cohort's files, and again when the folder's `state` changes."""
+    listing: dict[str, list[Path]] = {}
+    with contextlib.suppress(InputError, ValueError):
+        for path in visible(folder):
+            listing.setdefault(folded(path.name), []).append(path)
+    return listing
 
 
 def absolute(path: Path) -> Path:
@@ -65,6 +58,15 @@ def absolute(path: Path) -> Path:
 def stem(path: Path) -> str:
     """The name without its extension, or without both of `.nii.gz`."""
     return path.name if path.is_dir() else Path(re.sub(r"(?i)\.gz$", "", path.name)).stem
+
+
+def by_id(paths: Iterable[Path], id_of: Callable[[Path], str]) -> dict[str, Path]:
+    """By folded id, which no two may share."""
+    found: dict[str, Path] = {}
+    for path in paths:
+        if (first := found.setdefault(folded(id_of(path)), path)) != path:
+            raise InputError(f"{path} and {first.name} have the same id. Rename or remove one.")
+    return found
 
 
 def safe_name(text: str) -> str:

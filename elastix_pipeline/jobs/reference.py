@@ -7,7 +7,7 @@ import numpy as np
 from elastix_pipeline.datasets.loading import shared_reference
 from elastix_pipeline.imaging.planes import central_planes
 from elastix_pipeline.results import Figure, RunResult
-from elastix_pipeline.runner.outputs import Maker, Making, Output
+from elastix_pipeline.runner.outputs import Maker, Output, RegisteredPair
 from elastix_pipeline.runner.storage.entries import Store
 from elastix_pipeline.spec import Spec
 
@@ -39,7 +39,7 @@ class OntoReference(Pairs):
         return replace(run, figures=run.figures | {_HEADING: figures})
 
 
-def _planes(output: Output, pair: Making) -> None:
+def _planes(output: Output, pair: RegisteredPair) -> None:
     """The target on three planes of the reference, before and after, from 0 to 1 and NaN outside."""
     target, planes = (
         replace(pair.target.image, grid=pair.alignment.target),

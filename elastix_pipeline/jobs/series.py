@@ -19,7 +19,7 @@ from elastix_pipeline.io.images.writing import write_image
 from elastix_pipeline.io.text.tables import records_text
 from elastix_pipeline.results import PairResult, Row, RunResult
 from elastix_pipeline.runner.alignment import Resampling
-from elastix_pipeline.runner.outputs import Maker, Making, Output
+from elastix_pipeline.runner.outputs import Maker, Output, RegisteredPair
 from elastix_pipeline.runner.storage.entries import Store
 from elastix_pipeline.runner.storage.keys import make_key
 from elastix_pipeline.runner.storage.records import load_pair_result
@@ -97,9 +97,9 @@ class Series(OntoReference):
         return rows
 
 
-def _frame(output: Output, pair: Making) -> None:
-    given = pair.target
-    one = replace(given, stack=replace(given.stack, voxels=given.stack.voxels[given.frame][np.newaxis]))
+def _frame(output: Output, pair: RegisteredPair) -> None:
+    series = pair.target
+    one = replace(series, stack=replace(series.stack, voxels=series.stack.voxels[series.frame][np.newaxis]))
     output.save(pair.alignment.move_image(one, "source", Resampling())[0].voxels[0])
 
 

@@ -24,7 +24,7 @@ from elastix_pipeline.io.transforms import replay
 from elastix_pipeline.results import PairResult, RunResult, SubjectResult
 from elastix_pipeline.runner.storage.folder import RunFolder
 
-from .charts import MetricPlot, metric_plot
+from .charts import metric_plot
 from .drawing import HEAT, PALETTE, blended, embedded, heated, outlined
 
 _MAX_MARKS = 150
@@ -39,7 +39,7 @@ class Panel:
     before: str = ""
     """A second picture, which a slider wipes over the first."""
     points: list[list[float]] = field(default_factory=list)
-    answers: list[list[float]] = field(default_factory=list)
+    truth: list[list[float]] = field(default_factory=list)
     lines: str = ""
     """An SVG path."""
     radii: list[float] = field(default_factory=list)
@@ -49,40 +49,34 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class Step:
-    name: str
-    text: str
-    plot: MetricPlot | None
-
-
-@dataclass(frozen=True)
 class Card:
     result: PairResult | SubjectResult
     planes: list[list[Panel]] = field(default_factory=list)
     note: str = ""
     colours: dict[int, str] = field(default_factory=dict)
     """By label."""
-    steps: list[Step] = field(default_factory=list)
+    steps: list[dict[str, object]] = field(default_factory=list)
+    """What happened to a pair: each step's `name` and `text`, and for a call of elastix its `plot`."""
 
 
 def pair_card(folder: RunFolder, run: RunResult, dataset: Dataset, pair: Pair, replayed: Path | None) -> Card:
     """`replayed` holds the pair's calls of elastix, unless the run's own folder does."""
     result = folder.whole_pair(run, pair.id)
     steps = _steps(result, replayed or folder.replay_of(pair.id))
-    return replace(_pictures(run, dataset, pair, result), steps=steps)
+    return replace(_drawn(run, dataset, pair, result), steps=steps)
 
 
-def _steps(result: PairResult, replayed: Path) -> list[Step]:
-    steps, calls = [], 0
+def _steps(result: PairResult, replayed: Path) -> list[dict[str, object]]:
+    steps, calls = list[dict[str, object]](), 0
     for event in result.events:
         calls += event.is_call
         name = replay.call_name(calls, event.stage) if event.is_call else event.stage
         levels = replay.metric_values(replay.read_log(replayed / name)) if event.is_call else []
-        steps.append(Step(name, event.text, metric_plot(levels)))
+        steps.append({"name": name, "text": event.text, "plot": metric_plot(levels)})
     return steps
 
 
-def _pictures(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) -> Card:
+def _drawn(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) -> Card:
     if not pair.images or not result.source:
         return Card(result)
     try:
@@ -91,13 +85,13 @@ def _pictures(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) 
         return Card(result, note=f"Not drawn: {error}")
     if not images.source.grid.matches(result.source):
         return Card(result, note="Not drawn: the source has changed since the run. Run it again.")
-    start = answers = np.empty((0, result.source.dim))
+    start = truth = np.empty((0, result.source.dim))
     if given:
         start = given.world(result.source)
         with contextlib.suppress(InputError, KeyError):  # the pair's message says why it is not scored
-            answers = load_truth(given, dataset.truth[pair.id], images.target.grid, pair.space)[1]
+            truth = load_truth(given, dataset.truth[pair.id], images.target.grid, pair.space)[1]
     maps = _label_maps(dataset, pair, images) if result.overlaps else None
-    drawing = _Drawing(result, images, _as_last_seen(run, result, images), start, answers, maps)
+    drawing = _Drawing(result, images, _as_last_seen(run, result, images), start, truth, maps)
     notes = ["Keypoints are projected onto each plane."] * (result.source.dim == 3 and len(start) > 0)
     notes += [f"The first {_MAX_MARKS} keypoints are shown."] * (len(start) > _MAX_MARKS)
     notes += ["On the target, each circle is the point's radius, to scale."] * (result.radii is not None)
@@ -120,7 +114,7 @@ class _Drawing:
     images: ImagePair
     seen: ImagePair | None
     start: Array
-    answers: Array
+    truth: Array
     labels: tuple[Image, Image] | None
 
     @property
@@ -151,7 +145,7 @@ class _Drawing:
             there,
             theirs,
             points=_marks(there, transform(self.start)),
-            answers=_marks(there, self.answers),
+            truth=_marks(there, self.truth),
             radii=[round(float(length), 2) for length in radii],
         )
         if self.seen:
@@ -174,12 +168,6 @@ class _Drawing:
                     here,
                     embedded(outlined(mine, here.sample(labels, through, nearest=True), self.colours)),
                 )
-
-
-def figure_panels(run: RunResult) -> dict[str, list[Panel]]:
-    return {
-        name: [Panel(f.title, f.plane, embedded(f.values)) for f in row] for name, row in run.figures.items()
-    }
 
 
 def _label_maps(dataset: Dataset, pair: Pair, images: ImagePair) -> tuple[Image, Image] | None:

@@ -14,8 +14,9 @@ from elastix_pipeline.runner.storage.records import Row, pair_row, subject_row
 from elastix_pipeline.spec import spec_text
 from elastix_pipeline.versions import source_digest
 
-from .cards import Card, figure_panels, pair_card, subject_card
+from .cards import Card, Panel, pair_card, subject_card
 from .charts import curves, dice_by_label, histograms
+from .drawing import embedded
 from .outliers import standing_out
 
 _WORST, _TYPICAL, _FAILED = 5, 3, 2
@@ -43,7 +44,10 @@ def write_report(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
         tables={title: _table(rows) for title, rows in tables.items() if rows},
         histograms=histograms(run),
         outliers=outliers,
-        figures=figure_panels(run),
+        figures={
+            name: [Panel(f.title, f.plane, embedded(f.values)) for f in row]
+            for name, row in run.figures.items()
+        },
         curves=curves(run),
         dice=dice_by_label(run),
         spec=spec_text(run.spec),
@@ -70,10 +74,8 @@ def _worst_first(results: Sequence[Result]) -> list[Result]:
         if isinstance(result, SubjectResult):
             score, similarity = -(result.mean_dice or 0), 0.0
         else:
-            score, similarity = (
-                (result.mean_error or 0) - (result.mean_dice or 0),
-                result.measures.get("similarity", 0),
-            )
+            score = (result.mean_error or 0) - (result.mean_dice or 0)
+            similarity = result.measures.get("similarity", 0)
         return result.status == "failed", score, result.status == "suspect", bool(result.message), -similarity
 
     return sorted(results, key=badness, reverse=True)

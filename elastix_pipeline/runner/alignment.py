@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from elastix_pipeline.datasets.loading import InputImage
-from elastix_pipeline.errors import InputError, RegistrationError
+from elastix_pipeline.errors import InputError, RegistrationError, naming
 from elastix_pipeline.geometry import Array, Grid, Image, Points, Side, Stack, Transform
 from elastix_pipeline.geometry.inversion import inverse_on
 from elastix_pipeline.geometry.jacobian import volume_change
@@ -61,12 +61,10 @@ class Alignment:
         return cls(result, result.transform, result.source, result.target, spec)
 
     @classmethod
-    def stored(cls, path: Path, name: str | None) -> "Alignment":
-        return cls.in_run(RunFolder(path), RunFolder(path).read(), name)
-
-    @classmethod
-    def in_run(cls, folder: RunFolder, run: RunResult, name: str | None) -> "Alignment":
-        result = folder.whole_pair(run, name)
+    def stored(cls, path: Path, name: str | None, run: RunResult | None = None) -> "Alignment":
+        """`run` saves reading the folder's index again."""
+        folder = RunFolder(path)
+        result = folder.whole_pair(run := run or folder.read(), name)
         if result.transform is None:
             raise InputError(f"{folder.path}: '{result.id}' failed, so it has no transform: {result.message}")
         return cls.of(result, run.spec)
@@ -108,7 +106,7 @@ class Alignment:
 
     def grid_of(self, like: InputImage, side: Side) -> Grid:
         """The grid of another image of that side, in this pair's world."""
-        with like.named():
+        with naming(like.name):
             return placed(like.stack, self.ends(side)[1]).grid
 
     def move_image(
@@ -116,7 +114,7 @@ class Alignment:
     ) -> tuple[Stack, float]:
         """Onto `grid`; or else onto the registered one, enlarged as far as a picture is."""
         own, other = self.ends(to)
-        with given.named():
+        with naming(given.name):
             stack = placed(given.stack, own)
             if how.labels and stack.voxels.dtype.kind == "f":
                 stack = replace(stack, voxels=whole_numbers(stack.voxels))

@@ -1,7 +1,6 @@
 """Settings that the data at hand leaves without effect."""
 
 import contextlib
-import logging
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -13,11 +12,10 @@ from elastix_pipeline.registration.elastix.schedules import in_dimension
 from elastix_pipeline.results import PairResult
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.files import bundled_map
-from elastix_pipeline.spec.ignored import Ignored, changed, messages
-from elastix_pipeline.spec.model import DATASET_PATHS
+from elastix_pipeline.spec.ignored import Ignored, changed, warn
+from elastix_pipeline.spec.model import DATASET_PATHS, Fusion
 from elastix_pipeline.spec.stages import Elastix
 
-log = logging.getLogger(__name__)
 _FOR_MASK = {
     "ImageSampler": "replaced on some calls, since a sparse mask needs RandomSparseMask, and that "
     "sampler needs a mask. Grid and Full are never replaced.",
@@ -29,20 +27,15 @@ _RAISED = (
 
 def warn_of_dataset(spec: Spec, dataset: Dataset | None) -> None:
     """Before a run. None stands for one pair that is registered in memory."""
-    for message in messages(spec, _on_dataset(spec, dataset)):
-        log.warning("%s", message)
+    warn(spec, _on_dataset(spec, dataset))
 
 
 def warn_of_pairs(spec: Spec, results: Sequence[PairResult], running: Spec | None = None) -> None:
     """After a run, and so once for all workers. `running` is the spec as the job passed it on."""
     grids = [grid for result in results for grid in (result.source, result.target) if grid]
     if grids:
-        found = (
-            *_in_reading(spec, grids),
-            *_in_stages(spec, results, {grid.dim for grid in grids}, running or spec),
-        )
-        for message in messages(spec, found):
-            log.warning("%s", message)
+        warn(spec, _in_reading(spec, grids))
+        warn(spec, _in_stages(spec, results, {grid.dim for grid in grids}, running or spec))
 
 
 def _on_dataset(spec: Spec, dataset: Dataset | None) -> Iterator[Ignored]:
@@ -66,7 +59,9 @@ def _on_dataset(spec: Spec, dataset: Dataset | None) -> Iterator[Ignored]:
     if layout != "atlases":
         why = "it is only for a folder of atlases. Leave it out."
         yield from reading(["leave_one_out"], why)
-        yield from (Ignored(path, why, this_run=True) for path in changed(spec.fusion, "fusion."))
+        yield from (
+            Ignored(path, why, this_run=True) for path in changed(spec.fusion, "fusion.", Fusion.model_fields)
+        )
 
 
 def _in_reading(spec: Spec, grids: Sequence[Grid]) -> Iterator[Ignored]:

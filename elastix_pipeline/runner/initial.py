@@ -46,7 +46,7 @@ def _run_in(path: Path, state: object) -> RunResult:
 def _of_a_run(path: Path, name: str, source: Grid, target: Grid) -> Transform:
     """The pair of that name, or the only one. It may have been found on thumbnails."""
     run = _run_in(path, signature(path / "store/index.json"))
-    stored = Alignment.in_run(RunFolder(path), run, name if len(run.pairs) > 1 else None)
+    stored = Alignment.stored(path, name if len(run.pairs) > 1 else None, run)
     if stored.source.dim != source.dim:
         raise InputError(
             f"{path}: its pair is {stored.source.dim}D, and this one {source.dim}D. Give another."

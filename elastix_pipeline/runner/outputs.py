@@ -63,7 +63,7 @@ class Output:
 
 
 @dataclass(frozen=True)
-class Making:
+class RegisteredPair:
     """What a pair's outputs are made from. Each part is read once, when it is first needed."""
 
     pair: Pair
@@ -79,35 +79,35 @@ class Making:
         return InputImage.read(self.pair.images["target"])
 
 
-def _warped(output: Output, pair: Making) -> None:
+def _warped(output: Output, pair: RegisteredPair) -> None:
     moved, _ = pair.alignment.move_image(pair.target, "source", Resampling())
     output.write(moved, output.pair.images["target"], "source")
 
 
-def _labels(output: Output, pair: Making) -> None:
+def _labels(output: Output, pair: RegisteredPair) -> None:
     assert output.labels
-    given, alignment = InputImage.read(output.labels, labels=True), pair.alignment
-    if not given.stack.placed:
+    labels, alignment = InputImage.read(output.labels, labels=True), pair.alignment
+    if not labels.stack.placed:
         load_labels(output.labels, alignment.source)  # refuses one of another size
-    moved, _ = alignment.move_image(given, "target", Resampling(labels=True), alignment.target)
+    moved, _ = alignment.move_image(labels, "target", Resampling(labels=True), alignment.target)
     output.write(moved, output.labels, "target")
 
 
-def _map(output: Output, pair: Making) -> None:
+def _map(output: Output, pair: RegisteredPair) -> None:
     found = pair.alignment.jacobian() if output.kind == "jacobian" else pair.alignment.radius_map()
     source = output.pair.images["source"].path
     write_image(output.path(".tif" if is_flat(source) else ".nii.gz"), found, like=source)
 
 
-def _transforms(output: Output, pair: Making) -> None:
+def _transforms(output: Output, pair: RegisteredPair) -> None:
     pair.alignment.export(output.path())
 
 
-def _replay(output: Output, pair: Making) -> None:
+def _replay(output: Output, pair: RegisteredPair) -> None:
     write_replay(pair.pair, pair.spec, pair.result, output.path())
 
 
-Maker = Callable[[Output, Making], None]
+Maker = Callable[[Output, RegisteredPair], None]
 MAKERS: dict[str, Maker] = {
     "warped": _warped,
     "labels": _labels,
@@ -181,10 +181,10 @@ def _make(outputs: Sequence[Output], makers: dict[str, Maker], spec: Spec) -> No
     first = outputs[0]
     stored = load_pair_result(first.store, first.pair.id, first.result_key)
     assert stored
-    making = Making(first.pair, stored, spec)
+    pair = RegisteredPair(first.pair, stored, spec)
     for output in outputs:
         shutil.rmtree(output.folder, ignore_errors=True)
-        makers[output.kind](output, making)
+        makers[output.kind](output, pair)
         output.store.seal(output.entry)
 
 

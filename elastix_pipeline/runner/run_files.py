@@ -12,7 +12,7 @@ from elastix_pipeline.results import RunResult
 from elastix_pipeline.spec import spec_text
 
 from .storage.folder import RunFolder
-from .storage.records import overlap_rows, pair_row, summary_json, uncertainty_rows
+from .storage.records import overlap_rows, pair_row, summary_json
 
 
 def write_outputs(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
@@ -40,9 +40,12 @@ def _contents(run: RunResult, dataset: Dataset) -> dict[str, str | Path]:
     }
     files |= {name: records_text(rows) for name, rows in tables.items() if rows}
     if run.spec.check.uncertainty:
-        files["uncertainty.csv"] = csv_text(
-            ("id", "point", "radius"), [list(row.values()) for row in uncertainty_rows(run)]
-        )
+        radii = [
+            (pair.id, (pair.names[row] if pair.names else "") or row, float(f"{radius:.4g}"))
+            for pair in run.pairs
+            for row, radius in enumerate(() if pair.radii is None else pair.radii)
+        ]  # a point goes by its id or name, or else by its row from 0
+        files["uncertainty.csv"] = csv_text(("id", "point", "radius"), radii)
     if dataset.keypoints:
         moved = {pair.id: pair.points.coordinates for pair in run.pairs if pair.points}
         files["keypoints_target.json"] = dataset.keypoints.text_with(moved)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
+from elastix_pipeline.codec import from_json, to_json
 from elastix_pipeline.datasets.loading import load_pair
 from elastix_pipeline.datasets.model import Pair
 from elastix_pipeline.errors import InputError
@@ -16,7 +17,6 @@ from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.stages import AnyStage
 
 from .initial import with_start
-from .storage.codec import from_json, to_json
 from .storage.entries import Store
 from .storage.keys import StageKeys
 from .storage.records import save_pair

@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 from typing import Any, Literal
 
-from elastix_pipeline.errors import InputError, suggest
+from elastix_pipeline.errors import InputError, naming, suggest
 from elastix_pipeline.io.files import absolute
 from elastix_pipeline.io.text.documents import MAX_DEPTH, read_yaml
 from elastix_pipeline.io.text.origins import Key, Origin, updated
@@ -78,10 +78,8 @@ def read_mapping(path: Path) -> dict[str, Any]:
 def read_map(reference: Any, base: Path, origin: str, chain: Chain = ()) -> dict[str, Any]:
     """A complete parameter map from a name, a path or a mapping; `origin` names who asked, for messages."""
     if not isinstance(reference, dict):
-        try:
+        with naming(origin):
             path = locate(reference, "parameter_maps", base, chain)
-        except InputError as error:
-            raise InputError(f"{origin}: {error}") from None
         found = read_map(read_mapping(path), path.parent, str(path), (*chain, path))
         return _with_local_changes(found, path.stem, origin) if is_bundled(Origin(path)) else found
     own = dict(reference)
@@ -123,8 +121,6 @@ def override(parameters: dict[str, Any], changes: Any, origin: str) -> dict[str,
         if value is None:
             result.pop(key, None)
             continue
-        try:
+        with naming(origin, ValueError):
             result = updated(result, {key: typed_value(key, value)})
-        except ValueError as error:
-            raise InputError(f"{origin}: {error}") from None
     return result

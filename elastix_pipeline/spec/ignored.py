@@ -1,5 +1,6 @@
 """Settings that cannot act, each told with its key, its origin and the remedy."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from .model import Spec
 from .parameters import FIXED_VALUES, is_bspline, key_against_levels, replay_only_keys, uneven_lists
 from .stages import AnyStage, Elastix, Initial, Landmarks, Steps, Template
 
+log = logging.getLogger(__name__)
 _GRID_KEYS = ("FinalGridSpacingInPhysicalUnits", "FinalGridSpacingInVoxels")
 
 
@@ -26,17 +28,15 @@ class Ignored:
     """Whether it may act in another run. A file can serve many runs, so only `--set` is then told."""
 
 
-def messages(spec: Spec, found: Iterable[Ignored]) -> list[str]:
+def warn(spec: Spec, found: Iterable[Ignored]) -> None:
     """One line for each file and reason."""
     grouped: dict[tuple[Origin, str], dict[str, Origin]] = defaultdict(dict)
     for each in found:
         origin = spec.origins.get(each.path)
         if origin and not (each.this_run and origin.file):
             grouped[replace(origin, line=None), each.why].setdefault(_key_name(spec, each.path), origin)
-    return [
-        f"{next(iter(keys.values())) if len(keys) == 1 else file}: {', '.join(keys)}: {why}"
-        for (file, why), keys in grouped.items()
-    ]
+    for (file, why), keys in grouped.items():
+        log.warning("%s: %s: %s", next(iter(keys.values())) if len(keys) == 1 else file, ", ".join(keys), why)
 
 
 def _key_name(spec: Spec, path: str) -> str:
@@ -44,21 +44,14 @@ def _key_name(spec: Spec, path: str) -> str:
     group, *rest = path.split(".")
     if group not in ("stages", "fallback") or not rest:
         return path
-    return (
-        rest[2]
-        if rest[1:2] == ["elastix"]
-        else ".".join((group, getattr(spec, group)[int(rest[0])].name, *rest[1:]))
-    )
+    name = getattr(spec, group)[int(rest[0])].name
+    return rest[2] if rest[1:2] == ["elastix"] else ".".join((group, name, *rest[1:]))
 
 
-def changed(options: BaseModel, prefix: str, names: Iterable[str] | None = None) -> list[str]:
+def changed(options: BaseModel, prefix: str, names: Iterable[str]) -> list[str]:
     """The paths of those of the options that are not at their default."""
     fields = type(options).model_fields
-    return [
-        prefix + name
-        for name in (fields if names is None else names)
-        if getattr(options, name) != fields[name].default
-    ]
+    return [prefix + name for name in names if getattr(options, name) != fields[name].default]
 
 
 def in_spec(spec: Spec) -> Iterator[Ignored]:
@@ -128,7 +121,7 @@ def _in_adapt(spec: Spec, stage: Elastix, path: str) -> Iterator[Ignored]:
     replaced = {"MaximumStepLength": ["step"], "NumberOfResolutions": ["coarsest"]} | dict.fromkeys(
         _GRID_KEYS, grids
     )
-    for key in replaced.keys() & parameters.keys():
+    for key in sorted(replaced.keys() & parameters.keys()):
         cause = spec.origins.get(f"{path}.elastix.{key}")
         for own in changed(adapt, prefix, replaced[key]):
             # To override a bundled value is no mistake.

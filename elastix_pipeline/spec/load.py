@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from elastix_pipeline.errors import InputError, suggest
+from elastix_pipeline.errors import InputError, naming, suggest
 from elastix_pipeline.io.text.documents import yaml_text
 from elastix_pipeline.io.text.origins import Key, located, origins_in, updated
 
@@ -43,8 +43,7 @@ def load_spec(reference: str | Path, overrides: Mapping[str, Any] | None = None)
             log.warning("stage '%s': %s", stage.name, warning)
     if spec.contrasts and not any(stage.depends_on_contrast for stage in maps):
         raise InputError(f"{path}: contrasts: no stage of this spec depends on it. Leave it out.")
-    for message in ignored.messages(spec, ignored.in_spec(spec)):
-        log.warning("%s", message)
+    ignored.warn(spec, ignored.in_spec(spec))
     return spec
 
 
@@ -56,10 +55,8 @@ def spec_text(spec: Spec) -> str:
 def _read(path: Path, chain: Chain) -> dict[str, Any]:
     own, inherited = read_mapping(path), {}
     if "extends" in own:
-        try:
+        with naming(f"{path}: extends"):
             parent = locate(own.pop("extends"), "experiments", path.parent, (*chain, path))
-        except InputError as error:
-            raise InputError(f"{path}: extends: {error}") from None
         inherited = _read(parent, (*chain, path))
     if str(own.get("version")).isdigit() and int(own["version"]) > SPEC_VERSION:
         raise InputError(f"{path}: version: written by a newer elastix-pipeline. Upgrade to read it.")
@@ -190,12 +187,8 @@ def _stage(old: dict[str, Any], change: Any, base: Path, origin: str) -> dict[st
         stage[kind] = override(
             parameters, located(stage.pop("with", None) or {}, under_with=True), f"{origin}.with"
         )
-        try:
+        with naming(f"{origin}: {reference if isinstance(reference, str) else 'the map'}", ValueError):
             require_runnable(stage[kind])
-        except ValueError as error:
-            raise InputError(
-                f"{origin}: {reference if isinstance(reference, str) else 'the map'}: {error}"
-            ) from None
     return {"name": Path(reference).stem if isinstance(reference, str) else kind, **stage}
 
 

@@ -2,7 +2,7 @@
 
 import importlib.util
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,10 +22,6 @@ class Span:
     high: float
     whole: bool
 
-    @property
-    def ends(self) -> list[float]:
-        return [int(end) if end.is_integer() else end for end in (self.low, self.high)]
-
 
 Space = Mapping[str, list[Any] | Span]
 
@@ -40,20 +36,23 @@ def check_space(build: Builder, space: Space, trials: int | None) -> None:
         raise InputError("a range low..high needs --trials N. For a grid, list the values: KEY=a,b,c.")
     if trials and not importlib.util.find_spec("optuna"):
         raise InputError("--trials needs the 'optuna' extra. Add it with: pip install optuna")
-    options = [values.ends if isinstance(values, Span) else values for values in space.values()]
     problems = []
-    for values in itertools.islice(itertools.product(*options), 50):
+    for settings in itertools.islice(grid(space), 50):
         try:
-            build(dict(zip(space, values, strict=True)))
+            build(settings)
             return
         except InputError as error:
             problems.append(error)
     raise problems[0]
 
 
-def try_grid(cost: Callable[[Settings], float], space: Space) -> None:
-    for values in itertools.product(*(v for v in space.values() if isinstance(v, list))):
-        cost(dict(zip(space, values, strict=True)))
+def grid(space: Space) -> Iterator[Settings]:
+    """Every combination. A range gives its two ends."""
+    options = [
+        [int(end) if end.is_integer() else end for end in (v.low, v.high)] if isinstance(v, Span) else v
+        for v in space.values()
+    ]
+    return (dict(zip(space, values, strict=True)) for values in itertools.product(*options))
 
 
 def optimise(cost: Callable[[Settings], float], space: Space, trials: int, seed: int) -> None:

@@ -16,7 +16,7 @@ from elastix_pipeline.results import RunResult, Summary
 from elastix_pipeline.runner.session import Session
 from elastix_pipeline.spec import Spec
 
-from .space import Builder, Settings, Space, optimise, try_grid
+from .space import Builder, Settings, Space, grid, optimise
 
 log = logging.getLogger(__name__)
 
@@ -106,7 +106,8 @@ def sweep(
     if trials:
         optimise(cost, space, trials, session.spec.seed)
     else:
-        try_grid(cost, space)
+        for settings in grid(space):
+            cost(settings)
     # Failing fast must not count as speed, so fewer failures come first.
     ranks = [(t.summary.failed, t.cost, at) for at, t in enumerate(tried) if t.summary and t.cost < math.inf]
     if not ranks:

@@ -17,7 +17,7 @@ class ImageFormat:
     read: Callable[[Path, bool], Stack]
     """Takes the file, and whether it holds labels, which are never blended or coloured."""
     written_as: tuple[str, ...] = ()
-    """A run's outputs get the first of these, unless their input ends in another."""
+    """A run's output keeps its input's suffix if that is among these and `placed`; see `output_suffix`."""
     write: Callable[[Path, Stack, Path | None], None] | None = None
     """Takes the file, the image, and any file whose grid that lies on."""
     parts: Callable[[Path], list[Path]] = lambda path: []
@@ -68,12 +68,8 @@ def output_suffix(own: Path, grid_of: Path, stack: Stack) -> str:
     """For an image that came from `own`: that format, if it can be written and can hold the other's grid."""
     kind, name = format_of(own), own.name.lower()
     if is_flat(own) and is_flat(grid_of):
-        return (
-            ".png"
-            if kind is not TIFF and stack.voxels.dtype.kind == "u"
-            else ".ome.tif"
-            if ".ome." in name
-            else ".tif"
-        )
-    kept = kind.written_as if kind and kind.placed and kind is not NIFTI else ()
-    return max(filter(name.endswith, kept), key=len, default=NIFTI.written_as[0])
+        if kind is not TIFF and stack.voxels.dtype.kind == "u":
+            return ".png"
+        return ".ome.tif" if ".ome." in name else ".tif"
+    suffixes = kind.written_as if kind and kind.placed and kind is not NIFTI else ()
+    return max(filter(name.endswith, suffixes), key=len, default=NIFTI.written_as[0])

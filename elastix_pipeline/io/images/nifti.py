@@ -74,8 +74,7 @@ def read_pair(path: Path, labels: bool) -> Stack:
 
 
 def read_freesurfer(path: Path, labels: bool) -> Stack:
-    with path.open("rb") as file:
-        data = file.read()
+    data = path.read_bytes()
     image = nib.MGHImage.from_bytes(gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data)
     stack = _stack(image, _grid(image.shape, _RAS_TO_LPS @ image.affine))
     return replace(stack, interval=float(image.header["tr"]) / 1000 or None)

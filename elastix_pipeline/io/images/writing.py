@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from elastix_pipeline.errors import InputError
+from elastix_pipeline.errors import InputError, naming
 from elastix_pipeline.geometry import Image, Stack
 from elastix_pipeline.io.files import replacing
 
@@ -19,10 +19,8 @@ def write_image(path: Path, image: Image | Stack, *, like: Path | None = None, e
     require_writable(path)
     kind = format_of(path)
     assert kind and kind.write
-    try:
+    with naming(path):
         if exact and not kind.lossless:
             raise InputError("this format would change the label values. Use .nii.gz or .tif.")
         with replacing(path) as partial:
             kind.write(partial, image if isinstance(image, Stack) else Stack.holding(image), like)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None

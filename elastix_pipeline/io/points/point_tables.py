@@ -148,16 +148,9 @@ def _guess_columns(rows: list[Row], dim: int) -> Listing:
             raise InputError(f"line {line} has {len(cells)} cells, not {width}. Give every point the same.")
     for at in (0, width - 1):
         names = [cells[at] for _, cells in rows]
-        counts_up = (
-            at == 0
-            and width == dim + 1
-            and [number(n) for n in names]
-            in (
-                list(range(len(rows))),
-                list(range(1, len(rows) + 1)),
-            )
-        )
-        if counts_up or (width > dim and all(number(name) is None for name in names)):
+        numbers = [number(name) for name in names]
+        counts_up = any(numbers == list(range(first, first + len(rows))) for first in (0, 1))
+        if (counts_up and at == 0 and width == dim + 1) or (width > dim and set(numbers) == {None}):
             return Listing(coordinates([(n, cells[:at] + cells[at + 1 :]) for n, cells in rows]), None, names)
     if width > dim and any(number(cells[-1]) != 0 for _, cells in rows):
         raise InputError(

@@ -32,17 +32,11 @@ class RunFolder:
     def store(self) -> Store:
         return Store(self.path / "store")
 
-    def page_of(self, name: str) -> Path:
-        return self.path / "pairs" / f"{safe_name(name)}.html"
-
     def replay_of(self, name: str) -> Path:
         return self.path / "replay" / safe_name(name)
 
-    def require_known_format(self) -> None:
-        self._index()
-
     def read(self) -> RunResult:
-        if not (index := self._index()):
+        if not (index := self.index()):
             raise InputError(
                 f"{self.path}: no finished run is here. Give a run's output folder, "
                 "or run it again to finish it."
@@ -68,7 +62,7 @@ class RunFolder:
 
     def make_way(self, run: RunResult, files: Sequence[str]) -> None:
         """Remove the outputs of any other run, before this one's `files` are written."""
-        if self._index() != run_json(run, self.path):
+        if self.index() != run_json(run, self.path):
             self.store.remove("index")
             stale = self.outputs()
             for path in stale:
@@ -89,7 +83,8 @@ class RunFolder:
         found = [*written, *drawn, *exported_files(self.path / "transform")]
         return [path for path in found if path.is_relative_to(self.path) and path.name != "spec.yaml"]
 
-    def _index(self) -> Row:
+    def index(self) -> Row:
+        """Empty where no run has finished. Raises InputError for a newer release's."""
         index = self.store.get("index") or {}
         if index.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
             raise InputError(f"{self.path}: written by a newer elastix-pipeline. Upgrade to open it.")

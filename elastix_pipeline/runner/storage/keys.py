@@ -10,6 +10,7 @@ from typing import Any
 
 import xxhash
 
+from elastix_pipeline.codec import to_json
 from elastix_pipeline.datasets.model import ImageFile, Labelled, Pair
 from elastix_pipeline.geometry import Image, Points
 from elastix_pipeline.imaging.pair import ImagePair
@@ -126,7 +127,7 @@ def digest(path: Path) -> str | None:
 def _content(image: Image) -> object:
     voxels = image.voxels
     values = xxhash.xxh3_128_hexdigest(voxels.ravel("K").data)
-    return values, voxels.dtype.str, voxels.strides, image.grid.to_json()
+    return values, voxels.dtype.str, voxels.strides, to_json(image.grid)
 
 
 def _named_by(stage: AnyStage) -> list[str | None]:
@@ -134,7 +135,7 @@ def _named_by(stage: AnyStage) -> list[str | None]:
 
 
 def _state(file: ImageFile) -> object:
-    return file.reading, file.kept or list(map(signature, file.files()))
+    return file.reading, file.shared or list(map(signature, file.files()))
 
 
 def _start(path: Path | None) -> object:

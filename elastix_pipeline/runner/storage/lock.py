@@ -34,7 +34,7 @@ def claimed(out: Path) -> Iterator[RunFolder]:
     except OSError as error:
         raise InputError(f"{out}: cannot write there ({error.strerror}). Choose another --out.") from None
     try:
-        folder.require_known_format()
+        folder.index()  # refuses the folder of a newer release
         for leftover in list(out.rglob(f"{PARTIAL}*")):
             (shutil.rmtree if leftover.is_dir() else os.remove)(leftover)
         yield folder

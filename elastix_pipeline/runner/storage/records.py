@@ -3,10 +3,13 @@
 Within a format version, keys are only ever added, and a reader gives a default for those that it misses.
 """
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
+from elastix_pipeline.codec import from_json, to_json
 from elastix_pipeline.results import (
+    PAIR_COLUMNS,
+    SUBJECT_COLUMNS,
     Overlap,
     PairResult,
     Row,
@@ -17,13 +20,9 @@ from elastix_pipeline.results import (
 )
 from elastix_pipeline.spec import Spec
 
-from .codec import from_json, to_json
 from .entries import Store
 
 FORMAT_VERSION = 1
-PAIR_COLUMNS = ("id", "status", "mean_error", "seconds", "message", "max_error", "fallback")
-"""Of cases.csv, where any Dice, the measures and the choices follow them."""
-SUBJECT_COLUMNS = ("id", "status", "mean_dice", "seconds", "message", "atlases", "left_out")
 _STORED_AS = {"mapped": "points", "source": "source_grid", "target": "target_grid"}
 
 
@@ -39,20 +38,6 @@ def subject_row(subject: SubjectResult) -> Row:
 def overlap_rows(run: RunResult) -> list[Row]:
     """`subject` is the id of a segmented subject, or else of a pair."""
     return [{"subject": r.id, **asdict(overlap)} for r in run.subjects or run.pairs for overlap in r.overlaps]
-
-
-def uncertainty_rows(run: RunResult) -> list[Row]:
-    """`point` is a keypoint's id or name, or else its row from 0."""
-    return [
-        {
-            "id": pair.id,
-            "point": (pair.names[row] if pair.names else "") or row,
-            "radius": float(f"{radius:.4g}"),
-        }
-        for pair in run.pairs
-        if pair.radii is not None
-        for row, radius in enumerate(pair.radii)
-    ]
 
 
 def summary_json(summary: Summary) -> Row:
@@ -84,21 +69,21 @@ def run_from_json(data: Row, folder: Path) -> RunResult:
         overlaps.setdefault(row.pop("subject"), []).append(Overlap(**row))
 
     def pair(row: Row) -> PairResult:
-        fields = {column: value for column, value in row.items() if column in (*PAIR_COLUMNS, "mean_dice")}
-        choices = {
-            column: value for column, value in row.items() if column not in fields and isinstance(value, str)
-        }
-        measures = {column: row[column] for column in row if column not in fields | choices}
-        own = tuple(overlaps.get(row["id"], ()))
-        return PairResult(
-            **fields, overlaps=own, measures=measures, choices=choices, key=data["keys"][row["id"]]
+        others = {name: value for name, value in row.items() if name not in (*PAIR_COLUMNS, "mean_dice")}
+        choices = {name: value for name, value in others.items() if isinstance(value, str)}
+        measures = {name: value for name, value in others.items() if name not in choices}
+        listed = PairResult(
+            **{name: row[name] for name in row.keys() - others.keys()}, key=data["keys"][row["id"]]
+        )
+        return replace(
+            listed, overlaps=tuple(overlaps.get(listed.id, ())), measures=measures, choices=choices
         )
 
     return RunResult(
         name=data["name"],
         spec=Spec.model_validate(data["spec"]),
         data=folder / data["data"],
-        summary=Summary(**{key: value for key, value in data["summary"].items() if key != "format_version"}),
+        summary=from_json(Summary, data["summary"]),
         pairs=list(map(pair, data["cases"])),
         stages=[StageResult(**stage) for stage in data["stages"]],
         subjects=[SubjectResult(**r, overlaps=tuple(overlaps.get(r["id"], ()))) for r in data["subjects"]],

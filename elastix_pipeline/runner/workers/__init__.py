@@ -1,7 +1,9 @@
 """Running calls here or on Dask, with their faults and progress. Nothing here knows what the calls do."""
 
 from .cluster import ClusterWorkers
-from .local import Call, LocalWorkers, Workers
+from .local import Call, LocalWorkers
 from .progress import progress
+
+Workers = LocalWorkers | ClusterWorkers
 
 __all__ = ["Call", "ClusterWorkers", "LocalWorkers", "Workers", "progress"]

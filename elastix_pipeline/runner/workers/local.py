@@ -11,7 +11,6 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
-from typing import Protocol
 
 from pebble import ProcessExpired, ProcessPool
 from threadpoolctl import threadpool_limits
@@ -30,18 +29,6 @@ DEATHS_ALLOWED = 2
 
 def nothing() -> None:
     """A call that does no work."""
-
-
-class Workers(Protocol):
-    def run(
-        self, calls: Sequence[Call], timeout: float, warm_up: Call = nothing
-    ) -> Iterator[tuple[int, str]]:
-        """As each call ends: its position, and the fault that stopped it ('' for none).
-
-        `warm_up` loads what the calls need. It runs in each new process, outside the time limit.
-        """
-
-    def close(self) -> None: ...
 
 
 class Worker:
@@ -103,6 +90,10 @@ class LocalWorkers:
     def run(
         self, calls: Sequence[Call], timeout: float, warm_up: Call = nothing
     ) -> Iterator[tuple[int, str]]:
+        """As each call ends: its position, and the fault that stopped it ('' for none).
+
+        `warm_up` loads what the calls need. It runs in each new process, outside the time limit.
+        """
         if calls:
             self._make_ready(warm_up)
         waiting, idle = deque(range(len(calls))), list(self._workers)

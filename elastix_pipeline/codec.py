@@ -7,8 +7,7 @@ import typing
 from typing import Any
 
 import numpy as np
-
-from elastix_pipeline.geometry import Array
+from numpy.typing import NDArray
 
 _hints = functools.cache(typing.get_type_hints)
 
@@ -32,7 +31,7 @@ def from_json(kind: Any, data: Any) -> Any:
     outer, inner = typing.get_origin(kind), typing.get_args(kind)
     if data is None:
         return None
-    if kind == Array:
+    if kind == NDArray[Any]:
         return np.empty(data["empty"]) if isinstance(data, dict) else np.array(data)
     if outer in (typing.Union, types.UnionType):
         return from_json(inner[0], data)
