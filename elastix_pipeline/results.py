@@ -17,7 +17,6 @@ Status = Literal["ok", "suspect", "failed"]
 Row = dict[str, Any]
 PAIR_COLUMNS = ("id", "status", "mean_error", "seconds", "message", "max_error", "fallback")
 """Of cases.csv, where any Dice, the measures and the choices follow them."""
-SUBJECT_COLUMNS = ("id", "status", "mean_dice", "seconds", "message", "atlases", "left_out")
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class StageResult:
     points: Array | None = None
     """Where the stage left the keypoints, as LPS positions."""
     error: float | None = None
-    """Their mean distance from the answers."""
+    """Their mean distance from the ground truth."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,7 @@ class PairResult:
     background: float = 0.0
     """What lies round the subject in the target."""
 
-    # The score, where there are answers.
+    # The score, where there is ground truth.
     errors: Array | None = None
     mean_error: float | None = None
     max_error: float | None = None
@@ -98,6 +97,10 @@ class PairResult:
     def contrasts(self) -> int | None:
         """How many contrasts its stages took it to show, if that mattered to any."""
         return {"same": 1, "different": 2}.get(self.choices.get("contrast", ""))
+
+    def row(self) -> Row:
+        dice = {} if self.mean_dice is None else {"mean_dice": self.mean_dice}
+        return {name: getattr(self, name) for name in PAIR_COLUMNS} | dice | self.measures | self.choices
 
     def remarked(self, remark: str) -> "PairResult":
         return replace(self, message="; ".join(filter(None, (self.message, remark))))
@@ -124,6 +127,9 @@ class SubjectResult:
     overlaps: tuple[Overlap, ...] = ()
     maps: dict[str, Path] = field(default_factory=dict)
     """The stored label and confidence maps; none if the subject failed."""
+
+    def row(self) -> Row:
+        return {name: value for name, value in vars(self).items() if name not in ("overlaps", "maps")}
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from support import (
 import elastix_pipeline as ep
 from elastix_pipeline.datasets import model
 from elastix_pipeline.geometry import Grid, Spline, Transform
-from elastix_pipeline.geometry.jacobian import volume_change
+from elastix_pipeline.geometry.fields import volume_change
 
 
 def voxels_of(path):

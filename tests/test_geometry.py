@@ -6,7 +6,7 @@ from support import itk_image, rotation, world
 
 from elastix_pipeline import InputError
 from elastix_pipeline.geometry import Affine, Grid, Image, Points, Spline, Transform
-from elastix_pipeline.geometry.inversion import inverse_on
+from elastix_pipeline.geometry.fields import inverse_on
 from elastix_pipeline.imaging.pyramid import shrunk
 from elastix_pipeline.registration.elastix import transformix
 from elastix_pipeline.registration.landmarks import fit_landmarks

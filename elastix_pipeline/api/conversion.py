@@ -10,11 +10,13 @@ from elastix_pipeline.datasets.loading import InputImage, make_pair
 from elastix_pipeline.datasets.model import ImageFile
 from elastix_pipeline.errors import naming
 from elastix_pipeline.geometry import Side, Stack
+from elastix_pipeline.geometry.worlds import placed
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.io.images import itk_images
 from elastix_pipeline.io.images.arrays import bare
 from elastix_pipeline.io.images.reading import checked
 from elastix_pipeline.registration.elastix import library
+from elastix_pipeline.runner.alignment import Alignment, Resampling, opposite
 from elastix_pipeline.spec.model import DatasetOptions
 
 
@@ -35,6 +37,20 @@ def as_pair(options: DatasetOptions, **by_role: Any) -> ImagePair:
     sides: dict[str, Side] = {role: "source" if "source" in role else "target" for role in by_role}
     return make_pair(
         {r: as_input(image, r, sides[r], options) for r, image in by_role.items() if image is not None}
+    )
+
+
+def move_image(
+    alignment: Alignment, image: Any, to: Side, how: Resampling, onto: Any = None
+) -> tuple[Stack, float]:
+    """As the alignment's own method. `onto` is another image of the side `to`, whose grid to take."""
+    options, grid = alignment.spec.dataset, None
+    if onto is not None:
+        other = as_input(onto, "image 'like'", to, options)
+        with naming(other.name):
+            grid = placed(other.stack, alignment.ends(to)[1]).grid
+    return alignment.move_image(
+        as_input(image, "image", opposite(to), options, labels=how.labels), to, how, grid
     )
 
 

@@ -20,7 +20,7 @@ from elastix_pipeline.runner.storage.keys import make_key
 from elastix_pipeline.runner.storage.lock import claimed
 from elastix_pipeline.spec import load_spec
 
-from .conversion import as_input
+from .conversion import move_image
 from .runs import Run, finish
 
 
@@ -52,8 +52,7 @@ def register_files(
 def _write_overlay(alignment: Alignment, files: Mapping[str, Path], to: Side, out: Path) -> float:
     """As a PNG between two photographs, and else as NIfTI; a TIFF also gives a TIFF."""
     own, kinds = opposite(to), {format_of(files[side]) for side in ("source", "target")}
-    given = as_input(files[own], own, own, alignment.spec.dataset)
-    moved, residual = alignment.move_image(given, to, Resampling())
+    moved, residual = move_image(alignment, files[own], to, Resampling())
     photos = moved.grid.dim == 2 and kinds <= {PNG, JPEG} and moved.voxels.dtype.kind == "u"
     write_image(out / f"{own}_on_{to}{'.png' if photos else '.nii.gz'}", moved, like=files[to])
     if format_of(files[own]) is TIFF:
@@ -77,11 +76,7 @@ def apply_to_image(
     require_writable(out)
     for given in filter(None, (path, like)):
         _require_another_file(given, out)
-    options = alignment.spec.dataset
-    grid = alignment.grid_of(as_input(like, "image", to, options), to) if like else None
-    image = as_input(path, "image", opposite(to), options, labels=how.labels)
-    moved, residual = alignment.move_image(image, to, how, grid)
-    del image  # a large picture's memory is needed for the encoder
+    moved, residual = move_image(alignment, path, to, how, like)  # frees the input, for the encoder's sake
     write_image(out, moved, like=like, exact=how.labels)
     return residual
 

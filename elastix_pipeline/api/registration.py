@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from elastix_pipeline.errors import InputError, RegistrationError
 from elastix_pipeline.geometry import Array, Points, Side, Space
 from elastix_pipeline.geometry.resampling import Interpolation
+from elastix_pipeline.io.transforms.exports import plain_matrix
 from elastix_pipeline.pipeline import register_pair
-from elastix_pipeline.runner.alignment import Alignment, Resampling, opposite
+from elastix_pipeline.runner.alignment import Alignment, Resampling
 from elastix_pipeline.runner.ignored import warn_of_dataset, warn_of_pairs
 from elastix_pipeline.runner.initial import with_start
 from elastix_pipeline.spec import load_spec
@@ -40,7 +41,7 @@ class Registration:
     @property
     def matrix(self) -> Array | None:
         """The 4×4 matrix from source to target LPS positions; None for a warp."""
-        return self._alignment.matrix
+        return plain_matrix(self._alignment.transform, self._alignment.source, self._alignment.target)
 
     def map_points(self, points: ArrayLike, *, to: Side = "target", space: Space = "lps") -> Array:
         """Take points, one a row, to the `to` image from the other. They stay in their kind of `space`."""
@@ -69,12 +70,10 @@ class Registration:
         An ITK or SimpleITK image gives one of the same kind. A path or an array gives an array, with any
         time points first and any channels last. `fill` is for what lies outside: by default, the background.
         """
-        alignment, how = self._alignment, Resampling(labels, interpolation, fill)
-        options, grid = alignment.spec.dataset, None
-        if like is not None:
-            grid = alignment.grid_of(conversion.as_input(like, "image 'like'", to, options), to)
-        given = conversion.as_input(image, "image", opposite(to), options, labels=labels)
-        return conversion.like(image, alignment.move_image(given, to, how, grid)[0])
+        moved, _ = conversion.move_image(
+            self._alignment, image, to, Resampling(labels, interpolation, fill), like
+        )
+        return conversion.like(image, moved)
 
     def jacobian(self) -> Array:
         """The Jacobian determinant at each voxel of the source: above 1 where the target is larger."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 from elastix_pipeline.errors import InputError, naming
@@ -10,8 +11,10 @@ from elastix_pipeline.io.text.origins import Key
 from elastix_pipeline.tuning.space import Settings, Space, Span
 
 
-def parse_overrides(items: Iterable[str] | None) -> Settings:
-    return _assignments(items or (), "--set", parse_yaml)
+def parse_overrides(items: Iterable[str] | None, flags: Settings | None = None) -> Settings:
+    """`flags` are the options that stand for a key of the spec. They count where they are set."""
+    chosen = {key: str(v) if isinstance(v, Path) else v for key, v in (flags or {}).items() if v}
+    return _assignments(items or (), "--set", parse_yaml) | chosen
 
 
 def parse_space(items: Iterable[str]) -> Space:

@@ -46,10 +46,8 @@ def _stage(spec: Spec, stage: AnyStage, path: str) -> dict[str, Any]:
     entry = written(stage)
     own = entry.pop(stage.kind)
     shown = {"name": entry.pop("name", ""), "kind": stage.kind, "filters": entry.pop("preprocess", [])}
-    options, parameters = (
-        _with_origins(spec, entry, f"{path}."),
-        _with_origins(spec, own, f"{path}.{stage.kind}."),
-    )
+    options = _with_origins(spec, entry, f"{path}.")
+    parameters = _with_origins(spec, own, f"{path}.{stage.kind}.")
     if not isinstance(stage, Elastix):
         return shown | {"options": options | parameters, "parameters": {}}
     final = as_given_to_elastix(stage.parameters, spec.seed, writing="replay" in (spec.write or ()))
@@ -64,8 +62,8 @@ def _stage(spec: Spec, stage: AnyStage, path: str) -> dict[str, Any]:
 
 
 def _left_to_adapt(stage: Elastix) -> list[str]:
-    given = " ".join(stage.parameters)
+    stated = " ".join(stage.parameters)
     keys = {"NumberOfResolutions": "NumberOfResolutions", "MaximumStepLength": "MaximumStepLength"}
     keys |= {"ImagePyramidSchedule": "PyramidSchedule"}
     keys |= {"FinalGridSpacingInPhysicalUnits": "FinalGridSpacing"} if is_bspline(stage.parameters) else {}
-    return [key for key, sign in keys.items() if stage.adapt and sign not in given]
+    return [key for key, sign in keys.items() if stage.adapt and sign not in stated]

@@ -38,12 +38,12 @@ def run(
 
         flags = {
             "dataset.leave_one_out": leave_one_out,
-            "dataset.reference": reference and str(reference),
-            "dataset.reference_points": reference_points and str(reference_points),
-            "dataset.reference_labels": reference_labels and str(reference_labels),
-            "dataset.reference_mask": reference_mask and str(reference_mask),
+            "dataset.reference": reference,
+            "dataset.reference_points": reference_points,
+            "dataset.reference_labels": reference_labels,
+            "dataset.reference_mask": reference_mask,
         }
-        overrides = settings.parse_overrides(sets) | {key: value for key, value in flags.items() if value}
+        overrides = settings.parse_overrides(sets, flags)
         done = runs.run(
             spec,
             data=data,
@@ -102,9 +102,9 @@ def sweep(
 ) -> None:
     """Search over a spec's settings, and write the best as a spec."""
     with resumable():
-        from elastix_pipeline.api import settings, sweeps
+        from elastix_pipeline.api import runs, settings
 
-        found, folder = sweeps.sweep(
+        found, folder = runs.sweep(
             spec,
             vary,
             overrides=settings.parse_overrides(sets),

@@ -48,8 +48,7 @@ def register(
         from elastix_pipeline.api import files, settings
 
         given = {column: path for column, path in columns.items() if path}
-        overrides = settings.parse_overrides(sets) | ({"check.uncertainty": True} if uncertainty else {})
-        overrides |= {"write": write} if write else {}
+        overrides = settings.parse_overrides(sets, {"check.uncertainty": uncertainty, "write": write})
         done, residual = files.register_files(given, spec, out, overrides, report=not no_report)
     if residual:
         say(f"Inversion residual of source_on_target: at most {residual:.2g} {done.summary['unit']}")

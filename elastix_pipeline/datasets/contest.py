@@ -2,6 +2,7 @@
 
 import bisect
 import re
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ from elastix_pipeline.spec.model import DatasetOptions
 from .model import Dataset, ImageFile, Pair
 
 SOURCE_FILES = ("keypoints_source.json", "points.json")
-_SIDES = ("source", "target")
+Volumes = list[tuple[str, Path]]
+"""A folder's volumes, sorted by their folded names."""
 
 
 def open_contest(folder: Path, options: DatasetOptions) -> Dataset:
@@ -31,63 +33,53 @@ def open_contest(folder: Path, options: DatasetOptions) -> Dataset:
         pairs = [Pair(name, {}, points, subject=name) for name, points in keypoints.points.items()]
     else:
         kind = "images" if "filename" in keypoints.document[0] else "volumes"
-        shelves = {side: _Shelf(existing(folder / f"{kind}_{side}")) for side in _SIDES}
-        pairs = [_pair(record, keypoints.points, shelves, options, path) for record in keypoints.document]
+        folders = {side: existing(folder / f"{kind}_{side}") for side in ("source", "target")}
+        volumes = {side: _volumes_in(own) for side, own in folders.items()}
+        pairs = [_pair(r, keypoints.points, folders, volumes, options, path) for r in keypoints.document]
     truth: dict[str, Points | Path] = {}
-    if (answers := existing(folder / "keypoints_truth.json")).exists():
-        listed = read_keypoints(answers, frozenset(keypoints.points)).points
-        require_complete(listed, keypoints.points, answers, path)
+    if (truth_file := existing(folder / "keypoints_truth.json")).exists():
+        listed = read_keypoints(truth_file, frozenset(keypoints.points)).points
+        require_complete(listed, keypoints.points, truth_file, path)
         truth.update(listed)
     return Dataset("contest", folder, tuple(pairs), truth, keypoints)
 
 
-class _Shelf:
-    """One side's image files, listed once."""
+def _volumes_in(folder: Path) -> Volumes:
+    if not folder.is_dir():
+        raise InputError(f"{folder}: the folder is missing. See data/README.md for the layout.")
+    return sorted((folded(file.name), file) for file in visible(folder) if file.suffix.lower() == ".npz")
 
-    def __init__(self, folder: Path) -> None:
-        if not folder.is_dir():
-            raise InputError(f"{folder}: the folder is missing. See data/README.md for the layout.")
-        self.folder = folder
-        files = visible(folder)
-        self.names = {folded(file.name): file for file in files} | {file.name: file for file in files}
-        self.volumes = sorted((folded(f.name), f) for f in files if f.suffix.lower() == ".npz")
 
-    def named(self, name: str) -> Path:
-        name = re.split(r"[/\\]", name)[-1]
-        return self.names.get(name) or self.names.get(folded(name)) or self.folder / (name.strip(".") or "_")
-
-    def starting(self, prefix: str) -> list[Path]:
-        """The volumes whose name goes on from `prefix` with anything but a further digit."""
-        key, found = folded(prefix), []
-        for at in range(bisect.bisect_left(self.volumes, (key,)), len(self.volumes)):
-            name, file = self.volumes[at]
-            if not name.startswith(key):
-                break
-            found.append((name[len(key) :], file))
-        # The closest kind of match counts: the whole name, then a separator, then a letter.
-        for pattern in (r"\.npz$", r"[\W_]", r"\D"):
-            if files := [file for rest, file in found if re.match(pattern, rest)]:
-                return files
-        return []
+def _starting(volumes: Volumes, prefix: str) -> list[Path]:
+    """The volumes whose name goes on from `prefix` with anything but a further digit."""
+    key = folded(prefix)
+    first, past = (bisect.bisect_left(volumes, (bound,)) for bound in (key, key + chr(sys.maxunicode)))
+    # The closest kind of match counts: the whole name, then a separator, then a letter.
+    for pattern in (r"\.npz$", r"[\W_]", r"\D"):
+        if files := [file for name, file in volumes[first:past] if re.match(pattern, name[len(key) :])]:
+            return files
+    return []
 
 
 def _pair(
     record: dict[str, Any],
     points: dict[str, Points],
-    shelves: dict[str, _Shelf],
+    folders: dict[str, Path],
+    volumes: dict[str, Volumes],
     options: DatasetOptions,
     path: Path,
 ) -> Pair:
     name, problem, images = record_id(record), "", {}
-    for side, shelf in shelves.items():
+    for side, folder in folders.items():
         if "filename" in record:
-            images[side] = ImageFile(shelf.named(name), raw_shape=_shape(record, path))
-        elif len(files := shelf.starting(name)) == 1:
+            own = re.split(r"[/\\]", name)[-1].strip(".") or "_"
+            images[side] = ImageFile(existing(folder / own), raw_shape=_shape(record, path))
+        elif len(files := _starting(volumes[side], name)) == 1:
             images[side] = ImageFile(files[0], voxel_order=options.voxel_order)
         elif files:
-            problem = f"{shelf.folder}: {' and '.join(f.name for f in files)} both match '{name}'. Keep one."
+            problem = f"{folder}: {' and '.join(f.name for f in files)} both match '{name}'. Keep one."
         else:
-            problem = f"{shelf.folder}: the file {name}*.npz is missing. Add it, or remove the record."
+            problem = f"{folder}: the file {name}*.npz is missing. Add it, or remove the record."
     subject = str(
         record.get("subject") or (name.rsplit(".")[0].split("_")[0] if "filename" in record else name)
     )

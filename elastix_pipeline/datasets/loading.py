@@ -14,7 +14,7 @@ from elastix_pipeline.imaging import cache
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.io.points.files import read_points
 
-from .model import ImageFile, Pair, shared_stack
+from .model import Dataset, ImageFile, Pair, shared_stack
 
 _SPACE_NAMES: dict[Space, str] = {"lps": "LPS mm", "ras": "RAS mm", "index": "voxel indices"}
 
@@ -44,6 +44,18 @@ def shared_reference(file: ImageFile) -> InputImage:
     given = InputImage.read(file)
     cache.share(given.image)
     return given
+
+
+def require_usable_reference(dataset: Dataset) -> None:
+    """What all pairs share is the call's fault if it is unusable, and not each pair's."""
+    if dataset.reference:
+        pair, grid = dataset.pairs[0], shared_reference(dataset.reference).image.grid
+        if isinstance(pair.points, Path):
+            load_points(pair.points, grid, pair.space)
+        if mask := pair.images.get("source_mask"):
+            load_mask(InputImage.read(mask), grid)
+        if labels := dataset.source_labels.get(pair.id):
+            load_labels(labels, grid)
 
 
 def forget_shared() -> None:
@@ -163,11 +175,8 @@ def load_points(given: Points | Path, grid: Grid, space: Space, side: Side = "so
     if far.any() or (fitting and np.mean(beyond > 0) > 0.5):
         remedy = "Check that they belong to this image, and their units."
         if fitting:
-            remedy = (
-                "They would fit as "
-                + " or ".join(f"{_SPACE_NAMES[s]} (--set dataset.points={s})" for s in fitting)
-                + "."
-            )
+            spaces = (f"{_SPACE_NAMES[s]} (--set dataset.points={s})" for s in fitting)
+            remedy = f"They would fit as {' or '.join(spaces)}."
         raise InputError(
             f"{given if isinstance(given, Path) else 'keypoints'}: read as {_SPACE_NAMES[points.space]}, "
             f"{np.count_nonzero(beyond)} of {len(beyond)} points lie outside the image, by up to "
@@ -176,10 +185,10 @@ def load_points(given: Points | Path, grid: Grid, space: Space, side: Side = "so
     return points
 
 
-def load_truth(points: Points, answers: Points | Path, target: Grid, space: Space) -> tuple[list[int], Array]:
-    """The rows of `points` that have an answer, and those answers as LPS positions."""
-    truth = read_points(answers, target, space, "target") if isinstance(answers, Path) else answers
-    with naming(answers):
+def load_truth(points: Points, listed: Points | Path, target: Grid, space: Space) -> tuple[list[int], Array]:
+    """The rows of `points` that have ground truth, and that truth as LPS positions."""
+    truth = read_points(listed, target, space, "target") if isinstance(listed, Path) else listed
+    with naming(listed):
         mine, theirs = points.match(truth)
     return mine, truth.world(target)[theirs]
 

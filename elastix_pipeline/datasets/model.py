@@ -120,7 +120,7 @@ class Dataset:
     """By pair id."""
     partial: bool = False
     labels: dict[str, tuple[ImageFile, ImageFile]] = field(default_factory=dict)
-    """By pair id: the source's and the target's label maps, which are answers as `truth` is."""
+    """By pair id: the source's and the target's label maps, which are ground truth as `truth` is."""
     source_labels: dict[str, ImageFile] = field(default_factory=dict)
     """By pair id: what `write` can carry to the target."""
     reference: ImageFile | None = None

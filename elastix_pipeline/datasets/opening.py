@@ -35,11 +35,8 @@ def open_dataset(path: Path, options: DatasetOptions) -> Dataset:
         raise InputError(f"{path}: this is not a dataset. Give {_LAYOUTS}; for one pair, use 'register'.")
     found = _of_images(path, options) or _find(path.parent if path.name in SOURCE_FILES else path, depth=2)
     if len(found) != 1:
-        what = (
-            f"it holds several datasets ({', '.join(p.name for _, p in found)})"
-            if found
-            else "no dataset found"
-        )
+        names = ", ".join(root.name for _, root in found)
+        what = f"it holds several datasets ({names})" if found else "no dataset found"
         raise InputError(f"{path}: {what}. Give {_LAYOUTS}.")
     layout, root = found[0]
     if options.format not in (None, layout):

@@ -72,17 +72,10 @@ def _onto(
     if options.reference_mask:
         shared["source_mask"] = _shared(Path(options.reference_mask), options, "source")
     points = Path(options.reference_points) if options.reference_points else None
-    pairs = tuple(
-        Pair(
-            name,
-            shared | {"target": target},
-            points,
-            space=options.points,
-            subject=name,
-            is_reference=target == reference and reference.frame is not None,
-        )
-        for name, target in targets.items()
-    )
+    pairs = []
+    for name, target in targets.items():
+        images, itself = shared | {"target": target}, target == reference and reference.frame is not None
+        pairs.append(Pair(name, images, points, space=options.points, subject=name, is_reference=itself))
     labels = _shared(Path(options.reference_labels), options, "source") if options.reference_labels else None
     carried = {pair.id: labels for pair in pairs if labels}
-    return Dataset("folder", path, pairs, reference=reference, source_labels=carried)
+    return Dataset("folder", path, tuple(pairs), reference=reference, source_labels=carried)

@@ -1,4 +1,4 @@
-"""Writing simulated sets with known answers, from the user's scans or the phantom."""
+"""Writing simulated sets with known ground truth, from the user's scans or the phantom."""
 
 import json
 import re
@@ -9,19 +9,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.geometry import Array, Grid, Image
+from elastix_pipeline.geometry import Affine, Array, Grid, Image, Spline, Transform
 from elastix_pipeline.geometry.resampling import resampled
+from elastix_pipeline.imaging.foreground import foreground
 from elastix_pipeline.io.files import PARTIAL, stem, visible
 from elastix_pipeline.io.images.nifti import SUFFIXES
 from elastix_pipeline.io.images.reading import read_image
 from elastix_pipeline.io.images.writing import write_image
 
 from .model import SIMULATED
-from .phantom import head
-from .warps import simulate_case
+from .phantom import head, smooth_noise
 
+KEYPOINTS = 12
 DEFAULT_COUNTS = {"q1": 3, "q2": 16, "q3": 4, "atlas": 2}
 _CONTRAST = re.compile(r"(?i)(?:^|[-_. ])(T1|T2|PD)w?(?=$|[-_. ])")
 
@@ -134,7 +137,7 @@ def _write_contest(
     kind, unit = ("images", "pixel") if task == "q2" else ("volumes", "voxel")
     records: dict[str, list[dict[str, Any]]] = {"source": [], "truth": []}
     for number, (subject, source, aligned) in enumerate(sources):
-        case = simulate_case(np.random.default_rng([seed, number]), source, aligned, hard=hard)
+        case = _moved_case(np.random.default_rng([seed, number]), source, aligned, hard=hard)
         record: dict[str, Any] = {"IXI_ID": f"SIM{number:04}"}
         if task == "q2":
             record = {"filename": f"{subject}_{number:04}.raw", "image_size": list(source.shape)}
@@ -157,3 +160,39 @@ def _write_atlases(out: Path, subjects: int, seed: int, atlases: int = 4) -> Non
         made, group = head(100 * seed + number, (70, 80, 50)), "atlases" if number < atlases else "subjects"
         for part, image in (("images", made.scans["T1"]), ("labels", made.labels)):
             write_image(out / group / part / f"PHANTOM{number}.nii.gz", image)
+
+
+def _moved_case(rng: np.random.Generator, source: Array, aligned: Array, *, hard: bool) -> dict[str, Array]:
+    """Move `aligned`, which matches `source` voxel for voxel: by an affine, and in 2D by a smooth warp too.
+
+    Sizes follow the contest's two published pairs. `hard` more than doubles them, and adds noise and bias.
+    `source` and `target` are indexed ``[z, y, x]``; `keypoints` and `truth` are matching (x, y[, z]) points.
+    """
+    grid = Grid.regular(source.shape[::-1])
+    dim, size = grid.dim, max(grid.size) / 256
+    degrees, shift = np.array((10, 12) if dim == 2 else (7, 10)) * (2.4 if hard else 1)
+    angles = np.pad(rng.uniform(-degrees, degrees, 1 if dim == 2 else 3), (2 * (dim == 2), 0))
+    linear = Rotation.from_rotvec(angles, degrees=True).as_matrix()[:dim, :dim] * rng.uniform(0.95, 1.05, dim)
+    pull = Transform(
+        (Affine.about(grid.centre, linear, rng.uniform(-shift, shift, dim) * grid.extent / 256),)
+    )
+    if dim == 2:
+        lattice = Grid.around(grid.corners(), 32 * size, margin=2)
+        pull = pull.then(
+            Spline.fading(lattice, rng.normal(0, (4.5 if hard else 3) * size, (2, *lattice.shape)))
+        )
+    target = resampled(Image(aligned, grid), grid, pull).voxels * rng.uniform(0.9, 1.1)
+    target += rng.uniform(-0.02, 0.02) * aligned.max() * (dim == 2)
+
+    inside = np.argwhere(foreground(Image(ndimage.uniform_filter(source, 3), grid)))[:, ::-1]
+    candidates = inside[rng.choice(len(inside), min(len(inside), 8 * KEYPOINTS), replace=False)]
+    truth, miss = pull.invert(candidates.astype(float))
+    keep = np.flatnonzero((miss < 1e-4) & grid.contains(truth))[:KEYPOINTS]
+    if hard:
+        source, target = _degraded(rng, source), _degraded(rng, target)
+    return {"source": source, "target": target, "keypoints": candidates[keep], "truth": truth[keep]}
+
+
+def _degraded(rng: np.random.Generator, voxels: Array) -> Array:
+    bias = np.exp(0.1 * smooth_noise(rng, voxels.shape, max(voxels.shape) / 2))
+    return voxels * bias + 0.02 * np.percentile(voxels, 99) * rng.standard_normal(voxels.shape, np.float32)

@@ -40,11 +40,11 @@ class Grid:
     origin: Array
     direction: Array
     in_mm: bool = True
-    """False for pictures and bare arrays, whose world is their pixel grid."""
+    """False for PNG, JPEG, TIFF and bare arrays, whose world is their pixel grid."""
     volume: Grid | None = None
     """For a 2D grid that was a slice in 3D: that one-slice grid, so that results can be put back."""
     calibration: Calibration | None = None
-    """For a picture whose file states its pixels' size."""
+    """For a TIFF whose file states its pixels' size."""
     in_itk: Grid | None = None
     """The same voxels as ITK places them, where it reads their file differently."""
     slice_origins: Array | None = None

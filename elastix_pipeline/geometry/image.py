@@ -18,7 +18,7 @@ from .interpolation import interpolate
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """A 2D or 3D image. `voxels` is indexed ``[k, j, i]``: for a picture, ``[row, column]``."""
+    """A 2D or 3D image. `voxels` is indexed ``[k, j, i]``: in 2D, ``[row, column]``."""
 
     voxels: Array
     grid: Grid

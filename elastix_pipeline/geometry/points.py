@@ -16,7 +16,7 @@ from .worlds import in_millimetres
 Space = Literal["lps", "ras", "index"]
 Side = Literal["source", "target"]
 Ruler = Literal["plain", "mm", "itk"]
-"""How positions are measured. `plain` is millimetres, but pixels on a picture, whatever its calibration."""
+"""How positions are measured. `plain` is millimetres, but pixels on a TIFF, whatever its calibration."""
 
 
 def ruled(grid: Grid, ruler: Ruler) -> Grid:

@@ -33,7 +33,7 @@ def resample(
     volumes = list(np.ndindex(stack.frames, stack.channels))
     fills = [background(stack.voxels[at]) if fill is None else fill for at in volumes]
     kind = _pixel_type(stack.voxels.dtype, fill)
-    if stack.colour:  # stored as picture formats want it, so that writing takes no copy
+    if stack.colour:  # stored as PNG and JPEG want it, so that writing takes no copy
         result = np.moveaxis(np.empty((stack.frames, *grid.shape, stack.channels), kind), -1, 1)
     else:
         result = np.empty((stack.frames, stack.channels, *grid.shape), kind)
@@ -66,7 +66,7 @@ def background(voxels: Array) -> float:
     """What surrounds the subject: air in a scan, glass on a slide.
 
     That is the level of the image's rim. Where the subject covers the rim, it is the darkest level, or the
-    brightest for a picture that is mostly bright.
+    brightest for a 2D image that is mostly bright.
     """
     step = max(1, round((voxels.size / 30_000) ** (1 / voxels.ndim)))
     thinned = (slice(None, None, step),) * voxels.ndim

@@ -1,4 +1,4 @@
-"""Units of length and time as files spell them, and the size of a picture's pixels."""
+"""Units of length and time as files spell them, and the size of a 2D image's pixels."""
 
 import re
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ def seconds(unit: str) -> float | None:
 
 @dataclass(frozen=True)
 class Calibration:
-    """What one unit of a picture's world measures: `size` of the file's own `unit`."""
+    """What one unit of a 2D image's world measures: `size` of the file's own `unit`."""
 
     size: float
     unit: str

@@ -18,7 +18,7 @@ def in_one_world(source: Grid, target: Grid) -> tuple[Grid, Grid]:
 
 
 def in_millimetres(grid: Grid) -> Grid:
-    """A calibrated picture's grid at its true size. Any other stays as it is."""
+    """A calibrated 2D image's grid at its true size. Any other stays as it is."""
     return _in_units_of(grid, Grid.regular((1,), spacing=1))
 
 
@@ -41,7 +41,7 @@ def _in_units_of(grid: Grid, other: Grid) -> Grid:
 
 
 def placed(stack: Stack, registered: Grid) -> Stack:
-    """Another image of what was `registered`, in its world. A picture may show that field at any size."""
+    """Another image of what was `registered`, in its world. A 2D image may show that field at any size."""
     grid = stack.grid
     if grid.dim == registered.dim:
         if stack.former and stack.former.matches(registered):

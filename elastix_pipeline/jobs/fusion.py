@@ -22,11 +22,11 @@ Block = tuple[slice, ...]
 class WarpedAtlas:
     """An atlas on the subject's grid."""
 
-    look: Array
+    intensity: Array
     labels: Array
 
 
-def _look(image: Image) -> Array:
+def _normalised(image: Image) -> Array:
     """Intensities that compare across scanners."""
     return local_contrast(image, sigma=image.grid.extent.max() / image.grid.spacing.min() / 8, floor=0.02)
 
@@ -49,25 +49,29 @@ def _carried(image: Image, labels: Image, transform: Transform, grid: Grid) -> W
         values.append(image.sample(landed, nearest=True, fill=None))
         names.append(labels.sample(landed, nearest=True))
     warped = Image(np.concatenate(values).reshape(grid.shape), grid)
-    return WarpedAtlas(_look(warped).astype(np.float16), np.concatenate(names).reshape(grid.shape))
+    return WarpedAtlas(_normalised(warped).astype(np.float16), np.concatenate(names).reshape(grid.shape))
 
 
 def fuse(subject: Image, atlases: Sequence[WarpedAtlas], options: Fusion) -> tuple[Image, Image]:
     """The label with the most weight at each voxel, and its share. A tie goes to the lowest label."""
     # Sums are rounded, so a fixed order keeps the atlases' names and order out of the result.
-    atlases = sorted(atlases, key=lambda a: hashlib.sha256(a.look.tobytes() + a.labels.tobytes()).digest())
-    look, shape = _look(subject), subject.grid.shape
+    atlases = sorted(
+        atlases, key=lambda a: hashlib.sha256(a.intensity.tobytes() + a.labels.tobytes()).digest()
+    )
+    intensity, shape = _normalised(subject), subject.grid.shape
     weights = [1.0] * len(atlases)
     if options.method == "global":
         labelled = ndimage.binary_dilation(np.logical_or.reduce([a.labels != 0 for a in atlases]))
-        misfits = [np.mean((look - a.look)[labelled] ** 2) if labelled.any() else 1 for a in atlases]
+        misfits = [
+            np.mean((intensity - a.intensity)[labelled] ** 2) if labelled.any() else 1 for a in atlases
+        ]
         weights = [float(misfit + 0.01) ** -options.sharpness for misfit in misfits]
     labels = np.zeros(shape, np.result_type(*(atlas.labels for atlas in atlases)))
     confidence = np.ones(shape, np.float32)
     width = _BLOCK[len(shape)]
     for corner in itertools.product(*(range(0, n, width) for n in shape)):
         block = tuple(slice(c, min(c + width, n)) for c, n in zip(corner, shape, strict=True))
-        labels[block], confidence[block] = _vote(look, atlases, weights, block, options)
+        labels[block], confidence[block] = _vote(intensity, atlases, weights, block, options)
     if options.max_disagreement is not None:
         labels[sum((a.labels != labels).astype(np.int16) for a in atlases) > options.max_disagreement] = 0
     if options.min_neighbours:
@@ -76,7 +80,7 @@ def fuse(subject: Image, atlases: Sequence[WarpedAtlas], options: Fusion) -> tup
 
 
 def _vote(
-    look: Array,
+    intensity: Array,
     atlases: Sequence[WarpedAtlas],
     weights: Sequence[float],
     block: Block,
@@ -84,7 +88,7 @@ def _vote(
 ) -> tuple[Array, Array]:
     reach = 0
     if options.method == "patch":
-        reach = _REACH[look.ndim] if options.search_radius is None else options.search_radius
+        reach = _REACH[intensity.ndim] if options.search_radius is None else options.search_radius
     around = [_grown(atlas.labels, block, reach) for atlas in atlases]
     values = np.unique(np.concatenate([np.unique(labels) for labels in around]))
     if len(values) == 1:
@@ -93,7 +97,7 @@ def _vote(
     tally, voxels = np.zeros(len(values) * shape.prod()), np.arange(shape.prod()).reshape(shape)
     shifts = list(itertools.product(range(2 * reach + 1), repeat=len(shape)))
     votes = iter(
-        _patch_weights(look, atlases, block, shifts, options) if options.method == "patch" else weights
+        _patch_weights(intensity, atlases, block, shifts, options) if options.method == "patch" else weights
     )
     for labels in around:
         rows = np.searchsorted(values, labels) * shape.prod()
@@ -104,7 +108,7 @@ def _vote(
 
 
 def _patch_weights(
-    look: Array,
+    intensity: Array,
     atlases: Sequence[WarpedAtlas],
     block: Block,
     shifts: Sequence[Sequence[int]],
@@ -113,11 +117,11 @@ def _patch_weights(
     """For each atlas and shift: its share of each voxel's vote, averaged with the neighbours' shares."""
     patch, spread = _bell(options.patch_sigma), _bell(options.smoothing)
     margin = len(patch) // 2 + len(spread) // 2
-    mine, reach = _grown(look, block, margin), shifts[-1][0] // 2
+    mine, reach = _grown(intensity, block, margin), shifts[-1][0] // 2
 
     def likenesses() -> Iterator[Array]:
         for atlas in atlases:
-            theirs = _grown(atlas.look, block, margin + reach).astype(np.float32)
+            theirs = _grown(atlas.intensity, block, margin + reach).astype(np.float32)
             for shift in shifts:
                 misfit = _weighted_mean((mine - _window(theirs, shift, mine.shape)) ** 2, patch)
                 near = np.float32(np.exp(-options.locality * sum((s - reach) ** 2 for s in shift)))
@@ -134,7 +138,7 @@ def _bell(sigma: float) -> Array:
 
 
 def _weighted_mean(voxels: Array, kernel: Array) -> Array:
-    """Along every axis, where the whole kernel fits."""
+    """Along every axis, where the whole kernel fits. On a block this takes half of SciPy's time."""
     for axis in range(voxels.ndim):
         lines, count = np.moveaxis(voxels, axis, 0), voxels.shape[axis] - len(kernel) + 1
         total = kernel[0] * lines[:count]

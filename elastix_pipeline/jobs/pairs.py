@@ -46,7 +46,7 @@ class Pairs:
         made, faults = make_all(makers, self.pair_spec(run.spec), self.dataset, run.pairs, store, workers)
         files = {
             f"{kind}/{name}": path
-            for kind in made.keys() & MAKERS.keys()
+            for kind in sorted(made.keys() & MAKERS.keys())
             for output in made[kind]
             for name, path in (store.files(output.entry) or {}).items()
         }

@@ -41,10 +41,8 @@ class OntoReference(Pairs):
 
 def _planes(output: Output, pair: RegisteredPair) -> None:
     """The target on three planes of the reference, before and after, from 0 to 1 and NaN outside."""
-    target, planes = (
-        replace(pair.target.image, grid=pair.alignment.target),
-        central_planes(pair.alignment.source),
-    )
+    target = replace(pair.target.image, grid=pair.alignment.target)
+    planes = central_planes(pair.alignment.source)
     rows = [
         np.concatenate([plane.grey(target, through, outside=np.nan).ravel() for plane in planes])
         for through in (None, pair.alignment.transform)

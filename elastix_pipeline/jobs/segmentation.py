@@ -17,8 +17,8 @@ from elastix_pipeline.io.text.tables import records_text
 from elastix_pipeline.metrics.overlap import overlaps
 from elastix_pipeline.results import Overlap, PairResult, RunResult, SubjectResult
 from elastix_pipeline.runner.storage.entries import Store
-from elastix_pipeline.runner.storage.keys import digest, fusion_key, labelled_key
-from elastix_pipeline.runner.storage.records import load_pair_result, subject_row
+from elastix_pipeline.runner.storage.keys import digest, make_key
+from elastix_pipeline.runner.storage.records import load_pair_result
 from elastix_pipeline.runner.workers import Workers, progress
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.model import Fusion
@@ -43,7 +43,7 @@ class Segmentation(Pairs):
             problems=[f"{subject.id}: {subject.message}" for subject in subjects if subject.message],
             mean_dice=fmean(dice) if dice else None,
         )
-        files: dict[str, Path | str] = {"subjects.csv": records_text(list(map(subject_row, subjects)))}
+        files: dict[str, Path | str] = {"subjects.csv": records_text([each.row() for each in subjects])}
         files |= {f"{kind}/{safe_name(s.id)}.nii.gz": path for s in subjects for kind, path in s.maps.items()}
         return replace(run, summary=summary, subjects=subjects, files=files)
 
@@ -51,7 +51,7 @@ class Segmentation(Pairs):
 def _require_sound_labels(dataset: Dataset, store: Store) -> None:
     """Refuse labels that are unreadable or off their image's grid, before any time goes into registering."""
     for item in dict.fromkeys((*dataset.atlases.values(), *dataset.subjects)):
-        entry = f"checked/{labelled_key(item)}"
+        entry = f"checked/{make_key(item)}"
         if item.labels and not store.get(entry):
             try:
                 image = item.image.read().grid
@@ -104,7 +104,7 @@ class _Vote:
     @cached_property
     def entry(self) -> str:
         voters = [(atlas, registration.key) for atlas, registration in self.counted]
-        return f"fused/{fusion_key(self.subject, voters, self.options)}"
+        return f"fused/{make_key(self.subject, voters, self.options.model_dump())}"
 
     @property
     def maps(self) -> dict[str, Path]:
@@ -124,14 +124,14 @@ class _Vote:
             assert registration and registration.transform and registration.source and registration.target
             assert atlas.labels
             try:
-                look = atlas.image.read()
-                labels = load_labels(atlas.labels, look.grid)
+                scan = atlas.image.read()
+                labels = load_labels(atlas.labels, scan.grid)
             except InputError as error:
                 unread[atlas.id] = str(error)
                 continue
-            # Each pair has a world of its own, where pictures differ in pixel size.
-            ends = (registration.source, image.grid), (registration.target, look.grid)
-            carried += carry(look, labels, registration.transform.restated(*ends), image.grid, self.options)
+            # Each pair has a world of its own, where 2D images differ in pixel size.
+            ends = (registration.source, image.grid), (registration.target, scan.grid)
+            carried += carry(scan, labels, registration.transform.restated(*ends), image.grid, self.options)
         if not carried:
             raise InputError(next(iter(unread.values())))
         labels, confidence = fuse(image, carried, self.options)

@@ -30,10 +30,10 @@ def summarise(errors: Sequence[Array], outlier: float = 1.0) -> dict[str, Any]:
 
 def score_files(submission: Path, truth: Path, outlier: float = 1.0) -> dict[str, Any]:
     """Score a submission by record and keypoint id."""
-    found, answers = read_keypoints(submission).points, read_keypoints(truth).points
-    require_complete(found, answers, submission, truth)
+    found, true_points = read_keypoints(submission).points, read_keypoints(truth).points
+    require_complete(found, true_points, submission, truth)
     errors = []
-    for name, points in answers.items():
+    for name, points in true_points.items():
         mine, theirs = found[name].match(points) if len(points.coordinates) else ([], [])
         errors.append(np.linalg.norm(found[name].coordinates[mine] - points.coordinates[theirs], axis=1))
     return {"pairs": len(errors), "keypoints": sum(map(len, errors)), **summarise(errors, outlier)}

@@ -91,11 +91,39 @@ def _drawn(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) -> 
         with contextlib.suppress(InputError, KeyError):  # the pair's message says why it is not scored
             truth = load_truth(given, dataset.truth[pair.id], images.target.grid, pair.space)[1]
     maps = _label_maps(dataset, pair, images) if result.overlaps else None
-    drawing = _Drawing(result, images, _as_last_seen(run, result, images), start, truth, maps)
+    seen, transform = _as_last_seen(run, result, images), result.transform or Transform()
+    colours = dict(zip((overlap.label for overlap in result.overlaps), itertools.cycle(PALETTE)))
+
+    def panels(here: Plane, there: Plane) -> Iterator[Panel]:
+        target, radius = images.target, result.radius
+        mine, theirs = here.grey(images.source), embedded(there.grey(target))
+        radii = [] if result.radii is None else (result.radii[:_MAX_MARKS] / there.pixel).round(2).tolist()
+        yield Panel("Source", here, embedded(mine), points=_marks(here, start))
+        landed = _marks(there, transform(start))
+        yield Panel("Target", there, theirs, points=landed, truth=_marks(there, truth), radii=radii)
+        if seen:
+            yield Panel("Source, preprocessed", here, embedded(here.grey(seen.source)))
+            yield Panel("Target, preprocessed", there, embedded(there.grey(seen.target)))
+        if result.transform:
+            before, after = (embedded(blended(mine, here.grey(target, t))) for t in (None, transform))
+            yield Panel("Overlay", here, after, before)
+            yield Panel("Deformation", there, theirs, lines=_lattice(here, there, transform))
+        if radius:
+            top = np.percentile(radius.sample(subject_points(images.source, None, 32), fill=None), 99)
+            shares = radius.sample(here.points(), fill=None).reshape(mine.shape) / top
+            yield Panel("Radius", here, embedded(heated(mine, shares)), scale=f"{top:.2g} {target.grid.unit}")
+        for title, labels, through in zip(_LABEL_TITLES, maps or (), (None, transform), strict=False):
+            yield Panel(
+                title, here, embedded(outlined(mine, here.sample(labels, through, nearest=True), colours))
+            )
+
+    centre = _busiest(maps[0]) if maps else _middle(images.source)
+    ours = planes_through(images.source.grid, centre)
+    theirs = planes_through(images.target.grid, transform(centre[None])[0])
     notes = ["Keypoints are projected onto each plane."] * (result.source.dim == 3 and len(start) > 0)
     notes += [f"The first {_MAX_MARKS} keypoints are shown."] * (len(start) > _MAX_MARKS)
     notes += ["On the target, each circle is the point's radius, to scale."] * (result.radii is not None)
-    return Card(result, drawing.planes(), " ".join(notes), drawing.colours)
+    return Card(result, list(map(list, map(panels, ours, theirs))), " ".join(notes), colours)
 
 
 def _as_last_seen(run: RunResult, result: PairResult, images: ImagePair) -> ImagePair | None:
@@ -104,70 +132,6 @@ def _as_last_seen(run: RunResult, result: PairResult, images: ImagePair) -> Imag
     ran = [stage for stage in listed if stage.name in [done.name for done in result.stages[-1:]]]
     steps = [*run.spec.preprocess, *(ran[-1].filters_for(result.contrasts) if ran else ())]
     return prepare(images, steps) if steps and result.transform else None
-
-
-@dataclass(frozen=True)
-class _Drawing:
-    """One pair's panels."""
-
-    result: PairResult
-    images: ImagePair
-    seen: ImagePair | None
-    start: Array
-    truth: Array
-    labels: tuple[Image, Image] | None
-
-    @property
-    def transform(self) -> Transform:
-        return self.result.transform or Transform()
-
-    @property
-    def colours(self) -> dict[int, str]:
-        return dict(zip((overlap.label for overlap in self.result.overlaps), itertools.cycle(PALETTE)))
-
-    def planes(self) -> list[list[Panel]]:
-        small = thumbnail(self.images.source, 32)
-        middle = small.grid.to_world(np.argwhere(foreground(small)).mean(axis=0)[::-1])
-        centre = _busiest(self.labels[0]) if self.labels else middle
-        ours, theirs = (
-            planes_through(self.images.source.grid, centre),
-            planes_through(self.images.target.grid, self.transform(centre[None])[0]),
-        )
-        return [list(self._panels(here, there)) for here, there in zip(ours, theirs, strict=True)]
-
-    def _panels(self, here: Plane, there: Plane) -> Iterator[Panel]:
-        transform, target, radius = self.transform, self.images.target, self.result.radius
-        mine, theirs = here.grey(self.images.source), embedded(there.grey(target))
-        radii = () if self.result.radii is None else self.result.radii[:_MAX_MARKS] / there.pixel
-        yield Panel("Source", here, embedded(mine), points=_marks(here, self.start))
-        yield Panel(
-            "Target",
-            there,
-            theirs,
-            points=_marks(there, transform(self.start)),
-            truth=_marks(there, self.truth),
-            radii=[round(float(length), 2) for length in radii],
-        )
-        if self.seen:
-            yield Panel("Source, preprocessed", here, embedded(here.grey(self.seen.source)))
-            yield Panel("Target, preprocessed", there, embedded(there.grey(self.seen.target)))
-        if self.result.transform:
-            before, after = (embedded(blended(mine, here.grey(target, t))) for t in (None, transform))
-            yield Panel("Overlay", here, after, before)
-            yield Panel("Deformation", there, theirs, lines=_lattice(here, there, transform))
-        if radius:
-            top = np.percentile(radius.sample(subject_points(self.images.source, None, 32), fill=None), 99)
-            picture = embedded(
-                heated(mine, radius.sample(here.points(), fill=None).reshape(mine.shape) / top)
-            )
-            yield Panel("Radius", here, picture, scale=f"{top:.2g} {target.grid.unit}")
-        if self.labels:
-            for title, labels, through in zip(_LABEL_TITLES, self.labels, (None, transform), strict=True):
-                yield Panel(
-                    title,
-                    here,
-                    embedded(outlined(mine, here.sample(labels, through, nearest=True), self.colours)),
-                )
 
 
 def _label_maps(dataset: Dataset, pair: Pair, images: ImagePair) -> tuple[Image, Image] | None:
@@ -200,6 +164,11 @@ def subject_card(folder: RunFolder, result: SubjectResult, subject: Labelled) ->
         pictures = {"Subject": grey, **pictures, "Confidence": plane.sample(confidence, nearest=True)}
         planes.append([Panel(title, plane, embedded(picture)) for title, picture in pictures.items()])
     return Card(result, planes, colours=colours)
+
+
+def _middle(image: Image) -> Array:
+    small = thumbnail(image, 32)
+    return small.grid.to_world(np.argwhere(foreground(small)).mean(axis=0)[::-1])
 
 
 def _busiest(labels: Image) -> Array:

@@ -57,17 +57,12 @@ def _differences(before: dict[str, float], after: dict[str, float], metric: str)
     title, sign = _METRICS[metric]
     lines = []
     if difference := paired_difference(before, after):
-        clear = (
-            difference.p_value < 0.05
-            and difference.interval
-            and difference.interval[0] * difference.interval[1] > 0
-        )
+        low, high = difference.interval or (0, 0)
+        clear = difference.p_value < 0.05 and low * high > 0
         verdict = ("better" if sign * difference.mean < 0 else "worse") if clear else "no clear difference"
         lines.append(f"  {title} {difference}: {verdict}")
-        moved = sorted(
-            (n for n, change in difference.changes.items() if change),
-            key=lambda n: -abs(difference.changes[n]),
-        )
+        sizes = {name: abs(change) for name, change in difference.changes.items() if change}
+        moved = sorted(sizes, key=lambda name: -sizes[name])
         lines += ["  changed most:"] * bool(moved)
         lines += _aligned(
             [[f"    {name}", f"{before[name]:.4f}", "->", f"{after[name]:.4f}"] for name in moved[:5]]

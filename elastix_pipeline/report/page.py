@@ -10,7 +10,7 @@ from elastix_pipeline.io.files import write_text
 from elastix_pipeline.results import PairResult, RunResult, SubjectResult
 from elastix_pipeline.runner.storage.folder import RunFolder
 from elastix_pipeline.runner.storage.keys import digest
-from elastix_pipeline.runner.storage.records import Row, pair_row, subject_row
+from elastix_pipeline.runner.storage.records import Row
 from elastix_pipeline.spec import spec_text
 from elastix_pipeline.versions import source_digest
 
@@ -35,7 +35,7 @@ def write_report(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
         groups["Pairs that stand out"] = undrawn
     if not dataset.pairs[0].images:
         groups = {}
-    tables = {"All subjects": list(map(subject_row, subjects)), "All pairs": list(map(pair_row, pairs))}
+    tables = {"All subjects": [each.row() for each in subjects], "All pairs": [each.row() for each in pairs]}
     page = _render(
         run,
         "report.html",

@@ -8,8 +8,7 @@ import numpy as np
 from elastix_pipeline.datasets.loading import InputImage
 from elastix_pipeline.errors import InputError, RegistrationError, naming
 from elastix_pipeline.geometry import Array, Grid, Image, Points, Side, Stack, Transform
-from elastix_pipeline.geometry.inversion import inverse_on
-from elastix_pipeline.geometry.jacobian import volume_change
+from elastix_pipeline.geometry.fields import inverse_on, volume_change
 from elastix_pipeline.geometry.resampling import Interpolation, resample
 from elastix_pipeline.geometry.stack import whole_numbers
 from elastix_pipeline.geometry.worlds import enlarged, placed
@@ -69,10 +68,6 @@ class Alignment:
             raise InputError(f"{folder.path}: '{result.id}' failed, so it has no transform: {result.message}")
         return cls.of(result, run.spec)
 
-    @property
-    def matrix(self) -> Array | None:
-        return exports.plain_matrix(self.transform, self.source, self.target)
-
     def ends(self, to: Side) -> tuple[Grid, Grid]:
         """The grid that things come from, and the one that they go `to`."""
         return (self.source, self.target) if opposite(to) == "source" else (self.target, self.source)
@@ -104,15 +99,10 @@ class Alignment:
         )
         return points.moved_to(moved, other), float(misses.max(initial=0))
 
-    def grid_of(self, like: InputImage, side: Side) -> Grid:
-        """The grid of another image of that side, in this pair's world."""
-        with naming(like.name):
-            return placed(like.stack, self.ends(side)[1]).grid
-
     def move_image(
         self, given: InputImage, to: Side, how: Resampling, grid: Grid | None = None
     ) -> tuple[Stack, float]:
-        """Onto `grid`; or else onto the registered one, enlarged as far as a picture is."""
+        """Onto `grid`; or else onto the registered one, enlarged as far as a 2D image is."""
         own, other = self.ends(to)
         with naming(given.name):
             stack = placed(given.stack, own)

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -40,15 +41,12 @@ def warn_of_pairs(spec: Spec, results: Sequence[PairResult], running: Spec | Non
 
 def _on_dataset(spec: Spec, dataset: Dataset | None) -> Iterator[Ignored]:
     layout = dataset and dataset.format
-
-    def reading(names: Sequence[str], why: str) -> list[Ignored]:
-        return [Ignored(path, why) for path in changed(spec.dataset, "dataset.", names)]
-
+    reading = partial(changed, spec.dataset, "dataset.")
     if dataset is None:
         why = "only a run uses it, and register() takes its two images as they are given. Use run()."
         yield from reading(["format", *DATASET_PATHS[1:]], why)
         yield from (Ignored(f"dataset.{key}", why, this_run=True) for key in ("path", "task"))
-        yield from (Ignored(path, why) for path in changed(spec, "", ["write", "timeout"]))
+        yield from changed(spec, "", ["write", "timeout"], why)
         yield from reading(["points"], "points in Python name their own space. Pass space= with them.")
     if layout == "contest":
         yield from reading(
@@ -59,9 +57,7 @@ def _on_dataset(spec: Spec, dataset: Dataset | None) -> Iterator[Ignored]:
     if layout != "atlases":
         why = "it is only for a folder of atlases. Leave it out."
         yield from reading(["leave_one_out"], why)
-        yield from (
-            Ignored(path, why, this_run=True) for path in changed(spec.fusion, "fusion.", Fusion.model_fields)
-        )
+        yield from changed(spec.fusion, "fusion.", Fusion.model_fields, why, this_run=True)
 
 
 def _in_reading(spec: Spec, grids: Sequence[Grid]) -> Iterator[Ignored]:

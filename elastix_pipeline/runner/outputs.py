@@ -21,7 +21,7 @@ from elastix_pipeline.spec import Spec
 from .alignment import Alignment, Resampling
 from .replays import write_replay
 from .storage.entries import Store
-from .storage.keys import output_key
+from .storage.keys import make_key
 from .storage.records import load_pair_result
 from .workers import Workers, progress
 
@@ -39,8 +39,9 @@ class Output:
 
     @cached_property
     def entry(self) -> str:
+        """Stored runs have their outputs under `products`."""
         labels = self.labels if self.kind == "labels" else None
-        return f"products/{output_key(self.kind, self.result_key, labels, self.failed)}"
+        return f"products/{make_key(self.kind, self.result_key, self.failed, labels)}"
 
     @property
     def folder(self) -> Path:
@@ -93,7 +94,7 @@ def _labels(output: Output, pair: RegisteredPair) -> None:
     output.write(moved, output.labels, "target")
 
 
-def _map(output: Output, pair: RegisteredPair) -> None:
+def _scalar_map(output: Output, pair: RegisteredPair) -> None:
     found = pair.alignment.jacobian() if output.kind == "jacobian" else pair.alignment.radius_map()
     source = output.pair.images["source"].path
     write_image(output.path(".tif" if is_flat(source) else ".nii.gz"), found, like=source)
@@ -111,8 +112,8 @@ Maker = Callable[[Output, RegisteredPair], None]
 MAKERS: dict[str, Maker] = {
     "warped": _warped,
     "labels": _labels,
-    "jacobian": _map,
-    "uncertainty": _map,
+    "jacobian": _scalar_map,
+    "uncertainty": _scalar_map,
     "transforms": _transforms,
     "replay": _replay,
 }
@@ -120,11 +121,8 @@ MAKERS: dict[str, Maker] = {
 
 def wanted(spec: Spec, dataset: Dataset) -> list[str]:
     """The kinds that the spec asks for, or else those that the dataset has by default."""
-    if spec.write is None:
-        return ["warped"] * bool(dataset.reference) + ["labels"] * bool(
-            dataset.reference and dataset.source_labels
-        )
-    return list(spec.write)
+    usual = ["warped", "labels"] if dataset.source_labels else ["warped"]
+    return (usual if dataset.reference else []) if spec.write is None else list(spec.write)
 
 
 def require_writable(spec: Spec, dataset: Dataset) -> None:

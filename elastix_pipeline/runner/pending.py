@@ -1,19 +1,28 @@
 """Registering every pair of a dataset that has no stored result yet."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
+from elastix_pipeline.codec import from_json, to_json
+from elastix_pipeline.datasets.loading import load_pair
 from elastix_pipeline.datasets.model import Dataset, Pair
-from elastix_pipeline.pipeline import warm_up
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Points
+from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.pipeline import StageCache, register_pair, warm_up
+from elastix_pipeline.registration.stages import StageOutput
 from elastix_pipeline.results import PairResult
 from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec.stages import AnyStage
 
+from .initial import with_start
 from .scoring import scored
 from .storage.entries import Store
-from .storage.keys import result_keys
+from .storage.keys import StageKeys, result_keys
 from .storage.records import load_pair_result, save_pair
-from .work import process
 from .workers import Workers, progress
 
 
@@ -56,3 +65,46 @@ def _results(
         if result.status == "failed":
             save_pair(store, result)
         yield pair, result
+
+
+def loaded(pair: Pair, spec: Spec) -> tuple[Spec, ImagePair, Points | None]:
+    """The spec as it applies to this pair, the pair's images, and its points as they were given."""
+    images, points = load_pair(pair)
+    images = with_start(images, spec, pair.initial)
+    if pair.is_reference:
+        spec = spec.model_copy(update={"stages": (), "fallback": ()})
+    return spec, images, points
+
+
+def process(pair: Pair, spec: Spec, store: Store, key: str) -> None:
+    """In a worker: read one pair, register it, and store what comes of it."""
+    began, fields = time.perf_counter(), dict[str, Any](key=key)
+    try:
+        spec, images, points = loaded(pair, spec)
+    except InputError as error:
+        save_pair(store, PairResult(pair.id, key=key, message=str(error)))
+        return
+    if points:
+        fields |= {"names": points.names, "space": points.space, "ruler": points.ruler}
+    cache = _StoredStages(store, StageKeys(spec, images), fields)
+    result = register_pair(spec, images, cache)
+    cache.checkpoint(replace(result, seconds=time.perf_counter() - began + cache.seconds_recalled))
+
+
+class _StoredStages(StageCache):
+    """What it has stored stands if the worker dies. Each result gets the `fields` that the pipeline lacks."""
+
+    def __init__(self, store: Store, keys: StageKeys, fields: dict[str, Any]) -> None:
+        self._store, self._keys, self._fields = store, keys, fields
+        self.seconds_recalled = 0.0
+
+    def recall(self, stages: Sequence[AnyStage]) -> StageOutput | None:
+        output: StageOutput | None = from_json(StageOutput, self._store.get(f"stages/{self._keys(stages)}"))
+        self.seconds_recalled += output.seconds if output else 0
+        return output
+
+    def record(self, stages: Sequence[AnyStage], output: StageOutput) -> None:
+        self._store.put(f"stages/{self._keys(stages)}", to_json(output))
+
+    def checkpoint(self, so_far: PairResult) -> None:
+        save_pair(self._store, replace(so_far, **self._fields))

@@ -16,7 +16,7 @@ from elastix_pipeline.results import PairResult, RunResult
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.versions import versions
 
-from .work import loaded
+from .pending import loaded
 from .workers import LocalWorkers
 
 log = logging.getLogger(__name__)

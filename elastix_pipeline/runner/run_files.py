@@ -12,7 +12,7 @@ from elastix_pipeline.results import RunResult
 from elastix_pipeline.spec import spec_text
 
 from .storage.folder import RunFolder
-from .storage.records import overlap_rows, pair_row, summary_json
+from .storage.records import overlap_rows, summary_json
 
 
 def write_outputs(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
@@ -35,7 +35,7 @@ def _contents(run: RunResult, dataset: Dataset) -> dict[str, str | Path]:
     """By file name: its text, or the stored file to copy."""
     files: dict[str, str | Path] = {"spec.yaml": spec_text(run.spec)}
     tables = {
-        "cases.csv": list(map(pair_row, run.pairs)),
+        "cases.csv": [each.row() for each in run.pairs],
         "overlap.csv": overlap_rows(run),
     }
     files |= {name: records_text(rows) for name, rows in tables.items() if rows}

@@ -18,7 +18,7 @@ from elastix_pipeline.metrics.overlap import overlaps
 from elastix_pipeline.results import Overlap, PairResult, StageResult
 
 from .storage.entries import Store
-from .storage.keys import overlap_key
+from .storage.keys import make_key
 from .storage.records import load_pair_result
 from .workers import Workers, progress
 
@@ -65,7 +65,7 @@ def with_overlaps(
 ) -> list[PairResult]:
     """The pairs, each with its Dice where the dataset has its labels. A failed pair counts as it lay."""
     entries = {
-        pair.id: f"overlaps/{overlap_key(pair, dataset.labels[pair.id])}"
+        pair.id: f"overlaps/{make_key(pair.key, pair.status, dataset.labels[pair.id])}"
         for pair in pairs
         if pair.id in dataset.labels and pair.source
     }

@@ -8,12 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from elastix_pipeline.datasets.loading import (
-    InputImage,
     forget_shared,
-    load_labels,
-    load_mask,
-    load_points,
-    shared_reference,
+    require_usable_reference,
 )
 from elastix_pipeline.datasets.model import Dataset
 from elastix_pipeline.datasets.opening import open_dataset
@@ -59,7 +55,9 @@ def open_session(
         data = absolute(data)
         dataset = open_dataset(data, options)
         require_writable(spec, dataset)
-        _require_usable_reference(spec, dataset)
+        if spec.initial and not spec.initial.exists():
+            raise InputError(f"{spec.initial}: the initial transform is missing. Check its name and folder.")
+        require_usable_reference(dataset)
         spec = spec.model_copy(update={"dataset": options.model_copy(update={"path": str(data)})})
     with claimed(out) as folder:
         if dataset is None:
@@ -76,20 +74,6 @@ def open_session(
         with contextlib.closing(workers), contextlib.ExitStack() as afterwards:
             afterwards.callback(forget_shared)
             yield Session(folder, spec, dataset, workers)
-
-
-def _require_usable_reference(spec: Spec, dataset: Dataset) -> None:
-    """What all pairs share is the call's fault if it is unusable, and not each pair's."""
-    if spec.initial and not spec.initial.exists():
-        raise InputError(f"{spec.initial}: the initial transform is missing. Check its name and folder.")
-    if dataset.reference:
-        pair, grid = dataset.pairs[0], shared_reference(dataset.reference).image.grid
-        if isinstance(pair.points, Path):
-            load_points(pair.points, grid, pair.space)
-        if mask := pair.images.get("source_mask"):
-            load_mask(InputImage.read(mask), grid)
-        if labels := dataset.source_labels.get(pair.id):
-            load_labels(labels, grid)
 
 
 def _own_data(options: DatasetOptions) -> Path | None:

@@ -10,7 +10,6 @@ from elastix_pipeline.io.text.documents import MAX_DEPTH, read_yaml
 from elastix_pipeline.io.text.origins import Key, Origin, updated
 from elastix_pipeline.io.transforms.elastix_files import read_parameter_file
 
-from .former_maps import FORMER_MAPS
 from .parameters import key_warning, typed_value
 
 Folder = Literal["experiments", "parameter_maps"]
@@ -21,6 +20,23 @@ log = logging.getLogger(__name__)
 _PACKAGE = Path(__file__).parents[1]
 BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
 _SUFFIXES = (".yaml", ".yml", ".txt", ".toml")
+
+
+FORMER_MAPS = {
+    name: former
+    for former, names in {
+        "euler": "q2-euler q3-euler",
+        "affine": "q2-affine q3-affine q3-affine-edges q3-mi-affine-half",
+        "affine-fine": "q3-affine-fine q3-fallback-affine-fine q3-mi-affine-fine q3-mi-fallback-affine-fine",
+        "bspline": "q2-fallback-bspline",
+        "adaptive-rigid": "coarse-rigid rigid-fallback adaptive-affine",
+        "adaptive-affine": "affine-last deformable-affine atlas-affine",
+        "adaptive-bspline": "deformable-bspline-2d deformable-bspline-3d "
+        "deformable-fallback-bspline atlas-bspline",
+    }.items()
+    for name in names.split()
+}
+"""By a stage's own map: the one it shared up to 0.2.0. What a user changes in a local copy reaches it."""
 
 
 def locate(reference: Any, folder: Folder, base: Path, chain: Chain = ()) -> Path:

@@ -48,10 +48,12 @@ def _key_name(spec: Spec, path: str) -> str:
     return rest[2] if rest[1:2] == ["elastix"] else ".".join((group, name, *rest[1:]))
 
 
-def changed(options: BaseModel, prefix: str, names: Iterable[str]) -> list[str]:
-    """The paths of those of the options that are not at their default."""
+def changed(
+    options: BaseModel, prefix: str, names: Iterable[str], why: str, *, this_run: bool = False
+) -> list[Ignored]:
+    """Those of the named options that are not at their default."""
     fields = type(options).model_fields
-    return [prefix + name for name in names if getattr(options, name) != fields[name].default]
+    return [Ignored(prefix + n, why, this_run) for n in names if getattr(options, n) != fields[n].default]
 
 
 def in_spec(spec: Spec) -> Iterator[Ignored]:
@@ -64,10 +66,10 @@ def in_spec(spec: Spec) -> Iterator[Ignored]:
     drawn = any(isinstance(stage, Template) and stage.mend != "none" for _, stage in spec.all_stages())
     if not drawn and all("RandomSeed" in stage.parameters for stage in maps):
         why = "no stage draws on it, as a map's own RandomSeed goes first. Leave it out."
-        yield from (Ignored(path, why) for path in changed(spec, "", ["seed"]))
+        yield from changed(spec, "", ["seed"], why)
     if not maps:
         why = "only elastix stages use it, and there are none. Leave it out, and use --jobs."
-        yield from (Ignored(path, why) for path in changed(spec, "", ["threads"]))
+        yield from changed(spec, "", ["threads"], why)
 
 
 def _in_stage(spec: Spec, stage: AnyStage, path: str) -> Iterator[Ignored]:
@@ -77,8 +79,8 @@ def _in_stage(spec: Spec, stage: AnyStage, path: str) -> Iterator[Ignored]:
     elif isinstance(stage, Initial | Landmarks | Steps) and stage.preprocess:
         yield Ignored(f"{path}.preprocess", "this stage does not look at the images. Leave it out.")
     elif isinstance(stage, Template) and stage.mend == "none":
-        for key in changed(stage, f"{path}.template.", ["samples", "tolerance"]):
-            yield Ignored(key, "it does nothing under 'mend: none'. Set mend, or leave it out.")
+        why = "it does nothing under 'mend: none'. Set mend, or leave it out."
+        yield from changed(stage, f"{path}.template.", ["samples", "tolerance"], why)
 
 
 def _in_map(spec: Spec, stage: Elastix, prefix: str) -> Iterator[Ignored]:
@@ -111,22 +113,19 @@ def _in_adapt(spec: Spec, stage: Elastix, path: str) -> Iterator[Ignored]:
         yield Ignored(prefix + "by_level", why)
     grids = ["grid_2d", "grid_3d", "closest"]
     if not is_bspline(parameters):
-        for key in changed(adapt, prefix, grids):
-            yield Ignored(key, "only a B-spline has a grid. Leave it out.")
+        yield from changed(adapt, prefix, grids, "only a B-spline has a grid. Leave it out.")
     if stage.dimension:
-        for key in changed(adapt, prefix, [f"grid_{5 - stage.dimension}d"]):
-            yield Ignored(
-                key, f"the stage runs only in {stage.dimension}D. Set grid_{stage.dimension}d instead."
-            )
-    replaced = {"MaximumStepLength": ["step"], "NumberOfResolutions": ["coarsest"]} | dict.fromkeys(
-        _GRID_KEYS, grids
-    )
+        why = f"the stage runs only in {stage.dimension}D. Set grid_{stage.dimension}d instead."
+        yield from changed(adapt, prefix, [f"grid_{5 - stage.dimension}d"], why)
+    replaced = {"MaximumStepLength": ["step"], "NumberOfResolutions": ["coarsest"]}
+    replaced |= dict.fromkeys(_GRID_KEYS, grids)
     for key in sorted(replaced.keys() & parameters.keys()):
         cause = spec.origins.get(f"{path}.elastix.{key}")
-        for own in changed(adapt, prefix, replaced[key]):
+        why = f"the map's {key} ({cause}) goes first. Remove one of them."
+        for own in changed(adapt, prefix, replaced[key], why):
             # To override a bundled value is no mistake.
-            if is_bundled(cause) or not is_bundled(spec.origins.get(own)):
-                yield Ignored(own, f"the map's {key} ({cause}) goes first. Remove one of them.")
+            if is_bundled(cause) or not is_bundled(spec.origins.get(own.path)):
+                yield own
 
 
 def _in_check(spec: Spec) -> Iterator[Ignored]:
@@ -134,8 +133,8 @@ def _in_check(spec: Spec) -> Iterator[Ignored]:
     if not check.enabled:
         for_radii = ("across", "max_radius") if check.uncertainty else ()
         limits = type(check).model_fields.keys() - {"enabled", "uncertainty", *for_radii}
-        for path in changed(check, "check.", sorted(limits)):
-            yield Ignored(path, "the check is off. Set check.enabled to true.", this_run=True)
+        why = "the check is off. Set check.enabled to true."
+        yield from changed(check, "check.", sorted(limits), why, this_run=True)
     elif not check.uncertainty:
         yield Ignored("check.max_radius", "there are no radii. Add --uncertainty.", this_run=True)
 
@@ -143,6 +142,6 @@ def _in_check(spec: Spec) -> Iterator[Ignored]:
 def _in_fusion(spec: Spec) -> Iterator[Ignored]:
     method = spec.fusion.method
     unused = ["patch_sigma", "search_radius", "smoothing", "locality", "unwarped"] * (method != "patch")
-    for path in changed(spec.fusion, "fusion.", unused + ["sharpness"] * (method == "majority")):
-        if not is_bundled(spec.origins.get(path)):
-            yield Ignored(path, f"the method '{method}' does not use it. Set fusion.method to patch.")
+    why = f"the method '{method}' does not use it. Set fusion.method to patch."
+    found = changed(spec.fusion, "fusion.", unused + ["sharpness"] * (method == "majority"), why)
+    return (each for each in found if not is_bundled(spec.origins.get(each.path)))

@@ -47,7 +47,7 @@ class Verdict:
 
 
 def metric_of(dataset: Dataset) -> str:
-    """The column that the dataset's answers give."""
+    """The column that the dataset's ground truth gives."""
     if any(subject.labels for subject in dataset.subjects):
         return "mean_dice"
     if dataset.truth:
@@ -129,7 +129,7 @@ def _told(settings: Settings) -> str:
 
 
 def _split(dataset: Dataset, holdout: float) -> tuple[set[str], set[str]]:
-    """The subjects that have answers, shuffled by a hash of their names."""
+    """The subjects that have ground truth, shuffled by a hash of their names."""
     known = {subject.id for subject in dataset.subjects if subject.labels}
     known |= {pair.subject for pair in dataset.pairs if pair.id in (dataset.truth or dataset.labels)}
     names = sorted(known, key=lambda name: hashlib.sha256(ascii(name).encode()).digest())

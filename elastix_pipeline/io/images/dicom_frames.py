@@ -70,12 +70,10 @@ def _looks_like_dicom(path: Path) -> bool:
 def _frames(data: Any, path: Path) -> list[Frame]:
     count = int(data.get("NumberOfFrames") or 1)
     check_size((data.Columns, data.Rows, count))
-    shared = _functional_groups(data.get("SharedFunctionalGroupsSequence") or [None], 0)
-    planes_through = [_Tags([*_own_groups(data, at), *shared, data]) for at in range(count)]
-    frames, pixel = [], _pixel_size(planes_through[0], path)
-    for at, (tags, pixels) in enumerate(
-        zip(planes_through, _pixels(data, path, planes_through), strict=True)
-    ):
+    shared = _groups(data, "Shared", 0)
+    frame_tags = [_Tags([*_groups(data, "PerFrame", at), *shared, data]) for at in range(count)]
+    frames, pixel = [], _pixel_size(frame_tags[0], path)
+    for at, (tags, pixels) in enumerate(zip(frame_tags, _pixels(data, path, frame_tags), strict=True)):
         interval = tags.number("FrameTime") or tags.number("RepetitionTime")
         frame = Frame(
             pixels,
@@ -91,8 +89,12 @@ def _frames(data: Any, path: Path) -> list[Frame]:
     return frames
 
 
-def _functional_groups(sequence: Any, at: int) -> list[Any]:
-    return [group.value[0] for group in sequence[at] or () if group.VR == "SQ" and group.value]
+def _groups(data: Any, kind: str, at: int) -> list[Any]:
+    """The `Shared` or `PerFrame` functional groups."""
+    sequence = data.get(f"{kind}FunctionalGroupsSequence")
+    return [
+        group.value[0] for group in (sequence[at] if sequence else ()) if group.VR == "SQ" and group.value
+    ]
 
 
 @dataclass(frozen=True)
@@ -124,21 +126,14 @@ def _plane(tags: _Tags, data: Any, at: int, pixel: list[float]) -> Grid:
     direction = np.column_stack([along, down, np.cross(along, down)])
     direction /= np.linalg.norm(direction, axis=0)
     origin, gap = tags.vector("ImagePositionPatient", [0.0, 0, 0]), tags.number("SpacingBetweenSlices")
-    if not any("ImagePositionPatient" in group for group in _own_groups(data, at)):
-        offsets, timed = (
-            tags.numbers("GridFrameOffsetVector"),
-            "FrameTime" in data or "FrameTimeVector" in data,
-        )
+    if not any("ImagePositionPatient" in group for group in _groups(data, "PerFrame", at)):
+        offsets = tags.numbers("GridFrameOffsetVector")
+        timed = "FrameTime" in data or "FrameTimeVector" in data
         origin = origin + direction[:, 2] * (
             at * gap * (not timed) if offsets is None else offsets[at] - offsets[0]
         )
     spacing = np.abs([*pixel, gap or tags.number("SliceThickness") or 1])
     return Grid((int(data.Columns), int(data.Rows), 1), spacing, origin, direction)
-
-
-def _own_groups(data: Any, at: int) -> list[Any]:
-    own = data.get("PerFrameFunctionalGroupsSequence")
-    return _functional_groups(own, at) if own else []
 
 
 def _pixel_size(tags: _Tags, path: Path) -> list[float]:
@@ -149,23 +144,21 @@ def _pixel_size(tags: _Tags, path: Path) -> list[float]:
     return [size or 1.0 for size in np.resize(tags.vector("PixelSpacing", [1.0]), 2)[::-1]]
 
 
-def _pixels(data: Any, path: Path, planes_through: list[_Tags]) -> list[Array]:
-    shape = (len(planes_through), data.Rows, data.Columns, -1)
+def _pixels(data: Any, path: Path, frame_tags: list[_Tags]) -> list[Array]:
+    shape = (len(frame_tags), data.Rows, data.Columns, -1)
     if "TransferSyntaxUID" not in data.file_meta:
         data.file_meta.TransferSyntaxUID = pydicom.uid.UID("1.2.840.10008.1.2" + _syntax(data))
     decodable = pydicom.pixels.get_decoder(data.file_meta.TransferSyntaxUID).is_available
     if decodable and data.get("PhotometricInterpretation") not in ("MONOCHROME1", "PALETTE COLOR"):
         try:
             stored = data.pixel_array.reshape(shape)
-            return [
-                _rescaled(plane, *tags.rescale()) for plane, tags in zip(stored, planes_through, strict=True)
-            ]
+            return [_rescaled(plane, *tags.rescale()) for plane, tags in zip(stored, frame_tags, strict=True)]
         except RuntimeError:  # a variant of the compression that its decoder lacks
             pass
     # ITK has more decoders, and rescales every frame as it does the first.
     image = itk_images.opened(path, "GDCM").Execute()
-    planes, (slope, intercept) = itk_images.simple_itk().GetArrayFromImage(image), planes_through[0].rescale()
-    scales = [tags.rescale() for tags in planes_through]
+    planes, (slope, intercept) = itk_images.simple_itk().GetArrayFromImage(image), frame_tags[0].rescale()
+    scales = [tags.rescale() for tags in frame_tags]
     return [
         _rescaled(plane, own / slope, shift - intercept * own / slope)
         for plane, (own, shift) in zip(planes.reshape(shape), scales, strict=True)

@@ -45,8 +45,8 @@ def read(path: Path, labels: bool) -> Stack:
     return _as_its_header_says(stack, _nrrd_fields(path)) if kind == "Nrrd" else stack
 
 
-def picture_grid(path: Path, pixels: Grid) -> Grid:
-    """Where ITK, and so transformix and 3D Slicer, put a picture: they take its DPI for a spacing."""
+def grid_in_itk(path: Path, pixels: Grid) -> Grid:
+    """Where ITK, and so transformix and 3D Slicer, put a 2D image: they take its DPI for a spacing."""
     kind = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG"}.get(path.suffix.lower(), "TIFF")
     try:
         spacing = (*opened(path, kind).GetSpacing(), 1.0)[: pixels.dim]

@@ -11,23 +11,23 @@ from elastix_pipeline.io.files import check_size
 
 
 def read(path: Path, labels: bool) -> Stack:
-    """For `labels`, a palette picture gives its indices and not its colours."""
+    """For `labels`, a palette image gives its indices and not its colours."""
     Pillow.MAX_IMAGE_PIXELS, limit = None, Pillow.MAX_IMAGE_PIXELS  # check_size stands in for it
     try:
         opened = Pillow.open(path)
     finally:
         Pillow.MAX_IMAGE_PIXELS = limit
-    with opened as picture:
-        check_size(picture.size)
-        if picture.format == "PNG" and picture.mode in ("RGB", "RGBA", "LA"):
+    with opened as image:
+        check_size(image.size)
+        if image.format == "PNG" and image.mode in ("RGB", "RGBA", "LA"):
             import imagecodecs  # Pillow would keep only the upper 8 of 16 bits
 
-            picture.verify()
+            image.verify()
             voxels = imagecodecs.png_decode(path.read_bytes())
-        elif picture.mode in ("CMYK", "YCbCr") or (picture.mode == "P" and not labels):
-            voxels = np.asarray(picture.convert("RGBA" if picture.has_transparency_data else "RGB"))
+        elif image.mode in ("CMYK", "YCbCr") or (image.mode == "P" and not labels):
+            voxels = np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB"))
         else:
-            voxels = np.asarray(picture)
+            voxels = np.asarray(image)
     if voxels.ndim == 2:
         return Stack.of(voxels, "YX")
     return Stack.of(voxels, "YXC", colour=voxels.shape[2] > 2, alpha=voxels.shape[2] in (2, 4))
@@ -48,7 +48,7 @@ def write(path: Path, stack: Stack, like: Path | None) -> None:
 
 
 def dots_per_inch(grid: Grid) -> tuple[float, ...] | None:
-    """Those of the picture that the grid came from, so that ITK lays a result on it."""
+    """Those of the 2D image that the grid came from, so that ITK lays a result on it."""
     if grid.in_mm or not grid.in_itk or (grid.in_itk.spacing == 1).all():
         return None
     return tuple(25.4 / grid.in_itk.spacing[:2])

@@ -37,7 +37,7 @@ def _read(path: Path, labels: bool) -> Stack:
     if not is_flat(path) or kind is DICOM:
         return kind.read(path, labels)
     stack = (TIFF if tiff.is_tiff(path) else PNG).read(path, labels)  # these are often misnamed
-    return replace(stack, grid=replace(stack.grid, in_itk=itk_images.picture_grid(path, stack.grid)))
+    return replace(stack, grid=replace(stack.grid, in_itk=itk_images.grid_in_itk(path, stack.grid)))
 
 
 @contextlib.contextmanager

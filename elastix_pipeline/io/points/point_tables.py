@@ -99,7 +99,7 @@ def _stated_space(cells: set[str], by_header: Space | None) -> Space | None:
 def _names(header: list[str], rows: list[Row]) -> list[str] | None:
     for title in (name for name in _NAME_COLUMNS if name in header):
         found = [unguarded(cells[header.index(title)]) for _, cells in rows]
-        # ImageJ's Label is the picture's title on every row; its unnamed column holds the index.
+        # ImageJ's Label is the 2D image's title on every row; its unnamed column holds the index.
         if any(found) and (title == "name" or len(set(found)) == len(found)):
             return found
     return None

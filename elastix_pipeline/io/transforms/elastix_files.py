@@ -125,13 +125,11 @@ def _grid_keys(grid: Grid, prefix: str) -> dict[str, Any]:
 
 
 def spline_from_map(parameters: Mapping[str, Any]) -> Spline:
-    def numbers(key: str) -> Array:
-        return np.array(parameters[key], float)
+    def numbers(key: str, default: Array | None = None) -> Array:
+        return np.array(parameters[key] if default is None else parameters.get(key, default), float)
 
     size = tuple(map(int, parameters["GridSize"]))
-    direction = np.reshape(
-        np.array(parameters.get("GridDirection", np.eye(len(size))), float), (len(size), -1)
-    ).T
+    direction = numbers("GridDirection", np.eye(len(size))).reshape(len(size), -1).T
     grid = Grid(size, numbers("GridSpacing"), numbers("GridOrigin"), direction)
-    grid = grid.window(np.array(parameters.get("GridIndex", [0] * len(size)), float), size)
+    grid = grid.window(numbers("GridIndex", np.zeros(len(size))), size)
     return Spline.fading(grid, numbers("TransformParameters").reshape(grid.dim, *grid.shape))

@@ -33,7 +33,7 @@ def export(folder: Path, transform: Transform, source: Grid, target: Grid, fill:
 
 
 def plain_matrix(transform: Transform, source: Grid, target: Grid) -> Array | None:
-    """A linear transform as a 4×4 matrix between millimetres, or between a picture's pixels."""
+    """A linear transform as a 4×4 matrix between millimetres, or between a 2D image's pixels."""
     if not transform.is_linear:
         return None
     plain = ruled(source, "plain")

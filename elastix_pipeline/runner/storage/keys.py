@@ -12,22 +12,35 @@ import xxhash
 
 from elastix_pipeline.codec import to_json
 from elastix_pipeline.datasets.model import ImageFile, Labelled, Pair
-from elastix_pipeline.geometry import Image, Points
+from elastix_pipeline.geometry import Image
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.io.files import signature
 from elastix_pipeline.io.images.data_files import data_files
 from elastix_pipeline.io.transforms.elastix_chains import chain_files, last_in
 from elastix_pipeline.io.transforms.elastix_files import named_files
-from elastix_pipeline.results import PairResult
 from elastix_pipeline.spec import Spec
-from elastix_pipeline.spec.model import Fusion
 from elastix_pipeline.spec.stages import AnyStage, Elastix, Initial, Steps, Template
 from elastix_pipeline.versions import versions
 
 
 def make_key(*parts: Any) -> str:
     """A name for a result that depends on `parts`, and on the code and the releases that computed it."""
-    return hashlib.sha256(json.dumps([versions(), parts], sort_keys=True).encode()).hexdigest()[:32]
+    text = json.dumps([versions(), parts], sort_keys=True, default=_state)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def _state(part: object) -> object:
+    """What stands for a part in a key. A file goes by its signature, and so is not read."""
+    match part:
+        case Path():
+            return signature(part)
+        case ImageFile():
+            return part.reading, part.shared or part.files()
+        case Labelled():
+            return part.image, part.labels
+        case Image(voxels, grid):
+            return xxhash.xxh3_128_hexdigest(voxels.ravel("K").data), voxels.dtype.str, voxels.strides, grid
+    return to_json(part)
 
 
 def result_keys(spec: Spec, pairs: Iterable[Pair]) -> list[str]:
@@ -38,21 +51,20 @@ def result_keys(spec: Spec, pairs: Iterable[Pair]) -> list[str]:
         [_named_by(stage) for stage in spec.stages + spec.fallback],
     )
 
-    def key(pair: Pair) -> str:
-        images = {role: _state(file) for role, file in pair.images.items()}
-        lists = [_listing(points) for points in (pair.points, *(pair.landmarks or ())) if points]
-        return make_key(
+    return [
+        make_key(
             settings,
-            pair.id,
-            images,
-            lists,
-            pair.space,
-            pair.problem,
-            _start(pair.initial),
-            pair.is_reference,
+            p.id,
+            p.images,
+            p.points,
+            p.landmarks,
+            p.space,
+            p.problem,
+            _start(p.initial),
+            p.is_reference,
         )
-
-    return list(map(key, pairs))
+        for p in pairs
+    ]
 
 
 @dataclass(frozen=True)
@@ -76,10 +88,7 @@ class StageKeys:
     def _shared(self) -> str:
         pair = self.pair
         return make_key(
-            [
-                image and _content(image)
-                for image in (pair.source, pair.target, pair.source_mask, pair.target_mask)
-            ],
+            [pair.source, pair.target, pair.source_mask, pair.target_mask],
             self.spec.model_dump(
                 mode="json", include={"seed", "threads", "apertures", "contrasts", "preprocess"}
             ),
@@ -89,30 +98,12 @@ class StageKeys:
 
     def _also_read_by(self, stage: AnyStage) -> object:
         if isinstance(stage, Initial):
-            return self.pair.initial and self.pair.initial.to_json()
+            return self.pair.initial
         if stage.uses_landmarks and self.pair.landmarks:
-            return [points.tolist() for points in self.pair.landmarks], _named_by(stage)
-        if isinstance(stage, Template) and self.pair.keypoints is not None:
-            return self.pair.keypoints.tolist()
+            return self.pair.landmarks, _named_by(stage)
+        if isinstance(stage, Template):
+            return self.pair.keypoints
         return self.pair.id if isinstance(stage, Steps) else _named_by(stage)
-
-
-def labelled_key(item: Labelled) -> str:
-    return make_key([_state(file) for file in (item.image, item.labels) if file])
-
-
-def fusion_key(subject: Labelled, voters: Iterable[tuple[Labelled, str]], options: Fusion) -> str:
-    """`voters` are the atlases, each with the key of its registration."""
-    votes = [(labelled_key(atlas), key) for atlas, key in voters]
-    return make_key(labelled_key(subject), votes, options.model_dump())
-
-
-def overlap_key(pair: PairResult, labels: Iterable[ImageFile]) -> str:
-    return make_key(pair.key, pair.status, list(map(_state, labels)))
-
-
-def output_key(kind: str, result_key: str, labels: ImageFile | None, failed: bool) -> str:
-    return make_key(kind, result_key, failed, labels and _state(labels))
 
 
 def digest(path: Path) -> str | None:
@@ -124,18 +115,8 @@ def digest(path: Path) -> str | None:
         return None
 
 
-def _content(image: Image) -> object:
-    voxels = image.voxels
-    values = xxhash.xxh3_128_hexdigest(voxels.ravel("K").data)
-    return values, voxels.dtype.str, voxels.strides, to_json(image.grid)
-
-
 def _named_by(stage: AnyStage) -> list[str | None]:
     return list(map(digest, named_files(stage.parameters))) if isinstance(stage, Elastix) else []
-
-
-def _state(file: ImageFile) -> object:
-    return file.reading, file.shared or list(map(signature, file.files()))
 
 
 def _start(path: Path | None) -> object:
@@ -144,8 +125,4 @@ def _start(path: Path | None) -> object:
         return None
     if path.is_dir():
         path = path / "store/index.json" if (path / "store").is_dir() else last_in(path) or path
-    return [signature(part) for file in chain_files(path) for part in (file, *data_files(file))]
-
-
-def _listing(points: Points | Path) -> object:
-    return signature(points) if isinstance(points, Path) else (points.coordinates.tolist(), points.names)
+    return [part for file in chain_files(path) for part in (file, *data_files(file))]

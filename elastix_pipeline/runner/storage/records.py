@@ -9,7 +9,6 @@ from pathlib import Path
 from elastix_pipeline.codec import from_json, to_json
 from elastix_pipeline.results import (
     PAIR_COLUMNS,
-    SUBJECT_COLUMNS,
     Overlap,
     PairResult,
     Row,
@@ -24,15 +23,6 @@ from .entries import Store
 
 FORMAT_VERSION = 1
 _STORED_AS = {"mapped": "points", "source": "source_grid", "target": "target_grid"}
-
-
-def pair_row(pair: PairResult) -> Row:
-    dice = {} if pair.mean_dice is None else {"mean_dice": pair.mean_dice}
-    return {column: getattr(pair, column) for column in PAIR_COLUMNS} | dice | pair.measures | pair.choices
-
-
-def subject_row(subject: SubjectResult) -> Row:
-    return {column: getattr(subject, column) for column in SUBJECT_COLUMNS}
 
 
 def overlap_rows(run: RunResult) -> list[Row]:
@@ -56,9 +46,9 @@ def run_json(run: RunResult, folder: Path) -> Row:
         "data": str(run.data.relative_to(folder) if run.data.is_relative_to(folder) else run.data),
         "summary": summary_json(run.summary),
         "keys": {pair.id: pair.key for pair in run.pairs},
-        "cases": list(map(pair_row, run.pairs)),
+        "cases": [each.row() for each in run.pairs],
         "stages": [{"name": s.name, "seconds": s.seconds, "error": s.error} for s in run.stages],
-        "subjects": list(map(subject_row, run.subjects)),
+        "subjects": [each.row() for each in run.subjects],
         "overlaps": overlap_rows(run),
     }
 

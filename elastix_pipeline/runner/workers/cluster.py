@@ -69,13 +69,13 @@ class ClusterWorkers:
                 "the scheduler has no workers yet. Waiting for: dask worker %s", self._address
             )
         try:
-            answers = self._client.run(_require_fit, versions(), self._shared, on_error="return")
+            replies = self._client.run(_require_fit, versions(), self._shared, on_error="return")
         except (ImportError, RuntimeError) as error:
-            answers = {"": error}
-        for address, answer in answers.items():
-            if isinstance(answer, Exception):
+            replies = {"": error}
+        for address, reply in replies.items():
+            if isinstance(reply, Exception):
                 cause = (
-                    answer if isinstance(answer, InputError) else f"{answer}. Install elastix-pipeline there."
+                    reply if isinstance(reply, InputError) else f"{reply}. Install elastix-pipeline there."
                 )
                 raise InputError(f"Dask worker {address}: {cause}")
         return self._client

@@ -1,12 +1,26 @@
-"""A transform's inverse over a whole image."""
+"""A transform over a whole image: its change of volume, and its inverse."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from .grid import Array, Grid
-from .splines import through_samples
+from .image import Image
+from .splines import determinants, through_samples
 from .transform import Transform
+
+
+def volume_change(transform: Transform, grid: Grid) -> Image:
+    """The Jacobian determinant on the source's `grid`. It is 0 or less where the transform folds."""
+    if transform.is_linear:
+        return Image(np.full(grid.shape, np.linalg.det(transform.linearised(grid).linear), np.float32), grid)
+    parts = []
+    for slab in grid.slabs(2_000_000):
+        padded = slab.window(np.full(grid.dim, -1), np.add(slab.size, 2))
+        points = padded.points()
+        shifts = (transform(points) - points).T.reshape(grid.dim, *padded.shape)
+        parts.append(determinants(shifts, padded)[(slice(1, -1),) * grid.dim].astype(np.float32))
+    return Image(np.concatenate(parts), grid)
 
 
 def inverse_on(transform: Transform, target: Grid) -> tuple[Callable[[Array], Array], float]:
