@@ -141,7 +141,7 @@ class Figure:
     values: Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Summary:
     """The fields of summary.json."""
 
@@ -151,12 +151,12 @@ class Summary:
     failed: int
     retried: int
     scored: int
-    mean_error: float | None
-    median_error: float | None
-    p95_error: float | None
-    worst_pair: float | None
-    outliers: int | None
-    outlier_pairs: int | None
+    mean_error: float | None = None
+    median_error: float | None = None
+    p95_error: float | None = None
+    worst_pair: float | None = None
+    outliers: int | None = None
+    outlier_pairs: int | None = None
     unit: str | None
     seconds_per_pair: float
     partial: bool

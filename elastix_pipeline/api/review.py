@@ -1,33 +1,28 @@
 """The commands that look at results: `score`, `compare` and `draw`."""
 
+import contextlib
+import logging
 import tempfile
-from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
+from elastix_pipeline.datasets.model import Dataset
 from elastix_pipeline.datasets.opening import open_dataset
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.io.files import safe_name
 from elastix_pipeline.jobs import job_for
-from elastix_pipeline.metrics.distances import score_files
-from elastix_pipeline.report.comparison import comparison
+from elastix_pipeline.metrics.distances import score_files as score_files
+from elastix_pipeline.pipeline import warm_up
+from elastix_pipeline.report.comparison import comparison as comparison
 from elastix_pipeline.report.page import write_pair_page
-from elastix_pipeline.runner.replays import replay_for_page
+from elastix_pipeline.results import PairResult, RunResult
+from elastix_pipeline.runner.outputs import write_replay
 from elastix_pipeline.runner.storage.folder import RunFolder
+from elastix_pipeline.runner.workers import LocalWorkers
+from elastix_pipeline.versions import versions
 
-
-def score(submission: Path, truth: Path, outlier: float) -> dict[str, Any]:
-    found = score_files(submission, truth, outlier)
-    if found["mean_error"] is None:
-        raise InputError(f"{truth}: it holds no keypoints. Give the file with the answers.")
-    return found
-
-
-def compare(folders: Sequence[Path]) -> str:
-    if len(folders) < 2:
-        raise InputError("compare needs at least two run folders.")
-    return comparison(list(map(RunFolder, folders)))
+log = logging.getLogger(__name__)
 
 
 def draw(path: Path, name: str, *, out: Path | None, data: Path | None) -> Path:
@@ -42,7 +37,23 @@ def draw(path: Path, name: str, *, out: Path | None, data: Path | None) -> Path:
     with tempfile.TemporaryDirectory() as scratch:
         calls = folder.replay_of(name)
         as_run = replace(run, spec=job_for(dataset).pair_spec(run.spec))
-        if result and not calls.is_dir() and replay_for_page(as_run, dataset, result, Path(scratch)):
+        if result and not calls.is_dir() and _replayed(as_run, dataset, result, Path(scratch)):
             calls = Path(scratch)
         write_pair_page(folder, run, dataset, name, page, calls)
     return page
+
+
+def _replayed(run: RunResult, dataset: Dataset, stored: PairResult, folder: Path) -> bool:
+    """Whether `folder` now holds the calls that led to the `stored` result."""
+    pair = next((pair for pair in dataset.pairs if pair.id == stored.id), None)
+    if not pair or not any(event.is_call for event in stored.events):
+        return False
+    fault = "the run was made by other code or libraries. Run it again."
+    if run.summary.versions == versions():
+        log.info("Registering %s again, for elastix's logs", pair.id)
+        with contextlib.closing(LocalWorkers(1)) as workers:
+            call = partial(write_replay, pair, run.spec, stored, folder)
+            ((_, fault),) = workers.run([call], run.spec.timeout, partial(warm_up, run.spec))
+    if fault:
+        log.warning("the metric is not plotted: %s", fault)
+    return not fault

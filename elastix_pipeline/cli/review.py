@@ -19,7 +19,7 @@ def score(
     """Score a submission against the answers."""
     from elastix_pipeline.api import review
 
-    found = review.score(submission, truth, outlier)
+    found = review.score_files(submission, truth, outlier)
     lines = (
         "Mean error: {mean_error:.6f} over {keypoints} keypoints in {pairs} pairs\n"
         "Median: {median_error:.6f}\n95th percentile: {p95_error:.6f}\nWorst pair: {worst_pair:.6f}\n"
@@ -36,7 +36,7 @@ def compare(
     """Rank runs, and say whether and where they differ."""
     from elastix_pipeline.api import review
 
-    say(review.compare(runs))
+    say(review.comparison(runs))
 
 
 def draw(

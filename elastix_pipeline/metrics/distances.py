@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array
 from elastix_pipeline.io.contest import read_keypoints, require_complete
 
 
 def summarise(errors: Sequence[Array], outlier: float = 1.0) -> dict[str, Any]:
-    """Statistics over every keypoint, given one array of distances a pair. Without any, they are None."""
+    """Statistics over every keypoint, given one array of distances a pair. Without any, it is empty."""
     pairs = [distances for distances in errors if len(distances)]
     if not pairs:
-        return dict.fromkeys(
-            ("mean_error", "median_error", "p95_error", "worst_pair", "outliers", "outlier_pairs")
-        )
+        return {}
     pooled, means = np.concatenate(pairs), np.array([distances.mean() for distances in pairs])
     return {
         "mean_error": float(pooled.mean()),
@@ -36,4 +35,6 @@ def score_files(submission: Path, truth: Path, outlier: float = 1.0) -> dict[str
     for name, points in true_points.items():
         mine, theirs = found[name].match(points) if len(points.coordinates) else ([], [])
         errors.append(np.linalg.norm(found[name].coordinates[mine] - points.coordinates[theirs], axis=1))
+    if not any(map(len, errors)):
+        raise InputError(f"{truth}: it holds no keypoints. Give the file with the answers.")
     return {"pairs": len(errors), "keypoints": sum(map(len, errors)), **summarise(errors, outlier)}

@@ -62,18 +62,14 @@ class Card:
 def pair_card(folder: RunFolder, run: RunResult, dataset: Dataset, pair: Pair, replayed: Path | None) -> Card:
     """`replayed` holds the pair's calls of elastix, unless the run's own folder does."""
     result = folder.whole_pair(run, pair.id)
-    steps = _steps(result, replayed or folder.replay_of(pair.id))
-    return replace(_drawn(run, dataset, pair, result), steps=steps)
-
-
-def _steps(result: PairResult, replayed: Path) -> list[dict[str, object]]:
+    replayed = replayed or folder.replay_of(pair.id)
     steps, calls = list[dict[str, object]](), 0
     for event in result.events:
         calls += event.is_call
         name = replay.call_name(calls, event.stage) if event.is_call else event.stage
         levels = replay.metric_values(replay.read_log(replayed / name)) if event.is_call else []
         steps.append({"name": name, "text": event.text, "plot": metric_plot(levels)})
-    return steps
+    return replace(_drawn(run, dataset, pair, result), steps=steps)
 
 
 def _drawn(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) -> Card:
@@ -90,7 +86,10 @@ def _drawn(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) -> 
         start = given.world(result.source)
         with contextlib.suppress(InputError, KeyError):  # the pair's message says why it is not scored
             truth = load_truth(given, dataset.truth[pair.id], images.target.grid, pair.space)[1]
-    maps = _label_maps(dataset, pair, images) if result.overlaps else None
+    maps: tuple[Image, ...] = ()
+    if result.overlaps:
+        with contextlib.suppress(InputError, KeyError):  # they may have gone since the run
+            maps = tuple(map(load_labels, dataset.labels[pair.id], (images.source.grid, images.target.grid)))
     seen, transform = _as_last_seen(run, result, images), result.transform or Transform()
     colours = dict(zip((overlap.label for overlap in result.overlaps), itertools.cycle(PALETTE)))
 
@@ -112,7 +111,7 @@ def _drawn(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) -> 
             top = np.percentile(radius.sample(subject_points(images.source, None, 32), fill=None), 99)
             shares = radius.sample(here.points(), fill=None).reshape(mine.shape) / top
             yield Panel("Radius", here, embedded(heated(mine, shares)), scale=f"{top:.2g} {target.grid.unit}")
-        for title, labels, through in zip(_LABEL_TITLES, maps or (), (None, transform), strict=False):
+        for title, labels, through in zip(_LABEL_TITLES, maps, (None, transform), strict=False):
             yield Panel(
                 title, here, embedded(outlined(mine, here.sample(labels, through, nearest=True), colours))
             )
@@ -132,13 +131,6 @@ def _as_last_seen(run: RunResult, result: PairResult, images: ImagePair) -> Imag
     ran = [stage for stage in listed if stage.name in [done.name for done in result.stages[-1:]]]
     steps = [*run.spec.preprocess, *(ran[-1].filters_for(result.contrasts) if ran else ())]
     return prepare(images, steps) if steps and result.transform else None
-
-
-def _label_maps(dataset: Dataset, pair: Pair, images: ImagePair) -> tuple[Image, Image] | None:
-    with contextlib.suppress(InputError, KeyError):  # they may have gone since the run
-        ours, theirs = dataset.labels[pair.id]
-        return load_labels(ours, images.source.grid), load_labels(theirs, images.target.grid)
-    return None
 
 
 def subject_card(folder: RunFolder, result: SubjectResult, subject: Labelled) -> Card:

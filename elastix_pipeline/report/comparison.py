@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from elastix_pipeline.errors import InputError
 from elastix_pipeline.metrics.paired import paired_difference
 from elastix_pipeline.results import RunResult
 from elastix_pipeline.runner.storage.folder import RunFolder
@@ -15,9 +17,11 @@ _METRICS = {"mean_error": ("error", 1), "mean_dice": ("Dice", -1), "similarity":
 _COUNTS = ("pairs", "retried", "suspect", "failed")
 
 
-def comparison(folders: Sequence[RunFolder]) -> str:
+def comparison(folders: Sequence[Path]) -> str:
     """Rank the runs on the cases that all share, and set each beside the first."""
-    runs = [replace(folder.read(), name=str(folder.path)) for folder in folders]
+    if len(folders) < 2:
+        raise InputError("compare needs at least two run folders.")
+    runs = [replace(RunFolder(folder).read(), name=str(folder)) for folder in folders]
     metric = next((m for m in _METRICS if all(run.scores(m) for run in runs)), "similarity")
     shared = set.intersection(*(set(run.scores(metric)) for run in runs))
     lines = []

@@ -10,16 +10,18 @@ import numpy as np
 
 from elastix_pipeline.datasets.loading import InputImage, load_labels
 from elastix_pipeline.datasets.model import Dataset, ImageFile, Pair
-from elastix_pipeline.errors import InputError
+from elastix_pipeline.errors import InputError, RegistrationError
 from elastix_pipeline.geometry import Array, Side, Stack
 from elastix_pipeline.io.files import safe_name
 from elastix_pipeline.io.images.formats import is_flat, output_suffix
 from elastix_pipeline.io.images.writing import write_image
+from elastix_pipeline.pipeline import register_pair
+from elastix_pipeline.registration.history import History
 from elastix_pipeline.results import PairResult, RunResult
 from elastix_pipeline.spec import Spec
 
 from .alignment import Alignment, Resampling
-from .replays import write_replay
+from .pending import loaded
 from .storage.entries import Store
 from .storage.keys import make_key
 from .storage.records import load_pair_result
@@ -106,6 +108,23 @@ def _transforms(output: Output, pair: RegisteredPair) -> None:
 
 def _replay(output: Output, pair: RegisteredPair) -> None:
     write_replay(pair.pair, pair.spec, pair.result, output.path())
+
+
+def write_replay(pair: Pair, spec: Spec, stored: PairResult, folder: Path) -> None:
+    """In a worker: register a pair once more, with every call of elastix kept as files.
+
+    A run pays nothing for logs that nobody reads. Its results repeat exactly, so the record can be made
+    later. Raises RegistrationError if the pair does not end as `stored` did.
+    """
+    spec, images, _ = loaded(pair, spec)
+    again = register_pair(spec, images, history=History(folder))
+    if stored.transform and stored.source and stored.target:
+        points, slack = stored.source.coarse(8).points(), 1e-4 * stored.target.spacing.min()
+        if not again.transform or abs(again.transform(points) - stored.transform(points)).max() > slack:
+            raise RegistrationError(
+                "registered again, the pair ends elsewhere, so its files or the machine have changed. "
+                "Run it into a new folder."
+            )
 
 
 Maker = Callable[[Output, RegisteredPair], None]

@@ -34,11 +34,9 @@ def write_outputs(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
 def _contents(run: RunResult, dataset: Dataset) -> dict[str, str | Path]:
     """By file name: its text, or the stored file to copy."""
     files: dict[str, str | Path] = {"spec.yaml": spec_text(run.spec)}
-    tables = {
-        "cases.csv": [each.row() for each in run.pairs],
-        "overlap.csv": overlap_rows(run),
-    }
-    files |= {name: records_text(rows) for name, rows in tables.items() if rows}
+    files["cases.csv"] = records_text([pair.row() for pair in run.pairs])
+    if overlaps := overlap_rows(run):
+        files["overlap.csv"] = records_text(overlaps)
     if run.spec.check.uncertainty:
         radii = [
             (pair.id, (pair.names[row] if pair.names else "") or row, float(f"{radius:.4g}"))

@@ -33,6 +33,7 @@ class Trial:
 class Verdict:
     metric: str
     best: Settings
+    best_in_words: str
     tuned_on: int
     """The number of subjects."""
     held_out: int
@@ -40,10 +41,6 @@ class Verdict:
     after: float
     """On the held-out subjects: the spec as it was, and with the best settings."""
     difference: Difference | None
-
-    @property
-    def best_in_words(self) -> str:
-        return _told(self.best)
 
 
 def metric_of(dataset: Dataset) -> str:
@@ -116,7 +113,14 @@ def sweep(
     before, after = (run(build(settings), held_out).scores(metric) for settings in ({}, best))
     means = [fmean(scores.values()) if scores else math.nan for scores in (before, after)]
     return Verdict(
-        metric, best, len(tuning), len(held_out), means[0], means[1], paired_difference(before, after)
+        metric,
+        best,
+        _told(best),
+        len(tuning),
+        len(held_out),
+        means[0],
+        means[1],
+        paired_difference(before, after),
     )
 
 

@@ -21,8 +21,8 @@ def export(folder: Path, transform: Transform, source: Grid, target: Grid, fill:
     if (matrix := plain_matrix(transform, source, target)) is not None:
         rows = (" ".join(f"{value:.12g}" for value in row) + "\n" for row in matrix.tolist())
         write_text(folder / "matrix.txt", "".join(rows))
-    transform = transform.restated((source, _in_itk(source)), (target, _in_itk(target)))
-    source = _in_itk(source)
+    ours, theirs = (g.in_itk if g.in_itk and not g.in_itk.matches(g) else g for g in (source, target))
+    transform, source = transform.restated((source, ours), (target, theirs)), ours
     _write_chain(folder, transform, source, fill)
     with replacing(folder / "transform.tfm") as partial:
         simple_itk().WriteTransform(_itk_transform(transform, source.dim), str(partial))
@@ -45,10 +45,6 @@ def exported_files(folder: Path) -> list[Path]:
     single = ("transform.tfm", "displacement.mha", "matrix.txt")
     chain = (path for pattern in ("TransformParameters.*.txt", "link-*.txt") for path in folder.glob(pattern))
     return [*chain, *(folder / name for name in single)]
-
-
-def _in_itk(grid: Grid) -> Grid:
-    return grid if not grid.in_itk or grid.in_itk.matches(grid) else grid.in_itk
 
 
 def _write_chain(folder: Path, transform: Transform, source: Grid, fill: float) -> None:
