@@ -21,23 +21,21 @@ from elastix_pipeline.spec.model import DatasetOptions
 
 
 def as_input(
-    image: Any, role: str, side: Side, options: DatasetOptions, *, labels: bool = False
+    image: Any, name: str, role: str, options: DatasetOptions, *, labels: bool = False
 ) -> InputImage:
     is_path = isinstance(image, str | PathLike)
-    file = ImageFile.of(Path(image if is_path else ""), options, side)
+    file = ImageFile.of(Path(image if is_path else ""), options, role)
     if is_path:
         return InputImage.read(file, labels=labels)
-    with naming(f"the {role}"):
+    with naming(f"the {name}"):
         return InputImage(
-            file.sliced(checked(_stack(image), options.spacing)), f"the {role}", file.channel, file.frame
+            file.sliced(checked(_stack(image), options.spacing)), f"the {name}", file.channel, file.frame
         )
 
 
 def as_pair(options: DatasetOptions, **by_role: Any) -> ImagePair:
-    sides: dict[str, Side] = {role: "source" if "source" in role else "target" for role in by_role}
-    return make_pair(
-        {r: as_input(image, r, sides[r], options) for r, image in by_role.items() if image is not None}
-    )
+    present = {role: image for role, image in by_role.items() if image is not None}
+    return make_pair({role: as_input(image, role, role, options) for role, image in present.items()})
 
 
 def move_image(

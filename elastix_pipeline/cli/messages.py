@@ -76,11 +76,8 @@ def conclude(run: "Run") -> None:
         say("No score: the data has no answers.")
     if residuals := [case["landmark_rms"] for case in run.cases if "landmark_rms" in case]:
         say(f"Landmark residual: at most {max(residuals):.4g} {summary['unit']} root mean square")
-    say(
-        "{pairs} pair{s}: {ok} ok, {suspect} suspect, {failed} failed".format(
-            **summary, s="s" * (summary["pairs"] != 1)
-        )
-    )
+    counts = ", ".join(f"{summary[status]} {status}" for status in ("ok", "suspect", "failed"))
+    say(f"{summary['pairs']} pair{'s' * (summary['pairs'] != 1)}: {counts}")
     if summary["simulated"]:
         say("The data is simulated: this is no contest score.")
     if summary["partial"]:

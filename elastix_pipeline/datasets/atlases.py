@@ -51,10 +51,5 @@ def _group(folder: Path, options: DatasetOptions, side: Side) -> list[Labelled]:
             f"{folder / 'images'}. Rename or remove it."
         )
 
-    def file(path: Path) -> ImageFile:
-        return ImageFile.of(path, options, side)
-
-    return [
-        Labelled(stem(p), file(p), file(labels[name]) if name in labels else None)
-        for name, p in images.items()
-    ]
+    maps = {name: ImageFile.of(path, options, side) for name, path in labels.items()}
+    return [Labelled(stem(p), ImageFile.of(p, options, side), maps.get(name)) for name, p in images.items()]

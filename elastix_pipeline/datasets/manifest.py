@@ -44,9 +44,6 @@ def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
     truth: dict[str, Points | Path] = {}
     labels, carried = {}, {}
 
-    def image(paths: dict[str, Path], role: str) -> ImageFile:
-        return ImageFile.of(paths[role], options, "source" if role.startswith("source") else "target")
-
     for number, (line, row) in enumerate(rows.items(), 1):
         paths = listed[line]
         name = stem(paths["source"])
@@ -55,7 +52,7 @@ def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
             raise InputError(
                 f"{path}: lines {lines[folded(name)]} and {line} have the duplicate id '{name}'. Rename one."
             )
-        images = {role: image(paths, role) for role in _IMAGES if role in paths}
+        images = {role: ImageFile.of(paths[role], options, role) for role in _IMAGES if role in paths}
         landmarks = (paths[_LANDMARKS[0]], paths[_LANDMARKS[1]]) if _LANDMARKS[0] in paths else None
         subject = row.get("subject") or str(paths["source"])
         pairs.append(
@@ -72,9 +69,9 @@ def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
         if "truth" in paths:
             truth[name] = paths["truth"]
         if "source_labels" in paths:
-            carried[name] = image(paths, "source_labels")
+            carried[name] = ImageFile.of(paths["source_labels"], options, "source_labels")
         if "target_labels" in paths:
-            labels[name] = carried[name], image(paths, "target_labels")
+            labels[name] = carried[name], ImageFile.of(paths["target_labels"], options, "target_labels")
     return Dataset("manifest", path, tuple(pairs), truth, labels=labels, source_labels=carried)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from elastix_pipeline.geometry import Image, Points, Side, Space, Stack
+from elastix_pipeline.geometry import Image, Points, Space, Stack
 from elastix_pipeline.io.contest import Keypoints, read_raw, read_volume
 from elastix_pipeline.io.images.reading import image_files, read_stack, reading
 from elastix_pipeline.spec.model import Channels, DatasetOptions, Frames, Slice
@@ -30,8 +30,9 @@ class ImageFile:
     """For a file that many pairs share, and that a process therefore reads once: a hash of its state."""
 
     @classmethod
-    def of(cls, path: Path, options: DatasetOptions, side: Side) -> ImageFile:
-        """One side's image, mask or labels."""
+    def of(cls, path: Path, options: DatasetOptions, role: str) -> ImageFile:
+        """The `role` is a side, `source` or `target`, or begins with one, as `source_mask` does."""
+        side = role.partition("_")[0]
         channel = getattr(options.channel, side) if isinstance(options.channel, Channels) else options.channel
         frame = getattr(options.frame, side) if isinstance(options.frame, Frames) else options.frame
         return cls(path, options.spacing, options.slice, channel, frame)

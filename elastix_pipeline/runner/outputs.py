@@ -41,7 +41,7 @@ class Output:
 
     @cached_property
     def entry(self) -> str:
-        """Stored runs have their outputs under `products`."""
+        """The folder keeps its name from earlier releases, so that a new run clears out their outputs."""
         labels = self.labels if self.kind == "labels" else None
         return f"products/{make_key(self.kind, self.result_key, self.failed, labels)}"
 

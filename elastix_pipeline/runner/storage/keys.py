@@ -51,19 +51,9 @@ def result_keys(spec: Spec, pairs: Iterable[Pair]) -> list[str]:
         [_named_by(stage) for stage in spec.stages + spec.fallback],
     )
 
+    # A pair's `subject` only groups it in a sweep.
     return [
-        make_key(
-            settings,
-            p.id,
-            p.images,
-            p.points,
-            p.landmarks,
-            p.space,
-            p.problem,
-            _start(p.initial),
-            p.is_reference,
-        )
-        for p in pairs
+        make_key(settings, vars(pair) | {"subject": "", "initial": _start(pair.initial)}) for pair in pairs
     ]
 
 
