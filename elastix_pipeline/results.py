@@ -1,6 +1,6 @@
 """What a run finds out, from a stage's result up to the whole run's.
 
-To add a column to cases.csv, add a field to `PairResult` and name it in `records.PAIR_COLUMNS`.
+To add a column to cases.csv, add a field to `PairResult` and name it in `PAIR_COLUMNS`.
 """
 
 from dataclasses import dataclass, field, replace
@@ -15,6 +15,8 @@ from elastix_pipeline.spec import Spec
 
 Status = Literal["ok", "suspect", "failed"]
 Row = dict[str, Any]
+PAIR_COLUMNS = ("id", "status", "mean_error", "seconds", "message", "max_error", "fallback")
+"""Of cases.csv, where any Dice, the measures and the choices follow them."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class StageResult:
     points: Array | None = None
     """Where the stage left the keypoints, as LPS positions."""
     error: float | None = None
-    """Their mean distance from the answers."""
+    """Their mean distance from the ground truth."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class PairResult:
     background: float = 0.0
     """What lies round the subject in the target."""
 
-    # The score, where there are answers.
+    # The score, where there is ground truth.
     errors: Array | None = None
     mean_error: float | None = None
     max_error: float | None = None
@@ -95,6 +97,10 @@ class PairResult:
     def contrasts(self) -> int | None:
         """How many contrasts its stages took it to show, if that mattered to any."""
         return {"same": 1, "different": 2}.get(self.choices.get("contrast", ""))
+
+    def row(self) -> Row:
+        dice = {} if self.mean_dice is None else {"mean_dice": self.mean_dice}
+        return {name: getattr(self, name) for name in PAIR_COLUMNS} | dice | self.measures | self.choices
 
     def remarked(self, remark: str) -> "PairResult":
         return replace(self, message="; ".join(filter(None, (self.message, remark))))
@@ -122,6 +128,9 @@ class SubjectResult:
     maps: dict[str, Path] = field(default_factory=dict)
     """The stored label and confidence maps; none if the subject failed."""
 
+    def row(self) -> Row:
+        return {name: value for name, value in vars(self).items() if name not in ("overlaps", "maps")}
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -132,7 +141,7 @@ class Figure:
     values: Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Summary:
     """The fields of summary.json."""
 
@@ -142,12 +151,12 @@ class Summary:
     failed: int
     retried: int
     scored: int
-    mean_error: float | None
-    median_error: float | None
-    p95_error: float | None
-    worst_pair: float | None
-    outliers: int | None
-    outlier_pairs: int | None
+    mean_error: float | None = None
+    median_error: float | None = None
+    p95_error: float | None = None
+    worst_pair: float | None = None
+    outliers: int | None = None
+    outlier_pairs: int | None = None
     unit: str | None
     seconds_per_pair: float
     partial: bool

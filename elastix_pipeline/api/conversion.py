@@ -6,30 +6,50 @@ from typing import Any
 
 import numpy as np
 
-from elastix_pipeline.datasets.loading import InputImage
+from elastix_pipeline.datasets.loading import InputImage, make_pair
 from elastix_pipeline.datasets.model import ImageFile
-from elastix_pipeline.errors import InputError
+from elastix_pipeline.errors import naming
 from elastix_pipeline.geometry import Side, Stack
+from elastix_pipeline.geometry.worlds import placed
+from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.io.images import itk_images
 from elastix_pipeline.io.images.arrays import bare
 from elastix_pipeline.io.images.reading import checked
 from elastix_pipeline.registration.elastix import library
+from elastix_pipeline.runner.alignment import Alignment, Resampling, opposite
 from elastix_pipeline.spec.model import DatasetOptions
 
 
-def as_given(
-    image: Any, role: str, side: Side, options: DatasetOptions, *, labels: bool = False
+def as_input(
+    image: Any, name: str, role: str, options: DatasetOptions, *, labels: bool = False
 ) -> InputImage:
     is_path = isinstance(image, str | PathLike)
-    file = ImageFile.of(Path(image if is_path else ""), options, side)
+    file = ImageFile.of(Path(image if is_path else ""), options, role)
     if is_path:
         return InputImage.read(file, labels=labels)
-    try:
+    with naming(f"the {name}"):
         return InputImage(
-            file.sliced(checked(_stack(image), options.spacing)), f"the {role}", file.channel, file.frame
+            file.sliced(checked(_stack(image), options.spacing)), f"the {name}", file.channel, file.frame
         )
-    except InputError as error:
-        raise InputError(f"the {role}: {error}") from None
+
+
+def as_pair(options: DatasetOptions, **by_role: Any) -> ImagePair:
+    present = {role: image for role, image in by_role.items() if image is not None}
+    return make_pair({role: as_input(image, role, role, options) for role, image in present.items()})
+
+
+def move_image(
+    alignment: Alignment, image: Any, to: Side, how: Resampling, onto: Any = None
+) -> tuple[Stack, float]:
+    """As the alignment's own method. `onto` is another image of the side `to`, whose grid to take."""
+    options, grid = alignment.spec.dataset, None
+    if onto is not None:
+        other = as_input(onto, "image 'like'", to, options)
+        with naming(other.name):
+            grid = placed(other.stack, alignment.ends(to)[1]).grid
+    return alignment.move_image(
+        as_input(image, "image", opposite(to), options, labels=how.labels), to, how, grid
+    )
 
 
 def like(given: Any, stack: Stack) -> Any:

@@ -2,16 +2,19 @@
 
 import re
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
-from elastix_pipeline.errors import InputError
+from elastix_pipeline.errors import InputError, naming
 from elastix_pipeline.io.text.documents import parse_yaml
 from elastix_pipeline.io.text.origins import Key
 from elastix_pipeline.tuning.space import Settings, Space, Span
 
 
-def parse_overrides(items: Iterable[str] | None) -> Settings:
-    return _assignments(items or (), "--set", parse_yaml)
+def parse_overrides(items: Iterable[str] | None, flags: Settings | None = None) -> Settings:
+    """`flags` are the options that stand for a key of the spec. They count where they are set."""
+    chosen = {key: str(v) if isinstance(v, Path) else v for key, v in (flags or {}).items() if v}
+    return _assignments(items or (), "--set", parse_yaml) | chosen
 
 
 def parse_space(items: Iterable[str]) -> Space:
@@ -22,15 +25,13 @@ def _assignments(items: Iterable[str], flag: str, parse: Callable[[str], Any]) -
     found: dict[str, Any] = {}
     for item in items:
         key, equals, value = item.partition("=")
-        try:
+        with naming(f"{flag} {item}"):
             if not equals or not key.strip():
                 raise InputError(
                     "expected KEY=VALUE, as in stages.bspline.FinalGridSpacingInPhysicalUnits=12."
                 )
             found.pop(key.strip(), None)
             found[Key(key.strip(), blank=not value.strip())] = parse(value)
-        except InputError as error:
-            raise InputError(f"{flag} {item}: {error}") from None
     return found
 
 

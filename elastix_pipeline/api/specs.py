@@ -5,16 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from elastix_pipeline.spec import Spec, load_spec
-from elastix_pipeline.spec.copying import copy_spec
+from elastix_pipeline.spec.copying import copy_spec as copy_spec
 from elastix_pipeline.spec.parameters import as_given_to_elastix, is_bspline
 from elastix_pipeline.spec.stages import AnyStage, Elastix, written
 
 Values = dict[str, dict[str, Any]]
 """By key: its `value` and its `origin`."""
-
-
-def copy(spec: str, folder: Path) -> list[Path]:
-    return copy_spec(spec, folder)
 
 
 def show(reference: str, images: tuple[Path, Path] | None, overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -50,10 +46,8 @@ def _stage(spec: Spec, stage: AnyStage, path: str) -> dict[str, Any]:
     entry = written(stage)
     own = entry.pop(stage.kind)
     shown = {"name": entry.pop("name", ""), "kind": stage.kind, "filters": entry.pop("preprocess", [])}
-    options, parameters = (
-        _with_origins(spec, entry, f"{path}."),
-        _with_origins(spec, own, f"{path}.{stage.kind}."),
-    )
+    options = _with_origins(spec, entry, f"{path}.")
+    parameters = _with_origins(spec, own, f"{path}.{stage.kind}.")
     if not isinstance(stage, Elastix):
         return shown | {"options": options | parameters, "parameters": {}}
     final = as_given_to_elastix(stage.parameters, spec.seed, writing="replay" in (spec.write or ()))
@@ -68,8 +62,8 @@ def _stage(spec: Spec, stage: AnyStage, path: str) -> dict[str, Any]:
 
 
 def _left_to_adapt(stage: Elastix) -> list[str]:
-    given = " ".join(stage.parameters)
+    stated = " ".join(stage.parameters)
     keys = {"NumberOfResolutions": "NumberOfResolutions", "MaximumStepLength": "MaximumStepLength"}
     keys |= {"ImagePyramidSchedule": "PyramidSchedule"}
     keys |= {"FinalGridSpacingInPhysicalUnits": "FinalGridSpacing"} if is_bspline(stage.parameters) else {}
-    return [key for key, sign in keys.items() if stage.adapt and sign not in given]
+    return [key for key, sign in keys.items() if stage.adapt and sign not in stated]

@@ -6,9 +6,8 @@ import functools
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
 
-from elastix_pipeline.geometry import Image, Points, Side, Space, Stack
+from elastix_pipeline.geometry import Image, Points, Space, Stack
 from elastix_pipeline.io.contest import Keypoints, read_raw, read_volume
 from elastix_pipeline.io.images.reading import image_files, read_stack, reading
 from elastix_pipeline.spec.model import Channels, DatasetOptions, Frames, Slice
@@ -27,20 +26,21 @@ class ImageFile:
     frame: int | None = None
     raw_shape: tuple[int, ...] | None = None
     voxel_order: str | None = None
-    kept: str = ""
+    shared: str = ""
     """For a file that many pairs share, and that a process therefore reads once: a hash of its state."""
 
     @classmethod
-    def of(cls, path: Path, options: DatasetOptions, side: Side) -> ImageFile:
-        """One side's image, mask or labels."""
+    def of(cls, path: Path, options: DatasetOptions, role: str) -> ImageFile:
+        """The `role` is a side, `source` or `target`, or begins with one, as `source_mask` does."""
+        side = role.partition("_")[0]
         channel = getattr(options.channel, side) if isinstance(options.channel, Channels) else options.channel
         frame = getattr(options.frame, side) if isinstance(options.frame, Frames) else options.frame
         return cls(path, options.spacing, options.slice, channel, frame)
 
     def stack(self, *, labels: bool = False) -> Stack:
         """Every frame and channel."""
-        if self.kept:
-            return _shared_stack(replace(self, channel=None, frame=None), labels)
+        if self.shared:
+            return shared_stack(replace(self, channel=None, frame=None), labels)
         if self.raw_shape:
             return Stack.holding(read_raw(self.path, self.raw_shape))
         if self.voxel_order:
@@ -74,12 +74,8 @@ class ImageFile:
 
 
 @functools.lru_cache(maxsize=4)
-def _shared_stack(file: ImageFile, labels: bool) -> Stack:
-    return replace(file, kept="").stack(labels=labels)
-
-
-def forget_shared_stacks() -> None:
-    _shared_stack.cache_clear()
+def shared_stack(file: ImageFile, labels: bool) -> Stack:
+    return replace(file, shared="").stack(labels=labels)
 
 
 @dataclass(frozen=True)
@@ -113,7 +109,8 @@ class Labelled:
 
 @dataclass(frozen=True)
 class Dataset:
-    format: Literal["contest", "manifest", "atlases", "folder", "series"]
+    format: str
+    """The layout, as `opening.py` names it."""
     path: Path
     pairs: tuple[Pair, ...]
     truth: dict[str, Points | Path] = field(default_factory=dict)
@@ -124,7 +121,7 @@ class Dataset:
     """By pair id."""
     partial: bool = False
     labels: dict[str, tuple[ImageFile, ImageFile]] = field(default_factory=dict)
-    """By pair id: the source's and the target's label maps, which are answers as `truth` is."""
+    """By pair id: the source's and the target's label maps, which are ground truth as `truth` is."""
     source_labels: dict[str, ImageFile] = field(default_factory=dict)
     """By pair id: what `write` can carry to the target."""
     reference: ImageFile | None = None
@@ -147,7 +144,7 @@ class Dataset:
     def first(self, count: int) -> Dataset:
         """As if the data held only its first pairs, or its first subjects to segment."""
         if self.subjects:
-            return self.of_subjects([subject.id for subject in self.subjects[:count]])
+            return self.of_subjects({subject.id for subject in self.subjects[:count]})
         return replace(self, pairs=self.pairs[:count], partial=count < len(self.pairs))
 
     def of_subjects(self, names: Collection[str]) -> Dataset:

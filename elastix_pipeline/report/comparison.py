@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from elastix_pipeline.errors import InputError
 from elastix_pipeline.metrics.paired import paired_difference
 from elastix_pipeline.results import RunResult
 from elastix_pipeline.runner.storage.folder import RunFolder
@@ -15,9 +17,11 @@ _METRICS = {"mean_error": ("error", 1), "mean_dice": ("Dice", -1), "similarity":
 _COUNTS = ("pairs", "retried", "suspect", "failed")
 
 
-def comparison(folders: Sequence[RunFolder]) -> str:
+def comparison(folders: Sequence[Path]) -> str:
     """Rank the runs on the cases that all share, and set each beside the first."""
-    runs = [replace(folder.read(), name=str(folder.path)) for folder in folders]
+    if len(folders) < 2:
+        raise InputError("compare needs at least two run folders.")
+    runs = [replace(RunFolder(folder).read(), name=str(folder)) for folder in folders]
     metric = next((m for m in _METRICS if all(run.scores(m) for run in runs)), "similarity")
     shared = set.intersection(*(set(run.scores(metric)) for run in runs))
     lines = []
@@ -57,17 +61,12 @@ def _differences(before: dict[str, float], after: dict[str, float], metric: str)
     title, sign = _METRICS[metric]
     lines = []
     if difference := paired_difference(before, after):
-        clear = (
-            difference.p_value < 0.05
-            and difference.interval
-            and difference.interval[0] * difference.interval[1] > 0
-        )
+        low, high = difference.interval or (0, 0)
+        clear = difference.p_value < 0.05 and low * high > 0
         verdict = ("better" if sign * difference.mean < 0 else "worse") if clear else "no clear difference"
         lines.append(f"  {title} {difference}: {verdict}")
-        moved = sorted(
-            (n for n, change in difference.changes.items() if change),
-            key=lambda n: -abs(difference.changes[n]),
-        )
+        sizes = {name: abs(change) for name, change in difference.changes.items() if change}
+        moved = sorted(sizes, key=lambda name: -sizes[name])
         lines += ["  changed most:"] * bool(moved)
         lines += _aligned(
             [[f"    {name}", f"{before[name]:.4f}", "->", f"{after[name]:.4f}"] for name in moved[:5]]

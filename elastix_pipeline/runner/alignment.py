@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from elastix_pipeline.datasets.loading import InputImage
-from elastix_pipeline.errors import InputError, RegistrationError
+from elastix_pipeline.errors import InputError, RegistrationError, naming
 from elastix_pipeline.geometry import Array, Grid, Image, Points, Side, Stack, Transform
-from elastix_pipeline.geometry.inversion import inverse_on
-from elastix_pipeline.geometry.jacobian import volume_change
+from elastix_pipeline.geometry.fields import inverse_on, volume_change
 from elastix_pipeline.geometry.resampling import Interpolation, resample
 from elastix_pipeline.geometry.stack import whole_numbers
 from elastix_pipeline.geometry.worlds import enlarged, placed
@@ -61,19 +60,13 @@ class Alignment:
         return cls(result, result.transform, result.source, result.target, spec)
 
     @classmethod
-    def stored(cls, path: Path, name: str | None) -> "Alignment":
-        return cls.in_run(RunFolder(path), RunFolder(path).read(), name)
-
-    @classmethod
-    def in_run(cls, folder: RunFolder, run: RunResult, name: str | None) -> "Alignment":
-        result = folder.whole_pair(run, name)
+    def stored(cls, path: Path, name: str | None, run: RunResult | None = None) -> "Alignment":
+        """`run` saves reading the folder's index again."""
+        folder = RunFolder(path)
+        result = folder.whole_pair(run := run or folder.read(), name)
         if result.transform is None:
             raise InputError(f"{folder.path}: '{result.id}' failed, so it has no transform: {result.message}")
         return cls.of(result, run.spec)
-
-    @property
-    def matrix(self) -> Array | None:
-        return exports.plain_matrix(self.transform, self.source, self.target)
 
     def ends(self, to: Side) -> tuple[Grid, Grid]:
         """The grid that things come from, and the one that they go `to`."""
@@ -106,17 +99,12 @@ class Alignment:
         )
         return points.moved_to(moved, other), float(misses.max(initial=0))
 
-    def grid_of(self, like: InputImage, side: Side) -> Grid:
-        """The grid of another image of that side, in this pair's world."""
-        with like.named():
-            return placed(like.stack, self.ends(side)[1]).grid
-
     def move_image(
         self, given: InputImage, to: Side, how: Resampling, grid: Grid | None = None
     ) -> tuple[Stack, float]:
-        """Onto `grid`; or else onto the registered one, enlarged as far as a picture is."""
+        """Onto `grid`; or else onto the registered one, enlarged as far as a 2D image is."""
         own, other = self.ends(to)
-        with given.named():
+        with naming(given.name):
             stack = placed(given.stack, own)
             if how.labels and stack.voxels.dtype.kind == "f":
                 stack = replace(stack, voxels=whole_numbers(stack.voxels))

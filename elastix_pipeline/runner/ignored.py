@@ -1,8 +1,8 @@
 """Settings that the data at hand leaves without effect."""
 
 import contextlib
-import logging
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,11 +13,10 @@ from elastix_pipeline.registration.elastix.schedules import in_dimension
 from elastix_pipeline.results import PairResult
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.files import bundled_map
-from elastix_pipeline.spec.ignored import Ignored, changed, messages
-from elastix_pipeline.spec.model import DATASET_PATHS
+from elastix_pipeline.spec.ignored import Ignored, changed, warn
+from elastix_pipeline.spec.model import DATASET_PATHS, Fusion
 from elastix_pipeline.spec.stages import Elastix
 
-log = logging.getLogger(__name__)
 _FOR_MASK = {
     "ImageSampler": "replaced on some calls, since a sparse mask needs RandomSparseMask, and that "
     "sampler needs a mask. Grid and Full are never replaced.",
@@ -29,33 +28,25 @@ _RAISED = (
 
 def warn_of_dataset(spec: Spec, dataset: Dataset | None) -> None:
     """Before a run. None stands for one pair that is registered in memory."""
-    for message in messages(spec, _on_dataset(spec, dataset)):
-        log.warning("%s", message)
+    warn(spec, _on_dataset(spec, dataset))
 
 
 def warn_of_pairs(spec: Spec, results: Sequence[PairResult], running: Spec | None = None) -> None:
     """After a run, and so once for all workers. `running` is the spec as the job passed it on."""
     grids = [grid for result in results for grid in (result.source, result.target) if grid]
     if grids:
-        found = (
-            *_in_reading(spec, grids),
-            *_in_stages(spec, results, {grid.dim for grid in grids}, running or spec),
-        )
-        for message in messages(spec, found):
-            log.warning("%s", message)
+        warn(spec, _in_reading(spec, grids))
+        warn(spec, _in_stages(spec, results, {grid.dim for grid in grids}, running or spec))
 
 
 def _on_dataset(spec: Spec, dataset: Dataset | None) -> Iterator[Ignored]:
     layout = dataset and dataset.format
-
-    def reading(names: Sequence[str], why: str) -> list[Ignored]:
-        return [Ignored(path, why) for path in changed(spec.dataset, "dataset.", names)]
-
+    reading = partial(changed, spec.dataset, "dataset.")
     if dataset is None:
         why = "only a run uses it, and register() takes its two images as they are given. Use run()."
         yield from reading(["format", *DATASET_PATHS[1:]], why)
         yield from (Ignored(f"dataset.{key}", why, this_run=True) for key in ("path", "task"))
-        yield from (Ignored(path, why) for path in changed(spec, "", ["write", "timeout"]))
+        yield from changed(spec, "", ["write", "timeout"], why)
         yield from reading(["points"], "points in Python name their own space. Pass space= with them.")
     if layout == "contest":
         yield from reading(
@@ -66,7 +57,7 @@ def _on_dataset(spec: Spec, dataset: Dataset | None) -> Iterator[Ignored]:
     if layout != "atlases":
         why = "it is only for a folder of atlases. Leave it out."
         yield from reading(["leave_one_out"], why)
-        yield from (Ignored(path, why, this_run=True) for path in changed(spec.fusion, "fusion."))
+        yield from changed(spec.fusion, "fusion.", Fusion.model_fields, why, this_run=True)
 
 
 def _in_reading(spec: Spec, grids: Sequence[Grid]) -> Iterator[Ignored]:

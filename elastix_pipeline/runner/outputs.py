@@ -10,18 +10,20 @@ import numpy as np
 
 from elastix_pipeline.datasets.loading import InputImage, load_labels
 from elastix_pipeline.datasets.model import Dataset, ImageFile, Pair
-from elastix_pipeline.errors import InputError
+from elastix_pipeline.errors import InputError, RegistrationError
 from elastix_pipeline.geometry import Array, Side, Stack
 from elastix_pipeline.io.files import safe_name
 from elastix_pipeline.io.images.formats import is_flat, output_suffix
 from elastix_pipeline.io.images.writing import write_image
+from elastix_pipeline.pipeline import register_pair
+from elastix_pipeline.registration.history import History
 from elastix_pipeline.results import PairResult, RunResult
 from elastix_pipeline.spec import Spec
 
 from .alignment import Alignment, Resampling
-from .replays import write_replay
+from .pending import loaded
 from .storage.entries import Store
-from .storage.keys import output_key
+from .storage.keys import make_key
 from .storage.records import load_pair_result
 from .workers import Workers, progress
 
@@ -39,8 +41,9 @@ class Output:
 
     @cached_property
     def entry(self) -> str:
+        """The folder keeps its name from earlier releases, so that a new run clears out their outputs."""
         labels = self.labels if self.kind == "labels" else None
-        return f"products/{output_key(self.kind, self.result_key, labels, self.failed)}"
+        return f"products/{make_key(self.kind, self.result_key, self.failed, labels)}"
 
     @property
     def folder(self) -> Path:
@@ -63,7 +66,7 @@ class Output:
 
 
 @dataclass(frozen=True)
-class Making:
+class RegisteredPair:
     """What a pair's outputs are made from. Each part is read once, when it is first needed."""
 
     pair: Pair
@@ -79,40 +82,57 @@ class Making:
         return InputImage.read(self.pair.images["target"])
 
 
-def _warped(output: Output, pair: Making) -> None:
+def _warped(output: Output, pair: RegisteredPair) -> None:
     moved, _ = pair.alignment.move_image(pair.target, "source", Resampling())
     output.write(moved, output.pair.images["target"], "source")
 
 
-def _labels(output: Output, pair: Making) -> None:
+def _labels(output: Output, pair: RegisteredPair) -> None:
     assert output.labels
-    given, alignment = InputImage.read(output.labels, labels=True), pair.alignment
-    if not given.stack.placed:
+    labels, alignment = InputImage.read(output.labels, labels=True), pair.alignment
+    if not labels.stack.placed:
         load_labels(output.labels, alignment.source)  # refuses one of another size
-    moved, _ = alignment.move_image(given, "target", Resampling(labels=True), alignment.target)
+    moved, _ = alignment.move_image(labels, "target", Resampling(labels=True), alignment.target)
     output.write(moved, output.labels, "target")
 
 
-def _map(output: Output, pair: Making) -> None:
+def _scalar_map(output: Output, pair: RegisteredPair) -> None:
     found = pair.alignment.jacobian() if output.kind == "jacobian" else pair.alignment.radius_map()
     source = output.pair.images["source"].path
     write_image(output.path(".tif" if is_flat(source) else ".nii.gz"), found, like=source)
 
 
-def _transforms(output: Output, pair: Making) -> None:
+def _transforms(output: Output, pair: RegisteredPair) -> None:
     pair.alignment.export(output.path())
 
 
-def _replay(output: Output, pair: Making) -> None:
+def _replay(output: Output, pair: RegisteredPair) -> None:
     write_replay(pair.pair, pair.spec, pair.result, output.path())
 
 
-Maker = Callable[[Output, Making], None]
+def write_replay(pair: Pair, spec: Spec, stored: PairResult, folder: Path) -> None:
+    """In a worker: register a pair once more, with every call of elastix kept as files.
+
+    A run pays nothing for logs that nobody reads. Its results repeat exactly, so the record can be made
+    later. Raises RegistrationError if the pair does not end as `stored` did.
+    """
+    spec, images, _ = loaded(pair, spec)
+    again = register_pair(spec, images, history=History(folder))
+    if stored.transform and stored.source and stored.target:
+        points, slack = stored.source.coarse(8).points(), 1e-4 * stored.target.spacing.min()
+        if not again.transform or abs(again.transform(points) - stored.transform(points)).max() > slack:
+            raise RegistrationError(
+                "registered again, the pair ends elsewhere, so its files or the machine have changed. "
+                "Run it into a new folder."
+            )
+
+
+Maker = Callable[[Output, RegisteredPair], None]
 MAKERS: dict[str, Maker] = {
     "warped": _warped,
     "labels": _labels,
-    "jacobian": _map,
-    "uncertainty": _map,
+    "jacobian": _scalar_map,
+    "uncertainty": _scalar_map,
     "transforms": _transforms,
     "replay": _replay,
 }
@@ -120,11 +140,8 @@ MAKERS: dict[str, Maker] = {
 
 def wanted(spec: Spec, dataset: Dataset) -> list[str]:
     """The kinds that the spec asks for, or else those that the dataset has by default."""
-    if spec.write is None:
-        return ["warped"] * bool(dataset.reference) + ["labels"] * bool(
-            dataset.reference and dataset.source_labels
-        )
-    return list(spec.write)
+    usual = ["warped", "labels"] if dataset.source_labels else ["warped"]
+    return (usual if dataset.reference else []) if spec.write is None else list(spec.write)
 
 
 def require_writable(spec: Spec, dataset: Dataset) -> None:
@@ -181,10 +198,10 @@ def _make(outputs: Sequence[Output], makers: dict[str, Maker], spec: Spec) -> No
     first = outputs[0]
     stored = load_pair_result(first.store, first.pair.id, first.result_key)
     assert stored
-    making = Making(first.pair, stored, spec)
+    pair = RegisteredPair(first.pair, stored, spec)
     for output in outputs:
         shutil.rmtree(output.folder, ignore_errors=True)
-        makers[output.kind](output, making)
+        makers[output.kind](output, pair)
         output.store.seal(output.entry)
 
 

@@ -4,13 +4,12 @@ import logging
 from pathlib import Path
 from typing import Any, Literal
 
-from elastix_pipeline.errors import InputError, suggest
+from elastix_pipeline.errors import InputError, naming, suggest
 from elastix_pipeline.io.files import absolute
 from elastix_pipeline.io.text.documents import MAX_DEPTH, read_yaml
 from elastix_pipeline.io.text.origins import Key, Origin, updated
 from elastix_pipeline.io.transforms.elastix_files import read_parameter_file
 
-from .former_maps import FORMER_MAPS
 from .parameters import key_warning, typed_value
 
 Folder = Literal["experiments", "parameter_maps"]
@@ -21,6 +20,23 @@ log = logging.getLogger(__name__)
 _PACKAGE = Path(__file__).parents[1]
 BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
 _SUFFIXES = (".yaml", ".yml", ".txt", ".toml")
+
+
+FORMER_MAPS = {
+    name: former
+    for former, names in {
+        "euler": "q2-euler q3-euler",
+        "affine": "q2-affine q3-affine q3-affine-edges q3-mi-affine-half",
+        "affine-fine": "q3-affine-fine q3-fallback-affine-fine q3-mi-affine-fine q3-mi-fallback-affine-fine",
+        "bspline": "q2-fallback-bspline",
+        "adaptive-rigid": "coarse-rigid rigid-fallback adaptive-affine",
+        "adaptive-affine": "affine-last deformable-affine atlas-affine",
+        "adaptive-bspline": "deformable-bspline-2d deformable-bspline-3d "
+        "deformable-fallback-bspline atlas-bspline",
+    }.items()
+    for name in names.split()
+}
+"""By a stage's own map: the one it shared up to 0.2.0. What a user changes in a local copy reaches it."""
 
 
 def locate(reference: Any, folder: Folder, base: Path, chain: Chain = ()) -> Path:
@@ -78,10 +94,8 @@ def read_mapping(path: Path) -> dict[str, Any]:
 def read_map(reference: Any, base: Path, origin: str, chain: Chain = ()) -> dict[str, Any]:
     """A complete parameter map from a name, a path or a mapping; `origin` names who asked, for messages."""
     if not isinstance(reference, dict):
-        try:
+        with naming(origin):
             path = locate(reference, "parameter_maps", base, chain)
-        except InputError as error:
-            raise InputError(f"{origin}: {error}") from None
         found = read_map(read_mapping(path), path.parent, str(path), (*chain, path))
         return _with_local_changes(found, path.stem, origin) if is_bundled(Origin(path)) else found
     own = dict(reference)
@@ -123,8 +137,6 @@ def override(parameters: dict[str, Any], changes: Any, origin: str) -> dict[str,
         if value is None:
             result.pop(key, None)
             continue
-        try:
+        with naming(origin, ValueError):
             result = updated(result, {key: typed_value(key, value)})
-        except ValueError as error:
-            raise InputError(f"{origin}: {error}") from None
     return result

@@ -16,7 +16,7 @@ from elastix_pipeline.results import RunResult, Summary
 from elastix_pipeline.runner.session import Session
 from elastix_pipeline.spec import Spec
 
-from .space import Builder, Settings, Space, optimise, try_grid
+from .space import Builder, Settings, Space, grid, optimise
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +33,7 @@ class Trial:
 class Verdict:
     metric: str
     best: Settings
+    best_in_words: str
     tuned_on: int
     """The number of subjects."""
     held_out: int
@@ -41,13 +42,9 @@ class Verdict:
     """On the held-out subjects: the spec as it was, and with the best settings."""
     difference: Difference | None
 
-    @property
-    def best_in_words(self) -> str:
-        return _told(self.best)
-
 
 def metric_of(dataset: Dataset) -> str:
-    """The column that the dataset's answers give."""
+    """The column that the dataset's ground truth gives."""
     if any(subject.labels for subject in dataset.subjects):
         return "mean_dice"
     if dataset.truth:
@@ -106,7 +103,8 @@ def sweep(
     if trials:
         optimise(cost, space, trials, session.spec.seed)
     else:
-        try_grid(cost, space)
+        for settings in grid(space):
+            cost(settings)
     # Failing fast must not count as speed, so fewer failures come first.
     ranks = [(t.summary.failed, t.cost, at) for at, t in enumerate(tried) if t.summary and t.cost < math.inf]
     if not ranks:
@@ -115,7 +113,14 @@ def sweep(
     before, after = (run(build(settings), held_out).scores(metric) for settings in ({}, best))
     means = [fmean(scores.values()) if scores else math.nan for scores in (before, after)]
     return Verdict(
-        metric, best, len(tuning), len(held_out), means[0], means[1], paired_difference(before, after)
+        metric,
+        best,
+        _told(best),
+        len(tuning),
+        len(held_out),
+        means[0],
+        means[1],
+        paired_difference(before, after),
     )
 
 
@@ -128,7 +133,7 @@ def _told(settings: Settings) -> str:
 
 
 def _split(dataset: Dataset, holdout: float) -> tuple[set[str], set[str]]:
-    """The subjects that have answers, shuffled by a hash of their names."""
+    """The subjects that have ground truth, shuffled by a hash of their names."""
     known = {subject.id for subject in dataset.subjects if subject.labels}
     known |= {pair.subject for pair in dataset.pairs if pair.id in (dataset.truth or dataset.labels)}
     names = sorted(known, key=lambda name: hashlib.sha256(ascii(name).encode()).digest())

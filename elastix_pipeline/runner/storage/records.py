@@ -3,10 +3,12 @@
 Within a format version, keys are only ever added, and a reader gives a default for those that it misses.
 """
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
+from elastix_pipeline.codec import from_json, to_json
 from elastix_pipeline.results import (
+    PAIR_COLUMNS,
     Overlap,
     PairResult,
     Row,
@@ -17,42 +19,15 @@ from elastix_pipeline.results import (
 )
 from elastix_pipeline.spec import Spec
 
-from .codec import from_json, to_json
 from .entries import Store
 
 FORMAT_VERSION = 1
-PAIR_COLUMNS = ("id", "status", "mean_error", "seconds", "message", "max_error", "fallback")
-"""Of cases.csv, where any Dice, the measures and the choices follow them."""
-SUBJECT_COLUMNS = ("id", "status", "mean_dice", "seconds", "message", "atlases", "left_out")
 _STORED_AS = {"mapped": "points", "source": "source_grid", "target": "target_grid"}
-
-
-def pair_row(pair: PairResult) -> Row:
-    dice = {} if pair.mean_dice is None else {"mean_dice": pair.mean_dice}
-    return {column: getattr(pair, column) for column in PAIR_COLUMNS} | dice | pair.measures | pair.choices
-
-
-def subject_row(subject: SubjectResult) -> Row:
-    return {column: getattr(subject, column) for column in SUBJECT_COLUMNS}
 
 
 def overlap_rows(run: RunResult) -> list[Row]:
     """`subject` is the id of a segmented subject, or else of a pair."""
     return [{"subject": r.id, **asdict(overlap)} for r in run.subjects or run.pairs for overlap in r.overlaps]
-
-
-def uncertainty_rows(run: RunResult) -> list[Row]:
-    """`point` is a keypoint's id or name, or else its row from 0."""
-    return [
-        {
-            "id": pair.id,
-            "point": (pair.names[row] if pair.names else "") or row,
-            "radius": float(f"{radius:.4g}"),
-        }
-        for pair in run.pairs
-        if pair.radii is not None
-        for row, radius in enumerate(pair.radii)
-    ]
 
 
 def summary_json(summary: Summary) -> Row:
@@ -71,9 +46,9 @@ def run_json(run: RunResult, folder: Path) -> Row:
         "data": str(run.data.relative_to(folder) if run.data.is_relative_to(folder) else run.data),
         "summary": summary_json(run.summary),
         "keys": {pair.id: pair.key for pair in run.pairs},
-        "cases": list(map(pair_row, run.pairs)),
+        "cases": [each.row() for each in run.pairs],
         "stages": [{"name": s.name, "seconds": s.seconds, "error": s.error} for s in run.stages],
-        "subjects": list(map(subject_row, run.subjects)),
+        "subjects": [each.row() for each in run.subjects],
         "overlaps": overlap_rows(run),
     }
 
@@ -84,21 +59,21 @@ def run_from_json(data: Row, folder: Path) -> RunResult:
         overlaps.setdefault(row.pop("subject"), []).append(Overlap(**row))
 
     def pair(row: Row) -> PairResult:
-        fields = {column: value for column, value in row.items() if column in (*PAIR_COLUMNS, "mean_dice")}
-        choices = {
-            column: value for column, value in row.items() if column not in fields and isinstance(value, str)
-        }
-        measures = {column: row[column] for column in row if column not in fields | choices}
-        own = tuple(overlaps.get(row["id"], ()))
-        return PairResult(
-            **fields, overlaps=own, measures=measures, choices=choices, key=data["keys"][row["id"]]
+        others = {name: value for name, value in row.items() if name not in (*PAIR_COLUMNS, "mean_dice")}
+        choices = {name: value for name, value in others.items() if isinstance(value, str)}
+        measures = {name: value for name, value in others.items() if name not in choices}
+        listed = PairResult(
+            **{name: row[name] for name in row.keys() - others.keys()}, key=data["keys"][row["id"]]
+        )
+        return replace(
+            listed, overlaps=tuple(overlaps.get(listed.id, ())), measures=measures, choices=choices
         )
 
     return RunResult(
         name=data["name"],
         spec=Spec.model_validate(data["spec"]),
         data=folder / data["data"],
-        summary=Summary(**{key: value for key, value in data["summary"].items() if key != "format_version"}),
+        summary=from_json(Summary, data["summary"]),
         pairs=list(map(pair, data["cases"])),
         stages=[StageResult(**stage) for stage in data["stages"]],
         subjects=[SubjectResult(**r, overlaps=tuple(overlaps.get(r["id"], ()))) for r in data["subjects"]],
