@@ -13,7 +13,7 @@ from elastix_pipeline.datasets.model import Dataset, ImageFile, Pair
 from elastix_pipeline.datasets.opening import open_dataset
 from elastix_pipeline.geometry import Affine, Transform
 from elastix_pipeline.io.files import safe_name, write_text
-from elastix_pipeline.jobs.summary import evaluate
+from elastix_pipeline.jobs import job_for
 from elastix_pipeline.results import PairResult
 from elastix_pipeline.runner.storage.entries import Store
 from elastix_pipeline.runner.storage.records import load_pair_result
@@ -116,7 +116,7 @@ def _run(spec: str, overrides: dict[str, Any], dataset: Dataset, store: Store) -
         spec, overrides | {"fallback": None, "check.enabled": False, "check.keep_start": False}
     )
     with contextlib.closing(LocalWorkers()) as workers:
-        listed = evaluate(unchecked, dataset, store, workers).pairs
+        listed = job_for(dataset).evaluate(unchecked, store, workers).pairs
     stored = ((row, load_pair_result(store, row.id, row.key)) for row in listed)
     return {row.id: replace(row, transform=own.transform) for row, own in stored if own and own.transform}
 

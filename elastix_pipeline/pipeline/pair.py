@@ -25,7 +25,7 @@ def register_pair(
 ) -> PairResult:
     """The first attempt if it passes the check, or else the best of it, the fallback and the start."""
     choices, pair = {}, replace(pair, contrasts=spec.contrasts)
-    history = history or History()
+    history, outside = history or History(), background(pair.target.voxels)
     if spec.apertures:
         pair, sides = within_apertures(pair, shared=spec.apertures == "source")
         choices["aperture"] = " and ".join(sides) or "none"
@@ -45,5 +45,5 @@ def register_pair(
         result,
         choices=choices | result.choices,
         events=tuple(history.events),
-        background=background(pair.target.voxels),
+        background=outside,
     )
