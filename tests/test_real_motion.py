@@ -111,11 +111,10 @@ def test_masks_of_any_shape(visit, name):
 
 
 @pytest.mark.parametrize("spec", ["rigid", "deformable"])
-def test_where_nothing_can_be_found_the_start_is_kept(brain_slice, spec):
+def test_where_nothing_can_be_found_the_evidence_says_so(brain_slice, spec):
     speckle = np.abs(texture((256, 256), 1) * (3 + texture((256, 256), 12, 1))) * APERTURES["fan"]
     row, found = chosen(speckle, brain_slice[0], spec)
-    assert (row["status"], row["start"]) == ("suspect", "kept")
-    assert found.matrix == pytest.approx(np.eye(4))
+    assert row["status"] == "suspect" and "chance" in found.message
 
 
 def test_a_ring_that_contracts_in_thick_slices_is_followed_without_folds():
@@ -152,12 +151,14 @@ def test_the_user_may_say_how_many_contrasts_there_are(brain_slice):
             ep.register(*brain_slice, spec="rigid", overrides=idle)
 
 
-def test_composed_warps_do_both_in_turn_and_never_fold():
+# Folds are sought every half cell, and those between remain. Size 14 begins a quarter folded.
+@pytest.mark.parametrize(("wildness", "left"), [(9, 0.002), (14, 0.004)])
+def test_composed_warps_do_both_in_turn_and_never_fold(wildness, left):
     region = Grid((60, 50), np.array([1.0, 2]), np.array([5.0, -3]), rotation(20))
     control_points = region.window([-20, -10], [11, 15], step=[10, 5])
     gentle, other, wild = (
         Spline.fading(control_points, np.random.default_rng(seed).normal(0, size, (2, *control_points.shape)))
-        for seed, size in enumerate((2, 2, 9))
+        for seed, size in enumerate((2, 2, wildness))
     )
     points = region.points()
     assert pytest.approx(gentle(points) - points, abs=1e-4) == shifts_on(gentle, region).reshape(2, -1).T
@@ -166,7 +167,7 @@ def test_composed_warps_do_both_in_turn_and_never_fold():
         np.linalg.det(Transform((warp,)).jacobian(points))
         for warp in (wild, composed(wild, None, region, np.full(2, 5.0)))
     ]
-    assert np.mean(volumes[0] <= 0) > 0.03 and np.mean(volumes[1] <= 0) < 0.002
+    assert np.mean(volumes[0] <= 0) > 0.03 and np.mean(volumes[1] <= 0) < left
 
 
 @pytest.mark.parametrize(
