@@ -1,5 +1,6 @@
 # make q1|q2|q3|atlas [DATA=path] [OUT=folder] [JOBS=n] [ARGS='--limit 10']
 # make bench [DATA=pairs.csv|folder] [OUT=folder]
+# make kinds [DATA=folder of KIND/pairs.csv] [OUT=folder] [JOBS=n]
 # make test [ARGS='-k name']
 
 PYTHON ?= python3
@@ -13,10 +14,10 @@ given = $(filter command environment,$(origin $(1)))
 quoted = '$(subst ','\'',$(or $(value $(1)),$(error $(1) is empty. Give it a value or leave it out)))'
 option = $(if $(call given,$(2)),--$(1)=$(call quoted,$(2)))
 
-.PHONY: help install q1 q2 q3 atlas bench test lint
+.PHONY: help install q1 q2 q3 atlas bench kinds test lint
 
 help:
-	@sed -n '1,3s/^# //p' Makefile
+	@sed -n '1,4s/^# //p' Makefile
 
 install: $(VENV)/.installed
 
@@ -25,6 +26,9 @@ q1 q2 q3 atlas: $(VENV)/.installed
 
 bench: $(VENV)-bench/.installed
 	@$(VENV)-bench/bin/python -m benchmarks.compare $(call option,data,DATA) $(call option,out,OUT) $(ARGS)
+
+kinds: $(VENV)-bench/.installed
+	@$(VENV)-bench/bin/python -m benchmarks.kinds $(call option,data,DATA) $(call option,out,OUT) $(call option,jobs,JOBS) $(ARGS)
 
 test: $(VENV)/.installed-dev
 	$(VENV)/bin/python -m pytest -n 2 --dist worksteal $(ARGS)

@@ -21,14 +21,23 @@ from . import contest, manifests
 from .peers import PEERS
 from .show import plot, table
 
+ONE_THREAD = dict.fromkeys(
+    ("ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "ANTS_RANDOM_SEED"),
+    "1",
+)
+
+
+def quietly(measure: Callable[..., dict[str, Any]], method: str, *arguments: Any) -> dict[str, Any]:
+    """In a process of its own."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # greedy talks even when told not to
+    return measure(method, *arguments)
+
 
 def _alone(measure: Callable[..., dict[str, Any]], method: str, *arguments: Any) -> dict[str, Any]:
     """In a fresh process: one method's figures, and its peak memory."""
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    if method in PEERS:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # greedy talks even when told not to
-    figures = measure(method, *arguments)
+    figures = quietly(measure, method, *arguments)
     peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     return figures | {"peak_gb": peak / 1e9 * (1 if sys.platform == "darwin" else 1024)}
 
@@ -61,8 +70,7 @@ def main() -> None:
     else:
         measure, recipe = contest.measure, contest.task_of(dataset)
         methods = [recipe, *PEERS]
-    threads = ("ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
-    os.environ.update(dict.fromkeys(threads, "1"), ANTS_RANDOM_SEED="1")
+    os.environ.update(ONE_THREAD)
     options.out.mkdir(parents=True, exist_ok=True)
     results = []
     for method in options.methods or methods:

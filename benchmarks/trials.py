@@ -21,7 +21,7 @@ from elastix_pipeline.runner.workers import LocalWorkers
 from elastix_pipeline.spec import load_spec
 from elastix_pipeline.spec.model import DatasetOptions
 
-_WARPS, _LINEAR = ("bspline-2d", "bspline-3d"), ("search", "rigid", "affine")
+_WARPS, _LINEAR = ("bspline-2d", "bspline-3d"), ("near", "search", "rigid", "affine")
 _NO_STAGE = {"stages": [{"landmarks": {"optional": True}}]}
 
 
@@ -40,18 +40,16 @@ RECIPES = {
     "deformable": {
         "whole": Recipe({}),
         "as given": Recipe(_NO_STAGE),
-        "rigid only": Recipe(_without("affine", *_WARPS)),
         "no warp": Recipe(_without(*_WARPS)),
         "few iterations": Recipe({f"stages.{name}.MaximumNumberOfIterations": 10 for name in _WARPS}),
         "slightly off": Recipe(_without(*_LINEAR, *_WARPS), 4),
-        "warp alone": Recipe(_without(*_LINEAR), 15),
-        "bad start": Recipe({}, 45),
+        "warp alone": Recipe(_without(*_LINEAR), 25),
     },
     "rigid": {
         "whole": Recipe({}),
         "as given": Recipe(_NO_STAGE),
-        "no search": Recipe(_without("search")),
-        "few iterations": Recipe(_without("search") | {"stages.rigid.MaximumNumberOfIterations": 3}),
+        "no search": Recipe(_without("near", "search")),
+        "few iterations": Recipe(_without("near", "search") | {"stages.rigid.MaximumNumberOfIterations": 3}),
         **{f"off by {degrees}": Recipe(_NO_STAGE, degrees) for degrees in (0.1, 2, 4, 10)},
         "bad start": Recipe({}, 60),
     },
@@ -65,14 +63,17 @@ class Trial:
     spec: str
     pair: Pair
     result: PairResult
-    """Unchecked, with its transform and its score."""
+    """With its measures, its transform and its score."""
     whole: PairResult | None
     """What the whole spec made of this pair; None if the two images do not belong together."""
+    start: PairResult | None = None
 
     @property
     def truth(self) -> Literal["good", "wrong", "between"]:
-        """Against what this pair allows, since stains and people differ in how well they can match."""
+        """From the ground truth alone: against the start, and against what this pair allows."""
         if self.whole is None:
+            return "wrong"
+        if self.start and _score(self.result) < _score(self.start) and self.recipe != "as given":
             return "wrong"
         if self.result.mean_error is not None and self.whole.mean_error:
             excess = self.result.mean_error / self.whole.mean_error
@@ -84,21 +85,30 @@ class Trial:
         return "good" if loss <= 0.03 and self.result.mean_dice >= 0.65 else "between"
 
 
+def _score(result: PairResult) -> float:
+    return -result.mean_error if result.mean_error is not None else result.mean_dice or 0
+
+
 def trials(real: Path, out: Path) -> Iterator[Trial]:
     """`real` holds KIND/pairs.csv with answers. The kind `rigid` gets that spec, the rest `deformable`."""
     store = Store(out / "store")
     for manifest in sorted(real.resolve().glob("*/pairs.csv")):
         kind, dataset = manifest.parent.name, open_dataset(manifest, DatasetOptions())
         spec = "rigid" if kind == "rigid" else "deformable"
-        whole = _run(spec, {}, dataset, store)
+        whole, start = (_run(spec, overrides, dataset, store) for overrides in ({}, _NO_STAGE))
+        is_volume = any(result.source and result.source.dim == 3 for result in whole.values())
         for name, recipe in RECIPES[spec].items():
-            pairs = dataset.pairs
+            pairs = dataset.pairs[:: 2 if is_volume and name != "whole" else 1]  # volumes are slow
             if recipe.degrees:
                 pairs = tuple(
                     _started_badly(pair, whole[pair.id], recipe.degrees, out / kind) for pair in pairs
                 )
             found = _run(spec, recipe.overrides, replace(dataset, pairs=pairs), store)
-            yield from (Trial(kind, name, spec, p, found[p.id], whole[p.id]) for p in pairs if p.id in found)
+            yield from (
+                Trial(kind, name, spec, p, found[p.id], whole[p.id], start[p.id])
+                for p in pairs
+                if p.id in found
+            )
         if strangers := _strangers(dataset, whole, out / kind):
             for name in ("whole", "no warp"):
                 unscored = replace(dataset, pairs=strangers, truth={}, labels={})
@@ -112,11 +122,9 @@ def trials(real: Path, out: Path) -> Iterator[Trial]:
 
 def _run(spec: str, overrides: dict[str, Any], dataset: Dataset, store: Store) -> dict[str, PairResult]:
     """By id. A pair that fails outright needs no check, and is left out."""
-    unchecked = load_spec(
-        spec, overrides | {"fallback": None, "check.enabled": False, "check.keep_start": False}
-    )
+    first_try = load_spec(spec, overrides | {"fallback": None, "check.lead": 1e9})  # the start never wins
     with contextlib.closing(LocalWorkers()) as workers:
-        listed = job_for(dataset).evaluate(unchecked, store, workers).pairs
+        listed = job_for(dataset).evaluate(first_try, store, workers).pairs
     stored = ((row, load_pair_result(store, row.id, row.key)) for row in listed)
     return {row.id: replace(row, transform=own.transform) for row, own in stored if own and own.transform}
 
@@ -139,9 +147,9 @@ def _started_badly(pair: Pair, whole: PairResult, degrees: float, folder: Path) 
 def _strangers(dataset: Dataset, whole: dict[str, PairResult], folder: Path) -> tuple[Pair, ...]:
     """Of pictures: each source with another subject's target, or a lone one with its target mirrored."""
     first = dataset.pairs[0]
-    if not (grid := whole[first.id].source) or grid.dim != 2:
+    if not (grid := whole[first.id].source) or grid.dim != 2 or dataset.labels:
         return ()
-    if len(dataset.pairs) > 1:
+    if len(dataset.pairs) > 2:
         others = dataset.pairs[len(dataset.pairs) // 2 :] + dataset.pairs[: len(dataset.pairs) // 2]
         targets = [
             (p, o.images["target"])

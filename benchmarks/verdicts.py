@@ -6,40 +6,25 @@ REAL holds KIND/pairs.csv with answers; trials.py makes the results. Each kind i
 limits, and by limits that were chosen on the other kinds alone.
 """
 
-import functools
 import itertools
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
-from elastix_pipeline.datasets.loading import load_pair
-from elastix_pipeline.datasets.model import ImageFile, Pair
 from elastix_pipeline.geometry import Array
-from elastix_pipeline.imaging.aperture import within_apertures
-from elastix_pipeline.imaging.pair import ImagePair
-from elastix_pipeline.quality.check import Measures, failed_checks, measure
+from elastix_pipeline.quality.check import failed_checks
 from elastix_pipeline.spec import load_spec
 
-from .trials import Trial, trials
+from .trials import trials
 
 _BUNDLED = load_spec("deformable").check
 _CHOICES = {
-    "min_similarity": (0.1, 0.125, 0.15, 0.2),
-    "max_drift": (0.5, 0.55, 0.6, 0.65, 0.7, 0.8),
-    "max_misfit": (0.08, 0.1, 0.13, 0.16, 0.2, 0.25, 0.3),
+    "min_evidence": (1, 1.3, 1.5, 1.8, 2.2),
+    "min_similarity": (0, 0.02, 0.08, 0.15),
+    "max_drift": (0.4, 0.45, 0.5, 0.55, 0.6, 0.7),
+    "max_misfit": (0.1, 0.16, 0.25, 0.4, None),
 }
-
-
-@functools.lru_cache(maxsize=1)
-def _scene(*images: tuple[str, ImageFile]) -> ImagePair:
-    return within_apertures(load_pair(Pair("", dict(images)))[0])[0]
-
-
-def _measures(trial: Trial) -> Measures:
-    assert trial.result.transform
-    return measure(_scene(*trial.pair.images.items()), trial.result.transform, _BUNDLED)
 
 
 def _best(flags: Array, wrong: Array) -> int:
@@ -49,9 +34,7 @@ def _best(flags: Array, wrong: Array) -> int:
 
 def main(real: str, out: str) -> None:
     judged = [trial for trial in trials(Path(real), Path(out)) if trial.truth != "between"]
-    judged.sort(key=lambda trial: str(trial.pair.images))
-    with ProcessPoolExecutor() as pool:
-        measures = list(pool.map(_measures, judged, chunksize=8))
+    measures = [trial.result.measures for trial in judged]
     candidates = [
         dict(zip(_CHOICES, values, strict=True)) for values in itertools.product(*_CHOICES.values())
     ]

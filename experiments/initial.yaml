@@ -2,4 +2,4 @@
 # It comes from the manifest's column `initial`, or from `register --initial`.
 apertures: true
 stages: [initial]
-check: {keep_start: true, min_similarity: 0.15, max_drift: 0.7, max_misfit: 0.16, max_stretch: 10}
+check: {keep_start: true, min_evidence: 1.8, min_similarity: 0.02, max_drift: 0.6, max_misfit: 0.16, max_stretch: 10}

@@ -1,14 +1,25 @@
 # Rotation and shift between two images of one subject: 2D or 3D, in any contrast and spacing.
+# A stage with `min_gain` is undone unless it raises the agreement by that much; 1 is the spread of chance.
 apertures: true
 preprocess: [rescale: {clip_percent: 0.1}]   # a few very bright voxels would crowd the rest into one bin
 stages:
   - landmarks: {model: rigid, optional: true}
-  - {search: {}, series: false}              # skipped where there are landmarks
+  # Two ways to a start compete: a descent from where the images lie, and then a search over their edges.
+  - {name: near, series: false, elastix: near-rigid, adapt: {by_level: true, coarsest: 32, finest: 64}, min_gain: 0, optional: true}
+  - {search: {half_turns: true, mirror_2d: true}, series: false}   # skipped after landmarks
   - name: rigid
     series: false
     elastix: adaptive-rigid
     preprocess: [sqrt]                       # spreads soft tissue over more of the histogram's bins
     adapt: {by_level: true, coarsest: 64}
+    min_gain: -1                             # it is finer than the agreement is, so only a clear loss undoes it
+  - name: edges
+    series: false
+    dimension: 2
+    elastix: coarse-rigid
+    preprocess: &edges [feature: {name: edges}, local_contrast: {sigma: 6, floor: 0.1}]
+    adapt: {by_level: true, coarsest: 128}
+    min_gain: 1
   # The frames of a time series look alike and have hardly turned. A microscope's are noisy, and may drift far.
   - {name: drift, series: true, dimension: 2, search: {degrees_2d: 0}, preprocess: [gaussian: {sigma: 1.5}]}
   - name: steady-2d
@@ -19,14 +30,15 @@ stages:
     adapt: {coarsest: 64}
   - {name: steady-3d, series: true, dimension: 3, elastix: series-rigid, adapt: {coarsest: 32}}
 
-# One set of limits serves all kinds of image; benchmarks/verdicts.py chooses them.
-check: {keep_start: true, min_similarity: 0.15, max_drift: 0.7, max_misfit: 0.16}
+# One set of limits serves all kinds of image. After a search, unrelated images reach an evidence of 1.3 to 1.8.
+check: {keep_start: true, min_evidence: 1.8, min_similarity: 0.02, max_drift: 0.6, max_misfit: 0.16}
 
-# On edges, which hold where lighting or shadows mislead mutual information.
+# A wider search, which includes a section that lies face down.
 fallback:
   - landmarks: {model: rigid, optional: true}
-  - search: {degrees_2d: 180, degrees_3d: 60, candidates: 10}
+  - search: {degrees_2d: 180, degrees_3d: 60, candidates: 10, mirror_2d: true, half_turns: true}
   - name: rigid
-    elastix: rigid-fallback
-    preprocess: [feature: {name: edges}, local_contrast: {sigma: 6, floor: 0.1}]
+    elastix: edges-rigid
+    preprocess: *edges
     adapt: {by_level: true, coarsest: 128, step: 0.5}
+    min_gain: -1

@@ -16,4 +16,6 @@ NumberOfSpatialSamples: [250, 250, 250, 300, 520]
 
 MaximumNumberOfIterations: [60, 80, 100, 140, 310]
 MaximumStepLength: [2, 2, 1.5, 1, 0.8]
+NumberOfGradientMeasurements: 2              # with so few samples a step, the step's estimate must be cheap too
+NumberOfSamplesForExactGradient: 700
 SP_A: [20, 20, 20, 20, 10]                   # the last level's steps shorten sooner, which averages noise out

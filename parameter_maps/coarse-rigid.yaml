@@ -1,9 +1,9 @@
-# The rotation and shift that affine and deformable begin with: one level, with `adapt`, on local contrast.
+# A quick rotation and shift by correlation, with `adapt`, for a start that is within a few voxels.
 extends: base
 
 Transform: EulerTransform
 
 Metric: AdvancedNormalizedCorrelation
-NumberOfSpatialSamples: 2000
+NumberOfSpatialSamples: 1000
 
-MaximumNumberOfIterations: 100
+MaximumNumberOfIterations: 60

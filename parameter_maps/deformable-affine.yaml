@@ -4,6 +4,6 @@ extends: base
 Transform: AffineTransform
 
 Metric: AdvancedNormalizedCorrelation
-NumberOfSpatialSamples: 2000
+NumberOfSpatialSamples: 1500
 
-MaximumNumberOfIterations: 150
+MaximumNumberOfIterations: 100

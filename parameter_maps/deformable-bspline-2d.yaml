@@ -5,7 +5,7 @@ Transform: RecursiveBSplineTransform
 
 # Mutual information on local contrast follows a stain or a dye that is bright in one image and dark in the other.
 Metric: AdvancedMattesMutualInformation
-NumberOfHistogramBins: 16
-NumberOfSpatialSamples: 4000
+NumberOfHistogramBins: 24
+NumberOfSpatialSamples: [1500, 2500]
 
-MaximumNumberOfIterations: [200, 300]
+MaximumNumberOfIterations: 150

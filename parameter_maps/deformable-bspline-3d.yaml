@@ -4,7 +4,7 @@ extends: base
 Transform: RecursiveBSplineTransform
 
 Metric: AdvancedNormalizedCorrelation
-NumberOfSpatialSamples: [2000, 3000, 4000, 6000]   # many noisy steps get further than a few exact ones
+NumberOfSpatialSamples: [2000, 2500, 3500, 5500]   # many noisy steps get further than a few exact ones
 
-MaximumNumberOfIterations: [200, 250, 250, 500]
-SP_A: 50
+MaximumNumberOfIterations: [80, 160, 250, 380]
+SP_A: [20, 40, 70, 100]                            # coarse levels must settle; fine ones have far to go

@@ -3,7 +3,7 @@ extends: base
 
 Transform: RecursiveBSplineTransform
 
-NumberOfHistogramBins: 16
-NumberOfSpatialSamples: [2000, 4000]
+NumberOfHistogramBins: 24
+NumberOfSpatialSamples: [1500, 2500]
 
-MaximumNumberOfIterations: [200, 300]
+MaximumNumberOfIterations: 150

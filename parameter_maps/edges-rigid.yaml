@@ -1,4 +1,4 @@
-# The rotation and shift of rigid's fallback, with `adapt`, on edges.
+# Rotation and shift by the correlation of edges, with `adapt`. They hold where lighting misleads mutual information.
 extends: base
 
 Transform: EulerTransform

@@ -9,5 +9,5 @@ ImagePyramidSchedule: 1
 Metric: AdvancedNormalizedCorrelation
 NumberOfSpatialSamples: 400
 
-MaximumNumberOfIterations: 80
+MaximumNumberOfIterations: 50
 MaximumStepLength: 2

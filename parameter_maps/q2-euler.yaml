@@ -9,5 +9,5 @@ ImagePyramidSchedule: 1
 Metric: AdvancedNormalizedCorrelation     # both slices show one contrast
 NumberOfSpatialSamples: 400
 
-MaximumNumberOfIterations: 50
+MaximumNumberOfIterations: 30
 MaximumStepLength: 2                      # half a shrunk pixel

@@ -27,7 +27,7 @@ def test_a_turned_volume_is_found(head, degrees):
     target, motion = moved(head.scans["PD"].voxels, rotation(degrees), np.array([6.0, -8, 4]))
     points = central_points(target.shape)
     found = ep.register(head.scans["T2"].voxels, target, spec="q3", overrides=ALONE)
-    assert distance(found.map_points(points), motion(points)) < 0.5
+    assert distance(found.map_points(points), motion(points)) < 0.3
     assert found.status == "ok"
 
 
@@ -40,15 +40,15 @@ def test_a_head_that_is_cut_off_is_found(head):
     assert distance(found.map_points(points), motion(points)) < 0.5
 
 
-@pytest.mark.parametrize("first", [0, 16, 32])
+@pytest.mark.parametrize("first", [6, 24, 42])
 def test_a_noisy_tilted_slab_is_found_out_to_its_corners(head, first):
-    rng, slab = np.random.default_rng(first), slice(first, first + 48)
+    rng, slab = np.random.default_rng(first), slice(first, first + 32)
     linear = rotation([14, -12, 10]) @ np.diag([1.04, 0.96, 1.05])
     target, motion = moved(head.scans["PD"].voxels[slab], linear, np.array([7.0, -6, 4]))
     source, target = (v + rng.normal(0, 20, v.shape) for v in (head.scans["T2"].voxels[slab], target))
     points = rng.uniform(0.1, 0.9, (40, 3)) * source.shape[::-1]
     found = ep.register(source, target, spec="q3", overrides=ALONE)
-    assert distance(found.map_points(points), motion(points)) < 0.7
+    assert distance(found.map_points(points), motion(points)) < 0.5
 
 
 def test_a_volume_that_is_left_a_voxel_or_two_off_is_suspect(head):

@@ -34,6 +34,8 @@ def test_wrong_data_is_never_the_phantom(cli):
     assert not Path("runs").exists()
 
 
+# q3-paper is the contest's recipe as published. It has no start search, and on this phantom's scalp it
+# stops 2.9 voxels off on one of the two pairs. Its bound guards the recipe against change, and is no target.
 @pytest.mark.parametrize(("spec", "limit"), [("q3-mi", 0.5), ("q3-gradient", 0.3), ("q3-paper", 2.5)])
 def test_the_volume_recipes_recover_the_affine(q3_set, spec, limit):
     assert ep.run(spec, data=q3_set, report=False).summary["mean_error"] < limit

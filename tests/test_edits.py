@@ -73,6 +73,7 @@ def test_every_key_of_a_bundled_map_reaches_elastix_or_is_named(
         raise Reached(settings)
 
     monkeypatch.setattr(calls, "_run", stop)
+    added = {"TransformBendingEnergyPenalty"} if adapt and adapt.get("stiffness") else set()
     shipped = read_map(name, Path(), "the test")
     for key, value in shipped.items():
         changes = {key: edited(key, value)}
@@ -86,7 +87,7 @@ def test_every_key_of_a_bundled_map_reaches_elastix_or_is_named(
         if key in ("NumberOfJacobianMeasurements", "NumberOfSamplesForExactGradient"):
             assert given >= changes[key], key  # they grow under a mask, which a test below covers
         else:
-            assert set(words(given)) <= set(words(changes[key])), key
+            assert set(words(given)) - added <= set(words(changes[key])), key
 
 
 def test_an_edit_to_each_of_q3_s_maps_changes_the_result_and_is_shown(cli, q3_set):
@@ -195,7 +196,8 @@ EVERY_KEY = {
     "dataset.reference_points": "x", "dataset.reference_labels": "x", "dataset.reference_mask": "x",
     "dataset.voxel_order": "xyz", "dataset.points": "ras", "dataset.spacing": 2, "dataset.slice": {"at": 0.2},
     "dataset.channel": 1, "dataset.frame": 1, "dataset.leave_one_out": True,
-    "check.related": True, "check.patches": 0.1,
+    "check.related": True, "check.patches": 0.1, "check.lead": 1e9, "check.min_evidence": 0,
+    "check.alike": 0,
     "check.enabled": False, "check.keep_start": True, "check.across": 32, "check.pooling": 0.5,
     "check.min_similarity": 1, "check.max_drift": 1e-6, "check.max_folded": 0, "check.min_overlap": 1,
     "check.max_stretch": 1, "check.max_misfit": 1, "check.uncertainty": True, "check.max_radius": 9,
@@ -231,9 +233,12 @@ def test_every_spec_key_acts_or_is_named(brain_slice, caplog, monkeypatch):
     for key, value in EVERY_KEY.items():
         caplog.clear()
         needs = (
-            {"check.min_similarity": 1, "check.keep_start": True}
-            if key in ("fallback", "check.related")
+            {"check.min_similarity": 1, "check.keep_start": True, "check.max_misfit": 1e-9}
+            if key in ("fallback", "check.related", "check.lead", "check.min_evidence", "check.alike")
             else {}
+        )
+        needs |= (
+            {"stages": ["search", {"steps": {"all": [{"translate": [9, 0]}]}}]} if key == "check.lead" else {}
         )
         assert outcome(needs | {key: value}) != (outcome(needs) if needs else plain) or key in caplog.text, (
             key

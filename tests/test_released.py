@@ -103,10 +103,10 @@ def test_bundled_names_remain():
 def test_a_released_override_still_acts(cli, head, request):
     if "0.1.0" not in request.node.name:
         pytest.skip("it uses none of a release's files, so once is enough")
-    source, target = (head.scans[name].voxels[::2, ::2, ::2] for name in ("T2", "PD"))
+    source, target = (head.scans[name].voxels[::4, ::4, ::4] for name in ("T2", "PD"))
     np.save("a.npy", source), np.save("b.npy", target)
     sizes = []
-    for finest in (32, 64):
+    for finest in (16, 32):
         shown = cli(
             "show", "deformable", "a.npy", "b.npy", "--set", f"stages.bspline-3d.adapt.finest={finest}"
         )

@@ -93,6 +93,7 @@ def test_the_list_has_all_that_happened_in_order(cli, q2_set, q2_run):
             "06-fallback-bspline/",
             "check",
             "fallback",
+            "fallback",
         ),
     ]
     assert "Warning" not in said and len(list(folder.glob("03-bspline/IterationInfo*"))) == 5
@@ -112,7 +113,7 @@ def test_a_pair_s_page_plots_the_metric_of_an_ordinary_run(cli, q2_run):
     cli("draw", q2_run.folder, name, "--out", "page.html")
     page = Path("page.html").read_text("utf-8")
     assert re.findall(r"<li><b>(.*?)</b>", page) == ["search", "01-euler", "02-affine", "03-bspline", "check"]
-    assert re.findall(r"(\d+) iterations", page) == ["50", "80", "690"]
+    assert re.findall(r"(\d+) iterations", page) == ["30", "50", "690"]
 
 
 def test_a_failure_leads_to_elastix_s_log(cli, pair):

@@ -102,6 +102,13 @@ class Grid:
         size = np.array(self.size)
         return (np.abs(self.to_index(points) - (size - 1) / 2) <= size * (0.5 + margin)).all(axis=-1)
 
+    def holds(self, index: Array) -> Array:
+        """Which fractional indices, given as one row for each array axis, lie on the image."""
+        rows = zip(index, self.shape, strict=True)
+        return np.asarray(
+            np.logical_and.reduce([(row >= -0.5) & (row <= count - 0.5) for row, count in rows])
+        )
+
     def corners(self) -> Array:
         return self.to_world(list(itertools.product(*[(0, n - 1) for n in self.size])))
 

@@ -30,17 +30,22 @@ class Image:
         self, points: Array, *, nearest: bool = False, cubic: bool = False, fill: float | None = 0
     ) -> Array:
         """Values at world points. Outside the image they are `fill`, or for None the nearest edge's."""
-        index = self.grid.to_index(points)
-        size = np.array(self.grid.size)
+        return self.at(self.grid.to_index(points).T[::-1], nearest=nearest, cubic=cubic, fill=fill)
+
+    def at(
+        self, index: Array, *, nearest: bool = False, cubic: bool = False, fill: float | None = 0
+    ) -> Array:
+        """As `sample`, for fractional indices, given as one row for each array axis."""
+        last = np.array(self.grid.shape)[:, None] - 1
         if nearest:
-            values = self.voxels[tuple(np.clip(np.floor(index + 0.5), 0, size - 1).astype(int).T[::-1])]
+            values = self.voxels[tuple(np.clip(np.floor(index + 0.5), 0, last).astype(int))]
         elif cubic:
-            inside = np.clip(index, 0, size - 1).T[::-1]
+            inside = np.clip(index, 0, last)
             values = ndimage.map_coordinates(self._spline, inside, np.float32, prefilter=False, mode="mirror")
         else:
-            values = interpolate(self.voxels, index.T[::-1])
+            values = interpolate(self.voxels, index)
         if fill is not None:
-            values[(np.abs(index - (size - 1) / 2) > size / 2).any(axis=1)] = fill
+            values[~self.grid.holds(index)] = fill
         return values
 
     @cached_property

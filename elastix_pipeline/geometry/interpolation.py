@@ -24,7 +24,7 @@ def interpolate(voxels: Array, index: Array) -> Array:
 
 
 def _blend(voxels: Array, index: Array) -> Array:
-    inside = np.clip(index, 0, np.array(voxels.shape)[:, None] - 1)
+    inside = np.clip(index, 0, np.array(voxels.shape, index.dtype)[:, None] - 1)
     low = np.floor(inside)
     fractions = (inside - low).astype(np.float32)
     steps = np.cumprod([1, *voxels.shape[:0:-1]])[::-1]

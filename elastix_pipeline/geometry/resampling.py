@@ -68,7 +68,7 @@ def background(voxels: Array) -> float:
     That is the level of the image's rim. Where the subject covers the rim, it is the darkest level, or the
     brightest for a 2D image that is mostly bright.
     """
-    step = max(1, round((voxels.size / 30_000) ** (1 / voxels.ndim)))
+    step = max(1, round((voxels.size / 8_000) ** (1 / voxels.ndim)))
     thinned = (slice(None, None, step),) * voxels.ndim
     wide = np.argsort(voxels.shape, kind="stable")[-2:]  # end slices may cut the subject
     faces = [np.moveaxis(voxels, axis, 0)[end][thinned[1:]].ravel() for axis in wide for end in (0, -1)]

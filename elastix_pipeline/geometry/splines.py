@@ -22,6 +22,32 @@ def shifts_on(spline: Spline, grid: Grid) -> Array:
     return shifts
 
 
+def landed_indices(transform: Transform, grid: Grid, onto: Grid) -> Array:
+    """Where in `onto` each voxel of `grid` lands, as one row of indices for each array axis.
+
+    An affine, after at most one spline along the grid's axes, takes far less time than any other transform.
+    """
+    first = next(iter(transform.steps), None)
+    spline = (
+        first if isinstance(first, Spline) and np.allclose(first.grid.direction, grid.direction) else None
+    )
+    if not (rest := Transform(transform.steps[bool(spline) :])).is_linear:
+        return np.asarray(onto.to_index(transform(grid.points())).T[::-1])
+    frame = onto.to_index(rest(grid.to_world(np.eye(grid.dim + 1, grid.dim, -1))))[:, ::-1]
+    steps = (frame[1:] - frame[0]).T
+    index = np.empty((grid.dim, *grid.shape), np.float32)
+    for row, start, along in zip(index, frame[0], steps, strict=True):
+        *slow, fast = (
+            step * line for step, line in zip(along[::-1], np.indices(grid.shape, sparse=True), strict=True)
+        )
+        np.add((start + sum(slow)).astype(np.float32), fast.astype(np.float32), out=row)
+    if spline:
+        index += np.tensordot(
+            (steps @ np.linalg.inv(grid.matrix)).astype(np.float32), shifts_on(spline, grid), 1
+        )
+    return index.reshape(grid.dim, -1)
+
+
 def composed(first: Spline, then: Spline | None, region: Grid, spacing: Array) -> Spline:
     """One spline, of that grid `spacing`, that does both in turn over `region` and goes on round it."""
     size, step = np.ceil(region.extent / spacing).astype(int) + 5, spacing / region.spacing

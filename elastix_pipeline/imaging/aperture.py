@@ -17,6 +17,7 @@ from elastix_pipeline.geometry.image import spread_sample
 
 from .cache import cached
 from .foreground import mask_on
+from .gaps import shared_gaps
 from .pair import ImagePair
 from .pyramid import thumbnail
 
@@ -33,14 +34,24 @@ _GUESSES = 300
 
 def within_apertures(pair: ImagePair, *, shared: bool = False) -> tuple[ImagePair, list[str]]:
     """The pair with each aperture's surround masked and painted over, and the sides that have one."""
-    field = find_field(pair.source)
-    source, source_mask = _within(pair.source, pair.source_mask, field)
-    field = field if shared else find_field(pair.target)
-    target, target_mask = _within(pair.target, pair.target_mask, field)
+    ours = find_field(pair.source)
+    theirs = ours if shared else find_field(pair.target)
+    if not shared and (gaps := shared_gaps(pair.source, pair.target)) is not None:
+        ours, theirs = _without(gaps, pair.source, ours), _without(gaps, pair.target, theirs)
+    source, source_mask = _within(pair.source, pair.source_mask, ours)
+    target, target_mask = _within(pair.target, pair.target_mask, theirs)
     sides = ["source"] * (source is not pair.source) + ["target"] * (target is not pair.target)
     return replace(
         pair, source=source, target=target, source_mask=source_mask, target_mask=target_mask
     ), sides
+
+
+def _without(gaps: Array, image: Image, field: Image | None) -> Image | None:
+    """The field less the gaps, unless those leave nothing to align by."""
+    small = _thumbnail(image)
+    clear = ndimage.minimum_filter(_thumbnail(image.with_voxels(gaps)).voxels == 0, 5)
+    rest = small.with_voxels(clear & field.voxels if field else clear)
+    return rest if _shows_something(small, rest, float(np.ptp(small.voxels))) else field
 
 
 @cached

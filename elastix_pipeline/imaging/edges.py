@@ -1,6 +1,7 @@
 """Images as fields of edges, which lie in the same places whatever the contrast."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
@@ -44,10 +45,7 @@ class Field:
 
 def edge_strength(image: Image, mask: Image | None, voxel_size: float) -> Field:
     """One channel, flattened so that no bright rim decides alone. It is quick, and enough for whole heads."""
-    contrast = np.abs(image.voxels - background(image.voxels))
-    levels = np.sqrt(np.minimum(contrast / (np.percentile(contrast, 99) or contrast.max() or 1), 1))
-    strength = np.sqrt(sum(g * g for g in np.gradient(levels, *image.grid.spacing[::-1].tolist())))
-    small = shrunk(image.with_voxels(strength), np.floor(voxel_size / image.grid.spacing))
+    small = shrunk(_strength(image), np.floor(voxel_size / image.grid.spacing))
     sigma = voxel_size / small.grid.spacing[::-1]
     smooth = ndimage.gaussian_filter(small.voxels, 0.5 * sigma)
     detail = smooth - ndimage.gaussian_filter(smooth, 2 * sigma, truncate=2)
@@ -56,14 +54,20 @@ def edge_strength(image: Image, mask: Image | None, voxel_size: float) -> Field:
     return Field((detail * mask_on(mask, small.grid))[None], small.grid)
 
 
+@lru_cache(maxsize=2)
+def _strength(image: Image) -> Image:
+    """Kept for the search's second pass."""
+    contrast = np.abs(image.voxels - background(image.voxels))
+    levels = np.sqrt(np.minimum(contrast / (np.percentile(contrast, 99) or contrast.max() or 1), 1))
+    strength = np.sqrt(sum(g * g for g in np.gradient(levels, *image.grid.spacing[::-1].tolist())))
+    return image.with_voxels(strength)
+
+
 def edge_direction(image: Image, mask: Image | None, voxel_size: float) -> Field:
     """Which way the edges in each cell run, whatever their sign and strength."""
     fine = shrunk(image, np.floor(voxel_size / 2 / image.grid.spacing + 0.25))
     inside = mask_on(mask, fine.grid)
-    slopes = unit_gradients(fine, inside)
-    products = [
-        np.einsum("i...,ij,j...->...", slopes, b, slopes) for b in _TRACELESS[fine.grid.dim].astype("f4")
-    ]
+    products = direction_channels(fine, inside)
     *pooled, weight = (
         shrunk(fine.with_voxels(values), np.floor(voxel_size / fine.grid.spacing + 0.25))
         for values in (*products, inside.astype(np.float32))
@@ -90,9 +94,7 @@ def unit_gradients(image: Image, inside: Array) -> Array:
     return slopes * inside / np.sqrt(energy + np.median(counted) + 0.03 * counted.mean() + 1e-20)
 
 
-def parallelism(first: Image, second: Image, inside: Array) -> float:
-    """Of two images on one grid: 1 if their edges coincide and run alike, and 0 if they are unrelated."""
-    ours, theirs = (unit_gradients(image, inside)[:, inside] for image in (first, second))
-    by_chance = np.sum((ours @ ours.T) * (theirs @ theirs.T)) / max(ours.shape[1], 1)
-    most = np.sqrt(np.sum((ours**2).sum(axis=0) ** 2) * np.sum((theirs**2).sum(axis=0) ** 2))
-    return float((np.sum((ours * theirs).sum(axis=0) ** 2) - by_chance) / (most - by_chance + 1e-20))
+def direction_channels(image: Image, inside: Array) -> Array:
+    """Which way the edge at each voxel runs, whatever its sign."""
+    slopes = unit_gradients(image, inside)
+    return np.tensordot(_TRACELESS[image.grid.dim].astype(np.float32), slopes[:, None] * slopes, 2)

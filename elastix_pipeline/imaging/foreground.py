@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import ndimage
 
-from elastix_pipeline.geometry import Array, Grid, Image
+from elastix_pipeline.geometry import Array, Grid, Image, Transform
 from elastix_pipeline.geometry.image import spread_sample
 from elastix_pipeline.geometry.resampling import background
+from elastix_pipeline.geometry.splines import landed_indices
 
 from .cache import cached
 from .pyramid import cropped, shrunk_to, thumbnail
@@ -19,16 +20,12 @@ def foreground(small: Image) -> Array:
     return found if found.sum() >= 8 else np.ones_like(found)
 
 
-def mask_on(mask: Image | None, grid: Grid) -> Array:
-    """Which of the grid's voxels the mask covers; without one, all."""
+def mask_on(mask: Image | None, grid: Grid, through: Transform | None = None) -> Array:
+    """Which of the grid's voxels land on the mask; without one, all. A very thin one survives."""
     if mask is None:
         return np.ones(grid.shape, bool)
-    return mask_at(mask, grid.points(), grid.spacing.min()).reshape(grid.shape)
-
-
-def mask_at(mask: Image, points: Array, voxel_size: float) -> Array:
-    """Which of the cells round these points the mask covers. One that is thinner than a cell survives."""
-    covered = shrunk_to(mask.with_voxels(mask.voxels != 0), voxel_size).sample(points)
+    share = shrunk_to(mask.with_voxels(mask.voxels != 0), grid.spacing.min())
+    covered = share.at(landed_indices(through or Transform(), grid, share.grid)).reshape(grid.shape)
     return covered > 0.4 * covered.max()
 
 

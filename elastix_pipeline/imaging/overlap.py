@@ -1,24 +1,28 @@
 """The part of a pair that both images show, under a transform."""
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from elastix_pipeline.geometry import Array, Grid, Image, Spline, Transform
-from elastix_pipeline.geometry.splines import shifts_on
+from elastix_pipeline.geometry import Array, Grid, Image, Transform
+from elastix_pipeline.geometry.splines import landed_indices
 
-from .foreground import bounds, mask_at, mask_on, occupied
+from .foreground import bounds, mask_on, occupied
 from .pair import ImagePair
 from .pyramid import cropped, shrunk_to, thumbnail
 
 _FEWEST_VOXELS = 16
+_boxes: WeakKeyDictionary[ImagePair, tuple[Array, Array]] = WeakKeyDictionary()
 
 
 def cropped_to_overlap(pair: ImagePair, start: Transform) -> ImagePair:
     """Each image cropped to what can be matched: without empty space, and to the other's neighbourhood."""
     linear = start.linearised(pair.source.grid)
-    ours = _box(pair.source_mask or occupied(thumbnail(pair.source, 64)))
-    theirs = _box(pair.target_mask) if pair.target_mask else pair.target.grid.corners()
+    if pair not in _boxes:
+        theirs = _box(pair.target_mask) if pair.target_mask else pair.target.grid.corners()
+        _boxes[pair] = _box(pair.source_mask or occupied(thumbnail(pair.source, 64))), theirs
+    ours, theirs = _boxes[pair]
     source = _cropped_to(_cropped_to(pair.source, ours, 0), linear.inverse()(theirs), 0.1)
     return replace(pair, source=source, target=_cropped_to(pair.target, linear(source.grid.corners()), 0.25))
 
@@ -39,23 +43,20 @@ def _cropped_to(image: Image, points: Array, margin: float) -> Image:
 
 
 def warped(
-    pair: ImagePair, warp: Spline | None, start: Transform, voxel_size: float, *, cubic: bool = False
+    pair: ImagePair, transform: Transform, voxel_size: float, *, cubic: bool = False
 ) -> tuple[Image, Image, Array]:
-    """The source shrunk to that cell, the target on its grid, and the voxels that count."""
-    source = shrunk_to(pair.source, voxel_size)
-    grid, points = source.grid, source.grid.points()
-    landed = start(points + shifts_on(warp, grid).reshape(grid.dim, -1).T if warp else points)
-    values = shrunk_to(pair.target, voxel_size).sample(landed, cubic=cubic, fill=None)
-    return source, source.with_voxels(values.reshape(grid.shape)), counted(pair, grid, landed)
+    """The source shrunk to that voxel size, the target on its grid, and the voxels that count."""
+    source, target = shrunk_to(pair.source, voxel_size), shrunk_to(pair.target, voxel_size)
+    index = landed_indices(transform, source.grid, target.grid)
+    values = target.at(index, cubic=cubic, fill=None).reshape(source.grid.shape)
+    return source, source.with_voxels(values), counted(pair, transform, source.grid, target.grid.holds(index))
 
 
-def counted(pair: ImagePair, grid: Grid, landed: Array) -> Array:
+def counted(pair: ImagePair, transform: Transform, grid: Grid, on_target: Array) -> Array:
     """The voxels that are in the source's mask, and have landed on the target and in its mask.
 
     A mask on elastix's moving image would let it gain by pushing awkward samples out.
     """
     ours = mask_on(pair.source_mask, grid)
-    both = ours & pair.target.grid.contains(landed).reshape(grid.shape)
-    if pair.target_mask:
-        both &= mask_at(pair.target_mask, landed, grid.spacing.min()).reshape(grid.shape)
+    both = ours & on_target.reshape(grid.shape) & mask_on(pair.target_mask, grid, transform)
     return both if both.sum() >= min(_FEWEST_VOXELS, ours.sum()) else ours

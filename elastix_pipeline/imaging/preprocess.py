@@ -78,7 +78,7 @@ def local_contrast(image: Image, sigma: float, floor: float, noise: float = 0) -
     low, high = np.percentile(spread_sample(voxels), [1, 99.5]).tolist()
 
     def local_mean(values: Array) -> Array:
-        if sigma <= 8:
+        if sigma <= 5:
             return ndimage.gaussian_filter(values, sigmas, truncate=2.5)
         widths = (sigmas * np.sqrt(6) // 2 * 2 + 1).astype(int)  # two boxes cost the same at any width
         return ndimage.uniform_filter(ndimage.uniform_filter(values, widths), widths)

@@ -29,6 +29,7 @@ from .reference import OntoReference
 
 _CHECK = {
     "related": True,
+    "min_evidence": 1,  # no wide search has had the chance to be lucky
     "max_misfit": None,  # cells fire, and contrast agents arrive
 }
 _PATCHES = 1 / 3

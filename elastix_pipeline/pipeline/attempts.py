@@ -9,9 +9,10 @@ import numpy as np
 
 from elastix_pipeline.errors import InputError, RegistrationError
 from elastix_pipeline.geometry import Transform
+from elastix_pipeline.imaging.agreement import agreement
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.imaging.preprocess import prepare
-from elastix_pipeline.quality.check import Measures, failed_checks, measure, rank
+from elastix_pipeline.quality.check import Measures, failed_checks, measure
 from elastix_pipeline.registration.history import History
 from elastix_pipeline.registration.stages import StageOutput, run_stage
 from elastix_pipeline.results import PairResult, StageResult
@@ -51,6 +52,9 @@ class Attempts:
         self, listed: Sequence[AnyStage], *, label: str = "", checkpoints: bool = False
     ) -> PairResult:
         """`label` goes before each stage's name in the history."""
+        return self._judged(self._run(listed, label, checkpoints=checkpoints))
+
+    def _run(self, listed: Sequence[AnyStage], label: str, *, checkpoints: bool) -> PairResult:
         pair, transform, given = self.pair, Transform(), self.pair.keypoints
         result = PairResult(
             pair.id, source=pair.source.grid, target=pair.target.grid, given=given, mapped=given
@@ -73,42 +77,41 @@ class Attempts:
             mapped = None if given is None else transform(given)
             done = (*result.stages, StageResult(stage.name, output.seconds, mapped))
             result = replace(result, stages=done, mapped=mapped, choices=result.choices | output.choices)
-        return self._judged(result, transform)
+        return replace(result, transform=transform)
 
     def better(self, first: PairResult, second: PairResult) -> PairResult:
-        # Between related images, the first attempt's small motion is likelier unless the second passes.
-        unproven = self.spec.check.related and second.status != "ok"
-        if second.status == "failed" or (
-            first.status != "failed" and (unproven or self._rank(first) >= self._rank(second))
+        """Doubt alone throws no result away: the fallback's must agree clearly better, and not by luck."""
+        ours, theirs = (result.measures.get("evidence", np.inf) for result in (first, second))
+        lucky = theirs < self.spec.check.min_evidence <= ours
+        if second.transform and (
+            not first.transform or (self._leads(second.transform, first.transform, "fallback") and not lucky)
         ):
-            self.history.note("the first result is kept", stage="fallback")
-            return replace(first, fallback="tried")
-        self.history.note("its result is used", stage="fallback")
-        return replace(second, fallback="used")
+            self.history.note("its result is used", stage="fallback")
+            return replace(second, fallback="used")
+        self.history.note("the first result is kept", stage="fallback")
+        return replace(first, fallback="tried")
 
     def or_else_the_start(self, result: PairResult) -> PairResult:
-        """A suspect result stands only if its edges agree beyond chance, and better than at the start."""
-        if result.transform is None or "evidence" not in result.measures:
+        """The start, if it agrees clearly better than a suspect result does."""
+        if result.transform is None or not result.measures:
             return result
         given = itertools.takewhile(lambda stage: isinstance(stage, Initial | Landmarks | Steps), self.first)
-        self.history.note("the start is checked as it lies", stage="start")
-        start = self.attempt(list(given), label="start-")
-        if start.transform is None:
+        start = self._run(list(given), "start-", checkpoints=False)
+        if not (start.transform and self._leads(start.transform, result.transform, "start")):
             return result
-        if result.measures["evidence"] >= 1 and result.measures["similarity"] >= start.measures["similarity"]:
-            self.history.note("the result is better, and is kept", stage="start")
-            return result
-        self.history.note("the start is kept, as nothing better was found", stage="start")
+        self.history.note("the start is kept", stage="start")
         return replace(
-            start,
+            self._judged(start),
             status="suspect",
             message=f"the start is kept, as nothing better was found. The best try: {result.message}",
             fallback="tried" if result.fallback else "",
             choices={"start": "kept"},
         )
 
-    def _rank(self, result: PairResult) -> tuple[bool, bool, float]:
-        return rank(result.measures, self.spec.check)
+    def _leads(self, rival: Transform, held: Transform, name: str) -> bool:
+        theirs, ours = (agreement(self._prepared, transform).found for transform in (rival, held))
+        self.history.note(f"its agreement is {theirs:.1f}, against {ours:.1f} so far", stage=name)
+        return theirs > ours + self.spec.check.lead
 
     def _last_of(self, stages: Sequence[AnyStage], start: Transform) -> StageOutput:
         if recalled := self.cache.recall(stages):
@@ -122,18 +125,20 @@ class Attempts:
     def _prepared(self) -> ImagePair:
         return prepare(self.pair, self.spec.preprocess)
 
-    def _judged(self, result: PairResult, transform: Transform) -> PairResult:
+    def _judged(self, result: PairResult) -> PairResult:
+        if (transform := result.transform) is None:
+            return result
+        mirrored = result.choices.get("start") == "mirrored"
         measures, reasons = {}, []
         if self.spec.check.enabled and self.pair.has_images:
-            measures = measure(self.pair, transform, self.spec.check)
+            measures = measure(self.pair, transform, self.spec.check, mirrored=mirrored)
             reasons = failed_checks(measures, self.spec.check)
             self.history.note("; ".join(reasons) or "passed", stage="check")
         return replace(
             result,
             status="suspect" if reasons else "ok",
-            message="; ".join(reasons),
+            message="; ".join(reasons + ["the target is a mirror image of the source"] * mirrored),
             measures=measures | _landmark_residuals(self.pair, transform),
-            transform=transform,
         )
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from elastix_pipeline.geometry import Array, Image, Transform
+from elastix_pipeline.geometry import Affine, Array, Image, Transform
+from elastix_pipeline.imaging.agreement import agreement
 from elastix_pipeline.imaging.foreground import subject_points
 from elastix_pipeline.imaging.overlap import cropped_to_overlap
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.imaging.pyramid import shrunk_to
-from elastix_pipeline.registration.search.start import evidence
 from elastix_pipeline.spec.model import Check
 
 from .misfit import local_misfit
@@ -15,31 +15,24 @@ from .patches import match_patches
 
 Measures = dict[str, float]
 _PATCHES = {2: 120, 3: 160}
-_UNMISTAKABLE = 0.6
-"""A similarity that no affine reaches between unrelated images."""
-_STRAIN_PER_EVIDENCE = 0.45
-"""A strong warp makes anything fit, so the stronger it is, the better the affine must have fitted."""
 
 
-def measure(pair: ImagePair, transform: Transform, options: Check) -> Measures:
-    """The check's measures; docs/check.md defines them. They do not depend on the keypoints."""
+def measure(pair: ImagePair, transform: Transform, options: Check, *, mirrored: bool = False) -> Measures:
+    """The measures of docs/check.md. A transform that is meant to be `mirrored` does not count as folded."""
     if min(*pair.source.grid.size, *pair.target.grid.size) <= 2:  # no edge has a direction along that axis
         return {}
-    measures = _fit(pair, transform, options)
-    if options.keep_start and options.related and measures["similarity"] >= _UNMISTAKABLE:
-        measures["evidence"] = measures["similarity"] / _UNMISTAKABLE
-    elif options.keep_start:
-        measures["evidence"] = evidence(pair, transform)
-        if measures["evidence"] < 1:  # a small image has too few edges to prove it, however well they fit
-            linear = Transform((transform.linearised(pair.source.grid),))
-            plain = _fit(pair, linear, options)["similarity"] / _UNMISTAKABLE
-            measures["evidence"] = max(measures["evidence"], plain)
+    measures = _fit(pair, transform, options, mirrored)
+    if options.keep_start:
+        # A warp makes anything agree, so the evidence is that of the affine part.
+        linear = Transform(tuple(step for step in transform.steps if isinstance(step, Affine)))
+        found, chance = agreement(pair, linear, coarsely=options.related)
+        measures["evidence"] = found / (chance or 1)
     if options.max_misfit:
         measures["misfit"] = local_misfit(cropped_to_overlap(pair, transform), transform)
     return {name: round(float(value), 4) for name, value in measures.items()}
 
 
-def _fit(pair: ImagePair, transform: Transform, options: Check) -> Measures:
+def _fit(pair: ImagePair, transform: Transform, options: Check, mirrored: bool) -> Measures:
     dim, voxel_size = pair.source.grid.dim, pair.working_voxel(options.across)
     source, target = shrunk_to(pair.source, voxel_size), shrunk_to(pair.target, voxel_size)
     subject = _subject(source, pair.source_mask)
@@ -51,7 +44,7 @@ def _fit(pair: ImagePair, transform: Transform, options: Check) -> Measures:
         "similarity": 0.0,
         "drift": 0.0,
         "overlap": max(seen.mean(), source.grid.contains(back).mean()),
-        "folded": np.mean(np.linalg.det(slopes) <= 0),
+        "folded": np.mean(np.linalg.det(slopes) * (-1 if mirrored else 1) <= 0),
         "stretch": np.exp(np.percentile(_log_stretches(slopes), 99)),
     }
     if options.keep_start:
@@ -83,12 +76,14 @@ def failed_checks(measures: Measures, limits: Check) -> list[str]:
             "it could not be checked, as the images are too small or thin; look at it, or turn the check off"
         ]
     tests = (
-        (m.get("evidence", 1) < 1, "the edges agree no better than by chance"),
         (
-            1 <= m.get("evidence", 1) < m.get("strain", 0) / _STRAIN_PER_EVIDENCE,
-            "the images agree only weakly until they are strongly warped",
+            m.get("evidence", np.inf) < limits.min_evidence,
+            "the edges agree no better than by chance",
         ),
-        (m.get("misfit", 0) > (limits.max_misfit or np.inf), "one region fits far worse than the rest"),
+        (
+            m.get("misfit", 0) > (limits.max_misfit or np.inf) and m["similarity"] > limits.alike,
+            "one region fits far worse than the rest",
+        ),
         (
             m["similarity"] < limits.min_similarity,
             f"the aligned images look unlike (similarity {m['similarity']:.2f})",
@@ -102,12 +97,6 @@ def failed_checks(measures: Measures, limits: Check) -> list[str]:
         ),
     )
     return [reason for failed, reason in tests if failed]
-
-
-def rank(measures: Measures, limits: Check) -> tuple[bool, bool, float]:
-    """Of two results for one pair, the one with the higher rank is kept."""
-    fit = measures.get("similarity", 0) - measures.get("drift", 0) - measures.get("folded", 0)
-    return not failed_checks(measures, limits), measures.get("evidence", 1) >= 1, fit
 
 
 def _log_stretches(slopes: Array) -> Array:

@@ -72,7 +72,7 @@ def _local_fit(pair: ImagePair, transform: Transform, lattice: Grid, voxel: floa
     """
     flat = lattice.dim == 2
     voxel_size = voxel if flat else max(voxel, lattice.extent.max() / 96)
-    source, target, inside = warped(pair, None, transform, voxel_size, cubic=flat)
+    source, target, inside = warped(pair, transform, voxel_size, cubic=flat)
     cells, points = source.grid.spacing.min() / source.grid.spacing[::-1], lattice.points()
 
     def mean(values: Array, sigma: float) -> Array:

@@ -20,7 +20,7 @@ def local_misfit(pair: ImagePair, transform: Transform) -> float:
     Unlike stains, or two people, differ everywhere, and so nowhere unusually.
     """
     voxel_size = pair.working_voxel(_ACROSS[pair.source.grid.dim])
-    ours, theirs, seen = warped(pair, None, transform, voxel_size)
+    ours, theirs, seen = warped(pair, transform, voxel_size)
     cells = ours.grid.spacing.min() / ours.grid.spacing[::-1]
     inside = ndimage.minimum_filter(seen, 2 * np.rint(2 * cells).astype(int) + 1, mode="constant")
     if inside.sum() < 50:

@@ -29,7 +29,9 @@ def repeat_registrations(spec: Spec, pair: ImagePair, result: PairResult, histor
     assert result.transform
     listed = spec.fallback if result.fallback == "used" else spec.stages
     suited = [stage for stage in listed if stage.suits(pair.source.grid.dim)]
-    stages: list[AnyStage] = [s for s in suited if not isinstance(s, Initial | Landmarks | Search | Steps)]
+    stages: list[AnyStage] = [s for s in suited if not _only_starts(s)]
+    # A stage that could be undone would hand its start back, and so repeat the result without a miss.
+    stages = [s.model_copy(update={"min_gain": None}) if isinstance(s, Elastix) else s for s in stages]
     affine, linear = result.transform.linearised(pair.source.grid), result.transform.is_linear
 
     def again(pair: ImagePair, start: Affine, stages: list[AnyStage], label: str) -> Transform | None:
@@ -52,6 +54,12 @@ def repeat_registrations(spec: Spec, pair: ImagePair, result: PairResult, histor
         stages = [maps[-1].shortened(min(1, 0.6 * sum(stage.effort for stage in maps) / maps[-1].effort))]
         repeat = again(pair, affine, stages, "repeat-")
     return Repeats(result.transform, again(turned, affine.inverse(), stages, "backward-"), repeat)
+
+
+def _only_starts(stage: AnyStage) -> bool:
+    return isinstance(stage, Initial | Landmarks | Search | Steps) or (
+        isinstance(stage, Elastix) and stage.optional
+    )
 
 
 def with_radii(spec: Spec, pair: ImagePair, result: PairResult, history: History) -> PairResult:

@@ -3,30 +3,26 @@
 import functools
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import assert_never
 
 import numpy as np
 
 from elastix_pipeline.errors import InputError, RegistrationError
-from elastix_pipeline.geometry import Affine, Image, Transform
+from elastix_pipeline.geometry import Affine, Image, Spline, Transform
 from elastix_pipeline.geometry.resampling import resampled
-from elastix_pipeline.imaging.overlap import cropped_to_overlap
+from elastix_pipeline.imaging.agreement import agreement
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.imaging.preprocess import prepare
-from elastix_pipeline.imaging.pyramid import shrunk_to
 from elastix_pipeline.results import Event
 from elastix_pipeline.spec import stages
-from elastix_pipeline.spec.parameters import key_against_levels
+from elastix_pipeline.spec.parameters import is_bspline
 
 from .baselines.lucas_kanade import lucas_kanade
 from .baselines.ssd import minimise_ssd
 from .baselines.template_matching import match_keypoints
-from .contrast import count_contrasts
 from .elastix import calls
-from .elastix.levels import register_by_level
-from .elastix.plans import as_one_call, as_separate_calls, plan_levels
-from .elastix.schedules import in_dimension
+from .elastix.stage import MapRun
 from .history import History
 from .landmarks import fit_landmarks
 from .search.start import search
@@ -76,30 +72,36 @@ def run_stage(
 def _run_map(
     stage: stages.Elastix, pair: ImagePair, start: Transform, seed: int, threads: int, history: History
 ) -> StageOutput:
-    contrasts = (pair.contrasts or count_contrasts(pair, start)) if stage.depends_on_contrast else None
-    steps = stage.filters_for(contrasts)
-    if contrasts:
-        history.note(f"the pair is taken to show {'one contrast' if contrasts == 1 else 'two contrasts'}")
     if stage.uses_landmarks and not pair.landmarks:
         raise InputError(_NO_LANDMARKS)
-    parameters = in_dimension(stage.parameters, pair.source.grid.dim, adapted=bool(stage.adapt))
-    sizes = stage.adapt and stage.adapt.suited_to(contrasts)
     register = functools.partial(calls.register, seed=seed, threads=threads, history=history)
-    if sizes and sizes.by_level and not key_against_levels(parameters):
-        pair = cropped_to_overlap(pair, start)
-        levels = plan_levels(pair, parameters, sizes, pair.source.grid.extent.max() / sizes.finest)
-        found = register_by_level(
-            pair, start, as_separate_calls(levels, pair.source.grid.dim), steps, register, history
+    try:
+        found, contrasts = MapRun(stage, pair, start, register, history).result()
+    except RegistrationError as error:
+        if not stage.optional:
+            raise
+        history.note(f"passed over: {error}")
+        return StageOutput(start)
+    if stage.weight < 1:
+        if not found.is_linear:
+            raise InputError("weight averages linear transforms, and this one is a warp. Leave it out.")
+        corners = pair.source.grid.corners()
+        mean = stage.weight * found(corners) + (1 - stage.weight) * start(corners)
+        found = Transform((Affine.fit(corners, mean),))
+        history.note(f"it is averaged with the transform before it, at a weight of {stage.weight:g}")
+    if stage.min_gain is not None and found is not start:
+        before = agreement(pair, start).found
+        after = 0 if found.is_collapsed else agreement(pair, found).found
+        kept = after - before >= stage.min_gain and not found.is_collapsed
+        history.note(
+            f"it is {'kept' if kept else 'undone'}, as the agreement goes from {before:.1f} to {after:.1f}"
         )
-    elif sizes:
-        size = pair.source.grid.extent.max() / sizes.finest
-        pair = prepare(
-            replace(pair, source=shrunk_to(pair.source, size), target=shrunk_to(pair.target, size)), steps
-        )
-        levels = plan_levels(pair, parameters, sizes, pair.coarser_spacing)
-        found = register(pair, start, as_one_call(levels, pair, parameters))
-    else:
-        found = register(prepare(pair, steps), start, parameters)
+        found = found if kept else start
+    if (
+        is_bspline(stage.parameters) and found.is_linear
+    ):  # its outputs are those of a warp, whatever is undone
+        nodes = pair.source.grid.coarse(2)
+        found = Transform((Spline.fading(nodes, np.zeros((nodes.dim, *nodes.shape))), *found.steps))
     return StageOutput(found, {"contrast": "same" if contrasts == 1 else "different"} if contrasts else {})
 
 
@@ -113,16 +115,22 @@ def _run_search(stage: stages.Search, pair: ImagePair, start: Transform, history
         if found is start
         else _change_in_words(pair, start, found)
     )
-    return StageOutput(found, {"start": "as given" if found is start else "searched"})
+    grid = pair.source.grid
+    mirrored = np.linalg.det(found.linearised(grid).linear @ start.linearised(grid).linear) < 0
+    return StageOutput(
+        found, {"start": "as given" if found is start else "mirrored" if mirrored else "searched"}
+    )
 
 
 def _change_in_words(pair: ImagePair, before: Transform, after: Transform) -> str:
     grid = pair.source.grid
     was, now = before.linearised(grid), after.linearised(grid)
     left, stretches, right = np.linalg.svd(now.linear @ np.linalg.pinv(was.linear))
+    mirrored = np.linalg.det(left @ right) < 0
     degrees = np.degrees(np.arccos(np.clip((np.trace(left @ right) - grid.dim + 2) / 2, -1, 1)))
     shift = np.linalg.norm(now(grid.centre) - was(grid.centre))
-    turned = f"turned by {degrees:.1f}°, scaled by {stretches.mean():.2f}"
+    turned = "mirrored" if mirrored else f"turned by {degrees:.1f}°"
+    turned += f", scaled by {stretches.mean():.2f}"
     return f"the source is {turned} and shifted by {shift:.3g} {grid.unit}"
 
 

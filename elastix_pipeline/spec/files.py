@@ -29,7 +29,7 @@ FORMER_MAPS = {
         "affine": "q2-affine q3-affine q3-affine-edges q3-mi-affine-half",
         "affine-fine": "q3-affine-fine q3-fallback-affine-fine q3-mi-affine-fine q3-mi-fallback-affine-fine",
         "bspline": "q2-fallback-bspline",
-        "adaptive-rigid": "coarse-rigid rigid-fallback adaptive-affine",
+        "adaptive-rigid": "coarse-rigid edges-rigid adaptive-affine",
         "adaptive-affine": "affine-last deformable-affine atlas-affine",
         "adaptive-bspline": "deformable-bspline-2d deformable-bspline-3d "
         "deformable-fallback-bspline atlas-bspline",

@@ -11,7 +11,14 @@ from elastix_pipeline.io.text.origins import Origin
 
 from .files import is_bundled
 from .model import Spec
-from .parameters import FIXED_VALUES, is_bspline, key_against_levels, replay_only_keys, uneven_lists
+from .parameters import (
+    FIXED_VALUES,
+    can_stiffen,
+    is_bspline,
+    key_against_levels,
+    replay_only_keys,
+    uneven_lists,
+)
 from .stages import AnyStage, Elastix, Initial, Landmarks, Steps, Template
 
 log = logging.getLogger(__name__)
@@ -95,6 +102,9 @@ def _in_map(spec: Spec, stage: Elastix, prefix: str) -> Iterator[Ignored]:
                 "elastix writes files of its own only under --write replay. Add that, or leave this out; "
                 "images come from --write warped and from apply.",
             )
+    if not stage.depends_on_contrast or spec.contrasts:
+        why = "this stage tries no filters for two contrasts. Leave it out."
+        yield from changed(stage, prefix.removesuffix("elastix."), ["contrast_lead"], why)
     if parameters.get("DefaultPixelValue", spec.fill) != spec.fill:
         why = "only the last one among the spec's stages fills the images. Put the value there."
         yield Ignored(prefix + "DefaultPixelValue", why)
@@ -111,6 +121,11 @@ def _in_adapt(spec: Spec, stage: Elastix, path: str) -> Iterator[Ignored]:
         why = f"the stage runs in one call, as its {key} ({where}) needs that. "
         why += f"Set by_level to false, or change {key}."
         yield Ignored(prefix + "by_level", why)
+    in_levels = adapt.by_level and is_bspline(parameters) and not key_against_levels(parameters)
+    if not in_levels or not can_stiffen(parameters):
+        why = "it needs a B-spline that runs by level, and stiffness needs a single Metric. Leave it out."
+        unused = changed(adapt, prefix, ["stiffness"] + ["setback"] * (not in_levels), why)
+        yield from (each for each in unused if not is_bundled(spec.origins.get(each.path)))
     grids = ["grid_2d", "grid_3d", "closest"]
     if not is_bspline(parameters):
         yield from changed(adapt, prefix, grids, "only a B-spline has a grid. Leave it out.")

@@ -16,7 +16,7 @@ from .base import kinds_of
 from .files import Chain, locate, override, read_map, read_mapping, resolved
 from .model import DATASET_PATHS, SPEC_VERSION, STAGE_LISTS, Spec
 from .parameters import remarks, require_runnable
-from .stages import SHARED_KEYS, AnyStage, Elastix
+from .stages import MAP_KEYS, SHARED_KEYS, AnyStage, Elastix
 
 log = logging.getLogger(__name__)
 
@@ -170,7 +170,9 @@ def _stage(old: dict[str, Any], change: Any, base: Path, origin: str) -> dict[st
     if old and kind:
         # An override may name a stage's own options directly: stages.search.degrees_2d.
         loose = {
-            key: change.pop(key) for key in list(change) if key not in (*kinds, *SHARED_KEYS, "with", "adapt")
+            key: change.pop(key)
+            for key in list(change)
+            if key not in (*kinds, *SHARED_KEYS, "with", *(MAP_KEYS if kind == "elastix" else ["adapt"]))
         }
         if loose:
             group = "with" if kind == "elastix" else kind

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, field
 
 from elastix_pipeline.io.text.origins import Origin
 
-from .base import Fraction, OneOrMany, Options, Positive
+from .base import Fraction, NonNegative, OneOrMany, Options, Positive
 from .filters import Filters
 from .stages import AnyStage, Elastix, Initial, Stage
 
@@ -87,19 +87,24 @@ class Check(Options):
 
     enabled: bool = True
     keep_start: bool = False
-    """Whether a suspect result that is no better than the start gives way to it."""
+    """Whether a suspect result gives way to a start that agrees clearly better."""
     related: bool = False
-    """Whether the images are known to show one scene, nearly in place, as the frames of a series do."""
+    """Whether the images show one scene, as frames do. Coarse scales are then evidence enough."""
+    lead: NonNegative = 1
+    """By how much the fallback or the start must agree better, to win. 1 is the spread of chance."""
     patches: Positive = 1
     """How many patches are compared, as a multiple of the usual number."""
     across: Annotated[int, Field(ge=16)] = 256
     pooling: Fraction = 0.17
+    min_evidence: NonNegative = 1
     min_similarity: Fraction = 0.25
     max_drift: Positive = 0.6
     max_folded: Fraction = 0.002
     min_overlap: Fraction = 0.5
     max_stretch: Annotated[float, Field(ge=1)] = 1.6
     max_misfit: Positive | None = None
+    alike: Fraction = 0.5
+    """The similarity from which `max_misfit` counts: a region can stand out only where the rest fits."""
     uncertainty: bool = False
     max_radius: Positive = 4
     """In working voxels: past it, a pair's message says that a point may be badly placed."""

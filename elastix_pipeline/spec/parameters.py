@@ -140,6 +140,12 @@ def has_penalty(parameters: Mapping[str, Any]) -> bool:
     return any(name.endswith(("Penalty", "VolumeDifference")) for name in values_of(parameters["Metric"]))
 
 
+def can_stiffen(parameters: Mapping[str, Any]) -> bool:
+    """Whether a penalty can join the map's one metric."""
+    with_features = parameters.get("Registration") == "MultiResolutionRegistrationWithFeatures"
+    return not isinstance(parameters["Metric"], list) and not with_features
+
+
 def key_against_levels(parameters: Mapping[str, Any]) -> str | None:
     """A key that asks for what only elastix's own run through the levels gives, if the map has one."""
     for key, value in parameters.items():

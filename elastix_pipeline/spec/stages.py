@@ -6,11 +6,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
-from .base import Count, NonNegative, OneOrMany, Options, Positive, flatten, kinds_of
+from .base import Count, Fraction, NonNegative, OneOrMany, Options, Positive, flatten, kinds_of
 from .filters import AnyFilter, Filters
 from .parameters import check_map, needs_landmarks, values_of
 
 SHARED_KEYS = ("name", "dimension", "series", "preprocess")
+MAP_KEYS = ("adapt", "min_gain", "weight", "optional", "contrast_lead")
+"""What an elastix stage takes beside its map."""
 
 
 class _Stage(Options):
@@ -38,24 +40,31 @@ class Adapt(Options):
     finest: Annotated[int, Field(ge=4)] = 256
     grid_2d: Count = 16
     grid_3d: Count = 10
-    step: Positive = 1
-    """The longest step, in each level's voxels."""
+    step: Positive | Annotated[tuple[Positive, ...], Field(min_length=1)] = 1
+    """The longest step, in each level's voxels. A list is read from the right."""
     by_level: bool = False
     closest: NonNegative = 0
     """The fewest voxels between control points."""
     stiffer: Annotated[float, Field(ge=1)] = 1
     """Across two contrasts, the grid is this many times coarser and the steps are this many times shorter."""
-
-    def suited_to(self, contrasts: int | None) -> Self:
-        factor = self.stiffer if contrasts == 2 else 1
-        looser = {name: getattr(self, name) / factor for name in ("grid_2d", "grid_3d", "step")}
-        return self.model_copy(update=looser)
+    stiffness: NonNegative = 0
+    """The weight of a bending penalty on each level's step, with lengths in that level's voxels."""
+    setback: Fraction = 0.01
+    """The share of the agreement that a warp's level may lose before it is undone."""
 
 
 class Elastix(_Stage):
     kind: Literal["elastix"] = "elastix"
     parameters: dict[str, Any]
     adapt: Adapt | None = None
+    min_gain: float | None = None
+    """The least rise of the agreement for which the stage's result is kept. 1 is the spread of chance."""
+    weight: Annotated[float, Field(gt=0, le=1)] = 1
+    """Of a linear result, in a mean with the transform that it started from."""
+    optional: bool = False
+    """Whether the pair goes on from where it was if elastix stops."""
+    contrast_lead: NonNegative = 0.05
+    """The share of the agreement by which the filters for two contrasts must lead those for one."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -81,6 +90,14 @@ class Elastix(_Stage):
     def _iterations(self) -> list[int]:
         return values_of(self.parameters.get("MaximumNumberOfIterations", 500))
 
+    def adapt_for(self, contrasts: int | None) -> Adapt | None:
+        if not self.adapt or contrasts != 2:
+            return self.adapt
+        factor, step = self.adapt.stiffer, self.adapt.step
+        looser = {name: getattr(self.adapt, name) / factor for name in ("grid_2d", "grid_3d")}
+        looser["step"] = tuple(each / factor for each in step) if isinstance(step, tuple) else step / factor
+        return self.adapt.model_copy(update=looser)
+
     @property
     def depends_on_contrast(self) -> bool:
         return any(step.contrasts for step in self.preprocess) or bool(self.adapt and self.adapt.stiffer > 1)
@@ -94,6 +111,12 @@ class Search(_Stage):
     scales: Annotated[tuple[Positive, ...], OneOrMany, Field(min_length=1)] = (1,)
     candidates: Count = 3
     edges: Literal["direction", "strength"] = "direction"
+    mirror_2d: bool = False
+    mirror_3d: bool = False
+    half_turns: bool = False
+    """Whether the source is also tried half turned, as when a patient lies prone or feet first."""
+    lead: Annotated[float, Field(ge=1)] = 1.2
+    """The factor by which a far, mirrored or half-turned placing must outscore a plainer one."""
 
     def degrees(self, dim: int) -> float:
         return self.degrees_2d if dim == 2 else self.degrees_3d
@@ -169,15 +192,16 @@ AnyStage = Elastix | Search | Landmarks | Initial | Steps | Template | LucasKana
 def _fields(entry: Any) -> Any:
     if isinstance(entry, dict) and "elastix" in entry:
         entry = {**entry, "elastix": {"parameters": entry["elastix"]}}
-        return flatten(entry, ["elastix"], (*SHARED_KEYS, "adapt", "with"))
+        return flatten(entry, ["elastix"], (*SHARED_KEYS, *MAP_KEYS, "with"))
     return flatten(entry, kinds_of(AnyStage), SHARED_KEYS)
 
 
 def written(stage: AnyStage) -> dict[str, Any]:
     """A stage as a spec writes it."""
     options = stage.model_dump(mode="json", exclude={"kind"})
+    keys, fields = (*SHARED_KEYS, *MAP_KEYS * isinstance(stage, Elastix)), type(stage).model_fields
     shared = {
-        key: value for key in (*SHARED_KEYS, "adapt") if (value := options.pop(key, None)) or value is False
+        key: value for key in keys if (value := options.pop(key)) != fields[key].default and value != []
     }
     return {**shared, stage.kind: options.get("parameters", options)}
 

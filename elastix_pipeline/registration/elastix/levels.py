@@ -11,20 +11,17 @@ from typing import Any
 from scipy import ndimage
 
 from elastix_pipeline.geometry import Array, Grid, Image, Spline, Transform
-from elastix_pipeline.geometry.splines import composed
-from elastix_pipeline.imaging.edges import parallelism
+from elastix_pipeline.geometry.splines import composed, landed_indices
+from elastix_pipeline.imaging.agreement import agreement
 from elastix_pipeline.imaging.foreground import occupied
-from elastix_pipeline.imaging.overlap import counted, warped
+from elastix_pipeline.imaging.overlap import counted, cropped_to_overlap, warped
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.imaging.preprocess import prepare
 from elastix_pipeline.imaging.pyramid import shrunk_to
 from elastix_pipeline.registration.history import History
 from elastix_pipeline.spec.filters import AnyFilter
-from elastix_pipeline.spec.parameters import has_penalty
 
 from .plans import Level
-
-_SETBACK = 0.05
 
 Register = Callable[[ImagePair, Transform, Mapping[str, Any]], Transform]
 """elastix, on one map."""
@@ -34,62 +31,64 @@ def register_by_level(
     pair: ImagePair,
     start: Transform,
     levels: Sequence[Level],
-    steps: Sequence[AnyFilter],
+    filters: Sequence[AnyFilter],
+    setback: float | None,
     register: Register,
     history: History,
 ) -> Transform:
-    if levels[0].grid_spacing is not None:
-        return _warp(pair, start, levels, steps, register, history)
-    for level in levels:
-        source, target = shrunk_to(pair.source, level.voxel_size), shrunk_to(pair.target, level.voxel_size)
-        inside = counted(pair, source.grid, start(source.grid.points()))
-        seen = replace(prepare(ImagePair(source, target), steps), source_mask=_as_mask(inside, source.grid))
-        start = register(seen, start, level.parameters)
-    return start
+    """A warp is one spline, to go before `start`. A level that loses `setback` of the agreement is undone."""
+    whole, pair, found = pair, cropped_to_overlap(pair, start), start
+    if levels[0].grid_spacing is None:
+        for level in levels:
+            source, target = (shrunk_to(image, level.voxel_size) for image in (pair.source, pair.target))
+            on_target = target.grid.holds(landed_indices(found, source.grid, target.grid))
+            mask = _as_mask(counted(pair, found, source.grid, on_target), source.grid)
+            seen = replace(prepare(ImagePair(source, target), filters), source_mask=mask)
+            found = register(seen, found, level.parameters)
+        return found
+    warp = None
+    best = unwarped = 0 if setback is None else agreement(whole, start).found
+    for number, level in enumerate(levels, 1):
+        further = _warped_further(
+            pair, start, warp, level, filters, register, cubic=level is levels[-1] and number > 1
+        )
+        if setback is not None:
+            reached = agreement(whole, Transform((further, *start.steps))).found
+            # A map's own penalty gives up earlier levels' agreement on purpose.
+            if reached < (1 - setback) * (unwarped if level.penalises_all else best):
+                history.note(
+                    f"level {number} is undone, as the agreement fell from {best:.1f} to {reached:.1f}"
+                )
+                continue
+            history.note(f"level {number} is joined to the warp, and the agreement is {reached:.1f}")
+            best = reached
+        warp = further
+    return Transform((warp, *start.steps)) if warp else start
 
 
-def _warp(
+def _warped_further(
     pair: ImagePair,
     start: Transform,
-    levels: Sequence[Level],
-    steps: Sequence[AnyFilter],
+    warp: Spline | None,
+    level: Level,
+    filters: Sequence[AnyFilter],
     register: Register,
-    history: History,
-) -> Transform:
-    """One spline, to go before `start`. A level that leaves the edges clearly less parallel is undone."""
-    judged = pair.source.grid.extent.max() / (256 if pair.source.grid.dim == 2 else 64)
-
-    def agreement(warp: Spline | None) -> float:
-        return parallelism(*warped(pair, warp, start, judged))
-
-    warp, best = None, (unwarped := agreement(None))
-    for number, level in enumerate(levels, 1):
-        assert level.grid_spacing is not None
-        # elastix interpolates the target again, and twice linearly blurs away the last level's detail.
-        source, target, inside = warped(pair, warp, start, level.voxel_size, cubic=level is levels[-1])
-        telling = inside & ndimage.maximum_filter(occupied(source).voxels | occupied(target).voxels, 5)
-        mask = _as_mask(telling if telling.any() else inside, source.grid)
-        earlier = Transform()
-        if warp and has_penalty(level.parameters):  # elastix must see the whole warp to penalise it
-            earlier, target = (
-                Transform((warp,)),
-                warped(pair, None, start, level.voxel_size, cubic=level is levels[-1])[1],
-            )
-        seen = replace(prepare(ImagePair(source, target), steps), source_mask=mask)
-        step = register(seen, earlier, level.parameters).steps[-1]
-        assert isinstance(step, Spline)
-        in_turn = (warp, step) if warp and earlier.steps else (step, warp)
-        further = composed(*in_turn, pair.source.grid, level.grid_spacing)
-        if has_penalty(level.parameters):  # it gives up earlier levels' agreement on purpose
-            best = unwarped
-        if (reached := agreement(further)) >= best - _SETBACK * abs(best):
-            warp, best = further, reached
-            history.note(f"level {number} is joined to the warp, and the edges' agreement is {reached:.3f}")
-        else:
-            history.note(
-                f"level {number} is undone, as the edges' agreement fell from {best:.3f} to {reached:.3f}"
-            )
-    return Transform((warp, *start.steps)) if warp else start
+    *,
+    cubic: bool,
+) -> Spline:
+    """elastix interpolates the target again, which blurs fine detail unless the first time is `cubic`."""
+    assert level.grid_spacing is not None
+    so_far, earlier = Transform((warp, *start.steps)) if warp else start, Transform()
+    source, target, inside = warped(pair, so_far, level.voxel_size, cubic=cubic)
+    telling = inside & ndimage.maximum_filter(occupied(source).voxels | occupied(target).voxels, 5)
+    if warp and level.penalises_all:  # elastix must see the whole warp to penalise it
+        earlier, target = Transform((warp,)), warped(pair, start, level.voxel_size, cubic=cubic)[1]
+    mask = _as_mask(telling if telling.any() else inside, source.grid)
+    seen = replace(prepare(ImagePair(source, target), filters), source_mask=mask)
+    step = register(seen, earlier, level.parameters).steps[-1]
+    assert isinstance(step, Spline)
+    in_turn = (warp, step) if warp and earlier.steps else (step, warp)
+    return composed(*in_turn, pair.source.grid, level.grid_spacing)
 
 
 def _as_mask(inside: Array, grid: Grid) -> Image | None:

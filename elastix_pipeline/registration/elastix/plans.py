@@ -10,12 +10,13 @@ import numpy as np
 
 from elastix_pipeline.geometry import Array, Grid
 from elastix_pipeline.imaging.pair import ImagePair
-from elastix_pipeline.spec.parameters import is_bspline
+from elastix_pipeline.spec.parameters import can_stiffen, has_penalty, is_bspline
 from elastix_pipeline.spec.stages import Adapt
 
 from .schedules import at_level
 
 _PLANNED = re.compile("GridSpacing(Schedule|InVoxels)$")
+_PENALTY_SAMPLES = 300
 _NO_PYRAMID = {
     "NumberOfResolutions": 1,
     "FixedImagePyramid": "FixedShrinkingImagePyramid",
@@ -31,6 +32,8 @@ class Level:
     """A B-spline's, along each axis."""
     parameters: dict[str, Any]
     """A map of this level alone."""
+    penalises_all: bool = False
+    """Whether the map has a penalty of its own, which is meant for the whole warp."""
 
 
 def plan_levels(pair: ImagePair, parameters: Mapping[str, Any], sizes: Adapt, finest: float) -> list[Level]:
@@ -40,13 +43,15 @@ def plan_levels(pair: ImagePair, parameters: Mapping[str, Any], sizes: Adapt, fi
     count = parameters.get("NumberOfResolutions", depth)
     halvings = 2.0 ** np.arange(count)[::-1]
     voxel_sizes = np.maximum(finest * halvings, pair.coarser_spacing)
-    steps, spacings = sizes.step * voxel_sizes, [None] * count
+    listed = np.ravel(sizes.step)
+    step = listed[np.maximum(0, np.arange(-count, 0) + len(listed))]
+    steps, spacings = step * voxel_sizes, [None] * count
     if is_bspline(parameters):
         wanted = grid.extent.max() / (sizes.grid_2d if grid.dim == 2 else sizes.grid_3d)
         least = sizes.closest * grid.spacing.prod() ** (1 / grid.dim)
         # A warp's steps follow the size of the subject, as its motion does, and not the size of its voxels.
         # But voxels that are too few for the grid are also too few to hold long steps in check.
-        steps = sizes.step * finest * halvings * wanted / max(wanted, least)
+        steps = step * finest * halvings * wanted / max(wanted, least)
         factors = np.reshape(parameters.get("GridSpacingSchedule", halvings), (count, -1)) * np.ones(grid.dim)
         own = parameters.get("FinalGridSpacingInPhysicalUnits")
         if "FinalGridSpacingInVoxels" in parameters:
@@ -62,7 +67,7 @@ def plan_levels(pair: ImagePair, parameters: Mapping[str, Any], sizes: Adapt, fi
     ]
 
 
-def as_separate_calls(levels: list[Level], dim: int) -> list[Level]:
+def as_separate_calls(levels: list[Level], dim: int, sizes: Adapt) -> list[Level]:
     """For images that are shrunk before each call."""
     calls: dict[object, Level] = {}
     for at, level in enumerate(levels):
@@ -71,10 +76,28 @@ def as_separate_calls(levels: list[Level], dim: int) -> list[Level]:
         name: object = at
         if level.grid_spacing is not None:
             own["FinalGridSpacingInPhysicalUnits"] = level.grid_spacing.tolist()
+            if sizes.stiffness and can_stiffen(own):
+                own = _stiffened(own, sizes.stiffness * level.voxel_size**2)
             if "NumberOfResolutions" not in level.parameters:  # a small image would only repeat a level
                 name = level.voxel_size, *level.grid_spacing
-        calls.setdefault(name, Level(level.voxel_size, level.grid_spacing, own))
+        calls.setdefault(
+            name, Level(level.voxel_size, level.grid_spacing, own, has_penalty(level.parameters))
+        )
     return list(calls.values())
+
+
+def _stiffened(own: dict[str, Any], weight: float) -> dict[str, Any]:
+    """With a bending penalty on this level's step. Its own sampler draws the few samples that it needs."""
+    twice = ("FixedImagePyramid", "MovingImagePyramid", "Interpolator", "ImageSampler")
+    return (
+        {"Metric1Weight": float(weight), "ImageSampler1NumberOfSpatialSamples": _PENALTY_SAMPLES}
+        | own
+        | {
+            "Registration": "MultiMetricMultiResolutionRegistration",
+            "Metric": [own["Metric"], "TransformBendingEnergyPenalty"],
+            **{key: [own[key]] * 2 for key in twice if key in own},
+        }
+    )
 
 
 def as_one_call(levels: list[Level], pair: ImagePair, parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -32,8 +32,9 @@ def for_mask(settings: Mapping[str, Any], pair: ImagePair) -> dict[str, Any]:
 def _sampling_within(inside: Array, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Settings under which elastix finds enough samples in a sparse or thin mask."""
     box, changes = inside[ndimage.find_objects(inside.view(np.uint8))[0]], dict[str, Any]()
-    if settings.get("ImageSampler") in ("Random", "RandomCoordinate") and box.mean() < 0.25:
-        changes["ImageSampler"] = "RandomSparseMask"  # the others give up when nine draws in ten miss
+    samplers = words(settings.get("ImageSampler"))
+    if set(samplers) <= {"Random", "RandomCoordinate"} and box.mean() < 0.25:
+        changes["ImageSampler"] = ["RandomSparseMask"] * len(samplers)  # the others would give up
     # Step lengths are estimated on a lattice over the whole image. If it misses the mask, no step is taken.
     for key in ("NumberOfJacobianMeasurements", "NumberOfSamplesForExactGradient"):
         if isinstance(count := settings.get(key), int):
@@ -44,9 +45,10 @@ def _sampling_within(inside: Array, settings: Mapping[str, Any]) -> dict[str, An
 def _copying_pyramid(settings: Mapping[str, Any], side: str) -> dict[str, Any]:
     """Shrinking by 1 changes nothing, yet takes several times as long as the generic pyramid's copy."""
     schedule = words(settings.get(f"{side}ImagePyramidSchedule", settings.get("ImagePyramidSchedule", 0)))
-    if settings.get(f"{side}ImagePyramid") != f"{side}ShrinkingImagePyramid" or set(schedule) != {"1"}:
+    pyramids = words(settings.get(f"{side}ImagePyramid"))
+    if set(pyramids) != {f"{side}ShrinkingImagePyramid"} or set(schedule) != {"1"}:
         return {}
     return {
-        f"{side}ImagePyramid": f"{side}GenericImagePyramid",
+        f"{side}ImagePyramid": [f"{side}GenericImagePyramid"] * len(pyramids),
         f"{side}ImagePyramidSmoothingSchedule": [0] * len(schedule),
     }

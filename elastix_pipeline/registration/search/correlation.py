@@ -16,6 +16,8 @@ class Trial:
     degrees: Array
     scale: float
     move: Affine
+    flip: tuple[int, ...]
+    """The sign that each axis gets before the turn."""
 
 
 class Correlator:
@@ -54,11 +56,12 @@ class Correlator:
         lengths = np.linalg.norm(self._shifts[self._on_target], axis=1)
         return self._on_target[lengths <= max(reach, lengths.min())]
 
-    def __call__(self, degrees: Array, scale: float, shifts: Array) -> Trial:
+    def __call__(self, degrees: Array, scale: float, shifts: Array, flip: tuple[int, ...] = ()) -> Trial:
         dim = self._window.dim
         turn = Rotation.from_rotvec(np.pad(degrees, (3 - len(degrees), 0)), degrees=True).as_matrix()[
             :dim, :dim
         ]
+        turn = turn * (flip or 1)
         pull = Transform().then(Affine.about(self._centre, scale * turn).inverse()).then(self._back)
         ours = _resampled(self._source, self._window, pull)
         ours = np.tensordot(self._source.mixing(turn @ self._turned_so_far), ours, 1)
@@ -70,7 +73,7 @@ class Correlator:
             scores /= np.sqrt((np.abs(variance[shifts]) + 0.05 * variance.max()) / len(ours) + 1e-20)
         best = np.argmax(scores)
         move = Affine.about(self._centre, scale * turn, self._shifts[shifts[best]])
-        return Trial(float(scores[best]), degrees, scale, move)
+        return Trial(float(scores[best]), degrees, scale, move, flip)
 
     def _spectrum(self, channels: Array) -> Array:
         return fft.rfftn(channels, self._shape)

@@ -7,21 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from elastix_pipeline.geometry import Affine, Array, Transform
+from elastix_pipeline.imaging.agreement import agreement
 from elastix_pipeline.imaging.edges import edge_direction, edge_strength
 from elastix_pipeline.imaging.foreground import subject_points
-from elastix_pipeline.imaging.overlap import cropped_to_overlap
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.imaging.pyramid import thumbnail
 from elastix_pipeline.spec.stages import Search
 
 from .correlation import Correlator, Trial
 
-_CLEAR = {2: 16.0, 3: 32.0}
-"""By dimension: edge directions that score less may agree by chance. Unrelated images reach 13 and 29."""
 _NEAR = 0.1
-"""The share of the subject's width within which a start is near the headers'."""
-_LEAD, _FAR_LEAD = 1.1, 1.2
-"""By what factor any start must beat the headers', and a far one the best near one."""
+"""The share of the subject's width within which a placing is near the given one."""
 
 
 @dataclass(frozen=True)
@@ -47,14 +43,20 @@ _score = operator.attrgetter("score")
 def search(pair: ImagePair, start: Transform, options: Search) -> Transform:
     """Follow `start` with the rotation, scale and shift under which the images' edges correlate best.
 
-    By edge directions, `start` itself is returned if the images overlap and nothing is clearly better.
+    By edge directions, `start` itself is returned if the images overlap there, unless the best placing agrees
+    clearly better than it does, and better than chance.
     """
-    if options.edges == "strength" or not _target_is_a_part(pair):
-        move = _best_move(pair, start, options)
-        return start.then(move) if move else start
+    if options.edges == "strength":
+        return start.then(_best_move(pair, start, options))
     placed = start.linearised(pair.source.grid)
-    back = _best_move(pair.reversed(), Transform((placed.inverse(),)), options)
-    return start.then(placed.inverse()).then(back.inverse()).then(placed) if back else start
+    if _target_is_a_part(pair):
+        back = _best_move(pair.reversed(), Transform((placed.inverse(),)), options)
+        best = start.then(placed.inverse()).then(back.inverse()).then(placed)
+    else:
+        best = start.then(_best_move(pair, start, options))
+    apart = not pair.target.grid.contains(placed(subject_points(pair.source, pair.source_mask, 32))).any()
+    found, chance = agreement(pair, best)
+    return best if apart or found > max(chance, agreement(pair, start).found + 1) else start
 
 
 def _target_is_a_part(pair: ImagePair) -> bool:
@@ -66,62 +68,80 @@ def _target_is_a_part(pair: ImagePair) -> bool:
     return bool(theirs < 0.6 * ours)
 
 
-def _best_move(pair: ImagePair, start: Transform, options: Search) -> Affine | None:
-    """What should follow `start`; None if it had better stay."""
+def _best_move(pair: ImagePair, start: Transform, options: Search) -> Affine:
     dim = pair.source.grid.dim
     plan, view = _PLANS[options.edges, dim], _View.of(pair, start, options.edges)
-    fine = view.correlator(plan.fine)
-    winner = _refined(_candidates(view.correlator(plan.coarse), dim, plan, options), fine, plan, options)
+    coarse, fine = view.correlator(plan.coarse), view.correlator(plan.fine)
+    shifts = fine.shifts_within(options.shift)
+
+    def looked_at_closer(trials: list[Trial], within: Search) -> Trial:
+        best = max((fine(trial.degrees, trial.scale, shifts, trial.flip) for trial in trials), key=_score)
+        return _refined(best, fine, plan, within)
+
+    plain = _candidates(coarse, dim, plan, options, ())
+    winner = looked_at_closer(plain, options)
+    # Flipped placings are rare, so a first look gives them one scale, and few turns in a volume.
+    usual = min(options.scales, key=lambda scale: abs(scale - 1))
+    turns = {
+        "degrees_2d": 90 if options.half_turns else options.degrees_2d,
+        "degrees_3d": min(options.degrees_3d, plan.degrees),
+    }
+    few = options.model_copy(update=turns | {"scales": (usual,), "candidates": 1})
+    rivals = [trial for flip in _flips(dim, options) for trial in _candidates(coarse, dim, plan, few, flip)]
+    if rivals and (rival := max(rivals, key=_score)).score > max(map(_score, plain)):
+        wider = options.model_copy(update={"degrees_2d": few.degrees_2d})
+        rival = looked_at_closer(_candidates(coarse, dim, plan, wider, rival.flip), wider)
+        lead = options.lead ** (2 if np.prod(rival.flip) < 0 else 1)  # a mirror needs clearer evidence still
+        winner = rival if rival.score > lead * winner.score else winner
     if options.edges == "strength" or not pair.target.grid.contains(view.subject).any():
         return winner.move
     reach = min(_NEAR * view.width, options.shift or np.inf)
     near = fine(np.zeros(1), 1, fine.shifts_within(reach))
     far = np.linalg.norm(winner.move(view.subject) - near.move(view.subject), axis=1).mean() > reach
-    if winner.score < near.score * (_FAR_LEAD if far else 1):
-        winner = near
-    return winner.move if winner.score >= max(_CLEAR[dim], _LEAD * _score_in_place(fine)) else None
+    return (near if winner.score < near.score * (options.lead if far else 1) else winner).move
 
 
-def _candidates(coarse: Correlator, dim: int, plan: _Plan, options: Search) -> list[Trial]:
+def _flips(dim: int, options: Search) -> list[tuple[int, ...]]:
+    """The axes' signs under each half turn and mirroring that is to be tried."""
+    mirror = options.mirror_2d if dim == 2 else options.mirror_3d
+    wanted = {1: mirror, 2: options.half_turns, 3: mirror and options.half_turns}
+    return [signs for signs in itertools.product((1, -1), repeat=dim) if wanted.get(signs.count(-1))]
+
+
+def _candidates(
+    coarse: Correlator, dim: int, plan: _Plan, options: Search, flip: tuple[int, ...]
+) -> list[Trial]:
     """The first pass, over the whole range."""
     shifts, turns = coarse.shifts_within(options.shift), _turns(dim, options.degrees(dim), plan)
     if dim == 2:
-        trials = [coarse(turn, scale, shifts) for turn in turns for scale in options.scales]
+        trials = [coarse(turn, scale, shifts, flip) for turn in turns for scale in options.scales]
         return _distinct(trials, plan, options.candidates)
     # Turns are too many to try at every scale, and coarse volumes mind the scale less.
     usual = min(options.scales, key=lambda scale: abs(scale - 1))
-    best = _distinct([coarse(turn, usual, shifts) for turn in turns], plan, options.candidates)
-    return [max((coarse(t.degrees, scale, shifts) for scale in options.scales), key=_score) for t in best]
+    best = _distinct([coarse(turn, usual, shifts, flip) for turn in turns], plan, options.candidates)
+    if len(options.scales) == 1:
+        return best
+    return [
+        max((coarse(t.degrees, scale, shifts, flip) for scale in options.scales), key=_score) for t in best
+    ]
 
 
-def _refined(candidates: list[Trial], fine: Correlator, plan: _Plan, options: Search) -> Trial:
-    """The second pass: from the best candidate, climb along each angle and the scale by shorter steps."""
-    shifts = fine.shifts_within(options.shift)
-    winner = max((fine(trial.degrees, trial.scale, shifts) for trial in candidates), key=_score)
-    limit = options.degrees(len(winner.move.offset))
+def _refined(winner: Trial, fine: Correlator, plan: _Plan, options: Search) -> Trial:
+    """The second pass: climb along each angle and the scale by shorter steps."""
+    shifts, limit, flip = (
+        fine.shifts_within(options.shift),
+        options.degrees(len(winner.move.offset)),
+        winner.flip,
+    )
     for halving in range(1, plan.halvings + 1):
         steps = np.array([-1, 1]) / 2**halving
         for axis in np.eye(len(winner.degrees)):
             turns = np.clip(winner.degrees + np.outer(steps * plan.degrees, axis), -limit, limit)
-            winner = max(winner, *(fine(turn, winner.scale, shifts) for turn in turns), key=_score)
+            winner = max(winner, *(fine(turn, winner.scale, shifts, flip) for turn in turns), key=_score)
         if len(options.scales) > 1:
             scales = np.clip(winner.scale * 1.1**steps, min(options.scales), max(options.scales)).tolist()
-            winner = max(winner, *(fine(winner.degrees, scale, shifts) for scale in scales), key=_score)
+            winner = max(winner, *(fine(winner.degrees, scale, shifts, flip) for scale in scales), key=_score)
     return winner
-
-
-def _score_in_place(correlator: Correlator) -> float:
-    """Without a turn, and within the cell or two that a later stage easily makes up."""
-    return correlator(np.zeros(1), 1, correlator.shifts_within(1.5 * correlator.voxel_size)).score
-
-
-def evidence(pair: ImagePair, transform: Transform) -> float:
-    """How well the edges' directions agree under the transform's affine part. Chance stays under 1."""
-    if _target_is_a_part(pair):
-        pair, transform = pair.reversed(), Transform((transform.linearised(pair.source.grid).inverse(),))
-    view = _View.of(cropped_to_overlap(pair, transform), transform, "direction")
-    dim = pair.source.grid.dim
-    return _score_in_place(view.correlator(_PLANS["direction", dim].fine)) / _CLEAR[dim]
 
 
 @dataclass(frozen=True)
