@@ -31,7 +31,7 @@ kinds: $(VENV)-bench/.installed
 	@$(VENV)-bench/bin/python -m benchmarks.kinds $(call option,data,DATA) $(call option,out,OUT) $(call option,jobs,JOBS) $(ARGS)
 
 test: $(VENV)/.installed-dev
-	$(VENV)/bin/python -m pytest -n 2 --dist worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(VENV)/bin/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff check .

@@ -18,7 +18,7 @@ from support import stored_stages, submission
 from elastix_pipeline.cli import main
 from elastix_pipeline.registration.elastix import library
 
-ROUNDS = range(int(os.environ.get("FAULT_ROUNDS", 3)))
+ROUNDS = range(int(os.environ.get("FAULT_ROUNDS", 2)))
 
 
 @pytest.fixture

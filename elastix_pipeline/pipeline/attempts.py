@@ -81,8 +81,7 @@ class Attempts:
 
     def better(self, first: PairResult, second: PairResult) -> PairResult:
         """Doubt alone throws no result away: the fallback's must agree clearly better, and not by luck."""
-        ours, theirs = (result.measures.get("evidence", np.inf) for result in (first, second))
-        lucky = theirs < self.spec.check.min_evidence <= ours
+        lucky = second.measures.get("evidence", np.inf) < self.spec.check.min_evidence
         if second.transform and (
             not first.transform or (self._leads(second.transform, first.transform, "fallback") and not lucky)
         ):

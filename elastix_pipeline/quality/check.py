@@ -23,13 +23,21 @@ def measure(pair: ImagePair, transform: Transform, options: Check, *, mirrored: 
         return {}
     measures = _fit(pair, transform, options, mirrored)
     if options.keep_start:
-        # A warp makes anything agree, so the evidence is that of the affine part.
-        linear = Transform(tuple(step for step in transform.steps if isinstance(step, Affine)))
-        found, chance = agreement(pair, linear, coarsely=options.related)
-        measures["evidence"] = found / (chance or 1)
+        measures["evidence"] = _evidence(pair, transform, options)
     if options.max_misfit:
         measures["misfit"] = local_misfit(cropped_to_overlap(pair, transform), transform)
     return {name: round(float(value), 4) for name, value in measures.items()}
+
+
+def _evidence(pair: ImagePair, transform: Transform, options: Check) -> float:
+    """A warp makes anything agree, so this is of an affine: the transform's own, or else the nearest one."""
+    own = tuple(step for step in transform.steps if isinstance(step, Affine))
+    best = 0.0
+    for steps in (own, (transform.linearised(pair.source.grid),)):
+        if best < options.min_evidence or not best:
+            found, chance = agreement(pair, Transform(steps), coarsely=options.related)
+            best = max(best, found / (chance or 1))
+    return best
 
 
 def _fit(pair: ImagePair, transform: Transform, options: Check, mirrored: bool) -> Measures:

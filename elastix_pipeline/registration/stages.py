@@ -82,6 +82,14 @@ def _run_map(
             raise
         history.note(f"passed over: {error}")
         return StageOutput(start)
+    choices = {"contrast": "same" if contrasts == 1 else "different"} if contrasts else {}
+    return StageOutput(_as_kept(stage, pair, start, found, history), choices)
+
+
+def _as_kept(
+    stage: stages.Elastix, pair: ImagePair, start: Transform, found: Transform, history: History
+) -> Transform:
+    """A map's result after the stage's `weight` and `min_gain`."""
     if stage.weight < 1:
         if not found.is_linear:
             raise InputError("weight averages linear transforms, and this one is a warp. Leave it out.")
@@ -97,12 +105,11 @@ def _run_map(
             f"it is {'kept' if kept else 'undone'}, as the agreement goes from {before:.1f} to {after:.1f}"
         )
         found = found if kept else start
-    if (
-        is_bspline(stage.parameters) and found.is_linear
-    ):  # its outputs are those of a warp, whatever is undone
+    if is_bspline(stage.parameters) and found.is_linear:
+        # Whatever is undone, the pair keeps the outputs of a warp, as programs expect of this stage.
         nodes = pair.source.grid.coarse(2)
-        found = Transform((Spline.fading(nodes, np.zeros((nodes.dim, *nodes.shape))), *found.steps))
-    return StageOutput(found, {"contrast": "same" if contrasts == 1 else "different"} if contrasts else {})
+        return Transform((Spline.fading(nodes, np.zeros((nodes.dim, *nodes.shape))), *found.steps))
+    return found
 
 
 def _run_search(stage: stages.Search, pair: ImagePair, start: Transform, history: History) -> StageOutput:
