@@ -33,7 +33,7 @@ class ErrorModel:
 # Fitted by: python -m benchmarks.radii
 MODELS = {
     "warp": ErrorModel(3.48, {"miss": 0.63, "usual_miss": 0.28, "shift": 0.36, "doubt": 0.28}),
-    "affine": ErrorModel(0.08, {"miss": 0.27, "leverage": 0.91}),
+    "affine": ErrorModel(0.1, {"miss": 0.27, "leverage": 0.91}),
 }
 
 

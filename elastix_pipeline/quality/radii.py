@@ -30,8 +30,10 @@ def repeat_registrations(spec: Spec, pair: ImagePair, result: PairResult, histor
     listed = spec.fallback if result.fallback == "used" else spec.stages
     suited = [stage for stage in listed if stage.suits(pair.source.grid.dim)]
     stages: list[AnyStage] = [s for s in suited if not _only_starts(s)]
-    # A stage that could be undone would hand its start back, and so repeat the result without a miss.
-    stages = [s.model_copy(update={"min_gain": None}) if isinstance(s, Elastix) else s for s in stages]
+    # A stage that is undone or averaged hands its start back, and so would hide the miss.
+    stages = [
+        s.model_copy(update={"min_gain": None, "weight": 1}) if isinstance(s, Elastix) else s for s in stages
+    ]
     affine, linear = result.transform.linearised(pair.source.grid), result.transform.is_linear
 
     def again(pair: ImagePair, start: Affine, stages: list[AnyStage], label: str) -> Transform | None:
