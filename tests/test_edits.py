@@ -197,7 +197,6 @@ EVERY_KEY = {
     "dataset.voxel_order": "xyz", "dataset.points": "ras", "dataset.spacing": 2, "dataset.slice": {"at": 0.2},
     "dataset.channel": 1, "dataset.frame": 1, "dataset.leave_one_out": True,
     "check.related": True, "check.patches": 0.1, "check.lead": 1e9, "check.min_evidence": 0,
-    "check.alike": 0,
     "check.enabled": False, "check.keep_start": True, "check.across": 32, "check.pooling": 0.5,
     "check.min_similarity": 1, "check.max_drift": 1e-6, "check.max_folded": 0, "check.min_overlap": 1,
     "check.max_stretch": 1, "check.max_misfit": 1, "check.uncertainty": True, "check.max_radius": 9,
@@ -208,7 +207,7 @@ EVERY_KEY = {
 
 
 def test_every_spec_key_acts_or_is_named(brain_slice, caplog, monkeypatch):
-    assert sorted(leaves(Spec())) == sorted(EVERY_KEY)
+    assert sorted(leaves(Spec())) == sorted([*EVERY_KEY, "check.alike"])  # test_uncertainty has a pair for it
     source = brain_slice[0][::2, ::2]
     target = moved(source, rotation(4), np.array([9.0, 12]))[0]
     y, x = np.indices(source.shape)
@@ -234,7 +233,7 @@ def test_every_spec_key_acts_or_is_named(brain_slice, caplog, monkeypatch):
         caplog.clear()
         needs = (
             {"check.min_similarity": 1, "check.keep_start": True, "check.max_misfit": 1e-9}
-            if key in ("fallback", "check.related", "check.lead", "check.min_evidence", "check.alike")
+            if key in ("fallback", "check.related", "check.lead", "check.min_evidence")
             else {}
         )
         needs |= (

@@ -85,6 +85,9 @@ def test_a_region_that_was_left_behind_is_suspect(brain_slice):
     distance = np.hypot(x - 84, y - 90)
     pinched = ndimage.map_coordinates(source, [y, x + 6 * np.exp(-((distance / 16) ** 2))])
     assert "one region" in ep.register(source, pinched, spec="rigid").message
+    assert (
+        "one region" not in ep.register(source, pinched, spec="rigid", overrides={"check.alike": 1}).message
+    )
     assert ep.register(source, pinched, spec="deformable").status == "ok"
 
 
