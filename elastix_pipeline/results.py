@@ -3,6 +3,7 @@
 To add a column to cases.csv, add a field to `PairResult` and name it in `PAIR_COLUMNS`.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,12 +12,15 @@ from typing import Any, Literal
 from elastix_pipeline.geometry import Array, Grid, Image, Points, Space, Transform
 from elastix_pipeline.geometry.points import Ruler
 from elastix_pipeline.imaging.planes import Plane
+from elastix_pipeline.io.files import safe_name
 from elastix_pipeline.spec import Spec
 
 Status = Literal["ok", "suspect", "failed"]
 Row = dict[str, Any]
 PAIR_COLUMNS = ("id", "status", "mean_error", "seconds", "message", "max_error", "fallback")
 """Of cases.csv, where any Dice, the measures and the choices follow them."""
+STAGE_PREFIXES = {"stages": "", "fallback": "fallback-"}
+"""What goes before a stage's name in the events, by the spec's list that holds it."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,14 @@ class Event:
     is_call: bool = False
     replaced: tuple[str, ...] = ()
     """The map's keys whose values this call could not take as they stood."""
+
+
+def named(events: Iterable[Event]) -> Iterator[tuple[str, Event]]:
+    """Each event after its name: its stage's, or for a call the name of its folder in a replay."""
+    calls = 0
+    for event in events:
+        calls += event.is_call
+        yield safe_name(f"{calls:02}-{event.stage}") if event.is_call else event.stage, event
 
 
 @dataclass(frozen=True)

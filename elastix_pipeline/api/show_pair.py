@@ -9,7 +9,7 @@ from elastix_pipeline.io.transforms import replay
 from elastix_pipeline.io.transforms.elastix_files import read_parameter_file, words
 from elastix_pipeline.pipeline import register_pair
 from elastix_pipeline.registration.history import History
-from elastix_pipeline.results import Event
+from elastix_pipeline.results import STAGE_PREFIXES, Event, named
 from elastix_pipeline.runner.ignored import warn_of_pairs
 from elastix_pipeline.runner.initial import with_start
 from elastix_pipeline.spec import Spec
@@ -23,14 +23,12 @@ def add_pair(shown: dict[str, Any], spec: Spec, source: Path, target: Path) -> N
     pair = with_start(as_pair(spec.dataset, source=source, target=target), spec)
     with tempfile.TemporaryDirectory() as folder:
         result = register_pair(spec, pair, history=History(Path(folder)))
-        calls = [event for event in result.events if event.is_call]
-        folders = [Path(folder, replay.call_name(at, call.stage)) for at, call in enumerate(calls, 1)]
-        for group in ("stages", "fallback"):
+        calls = [(event, Path(folder, name)) for name, event in named(result.events) if event.is_call]
+        for group, prefix in STAGE_PREFIXES.items():
             listed = zip(shown[group], getattr(spec, group), strict=True)
             shown[group] = [entry for entry, stage in listed if stage.suits(pair.source.grid.dim)]
             for entry in shown[group]:
-                label = entry["name"] if group == "stages" else f"fallback-{entry['name']}"
-                _add_calls(entry, [(c, f) for c, f in zip(calls, folders, strict=True) if c.stage == label])
+                _add_calls(entry, [call for call in calls if call[0].stage == prefix + entry["name"]])
     warn_of_pairs(spec, [result])
     shown["steps"] = [
         {"stage": event.stage, "text": event.text, "call": event.is_call} for event in result.events

@@ -8,7 +8,7 @@ from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.quality.radii import with_radii
 from elastix_pipeline.registration.elastix import library, transformix
 from elastix_pipeline.registration.history import History
-from elastix_pipeline.results import PairResult
+from elastix_pipeline.results import STAGE_PREFIXES, PairResult
 from elastix_pipeline.spec import Spec
 
 from .attempts import Attempts, StageCache
@@ -34,7 +34,7 @@ def register_pair(
     attempts = Attempts(spec, pair, cache or StageCache(), history)
     result = attempts.attempt(attempts.first, checkpoints=True)
     if result.status != "ok" and spec.fallback:
-        result = attempts.better(result, attempts.attempt(spec.fallback, label="fallback-"))
+        result = attempts.better(result, attempts.attempt(spec.fallback, label=STAGE_PREFIXES["fallback"]))
     if result.status != "ok" and spec.check.keep_start and not spec.check.related:
         result = attempts.or_else_the_start(result)
     if result.transform and pair.keypoints is not None and spec.uses_elastix:

@@ -29,7 +29,7 @@ def repeat_registrations(spec: Spec, pair: ImagePair, result: PairResult, histor
     assert result.transform
     listed = spec.fallback if result.fallback == "used" else spec.stages
     suited = [stage for stage in listed if stage.suits(pair.source.grid.dim)]
-    stages: list[AnyStage] = [s for s in suited if not _only_starts(s)]
+    stages: list[AnyStage] = [s for at, s in enumerate(suited) if not _only_starts(s, suited[at + 1 :])]
     # A stage that is undone or averaged hands its start back, and so would hide the miss.
     stages = [
         s.model_copy(update={"min_gain": None, "weight": 1}) if isinstance(s, Elastix) else s for s in stages
@@ -58,10 +58,11 @@ def repeat_registrations(spec: Spec, pair: ImagePair, result: PairResult, histor
     return Repeats(result.transform, again(turned, affine.inverse(), stages, "backward-"), repeat)
 
 
-def _only_starts(stage: AnyStage) -> bool:
-    return isinstance(stage, Initial | Landmarks | Search | Steps) or (
-        isinstance(stage, Elastix) and stage.optional
-    )
+def _only_starts(stage: AnyStage, later: list[AnyStage]) -> bool:
+    """An optional map counts as a start only where a required one goes on from it."""
+    if isinstance(stage, Elastix):
+        return stage.optional and any(isinstance(other, Elastix) and not other.optional for other in later)
+    return isinstance(stage, Initial | Landmarks | Search | Steps)
 
 
 def with_radii(spec: Spec, pair: ImagePair, result: PairResult, history: History) -> PairResult:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from elastix_pipeline.io.transforms import replay
-from elastix_pipeline.results import Event
+from elastix_pipeline.results import Event, named
 
 
 @dataclass
@@ -23,10 +23,10 @@ class History:
     def call(self, text: str, replaced: Mapping[str, Any]) -> Path | None:
         """List a call of elastix that is about to begin, and return its folder if it gets one."""
         self._add(Event(self.stage, text, is_call=True, replaced=tuple(replaced)))
-        calls = sum(event.is_call for event in self.events)
-        return self.folder and self.folder / replay.call_name(calls, self.stage)
+        return self.folder and self.folder / list(named(self.events))[-1][0]
 
     def _add(self, event: Event) -> None:
         self.events.append(event)
         if self.folder:  # at once, so that the list is there if elastix crashes
-            replay.write_steps(self.folder, [(e.stage, e.text, e.is_call) for e in self.events])
+            lines = [f"{name}{'/' * each.is_call}: {each.text}" for name, each in named(self.events)]
+            replay.write_steps(self.folder, lines)

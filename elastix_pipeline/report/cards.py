@@ -21,7 +21,7 @@ from elastix_pipeline.imaging.pyramid import thumbnail
 from elastix_pipeline.io.files import safe_name
 from elastix_pipeline.io.images.reading import read_stack
 from elastix_pipeline.io.transforms import replay
-from elastix_pipeline.results import PairResult, RunResult, SubjectResult
+from elastix_pipeline.results import PairResult, RunResult, SubjectResult, named
 from elastix_pipeline.runner.storage.folder import RunFolder
 
 from .charts import metric_plot
@@ -63,10 +63,8 @@ def pair_card(folder: RunFolder, run: RunResult, dataset: Dataset, pair: Pair, r
     """`replayed` holds the pair's calls of elastix, unless the run's own folder does."""
     result = folder.whole_pair(run, pair.id)
     replayed = replayed or folder.replay_of(pair.id)
-    steps, calls = list[dict[str, object]](), 0
-    for event in result.events:
-        calls += event.is_call
-        name = replay.call_name(calls, event.stage) if event.is_call else event.stage
+    steps = list[dict[str, object]]()
+    for name, event in named(result.events):
         levels = replay.metric_values(replay.read_log(replayed / name)) if event.is_call else []
         steps.append({"name": name, "text": event.text, "plot": metric_plot(levels)})
     return replace(_drawn(run, dataset, pair, result), steps=steps)

@@ -10,7 +10,7 @@ from elastix_pipeline.datasets.model import Dataset
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Grid
 from elastix_pipeline.registration.elastix.schedules import in_dimension
-from elastix_pipeline.results import PairResult
+from elastix_pipeline.results import STAGE_PREFIXES, PairResult
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.files import bundled_map
 from elastix_pipeline.spec.ignored import Ignored, changed, warn
@@ -87,7 +87,7 @@ def _in_stages(spec: Spec, results: Sequence[PairResult], dims: set[int], runnin
                 if key.endswith(f"_{5 - suited[0]}d"):
                     yield Ignored(key, f"the images are {suited[0]}D. Set the key for those.", this_run=True)
         if isinstance(stage, Elastix):
-            label = stage.name if path.startswith("stages") else f"fallback-{stage.name}"
+            label = STAGE_PREFIXES[path.partition(".")[0]] + stage.name
             yield from _in_map(
                 stage, f"{path}.elastix.", suited, {key for name, key in replaced if name == label}
             )

@@ -118,6 +118,10 @@ class Search(_Stage):
     lead: Annotated[float, Field(ge=1)] = 1.2
     """The factor by which a far, mirrored or half-turned placing must outscore a plainer one."""
 
+    @property
+    def usual_scale(self) -> float:
+        return min(self.scales, key=lambda scale: abs(scale - 1))
+
     def degrees(self, dim: int) -> float:
         return self.degrees_2d if dim == 2 else self.degrees_3d
 

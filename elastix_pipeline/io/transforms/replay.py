@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from elastix_pipeline.geometry import Array, Image
-from elastix_pipeline.io.files import safe_name, write_text
+from elastix_pipeline.io.files import write_text
 from elastix_pipeline.io.images.itk_images import simple_itk, to_simple_itk
 
 from .elastix_files import INITIAL_KEYS, parameter_text
@@ -34,18 +34,10 @@ cd "$(dirname "$0")"
 """
 
 
-def call_name(number: int, stage: str) -> str:
-    return safe_name(f"{number:02}-{stage}")
-
-
-def write_steps(folder: Path, steps: Sequence[tuple[str, str, bool]]) -> None:
-    """Each step is its stage, what happened, and whether it was a call."""
-    lines, calls = [], 0
-    for stage, text, is_call in steps:
-        calls += is_call
-        lines.append(f"{call_name(calls, stage)}/: {text}\n" if is_call else f"{stage}: {text}\n")
-    write_text(folder / "steps.txt", "".join(lines))
-    if not calls:
+def write_steps(folder: Path, lines: Sequence[str]) -> None:
+    """What has happened so far, and a script for the calls to be added to."""
+    write_text(folder / "steps.txt", "".join(f"{line}\n" for line in lines))
+    if not (folder / "run.sh").exists():
         _write_script(folder, _SCRIPT)
 
 

@@ -27,8 +27,25 @@ Register = Callable[[ImagePair, Transform, Mapping[str, Any]], Transform]
 """elastix, on one map."""
 
 
-def register_by_level(
+def linear_by_level(
     pair: ImagePair,
+    start: Transform,
+    levels: Sequence[Level],
+    filters: Sequence[AnyFilter],
+    register: Register,
+) -> Transform:
+    pair, found = cropped_to_overlap(pair, start), start
+    for level in levels:
+        source, target = (shrunk_to(image, level.voxel_size) for image in (pair.source, pair.target))
+        on_target = target.grid.holds(landed_indices(found, source.grid, target.grid))
+        mask = _as_mask(counted(pair, found, source.grid, on_target), source.grid)
+        seen = replace(prepare(ImagePair(source, target), filters), source_mask=mask)
+        found = register(seen, found, level.parameters)
+    return found
+
+
+def warp_by_level(
+    whole: ImagePair,
     start: Transform,
     levels: Sequence[Level],
     filters: Sequence[AnyFilter],
@@ -36,16 +53,8 @@ def register_by_level(
     register: Register,
     history: History,
 ) -> Transform:
-    """A warp is one spline, to go before `start`. A level that loses `setback` of the agreement is undone."""
-    whole, pair, found = pair, cropped_to_overlap(pair, start), start
-    if levels[0].grid_spacing is None:
-        for level in levels:
-            source, target = (shrunk_to(image, level.voxel_size) for image in (pair.source, pair.target))
-            on_target = target.grid.holds(landed_indices(found, source.grid, target.grid))
-            mask = _as_mask(counted(pair, found, source.grid, on_target), source.grid)
-            seen = replace(prepare(ImagePair(source, target), filters), source_mask=mask)
-            found = register(seen, found, level.parameters)
-        return found
+    """One spline, to go before `start`. A level that loses `setback` of the agreement is undone."""
+    pair = cropped_to_overlap(whole, start)
     warp = None
     best = unwarped = 0 if setback is None else agreement(whole, start).found
     for number, level in enumerate(levels, 1):

@@ -12,7 +12,7 @@ from elastix_pipeline.registration.history import History
 from elastix_pipeline.spec.parameters import key_against_levels
 from elastix_pipeline.spec.stages import Elastix
 
-from .levels import Register, register_by_level
+from .levels import Register, linear_by_level, warp_by_level
 from .plans import Level, as_one_call, as_separate_calls, plan_levels
 from .schedules import in_dimension
 
@@ -49,7 +49,9 @@ class MapRun:
             assert stage.adapt
             setback = None if trial else stage.adapt.setback
             levels = levels[:1] if trial else levels
-            return register_by_level(pair, start, levels, filters, setback, self.register, self.history)
+            if levels[0].grid_spacing is None:
+                return linear_by_level(pair, start, levels, filters, self.register)
+            return warp_by_level(pair, start, levels, filters, setback, self.register, self.history)
         parameters = in_dimension(stage.parameters, pair.source.grid.dim, adapted=bool(stage.adapt))
         if not (sizes := stage.adapt_for(contrasts)):
             return self.register(prepare(pair, filters), start, parameters)

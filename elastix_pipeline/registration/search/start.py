@@ -81,12 +81,11 @@ def _best_move(pair: ImagePair, start: Transform, options: Search) -> Affine:
     plain = _candidates(coarse, dim, plan, options, ())
     winner = looked_at_closer(plain, options)
     # Flipped placings are rare, so a first look gives them one scale, and few turns in a volume.
-    usual = min(options.scales, key=lambda scale: abs(scale - 1))
     turns = {
         "degrees_2d": 90 if options.half_turns else options.degrees_2d,
         "degrees_3d": min(options.degrees_3d, plan.degrees),
     }
-    few = options.model_copy(update=turns | {"scales": (usual,), "candidates": 1})
+    few = options.model_copy(update=turns | {"scales": (options.usual_scale,), "candidates": 1})
     rivals = [trial for flip in _flips(dim, options) for trial in _candidates(coarse, dim, plan, few, flip)]
     if rivals and (rival := max(rivals, key=_score)).score > max(map(_score, plain)):
         wider = options.model_copy(update={"degrees_2d": few.degrees_2d})
@@ -117,8 +116,9 @@ def _candidates(
         trials = [coarse(turn, scale, shifts, flip) for turn in turns for scale in options.scales]
         return _distinct(trials, plan, options.candidates)
     # Turns are too many to try at every scale, and coarse volumes mind the scale less.
-    usual = min(options.scales, key=lambda scale: abs(scale - 1))
-    best = _distinct([coarse(turn, usual, shifts, flip) for turn in turns], plan, options.candidates)
+    best = _distinct(
+        [coarse(turn, options.usual_scale, shifts, flip) for turn in turns], plan, options.candidates
+    )
     if len(options.scales) == 1:
         return best
     return [
