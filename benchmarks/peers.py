@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from elastix_pipeline.geometry import Array, Image, Stack
-from elastix_pipeline.io.images.itk_images import from_simple_itk, simple_itk, to_simple_itk
+from elastix_pipeline.io.images.simple_itk import from_simple_itk, library, to_simple_itk
 from elastix_pipeline.registration.elastix.library import to_itk
 
 Recipe = Literal["q2", "q3", "rigid", "affine", "deformable"]
@@ -65,8 +65,8 @@ def ants(recipe: Recipe) -> Solver:
                 fixed, moving, kinds.get(recipe, recipe.title()), outprefix=f"{folder}/"
             )
             *fields, matrix = found["fwdtransforms"]
-            warp = _displacing(simple_itk().ReadImage(fields[0])) if fields else np.asarray
-            affine = simple_itk().ReadTransform(matrix)
+            warp = _displacing(library().ReadImage(fields[0])) if fields else np.asarray
+            affine = library().ReadTransform(matrix)
         return lambda points: np.array(list(map(affine.TransformPoint, warp(points).tolist())))
 
     return solve
@@ -101,7 +101,7 @@ def last_line(error: Exception) -> str:
 
 def _displacing(field: object) -> Mapping:
     """From a SimpleITK image of LPS shifts."""
-    sitk = simple_itk()
+    sitk = library()
     parts = [
         from_simple_itk(sitk.VectorIndexSelectionCast(field, axis)).image()
         for axis in range(sitk.Image.GetDimension(field))

@@ -12,7 +12,8 @@ from scipy.spatial.transform import Rotation
 from elastix_pipeline.datasets.model import Dataset, ImageFile, Pair
 from elastix_pipeline.datasets.opening import open_dataset
 from elastix_pipeline.geometry import Affine, Transform
-from elastix_pipeline.io.files import safe_name, write_text
+from elastix_pipeline.io.files import safe_name
+from elastix_pipeline.io.writing import write_text
 from elastix_pipeline.jobs import job_for
 from elastix_pipeline.results import PairResult
 from elastix_pipeline.runner.storage.entries import Store

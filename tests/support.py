@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pydicom
 import SimpleITK as sitk
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
@@ -136,3 +137,19 @@ def fitted(cli, source, target, shift, *options):
     only = ["stages=[landmarks: {model: translation}]", "fallback=null", "check.enabled=false"]
     settings = [word for setting in only for word in ("--set", setting)]
     return cli("register", source, target, *landmarks, *settings, *options, "--out", "out", "--no-report")
+
+
+def tagged(**tags):
+    made = pydicom.Dataset()
+    made.update(tags)
+    return made
+
+
+def dicom_file(path, pixels, look="MONOCHROME2", **tags):
+    data = tagged(SOPInstanceUID=pydicom.uid.generate_uid(), SeriesInstanceUID="1.2.3")
+    data.SOPClassUID = pydicom.uid.CTImageStorage
+    data.set_pixel_data(pixels, look, 8 * pixels.itemsize)
+    data.update(tags)
+    Path(path).parent.mkdir(exist_ok=True)
+    data.save_as(path, enforce_file_format=True)
+    return Path(path)

@@ -106,3 +106,15 @@ def test_an_absent_scheduler_is_refused(cli, q2_set):
         assert "no Dask scheduler answers" in cli(
             "run", "q2", "--data", q2_set, "--scheduler", address, status=2
         )
+
+
+def test_the_loss_of_the_last_worker_is_told_at_once(cluster, caplog):
+    address, (worker,) = cluster(1)
+    with contextlib.closing(ClusterWorkers(address, [])) as workers:
+        assert list(workers.run([print], 60)) == [(0, "")] and not caplog.text
+        kill(worker)
+        deadline = time.monotonic() + 30
+        while f"dask worker {address}" not in caplog.text:
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+    assert "lost its last worker" in caplog.text

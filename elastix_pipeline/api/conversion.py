@@ -12,7 +12,7 @@ from elastix_pipeline.errors import naming
 from elastix_pipeline.geometry import Side, Stack
 from elastix_pipeline.geometry.worlds import placed
 from elastix_pipeline.imaging.pair import ImagePair
-from elastix_pipeline.io.images import itk_images
+from elastix_pipeline.io.images import simple_itk
 from elastix_pipeline.io.images.arrays import bare
 from elastix_pipeline.io.images.reading import checked
 from elastix_pipeline.registration.elastix import library
@@ -35,7 +35,12 @@ def as_input(
 
 def as_pair(options: DatasetOptions, **by_role: Any) -> ImagePair:
     present = {role: image for role, image in by_role.items() if image is not None}
-    return make_pair({role: as_input(image, role, role, options) for role, image in present.items()})
+    return make_pair(
+        {
+            role: as_input(image, role, role, options, labels=role.endswith("mask"))
+            for role, image in present.items()
+        }
+    )
 
 
 def move_image(
@@ -55,16 +60,16 @@ def move_image(
 def like(given: Any, stack: Stack) -> Any:
     """`stack` as the kind of object that `given` is; for a path, an array."""
     if _library(given) == "SimpleITK":
-        return itk_images.stack_to_simple_itk(stack, stack.grid)
+        return simple_itk.stack_to_simple_itk(stack, stack.grid)
     return library.to_itk(stack) if _library(given) == "itk" else stack.channels_last()
 
 
 def _stack(image: Any) -> Stack:
     if _library(image) == "SimpleITK":
-        return itk_images.from_simple_itk(image)
+        return simple_itk.from_simple_itk(image)
     if _library(image) == "itk":
         voxels, grid = library.from_itk(image)
-        return itk_images.itk_stack(voxels, image.GetImageDimension(), grid)
+        return simple_itk.itk_stack(voxels, image.GetImageDimension(), grid)
     return bare(np.asarray(image))
 
 

@@ -8,11 +8,12 @@ from elastix_pipeline.datasets.loading import load_pair, load_points
 from elastix_pipeline.datasets.manifest import open_manifest
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Side, Space
-from elastix_pipeline.io.files import stem, write_text
+from elastix_pipeline.io.files import stem
 from elastix_pipeline.io.images.formats import JPEG, PNG, TIFF, format_of
 from elastix_pipeline.io.images.writing import require_writable, write_image
 from elastix_pipeline.io.points.files import points_text
 from elastix_pipeline.io.text.tables import csv_text
+from elastix_pipeline.io.writing import write_text
 from elastix_pipeline.runner.alignment import Alignment, Resampling, opposite
 from elastix_pipeline.runner.initial import with_start
 from elastix_pipeline.runner.session import open_session

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from elastix_pipeline.datasets.simulate import simulate as simulate
-from elastix_pipeline.io.files import stem, write_text
+from elastix_pipeline.io.files import stem
 from elastix_pipeline.io.text.tables import records_text
+from elastix_pipeline.io.writing import write_text
 from elastix_pipeline.jobs import job_for
 from elastix_pipeline.report.page import write_report
 from elastix_pipeline.runner.run_files import write_outputs

@@ -11,6 +11,7 @@ import typer
 from elastix_pipeline import PipelineError
 
 from . import cohorts, pairs, review, specs
+from .interrupts import interruptible
 from .messages import printable
 
 app = typer.Typer(
@@ -70,12 +71,13 @@ def main() -> None:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        app()
+        with interruptible():
+            app()
     except PipelineError as error:
         problem = str(error)
     except OSError as error:
         problem = f"{error.filename}: {error.strerror}. Check the path, its permissions and the free space."
     except MemoryError:
-        problem = "out of memory. Use smaller images, or a machine with more."
+        problem = "out of memory. Use smaller images or fewer points, or a machine with more."
     print(f"Error: {printable(problem)}", file=sys.stderr)
     sys.exit(2)

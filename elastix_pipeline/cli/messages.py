@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import signal
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -47,8 +46,6 @@ def shown(path: Path) -> Path:
 
 @contextlib.contextmanager
 def resumable() -> Iterator[None]:
-    """Stop in good order on Ctrl-C or a batch system's SIGTERM."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
     except KeyboardInterrupt:

@@ -53,7 +53,7 @@ def require_usable_reference(dataset: Dataset) -> None:
         if isinstance(pair.points, Path):
             load_points(pair.points, grid, pair.space)
         if mask := pair.images.get("source_mask"):
-            load_mask(InputImage.read(mask), grid)
+            load_mask(InputImage.read(mask, labels=True), grid)
         if labels := dataset.source_labels.get(pair.id):
             load_labels(labels, grid)
 
@@ -74,7 +74,9 @@ def load_pair(pair: Pair) -> tuple[ImagePair, Points | None]:
             blank, blank, keypoints=pair.points.coordinates, id=pair.id, has_images=False
         ), pair.points
     given = {
-        role: shared_reference(file) if file.shared and role == "source" else InputImage.read(file)
+        role: shared_reference(file)
+        if file.shared and role == "source"
+        else InputImage.read(file, labels=role.endswith("mask"))
         for role, file in pair.images.items()
     }
     images = replace(make_pair(given), id=pair.id)

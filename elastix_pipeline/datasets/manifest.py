@@ -13,7 +13,7 @@ from elastix_pipeline.io.files import existing, folded, stem
 from elastix_pipeline.io.images.formats import SUFFIXES
 from elastix_pipeline.io.points.formats import SUFFIXES as POINT_SUFFIXES
 from elastix_pipeline.io.text.decoding import read_parsed
-from elastix_pipeline.io.text.tables import Table, column, find_table, fitted, splittings
+from elastix_pipeline.io.text.tables import MAX_TABLE_BYTES, Table, column, find_table, fitted, splittings
 from elastix_pipeline.spec.model import DatasetOptions
 
 from .model import Dataset, ImageFile, Pair
@@ -36,7 +36,7 @@ def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
     def found(rows: Rows) -> int:
         return sum(file.exists() for row in rows.values() for file in files(row).values())
 
-    rows = read_parsed(path, lambda text: _parse(text, path), evidence=found)
+    rows = read_parsed(path, lambda text: _parse(text, path), evidence=found, limit=MAX_TABLE_BYTES)
     listed = {line: files(row) for line, row in rows.items()}
     sources = Counter(folded(stem(paths["source"])) for paths in listed.values())
     pairs = []
@@ -126,5 +126,7 @@ def _kinds(cells: list[str], folder: Path) -> str:
 
 
 def _resolve(folder: Path, cell: str) -> Path:
+    # As our own tables write a byte of a name that is not UTF-8.
+    cell = re.sub(r"\\u(dc[89a-f][0-9a-f])", lambda found: chr(int(found[1], 16)), cell)
     path = Path(re.sub(r"^'(.*)'$", r"\1", cell).replace("\\", "/"))
     return existing(folder / (path.expanduser() if path.parts[:1] == ("~",) else path))

@@ -3,7 +3,6 @@
 import json
 import re
 import shutil
-import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -16,10 +15,11 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Affine, Array, Grid, Image, Spline, Transform
 from elastix_pipeline.geometry.resampling import resampled
 from elastix_pipeline.imaging.foreground import foreground
-from elastix_pipeline.io.files import PARTIAL, stem, visible
+from elastix_pipeline.io.files import stem, visible
 from elastix_pipeline.io.images.nifti import SUFFIXES
 from elastix_pipeline.io.images.reading import read_image
 from elastix_pipeline.io.images.writing import write_image
+from elastix_pipeline.io.writing import replacing, stream, write_bytes, write_text
 
 from .model import SIMULATED
 from .phantom import head, smooth_noise
@@ -44,13 +44,13 @@ def simulate(
     """Write a set to `out`, which appears whole or not at all, and return its number of pairs."""
     if out.exists() and (out.is_file() or visible(out)):
         raise InputError(f"{out}: it already holds files. Choose a new or empty folder.")
-    count, work = count or DEFAULT_COUNTS[task], out.parent / f"{PARTIAL}{uuid.uuid4().hex[:12]}"
-    try:
-        work.mkdir(parents=True)
+    count = count or DEFAULT_COUNTS[task]
+    with replacing(out.resolve()) as work:
+        work.mkdir()
         if task == "q1":
             points = np.random.default_rng(seed).integers(0, 256, (3, 8, 2)).tolist()
-            (work / "points.json").write_text(
-                json.dumps({f"Q1_{n}": rows for n, rows in enumerate(points, 1)})
+            write_text(
+                work / "points.json", json.dumps({f"Q1_{n}": rows for n, rows in enumerate(points, 1)})
             )
         elif task == "atlas":
             _write_atlases(work, count, seed)
@@ -58,13 +58,10 @@ def simulate(
             subjects = _scanned(scans, task) if scans else _phantoms(task, seed)
             _write_contest(work, task, _sources(subjects, task, count), seed, hard)
         origin = "real scans" if scans else "a procedural head phantom"
-        (work / SIMULATED).write_text(
-            f"Simulated from {origin} with seed {seed}. This is not the contest's data.\n"
+        write_text(
+            work / SIMULATED, f"Simulated from {origin} with seed {seed}. This is not the contest's data.\n"
         )
         shutil.rmtree(out, ignore_errors=True)
-        work.rename(out)
-    finally:
-        shutil.rmtree(work, ignore_errors=True)
     return count
 
 
@@ -144,15 +141,16 @@ def _write_contest(
         for side, voxels in (("source", case["source"]), ("target", case["target"])):
             (folder := out / f"{kind}_{side}").mkdir(exist_ok=True)
             if task == "q2":
-                voxels.astype("<f8").tofile(folder / record["filename"])
+                write_bytes(folder / record["filename"], voxels.astype("<f8").tobytes())
             else:
                 stored = np.ascontiguousarray(voxels.transpose(1, 2, 0), np.float32)
-                np.savez(folder / f"{record['IXI_ID']}-{subject}.npz", voxel=stored)
+                with stream(folder / f"{record['IXI_ID']}-{subject}.npz") as file:
+                    np.savez(file, voxel=stored)
         for name, points in (("source", case["keypoints"]), ("truth", case["truth"])):
             keypoints = [{"id": at, unit: point} for at, point in enumerate(points.tolist())]
             records[name].append({**record, "subject": subject, "keypoints": keypoints})
     for name, listed in records.items():
-        (out / f"keypoints_{name}.json").write_text(json.dumps(listed))
+        write_text(out / f"keypoints_{name}.json", json.dumps(listed))
 
 
 def _write_atlases(out: Path, subjects: int, seed: int, atlases: int = 4) -> None:

@@ -47,6 +47,8 @@ class Grid:
     """For a TIFF whose file states its pixels' size."""
     in_itk: Grid | None = None
     """The same voxels as ITK places them, where it reads their file differently."""
+    in_imagej: Array | None = None
+    """For a picture: a pixel's size in the unit that ImageJ, and so BigWarp, measures it in."""
     slice_origins: Array | None = None
     """For a series that was resampled as it was read: where each of its own slices began."""
 

@@ -75,6 +75,13 @@ def through_samples(lattice: Grid, moved: Array) -> Transform:
     )
 
 
+def is_cut_off(spline: Spline, points: Array) -> bool:
+    """Whether any point moves here but not in ITK, whose spline ends where this one begins to fade."""
+    index = spline.grid.to_index(points)
+    beyond = points[((index < 3.999) | (index > np.array(spline.grid.size) - 4.999)).any(axis=1)]
+    return bool(np.abs(spline(beyond) - beyond).max(initial=0) > 1e-3 * spline.grid.spacing.min())
+
+
 def as_one_spline(transform: Transform, region: Grid, *, most_points: int = 1_000_000) -> Spline | None:
     """A spline with the affines round it, exactly, over `region` and a quarter of its size beyond.
 

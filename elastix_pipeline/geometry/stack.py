@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -37,7 +37,11 @@ class Stack:
     header: Mapping[str, Any] = field(default_factory=dict)
     """By format: what only that format's writer can put back."""
     former: Grid | None = None
-    """Where format version 1 placed this file, if not on `grid`. Stored transforms may refer to that."""
+    """Where an earlier release placed this file, if not on `grid`. Stored transforms may refer to that."""
+    revised: str = ""
+    """What releases before 0.6.0 may have read otherwise, in words."""
+    assumed: str = ""
+    """A sentence on what the file leaves open about its scale."""
 
     @classmethod
     def of(cls, voxels: Array, axes: str, grid: Grid | None = None, **details: Any) -> Stack:
@@ -82,6 +86,8 @@ class Stack:
     def labels(self, *, frame: int | None = None) -> Image:
         """One label map. Channels are layers of labels, of which a later one covers an earlier one."""
         planes = self._frame(frame)
+        if self.colour and not (planes[:3] == planes[0]).all():
+            raise InputError("it holds colours, not label numbers. Save it as a grey or a palette image.")
         if self.colour or self.channels - self.alpha == 1:
             return Image(whole_numbers(self._grey(planes)), self.grid)
         return Image(whole_numbers(_merged(whole_numbers(planes), self.header.get("layers"))), self.grid)
@@ -127,6 +133,15 @@ def finite(voxels: Array) -> Array:
     return np.where(good, voxels, voxels.min(where=good, initial=0))
 
 
+def rescaled(stored: Array, slope: float, intercept: float) -> Array:
+    """``slope * stored + intercept``, as 16-bit integers if those hold it and else as float32."""
+    if (slope, intercept) == (1, 0):
+        return stored
+    values = stored * float(slope) + intercept
+    whole = slope.is_integer() and intercept.is_integer() and -(2**15) <= values.min() <= values.max() < 2**15
+    return values.astype(np.int16 if whole and stored.dtype.kind != "f" else np.float32)
+
+
 def whole_numbers(voxels: Array) -> Array:
     """Labels in the smallest integer type that holds them."""
     if voxels.dtype.kind == "f":
@@ -144,14 +159,20 @@ def whole_numbers(voxels: Array) -> Array:
 def _merged(layers: Array, declared: list[tuple[int, int]] | None) -> Array:
     """`declared` lists each (layer, label). A number that an earlier layer has taken becomes a new one."""
     listed = declared or [(at, int(n)) for at, layer in enumerate(layers) for n in np.unique(layer) if n]
-    merged, taken, covered = np.zeros(layers.shape[1:], np.int64), set(), 0
-    spare = max((label for _, label in listed), default=0)
+    spare, taken, renumbered = max((label for _, label in listed), default=0), set(), []
     for layer, label in sorted(listed):
-        inside = layers[layer] == label
         spare += label in taken
-        covered += int(np.count_nonzero(merged[inside]))
-        merged[inside] = spare if label in taken else label
+        renumbered.append((layer, label, spare if label in taken else label))
         taken.add(label)
+    return merged_layers(layers.shape[1:], ((..., layers[at] == old, new) for at, old, new in renumbered))
+
+
+def merged_layers(shape: tuple[int, ...], regions: Iterable[tuple[Any, Array, int]]) -> Array:
+    """One label map. Each region is an index into the map, a mask of that part, and its label."""
+    merged, covered = np.zeros(shape, np.int64), 0
+    for part, inside, label in regions:
+        covered += int(np.count_nonzero(merged[part][inside]))
+        merged[part][inside] = label
     if covered:
         log.warning("layers of labels overlap in %d voxels, where the later layer counts.", covered)
     return merged

@@ -1,4 +1,4 @@
-"""Listing, naming and writing files."""
+"""Listing and naming files."""
 
 import contextlib
 import functools
@@ -6,15 +6,14 @@ import hashlib
 import math
 import os
 import re
+import tempfile
 import unicodedata
-import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from elastix_pipeline.errors import InputError
 
 MAX_VOXELS = 500_000_000
-PARTIAL = ".partial-"
 _CLUTTER = ("thumbs.db", "desktop.ini", "__macosx")
 
 
@@ -94,20 +93,28 @@ def check_size(shape: Sequence[int]) -> None:
         raise InputError(f"{size} is over the limit of {MAX_VOXELS:,} voxels. Crop or downsample it.")
 
 
+def is_utf8(name: object) -> bool:
+    return not re.search("[\ud800-\udfff]", str(name))
+
+
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary name to write to, which becomes `path` only if the block succeeds."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f"{PARTIAL}{uuid.uuid4().hex[:12]}{''.join(path.suffixes[-2:])[-16:].lower()}")
-    try:
-        yield partial
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
-    finally:
-        partial.unlink(missing_ok=True)
+def in_utf8(path: Path, parts: Sequence[Path] = ()) -> Iterator[str]:
+    """A name that leads to `path`, for ITK, which aborts the process on one that is not UTF-8.
 
-
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as partial:
-        partial.write_bytes(text.encode(errors="backslashreplace"))
+    `parts` are the files that it names relative to its own folder.
+    """
+    if is_utf8(path):
+        yield str(path)
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, link = path.absolute().parent, Path(scratch, "link")
+        if is_utf8(path.name):
+            link.symlink_to(folder)
+            yield str(link / path.name)
+            return
+        for name in {p.relative_to(path.parent).parts[0] for p in parts if p.is_relative_to(path.parent)}:
+            with contextlib.suppress(FileExistsError):
+                Path(scratch, name).symlink_to(folder / name)
+        link = link.with_suffix(path.suffix if is_utf8(path.suffix) else "")
+        link.symlink_to(path.absolute())
+        yield str(link)

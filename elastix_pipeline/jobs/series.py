@@ -11,10 +11,11 @@ from scipy.spatial.transform import Rotation
 
 from elastix_pipeline.datasets.loading import shared_reference
 from elastix_pipeline.datasets.reference import name_of
-from elastix_pipeline.geometry import Affine, Array
+from elastix_pipeline.geometry import Affine, Array, Grid
 from elastix_pipeline.imaging.foreground import subject_points
 from elastix_pipeline.io.files import safe_name
 from elastix_pipeline.io.images.formats import output_suffix
+from elastix_pipeline.io.images.gradients import turned
 from elastix_pipeline.io.images.writing import write_image
 from elastix_pipeline.io.text.tables import records_text
 from elastix_pipeline.results import PairResult, Row, RunResult
@@ -73,10 +74,20 @@ class Series(OntoReference):
         for frame in frames:
             voxels[frame.pair.images["target"].frame] = frame.load()
         stack = replace(frames[0].pair.images["target"].stack(), voxels=voxels, grid=result.source)
+        if "gradients" in stack.header:
+            stack = turned(stack, self._linears(frames, store, result.source))
         name = safe_name(name_of(self.dataset.path)) + output_suffix(self.dataset.path, reference.path, stack)
         shutil.rmtree(store.path(entry, ""), ignore_errors=True)
         write_image(store.path(entry, "") / name, stack, like=reference.path)
         store.seal(entry)
+
+    def _linears(self, frames: Sequence[Output], store: Store, grid: Grid) -> Array:
+        linears = np.tile(np.eye(grid.dim), (len(self.dataset.pairs), 1, 1))
+        for frame in frames:
+            result = load_pair_result(store, frame.pair.id, frame.result_key)
+            assert result and result.transform
+            linears[frame.pair.images["target"].frame] = result.transform.linearised(grid).linear
+        return linears
 
     def _motion(self, results: Sequence[PairResult], store: Store) -> list[Row]:
         """The rows of motion.csv. A failed frame has only its status."""

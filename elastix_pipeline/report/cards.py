@@ -77,8 +77,12 @@ def _drawn(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) -> 
         images, given = load_pair(pair)
     except InputError as error:
         return Card(result, note=f"Not drawn: {error}")
-    if not images.source.grid.matches(result.source):
-        return Card(result, note="Not drawn: the source has changed since the run. Run it again.")
+    for side, then in (("source", result.source), ("target", result.target)):
+        if then and not getattr(images, side).grid.matches(then):
+            return Card(
+                result,
+                note=f"Not drawn: the {side} has changed, or is now read otherwise. Run it again.",
+            )
     start = truth = np.empty((0, result.source.dim))
     if given:
         start = given.world(result.source)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from elastix_pipeline.datasets.model import Dataset
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.io.files import write_text
+from elastix_pipeline.io.writing import write_text
 from elastix_pipeline.results import PairResult, RunResult, SubjectResult
 from elastix_pipeline.runner.storage.folder import RunFolder
 from elastix_pipeline.runner.storage.keys import digest

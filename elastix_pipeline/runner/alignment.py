@@ -1,5 +1,7 @@
 """Moving points and images either way between a registered source and target."""
 
+import logging
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,11 +14,14 @@ from elastix_pipeline.geometry.fields import inverse_on, volume_change
 from elastix_pipeline.geometry.resampling import Interpolation, resample
 from elastix_pipeline.geometry.stack import whole_numbers
 from elastix_pipeline.geometry.worlds import enlarged, placed
+from elastix_pipeline.io.images.gradients import turned
 from elastix_pipeline.io.transforms import exports
 from elastix_pipeline.results import PairResult, RunResult
 from elastix_pipeline.spec import Spec
 
 from .storage.folder import RunFolder
+
+log = logging.getLogger(__name__)
 
 
 def opposite(side: Side) -> Side:
@@ -52,6 +57,8 @@ class Alignment:
     target: Grid
     spec: Spec
     """How the pair's files were read, and so how further ones are."""
+    release: str = ""
+    """The one that stored it, if that may have read files otherwise."""
 
     @classmethod
     def of(cls, result: PairResult, spec: Spec) -> "Alignment":
@@ -66,7 +73,8 @@ class Alignment:
         result = folder.whole_pair(run := run or folder.read(), name)
         if result.transform is None:
             raise InputError(f"{folder.path}: '{result.id}' failed, so it has no transform: {result.message}")
-        return cls.of(result, run.spec)
+        release = run.summary.versions.get("elastix-pipeline", "0.1.0")
+        return replace(cls.of(result, run.spec), release=release if re.match(r"0\.[1-5]\.", release) else "")
 
     def ends(self, to: Side) -> tuple[Grid, Grid]:
         """The grid that things come from, and the one that they go `to`."""
@@ -104,6 +112,7 @@ class Alignment:
     ) -> tuple[Stack, float]:
         """Onto `grid`; or else onto the registered one, enlarged as far as a 2D image is."""
         own, other = self.ends(to)
+        self.warn_if_read_otherwise(given)
         with naming(given.name):
             stack = placed(given.stack, own)
             if how.labels and stack.voxels.dtype.kind == "f":
@@ -118,4 +127,15 @@ class Alignment:
             interpolation=how.interpolation or ("nearest" if how.labels else "linear"),
             fill=usual_fill if how.fill is None else how.fill,
         )
+        if "gradients" in moved.header:
+            linear = self.transform.linearised(self.source).linear
+            moved = turned(moved, (linear if to == "source" else np.linalg.inv(linear))[np.newaxis])
         return moved, residual
+
+    def warn_if_read_otherwise(self, given: InputImage) -> None:
+        if self.release and given.stack.revised:
+            log.warning(
+                "%s: the run was made by release %s, which may have misread %s. "
+                "Register again, unless this is not the file that was registered.",
+                *(given.name, self.release, given.stack.revised),
+            )

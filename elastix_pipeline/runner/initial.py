@@ -1,5 +1,6 @@
 """The transform that a pair is given to start from, whichever program made it."""
 
+import logging
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
@@ -13,13 +14,15 @@ from elastix_pipeline.geometry.worlds import same_field
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.io.files import signature
 from elastix_pipeline.io.images.reading import reading
-from elastix_pipeline.io.transforms import elastix_chains, itk_transforms
+from elastix_pipeline.io.transforms import elastix_chains, fields, itk_transforms
 from elastix_pipeline.registration.elastix import transformix
 from elastix_pipeline.results import RunResult
 from elastix_pipeline.spec import Spec
 
 from .alignment import Alignment
 from .storage.folder import RunFolder
+
+log = logging.getLogger(__name__)
 
 
 def with_start(pair: ImagePair, spec: Spec, own: Path | None = None) -> ImagePair:
@@ -53,6 +56,14 @@ def _of_a_run(path: Path, name: str, source: Grid, target: Grid) -> Transform:
         )
 
     def then_and_now(then: Grid, now: Grid) -> tuple[Grid, Grid]:
+        if stored.release and not then.matches(now) and (then.in_mm or now.in_mm):
+            log.warning(
+                "%s: release %s registered an image of %s, and this one is read as %s. "
+                "If they are the same file, register it again.",
+                *(path, stored.release, then, now),
+            )
+        if stored.release and now.in_itk and then.matches(now.in_itk):
+            return then, now
         return then.resized(now.size) if not now.in_mm and same_field(now, then) else now, now
 
     return stored.transform.restated(then_and_now(stored.source, source), then_and_now(stored.target, target))
@@ -64,8 +75,11 @@ def _of_a_file(path: Path, source: Grid, target: Grid) -> Transform:
             raise InputError("it holds neither a run nor TransformParameters files. Name a transform.")
         path = last
     ours, theirs = source.in_itk or source, target.in_itk or target
-    if path.name.lower().endswith(itk_transforms.FIELDS):
-        found = itk_transforms.read_field(path, ours)
+    if path.name.lower().endswith(fields.SUFFIXES):
+        field = fields.read_field(path)
+        itk_transforms.require_dimension(field.grid.dim, source)
+        ours, theirs = (ours, theirs) if field.as_in_itk else (source, target)
+        found = fields.as_transform(field, ours.coarse(16).points(), path)
     elif itk_transforms.is_itk_transform(path):
         found = itk_transforms.read_itk_transform(path, ours)
     elif elastix_chains.is_transform_file(path):

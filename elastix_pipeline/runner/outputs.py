@@ -13,8 +13,10 @@ from elastix_pipeline.datasets.model import Dataset, ImageFile, Pair
 from elastix_pipeline.errors import InputError, RegistrationError
 from elastix_pipeline.geometry import Array, Side, Stack
 from elastix_pipeline.io.files import safe_name
+from elastix_pipeline.io.images.arrays import write_array
 from elastix_pipeline.io.images.formats import is_flat, output_suffix
 from elastix_pipeline.io.images.writing import write_image
+from elastix_pipeline.io.writing import replacing
 from elastix_pipeline.pipeline import register_pair
 from elastix_pipeline.registration.history import History
 from elastix_pipeline.results import PairResult, RunResult
@@ -58,8 +60,8 @@ class Output:
 
     def save(self, values: Array) -> None:
         """For what a job joins with the other pairs'."""
-        self.folder.mkdir(parents=True)
-        np.save(self.folder / "values.npy", values)
+        with replacing(self.folder / "values.npy") as partial:
+            write_array(partial, values)
 
     def load(self) -> Array:
         return np.asarray(np.load(self.folder / "values.npy"))

@@ -5,9 +5,10 @@ import shutil
 from pathlib import Path
 
 from elastix_pipeline.datasets.model import Dataset
-from elastix_pipeline.io.files import replacing, safe_name, write_text
+from elastix_pipeline.io.files import safe_name
 from elastix_pipeline.io.points.files import points_text
 from elastix_pipeline.io.text.tables import csv_text, records_text
+from elastix_pipeline.io.writing import replacing, write_text
 from elastix_pipeline.results import RunResult
 from elastix_pipeline.spec import spec_text
 

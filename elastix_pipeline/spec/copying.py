@@ -5,9 +5,9 @@ import os
 from pathlib import Path
 
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.io.files import write_text
 from elastix_pipeline.io.text.decoding import read_parsed
 from elastix_pipeline.io.text.documents import text_values
+from elastix_pipeline.io.writing import write_text
 
 from .files import Chain, Folder, locate, read_mapping, resolved
 from .load import load_spec

@@ -10,6 +10,7 @@ from numpy.lib import format as npy
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Stack
 from elastix_pipeline.io.files import check_size
+from elastix_pipeline.io.writing import stream
 
 
 def read(path: Path, labels: bool) -> Stack:
@@ -17,7 +18,12 @@ def read(path: Path, labels: bool) -> Stack:
 
 
 def write(path: Path, stack: Stack, like: Path | None) -> None:
-    np.save(path, stack.channels_last())
+    write_array(path, stack.channels_last())
+
+
+def write_array(path: Path, values: Array) -> None:
+    with stream(path) as file:
+        np.save(file, values)
 
 
 def bare(voxels: Array) -> Stack:

@@ -1,8 +1,10 @@
 """The other files that a MetaImage's or NRRD's header names, which hold its voxels."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+
+from elastix_pipeline.errors import InputError
 
 _SUFFIXES = (".mha", ".mhd", ".nrrd", ".nhdr")
 _FIELD = re.compile(r"(?i)\s*(?:ElementDataFile\s*=|data ?file:)\s*(.+?)\s*$")
@@ -11,16 +13,24 @@ _PATTERN = re.compile(r"(.*%\d*[diu]\S*)((?:\s+-?\d+)*)")
 _MAX_FILES = 100_000
 
 
+def header_lines(header: Path) -> Iterator[str]:
+    with header.open("rb") as file:
+        yield from (line.decode(errors="surrogateescape") for line in iter(lambda: file.readline(10**6), b""))
+
+
+def require_data_files(header: Path) -> list[Path]:
+    files = data_files(header)
+    if missing := [file for file in files if not file.exists()]:
+        raise InputError(f"its data file {missing[0].name} is missing. Keep the files together.")
+    return files
+
+
 def data_files(header: Path) -> list[Path]:
     """In order. A header that holds its own voxels, or cannot be read, names none."""
     if header.suffix.lower() not in _SUFFIXES:
         return []
     try:
-        with header.open("rb") as file:
-            lines = (
-                line.decode(errors="surrogateescape") for line in iter(lambda: file.readline(10**6), b"")
-            )
-            names = _names(lines, ends_at_gap=header.suffix.lower().startswith(".n"))
+        names = _names(header_lines(header), ends_at_gap=header.suffix.lower().startswith(".n"))
     except (OSError, ValueError, TypeError):
         return []
     return [_stored(header.parent / name) for name in names]

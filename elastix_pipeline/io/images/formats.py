@@ -6,7 +6,7 @@ from pathlib import Path
 
 from elastix_pipeline.geometry import Stack
 
-from . import arrays, dicom, itk_images, nifti, png_jpeg, tiff
+from . import arrays, dicom, gradients, metaimage, nifti, nrrd, png_jpeg, tiff
 from .data_files import data_files
 
 
@@ -15,11 +15,11 @@ class ImageFormat:
     name: str
     suffixes: tuple[str, ...]
     read: Callable[[Path, bool], Stack]
-    """Takes the file, and whether it holds labels, which are never blended or coloured."""
+    """Takes the file, and whether it is a mask or labels, which mean their stored values, not their look."""
     written_as: tuple[str, ...] = ()
     """A run's output keeps its input's suffix if that is among these and `placed`; see `output_suffix`."""
     write: Callable[[Path, Stack, Path | None], None] | None = None
-    """Takes the file, the image, and any file whose grid that lies on."""
+    """Takes the file, the image, and any file whose grid that lies on. A failed write must raise OSError."""
     parts: Callable[[Path], list[Path]] = lambda path: []
     """The other files that make up the image."""
     placed: bool = True
@@ -27,7 +27,9 @@ class ImageFormat:
     lossless: bool = True
 
 
-NIFTI = ImageFormat("NIfTI", nifti.SUFFIXES, nifti.read_nifti, (".nii.gz", ".nii"), nifti.write_nifti)
+NIFTI = ImageFormat(
+    "NIfTI", nifti.SUFFIXES, nifti.read_nifti, (".nii.gz", ".nii"), nifti.write_nifti, gradients.beside
+)
 DICOM = ImageFormat("DICOM", dicom.SUFFIXES, dicom.read_dicom)
 PNG = ImageFormat("PNG", (".png",), png_jpeg.read, (".png",), png_jpeg.write, placed=False)
 JPEG = ImageFormat(
@@ -40,10 +42,8 @@ FORMATS = (
     NIFTI,
     ImageFormat("NIfTI or Analyze in two files", nifti.PAIRS, nifti.read_pair, parts=nifti.companions),
     ImageFormat("FreeSurfer", (".mgz", ".mgh"), nifti.read_freesurfer, (".mgz",), nifti.write_freesurfer),
-    ImageFormat("MetaImage", (".mha", ".mhd"), itk_images.read, (".mha",), itk_images.write, data_files),
-    ImageFormat(
-        "NRRD", (".nrrd", ".nhdr"), itk_images.read, (".nrrd", ".seg.nrrd"), itk_images.write, data_files
-    ),
+    ImageFormat("MetaImage", (".mha", ".mhd"), metaimage.read, (".mha",), metaimage.write, data_files),
+    ImageFormat("NRRD", (".nrrd", ".nhdr"), nrrd.read, (".nrrd", ".seg.nrrd"), nrrd.write, data_files),
     DICOM,
     TIFF,
     PNG,

@@ -19,7 +19,8 @@ from elastix_pipeline.geometry.units import millimetres, seconds
 from elastix_pipeline.geometry.worlds import in_millimetres
 from elastix_pipeline.io.files import check_size, existing
 
-from . import itk_images
+from . import simple_itk
+from .gradients import with_gradients
 
 log = logging.getLogger(__name__)
 SUFFIXES = (".nii", ".nii.gz")
@@ -32,12 +33,16 @@ _GEOMETRY = (
 _ACQUISITION = ("dim_info", "slice_start", "slice_end", "slice_code", "slice_duration")
 
 
+def _unpacked(path: Path) -> Any:
+    with path.open("rb") as file:
+        packed = file.read(2) == b"\x1f\x8b"
+    return gzip.open(path) if packed else path.open("rb")
+
+
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[nib.Nifti1Image]:
     """The file, unread, whatever its name says about version and compression."""
-    with path.open("rb") as file:
-        packed = file.read(2) == b"\x1f\x8b"
-    with gzip.open(path) if packed else path.open("rb") as stream:
+    with _unpacked(path) as stream:
         version = nib.Nifti2Image if b"n+2" in stream.read(8) else nib.Nifti1Image
         stream.seek(0)
         yield version.from_stream(stream)
@@ -46,7 +51,7 @@ def _opened(path: Path) -> Iterator[nib.Nifti1Image]:
 
 def read_nifti(path: Path, labels: bool) -> Stack:
     with _opened(path) as image:
-        return _nifti_stack(image, path)
+        return with_gradients(_nifti_stack(image, path), path)
 
 
 def companions(path: Path) -> list[Path]:
@@ -74,15 +79,17 @@ def read_pair(path: Path, labels: bool) -> Stack:
 
 
 def read_freesurfer(path: Path, labels: bool) -> Stack:
-    data = path.read_bytes()
-    image = nib.MGHImage.from_bytes(gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data)
+    with _unpacked(path) as stream:
+        check_size(np.frombuffer(stream.read(20), ">i4")[1:].tolist())
+        stream.seek(0)
+        image = nib.MGHImage.from_bytes(stream.read())
     stack = _stack(image, _grid(image.shape, _RAS_TO_LPS @ image.affine))
     return replace(stack, interval=float(image.header["tr"]) / 1000 or None)
 
 
 def _nifti_stack(image: Any, path: Path) -> Stack:
     header = image.header
-    length, time = header.get_xyzt_units()
+    length, time = _units(header)
     scale = np.diag([*[millimetres(length) or 1] * 3, 1])
     pixdim = np.where(header["pixdim"][1:4] > 0, header["pixdim"][1:4], 1)
     stated = header["sform_code"] or header["qform_code"]
@@ -94,9 +101,17 @@ def _nifti_stack(image: Any, path: Path) -> Stack:
         )
     if not np.allclose(grid.spacing, pixdim * scale[0, 0], rtol=1e-3):  # ITK goes by pixdim
         grid = replace(grid, in_itk=replace(grid, spacing=pixdim * scale[0, 0]))
-    interval = float(header["pixdim"][4]) * (seconds(time) or 1)
+    interval = float(header["pixdim"][4]) * (1 if time == "unknown" else seconds(time) or 0)
+    if not stated and grid.size[2] > 1:
+        log.warning("%s: it has neither sform nor qform, so its axes count as L, P and S, as in ITK.", path)
     former = None if grid.matches(by_sform) else by_sform
     return replace(_stack(image, grid), interval=interval or None, header={"nifti": header}, former=former)
+
+
+def _units(header: Any) -> tuple[str, str]:
+    """Of length and of time. Only the six lowest bits count."""
+    code, names = int(header["xyzt_units"]), nib.nifti1.unit_codes.label
+    return names.get(code & 0o07, "unknown"), names.get(code & 0o70, "unknown")
 
 
 def _of_two_forms(by_sform: Grid, by_qform: Grid, header: Any, path: Path) -> Grid:
@@ -124,10 +139,9 @@ def _grid(shape: tuple[int, ...], affine: Array) -> Grid:
 
 
 def _as_itk_reads(path: Path, shape: tuple[int, ...]) -> Grid:
-    reader, affine = itk_images.opened(path, "Nifti"), np.eye(4)
-    dim, kept = reader.GetDimension(), min(reader.GetDimension(), 3)
-    affine[:kept, :kept] = (np.reshape(reader.GetDirection(), (dim, dim)) * reader.GetSpacing())[:3, :3]
-    affine[:kept, 3] = reader.GetOrigin()[:3]
+    with simple_itk.opened(path, "Nifti") as reader:
+        grid, affine = simple_itk.grid_of(reader), np.eye(4)
+    affine[: grid.dim, : grid.dim], affine[: grid.dim, 3] = grid.matrix, grid.origin
     return _grid(shape, affine)
 
 
@@ -166,12 +180,12 @@ def write_nifti(path: Path, stack: Stack, like: Path | None = None) -> None:
     header.set_data_shape(voxels.shape)
     header.set_sform(affine, 1)
     header.set_qform(affine, 1)
-    length, time = "mm", "sec" if stack.frames > 1 else "unknown"
+    length, time = "mm", "sec" if stack.frames > 1 and stack.interval else "unknown"
     header["pixdim"][4] = stack.interval or 1
     if voxels.ndim == 5:
         header.set_intent("vector")
     if own is not None:
-        time, header["pixdim"][4] = own.get_xyzt_units()[1], own["pixdim"][4]
+        time, header["pixdim"][4] = _units(own)[1], own["pixdim"][4]
         header["descrip"], header["toffset"] = own["descrip"], own["toffset"]
     if like and like.name.lower().endswith(SUFFIXES):
         with _opened(like) as original:
@@ -179,7 +193,7 @@ def write_nifti(path: Path, stack: Stack, like: Path | None = None) -> None:
         size = model.get_data_shape()[:3]
         if np.prod(size) == np.prod(stack.grid.size):
             voxels = voxels.reshape(size + voxels.shape[3:]) if voxels.ndim <= 3 else voxels
-            length, header["pixdim"][:4] = model.get_xyzt_units()[0], model["pixdim"][:4]
+            length, header["pixdim"][:4] = _units(model)[0], model["pixdim"][:4]
             for field in _GEOMETRY + _ACQUISITION * (own == model):
                 header[field] = model[field]
     header.set_xyzt_units(length, time)

@@ -1,5 +1,8 @@
-"""PNG and JPEG. The DPI and orientation tag are ignored, as ImageJ and ITK ignore the tag."""
+"""PNG and JPEG. Pixels count as they are stored, whatever the DPI and the orientation tag say."""
 
+import logging
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,29 +11,70 @@ from PIL import Image as Pillow
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Grid, Stack
 from elastix_pipeline.io.files import check_size
+from elastix_pipeline.io.writing import stream
+
+from . import orientation, simple_itk
+
+log = logging.getLogger(__name__)
 
 
 def read(path: Path, labels: bool) -> Stack:
-    """For `labels`, a palette image gives its indices and not its colours."""
-    Pillow.MAX_IMAGE_PIXELS, limit = None, Pillow.MAX_IMAGE_PIXELS  # check_size stands in for it
+    voxels = _decoded(path, labels)
+    if voxels.ndim == 2:
+        stack = Stack.of(voxels, "YX")
+    else:
+        stack = Stack.of(voxels, "YXC", colour=voxels.shape[2] > 2, alpha=voxels.shape[2] in (2, 4))
+    in_itk = simple_itk.picture_in_itk(path, "PNG" if path.suffix.lower() == ".png" else "JPEG", stack.grid)
+    return replace(stack, grid=replace(stack.grid, in_itk=in_itk))
+
+
+def _decoded(path: Path, labels: bool) -> Array:
+    """For `labels`, a palette image gives its indices, and one of 2 or 4 bits its own few levels."""
+    import imagecodecs
+
     try:
-        opened = Pillow.open(path)
-    finally:
-        Pillow.MAX_IMAGE_PIXELS = limit
+        opened = _opened(path)
+    except Pillow.UnidentifiedImageError:
+        if not (
+            frame := re.match(
+                rb"(?s)\xff\xd8.*?\xff[\xc1\xc3]\0[\x0b\x11][\x09-\x10](..)(..)", path.read_bytes()
+            )
+        ):
+            raise
+        check_size(list(map(int.from_bytes, frame.groups())))  # a JPEG of over 8 bits, which Pillow lacks
+        return np.asarray(imagecodecs.jpeg8_decode(frame.string))
     with opened as image:
         check_size(image.size)
+        if image.format == "PNG" and getattr(image, "n_frames", 1) > 1:
+            raise InputError("it is an animation. Save its frames as a TIFF, with Fiji or ImageMagick.")
+        if labels and image.format == "JPEG":
+            log.warning("%s: JPEG changes values near edges. Save masks and labels as PNG or TIFF.", path)
+        bits = _header(path)[24] if image.format == "PNG" else 8
         if image.format == "PNG" and image.mode in ("RGB", "RGBA", "LA"):
-            import imagecodecs  # Pillow would keep only the upper 8 of 16 bits
-
             image.verify()
-            voxels = imagecodecs.png_decode(path.read_bytes())
+            voxels = imagecodecs.png_decode(
+                path.read_bytes()
+            )  # Pillow would keep only the upper 8 of 16 bits
         elif image.mode in ("CMYK", "YCbCr") or (image.mode == "P" and not labels):
             voxels = np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB"))
         else:
             voxels = np.asarray(image)
-    if voxels.ndim == 2:
-        return Stack.of(voxels, "YX")
-    return Stack.of(voxels, "YXC", colour=voxels.shape[2] > 2, alpha=voxels.shape[2] in (2, 4))
+            voxels = voxels // (255 // (2**bits - 1)) if labels and image.mode == "L" else voxels
+        orientation.warn(path, Pillow.Image.getexif(image).get(orientation.TAG), "EXIF")
+    return np.asarray(voxels)
+
+
+def _opened(path: Path) -> Pillow.Image:
+    Pillow.MAX_IMAGE_PIXELS, limit = None, Pillow.MAX_IMAGE_PIXELS  # check_size stands in for it
+    try:
+        return Pillow.open(path)
+    finally:
+        Pillow.MAX_IMAGE_PIXELS = limit
+
+
+def _header(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(32)
 
 
 def write(path: Path, stack: Stack, like: Path | None) -> None:
@@ -44,7 +88,8 @@ def write(path: Path, stack: Stack, like: Path | None) -> None:
         path.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(voxels), level=3))
         return
     opaque = (voxels[..., :3] if stack.colour else voxels[..., 0]) if stack.alpha else voxels
-    Pillow.fromarray(opaque).save(path, quality=95, dpi=dots_per_inch(stack.grid) or (0, 0))
+    with stream(path) as file:
+        Pillow.fromarray(opaque).save(file, "JPEG", quality=95, dpi=dots_per_inch(stack.grid) or (0, 0))
 
 
 def dots_per_inch(grid: Grid) -> tuple[float, ...] | None:

@@ -1,6 +1,9 @@
 """Reading image files of every supported kind."""
 
 import contextlib
+import errno
+import logging
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,10 +14,12 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Grid, Image, Stack
 from elastix_pipeline.io.files import visible
 
-from . import dicom, itk_images, tiff
+from . import dicom, tiff
 from .formats import DICOM, PNG, SUFFIXES, TIFF, format_of, is_flat
 
+log = logging.getLogger(__name__)
 _MAX_SHEAR_DEGREES = 0.5
+_UNSUPPORTED = re.compile(r"(?i)not ?(yet )?(supported|implemented)|unsupported|requires the")
 
 
 def read_image(path: Path, *, spacing: Sequence[float] | None = None, labels: bool = False) -> Image:
@@ -25,9 +30,12 @@ def read_image(path: Path, *, spacing: Sequence[float] | None = None, labels: bo
 
 
 def read_stack(path: Path, *, spacing: Sequence[float] | None = None, labels: bool = False) -> Stack:
-    """All of a file. `spacing` is for those that have no place; `labels` are never blended or coloured."""
+    """All of a file. `spacing` is for those that have no place; `labels` are its stored values."""
     with reading(path):
-        return checked(_read(path, labels), spacing)
+        stack = checked(_read(path, labels), spacing)
+    if stack.assumed and (stack.placed or not spacing):
+        log.warning("%s: %s", path, stack.assumed)
+    return stack
 
 
 def _read(path: Path, labels: bool) -> Stack:
@@ -36,8 +44,7 @@ def _read(path: Path, labels: bool) -> Stack:
         raise InputError(f"not a known kind of image. Use {', '.join(SUFFIXES)} or a DICOM folder.")
     if not is_flat(path) or kind is DICOM:
         return kind.read(path, labels)
-    stack = (TIFF if tiff.is_tiff(path) else PNG).read(path, labels)  # these are often misnamed
-    return replace(stack, grid=replace(stack.grid, in_itk=itk_images.grid_in_itk(path, stack.grid)))
+    return (TIFF if tiff.is_tiff(path) else PNG).read(path, labels)  # these are often misnamed
 
 
 @contextlib.contextmanager
@@ -56,6 +63,13 @@ def reading(path: Path) -> Iterator[None]:
     except MemoryError:
         raise
     except Exception as error:  # each library has its own ways to say that a file is broken
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise InputError(f"{path}: {error.strerror}. Check the path and its disk.") from None
+        if type(error) is not RuntimeError and _UNSUPPORTED.search(f"{error} {type(error).__name__}"):
+            raise InputError(
+                f"{path}: it is a variant of its format that cannot be read here ({str(error)[:120]}). "
+                "Convert it with Fiji, 3D Slicer or the program that wrote it."
+            ) from None
         # ITK's text quotes errno and may quote DICOM tags, so it is left out.
         detail = "" if isinstance(error, RuntimeError) else f" ({' '.join(str(error).split())[:120]})"
         raise InputError(f"{path}: truncated or damaged{detail}. Copy or export it again.") from None
@@ -87,7 +101,8 @@ def checked(stack: Stack, spacing: Sequence[float] | None = None) -> Stack:
     if spacing and not stack.placed:
         if len(spacing) not in (1, grid.dim):
             raise InputError(f"it is {grid.dim}D, but dataset.spacing has {len(spacing)} values. Match them.")
-        grid = replace(Grid.regular(sizes, spacing=spacing), in_itk=grid.in_itk)
+        in_imagej = np.ones(grid.dim) if grid.in_imagej is None else grid.in_imagej
+        grid = replace(Grid.regular(sizes, spacing=spacing), in_itk=grid.in_itk, in_imagej=in_imagej)
     return replace(stack, voxels=voxels.reshape(*voxels.shape[:2], *grid.shape), grid=grid)
 
 

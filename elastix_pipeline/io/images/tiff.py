@@ -14,12 +14,14 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Grid, Stack
 from elastix_pipeline.geometry.units import Calibration, millimetres, seconds, symbol
 from elastix_pipeline.io.files import check_size
+from elastix_pipeline.io.writing import stream
 
+from . import orientation, simple_itk, tiff_values
 from .png_jpeg import dots_per_inch
 
 log = logging.getLogger(__name__)
 SUFFIXES = (".tif", ".tiff", ".svs", ".btf")
-_WHITE_IS_ZERO, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 2, 3, 5, 6
+_INCH, _CENTIMETRE = 2, 3
 
 
 def is_tiff(path: Path) -> bool:
@@ -47,17 +49,38 @@ def read(path: Path, labels: bool) -> Stack:
     with tifffile.TiffFile(path) as file:
         _require_whole(file)
         series = _largest(file, path)
-        voxels, axes = _joined(series)
         page, imagej = series[0].keyframe, file.imagej_metadata or {}
-        if page.photometric == _PALETTE and not (labels or imagej):  # ImageJ's palette is only a display
-            table = page.colormap.T
-            voxels, axes = (table >> 8 * bool(table.max() > 255)).astype(np.uint8)[voxels], axes + "S"
-        elif page.photometric == _WHITE_IS_ZERO and voxels.dtype.kind in "bu" and not (labels or imagej):
-            voxels = ~voxels
-        stack = _arranged(voxels, axes, page, imagej)
+        tiff_values.require_known_colours(page)
+        stored, axes = _joined(series)
+        # ImageJ's palette is only a display, and tifffile tags any array of booleans as white for zero.
+        as_stored = labels or imagej or (stored.dtype == bool and file.is_shaped)
+        voxels, axes = (
+            (stored, axes) if as_stored and "S" not in axes else tiff_values.as_shown(stored, axes, page)
+        )
+        stack = _arranged(tiff_values.as_calibrated(voxels, imagej, path, labels), axes, page, imagej)
+        if "cf" in imagej or tiff_values.is_undecoded_ycbcr(page) or stored.dtype == bool:
+            stack = replace(stack, revised="its values")
         if file.is_ome and series[0].kind == "ome":
-            return _with_ome(stack, file.ome_metadata, file.series.index(series[0]), path)
-        return _with_imagej(stack, imagej, page.resolution) if imagej else stack
+            stack = _with_ome(stack, file.ome_metadata, file.series.index(series[0]))
+        elif imagej:
+            stack = _with_imagej(stack, imagej, page.resolution)
+        turn = int(page.tags.valueof(orientation.TAG, 1))
+        orientation.warn(path, turn, "TIFF")
+        in_itk = orientation.as_itk_turns(simple_itk.picture_in_itk(path, "TIFF", stack.grid), turn)
+        grid = replace(stack.grid, in_itk=in_itk, in_imagej=_size_in_imagej(stack.grid, page, imagej))
+        return replace(stack, grid=grid)
+
+
+def _size_in_imagej(grid: Grid, page: Any, imagej: dict[str, Any]) -> Array:
+    """ImageJ takes any resolution that has a unit for a calibration, except 72 to the inch."""
+    if grid.calibration:
+        return grid.spacing * grid.calibration.size
+    unit, sizes = page.tags.valueof("ResolutionUnit"), 1 / np.array([dots or 1 for dots in page.resolution])
+    if (unit is None and "unit" not in imagej) or (unit == _INCH and page.resolution[0] == 72):
+        sizes = np.ones(2)
+    if unit == _CENTIMETRE and sizes[0] <= (1e-4 if imagej else 1e-3):
+        sizes *= 1e4  # it then counts in micrometres
+    return np.append(sizes, imagej.get("spacing", 1))[: grid.dim]
 
 
 def _require_whole(file: Any) -> None:
@@ -103,11 +126,7 @@ def _arranged(voxels: Array, axes: str, page: Any, imagej: dict[str, Any]) -> St
             "time. Save it as an ImageJ hyperstack or OME-TIFF."
         )
     samples = voxels.shape[axes.index("S")] if "S" in axes else 1
-    if page.photometric == _CMYK and samples == 4:
-        ink = np.moveaxis(voxels, axes.index("S"), -1) / np.float32(np.iinfo(voxels.dtype).max)
-        rgb = np.rint(255 * (1 - ink[..., :3]) * (1 - ink[..., 3:])).astype(np.uint8)
-        return Stack.of(rgb, named.replace("C", "") + "C", colour=True)
-    coloured = page.photometric in (_RGB, _PALETTE, _YCBCR) and imagej.get("channels", 1) == 1
+    coloured = tiff_values.is_colour(page) and imagej.get("channels", 1) == 1
     colour = coloured and samples in (3, 4)
     alpha = (colour and samples == 4) or (samples == 2 and any(page.extrasamples))
     return Stack.of(voxels, named, colour=colour, alpha=alpha)
@@ -125,7 +144,7 @@ def _with_imagej(stack: Stack, stated: dict[str, Any], resolution: tuple[float, 
     return _calibrated(stack, list(zip(sizes, units, strict=True)))
 
 
-def _with_ome(stack: Stack, xml: str, number: int, path: Path) -> Stack:
+def _with_ome(stack: Stack, xml: str, number: int) -> Stack:
     pixels = ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")[number]
     names = tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel"))
     interval = float(pixels.get("TimeIncrement", 0)) * (seconds(pixels.get("TimeIncrementUnit", "s")) or 0)
@@ -136,9 +155,8 @@ def _with_ome(stack: Stack, xml: str, number: int, path: Path) -> Stack:
     if not sizes[0][0]:
         return stack
     if stack.grid.dim == 3 and not sizes[2][0]:
-        log.warning(
-            "%s: it states no step between slices, so voxels count as cubes. Set dataset.spacing.", path
-        )
+        remark = "it states no step between slices, so voxels count as cubes. Set dataset.spacing."
+        stack = replace(stack, assumed=remark)
     return _calibrated(stack, [size if size[0] else sizes[0] for size in sizes])
 
 
@@ -170,7 +188,8 @@ def write(path: Path, stack: Stack, like: Path | None) -> None:
         for_imagej = voxels.dtype.char in ("B" if samples else "BHhf") and not stack.alpha
         as_ome = ome or not for_imagej
         options |= (_ome_options if as_ome else _imagej_options)(stack, axes, sizes, unit)
-    tifffile.imwrite(path, voxels.squeeze(), **options)
+    with stream(path) as file:
+        tifffile.imwrite(file, voxels.squeeze(), **options)
 
 
 def _pixel_sizes(grid: Grid) -> tuple[list[float], str]:

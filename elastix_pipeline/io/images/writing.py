@@ -4,8 +4,9 @@ from pathlib import Path
 
 from elastix_pipeline.errors import InputError, naming
 from elastix_pipeline.geometry import Image, Stack
-from elastix_pipeline.io.files import replacing
+from elastix_pipeline.io.writing import replacing
 
+from . import gradients
 from .formats import WRITTEN_AS, format_of
 
 
@@ -22,5 +23,8 @@ def write_image(path: Path, image: Image | Stack, *, like: Path | None = None, e
     with naming(path):
         if exact and not kind.lossless:
             raise InputError("this format would change the label values. Use .nii.gz or .tif.")
+        stack = image if isinstance(image, Stack) else Stack.holding(image)
+        gradients.require_room_beside(path, stack)
         with replacing(path) as partial:
-            kind.write(partial, image if isinstance(image, Stack) else Stack.holding(image), like)
+            kind.write(partial, stack, like)
+        gradients.write_beside(path, stack)

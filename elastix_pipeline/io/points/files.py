@@ -10,6 +10,7 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Grid, Points, Side, Space
 from elastix_pipeline.geometry.points import Ruler, ras_signs, ruled
 from elastix_pipeline.io.text.decoding import read_parsed
+from elastix_pipeline.io.text.tables import MAX_TABLE_BYTES, require_few_rows
 
 from .formats import FORMATS, format_of
 from .point_tables import Listing
@@ -21,21 +22,43 @@ def read_points(path: Path, grid: Grid, space: Space = "lps", side: Side = "sour
     """Points on the image of one `side`, which has that `grid`. `space` counts where the file states none."""
 
     def parse(text: str) -> Listing:
+        if path.suffix.lower() != ".json":
+            require_few_rows(text)
         listing = format_of(path.suffix.lower(), text).parse(text, grid.dim, side)
         _require_fitting_rows(listing, grid)
         return listing
 
-    listing = read_parsed(path, parse)
+    listing = read_parsed(path, parse, limit=MAX_TABLE_BYTES)
+    for remark in listing.remarks:
+        log.warning("%s: %s", path, remark)
+    if listing.by_imagej and not listing.unit and grid.in_imagej is not None and (grid.in_imagej != 1).any():
+        log.warning(
+            "%s: ImageJ measures this image in its calibrated unit, but the table states none. If X and Y "
+            "are not pixels, name the unit, as in 'X (µm)'.",
+            path,
+        )
     rows, names = np.array(listing.rows), tuple(listing.names or ()) or None
     points = Points(rows, listing.space or space, names, unplaced=listing.unplaced)
     if rows.shape[1] > grid.dim:
         points = replace(points, coordinates=_in_plane(points, grid))
     if listing.unit == "calibrated":  # from the first voxel, along the image's own axes
-        indices = points.coordinates / (grid.spacing * (grid.calibration.size if grid.calibration else 1))
-        return replace(points, coordinates=indices, space="index")
+        return replace(
+            points, coordinates=_indices_from_imagej(points.coordinates, grid, path), space="index"
+        )
     if listing.unit == "px":
         return replace(points, space="index" if grid.in_mm else "lps")
     return replace(points, ruler=_ruler(points, grid, listing, path))
+
+
+def _indices_from_imagej(positions: Array, grid: Grid, path: Path) -> Array:
+    own = grid.spacing * (grid.calibration.size if grid.calibration else 1)
+    indices = positions / (own if grid.in_imagej is None else grid.in_imagej)
+    if len(indices) > 1 and np.abs(indices).max() < min(grid.size) / 25:
+        raise InputError(
+            f"{path}: all its points fall into the image's first corner, so BigWarp had another unit or "
+            "resolution. Give the image that it was shown; if this is a stored run, register that again."
+        )
+    return np.asarray(indices)
 
 
 def _require_fitting_rows(listing: Listing, grid: Grid) -> None:

@@ -18,6 +18,8 @@ from elastix_pipeline.io.text.tables import (
     unguarded,
 )
 
+from .summary_rows import without_summary
+
 _AXES: dict[str, Space | None] = {"xyz": None, "lps": "lps", "ras": "ras", "ijk": "index"}
 _NUMBERED = ("axis", "centroid", "centroid_weighted", "weighted_centroid", "dim")
 """Columns such as axis-0, which count along an array's axes."""
@@ -35,6 +37,9 @@ class Listing(NamedTuple):
     names: list[str] | None = None
     unit: Literal["mm", "px", "calibrated"] | None = None
     unplaced: tuple[int, ...] = ()
+    remarks: tuple[str, ...] = ()
+    by_imagej: bool = False
+    """Whether it looks like ImageJ's table of measurements, which are in an image's calibrated unit."""
 
 
 def parse(text: str, dim: int, side: Side) -> Listing:
@@ -73,6 +78,7 @@ def _with_header(table: Table) -> Listing:
     titles, space = _axes(header) or ([], None)
     columns = [column(header, title) for title in titles]
     rows = [row for row in table.rows if not (row[1][0].startswith("#") and not any(row[1][1:]))]
+    rows, remarks = without_summary(rows, columns)
     unplaced: tuple[int, ...] = ()
     if "defined" in header:  # 3D Slicer lists a point that was never placed, at the origin
         unplaced = tuple(
@@ -86,7 +92,8 @@ def _with_header(table: Table) -> Listing:
     if "space" in header:
         space = _stated_space({cells[header.index("space")].lower() for _, cells in rows}, space)
     positions = coordinates([(line, [cells[at] for at in columns]) for line, cells in rows])
-    return Listing(positions, space, _names(header, rows), unplaced=unplaced)
+    by_imagej = header[0] == "" and bool({"area", "mean", "slice"} & {*header})
+    return Listing(positions, space, _names(header, rows), None, unplaced, remarks, by_imagej)
 
 
 def _stated_space(cells: set[str], by_header: Space | None) -> Space | None:
@@ -108,7 +115,7 @@ def _names(header: list[str], rows: list[Row]) -> list[str] | None:
 def _without_header(text: str, dim: int) -> Listing:
     problem = "no points found. Write a header 'x,y' or 'x,y,z', then one point a line."
     for listed in splittings(text):
-        rows = [(line, cells) for line, cells in listed if not cells[0].startswith("#")]
+        rows = _without_comments(listed, dim)
         while rows and not any(cells[-1] for _, cells in rows):
             rows = [(line, cells[:-1]) for line, cells in rows]
         counts = [sum(number(cell) is not None for cell in cells) for _, cells in rows]
@@ -119,9 +126,25 @@ def _without_header(text: str, dim: int) -> Listing:
         skipped = [line for line, cells in rows[:first] if _mostly_numbers(" ".join(cells))]
         if not skipped:
             _require_no_header([row for row in listed if row[0] < rows[first][0]], rows[first], dim)
-            return _guess_columns(rows[first:], dim)
+            rows, remarks = without_summary(rows[first:], None)
+            return _guess_columns(rows, dim)._replace(remarks=remarks)
         problem = f"line {skipped[0]} is not a point like those below it. Correct it or remove it."
     raise InputError(problem)
+
+
+def _without_comments(rows: list[Row], dim: int) -> list[Row]:
+    """Where the points have names, a name may begin with #."""
+
+    def is_named_point(cells: list[str]) -> bool:
+        return number(cells[0]) is None and sum(number(cell) is not None for cell in cells[1:]) >= dim
+
+    plain = [cells for _, cells in rows if not cells[0].startswith("#")]
+    named = not plain or any(map(is_named_point, plain))
+    return [
+        (line, cells)
+        for line, cells in rows
+        if not cells[0].startswith("#") or (named and len(cells[0]) > 1 and is_named_point(cells))
+    ]
 
 
 def _require_no_header(above: list[Row], first: Row, dim: int) -> None:

@@ -7,11 +7,16 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Array
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _PLAIN = str.maketrans("−－＋．０１２３４５６７８９", "--+.0123456789")
 _HEADER_WITHIN_ROWS = 50
+MAX_TABLE_BYTES = 64_000_000
+MAX_ROWS = 1_000_000
 
 Row = tuple[int, list[str]]
 """A line number, from 1, and that line's cells."""
@@ -25,14 +30,45 @@ class Table:
 
 def splittings(text: str) -> Iterator[list[Row]]:
     """The non-empty rows under each delimiter in turn: tab, semicolon, comma, spaces."""
+    require_few_rows(text)
     for delimiter in "\t;, ":
-        source = text.replace("\t", " ") if delimiter == " " else text
-        reader = csv.reader(io.StringIO(source), delimiter=delimiter, skipinitialspace=True)
-        try:
-            rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-        except csv.Error:
-            continue
-        yield [(line, cells) for line, cells in rows if any(cells)]
+        if delimiter in text or delimiter == " ":
+            yield _rows(text.replace("\t", " ") if delimiter == " " else text, delimiter)
+
+
+def require_few_rows(text: str) -> None:
+    if text.count("\n") > MAX_ROWS + _HEADER_WITHIN_ROWS:
+        raise InputError(f"it is over the limit of {MAX_ROWS:,} rows. Split it into several files.")
+
+
+def _rows(text: str, delimiter: str) -> list[Row]:
+    """None if the quotes make no sense under a delimiter that does not split the lines either."""
+    lines, rows, done = io.StringIO(text).readlines(), [], 0
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if reader.line_num > done + 1:
+                _require_one_record(lines[done : reader.line_num], delimiter, len(cells))
+            done, cells = reader.line_num, [cell.strip() for cell in cells]
+            if any(cells):
+                rows.append((done, cells))
+    except csv.Error:
+        filled = list(filter(str.strip, lines))
+        if 2 * sum(delimiter in line for line in filled) <= len(filled):
+            return []
+        raise InputError(
+            f"line {done + 1} opens a quote that runs on over the lines below it. Close it or remove it."
+        ) from None
+    return rows
+
+
+def _require_one_record(lines: list[str], delimiter: str, width: int) -> None:
+    """A cell may hold line breaks, as spreadsheets write them. But a stray quote swallows whole rows."""
+    if any(map(str.strip, lines[1:])):
+        list(csv.reader(map(str.rstrip, lines), delimiter=delimiter, skipinitialspace=True, strict=True))
+        inside = [line.partition('"')[0] for line in lines[1:]]
+        if any(len(re.findall(f"{delimiter}(?! )", part)) >= max(width - 1, 1) for part in inside):
+            raise csv.Error
 
 
 def find_table(text: str, is_header: Callable[[list[str]], bool]) -> Table | None:
@@ -68,6 +104,16 @@ def number(cell: str) -> float | None:
         text = re.sub(r"[,. '’\xa0\u202f](?=\d{3}\D)", "", text)
     text = text.replace(",", ".")
     return float(text) if _NUMBER.fullmatch(text) and math.isfinite(float(text)) else None
+
+
+def number_rows(text: str) -> Array:
+    """Rows of numbers under any separator, without comments. Empty unless all rows are alike."""
+    lines = [line for line in text.split("\n") if line.strip(",; \t[]") and not line.lstrip().startswith("#")]
+    for marks in (r"\s;\[\]", r"\s;,\[\]"):  # a comma is a decimal mark only where it is no separator
+        rows = [list(map(number, re.findall(f"[^{marks}]+", line))) for line in lines]
+        if rows and all(len(row) == len(rows[0]) > 1 and None not in row for row in rows):
+            return np.array(rows)
+    return np.empty((0, 0))
 
 
 def unguarded(cell: str) -> str:

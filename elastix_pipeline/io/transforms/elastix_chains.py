@@ -23,7 +23,7 @@ def last_in(folder: Path) -> Path | None:
 
 
 def is_transform_file(path: Path) -> bool:
-    text = path.read_bytes() if path.suffix.lower() in (".txt", ".toml") else b""
+    text = _text_of(path)
     return bool(re.search(rb'Transform[\s=]+"', text.replace(b"\0", b"")))
 
 
@@ -31,12 +31,17 @@ def chain_files(path: Path) -> list[Path]:
     """The file, and all that it names in turn, without parsing them."""
     found = [path]
     for file in found:
-        if file.suffix.lower() in (".txt", ".toml") and file.is_file():
-            named = (
-                _located(name.decode(errors="replace"), file) for name in _NAMED.findall(file.read_bytes())
-            )
-            found += [other for other in named if other not in found]
+        named = (_located(name.decode(errors="replace"), file) for name in _NAMED.findall(_text_of(file)))
+        found += [other for other in named if other not in found]
     return found
+
+
+def _text_of(path: Path) -> bytes:
+    """Up to the limit of a text file, past which the reader refuses it."""
+    if path.suffix.lower() not in (".txt", ".toml") or not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(min(path.stat().st_size, MAX_TEXT_BYTES))
 
 
 def read_chain(path: Path) -> list[dict[str, Any]]:

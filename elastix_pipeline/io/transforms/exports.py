@@ -1,6 +1,7 @@
 """A transform as files that other programs read. All of them map source points to target points."""
 
 import hashlib
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -8,28 +9,49 @@ import numpy as np
 from elastix_pipeline.geometry import Affine, Array, Grid, Transform
 from elastix_pipeline.geometry.points import ruled
 from elastix_pipeline.geometry.splines import as_one_spline
-from elastix_pipeline.io.files import replacing, write_text
-from elastix_pipeline.io.images.itk_images import simple_itk, to_simple_itk
+from elastix_pipeline.io.images import simple_itk
+from elastix_pipeline.io.images.simple_itk import to_simple_itk
+from elastix_pipeline.io.writing import replacing_files, write_text
 
 from .elastix_files import INITIAL_KEYS, parameter_text, transform_maps
 
+log = logging.getLogger(__name__)
+
 
 def export(folder: Path, transform: Transform, source: Grid, target: Grid, fill: float) -> None:
-    """Write elastix's transform files, an ITK transform, a displacement field and, if linear, a matrix."""
-    for stale in exported_files(folder):
-        stale.unlink(missing_ok=True)
-    if (matrix := plain_matrix(transform, source, target)) is not None:
-        rows = (" ".join(f"{value:.12g}" for value in row) + "\n" for row in matrix.tolist())
-        write_text(folder / "matrix.txt", "".join(rows))
-    ours, theirs = (g.in_itk if g.in_itk and not g.in_itk.matches(g) else g for g in (source, target))
-    transform, source = transform.restated((source, ours), (target, theirs)), ours
-    _write_chain(folder, transform, source, fill)
-    with replacing(folder / "transform.tfm") as partial:
-        simple_itk().WriteTransform(_itk_transform(transform, source.dim), str(partial))
-    shifts = [(transform(points) - points).astype(np.float32) for points in map(Grid.points, source.slabs())]
-    field = to_simple_itk(np.concatenate(shifts).reshape(*source.shape, source.dim), source)
-    with replacing(folder / "displacement.mha") as partial:
-        simple_itk().WriteImage(field, str(partial))
+    """Write elastix's transform files, an ITK transform, a displacement field and, if linear, a matrix.
+
+    An earlier export stays whole until all the new files are.
+    """
+    with replacing_files(folder, exported_files) as work:
+        if (matrix := plain_matrix(transform, source, target)) is not None:
+            rows = (" ".join(f"{value:.12g}" for value in row) + "\n" for row in matrix.tolist())
+            write_text(work / "matrix.txt", "".join(rows))
+        ours, theirs = (g.in_itk if g.in_itk and not g.in_itk.matches(g) else g for g in (source, target))
+        write_text(work / "geometry.txt", _readings({"source": (source, ours), "target": (target, theirs)}))
+        transform, source = transform.restated((source, ours), (target, theirs)), ours
+        _write_chain(work, transform, source, fill)
+        simple_itk.write_transform(
+            work / "transform.tfm", _itk_transform(transform, source.dim), max(len(transform.steps), 1)
+        )
+        shifts = [
+            (transform(points) - points).astype(np.float32) for points in map(Grid.points, source.slabs())
+        ]
+        field = to_simple_itk(np.concatenate(shifts).reshape(*source.shape, source.dim), source)
+        simple_itk.write_image(work / "displacement.mha", field, compressed=False)
+
+
+def _readings(sides: dict[str, tuple[Grid, Grid]]) -> str:
+    """Which reading of each image's file the export fits. Each side has its own grid, and the one in use."""
+    lines = ["These files take source positions to target positions. All but matrix.txt place the images so:"]
+    for side, (own, used) in sides.items():
+        if used is own:
+            lines.append(f"The {side} is {own}, as its format's standard places it.")
+            continue
+        lines.append(f"The {side} is {used}, as ITK reads its file. Here it counts as {own}.")
+        if own.in_mm and own.in_imagej is None:
+            log.warning("ITK misreads the %s's geometry, and the export fits ITK's reading: %s.", side, used)
+    return "\n".join(lines) + "\n"
 
 
 def plain_matrix(transform: Transform, source: Grid, target: Grid) -> Array | None:
@@ -42,7 +64,7 @@ def plain_matrix(transform: Transform, source: Grid, target: Grid) -> Array | No
 
 def exported_files(folder: Path) -> list[Path]:
     """What an earlier export may have left."""
-    single = ("transform.tfm", "displacement.mha", "matrix.txt")
+    single = ("transform.tfm", "displacement.mha", "matrix.txt", "geometry.txt")
     chain = (path for pattern in ("TransformParameters.*.txt", "link-*.txt") for path in folder.glob(pattern))
     return [*chain, *(folder / name for name in single)]
 
@@ -66,7 +88,7 @@ def _write_chain(folder: Path, transform: Transform, source: Grid, fill: float) 
 
 
 def _itk_transform(transform: Transform, dim: int) -> object:
-    sitk, steps = simple_itk(), []
+    sitk, steps = simple_itk.library(), []
     for step in transform.steps:
         if isinstance(step, Affine):
             steps.append(sitk.AffineTransform(step.linear.ravel().tolist(), step.offset.tolist()))

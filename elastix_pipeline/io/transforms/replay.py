@@ -6,11 +6,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from elastix_pipeline.geometry import Array, Image
-from elastix_pipeline.io.files import write_text
-from elastix_pipeline.io.images.itk_images import simple_itk, to_simple_itk
+from elastix_pipeline.io.images import simple_itk
+from elastix_pipeline.io.writing import replacing, require_room, write_text
 
 from .elastix_files import INITIAL_KEYS, parameter_text
 
@@ -52,7 +50,10 @@ def write_call(
     """Write a call's inputs, and add it to run.sh. `images` go by file name, without the extension."""
     write_text(folder / "parameters.txt", parameter_text(parameters))
     for name, image in images.items():
-        simple_itk().WriteImage(to_simple_itk(image.voxels, image.grid), str(folder / f"{name}.mha"))
+        with replacing(folder / f"{name}.mha") as partial:
+            simple_itk.write_image(
+                partial, simple_itk.to_simple_itk(image.voxels, image.grid), compressed=False
+            )
     earlier = "NoInitialTransform"
     for number, step in enumerate(initial, 1):
         name = "initial.txt" if number == len(initial) else f"initial-{number}.txt"
@@ -70,8 +71,15 @@ def write_call(
 def write_landmarks(folder: Path, landmarks: tuple[Array, Array]) -> list[Path]:
     paths = [folder / _OPTIONS[flag] for flag in ("-fp", "-mp")]
     for path, points in zip(paths, landmarks, strict=True):
-        np.savetxt(path, points, header=f"point\n{len(points)}", comments="")
+        rows = "".join(" ".join(map(repr, point)) + "\n" for point in points.tolist())
+        write_text(path, f"point\n{len(points)}\n{rows}")
     return paths
+
+
+def require_whole(folder: Path) -> None:
+    """elastix writes its log and its result itself, and says nothing when the disk is full."""
+    for path in filter(Path.is_file, (folder / LOG, folder / "TransformParameters.0.txt")):
+        require_room(path)
 
 
 def _write_script(folder: Path, text: str) -> None:

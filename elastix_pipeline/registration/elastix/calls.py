@@ -12,6 +12,7 @@ import numpy as np
 from elastix_pipeline.errors import RegistrationError
 from elastix_pipeline.geometry import Array, Image, Transform
 from elastix_pipeline.imaging.pair import ImagePair
+from elastix_pipeline.io.files import in_utf8
 from elastix_pipeline.io.transforms import replay
 from elastix_pipeline.io.transforms.elastix_files import (
     transform_maps,
@@ -55,6 +56,9 @@ def register(
             raise _explained(
                 error, replay.read_log(folder) if folder else _log_of(pair, start, own)
             ) from None
+        finally:
+            if folder:
+                replay.require_whole(folder)
 
 
 def _in_words(own: Mapping[str, Any], pair: ImagePair) -> str:
@@ -107,10 +111,13 @@ def _run(pair: ImagePair, start: Transform, own: Mapping[str, Any], log_dir: Pat
     method.SetParameterObject(parameter_object([own]))
     if start.steps:
         method.SetInitialTransformParameterObject(parameter_object(transform_maps(start, pair.source.grid)))
-    if log_dir:
-        method.SetOutputDirectory(str(log_dir))
-        method.SetLogToFile(True)
-    with _landmarks_given(method, pair.landmarks if needs_landmarks(own) else None):
+    with (
+        _landmarks_given(method, pair.landmarks if needs_landmarks(own) else None),
+        in_utf8(log_dir or Path()) as name,
+    ):
+        if log_dir:
+            method.SetOutputDirectory(name)
+            method.SetLogToFile(True)
         method.Update()
     return method
 

@@ -4,6 +4,8 @@ import contextlib
 import functools
 import gc
 import importlib
+import signal
+import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from types import ModuleType
@@ -11,7 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Grid, Image, Stack
+from elastix_pipeline.io.files import is_utf8
 from elastix_pipeline.io.transforms.elastix_files import (
     words,
 )
@@ -36,7 +40,7 @@ def load() -> Any:
     collecting = gc.isenabled()
     gc.disable()  # the import makes many objects and no garbage
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _interrupts_held():
             warnings.simplefilter("ignore", DeprecationWarning)
             import itk
 
@@ -47,6 +51,23 @@ def load() -> Any:
         if collecting:
             gc.enable()
     return itk
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Deliver Ctrl-C and SIGTERM after the block. SWIG's set-up would swallow what their handlers raise."""
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    handlers = {number: signal.getsignal(number) for number in numbers if callable(signal.getsignal(number))}
+    arrived: list[int] = []
+    for number in handlers:
+        signal.signal(number, lambda number, frame: arrived.append(number))
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if arrived:
+            signal.raise_signal(arrived[0])
 
 
 @functools.cache
@@ -121,5 +142,8 @@ def itk_image(image: Image, dtype: type = np.float32) -> Any:
 def parameter_object(maps: Sequence[Mapping[str, Any]]) -> Any:
     parameters = itk_class("ParameterObject").New()
     for own in maps:
+        for key, value in own.items():
+            if isinstance(value, str) and not is_utf8(value):
+                raise InputError(f"{key} is {value}, and elastix takes only UTF-8 names. Rename that path.")
         parameters.AddParameterMap({str(key): words(value) for key, value in own.items()})
     return parameters

@@ -7,7 +7,7 @@ import numpy as np
 
 from elastix_pipeline.errors import RegistrationError
 from elastix_pipeline.geometry import Affine, Array, Grid, Image, Transform
-from elastix_pipeline.geometry.splines import through_samples
+from elastix_pipeline.geometry.splines import is_cut_off, through_samples
 from elastix_pipeline.io.transforms.elastix_files import (
     resampling_keys,
     spline_from_map,
@@ -33,10 +33,11 @@ def from_maps(maps: Sequence[Mapping[str, Any]], grid: Grid) -> Transform:
         composed = not found.steps or own.get("HowToCombineTransforms", "Compose") == "Compose"
         if composed and _is_linear(own):
             found = found.then(Affine.fit(grid.corners(), _transformix([own], grid.corners())))
-        elif composed and _is_cubic_spline(own) and "TransformParameters" in own:
-            found = found.then(spline_from_map(own))
-        else:
+            continue
+        spline = spline_from_map(own) if _is_cubic_spline(own) and "TransformParameters" in own else None
+        if not (composed and spline) or is_cut_off(spline, found(grid.coarse(16).points())):
             return through_samples(_lattice(grid), _transformix(maps, _lattice(grid).points()))
+        found = found.then(spline)
     return found
 
 

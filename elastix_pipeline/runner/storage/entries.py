@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from elastix_pipeline.io.files import write_text
+from elastix_pipeline.io.writing import write_text
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Store:
         return self.folder / f"{name}{suffix}"
 
     def put(self, name: str, data: Any) -> None:
-        write_text(self.path(name), _sealed(json.dumps(data, separators=(",", ":"))))
+        write_text(self.path(name), _sealed(json.dumps(data, separators=(",", ":"))), flushed=False)
 
     def get(self, name: str) -> Any:
         try:

@@ -10,7 +10,8 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.io.files import PARTIAL, visible
+from elastix_pipeline.io.files import visible
+from elastix_pipeline.io.writing import PARTIAL
 
 from .folder import RunFolder
 

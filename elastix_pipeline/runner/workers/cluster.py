@@ -4,6 +4,7 @@ import contextlib
 import logging
 import multiprocessing
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -14,6 +15,7 @@ from elastix_pipeline.versions import versions
 
 from .local import Call, Worker, nothing
 
+log = logging.getLogger(__name__)
 _PATIENCE_SECONDS = 10
 _local = threading.local()
 
@@ -23,6 +25,7 @@ class ClusterWorkers:
         """`shared` are the paths that every worker must see."""
         self._address, self._shared = address, tuple(shared)
         self._client: Any = None
+        self._closed = threading.Event()
 
     def run(
         self, calls: Sequence[Call], timeout: float, warm_up: Call = nothing
@@ -64,10 +67,7 @@ class ClusterWorkers:
                 f"no Dask scheduler answers at {self._address} ({error}). Start one with 'dask scheduler', "
                 "and pass the address that it prints."
             ) from None
-        if not self._client.nthreads():
-            logging.getLogger(__name__).warning(
-                "the scheduler has no workers yet. Waiting for: dask worker %s", self._address
-            )
+        threading.Thread(target=self._watch, daemon=True).start()
         try:
             replies = self._client.run(_require_fit, versions(), self._shared, on_error="return")
         except (ImportError, RuntimeError) as error:
@@ -80,7 +80,27 @@ class ClusterWorkers:
                 raise InputError(f"Dask worker {address}: {cause}")
         return self._client
 
+    def _watch(self) -> None:
+        """Dask waits for workers without a limit and without a word."""
+        before = None
+        with contextlib.suppress(Exception):  # the run itself reports a scheduler that has gone
+            while True:
+                if not (now := bool(self._client.nthreads())) and before is None:
+                    log.warning(
+                        "the scheduler has no workers yet. Waiting for: dask worker %s", self._address
+                    )
+                elif before and not now:
+                    log.warning(
+                        "the cluster lost its last worker at %s, and the run waits for another. Start one "
+                        "with: dask worker %s. Or press Ctrl-C: the same command carries on later.",
+                        *(time.strftime("%X"), self._address),
+                    )
+                before = now
+                if self._closed.wait(1):
+                    return
+
     def close(self) -> None:
+        self._closed.set()
         if self._client:
             with contextlib.suppress(OSError):
                 self._client.close(timeout=_PATIENCE_SECONDS)
