@@ -133,7 +133,9 @@ def test_pydicom_s_samples_read_as_in_itk(name):
     path = get_testdata_file(f"{name}.dcm", download=False)
     found, expected = read_stack(Path(path)), sitk.ReadImage(path)
     assert np.array_equal(found.channels_last(), sitk.GetArrayFromImage(expected)[0])
-    assert found.grid.spacing == pytest.approx(expected.GetSpacing()[:2], rel=1e-3)
+    by_ultrasound_region = {"examples_palette": (0.26229, 0.26229)}  # ITK ignores it, and gives 1 mm
+    spacing = by_ultrasound_region.get(name, expected.GetSpacing()[:2])
+    assert found.grid.spacing == pytest.approx(spacing, rel=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore:The DICOM readers")
