@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from .errors import InputError, PipelineError, RegistrationError
 
 if TYPE_CHECKING:
-    from .api.registration import Registration, load, register
+    from .api.groups import stack, template
+    from .api.registration import Registration, chain, load, register
     from .api.runs import Run, run
 
 __all__ = [
@@ -18,16 +19,20 @@ __all__ = [
     "Registration",
     "RegistrationError",
     "Run",
+    "chain",
     "load",
     "register",
     "run",
+    "stack",
+    "template",
 ]
+_HOMES = {"Run": "runs", "run": "runs", "stack": "groups", "template": "groups"}
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `--help` need not wait for SciPy.
     if name in __all__:
-        module = ".api.runs" if name in ("Run", "run") else ".api.registration"
+        module = f".api.{_HOMES.get(name, 'registration')}"
         return getattr(importlib.import_module(module, __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

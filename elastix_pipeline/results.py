@@ -97,6 +97,8 @@ class PairResult:
     """How far the truth may lie from where a place is mapped: over the source, and for each keypoint."""
     background: float = 0.0
     """What lies round the subject in the target."""
+    digests: tuple[str, str] = ("", "")
+    """Of the source's voxels and the target's, by which a chain tells images on one grid apart."""
 
     # The score, where there is ground truth.
     errors: Array | None = None
@@ -151,6 +153,8 @@ class Figure:
     title: str
     plane: Plane
     values: Array
+    heat: Array | None = None
+    """More values from 0 to 1, to lay over the first in colour."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ from support import itk_image, rotation, world
 
 from elastix_pipeline import InputError
 from elastix_pipeline.geometry import Affine, Grid, Image, Points, Spline, Transform
-from elastix_pipeline.geometry.fields import inverse_on
+from elastix_pipeline.geometry.fields import explicit
 from elastix_pipeline.imaging.pyramid import shrunk
 from elastix_pipeline.registration.elastix import transformix
 from elastix_pipeline.registration.landmarks import fit_landmarks
@@ -81,7 +81,7 @@ def test_transformix_and_the_stored_form_agree_with_the_transform(rng, dim):
 def test_the_inverse_over_an_image_states_a_true_residual():
     grid = Grid.regular((90, 70))
     transform = any_warp(np.random.default_rng(0), grid)
-    inverse, residual = inverse_on(transform, grid)
+    inverse, residual = explicit(transform.inverse(), grid)
     assert np.abs(transform(inverse(grid.points())) - grid.points()).max() < 0.01
     assert 0 < residual < 0.01
 

@@ -91,7 +91,11 @@ def test_every_export_and_the_run_itself_lead_back_to_the_same_transform(cli, br
         "a.jpg", dpi=(300, 300)
     )
     fitted(cli, "a.jpg", "a.jpg", (5, -3))
-    for path in ("out", "out/transform", *Path("out/transform").iterdir()):
+    for path in (
+        "out",
+        "out/transform",
+        *set(Path("out/transform").iterdir()) - {Path("out/transform/geometry.txt")},
+    ):
         assert started(path, "a.jpg").map_points([[40, 50]])[0] == pytest.approx([45, 47], abs=1e-3), path
     assert started("out", np.kron(brain_slice[0], np.ones((2, 2)))).map_points([[40, 50]])[
         0

@@ -27,7 +27,7 @@ def test_every_field_of_a_result_comes_back_from_the_store():
         "a", "suspect", "why", 1.5, "used", {"drift": 0.5}, {"start": "kept"}, "key",
         (Event("s", "text", True, ("K",)),), "log", grid, grid, transform,
         (StageResult("s", 1.0, rows, 0.5),), rows, np.empty((0, 2)), ("n",), "ras", "mm",
-        Image(np.ones((3, 4), "f4"), grid), np.array([0.5]), -3.0,
+        Image(np.ones((3, 4), "f4"), grid), np.array([0.5]), -3.0, ("ab", "cd"),
         np.array([0.25]), 0.25, 0.5, (Overlap(1, 0.5, 0.25, None),), 0.5,
     )  # fmt: skip
     assert all(repr(getattr(whole, f.name)) != repr(getattr(PairResult(""), f.name)) for f in fields(whole))

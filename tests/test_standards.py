@@ -265,7 +265,7 @@ SHIFTS = np.tile(np.float32([2, 3, 1]), (16, 14, 12, 1))
     ],
 )
 def test_a_nifti_field_goes_by_its_intent(code, name, kind, result):
-    field = nib.Nifti1Image(SHIFTS[:, :, :, None], np.diag([-1, -1, 1, 1]))
+    field = nib.Nifti1Image(SHIFTS[:, :, :, None].copy(), np.diag([-1, -1, 1, 1]))
     field.header["intent_code"], field.header["intent_name"], field.header["intent_p1"] = code, name, kind
     if (name, kind) == ("NREG_TRANS", 0):  # positions, which must differ from voxel to voxel
         field.dataobj[:, :, :, 0] += np.moveaxis(np.indices((16, 14, 12)) - 6, 0, -1) * np.float32(

@@ -47,14 +47,14 @@ def move_image(
     alignment: Alignment, image: Any, to: Side, how: Resampling, onto: Any = None
 ) -> tuple[Stack, float]:
     """As the alignment's own method. `onto` is another image of the side `to`, whose grid to take."""
-    options, grid = alignment.spec.dataset, None
+    grid = None
     if onto is not None:
-        other = as_input(onto, "image 'like'", to, options)
+        options, side = alignment.reading(to)
+        other = as_input(onto, "image 'like'", side, options)
         with naming(other.name):
             grid = placed(other.stack, alignment.ends(to)[1]).grid
-    return alignment.move_image(
-        as_input(image, "image", opposite(to), options, labels=how.labels), to, how, grid
-    )
+    options, side = alignment.reading(opposite(to))
+    return alignment.move_image(as_input(image, "image", side, options, labels=how.labels), to, how, grid)
 
 
 def like(given: Any, stack: Stack) -> Any:

@@ -1,6 +1,6 @@
 """The file-to-file commands: `register` and `apply`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,10 @@ from elastix_pipeline.io.points.files import points_text
 from elastix_pipeline.io.text.tables import csv_text
 from elastix_pipeline.io.writing import write_text
 from elastix_pipeline.runner.alignment import Alignment, Resampling, opposite
+from elastix_pipeline.runner.chain import chain, inverse
 from elastix_pipeline.runner.initial import with_start
 from elastix_pipeline.runner.session import open_session
+from elastix_pipeline.runner.storage.folder import RunFolder
 from elastix_pipeline.runner.storage.keys import make_key
 from elastix_pipeline.runner.storage.lock import claimed
 from elastix_pipeline.spec import load_spec
@@ -61,12 +63,30 @@ def _write_overlay(alignment: Alignment, files: Mapping[str, Path], to: Side, ou
     return residual
 
 
+def stored_chain(
+    folder: Path, pair: str | None, backwards: bool, further: Sequence[tuple[str, bool]]
+) -> Alignment:
+    """A run's pair and the `further` links, each as ``RUN[:ID]`` and whether it is taken backwards."""
+    links = [(Alignment.stored(folder, pair), backwards)]
+    links += [(_stored_link(text, links[0][0].result.id), back) for text, back in further]
+    return chain([inverse(link) if back else link for link, back in links])
+
+
+def _stored_link(text: str, usual_id: str) -> Alignment:
+    """A folder's name and an id may both hold colons. Without an id, a cohort's run gives the `usual` one."""
+    for at in range(len(text), 0, -1):
+        if text[at : at + 1] in ("", ":") and Path(text[:at], "store").is_dir():
+            run = RunFolder(folder := Path(text[:at])).read()
+            return Alignment.stored(folder, text[at + 1 :] or (usual_id if len(run.pairs) > 1 else None), run)
+    raise InputError(f"{text}: no run is here. Give a run's output folder, as RUN or RUN:ID.")
+
+
 def apply_to_points(alignment: Alignment, path: Path, to: Side, out: Path, space: Space | None) -> float:
     """Write the moved points, and return the inversion's residual."""
     _require_another_file(path, out)
-    (own, other), usual = alignment.ends(to), alignment.spec.dataset.points
+    (own, other), usual = alignment.ends(to), alignment.reading(opposite(to))[0].points
     moved, residual = alignment.move_points(load_points(path, own, space or usual, opposite(to)), to)
-    write_text(out, points_text(moved, other, out.name, assumed=usual))
+    write_text(out, points_text(moved, other, out.name, assumed=alignment.reading(to)[0].points))
     return residual
 
 

@@ -15,6 +15,7 @@ from elastix_pipeline.geometry import Array, Points, Side, Space
 from elastix_pipeline.geometry.resampling import Interpolation
 from elastix_pipeline.io.transforms.exports import plain_matrix
 from elastix_pipeline.pipeline import register_pair
+from elastix_pipeline.runner import chain as chains
 from elastix_pipeline.runner.alignment import Alignment, Resampling
 from elastix_pipeline.runner.ignored import warn_of_dataset, warn_of_pairs
 from elastix_pipeline.runner.initial import with_start
@@ -75,6 +76,10 @@ class Registration:
         )
         return conversion.like(image, moved)
 
+    def inverse(self) -> "Registration":
+        """The same registration, with its source and target in each other's roles."""
+        return Registration(chains.inverse(self._alignment))
+
     def jacobian(self) -> Array:
         """The Jacobian determinant at each voxel of the source: above 1 where the target is larger."""
         return self._alignment.jacobian().voxels
@@ -133,6 +138,13 @@ def register(
 def load(folder: AnyPath, pair: str | None = None) -> Registration:
     """A pair's registration from a run's folder. `pair` is its id, needed if the run has several."""
     return Registration(Alignment.stored(Path(folder), pair))
+
+
+def chain(*links: Registration) -> Registration:
+    """One registration from several, of which each one's target is the next one's source."""
+    if not links or not all(isinstance(link, Registration) for link in links):
+        raise InputError("chain() takes registrations, as in chain(load('runs/a'), load('runs/b')).")
+    return Registration(chains.chain([link._alignment for link in links]))  # noqa: SLF001
 
 
 def _rows(points: ArrayLike, dim: int, name: str) -> Array:

@@ -32,7 +32,7 @@ def draw(path: Path, name: str, *, out: Path | None, data: Path | None) -> Path:
     result = None if any(subject.id == name for subject in run.subjects) else folder.whole_pair(run, name)
     if data is None and not run.data.exists():
         raise InputError(f"{run.data}: the run's data is no longer there. Say where it is with --data.")
-    dataset = open_dataset(data or run.data, run.spec.dataset)
+    dataset = job_for(open_dataset(data or run.data, run.spec.dataset)).to_draw(path, run)
     page = out or path / "pairs" / f"{safe_name(name)}.html"
     with tempfile.TemporaryDirectory() as scratch:
         calls = folder.replay_of(name)

@@ -48,6 +48,8 @@ def run(
     reference: AnyPath | None = None,
     write: str | Sequence[str] | None = None,
     uncertainty: bool = False,
+    source: str | None = None,
+    target: str | None = None,
 ) -> Run:
     """Run a spec on every pair, as ``elastix-pipeline run`` does; `overrides` stands for ``--set``.
 
@@ -55,6 +57,8 @@ def run(
     """
     keys = {
         "dataset.reference": reference and str(reference),
+        "dataset.source": source,
+        "dataset.target": target,
         "write": write,
         "check.uncertainty": uncertainty or None,
     }
@@ -67,13 +71,14 @@ def run(
 
 def finish(session: Session, name: str, *, report: bool) -> Run:
     """Do the session's work and write its folder."""
-    job, store = job_for(session.dataset), session.folder.store
+    store = session.folder.store
+    job = job_for(session.dataset).prepared(session.spec, store, session.workers)
     done = replace(job.evaluate(session.spec, store, session.workers), name=name)
     done = job.with_outputs(done, store, session.workers, report=report)
     session.workers.close()
     write_outputs(session.folder, done, session.dataset)
     if report:
-        write_report(session.folder, done, session.dataset)
+        write_report(session.folder, done, job.to_draw(session.folder.path, done))
     return Run(session.folder.path, summary_json(done.summary), [each.row() for each in done.pairs])
 
 

@@ -10,7 +10,7 @@ import typer
 
 from elastix_pipeline import PipelineError
 
-from . import cohorts, pairs, review, specs
+from . import cohorts, groups, pairs, review, specs
 from .interrupts import interruptible
 from .messages import printable
 
@@ -26,6 +26,8 @@ for command in (
     cohorts.run,
     pairs.register,
     pairs.apply,
+    groups.template,
+    groups.stack,
     specs.show,
     specs.copy,
     cohorts.simulate,
@@ -34,7 +36,7 @@ for command in (
     review.draw,
     cohorts.sweep,
 ):
-    app.command()(command)
+    app.command(cls=pairs.WithOrder if command is pairs.apply else None)(command)
 
 
 def _print_version(asked: bool) -> None:

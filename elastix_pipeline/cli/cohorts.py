@@ -17,6 +17,13 @@ def run(
     reference_points: Annotated[Path | None, typer.Option(help="Its points, to carry to each scan.")] = None,
     reference_labels: Annotated[Path | None, typer.Option(help="Its labels, to carry to each scan.")] = None,
     reference_mask: Annotated[Path | None, typer.Option(help="Non-zero where it counts.")] = None,
+    source: Annotated[
+        str | None, typer.Option(metavar="FILTER", help="In a BIDS folder: the source, as in suffix=T1w.")
+    ] = None,
+    target: Annotated[
+        str | None,
+        typer.Option(metavar="FILTER", help="In a BIDS folder: the targets, as in suffix=T2w,ses=1."),
+    ] = None,
     write: Write = None,
     uncertainty: Uncertainty = False,
     jobs: Jobs = None,
@@ -55,6 +62,8 @@ def run(
             scheduler=scheduler,
             write=write,
             uncertainty=uncertainty,
+            source=source,
+            target=target,
         )
     conclude(done)
 

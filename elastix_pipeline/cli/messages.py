@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 
 _SHOWN = (
     "keypoints_target.json",
+    "template.*",
+    "stack.*",
+    "links.csv",
+    "bids",
     "points",
     "warped",
     "labels",

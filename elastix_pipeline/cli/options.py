@@ -10,7 +10,7 @@ SpecName = Annotated[
 ]
 Data = Annotated[
     Path | None,
-    typer.Option(help="A manifest (CSV), a folder of scans, a time series, or a contest or atlas folder."),
+    typer.Option(help="A manifest (CSV), a time series, or a folder: of scans, BIDS, contest or atlases."),
 ]
 Jobs = Annotated[
     int | None, typer.Option(min=1, help="Worker processes. Default: as cores and memory allow.")

@@ -1,9 +1,10 @@
 """Commands on one pair: register and apply."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
+from typer.core import TyperCommand
 
 from elastix_pipeline import InputError
 
@@ -55,7 +56,16 @@ def register(
     conclude(done)
 
 
+class WithOrder(TyperCommand):
+    """Notes in which order the options stood, as the values of two repeated ones are gathered apart."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta["order"] = [option.name for option in self.make_parser(ctx).parse_args(list(args))[2]]
+        return super().parse_args(ctx, args)
+
+
 def apply(
+    context: typer.Context,
     folder: RunPath,
     out: Annotated[Path, typer.Option(help="The file to write; for --export, a folder.")],
     points: Annotated[Path | None, typer.Option(help="A point file to move.")] = None,
@@ -69,6 +79,18 @@ def apply(
         Literal["source", "target"], typer.Option(help="The side that the input goes to, from the other.")
     ] = "target",
     pair: Annotated[str | None, typer.Option("--id", help="The pair, if the run has several.")] = None,
+    then: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="RUN[:ID]", help="Go on through this registration, whose source is the last target."
+        ),
+    ] = None,
+    then_inverse: Annotated[
+        list[str] | None, typer.Option(metavar="RUN[:ID]", help="Go on through this one backwards.")
+    ] = None,
+    inverse: Annotated[
+        bool, typer.Option("--inverse", help="Take the first registration backwards.")
+    ] = False,
     space: Annotated[
         Literal["lps", "ras", "index"] | None, typer.Option(help="For points whose file states none.")
     ] = None,
@@ -82,7 +104,7 @@ def apply(
         float | None, typer.Option(help="For what lies outside. Default: the background.")
     ] = None,
 ) -> None:
-    """Apply a stored transform to more points, images or labels."""
+    """Apply a stored transform, or a chain of them, to more points, images or labels."""
     from elastix_pipeline.api import files
 
     if sum(map(bool, (points, image, labels, export, jacobian))) != 1:
@@ -93,7 +115,9 @@ def apply(
         )
     if space and not points:
         raise InputError("--space acts only on --points. Leave it out.")
-    stored, residual = files.Alignment.stored(folder, pair), 0.0
+    links = {"then": iter(then or ()), "then_inverse": iter(then_inverse or ())}
+    further = [(next(links[name]), name != "then") for name in context.meta["order"] if name in links]
+    stored, residual = files.stored_chain(folder, pair, inverse, further), 0.0
     if stored.result.status == "suspect":
         say(f"This registration is suspect: {stored.result.message}")
     if points:
@@ -105,6 +129,6 @@ def apply(
         files.write_jacobian(stored, out)
     else:
         stored.export(out)
-    if not (export or jacobian) and bool(points) == (to == "source"):
+    if residual or (not (export or jacobian or stored.readings) and bool(points) == (to == "source")):
         say(f"Inversion residual: at most {residual:.2g}")
     say(f"Wrote {out}")

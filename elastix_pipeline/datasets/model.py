@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import functools
+import hashlib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from elastix_pipeline.geometry import Image, Points, Space, Stack
 from elastix_pipeline.io.contest import Keypoints, read_raw, read_volume
+from elastix_pipeline.io.files import signature
 from elastix_pipeline.io.images.reading import image_files, read_stack, reading
 from elastix_pipeline.spec.model import Channels, DatasetOptions, Frames, Slice
 
@@ -28,6 +30,8 @@ class ImageFile:
     voxel_order: str | None = None
     shared: str = ""
     """For a file that many pairs share, and that a process therefore reads once: a hash of its state."""
+    page: int | None = None
+    """For a file of serial sections: which of its slices."""
 
     @classmethod
     def of(cls, path: Path, options: DatasetOptions, role: str) -> ImageFile:
@@ -39,6 +43,8 @@ class ImageFile:
 
     def stack(self, *, labels: bool = False) -> Stack:
         """Every frame and channel."""
+        if self.page is not None:
+            return replace(self, page=None).stack(labels=labels).page(self.page)
         if self.shared:
             return shared_stack(replace(self, channel=None, frame=None), labels)
         if self.raw_shape:
@@ -66,6 +72,10 @@ class ImageFile:
 
     def files(self) -> list[Path]:
         return image_files(self.path)
+
+    def as_shared(self) -> ImageFile:
+        state = ascii(list(map(signature, self.files())))
+        return replace(self, shared=hashlib.sha256(state.encode()).hexdigest())
 
     @property
     def reading(self) -> str:

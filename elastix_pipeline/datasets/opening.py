@@ -10,7 +10,9 @@ from elastix_pipeline.io.images.reading import images_in
 from elastix_pipeline.spec.model import DATASET_PATHS, DatasetOptions
 
 from .atlases import open_atlases
+from .bids import is_bids, open_bids
 from .contest import SOURCE_FILES, open_contest
+from .groups import open_members, open_sections
 from .manifest import open_manifest
 from .model import Dataset
 from .reference import open_folder, open_series
@@ -21,10 +23,13 @@ _READERS = {
     "atlases": open_atlases,
     "folder": open_folder,
     "series": open_series,
+    "bids": open_bids,
+    "template": open_members,
+    "stack": open_sections,
 }
 _LAYOUTS = (
-    "a manifest (CSV), a folder of scans with --reference, a time series, a contest folder (with "
-    "keypoints_source.json), or a folder with atlases/ and subjects/"
+    "a manifest (CSV), a folder of scans with --reference, a BIDS folder, a time series, "
+    "a contest folder (with keypoints_source.json), or a folder with atlases/ and subjects/"
 )
 
 
@@ -33,7 +38,8 @@ def open_dataset(path: Path, options: DatasetOptions) -> Dataset:
         raise InputError(f"{path}: there is no such data. Give {_LAYOUTS}.")
     if path.is_file() and path.name.lower().endswith((".zip", ".xlsx", ".xls")):
         raise InputError(f"{path}: this is not a dataset. Give {_LAYOUTS}; for one pair, use 'register'.")
-    found = _of_images(path, options) or _find(path.parent if path.name in SOURCE_FILES else path, depth=2)
+    found = _asked_for(path, options) or _of_images(path, options)
+    found = found or _find(path.parent if path.name in SOURCE_FILES else path, depth=2)
     if len(found) != 1:
         names = ", ".join(root.name for _, root in found)
         what = f"it holds several datasets ({names})" if found else "no dataset found"
@@ -45,12 +51,20 @@ def open_dataset(path: Path, options: DatasetOptions) -> Dataset:
             "Remove that key."
         )
     for key in DATASET_PATHS[1:]:
-        if getattr(options, key) and layout not in ("folder", "series"):
+        if getattr(options, key) and layout not in ("folder", "series", "bids"):
             raise InputError(
                 f"{path}: this is '{layout}' data, which has no one reference. "
                 f"Leave out --{key.replace('_', '-')}, or give a folder of scans."
             )
     return _READERS[layout](root, options)
+
+
+def _asked_for(path: Path, options: DatasetOptions) -> list[tuple[str, Path]]:
+    """The layouts that a folder's contents alone do not tell."""
+    layout = "bids" if options.source or options.target else options.format
+    if layout in ("template", "stack"):
+        return [(str(layout), path)]
+    return [("bids", path)] * (layout == "bids" or is_bids(path))
 
 
 def _of_images(path: Path, options: DatasetOptions) -> list[tuple[str, Path]]:

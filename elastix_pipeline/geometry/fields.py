@@ -1,13 +1,14 @@
 """A transform over a whole image: its change of volume, and its inverse."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from .grid import Array, Grid
+from .grid import Grid
 from .image import Image
 from .splines import determinants, through_samples
-from .transform import Transform
+from .transform import InverseSpline, Transform
+
+_LATTICE = {2: 400, 3: 56}
+"""The most points along an axis at which an inverse is solved."""
 
 
 def volume_change(transform: Transform, grid: Grid) -> Image:
@@ -23,15 +24,24 @@ def volume_change(transform: Transform, grid: Grid) -> Image:
     return Image(np.concatenate(parts), grid)
 
 
-def inverse_on(transform: Transform, target: Grid) -> tuple[Callable[[Array], Array], float]:
-    """A function from `target`'s points to source points, and its largest residual over a sample of them.
+def explicit(transform: Transform, grid: Grid) -> tuple[Transform, float]:
+    """The transform over `grid` as affines and splines alone, and the largest residual of any inversion.
 
     Solving at each voxel would take minutes, so a lattice is solved, and cubic splines fill it in.
     """
-    if transform.is_linear:
-        return lambda points: transform.invert(points)[0], 0.0
-    inner = target.coarse(400 if target.dim == 2 else 56)
-    lattice = inner.window(np.full(target.dim, -4), np.array(inner.size) + 8)  # splines sag near their edge
-    inverse = through_samples(lattice, transform.invert(lattice.points())[0])
-    sample = target.coarse(101 if target.dim == 2 else 31).points()
-    return inverse, float(np.linalg.norm(transform(inverse(sample)) - sample, axis=1).max())
+    found, residual = Transform(), 0.0
+    for step in transform.steps:
+        if not isinstance(step, InverseSpline):
+            found = found.then(step)
+            continue
+        sample = found(grid.coarse(101 if grid.dim == 2 else 31).points())
+        control = step.spline.grid
+        index = control.to_index(sample)
+        low, high = index.min(axis=0), index.max(axis=0)
+        steps = np.maximum((high - low) / _LATTICE[grid.dim], 1 / 8)
+        size = np.ceil((high - low) / steps) + 9  # splines sag near their edge
+        lattice = control.window(low - 4 * steps, size, step=steps)
+        solved = through_samples(lattice, step(lattice.points()))
+        residual = max(residual, float(np.linalg.norm(step.spline(solved(sample)) - sample, axis=1).max()))
+        found = found.followed_by(solved)
+    return found, residual

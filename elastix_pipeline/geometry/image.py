@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import xxhash
 from scipy import ndimage
 
 from elastix_pipeline.codec import from_json, to_json
@@ -47,6 +48,10 @@ class Image:
         if fill is not None:
             values[~self.grid.holds(index)] = fill
         return values
+
+    @cached_property
+    def digest(self) -> str:
+        return xxhash.xxh3_64_hexdigest(np.ascontiguousarray(self.voxels).data)
 
     @cached_property
     def _spline(self) -> Array:

@@ -76,6 +76,13 @@ class Stack:
         grid = replace(self.grid.window(start, size), calibration=self.grid.calibration).flattened()
         return replace(self, voxels=self.voxels.take(index, axis=4 - axis), grid=grid, former=None)
 
+    def page(self, number: int) -> Stack:
+        """One of a file's serial sections: a volume's slice, or else a 2D image's frame."""
+        if self.grid.dim == 2:
+            return replace(self, voxels=self.voxels[number][np.newaxis], interval=None)
+        one = self.slice_at(2, number)
+        return one if self.placed else replace(one, grid=replace(one.grid, volume=None))
+
     def image(self, *, channel: int | str | None = None, frame: int | None = None) -> Image:
         """One volume as float32: the channel that is named, or else the luminance or the channels' mean."""
         planes = self._frame(frame)

@@ -75,6 +75,9 @@ class Spline:
         shifts = [ndimage.map_coordinates(c, index, float, prefilter=False) for c in self.coefficients]
         return points + np.stack(shifts, axis=1)
 
+    def inverse(self) -> InverseSpline:
+        return InverseSpline(self)
+
     def to_json(self) -> dict[str, Any]:
         return {"grid": to_json(self.grid), "float32": base64.b64encode(self.coefficients.tobytes()).decode()}
 
@@ -82,6 +85,22 @@ class Spline:
     def from_json(cls, data: dict[str, Any]) -> Spline:
         grid, values = from_json(Grid, data["grid"]), np.frombuffer(base64.b64decode(data["float32"]), "<f4")
         return cls(grid, values.reshape(grid.dim, *grid.shape))
+
+
+@dataclass(frozen=True, eq=False)
+class InverseSpline:
+    """A spline taken backwards, solved at each point. For an image or a file, see `fields.explicit`."""
+
+    spline: Spline
+
+    def __call__(self, points: Array) -> Array:
+        return _undo(Transform((self.spline,)), points)
+
+    def inverse(self) -> Spline:
+        return self.spline
+
+
+Step = Affine | Spline | InverseSpline
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,29 +112,39 @@ class Transform:
     [[2.0, 0.0]]
     """
 
-    steps: tuple[Affine | Spline, ...] = ()
+    steps: tuple[Step, ...] = ()
 
     def __call__(self, points: Array) -> Array:
         for step in self.steps:
             points = step(points)
         return points
 
-    def then(self, step: Affine | Spline) -> Transform:
+    def then(self, step: Step) -> Transform:
         """This transform followed by `step`. Neighbouring affines become one."""
         last = self.steps[-1] if self.steps else None
         if isinstance(step, Affine) and isinstance(last, Affine):
             return Transform((*self.steps[:-1], Affine(step.linear @ last.linear, step(last.offset))))
         return Transform((*self.steps, step))
 
+    def followed_by(self, other: Transform) -> Transform:
+        return functools.reduce(Transform.then, other.steps, self)
+
+    def inverse(self) -> Transform:
+        return Transform(tuple(step.inverse() for step in reversed(self.steps)))
+
     def restated(self, source: tuple[Grid, Grid], target: tuple[Grid, Grid]) -> Transform:
         """The same pairing of voxels, where each image moves from the first of its grids to the second."""
         before = [] if source[0].matches(source[1], within=1e-6) else [Affine.between(*source[::-1])]
         after = [] if target[0].matches(target[1], within=1e-6) else [Affine.between(*target)]
-        return functools.reduce(Transform.then, (*before, *self.steps, *after), Transform())
+        return Transform().followed_by(Transform((*before, *self.steps, *after)))
 
     @property
     def is_linear(self) -> bool:
         return all(isinstance(step, Affine) for step in self.steps)
+
+    @property
+    def is_explicit(self) -> bool:
+        return not any(isinstance(step, InverseSpline) for step in self.steps)
 
     @property
     def is_collapsed(self) -> bool:
@@ -135,9 +164,7 @@ class Transform:
 
     def invert(self, points: Array) -> tuple[Array, Array]:
         """The source points that map to `points`, and by how far each of them misses."""
-        found = points
-        for step in reversed(self.steps):
-            found = step.inverse()(found) if isinstance(step, Affine) else _undo(Transform((step,)), found)
+        found = self.inverse()(points)
         return found, np.linalg.norm(self(found) - points, axis=1)
 
     def to_json(self) -> list[dict[str, Any]]:

@@ -8,25 +8,27 @@ from elastix_pipeline.errors import InputError
 
 from .grid import Grid
 from .stack import Stack
+from .transform import Affine, Transform
 
 
 def in_one_world(source: Grid, target: Grid) -> tuple[Grid, Grid]:
     """Millimetres if either image has a place in them, and otherwise the target's pixels."""
     if target.in_mm or not source.in_mm:
-        return _in_units_of(source, target), target
-    return source, _in_units_of(target, source)
+        return in_units_of(source, target), target
+    return source, in_units_of(target, source)
 
 
 def in_millimetres(grid: Grid) -> Grid:
     """A calibrated 2D image's grid at its true size. Any other stays as it is."""
-    return _in_units_of(grid, Grid.regular((1,), spacing=1))
+    return in_units_of(grid, Grid.regular((1,), spacing=1))
 
 
 def mm_per_unit(grid: Grid) -> float | None:
     return 1.0 if grid.in_mm else grid.calibration.mm if grid.calibration else None
 
 
-def _in_units_of(grid: Grid, other: Grid) -> Grid:
+def in_units_of(grid: Grid, other: Grid) -> Grid:
+    """The grid measured as the other is, where both have a size. Each TIFF counts in its own pixels."""
     ours, theirs = mm_per_unit(grid), mm_per_unit(other)
     if not ours or not theirs or (ours == theirs and grid.in_mm == other.in_mm):
         return grid
@@ -47,7 +49,7 @@ def placed(stack: Stack, registered: Grid) -> Stack:
         if stack.former and stack.former.matches(registered):
             return replace(stack, grid=registered)
         if stack.placed:
-            return replace(stack, grid=_in_units_of(grid, registered))
+            return replace(stack, grid=in_units_of(grid, registered))
         if grid.size == registered.size or same_field(grid, registered):
             return replace(stack, grid=registered.resized(grid.size))
     raise InputError(
@@ -68,6 +70,24 @@ def same_field(grid: Grid, registered: Grid) -> bool:
     if ours and theirs:
         alike &= np.abs(grid.extent * ours / (registered.extent * theirs) - 1) <= 0.01 + rounding
     return bool(alike.all())
+
+
+def meeting(one: Grid, other: Grid) -> Transform | None:
+    """From one run's world to another's, if the two grids show one field of view; and else None."""
+    if one.dim != other.dim:
+        return None
+    here = in_units_of(one, other)
+    if here.matches(other):
+        return Transform().restated((here, one), (other, other))
+    if one.in_mm and other.in_mm:  # perhaps with its axes in another order, or at another resolution
+        ours, theirs = (
+            g.window(np.full(g.dim, -0.5), [2] * g.dim, step=g.size).corners() for g in (one, other)
+        )
+        apart = np.linalg.norm(ours[:, None] - theirs, axis=2).min(axis=1).max()
+        return Transform() if apart <= np.linalg.norm(np.maximum(one.spacing, other.spacing)) / 2 else None
+    if not (one.in_mm or other.in_mm) and same_field(one, other):
+        return Transform((Affine.between(one, other.resized(one.size)),))
+    return None
 
 
 def enlarged(grid: Grid, given: Grid, registered: Grid) -> Grid:

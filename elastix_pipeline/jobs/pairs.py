@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from statistics import fmean
 
 from elastix_pipeline.datasets.model import Dataset
@@ -26,11 +27,22 @@ class Pairs:
         """The spec as each of this job's pairs runs it."""
         return spec
 
-    def evaluate(self, spec: Spec, store: Store, workers: Workers) -> RunResult:
-        """Register and score whatever the store lacks. A sweep needs no more than this."""
+    def prepared(self, spec: Spec, store: Store, workers: Workers) -> "Pairs":
+        """The job, after whatever must be done before its pairs have a source."""
+        return self
+
+    def to_draw(self, folder: Path, run: RunResult) -> Dataset:
+        """The dataset as the pages of the finished run in `folder` show it."""
+        return self.dataset
+
+    def results(self, spec: Spec, store: Store, workers: Workers) -> list[PairResult]:
         pairs = register_all(self.pair_spec(spec), self.dataset, store, workers)
         warn_of_pairs(spec, pairs, self.pair_spec(spec))
-        pairs = with_overlaps(pairs, self.dataset, store, workers, spec.timeout)
+        return pairs
+
+    def evaluate(self, spec: Spec, store: Store, workers: Workers) -> RunResult:
+        """Register and score whatever the store lacks. A sweep needs no more than this."""
+        pairs = with_overlaps(self.results(spec, store, workers), self.dataset, store, workers, spec.timeout)
         return RunResult(spec, self.dataset.path, self._summary(pairs), pairs, _stage_means(pairs))
 
     def makers(self, spec: Spec, *, report: bool) -> dict[str, Maker]:

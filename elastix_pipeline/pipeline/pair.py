@@ -25,6 +25,7 @@ def register_pair(
 ) -> PairResult:
     """The first attempt if it passes the check, or else the best of it, the fallback and the start."""
     choices, pair = {}, replace(pair, contrasts=spec.contrasts)
+    digests = pair.source.digest, pair.target.digest
     history, outside = history or History(), background(pair.target.voxels)
     if spec.apertures:
         pair, sides = within_apertures(pair, shared=spec.apertures == "source")
@@ -46,4 +47,5 @@ def register_pair(
         choices=choices | result.choices,
         events=tuple(history.events),
         background=outside,
+        digests=digests,
     )

@@ -16,7 +16,7 @@ from elastix_pipeline.versions import source_digest
 
 from .cards import Card, Panel, pair_card, subject_card
 from .charts import curves, dice_by_label, histograms
-from .drawing import embedded
+from .drawing import embedded, heated
 from .outliers import standing_out
 
 _WORST, _TYPICAL, _FAILED = 5, 3, 2
@@ -45,7 +45,10 @@ def write_report(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
         histograms=histograms(run),
         outliers=outliers,
         figures={
-            name: [Panel(f.title, f.plane, embedded(f.values)) for f in row]
+            name: [
+                Panel(f.title, f.plane, embedded(f.values if f.heat is None else heated(f.values, f.heat)))
+                for f in row
+            ]
             for name, row in run.figures.items()
         },
         curves=curves(run),

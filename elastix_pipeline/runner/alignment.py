@@ -2,7 +2,7 @@
 
 import logging
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from elastix_pipeline.datasets.loading import InputImage
 from elastix_pipeline.errors import InputError, RegistrationError, naming
 from elastix_pipeline.geometry import Array, Grid, Image, Points, Side, Stack, Transform
-from elastix_pipeline.geometry.fields import inverse_on, volume_change
+from elastix_pipeline.geometry.fields import explicit, volume_change
 from elastix_pipeline.geometry.resampling import Interpolation, resample
 from elastix_pipeline.geometry.stack import whole_numbers
 from elastix_pipeline.geometry.worlds import enlarged, placed
@@ -18,6 +18,7 @@ from elastix_pipeline.io.images.gradients import turned
 from elastix_pipeline.io.transforms import exports
 from elastix_pipeline.results import PairResult, RunResult
 from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec.model import DatasetOptions
 
 from .storage.folder import RunFolder
 
@@ -59,6 +60,10 @@ class Alignment:
     """How the pair's files were read, and so how further ones are."""
     release: str = ""
     """The one that stored it, if that may have read files otherwise."""
+    name: str = ""
+    """What messages call a stored one."""
+    readings: dict[Side, tuple[DatasetOptions, Side]] = field(default_factory=dict)
+    """For a chain: how each end's files are read, and which side that was in its own run."""
 
     @classmethod
     def of(cls, result: PairResult, spec: Spec) -> "Alignment":
@@ -74,17 +79,26 @@ class Alignment:
         if result.transform is None:
             raise InputError(f"{folder.path}: '{result.id}' failed, so it has no transform: {result.message}")
         release = run.summary.versions.get("elastix-pipeline", "0.1.0")
-        return replace(cls.of(result, run.spec), release=release if re.match(r"0\.[1-5]\.", release) else "")
+        return replace(
+            cls.of(result, run.spec),
+            release=release if re.match(r"0\.[1-5]\.", release) else "",
+            name=f"{path}:{result.id}" if len(run.pairs) > 1 else str(path),
+        )
+
+    def reading(self, side: Side) -> tuple[DatasetOptions, Side]:
+        return self.readings.get(side, (self.spec.dataset, side))
 
     def ends(self, to: Side) -> tuple[Grid, Grid]:
         """The grid that things come from, and the one that they go `to`."""
         return (self.source, self.target) if opposite(to) == "source" else (self.target, self.source)
 
     def jacobian(self) -> Image:
-        return volume_change(self.transform, self.source)
+        return volume_change(explicit(self.transform, self.source)[0], self.source)
 
     def radii(self, world: Array) -> Array:
         """How far from its mapped position each source position may really lie."""
+        if self.readings:
+            raise InputError("a chain or an inverse has no radii. Ask each registration for its own.")
         if self.result.radius is None:
             raise InputError(
                 "this registration has no radii. Run it again with --uncertainty, or uncertainty=True."
@@ -97,13 +111,15 @@ class Alignment:
 
     def export(self, folder: Path) -> None:
         fill = self.result.background if self.spec.fill is None else self.spec.fill
-        exports.export(folder, self.transform, self.source, self.target, fill)
+        exports.export(folder, explicit(self.transform, self.source)[0], self.source, self.target, fill)
 
     def move_points(self, points: Points, to: Side) -> tuple[Points, float]:
         own, other = self.ends(to)
         world = points.world(own)
-        moved, misses = (
-            (self.transform(world), np.zeros(1)) if to == "target" else self.transform.invert(world)
+        through = self.transform if to == "target" else self.transform.inverse()
+        moved = through(world)
+        misses = (
+            np.zeros(1) if through.is_explicit else np.linalg.norm(through.inverse()(moved) - world, axis=1)
         )
         return points.moved_to(moved, other), float(misses.max(initial=0))
 
@@ -118,7 +134,7 @@ class Alignment:
             if how.labels and stack.voxels.dtype.kind == "f":
                 stack = replace(stack, voxels=whole_numbers(stack.voxels))
         grid = grid or (other if stack.placed else enlarged(other, stack.grid, own))
-        through, residual = (self.transform, 0.0) if to == "source" else inverse_on(self.transform, grid)
+        through, residual = explicit(self.transform if to == "source" else self.transform.inverse(), grid)
         usual_fill = 0 if how.labels else self.spec.fill if to == "source" else None
         moved = resample(
             stack,

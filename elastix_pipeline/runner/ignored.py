@@ -44,7 +44,7 @@ def _on_dataset(spec: Spec, dataset: Dataset | None) -> Iterator[Ignored]:
     reading = partial(changed, spec.dataset, "dataset.")
     if dataset is None:
         why = "only a run uses it, and register() takes its two images as they are given. Use run()."
-        yield from reading(["format", *DATASET_PATHS[1:]], why)
+        yield from reading(["format", "source", "target", *DATASET_PATHS[1:]], why)
         yield from (Ignored(f"dataset.{key}", why, this_run=True) for key in ("path", "task"))
         yield from changed(spec, "", ["write", "timeout"], why)
         yield from reading(["points"], "points in Python name their own space. Pass space= with them.")
@@ -58,6 +58,10 @@ def _on_dataset(spec: Spec, dataset: Dataset | None) -> Iterator[Ignored]:
         why = "it is only for a folder of atlases. Leave it out."
         yield from reading(["leave_one_out"], why)
         yield from changed(spec.fusion, "fusion.", Fusion.model_fields, why, this_run=True)
+    for job, options in (("template", spec.template), ("stack", spec.stack)):
+        if layout != job:
+            why = f"only the command '{job}' uses it. Leave it out."
+            yield from changed(options, f"{job}.", type(options).model_fields, why, this_run=True)
 
 
 def _in_reading(spec: Spec, grids: Sequence[Grid]) -> Iterator[Ignored]:

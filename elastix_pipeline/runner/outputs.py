@@ -143,13 +143,22 @@ MAKERS: dict[str, Maker] = {
 def wanted(spec: Spec, dataset: Dataset) -> list[str]:
     """The kinds that the spec asks for, or else those that the dataset has by default."""
     usual = ["warped", "labels"] if dataset.source_labels else ["warped"]
-    return (usual if dataset.reference else []) if spec.write is None else list(spec.write)
+    return (
+        (usual if dataset.reference or dataset.format in ("bids", "template") else [])
+        if spec.write is None
+        else list(spec.write)
+    )
 
 
 def require_writable(spec: Spec, dataset: Dataset) -> None:
     kinds = wanted(spec, dataset)
     if (kinds or spec.check.uncertainty) and not any(pair.images or pair.problem for pair in dataset.pairs):
         raise InputError(f"{dataset.path}: it has no images. Leave out --write and --uncertainty.")
+    if dataset.format == "stack" and (spec.check.uncertainty or {"replay", "uncertainty"} & set(kinds)):
+        raise InputError(
+            f"{dataset.path}: a section is placed by many registrations, so it has no replay and no radii. "
+            "Leave them out, or 'register' two sections."
+        )
     if "labels" in kinds and not dataset.source_labels:
         raise InputError(
             f"{dataset.path}: it has no labels to write. Add a column source_labels, or --reference-labels."

@@ -1,12 +1,16 @@
 """A whole spec."""
 
+import contextlib
 import dataclasses
+import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, field_validator, model_validator
 
+from elastix_pipeline.geometry.units import millimetres
 from elastix_pipeline.io.text.origins import Origin
 
 from .base import Fraction, NonNegative, OneOrMany, Options, Positive
@@ -28,6 +32,24 @@ def _listed(value: Any) -> Any:
 
 Listed = BeforeValidator(_listed)
 Output = Literal["warped", "labels", "jacobian", "transforms", "uncertainty", "replay"]
+
+
+Length = Positive | str
+
+
+def length_in_mm(text: str) -> float | None:
+    """Of a number with its unit, such as ``5um``."""
+    parts = re.fullmatch(r"\s*(\d*\.?\d+(?:e-?\d+)?)\s*(\D+)", text)
+    return (parts and float(parts[1]) * (millimetres(parts[2]) or 0)) or None
+
+
+def _length(value: Any) -> Any:
+    if isinstance(value, str) and length_in_mm(value):
+        return value
+    with contextlib.suppress(TypeError, ValueError):
+        if value is None or 0 < float(value) < math.inf:
+            return value and float(value)
+    raise ValueError(f"got {value!r}. Give a length above 0, such as 2, 0.05mm or 5um.")
 
 
 class Slice(Options):
@@ -56,13 +78,17 @@ class Frames(Options):
 
 
 class DatasetOptions(Options):
-    format: Literal["contest", "manifest", "atlases", "folder", "series"] | None = None
+    format: (
+        Literal["contest", "manifest", "atlases", "folder", "series", "bids", "template", "stack"] | None
+    ) = None
     path: str | None = None
     reference: str | None = None
     reference_points: str | None = None
     reference_labels: str | None = None
     reference_mask: str | None = None
-    task: Literal["q1", "q2", "q3", "atlas"] | None = None
+    source: str | None = None
+    target: str | None = None
+    task: Literal["q1", "q2", "q3", "atlas", "template", "stack"] | None = None
     voxel_order: Literal["yxz", "xyz"] = "yxz"
     points: Annotated[Literal["lps", "ras", "index"], Lower] = "lps"
     spacing: Annotated[tuple[Positive, ...], OneOrMany] | None = None
@@ -123,6 +149,17 @@ class Fusion(Options):
     min_neighbours: Annotated[int, Field(ge=0)] = 0
 
 
+class Averaging(Options):
+    rounds: Annotated[int, Field(ge=1, le=100)] = 3
+    effort: Annotated[float, Field(gt=0, le=1)] = 0.3
+
+
+class Stacking(Options):
+    neighbours: Annotated[int, Field(ge=1, le=20)] = 3
+    thickness: Annotated[Length | None, BeforeValidator(_length)] = None
+    max_unlikeness: Annotated[float, Field(gt=1)] = 3
+
+
 @dataclasses.dataclass
 class _Origins:
     """Two specs are equal wherever they were written."""
@@ -143,6 +180,8 @@ class Spec(Options):
     check: Check = Check()
     fallback: tuple[Stage, ...] = ()
     fusion: Fusion = Fusion()
+    template: Averaging = Averaging()
+    stack: Stacking = Stacking()
     write: Annotated[tuple[Output, ...] | None, Listed] = None
     """None leaves it to the dataset."""
     _origins: _Origins = PrivateAttr(default_factory=_Origins)

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, m
 
 from .base import Count, Fraction, NonNegative, OneOrMany, Options, Positive, flatten, kinds_of
 from .filters import AnyFilter, Filters
-from .parameters import check_map, needs_landmarks, values_of
+from .parameters import check_map, is_bspline, needs_landmarks, values_of
 
 SHARED_KEYS = ("name", "dimension", "series", "preprocess")
 MAP_KEYS = ("adapt", "min_gain", "weight", "optional", "contrast_lead")
@@ -74,6 +74,10 @@ class Elastix(_Stage):
     @property
     def uses_landmarks(self) -> bool:
         return needs_landmarks(self.parameters)
+
+    @property
+    def is_warp(self) -> bool:
+        return is_bspline(self.parameters)
 
     @property
     def effort(self) -> float:

@@ -95,6 +95,7 @@ def transform_maps(transform: Transform, grid: Grid) -> list[dict[str, Any]]:
             values = np.concatenate([step.linear.ravel(), step.offset])
             own = {"Transform": "AffineTransform", "CenterOfRotationPoint": np.zeros(grid.dim)}
         else:
+            assert isinstance(step, Spline)
             values = step.coefficients
             own = {"Transform": "RecursiveBSplineTransform", "BSplineTransformSplineOrder": 3}
             own |= _grid_keys(step.grid, "Grid")

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from elastix_pipeline.geometry import Affine, Array, Grid, Transform
+from elastix_pipeline.geometry import Affine, Array, Grid, Spline, Transform
 from elastix_pipeline.geometry.points import ruled
 from elastix_pipeline.geometry.splines import as_one_spline
 from elastix_pipeline.io.images import simple_itk
 from elastix_pipeline.io.images.simple_itk import to_simple_itk
-from elastix_pipeline.io.writing import replacing_files, write_text
+from elastix_pipeline.io.writing import replacing, replacing_files, write_text
 
 from .elastix_files import INITIAL_KEYS, parameter_text, transform_maps
 
@@ -27,18 +27,29 @@ def export(folder: Path, transform: Transform, source: Grid, target: Grid, fill:
         if (matrix := plain_matrix(transform, source, target)) is not None:
             rows = (" ".join(f"{value:.12g}" for value in row) + "\n" for row in matrix.tolist())
             write_text(work / "matrix.txt", "".join(rows))
-        ours, theirs = (g.in_itk if g.in_itk and not g.in_itk.matches(g) else g for g in (source, target))
+        write_itk_transform(work / "transform.tfm", transform, source, target)
+        ours, theirs = _in_itk(source), _in_itk(target)
         write_text(work / "geometry.txt", _readings({"source": (source, ours), "target": (target, theirs)}))
         transform, source = transform.restated((source, ours), (target, theirs)), ours
         _write_chain(work, transform, source, fill)
-        simple_itk.write_transform(
-            work / "transform.tfm", _itk_transform(transform, source.dim), max(len(transform.steps), 1)
-        )
         shifts = [
             (transform(points) - points).astype(np.float32) for points in map(Grid.points, source.slabs())
         ]
         field = to_simple_itk(np.concatenate(shifts).reshape(*source.shape, source.dim), source)
         simple_itk.write_image(work / "displacement.mha", field, compressed=False)
+
+
+def write_itk_transform(path: Path, transform: Transform, source: Grid, target: Grid) -> None:
+    """As text, for the two images as ITK reads their files."""
+    transform = transform.restated((source, _in_itk(source)), (target, _in_itk(target)))
+    with replacing(path) as partial:
+        simple_itk.write_transform(
+            partial, _itk_transform(transform, source.dim), max(len(transform.steps), 1)
+        )
+
+
+def _in_itk(grid: Grid) -> Grid:
+    return grid.in_itk if grid.in_itk and not grid.in_itk.matches(grid) else grid
 
 
 def _readings(sides: dict[str, tuple[Grid, Grid]]) -> str:
@@ -93,6 +104,7 @@ def _itk_transform(transform: Transform, dim: int) -> object:
         if isinstance(step, Affine):
             steps.append(sitk.AffineTransform(step.linear.ravel().tolist(), step.offset.tolist()))
         else:
+            assert isinstance(step, Spline)
             steps.append(
                 sitk.BSplineTransform([to_simple_itk(c.astype(float), step.grid) for c in step.coefficients])
             )

@@ -11,6 +11,7 @@ import numpy as np
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Affine, Array, Grid, Spline, Transform
 from elastix_pipeline.geometry.splines import is_cut_off, through_samples
+from elastix_pipeline.geometry.transform import Step
 from elastix_pipeline.io.files import MAX_VOXELS, check_size, in_utf8
 from elastix_pipeline.io.images import simple_itk
 from elastix_pipeline.io.images.arrays import read_array
@@ -46,12 +47,11 @@ def read_itk_transform(path: Path, source: Grid) -> Transform:
 
 
 def _parts(path: Path) -> list[Any]:
-    from SimpleITK import _SimpleITK  # the public functions refuse the kinds that Python has no class for
-
-    whole = simple_itk.library().CompositeTransform(_read(path, _SimpleITK.ReadTransform))
+    raw = simple_itk.library()._SimpleITK  # noqa: SLF001 (the public functions refuse kinds that have no class)
+    whole = simple_itk.library().CompositeTransform(_read(path, raw.ReadTransform))
     whole.FlattenTransform()
     count = whole.GetNumberOfTransforms()
-    return [_SimpleITK.CompositeTransform_GetNthTransform(whole, at) for at in range(count)]
+    return [raw.CompositeTransform_GetNthTransform(whole, at) for at in range(count)]
 
 
 def _read(path: Path, reader: Callable[[str], Any]) -> Any:
@@ -83,7 +83,7 @@ def _kinds(path: Path) -> list[str]:
         return [re.findall(rb"[A-Z]\w*$", data[max(0, at - 60) : at])[0].decode() for at in starts]
 
 
-def _steps(part: Any, source: Grid, before: Transform, path: Path) -> tuple[Affine | Spline, ...]:
+def _steps(part: Any, source: Grid, before: Transform, path: Path) -> tuple[Step, ...]:
     def mapped(points: Array) -> Array:
         return np.array([part.TransformPoint(point) for point in points.tolist()])
 

@@ -22,6 +22,8 @@ from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.stages import AnyStage, Elastix, Initial, Steps, Template
 from elastix_pipeline.versions import versions
 
+_NOT_OF_A_PAIR = {"dataset", "timeout", "fusion", "template", "stack", "version", "write"}
+
 
 def make_key(*parts: Any) -> str:
     """A name for a result that depends on `parts`, and on the code and the releases that computed it."""
@@ -46,7 +48,7 @@ def _state(part: object) -> object:
 def result_keys(spec: Spec, pairs: Iterable[Pair]) -> list[str]:
     """Each changes with the settings and with any of the pair's files, and takes no reading of an image."""
     settings = make_key(
-        spec.model_dump(mode="json", exclude={"dataset", "timeout", "fusion", "version", "write"}),
+        spec.model_dump(mode="json", exclude=_NOT_OF_A_PAIR),
         _start(spec.initial),
         [_named_by(stage) for stage in spec.stages + spec.fallback],
     )

@@ -7,6 +7,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from elastix_pipeline.codec import from_json, to_json
+from elastix_pipeline.geometry import Grid, Transform
 from elastix_pipeline.results import (
     PAIR_COLUMNS,
     Overlap,
@@ -91,3 +92,10 @@ def load_pair_result(store: Store, name: str, key: str) -> PairResult | None:
     fields = data | {field: data[stored] for field, stored in _STORED_AS.items()} | {"id": name, "key": key}
     result: PairResult = from_json(PairResult, fields)
     return result
+
+
+def stored_transform(store: Store, listed: PairResult, source: Grid, target: Grid) -> Transform:
+    """That of a pair which did not fail, between these statements of its two grids."""
+    result = load_pair_result(store, listed.id, listed.key)
+    assert result and result.transform and result.source and result.target
+    return result.transform.restated((result.source, source), (result.target, target))

@@ -1,0 +1,5 @@
+"""Serial sections into a volume: their links, their placement, and the job that writes it."""
+
+from .job import Sections
+
+__all__ = ["Sections"]

@@ -1,0 +1,186 @@
+"""Serial sections into a volume: each is registered to several neighbours, and all are placed at once."""
+
+import logging
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from elastix_pipeline.datasets.model import Dataset, ImageFile
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Affine, Grid, Stack, Transform
+from elastix_pipeline.geometry.units import Calibration
+from elastix_pipeline.geometry.worlds import mm_per_unit
+from elastix_pipeline.imaging.planes import PIXELS, Plane
+from elastix_pipeline.io.images.formats import output_suffix
+from elastix_pipeline.io.images.writing import write_image
+from elastix_pipeline.io.text.tables import records_text
+from elastix_pipeline.jobs.pairs import Pairs
+from elastix_pipeline.jobs.survey import Outline, survey
+from elastix_pipeline.results import Figure, PairResult, Row, RunResult
+from elastix_pipeline.runner.alignment import Resampling
+from elastix_pipeline.runner.ignored import warn_of_pairs
+from elastix_pipeline.runner.outputs import Maker, Output, RegisteredPair
+from elastix_pipeline.runner.storage.entries import Store
+from elastix_pipeline.runner.storage.keys import make_key
+from elastix_pipeline.runner.storage.records import save_pair
+from elastix_pipeline.runner.workers import Workers
+from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec.model import length_in_mm
+
+from .links import Linker
+from .placement import Placement
+
+log = logging.getLogger(__name__)
+_CUT = """The stack, cut along {}
+Each row is a section, with the first at the top. Where they are aligned, edges run on from row to row."""
+
+
+@dataclass(frozen=True)
+class Sections(Pairs):
+    placed: tuple[PairResult, ...] = ()
+    links: list[Row] = field(default_factory=list)
+    blank: Stack | None = None
+    """The volume's grid and channels, without its voxels."""
+
+    def prepared(self, spec: Spec, store: Store, workers: Workers) -> "Sections":
+        sections = survey(self.dataset, store, workers, spec.timeout)
+        outlines, files = (
+            list(sections.outlines.values()),
+            [pair.images["target"] for pair in self.dataset.pairs],
+        )
+        _require_alike(outlines, files)
+        linker = Linker(self.dataset, sections, spec, store, workers)
+        thickness = _thickness(spec, files[0], linker.grids[0])
+        placement = Placement(linker)
+        warn_of_pairs(spec, [each.result for each in placement.registered])
+        placed = tuple(map(placement.result, range(len(files))))
+        for result in placed:
+            save_pair(store, result)
+        blank = _volume(placement.frame, files[placement.anchor], outlines, thickness)
+        source = files[placement.anchor]
+        pairs = tuple(replace(pair, images={**pair.images, "source": source}) for pair in self.dataset.pairs)
+        return Sections(replace(self.dataset, pairs=pairs), placed, placement.rows(), blank)
+
+    def results(self, spec: Spec, store: Store, workers: Workers) -> list[PairResult]:
+        return [replace(result, transform=None) for result in self.placed]
+
+    def makers(self, spec: Spec, *, report: bool) -> dict[str, Maker]:
+        return (
+            super().makers(spec, report=report) | {"section": _section} | ({"cuts": _cuts} if report else {})
+        )
+
+    def join(self, run: RunResult, made: dict[str, list[Output]], store: Store) -> RunResult:
+        assert self.blank
+        files: dict[str, Path | str] = {"links.csv": records_text(self.links)}
+        entry = f"series/{make_key([each.entry for each in made['section']], self.blank.grid)}"
+        if len(made["section"]) == len(run.pairs) and store.files(entry) is None:
+            self._write(made["section"], self.blank, store, entry)
+        store.keep_only("series", [entry])
+        figures = _cut_figures(made["cuts"]) if made.get("cuts") else {}
+        return replace(
+            run, figures=run.figures | figures, files=run.files | files | (store.files(entry) or {})
+        )
+
+    def _write(self, sections: Sequence[Output], blank: Stack, store: Store, entry: str) -> None:
+        voxels = np.empty((1, blank.channels, *blank.grid.shape), blank.voxels.dtype)
+        for at, section in enumerate(sections):
+            values = section.load()
+            voxels[0, :, at] = values[: 1 if len(values) < blank.channels else blank.channels]
+        stack, own = replace(blank, voxels=voxels), sections[0].pair.images["target"].path
+        suffix = output_suffix(own, own, stack)
+        shutil.rmtree(store.path(entry, ""), ignore_errors=True)
+        write_image(store.path(entry, "") / f"stack{'.tif' if suffix == '.png' else suffix}", stack)
+        store.seal(entry)
+
+    def to_draw(self, folder: Path, run: RunResult) -> Dataset:
+        """A section is drawn over its nearest good neighbour, as that lies in the stack."""
+        volume = ImageFile(next(folder.glob("stack.*"), folder / "stack")).as_shared()
+        good = [at for at, result in enumerate(run.pairs) if result.status == "ok"]
+        pairs = []
+        for at, pair in enumerate(self.dataset.pairs):
+            nearest = min(set(good) - {at}, key=lambda other: abs(other - at), default=at)
+            source = replace(volume, channel=pair.images["target"].channel, page=nearest)
+            pairs.append(replace(pair, images={**pair.images, "source": source}))
+        return replace(self.dataset, pairs=tuple(pairs))
+
+
+def _require_alike(outlines: Sequence[Outline], files: Sequence[ImageFile]) -> None:
+    """Grey sections may lie among coloured ones."""
+    if outlines[0].grid.dim == 3:
+        raise InputError(
+            f"{files[0].path}: it is 3D, and sections are 2D. Give a folder of 2D images, or one file."
+        )
+    counts = {
+        3 if each.colour else each.channels: file.path for each, file in zip(outlines, files, strict=True)
+    }
+    if len(counts) > 1 and not (counts.keys() <= {1, 2, 3} and any(each.colour for each in outlines)):
+        (few, one), (many, other) = list(counts.items())[:2]
+        raise InputError(f"{one} has {few} channel(s), but {other.name} has {many}. Save all sections alike.")
+
+
+def _thickness(spec: Spec, file: ImageFile, grid: Grid) -> float:
+    """In the grid's unit."""
+    given = spec.stack.thickness
+    if isinstance(given, str):
+        if not (unit := mm_per_unit(grid)):
+            raise InputError(
+                f"{file.path}: it states no pixel size, so a thickness of {given} has no meaning. Give it in "
+                "pixels, or add --set dataset.spacing=MM."
+            )
+        return (length_in_mm(given) or 0) / unit
+    if given:
+        return given / grid.calibration.size if grid.calibration else given
+    if file.page is not None and (whole := replace(file, page=None).stack().grid).dim == 3:
+        return float(whole.spacing[2])
+    log.warning("no --thickness is given, so the sections lie one pixel apart.")
+    return float(grid.spacing[0])
+
+
+def _volume(frame: Grid, anchor: ImageFile, outlines: Sequence[Outline], thickness: float) -> Stack:
+    """The pages of a scan stay where the scan was. Any other stack rises along z."""
+    size, spacing, model = (*frame.size, len(outlines)), np.append(frame.spacing, thickness), anchor.stack()
+    direction, origin = np.eye(3), np.append(frame.origin, 0)
+    direction[:2, :2] = frame.direction
+    if anchor.page is not None and model.grid.volume:
+        whole = replace(anchor, page=None).stack().grid
+        direction, origin = whole.direction, whole.to_world([*model.grid.to_index(frame.origin), 0])
+    in_pixels = None if frame.in_mm or thickness == frame.spacing[0] else Calibration(1, "pixel")
+    grid = Grid(size, spacing, origin, direction, frame.in_mm, calibration=frame.calibration or in_pixels)
+    colour = any(each.colour for each in outlines)
+    kind = np.result_type(np.uint8, *{each.pixel_type for each in outlines})
+    voxels = np.empty((1, 3 if colour else model.channels, 0, 0, 0), kind)
+    return replace(
+        model, voxels=voxels, grid=grid, colour=colour, alpha=model.alpha and not colour, former=None
+    )
+
+
+def _section(output: Output, pair: RegisteredPair) -> None:
+    moved, _ = pair.alignment.move_image(pair.target, "source", Resampling(), pair.alignment.source)
+    output.save(moved.voxels[(pair.target.frame or 0) * (moved.frames > 1)])
+
+
+def _cuts(output: Output, pair: RegisteredPair) -> None:
+    """The section along the frame's two middle lines: centred as it lay, and aligned."""
+    frame, target = pair.alignment.source, replace(pair.target.image, grid=pair.alignment.target)
+    centred = Transform((Affine(np.eye(2), target.grid.centre - frame.centre),))
+    rows = []
+    for step in np.diag(frame.extent / PIXELS) @ frame.direction.T:
+        across = np.array([step, step[::-1] * [1, -1]])
+        line = Plane("", frame.centre - np.array([PIXELS, 1]) / 2 @ across, across, (PIXELS, 1))
+        rows += [
+            line.grey(target, through, outside=np.nan)[0] for through in (centred, pair.alignment.transform)
+        ]
+    output.save(np.array(rows, np.float16))
+
+
+def _cut_figures(cuts: Sequence[Output]) -> dict[str, list[Figure]]:
+    rows = np.nan_to_num(np.stack([each.load() for each in cuts], axis=1), nan=0.5).astype(np.float32)
+    rows = rows.repeat(max(1, 240 // len(cuts)), axis=1)
+    plane = Plane("", np.zeros(2), np.eye(2), (PIXELS, rows.shape[1]))
+    return {
+        _CUT.format(axis): [Figure("Before", plane, before), Figure("After", plane, after)]
+        for axis, (before, after) in zip("xy", rows.reshape(2, 2, *rows.shape[1:]), strict=True)
+    }

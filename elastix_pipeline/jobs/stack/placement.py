@@ -1,0 +1,167 @@
+"""Where each serial section lies in the stack's frame, and why any is flagged."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from elastix_pipeline.geometry import Affine, Array, Grid, Transform
+from elastix_pipeline.geometry.network import rigid_poses, with_warps
+from elastix_pipeline.geometry.worlds import in_one_world
+from elastix_pipeline.imaging.foreground import subject_points
+from elastix_pipeline.results import Event, PairResult, Row
+from elastix_pipeline.runner.storage.keys import make_key
+
+from .links import Linker, Registered, unlikeness
+
+
+class Placement:
+    def __init__(self, linker: Linker) -> None:
+        self._linker, options = linker, linker.spec.stack
+        self._names, self._outlines = map(list, zip(*linker.sections.outlines.items(), strict=True))
+        self.flags = {at: "it is blank" for at, each in enumerate(self._outlines) if not each.contrast}
+        first = linker.among(self._good)
+        self._unlikeness = unlikeness(first, options.neighbours)
+        if linker.spec.check.enabled:
+            self.flags |= self._ruined(first)
+        bridged = linker.among(self._good)
+        self.registered = list({each.ends: each for each in (*first, *bridged)}.values())
+        self._links = [each.link for each in bridged if each.link]
+        self.anchor, self._poses = self._anchored()
+        self.frame = self._frame()
+        self._transforms = with_warps(self._links, self._poses, self.frame, options.neighbours)
+        self._key = make_key([each.result.key for each in self.registered], self._names, sorted(self.flags))
+
+    @property
+    def _good(self) -> list[int]:
+        return [at for at in range(len(self._names)) if at not in self.flags]
+
+    def _ruined(self, registered: Sequence[Registered]) -> dict[int, str]:
+        """None are, unless two good ones remain to compare them with."""
+        found = {}
+        for at, times in self._unlikeness.items():
+            own = [each.result for each in registered if at in each.ends]
+            if all(result.status == "failed" for result in own):
+                found[at] = f"it could not be registered to any neighbour: {own[0].message}"
+            elif times > self._linker.spec.stack.max_unlikeness:
+                found[at] = f"it is {times:.1f} times as unlike its neighbours as is usual: torn, or foreign"
+        return found if len(self._unlikeness) - len(found) >= 2 else {}
+
+    def _anchored(self) -> tuple[int, dict[int, Affine]]:
+        """The frame is that of the middle section, among those that lie on the commoner face."""
+        middle = self._good[len(self._good) // 2]
+        poses = rigid_poses(self._links, middle)
+        faces = [[at for at in poses if (np.linalg.det(poses[at].linear) > 0) == up] for up in (True, False)]
+        anchor = min(faces[len(faces[1]) > len(faces[0])], key=lambda at: abs(at - middle))
+        return anchor, poses if anchor == middle else rigid_poses(self._links, anchor)
+
+    def _frame(self) -> Grid:
+        """The anchor's grid, grown until it holds every section's subject. The poses follow its origin."""
+        own = self._linker.grids[self.anchor]
+        subjects = (pose.inverse()(self._subject(at)) for at, pose in self._poses.items())
+        index = own.to_index(np.concatenate(list(subjects)))
+        low = np.minimum(np.floor(index.min(axis=0)), 0)
+        size = np.maximum(np.ceil(index.max(axis=0)) + 1, own.size) - low
+        if tuple(size) == own.size:
+            return own
+        grown = replace(own.window(low, size), calibration=own.calibration)
+        if self._outlines[self.anchor].placed:
+            return grown
+        self._poses = {at: Affine(pose.linear, pose(grown.origin)) for at, pose in self._poses.items()}
+        return replace(grown, origin=np.zeros(2))
+
+    def _subject(self, at: int) -> Array:
+        return subject_points(self._linker.thumbnail(at), None, 64)
+
+    def _own(self, at: int) -> list[Registered]:
+        """A section's registrations, the most trusted first."""
+        own = [each for each in self.registered if at in each.ends]
+        return sorted(own, key=lambda each: each.link.doubt if each.link else np.inf)
+
+    def _transform(self, at: int) -> Transform:
+        """A flagged section follows its best link to a good one, or else is centred."""
+        if at in self._transforms:
+            return self._transforms[at]
+        for link in filter(None, (each.link for each in self._own(at))):
+            other, step = (link.first, link.pose) if at == link.second else (link.second, link.pose.inverse())
+            if other in self._poses:
+                return Transform((self._poses[other],)).then(step)
+        return Transform((Affine(np.eye(2), self._linker.grids[at].centre - self.frame.centre),))
+
+    def _miss(self, each: Registered) -> float | None:
+        return each.link.miss(self._poses) if each.link and set(each.ends) <= self._poses.keys() else None
+
+    def _is_used(self, each: Registered) -> bool:
+        return bool(each.link and (miss := self._miss(each)) is not None and miss < each.link.tolerance)
+
+    def _doubt(self, at: int) -> str:
+        if at in self.flags:
+            return f"{self.flags[at]}; its neighbours are joined across it"
+        if at not in self._poses:
+            return "no registration joins it to the middle of the stack"
+        if not self._linker.spec.check.enabled:
+            return ""
+        own = [each for each in self._own(at) if self._miss(each) is not None]
+        used = list(filter(self._is_used, own))
+        if len(used) == 1 < len(own):
+            return "its neighbours disagree on where it lies"
+        if used and used[0].result.status != "ok":
+            return f"against its best neighbour, {used[0].result.message}"
+        across = [
+            each for each in self.registered if each.ends[0] < at <= each.ends[1] and self._is_used(each)
+        ]
+        if across and all(each.result.status != "ok" for each in across):
+            return "the stack may break here, as no registration to an earlier section passed the check"
+        return ""
+
+    def result(self, at: int) -> PairResult:
+        own, outline, doubt = self._own(at), self._outlines[at], self._doubt(at)
+        source, target = in_one_world(self.frame, outline.grid)
+        transform = self._transform(at).restated((self.frame, source), (self._linker.grids[at], target))
+        face_down = np.linalg.det(transform.linearised(source).linear) < 0
+        measures = own[0].result.measures if own else {}
+        if np.isfinite(times := self._unlikeness.get(at, np.inf)):
+            measures = measures | {"unlikeness": round(times, 4)}
+        return PairResult(
+            self._names[at],
+            "suspect" if doubt else "ok",
+            doubt,
+            seconds=round(sum(each.result.seconds for each in own) / 2, 3),
+            measures=measures,
+            choices={"face": "down" if face_down else "up"},
+            key=make_key(self._key, at, outline.digest),
+            events=tuple(map(self._event, own)),
+            source=source,
+            target=target,
+            transform=transform,
+            background=outline.background,
+            digests=(self._key, outline.digest),
+        )
+
+    def _event(self, each: Registered) -> Event:
+        row = self._row(each)
+        use = (
+            f"it is used, and met to within {row['residual']} {self.frame.unit}"
+            if row["used"]
+            else "it is not used"
+        )
+        return Event(
+            f"{row['source']} to {row['target']}",
+            "; ".join(filter(None, (row["status"], row["message"], use))),
+        )
+
+    def rows(self) -> list[Row]:
+        return [self._row(each) for each in sorted(self.registered, key=lambda each: each.ends)]
+
+    def _row(self, each: Registered) -> Row:
+        source, target = (self._names[at] for at in each.ends)
+        miss = self._miss(each)
+        return {
+            "source": source,
+            "target": target,
+            "status": each.result.status,
+            "used": self._is_used(each),
+            "residual": None if miss is None else float(f"{miss:.3g}"),
+            "difference": round(float(each.difference), 4) if each.link else None,
+            "message": each.result.message,
+        }

@@ -1,0 +1,94 @@
+"""A first look at every image of a group, which refuses what no registration could mend."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from elastix_pipeline.codec import from_json, to_json
+from elastix_pipeline.datasets.groups import require_enough
+from elastix_pipeline.datasets.loading import InputImage
+from elastix_pipeline.datasets.model import Dataset, ImageFile, Pair
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Array, Grid, Image
+from elastix_pipeline.geometry.resampling import background
+from elastix_pipeline.imaging.foreground import foreground
+from elastix_pipeline.imaging.pyramid import thumbnail
+from elastix_pipeline.runner.storage.entries import Store
+from elastix_pipeline.runner.storage.keys import make_key
+from elastix_pipeline.runner.workers import Workers, progress
+
+_ACROSS = {2: 128, 3: 24}
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What is known of an image without holding it."""
+
+    grid: Grid
+    pixel_type: str
+    channels: int
+    colour: bool
+    placed: bool
+    digest: str
+    background: float
+    contrast: float
+    """The subject's mean level less the background's. It is 0 for a blank image."""
+    centre: Array
+    """Of the subject."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    store: Store
+    entries: dict[str, str]
+    outlines: dict[str, Outline]
+    """By id, in the dataset's order."""
+
+    def thumbnail(self, name: str) -> Image:
+        """With the background at 0, and the subject near 1."""
+        return Image.from_json(self.store.get(self.entries[name])["thumbnail"])
+
+
+def survey(dataset: Dataset, store: Store, workers: Workers, timeout: float) -> Survey:
+    entries = {pair.id: f"outlines/{make_key(pair.images['target'])}" for pair in dataset.pairs}
+    todo = [pair for pair in dataset.pairs if store.get(entries[pair.id]) is None]
+    calls = [partial(_look, pair.images["target"], store, entries[pair.id]) for pair in todo]
+    ended = progress(workers.run(calls, timeout), todo=len(todo), total=len(entries), unit="images")
+    if faults := [_naming(todo[at], fault) for at, fault in sorted(ended) if fault]:
+        raise InputError(
+            "\n".join([*faults[:5], f"Mend or remove {len(faults)} image(s), and run it again."])
+        )
+    store.keep_only("outlines", entries.values())
+    outlines = {name: from_json(Outline, store.get(entry)["outline"]) for name, entry in entries.items()}
+    by_dimension = {
+        outlines[pair.id].grid.dim: pair.images["target"].path for pair in reversed(dataset.pairs)
+    }
+    if len(by_dimension) > 1:
+        raise InputError(
+            f"{by_dimension[2]} is 2D, but {by_dimension[3].name} is 3D, and a {dataset.format} cannot mix "
+            "dimensions. Move one kind to another folder."
+        )
+    require_enough(dataset, sum(bool(each.contrast) for each in outlines.values()), "non-blank image")
+    return Survey(store, entries, outlines)
+
+
+def _naming(pair: Pair, fault: str) -> str:
+    path = str(pair.images["target"].path)
+    return fault if path in fault else f"{path}: {fault}"
+
+
+def _look(file: ImageFile, store: Store, entry: str) -> None:
+    """In a worker."""
+    given = InputImage.read(file)
+    image, stack = given.image, given.stack
+    small, outside = thumbnail(image, _ACROSS[image.grid.dim]), background(image.voxels)
+    inside = foreground(small)
+    apart = small.voxels - outside
+    contrast = np.copysign(np.abs(apart[inside]).mean(), apart[inside].sum()) * bool(np.ptp(image.voxels))
+    centre = small.grid.to_world(np.argwhere(inside)[:, ::-1].mean(axis=0))
+    outline = Outline(
+        *(image.grid, stack.voxels.dtype.name, stack.channels, stack.colour, stack.placed, image.digest),
+        *(outside, float(contrast), centre),
+    )
+    store.put(entry, to_json({"outline": outline, "thumbnail": small.with_voxels(apart / (contrast or 1))}))

@@ -1,0 +1,2 @@
+extends: deformable
+dataset: {format: template, task: template}
