@@ -1,4 +1,4 @@
-# make q1|q2|q3|atlas [DATA=path] [OUT=folder] [JOBS=n] [ARGS='--limit 10']
+# make q1|q2|q3|atlas|template|stack [DATA=path] [OUT=folder] [JOBS=n] [ARGS='--limit 10']
 # make bench [DATA=pairs.csv|folder] [OUT=folder]
 # make kinds [DATA=folder of KIND/pairs.csv] [OUT=folder] [JOBS=n]
 # make test [ARGS='-k name']
@@ -14,14 +14,14 @@ given = $(filter command environment,$(origin $(1)))
 quoted = '$(subst ','\'',$(or $(value $(1)),$(error $(1) is empty. Give it a value or leave it out)))'
 option = $(if $(call given,$(2)),--$(1)=$(call quoted,$(2)))
 
-.PHONY: help install q1 q2 q3 atlas bench kinds test lint
+.PHONY: help install q1 q2 q3 atlas template stack bench kinds test lint
 
 help:
 	@sed -n '1,4s/^# //p' Makefile
 
 install: $(VENV)/.installed
 
-q1 q2 q3 atlas: $(VENV)/.installed
+q1 q2 q3 atlas template stack: $(VENV)/.installed
 	@$(VENV)/bin/elastix-pipeline run $@ $(call option,data,DATA) $(call option,out,OUT) $(call option,jobs,JOBS) $(ARGS)
 
 bench: $(VENV)-bench/.installed

@@ -17,7 +17,7 @@ from elastix_pipeline.datasets.opening import open_dataset
 from elastix_pipeline.datasets.simulate import simulate
 from elastix_pipeline.spec.model import DatasetOptions
 
-from . import contest, manifests
+from . import contest, manifests, template
 from .peers import PEERS
 from .show import plot, table
 
@@ -33,10 +33,12 @@ def quietly(measure: Callable[..., dict[str, Any]], method: str, *arguments: Any
     return measure(method, *arguments)
 
 
-def _alone(measure: Callable[..., dict[str, Any]], method: str, *arguments: Any) -> dict[str, Any]:
+def _alone(
+    cores: int, measure: Callable[..., dict[str, Any]], method: str, *arguments: Any
+) -> dict[str, Any]:
     """In a fresh process: one method's figures, and its peak memory."""
     if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-cores:])
     figures = quietly(measure, method, *arguments)
     peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     return figures | {"peak_gb": peak / 1e9 * (1 if sys.platform == "darwin" else 1024)}
@@ -48,21 +50,32 @@ def _options() -> argparse.Namespace:
     parser.add_argument("--out", type=Path, default=Path("runs/bench"))
     parser.add_argument("--every", type=int, default=1, help="take every Nth pair")
     parser.add_argument(
-        "--kind", choices=("rigid", "affine", "deformable"), help="for a manifest; default: deformable"
+        "--kind", choices=("rigid", "affine", "deformable", "template"), help="default: deformable"
     )
+    parser.add_argument("--cores", type=int, default=1, help="for a template: how many each method gets")
     parser.add_argument("--methods", nargs="+", help=f"specs and peers; default: ours, {', '.join(PEERS)}")
     return parser.parse_args()
 
 
-def main() -> None:
-    options = _options()
-    data = options.data or Path("data/q2")
+def _data(options: argparse.Namespace) -> Path:
+    task = "atlas" if options.kind == "template" else "q2"
+    data = options.data or Path("data", task)
     if not options.data and not data.exists():
         print(f"There is no {data}, so this runs on a SIMULATED set from a head phantom.")
-        if not (data := options.out / "phantom").exists():
-            simulate("q2", data, count=8)
-    dataset = open_dataset(data, DatasetOptions())
-    if dataset.format == "manifest":
+        if not (data := options.out / ("phantom" if task == "q2" else "phantom-atlas")).exists():
+            simulate(task, data, count=8 if task == "q2" else 1)
+    return Path(data)
+
+
+def main() -> None:
+    options = _options()
+    dataset = open_dataset(data := _data(options), DatasetOptions())
+    measure: Callable[..., dict[str, Any]]
+    if options.kind == "template":
+        measure, recipe, methods = template.measure, options.cores, ["template", "ants"]
+    elif options.cores != 1:
+        raise ep.InputError("--cores is for --kind template. Pairs are timed on one core.")
+    elif dataset.format == "manifest":
         measure, recipe = manifests.measure, options.kind or "deformable"
         methods = [manifests.BEFORE, recipe, *PEERS]
     elif options.kind:
@@ -77,13 +90,19 @@ def main() -> None:
         print(f"Running {method}", flush=True)
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
             try:
-                results.append(process.submit(_alone, measure, method, data, recipe, options.every).result())
+                results.append(
+                    process.submit(
+                        _alone, options.cores, measure, method, data, recipe, options.every
+                    ).result()
+                )
             except BrokenProcessPool:
                 results.append({"method": method, "failures": {"the whole set": "its process crashed"}})
         (options.out / "results.json").write_text(json.dumps(results, indent=2))
-    (options.out / "table.md").write_text(table(results), "utf-8")
-    plot({data.name: results}, options.out / "plot.png")
-    print(f"{table(results)}Results in {options.out}: table.md, plot.png, results.json")
+    text = template.table(results) if options.kind == "template" else table(results)
+    (options.out / "table.md").write_text(text, "utf-8")
+    if options.kind != "template":
+        plot({data.name: results}, options.out / "plot.png")
+    print(f"{text}Results in {options.out}")
 
 
 if __name__ == "__main__":

@@ -70,22 +70,30 @@ def run(
 
 def simulate(
     task: Annotated[
-        Literal["q2", "q3"],
-        typer.Argument(help="q2: slices under a smooth warp. q3: T2 and PD volumes under an affine."),
+        Literal["pairs", "q2", "q3", "template", "stack", "bids"],
+        typer.Argument(
+            help="pairs: a manifest of warped slices. q2, q3: a contest folder, of slices under a warp or of "
+            "volumes under an affine. template, stack, bids: the input of that job."
+        ),
     ],
     out: Annotated[Path, typer.Option(help="A new or empty folder.")],
-    scans: Annotated[Path | None, typer.Option(help="A folder of NIfTI scans. Default: the phantom.")] = None,
+    scans: Annotated[
+        Path | None, typer.Option(help="For q2 and q3: NIfTI scans in place of the phantom.")
+    ] = None,
     count: Annotated[
-        int | None, typer.Option(min=1, help="The number of pairs. Default: 16 for q2, 4 for q3.")
+        int | None, typer.Option(min=1, help="How many pairs, images or subjects. Default: a few.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     hard: Annotated[bool, typer.Option("--hard", help="Larger motion, with noise and bias fields.")] = False,
 ) -> None:
-    """Write a contest-format set with known answers."""
+    """Write a simulated set, to try things without scans."""
     from elastix_pipeline.api import runs
 
     count = runs.simulate(task, out, scans=scans, count=count, seed=seed, hard=hard)
-    say(f"Wrote {count} simulated pairs with their answers to {out}")
+    unit = {"template": "images", "stack": "sections", "bids": "subjects"}.get(
+        task, "pairs with their ground truth"
+    )
+    say(f"Wrote {count} simulated {unit} to {out}")
 
 
 def sweep(

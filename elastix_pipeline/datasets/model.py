@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from elastix_pipeline.geometry import Image, Points, Space, Stack
+from elastix_pipeline.geometry import Image, Points, Space, Stack, Transform
 from elastix_pipeline.io.contest import Keypoints, read_raw, read_volume
 from elastix_pipeline.io.files import signature
 from elastix_pipeline.io.images.reading import image_files, read_stack, reading
@@ -103,7 +103,7 @@ class Pair:
     """Pairs of one subject stay on one side when a sweep splits the data."""
     problem: str = ""
     """Why the pair cannot be run, where the listing already shows it."""
-    initial: Path | None = None
+    initial: Path | Transform | None = None
     is_reference: bool = False
     """Whether its target is the reference itself, which stays as it is."""
 
@@ -139,7 +139,7 @@ class Dataset:
 
     @property
     def simulated(self) -> bool:
-        return (self.path / SIMULATED).is_file()
+        return ((self.path.parent if self.format == "manifest" else self.path) / SIMULATED).is_file()
 
     def files(self) -> Iterator[Path]:
         """The paths of its images, labels and point lists."""

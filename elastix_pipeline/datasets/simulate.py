@@ -21,6 +21,7 @@ from elastix_pipeline.io.images.reading import read_image
 from elastix_pipeline.io.images.writing import write_image
 from elastix_pipeline.io.writing import replacing, stream, write_bytes, write_text
 
+from .examples import EXAMPLES
 from .model import SIMULATED
 from .phantom import head, smooth_noise
 
@@ -44,7 +45,9 @@ def simulate(
     """Write a set to `out`, which appears whole or not at all, and return its number of pairs."""
     if out.exists() and (out.is_file() or visible(out)):
         raise InputError(f"{out}: it already holds files. Choose a new or empty folder.")
-    count = count or DEFAULT_COUNTS[task]
+    if task in EXAMPLES and (scans or hard):
+        raise InputError("--scans and --hard act only on q2 and q3. Leave them out.")
+    count = count or (EXAMPLES[task][1] if task in EXAMPLES else DEFAULT_COUNTS[task])
     with replacing(out.resolve()) as work:
         work.mkdir()
         if task == "q1":
@@ -52,6 +55,8 @@ def simulate(
             write_text(
                 work / "points.json", json.dumps({f"Q1_{n}": rows for n, rows in enumerate(points, 1)})
             )
+        elif task in EXAMPLES:
+            EXAMPLES[task][0](work, count, seed)
         elif task == "atlas":
             _write_atlases(work, count, seed)
         else:

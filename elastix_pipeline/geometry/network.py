@@ -34,9 +34,13 @@ class Link:
     def pose(self) -> Affine:
         return rigid_fit(self.points, self.transform(self.points))
 
+    @property
+    def span(self) -> int:
+        return self.second - self.first
+
     @cached_property
     def tolerance(self) -> float:
-        return _GROSS * _length(self.points - self.points.mean(axis=0))
+        return _GROSS * _length(self.points - self.points.mean(axis=0)) * self.span**0.5
 
     def miss(self, poses: dict[int, Affine]) -> float:
         """How far the link is from what these poses imply."""
@@ -44,9 +48,11 @@ class Link:
         return _length(implied - self.pose(self.points))
 
 
-def rigid_poses(links: Sequence[Link], anchor: int) -> dict[int, Affine]:
+def rigid_poses(
+    links: Sequence[Link], anchor: int, start: dict[int, Affine] | None = None
+) -> dict[int, Affine]:
     """From the anchor to each image that links reach: the rigid fit to all uncontradicted links."""
-    poses = _along_a_tree(links, anchor)
+    poses = dict(start or _along_a_tree(links, anchor))
     if not (links := [link for link in links if link.first in poses]):
         return poses
     points = poses[links[0].first].inverse()(links[0].points)
@@ -71,13 +77,13 @@ def with_warps(
     lattice, weights = frame.coarse(96), _weights(links, poses)
     points = lattice.points()
     gaps = [poses[k.second].inverse()(k.transform(poses[k.first](points))) - points for k in links]
-    stiffness = weights @ [(k.second - k.first) ** 2 for k in links] / len(poses)
+    stiffness = weights @ [k.span**2 for k in links] / len(poses)
     shifts = _balanced(links, weights, np.array(gaps), ridge=stiffness / reach**2)
     return {at: through_samples(lattice, points + shifts[at]).then(pose) for at, pose in poses.items()}
 
 
 def _along_a_tree(links: Sequence[Link], anchor: int) -> dict[int, Affine]:
-    """A first guess through the links that most triangles confirm. It settles which images lie face down."""
+    """A first guess, through the best links that a triangle confirms. It settles each image's face."""
     by_ends = {(link.first, link.second): link for link in links}
     support, count = dict.fromkeys(by_ends, 0), max((link.second for link in links), default=anchor) + 1
     for (first, last), direct in by_ends.items():
@@ -89,7 +95,9 @@ def _along_a_tree(links: Sequence[Link], anchor: int) -> dict[int, Affine]:
                 for ends in ((first, middle), (middle, last), (first, last)):
                     support[ends] += closes
     graph = sparse.lil_array((max(count, anchor + 1),) * 2)
-    for rank, ends in enumerate(sorted(by_ends, key=lambda ends: (-support[ends], by_ends[ends].doubt)), 1):
+    for rank, ends in enumerate(
+        sorted(by_ends, key=lambda ends: (not support[ends], by_ends[ends].doubt)), 1
+    ):
         graph[ends] = rank
     order, parents = csgraph.breadth_first_order(csgraph.minimum_spanning_tree(graph.tocsr()), anchor, False)
     poses = {anchor: Affine(np.eye(2), np.zeros(2))}
@@ -100,10 +108,15 @@ def _along_a_tree(links: Sequence[Link], anchor: int) -> dict[int, Affine]:
 
 
 def _weights(links: Sequence[Link], poses: dict[int, Affine]) -> Array:
-    """Cauchy's, on the scale of the usual miss. A contradicted link has none."""
-    misses, tolerances = np.transpose([(link.miss(poses), link.tolerance) for link in links])
-    usual = max(np.median(misses), np.median(tolerances) / 100)
-    return np.asarray((misses < tolerances) / (1 + (misses / (2 * usual)) ** 2))
+    """Errors add up with a link's span. Among links of like span, Cauchy's weights discount the outliers."""
+    misses, tolerances, spans = np.transpose(
+        [(link.miss(poses), link.tolerance, link.span) for link in links]
+    )
+    octaves = np.rint(np.log2(spans))
+    usual = np.empty(len(links))
+    for octave in np.unique(octaves):
+        usual[octaves == octave] = max(np.median(misses[octaves == octave]), np.median(tolerances) / 100)
+    return np.asarray((misses < tolerances) / spans / (1 + (misses / (3 * usual)) ** 2))
 
 
 def _balanced(links: Sequence[Link], weights: Array, gaps: Array, ridge: float) -> Array:

@@ -122,10 +122,9 @@ def _run_search(stage: stages.Search, pair: ImagePair, start: Transform, history
         if found is start
         else _change_in_words(pair, start, found)
     )
-    grid = pair.source.grid
-    mirrored = np.linalg.det(found.linearised(grid).linear @ start.linearised(grid).linear) < 0
+    mirrored = np.linalg.det(found.linearised(pair.source.grid).linear) < 0  # perhaps by an earlier search
     return StageOutput(
-        found, {"start": "as given" if found is start else "mirrored" if mirrored else "searched"}
+        found, {"start": "mirrored" if mirrored else "as given" if found is start else "searched"}
     )
 
 

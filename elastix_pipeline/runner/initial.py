@@ -25,8 +25,10 @@ from .storage.folder import RunFolder
 log = logging.getLogger(__name__)
 
 
-def with_start(pair: ImagePair, spec: Spec, own: Path | None = None) -> ImagePair:
+def with_start(pair: ImagePair, spec: Spec, own: Path | Transform | None = None) -> ImagePair:
     """The pair with the pair's `own` initial transform, or else the spec's, if there is any."""
+    if isinstance(own, Transform):
+        return replace(pair, initial=own)
     if not (path := own or spec.initial):
         return pair
     source, target = pair.source.grid, pair.target.grid

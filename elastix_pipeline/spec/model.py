@@ -156,8 +156,9 @@ class Averaging(Options):
 
 class Stacking(Options):
     neighbours: Annotated[int, Field(ge=1, le=20)] = 3
+    reach: Annotated[int, Field(ge=0)] = 32
     thickness: Annotated[Length | None, BeforeValidator(_length)] = None
-    max_unlikeness: Annotated[float, Field(gt=1)] = 3
+    max_unlikeness: Annotated[float, Field(gt=1)] = 1.5
 
 
 @dataclasses.dataclass

@@ -1,15 +1,15 @@
 """Serial sections registered to their neighbours, and the sections that do not belong among them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from elastix_pipeline.datasets.model import Dataset, Pair
-from elastix_pipeline.geometry import Grid, Image
+from elastix_pipeline.geometry import Affine, Grid, Image, Transform
 from elastix_pipeline.geometry.network import Link
-from elastix_pipeline.geometry.worlds import in_units_of
+from elastix_pipeline.geometry.worlds import in_one_world, in_units_of
 from elastix_pipeline.imaging.foreground import subject_points
 from elastix_pipeline.jobs.survey import Survey
 from elastix_pipeline.results import PairResult
@@ -18,6 +18,7 @@ from elastix_pipeline.runner.storage.entries import Store
 from elastix_pipeline.runner.storage.records import stored_transform
 from elastix_pipeline.runner.workers import Workers
 from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec.stages import Elastix
 
 
 @dataclass(frozen=True)
@@ -52,16 +53,32 @@ class Linker:
         start, step = own.to_index(small.grid.origin), small.grid.spacing / own.spacing
         return Image(small.voxels, self.grids[at].window(start, small.grid.size, step=step))
 
-    def among(self, places: Sequence[int]) -> list[Registered]:
-        """Each of these sections, registered to the next few of them."""
-        count, sections = self.spec.stack.neighbours, self.dataset.pairs
-        ends = [(first, second) for at, first in enumerate(places) for second in places[at + 1 :][:count]]
-        pairs = tuple(
-            Pair(f"{a}-{b}", {"source": sections[a].images["target"], "target": sections[b].images["target"]})
-            for a, b in ends
-        )
-        results = register_all(self.spec, replace(self.dataset, pairs=pairs), self.store, self.workers)
-        return list(map(self._measured, ends, results))
+    def near(self, places: Sequence[int]) -> list[Registered]:
+        """Each of these sections, registered from scratch to the next few of them."""
+        spans = range(1, self.spec.stack.neighbours + 1)
+        return self._register(dict.fromkeys(_apart(places, spans)), self.spec)
+
+    def far(self, poses: dict[int, Affine]) -> list[Registered]:
+        """Sections 4, 8, 16 and more apart, from where the near links put them. This keeps drift short."""
+        options = self.spec.stack
+        spans = [2**n for n in range(options.reach.bit_length()) if 2**n > options.neighbours]
+        starts = {
+            (a, b): Transform((poses[a].inverse(),)).then(poses[b]) for a, b in _apart(sorted(poses), spans)
+        }
+        # So far apart, they look too unlike for the check. Only their pose is used, so no warp is sought.
+        linear = tuple(s for s in self.spec.stages if not (isinstance(s, Elastix) and s.is_warp))
+        unchecked = self.spec.check.model_copy(update={"enabled": False})
+        return self._register(starts, self.spec.model_copy(update={"check": unchecked, "stages": linear}))
+
+    def _register(self, starts: Mapping[tuple[int, int], Transform | None], spec: Spec) -> list[Registered]:
+        pairs, own = [], [outline.grid for outline in self.sections.outlines.values()]
+        for (a, b), start in starts.items():
+            source, target = (self.dataset.pairs[at].images["target"] for at in (a, b))
+            here, there = in_one_world(own[a], own[b])
+            start = start and start.restated((self.grids[a], here), (self.grids[b], there))
+            pairs.append(Pair(f"{a}-{b}", {"source": source, "target": target}, initial=start))
+        results = register_all(spec, replace(self.dataset, pairs=tuple(pairs)), self.store, self.workers)
+        return list(map(self._measured, starts, results))
 
     def _measured(self, ends: tuple[int, int], result: PairResult) -> Registered:
         if result.status == "failed":
@@ -71,10 +88,13 @@ class Linker:
         seen = theirs.sample(transform(ours.grid.points()), fill=np.nan)
         here, there = ours.voxels.ravel()[np.isfinite(seen)], seen[np.isfinite(seen)]
         difference = 1 - abs(here @ there) / (np.linalg.norm(here) * np.linalg.norm(there) + 1e-9)
+        points = subject_points(ours, None, 24)
         doubt = difference + (result.status != "ok")
-        return Registered(
-            ends, result, Link(*ends, transform, subject_points(ours, None, 24), doubt), difference
-        )
+        return Registered(ends, result, Link(*ends, transform, points, doubt), difference)
+
+
+def _apart(places: Sequence[int], spans: Iterable[int]) -> list[tuple[int, int]]:
+    return sorted(ends for span in spans for ends in zip(places, places[span:], strict=False))
 
 
 def unlikeness(registered: Sequence[Registered], reach: int) -> dict[int, float]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from elastix_pipeline.geometry import Affine, Array, Grid, Transform
-from elastix_pipeline.geometry.network import rigid_poses, with_warps
+from elastix_pipeline.geometry.network import Link, rigid_poses, with_warps
 from elastix_pipeline.geometry.worlds import in_one_world
 from elastix_pipeline.imaging.foreground import subject_points
 from elastix_pipeline.results import Event, PairResult, Row
@@ -20,17 +20,20 @@ class Placement:
         self._linker, options = linker, linker.spec.stack
         self._names, self._outlines = map(list, zip(*linker.sections.outlines.items(), strict=True))
         self.flags = {at: "it is blank" for at, each in enumerate(self._outlines) if not each.contrast}
-        first = linker.among(self._good)
+        first = linker.near(self._good)
         self._unlikeness = unlikeness(first, options.neighbours)
         if linker.spec.check.enabled:
             self.flags |= self._ruined(first)
-        bridged = linker.among(self._good)
-        self.registered = list({each.ends: each for each in (*first, *bridged)}.values())
-        self._links = [each.link for each in bridged if each.link]
-        self.anchor, self._poses = self._anchored()
+        near = linker.near(self._good)
+        self.registered = list({each.ends: each for each in (*first, *near)}.values())
+        links = [each.link for each in near if each.link]
+        self.anchor, poses = self._anchored(links)
+        self._far = linker.far(poses)
+        self._poses = rigid_poses(links + [each.link for each in self._far if each.link], self.anchor, poses)
         self.frame = self._frame()
-        self._transforms = with_warps(self._links, self._poses, self.frame, options.neighbours)
-        self._key = make_key([each.result.key for each in self.registered], self._names, sorted(self.flags))
+        self._transforms = with_warps(links, self._poses, self.frame, options.neighbours)
+        keys = [each.result.key for each in (*self.registered, *self._far)]
+        self._key = make_key(keys, self._names, sorted(self.flags))
 
     @property
     def _good(self) -> list[int]:
@@ -38,22 +41,24 @@ class Placement:
 
     def _ruined(self, registered: Sequence[Registered]) -> dict[int, str]:
         """None are, unless two good ones remain to compare them with."""
-        found = {}
+        found, options, places = {}, self._linker.spec.stack, list(self._unlikeness)
+        inner = set(places[options.neighbours : -options.neighbours])
         for at, times in self._unlikeness.items():
             own = [each.result for each in registered if at in each.ends]
             if all(result.status == "failed" for result in own):
                 found[at] = f"it could not be registered to any neighbour: {own[0].message}"
-            elif times > self._linker.spec.stack.max_unlikeness:
+            # Near an end, what is usual is known from one side only, and the tissue may change quickly.
+            elif times > options.max_unlikeness ** (1 if at in inner else 2):
                 found[at] = f"it is {times:.1f} times as unlike its neighbours as is usual: torn, or foreign"
         return found if len(self._unlikeness) - len(found) >= 2 else {}
 
-    def _anchored(self) -> tuple[int, dict[int, Affine]]:
+    def _anchored(self, links: Sequence[Link]) -> tuple[int, dict[int, Affine]]:
         """The frame is that of the middle section, among those that lie on the commoner face."""
         middle = self._good[len(self._good) // 2]
-        poses = rigid_poses(self._links, middle)
+        poses = rigid_poses(links, middle)
         faces = [[at for at in poses if (np.linalg.det(poses[at].linear) > 0) == up] for up in (True, False)]
         anchor = min(faces[len(faces[1]) > len(faces[0])], key=lambda at: abs(at - middle))
-        return anchor, poses if anchor == middle else rigid_poses(self._links, anchor)
+        return anchor, poses if anchor == middle else rigid_poses(links, anchor)
 
     def _frame(self) -> Grid:
         """The anchor's grid, grown until it holds every section's subject. The poses follow its origin."""
@@ -101,17 +106,13 @@ class Placement:
             return "no registration joins it to the middle of the stack"
         if not self._linker.spec.check.enabled:
             return ""
-        own = [each for each in self._own(at) if self._miss(each) is not None]
-        used = list(filter(self._is_used, own))
-        if len(used) == 1 < len(own):
-            return "its neighbours disagree on where it lies"
-        if used and used[0].result.status != "ok":
-            return f"against its best neighbour, {used[0].result.message}"
-        across = [
-            each for each in self.registered if each.ends[0] < at <= each.ends[1] and self._is_used(each)
-        ]
-        if across and all(each.result.status != "ok" for each in across):
-            return "the stack may break here, as no registration to an earlier section passed the check"
+        best = next((each for each in self._own(at) if self._is_used(each)), None)
+        if best and best.result.status != "ok":
+            return f"against its best neighbour, {best.result.message}"
+        across = [e for e in self.registered if e.ends[0] < at <= e.ends[1] and self._miss(e) is not None]
+        closest = min(across, key=lambda each: each.difference, default=None)
+        if closest and not (self._is_used(closest) and any(each.result.status == "ok" for each in across)):
+            return "the stack may break here, as the registrations to earlier sections are in doubt"
         return ""
 
     def result(self, at: int) -> PairResult:
@@ -151,7 +152,7 @@ class Placement:
         )
 
     def rows(self) -> list[Row]:
-        return [self._row(each) for each in sorted(self.registered, key=lambda each: each.ends)]
+        return [self._row(each) for each in sorted(self.registered + self._far, key=lambda each: each.ends)]
 
     def _row(self, each: Registered) -> Row:
         source, target = (self._names[at] for at in each.ends)

@@ -87,7 +87,8 @@ def _best_move(pair: ImagePair, start: Transform, options: Search) -> Affine:
     }
     few = options.model_copy(update=turns | {"scales": (options.usual_scale,), "candidates": 1})
     rivals = [trial for flip in _flips(dim, options) for trial in _candidates(coarse, dim, plan, few, flip)]
-    if rivals and (rival := max(rivals, key=_score)).score > max(map(_score, plain)):
+    # Without a lead, they are as likely as any other, and the coarse look is too rough to rule them out.
+    if rivals and ((rival := max(rivals, key=_score)).score > max(map(_score, plain)) or options.lead == 1):
         wider = options.model_copy(update={"degrees_2d": few.degrees_2d})
         rival = looked_at_closer(_candidates(coarse, dim, plan, wider, rival.flip), wider)
         lead = options.lead ** (2 if np.prod(rival.flip) < 0 else 1)  # a mirror needs clearer evidence still

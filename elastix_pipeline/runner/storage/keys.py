@@ -12,7 +12,7 @@ import xxhash
 
 from elastix_pipeline.codec import to_json
 from elastix_pipeline.datasets.model import ImageFile, Labelled, Pair
-from elastix_pipeline.geometry import Image
+from elastix_pipeline.geometry import Image, Transform
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.io.files import signature
 from elastix_pipeline.io.images.data_files import data_files
@@ -111,10 +111,10 @@ def _named_by(stage: AnyStage) -> list[str | None]:
     return list(map(digest, named_files(stage.parameters))) if isinstance(stage, Elastix) else []
 
 
-def _start(path: Path | None) -> object:
+def _start(path: Path | Transform | None) -> object:
     """Of an initial transform: a file with those that it names, elastix's output folder, or a run's."""
-    if path is None:
-        return None
+    if not isinstance(path, Path):
+        return path
     if path.is_dir():
         path = path / "store/index.json" if (path / "store").is_dir() else last_in(path) or path
     return [part for file in chain_files(path) for part in (file, *data_files(file))]

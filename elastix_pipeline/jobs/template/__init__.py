@@ -1,0 +1,5 @@
+"""A template from a cohort: the rounds, and the averaging within each."""
+
+from .job import Template
+
+__all__ = ["Template"]

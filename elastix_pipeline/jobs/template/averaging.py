@@ -1,0 +1,132 @@
+"""One round's average: each member is carried into the mean shape by a worker, and added as it arrives."""
+
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from elastix_pipeline.datasets.loading import InputImage, shared_reference
+from elastix_pipeline.datasets.model import ImageFile
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.geometry import Array, Grid, Image, Stack
+from elastix_pipeline.geometry.means import MeanWarp, typical_grid
+from elastix_pipeline.geometry.splines import landed_indices, through_samples
+from elastix_pipeline.geometry.worlds import in_units_of
+from elastix_pipeline.imaging.foreground import subject_points
+from elastix_pipeline.io.images.arrays import write_array
+from elastix_pipeline.io.images.formats import output_suffix
+from elastix_pipeline.io.images.writing import write_image
+from elastix_pipeline.io.writing import replacing
+from elastix_pipeline.jobs.survey import Outline
+from elastix_pipeline.results import PairResult
+from elastix_pipeline.runner.storage.entries import Store
+from elastix_pipeline.runner.storage.keys import make_key
+from elastix_pipeline.runner.storage.records import stored_transform
+from elastix_pipeline.runner.workers import Workers, progress
+
+
+@dataclass(frozen=True)
+class Averager:
+    files: dict[str, ImageFile]
+    outlines: dict[str, Outline]
+    first: str
+    """The member whose axes, unit and format the template takes."""
+    store: Store
+    workers: Workers
+    timeout: float
+
+    def average(self, kept: Sequence[PairResult], previous: ImageFile) -> ImageFile:
+        """The next template, whose `shared` state is its entry in the store."""
+        entry = f"rounds/{make_key([result.key for result in kept])}"
+        if self.store.files(entry) is None:
+            shutil.rmtree(folder := self.store.path(entry, ""), ignore_errors=True)
+            kept = sorted(kept, key=lambda result: self.outlines[result.id].digest)
+            self.write(kept, shared_reference(previous).image, folder)
+            self.store.seal(entry)
+        path = next(self.store.path(entry, "").glob("template.*"))
+        return ImageFile(path, self.files[self.first].spacing, shared=entry)
+
+    def write(self, kept: Sequence[PairResult], previous: Image, folder: Path) -> None:
+        model, members = self.outlines[self.first], [self.outlines[result.id] for result in kept]
+        grids = [in_units_of(each.grid, model.grid) for each in members]
+        grid, old = typical_grid(grids, model.grid), in_units_of(previous.grid, model.grid)
+        subject = old.to_world(previous.grid.to_index(subject_points(previous, None, 24)))
+        mean = MeanWarp(
+            (stored_transform(self.store, r, old, own) for r, own in zip(kept, grids, strict=True)),
+            old,
+            subject,
+        )
+        colour = all(each.colour for each in members) and self.files[self.first].channel is None
+        parts = [folder / f"{at}.npy" for at in range(len(kept))]
+        calls = [
+            partial(
+                _carry,
+                self.files[r.id],
+                self.outlines[r.id],
+                self.store,
+                r,
+                (old, own, grid),
+                mean,
+                colour,
+                part,
+            )
+            for r, own, part in zip(kept, grids, parts, strict=True)
+        ]
+        # Sums of 16-bit floats are exact in 64 bits, so the order in which they arrive changes nothing.
+        total, squares = np.zeros((3 if colour else 1, *grid.shape)), np.zeros(grid.shape, np.float32)
+        count = np.zeros(grid.shape, np.int32)
+        ended = self.workers.run(calls, self.timeout)
+        for at, fault in progress(ended, todo=len(calls), total=len(calls), unit="members' images"):
+            if fault:
+                raise InputError(f"{self.files[kept[at].id].path}: it could not be averaged: {fault}")
+            values = np.load(parts[at]).astype(np.float32)
+            parts[at].unlink()
+            count += (inside := ~np.isnan(values[0]))
+            values[:, ~inside] = 0
+            total += values
+            squares += values.mean(axis=0) ** 2
+        total /= np.maximum(count, 1)
+        with replacing(folder / "spread.npy") as file:
+            variance = squares / np.maximum(count, 1) - total.mean(axis=0) ** 2
+            write_array(file, np.sqrt(np.maximum(variance, 0)).astype(np.float32))
+        low, contrast = np.median([(each.background, each.contrast) for each in members], axis=0)
+        self._write_template(low + contrast * total, grid, folder)
+
+    def _write_template(self, values: Array, grid: Grid, folder: Path) -> None:
+        """In the first member's format. A 2D image's file keeps its pixel type, and has no origin."""
+        model, path = self.outlines[self.first], self.files[self.first].path
+        kind = np.dtype(model.pixel_type)
+        if kind.kind == "u" and (len(values) == 3 or not model.placed):
+            values = np.rint(values).clip(0, np.iinfo(kind).max).astype(kind)
+        else:
+            values = values.astype(np.float32)
+        grid = replace(grid, in_mm=model.grid.in_mm, calibration=model.grid.calibration)
+        stack = Stack(values[np.newaxis], grid, placed=model.placed, colour=len(values) == 3)
+        suffix = ".npy" if path.suffix.lower() in (".npy", ".npz") else output_suffix(path, path, stack)
+        write_image(folder / f"template{suffix}", stack)
+
+
+def _carry(
+    file: ImageFile,
+    outline: Outline,
+    store: Store,
+    result: PairResult,
+    grids: tuple[Grid, Grid, Grid],
+    mean: MeanWarp,
+    colour: bool,
+    path: Path,
+) -> None:
+    """In a worker: a member in the mean shape, with one interpolation, and NaN where it shows nothing."""
+    (old, own, grid), given = grids, InputImage.read(file)
+    lattice = grid.coarse(256 if grid.dim == 2 else 56)
+    through = through_samples(lattice, stored_transform(store, result, old, own)(mean.undo(lattice.points())))
+    index = landed_indices(through, grid, own)
+    images = [given.stack.image(channel=at, frame=file.frame) for at in range(3)] if colour else [given.image]
+    values = np.array(
+        [(image.at(index, fill=np.nan) - outline.background) / outline.contrast for image in images]
+    )
+    with replacing(path) as partial_file:
+        write_array(partial_file, values.clip(-1e4, 1e4).astype(np.float16).reshape(-1, *grid.shape))
