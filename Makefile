@@ -2,6 +2,7 @@
 # make bench [DATA=pairs.csv|folder] [OUT=folder]
 # make kinds [DATA=folder of KIND/pairs.csv] [OUT=folder] [JOBS=n]
 # make test [ARGS='-k name']
+# make docs
 
 PYTHON ?= python3
 VENV ?= .venv
@@ -14,10 +15,10 @@ given = $(filter command environment,$(origin $(1)))
 quoted = '$(subst ','\'',$(or $(value $(1)),$(error $(1) is empty. Give it a value or leave it out)))'
 option = $(if $(call given,$(2)),--$(1)=$(call quoted,$(2)))
 
-.PHONY: help install q1 q2 q3 atlas template stack bench kinds test lint
+.PHONY: help install q1 q2 q3 atlas template stack bench kinds test lint docs
 
 help:
-	@sed -n '1,4s/^# //p' Makefile
+	@sed -n '1,5s/^# //p' Makefile
 
 install: $(VENV)/.installed
 
@@ -38,6 +39,11 @@ lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
+
+docs: $(VENV)/.installed-dev
+	$(VENV)/bin/python -m tools.reference
+	NO_MKDOCS_2_WARNING=1 $(VENV)/bin/mkdocs build
+	@echo "The manual is site/index.html."
 
 $(VENV)/.installed: pyproject.toml $(CONSTRAINTS)
 	$(call install,$(addprefix -c ,$(CONSTRAINTS)) -e .)

@@ -1,4 +1,4 @@
-"""Run specs and peers on a manifest or contest set with answers, each in its own process on one core."""
+"""Run specs and peers on a manifest or contest set with ground truth, each in its own process on one core."""
 
 import argparse
 import json

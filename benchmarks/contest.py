@@ -1,4 +1,4 @@
-"""One method on a contest-format set with answers. Ours runs as `make q2` does, storing included."""
+"""One method on a contest-format set with ground truth. Ours runs as `make q2` does, storing included."""
 
 import os
 import tempfile
@@ -20,7 +20,9 @@ from .peers import PEERS, Recipe, last_line
 
 def task_of(dataset: Dataset) -> Recipe:
     if not dataset.keypoints or not dataset.truth or not dataset.pairs[0].images:
-        raise ep.InputError(f"{dataset.path}: not a Q2 or Q3 set with answers. Make one with 'simulate'.")
+        raise ep.InputError(
+            f"{dataset.path}: not a Q2 or Q3 set with ground truth. Make one with 'simulate'."
+        )
     return "q2" if dataset.pairs[0].images["source"].raw_shape else "q3"
 
 

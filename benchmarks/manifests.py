@@ -32,7 +32,7 @@ def measure(method: str, data: Path, recipe: Recipe, every: int) -> dict[str, An
     dataset = open_dataset(data, DatasetOptions())
     pairs = [pair for pair in dataset.pairs if pair.id in dataset.truth or pair.id in dataset.labels][::every]
     if not pairs:
-        raise ep.InputError(f"{data}: it has no answers. Add truth, or source_labels and target_labels.")
+        raise ep.InputError(f"{data}: it has no ground truth. Add truth, or source_labels and target_labels.")
     statuses: list[str] = []
     solve = PEERS[method](recipe) if method in PEERS else functools.partial(_ours, method, statuses)
     library.load()

@@ -2,8 +2,8 @@
 
     python -m benchmarks.radii OUT SPEC:DATA...
 
-Each DATA is a contest-format set or a manifest, with answers. The laws are printed as
-evaluation/uncertainty.py has them. The table judges the laws that are there now, and each kind under laws
+Each DATA is a contest-format set or a manifest, with ground truth. The error models are printed as
+quality/error_model.py has them. The table judges the models that are there now, and each kind under models
 that were fitted without it. Experts' landmarks are allowed an error of their own: 1 mm, or 3 px.
 """
 
@@ -84,7 +84,7 @@ def _pair(spec: Spec, dataset: Dataset, pair: Pair) -> tuple[dict[str, Features]
 
 
 def fit(kinds: list[Kind]) -> dict[str, ErrorModel]:
-    """An affine's law is fitted where the motion is exactly that; a warp's on every kind that uses it."""
+    """An affine's model is fitted where the motion is exactly that; a warp's on every kind that uses it."""
     affine = [kind for kind in kinds if list(kind.features) == ["affine"] and not kind.allowance]
     warp = [kind for kind in kinds if "warp" in kind.features]
     return {"warp": _fitted("warp", warp), "affine": _fitted("affine", affine)}
@@ -93,7 +93,7 @@ def fit(kinds: list[Kind]) -> dict[str, ErrorModel]:
 def _fitted(model: str, kinds: list[Kind]) -> ErrorModel:
     """Fitted on logarithms, with each kind counting alike.
 
-    It should give every kind's 90th percentile, and rank the points of each kind whose answers are exact.
+    It should give every kind's 90th percentile, and rank the points of each kind whose ground truth is exact.
     The factor is raised until the hardest kind has 84% of its points held.
     """
 

@@ -2,7 +2,7 @@
 
     python -m benchmarks.verdicts REAL OUT
 
-REAL holds KIND/pairs.csv with answers; trials.py makes the results. Each kind is judged by the bundled
+REAL holds KIND/pairs.csv with ground truth; trials.py makes the results. Each kind is judged by the bundled
 limits, and by limits that were chosen on the other kinds alone.
 """
 

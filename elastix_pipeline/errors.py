@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 
 class PipelineError(Exception):
-    """Base of every error that the package raises on purpose."""
+    """The base of every error that the package raises on purpose."""
 
 
 class InputError(PipelineError):

@@ -45,11 +45,6 @@ def pytest_runtest_makereport():
     return report
 
 
-@pytest.fixture(autouse=True)
-def _own_working_directory(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 @pytest.fixture
 def cli(monkeypatch, capfd):
     """The command line, in this process, so that elastix loads once for all tests."""

@@ -57,7 +57,7 @@ def doc_rows():
 
 
 def test_the_docs_list_the_formats_of_the_tables():
-    page = (ROOT / "docs/files.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/files.md").read_text("utf-8")
     for rows in doc_rows():
         assert "|---|\n" + "\n".join(rows) + "\n\n" in page, "\n".join(rows)
 

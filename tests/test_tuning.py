@@ -52,4 +52,4 @@ def test_a_sweep_needs_answers_and_real_keys(cli, q2_copy):
     assert "Did you mean 'bspline'" in cli("sweep", "q2", "--vary", "stages.bsplin.SP_A=1,2", status=2)
     assert not Path("runs").exists()
     (q2_copy / "keypoints_truth.json").unlink()
-    assert "no answers" in cli("sweep", "q2", "--data", q2_copy, "--vary", "seed=1,2", status=2)
+    assert "no ground truth" in cli("sweep", "q2", "--data", q2_copy, "--vary", "seed=1,2", status=2)

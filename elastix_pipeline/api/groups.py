@@ -18,7 +18,35 @@ def template(
     scheduler: str | None = None,
     write: str | Sequence[str] | None = None,
 ) -> Run:
-    """Build the template."""
+    """Build a template with a cohort's mean shape, and register every member to it.
+
+    Args:
+        folder: The cohort's images, all 2D or all 3D.
+        out: The output folder, which gets `template.*` in the members' format.
+        spec: How each member is registered to the average.
+        rounds: How many times to register and average. The default is the spec's, which is 3.
+        jobs: The number of worker processes. The default is as many as cores and memory allow.
+        overrides: Keys of the spec to change, as `--set` takes them.
+        report: Whether to write `report.html`.
+        scheduler: The address of a Dask scheduler, on whose workers to run.
+        write: The images and transforms to write for each member, as in `run`.
+
+    Returns:
+        A run with one pair for each member, whose source is the template.
+
+    Raises:
+        InputError: There are too few images, they mix 2D and 3D, or one cannot be read.
+
+    Examples:
+        The template of two shifted images lies halfway between them.
+
+        >>> os.mkdir("cohort")
+        >>> np.save("cohort/a.npy", photo[6:, 10:])
+        >>> np.save("cohort/b.npy", photo[:-6, :-10])
+        >>> done = ep.template("cohort", out="runs/template", spec="rigid", rounds=1, report=False)
+        >>> [ep.load(done.folder, name).map_points([[40, 60]]).round() for name in "ab"]
+        [array([[35., 57.]]), array([[45., 63.]])]
+    """
     keys = {**(overrides or {}), "dataset.format": "template"} | (
         {} if rounds is None else {"template.rounds": rounds}
     )
@@ -39,7 +67,33 @@ def stack(
     scheduler: str | None = None,
     write: str | Sequence[str] | None = None,
 ) -> Run:
-    """Build the stack."""
+    """Align serial sections into a volume.
+
+    Args:
+        sections: A folder of 2D images, taken in natural order of name; or one file of several pages.
+        out: The output folder, which gets `stack.*`.
+        spec: How each section is registered to its neighbours.
+        thickness: The distance between sections: `"5um"`, or a number in the unit of the pixel size.
+        jobs: The number of worker processes. The default is as many as cores and memory allow.
+        overrides: Keys of the spec to change, as `--set` takes them.
+        report: Whether to write `report.html`.
+        scheduler: The address of a Dask scheduler, on whose workers to run.
+        write: The images and transforms to write for each section, as in `run`.
+
+    Returns:
+        A run with one pair for each section, whose source is the stack's frame.
+
+    Raises:
+        InputError: There are too few sections, they are not 2D, or one cannot be read.
+
+    Examples:
+        >>> os.mkdir("slides")
+        >>> np.save("slides/1.npy", photo)
+        >>> np.save("slides/2.npy", photo[::-1])
+        >>> done = ep.stack("slides", out="runs/stack", thickness=1, report=False)
+        >>> [case["face"] for case in done.cases]
+        ['down', 'up']
+    """
     keys = {**(overrides or {}), "dataset.format": "stack"} | (
         {} if thickness is None else {"stack.thickness": thickness}
     )

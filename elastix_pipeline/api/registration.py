@@ -26,34 +26,90 @@ from .runs import AnyPath
 
 
 class Registration:
-    """The transform between one source and one target. Get one from `register` or `load`."""
+    """The transform between one source and one target. `register`, `load` and `chain` return one.
+
+    The examples of its methods use `source`, `target` and `found` from the example of `register`.
+    """
 
     def __init__(self, alignment: Alignment) -> None:
         self._alignment = alignment
         self.status: str = alignment.result.status
-        """'ok' or 'suspect'."""
+        """The verdict of the check, which is `ok` or `suspect`."""
         self.message: str = alignment.result.message
         """Why it is suspect, and whether any of its points may be badly placed."""
         self.measures: dict[str, float] = alignment.result.measures
+        """The measures of the check, by name."""
 
     def __repr__(self) -> str:
         return f"<Registration: {self.status}{self.message and ': '}{self.message}>"
 
     @property
     def matrix(self) -> Array | None:
-        """The 4×4 matrix from source to target LPS positions; None for a warp."""
+        """The 4×4 matrix from source to target positions in LPS, or None if the transform is a warp.
+
+        Examples:
+            >>> found.matrix[:2, 3].round()
+            array([5., 3.])
+        """
         return plain_matrix(self._alignment.transform, self._alignment.source, self._alignment.target)
 
     def map_points(self, points: ArrayLike, *, to: Side = "target", space: Space = "lps") -> Array:
-        """Take points, one a row, to the `to` image from the other. They stay in their kind of `space`."""
+        """Take points from one image to the other.
+
+        Args:
+            points: One point in each row, as x, y[, z].
+            to: The image that they go to, which is `target` or `source`.
+            space: `lps` or `ras` for millimetres, or `index` for voxels. On an array, `lps` means pixels.
+
+        Returns:
+            The points on the other image, in the same kind of space.
+
+        Raises:
+            InputError: The points have the wrong shape or are not finite, or the space is unknown.
+
+        Examples:
+            >>> found.map_points([[45, 63]], to="source").round()
+            array([[40., 60.]])
+        """
         return self._alignment.move_points(self._points(points, space), to)[0].coordinates
 
     def uncertainty(self, points: ArrayLike, *, space: Space = "lps") -> Array:
-        """For each source point, the radius in world units that holds its true position nine times in ten."""
+        """Estimate how far each mapped point may be from its true position.
+
+        Args:
+            points: Source points, one in each row.
+            space: Their space, as in `map_points`.
+
+        Returns:
+            For each point, a radius in millimetres or pixels that should hold the truth nine times in ten.
+
+        Raises:
+            InputError: The pair was registered without `uncertainty`, or this is a chain or an inverse.
+
+        Examples:
+            >>> careful = ep.register(source, target, spec="rigid", uncertainty=True)
+            >>> careful.uncertainty([[40, 60]]) < 1
+            array([ True])
+        """
         return self._alignment.radii(self._points(points, space).world(self._alignment.source)).astype(float)
 
     def inversion_residual(self, points: ArrayLike, *, space: Space = "lps") -> float:
-        """The most by which these target points miss themselves, once taken to the source and back."""
+        """Measure how exactly the transform is inverted. A large residual means that a warp folds.
+
+        Args:
+            points: Target points, one in each row.
+            space: Their space, as in `map_points`.
+
+        Returns:
+            The most by which a point misses itself, once it is taken to the source and back.
+
+        Raises:
+            InputError: The points have the wrong shape or are not finite, or the space is unknown.
+
+        Examples:
+            >>> found.inversion_residual([[45, 63]]) < 0.001
+            True
+        """
         return self._alignment.move_points(self._points(points, space), "source")[1]
 
     def resample(
@@ -66,10 +122,27 @@ class Registration:
         fill: float | None = None,
         like: Any = None,
     ) -> Any:
-        """An image of the other side, on the grid of the `to` image or of `like`. Labels get no new values.
+        """Move an image or a label map from one side to the other.
 
-        An ITK or SimpleITK image gives one of the same kind. A path or an array gives an array, with any
-        time points first and any channels last. `fill` is for what lies outside: by default, the background.
+        Args:
+            image: A path, an array, or an ITK or SimpleITK image, which lies on the side opposite `to`.
+            to: The side that it goes to, which is `target` or `source`.
+            labels: Whether it is a label map, which gets no values that it did not have.
+            interpolation: `nearest`, `linear` or `cubic`. The default is linear, or nearest for labels.
+            fill: The value for what lies outside the image. The default is its background.
+            like: An image of the `to` side, whose grid to use in place of the registered image's.
+
+        Returns:
+            An ITK or SimpleITK image if one was given. Otherwise it is an array, with any time points
+                first and any channels last.
+
+        Raises:
+            InputError: The image cannot be read, or does not fit the side that it comes from.
+
+        Examples:
+            >>> aligned = found.resample(target, to="source", interpolation="nearest")
+            >>> np.array_equal(aligned[:100, :100], source[:100, :100])
+            True
         """
         moved, _ = conversion.move_image(
             self._alignment, image, to, Resampling(labels, interpolation, fill), like
@@ -77,15 +150,43 @@ class Registration:
         return conversion.like(image, moved)
 
     def inverse(self) -> "Registration":
-        """The same registration, with its source and target in each other's roles."""
+        """Swap the roles of source and target.
+
+        Returns:
+            The registration that takes target positions to source positions.
+
+        Examples:
+            >>> found.inverse().map_points([[45, 63]]).round()
+            array([[40., 60.]])
+        """
         return Registration(chains.inverse(self._alignment))
 
     def jacobian(self) -> Array:
-        """The Jacobian determinant at each voxel of the source: above 1 where the target is larger."""
+        """Measure the local change of volume.
+
+        Returns:
+            The Jacobian determinant at each voxel of the source. It is above 1 where the target is larger.
+
+        Examples:
+            >>> np.allclose(found.jacobian(), 1)
+            True
+        """
         return self._alignment.jacobian().voxels
 
     def export(self, folder: AnyPath) -> None:
-        """Write the transform for transformix, ITK and 3D Slicer; docs/coordinates.md lists the files."""
+        """Write the transform as files for transformix, ITK and 3D Slicer.
+
+        Args:
+            folder: Where to write them. docs/reference/coordinates.md lists the files.
+
+        Raises:
+            InputError: A file cannot be written.
+
+        Examples:
+            >>> found.export("transform")
+            >>> np.loadtxt("transform/matrix.txt").shape
+            (4, 4)
+        """
         self._alignment.export(Path(folder))
 
     def _points(self, points: ArrayLike, space: Space) -> Points:
@@ -106,10 +207,39 @@ def register(
     points: ArrayLike | None = None,
     uncertainty: bool = False,
 ) -> Registration:
-    """Register two images in this process. Each is a path, an array indexed ``[z, y, x]``, or an ITK image.
+    """Register two images in this process, and store nothing.
 
-    `landmarks` are matched source and target LPS positions. Only template matching needs `points`.
-    Raises InputError for unusable input, and RegistrationError if a stage fails.
+    Args:
+        source: The image on which points are given, which elastix calls fixed. It is a path, an array
+            indexed `[z, y, x]`, or an ITK or SimpleITK image.
+        target: The image on which the points are sought, which elastix calls moving.
+        spec: The name of a bundled spec, such as `rigid`, `affine` or `deformable`, or a YAML file.
+        overrides: Keys of the spec to change, as `--set` takes them: `{"check.max_drift": 1}`.
+        source_mask: An image that is non-zero where the source counts.
+        target_mask: The same for the target.
+        landmarks: Matched source and target points in LPS, whose fit is the start.
+        points: The source's keypoints, which only the stage `template` needs.
+        uncertainty: Whether to prepare `Registration.uncertainty`, which takes up to twice as long.
+
+    Returns:
+        The transform, with the verdict of the check.
+
+    Raises:
+        InputError: An image, the spec or an argument cannot be used.
+        RegistrationError: A stage failed.
+
+    Examples:
+        The target is the source moved 5 pixels right and 3 down.
+
+        >>> import numpy as np, skimage.data
+        >>> import elastix_pipeline as ep
+        >>> photo = skimage.data.camera()[::4, ::4]
+        >>> source, target = photo[3:, 5:], photo[:-3, :-5]
+        >>> found = ep.register(source, target, spec="rigid")
+        >>> found.status
+        'ok'
+        >>> found.map_points([[40, 60]]).round()
+        array([[45., 63.]])
     """
     overrides = {**(overrides or {}), **({"check.uncertainty": True} if uncertainty else {})}
     loaded = load_spec(Path(spec) if isinstance(spec, PathLike) else spec, overrides)
@@ -136,12 +266,46 @@ def register(
 
 
 def load(folder: AnyPath, pair: str | None = None) -> Registration:
-    """A pair's registration from a run's folder. `pair` is its id, needed if the run has several."""
+    """Open one pair's registration from a finished run.
+
+    Args:
+        folder: The run's output folder.
+        pair: The pair's id, as in `cases.csv`. It is needed only if the run has several pairs.
+
+    Returns:
+        The stored transform, with the verdict of the check.
+
+    Raises:
+        InputError: The folder holds no run, the id is unknown, or that pair failed.
+
+    Examples:
+        >>> os.mkdir("scans")
+        >>> np.save("scans/first.npy", target)
+        >>> np.save("reference.npy", source)
+        >>> done = ep.run("rigid", data="scans", reference="reference.npy", out="runs/a", report=False)
+        >>> ep.load("runs/a", "first").map_points([[40, 60]]).round()
+        array([[45., 63.]])
+    """
     return Registration(Alignment.stored(Path(folder), pair))
 
 
 def chain(*links: Registration) -> Registration:
-    """One registration from several, of which each one's target is the next one's source."""
+    """Join registrations end to end, so that an image is interpolated only once.
+
+    Args:
+        *links: The registrations, of which each one's target is the next one's source.
+
+    Returns:
+        The registration from the first source to the last target. It is suspect if any link is.
+
+    Raises:
+        InputError: Two links do not meet.
+
+    Examples:
+        >>> there_and_back = ep.chain(found, found.inverse())
+        >>> there_and_back.map_points([[40, 60]]).round()
+        array([[40., 60.]])
+    """
     if not links or not all(isinstance(link, Registration) for link in links):
         raise InputError("chain() takes registrations, as in chain(load('runs/a'), load('runs/b')).")
     return Registration(chains.chain([link._alignment for link in links]))  # noqa: SLF001

@@ -26,9 +26,10 @@ AnyPath = str | PathLike[str]
 
 @dataclass(frozen=True)
 class Run:
-    """A finished run."""
+    """A finished run, as `run`, `template` and `stack` return it."""
 
     folder: Path
+    """The output folder."""
     summary: dict[str, Any]
     """The contents of summary.json."""
     cases: list[dict[str, Any]]
@@ -51,9 +52,39 @@ def run(
     source: str | None = None,
     target: str | None = None,
 ) -> Run:
-    """Run a spec on every pair, as ``elastix-pipeline run`` does; `overrides` stands for ``--set``.
+    r"""Run a spec on every pair of a dataset, as `elastix-pipeline run` does.
 
-    Pairs that fail are counted in the result. An unusable spec, dataset or folder raises InputError.
+    On macOS and Windows, a script must call this under `if __name__ == "__main__":`.
+
+    Args:
+        spec: The name of a bundled spec, or a YAML file.
+        data: A manifest, a time series, or a folder of scans, of BIDS, of the contest or of atlases.
+        out: The output folder. The default is `runs/SPEC`. A run that is there already is carried on.
+        jobs: The number of worker processes. The default is as many as cores and memory allow.
+        limit: Take only this many pairs, or subjects to segment.
+        overrides: Keys of the spec to change, as `--set` takes them: `{"check.max_drift": 1}`.
+        report: Whether to write `report.html`.
+        scheduler: The address of a Dask scheduler, on whose workers to run.
+        reference: The one source to which every scan in `data` is registered.
+        write: Any of `warped`, `labels`, `jacobian`, `transforms`, `uncertainty` and `replay`; or `none`.
+        uncertainty: Whether each point gets a radius, in `uncertainty.csv`.
+        source: In a BIDS folder, the filter for each subject's source, such as `suffix=T1w`.
+        target: In a BIDS folder, the filter for the targets.
+
+    Returns:
+        The folder, the summary and each pair's row. A pair that fails is counted there, and raises nothing.
+
+    Raises:
+        InputError: The spec, the dataset or the output folder cannot be used.
+
+    Examples:
+        >>> np.save("a.npy", source)
+        >>> np.save("b.npy", target)
+        >>> with open("pairs.csv", "w") as manifest:
+        ...     print("id,source,target", "first,a.npy,b.npy", sep="\n", file=manifest)
+        >>> done = ep.run("rigid", data="pairs.csv", out="runs/cohort", report=False)
+        >>> [(case["id"], case["status"]) for case in done.cases]
+        [('first', 'ok')]
     """
     keys = {
         "dataset.reference": reference and str(reference),

@@ -14,9 +14,13 @@ def run(
     data: Data = None,
     out: Annotated[Path | None, typer.Option(help="The output folder. Default: runs/SPEC.")] = None,
     reference: Annotated[Path | None, typer.Option(help="Register every scan in --data to this one.")] = None,
-    reference_points: Annotated[Path | None, typer.Option(help="Its points, to carry to each scan.")] = None,
-    reference_labels: Annotated[Path | None, typer.Option(help="Its labels, to carry to each scan.")] = None,
-    reference_mask: Annotated[Path | None, typer.Option(help="Non-zero where it counts.")] = None,
+    reference_points: Annotated[
+        Path | None, typer.Option(help="Points on the reference, to carry to each scan.")
+    ] = None,
+    reference_labels: Annotated[
+        Path | None, typer.Option(help="Labels on the reference, to carry to each scan.")
+    ] = None,
+    reference_mask: Annotated[Path | None, typer.Option(help="Non-zero where the reference counts.")] = None,
     source: Annotated[
         str | None, typer.Option(metavar="FILTER", help="In a BIDS folder: the source, as in suffix=T1w.")
     ] = None,
@@ -83,7 +87,7 @@ def simulate(
     count: Annotated[
         int | None, typer.Option(min=1, help="How many pairs, images or subjects. Default: a few.")
     ] = None,
-    seed: Annotated[int, typer.Option(min=0)] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="Another seed draws another set.")] = 0,
     hard: Annotated[bool, typer.Option("--hard", help="Larger motion, with noise and bias fields.")] = False,
 ) -> None:
     """Write a simulated set, to try things without scans."""
@@ -107,10 +111,10 @@ def sweep(
         int | None, typer.Option(min=1, help="Let Optuna choose N trials. Default: the whole grid.")
     ] = None,
     holdout: Annotated[
-        float, typer.Option(min=0, max=1, help="The share of subjects kept for the report.")
+        float, typer.Option(min=0, max=1, help="The share of subjects held out, to report on.")
     ] = 0.33,
     time_weight: Annotated[
-        float, typer.Option(min=0, help="The error or Dice that a second a pair is worth.")
+        float, typer.Option(min=0, help="The error or Dice that one second per pair is worth.")
     ] = 0,
     jobs: Jobs = None,
     limit: Limit = None,

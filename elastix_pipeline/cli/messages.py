@@ -74,7 +74,7 @@ def conclude(run: "Run") -> None:
         part = f" over the {summary['scored']} scored pairs" if summary["scored"] < summary["pairs"] else ""
         say("Mean error: {mean_error:.4f} {unit}{} (worst pair {worst_pair:.3f})".format(part, **summary))
     elif summary.get("mean_dice") is None:
-        say("No score: the data has no answers.")
+        say("No score: the data has no ground truth.")
     if residuals := [case["landmark_rms"] for case in run.cases if "landmark_rms" in case]:
         say(f"Landmark residual: at most {max(residuals):.4g} {summary['unit']} root mean square")
     counts = ", ".join(f"{summary[status]} {status}" for status in ("ok", "suspect", "failed"))

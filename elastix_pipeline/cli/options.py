@@ -19,7 +19,7 @@ Limit = Annotated[
     int | None, typer.Option(min=1, help="Take only the first N pairs, or subjects to segment.")
 ]
 Sets = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the spec.")
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the spec. Repeatable.")
 ]
 Write = Annotated[
     str | None,
@@ -34,4 +34,4 @@ NoReport = Annotated[bool, typer.Option("--no-report", help="Skip report.html.")
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]
-RunPath = Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of run or register.")]
+RunPath = Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a run.")]

@@ -13,8 +13,10 @@ from .options import NoReport, RunPath, Sets, Uncertainty, Write
 
 
 def register(
-    source: Annotated[Path, typer.Argument(help="The image on which points are given.")],
-    target: Annotated[Path, typer.Argument(help="The image on which they are sought.")],
+    source: Annotated[
+        Path, typer.Argument(help="The image on which points are given; elastix's fixed image.")
+    ],
+    target: Annotated[Path, typer.Argument(help="The image on which they are sought; the moving image.")],
     out: Annotated[Path, typer.Option(help="The output folder.")],
     spec: Annotated[str, typer.Option(help="rigid, affine, deformable, or another spec.")] = "affine",
     points: Annotated[Path | None, typer.Option(help="Source points to map.")] = None,
@@ -22,7 +24,7 @@ def register(
     source_mask: Annotated[Path | None, typer.Option(help="Non-zero where the source counts.")] = None,
     target_mask: Annotated[Path | None, typer.Option(help="Non-zero where the target counts.")] = None,
     source_landmarks: Annotated[Path | None, typer.Option(help="Matched points to start from.")] = None,
-    target_landmarks: Annotated[Path | None, typer.Option(help="Their counterparts.")] = None,
+    target_landmarks: Annotated[Path | None, typer.Option(help="The same points on the target.")] = None,
     initial: Annotated[Path | None, typer.Option(help="A transform, or a run, to start from.")] = None,
     write: Write = None,
     uncertainty: Uncertainty = False,

@@ -12,11 +12,11 @@ from .options import Data, RunPath
 
 def score(
     submission: Annotated[Path, typer.Argument(help="A keypoints_target.json.")],
-    truth: Annotated[Path, typer.Argument(help="The answers, in the same shape.")],
+    truth: Annotated[Path, typer.Argument(help="The ground truth, in the same shape.")],
     outlier: Annotated[float, typer.Option(min=0, help="The error past which a point is an outlier.")] = 1.0,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Score a submission against the answers."""
+    """Score a submission against the ground truth."""
     from elastix_pipeline.api import review
 
     found = review.score_files(submission, truth, outlier)
@@ -30,7 +30,7 @@ def score(
 
 def compare(
     runs: Annotated[
-        list[Path], typer.Argument(metavar="RUN RUN...", help="Run folders; the first is the reference.")
+        list[Path], typer.Argument(metavar="RUNS", help="Two or more run folders; the first is the baseline.")
     ],
 ) -> None:
     """Rank runs, and say whether and where they differ."""

@@ -17,7 +17,7 @@ from .options import Sets, SpecName
 def show(
     spec: SpecName,
     source: Annotated[Path | None, typer.Argument(help="With TARGET: show what this pair would run.")] = None,
-    target: Annotated[Path | None, typer.Argument()] = None,
+    target: Annotated[Path | None, typer.Argument(help="The other image of that pair.")] = None,
     sets: Sets = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:

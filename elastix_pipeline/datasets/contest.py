@@ -46,7 +46,7 @@ def open_contest(folder: Path, options: DatasetOptions) -> Dataset:
 
 def _volumes_in(folder: Path) -> Volumes:
     if not folder.is_dir():
-        raise InputError(f"{folder}: the folder is missing. See data/README.md for the layout.")
+        raise InputError(f"{folder}: the folder is missing. See docs/reference/datasets.md.")
     return sorted((folded(file.name), file) for file in visible(folder) if file.suffix.lower() == ".npz")
 
 

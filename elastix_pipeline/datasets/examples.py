@@ -12,14 +12,14 @@ from elastix_pipeline.io.images.writing import write_image
 from elastix_pipeline.io.text.tables import csv_text
 from elastix_pipeline.io.writing import write_text
 
-from .phantom import head
+from .phantom import head, smooth_noise
 
 _STAIN = np.array([0.45, 0.9, 0.4])[:, None, None]
 """How much of red, green and blue the tissue absorbs."""
 
 
 def write_pairs(out: Path, count: int, seed: int) -> None:
-    """A manifest of warped slices with their ground truth. The last target is from another head."""
+    """A manifest of warped slices with their ground truth. The last target shows no head at all."""
     rng, rows = np.random.default_rng(seed), []
     volume = head(100 * seed, (126, 144, 30)).scans["T1"].voxels
     for number in range(1, count + 1):
@@ -30,7 +30,7 @@ def write_pairs(out: Path, count: int, seed: int) -> None:
         )
         target = resampled(source, source.grid, pull)
         if number == count > 1:
-            target = _slice(head(100 * seed + 1, (126, 144, 30)).scans["T1"].voxels[5])
+            target = _slice(400 + 150 * smooth_noise(rng, source.grid.shape, 6))
         points = np.rint(source.grid.centre + rng.uniform(-0.25, 0.25, (8, 2)) * source.grid.extent)
         name = f"case{number}"
         files = [f"{name}/{file}" for file in ("source.png", "target.png", "points.csv", "truth.csv")]

@@ -64,10 +64,10 @@ def read_keypoints(path: Path, files: frozenset[str] = frozenset()) -> Keypoints
             )
         except KeyError as error:
             raise InputError(
-                f"{place}: the key {error} is missing. See data/README.md for the layout."
+                f"{place}: the key {error} is missing. See docs/reference/datasets.md."
             ) from None
         except (TypeError, ValueError) as error:
-            raise InputError(f"{place}: {error}. See data/README.md for the layout.") from None
+            raise InputError(f"{place}: {error}. See docs/reference/datasets.md.") from None
         if name in points:
             raise InputError(f"{place}: the id '{name}' is a duplicate. Give each record its own.")
         points[name] = listed

@@ -36,5 +36,5 @@ def score_files(submission: Path, truth: Path, outlier: float = 1.0) -> dict[str
         mine, theirs = found[name].match(points) if len(points.coordinates) else ([], [])
         errors.append(np.linalg.norm(found[name].coordinates[mine] - points.coordinates[theirs], axis=1))
     if not any(map(len, errors)):
-        raise InputError(f"{truth}: it holds no keypoints. Give the file with the answers.")
+        raise InputError(f"{truth}: it holds no keypoints. Give the file with the ground truth.")
     return {"pairs": len(errors), "keypoints": sum(map(len, errors)), **summarise(errors, outlier)}

@@ -118,7 +118,7 @@ def _run_search(stage: stages.Search, pair: ImagePair, start: Transform, history
         return StageOutput(start, {"start": "landmarks" if pair.landmarks else "initial"})
     found = search(prepare(pair, stage.preprocess), start, stage)
     history.note(
-        "no placing is clearly better than the given one"
+        "no start is clearly better than the given one"
         if found is start
         else _change_in_words(pair, start, found)
     )

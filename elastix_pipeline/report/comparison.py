@@ -27,7 +27,7 @@ def comparison(folders: Sequence[Path]) -> str:
     lines = []
     if metric == "similarity":
         lines.append(
-            "Not every run has answers, so they are ranked by the check's similarity, which is no error."
+            "Not every run has ground truth, so they are ranked by the check's similarity, which is no error."
         )
     if any(len(run.scores(metric)) != len(shared) for run in runs):
         counts = ", ".join(f"{run.name} has {len(run.scores(metric))}" for run in runs)

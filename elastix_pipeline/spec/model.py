@@ -53,8 +53,12 @@ def _length(value: Any) -> Any:
 
 
 class Slice(Options):
+    """Takes one slice from each volume, which makes a 3D dataset a 2D one."""
+
     plane: Literal["axial", "coronal", "sagittal"] = "coronal"
+    """The plane, which is found from the header."""
     at: Fraction = 0.5
+    """Where the slice lies, from 0 to 1 toward the left, the back or the top."""
 
 
 Index = Annotated[int, Field(ge=0)]
@@ -78,24 +82,41 @@ class Frames(Options):
 
 
 class DatasetOptions(Options):
+    """How the data is found and read."""
+
     format: (
         Literal["contest", "manifest", "atlases", "folder", "series", "bids", "template", "stack"] | None
     ) = None
+    """The layout of the data. By default it is detected."""
     path: str | None = None
+    """The data, unless `--data` is given."""
     reference: str | None = None
+    """The one source to which a folder's scans or a series' frames are registered."""
     reference_points: str | None = None
+    """Points on the reference, which are carried to each scan."""
     reference_labels: str | None = None
+    """A label map on the reference, which is carried to each scan."""
     reference_mask: str | None = None
+    """An image that is non-zero where the reference counts."""
     source: str | None = None
+    """In a BIDS folder, the filter that chooses each subject's source."""
     target: str | None = None
+    """In a BIDS folder, the filter that chooses each subject's targets."""
     task: Literal["q1", "q2", "q3", "atlas", "template", "stack"] | None = None
+    """Without a path, the data is `data/TASK`, or a simulated set if that folder is absent."""
     voxel_order: Literal["yxz", "xyz"] = "yxz"
+    """What the axes of the arrays in the contest's Q3 hold."""
     points: Annotated[Literal["lps", "ras", "index"], Lower] = "lps"
+    """The space of point files that do not state their own."""
     spacing: Annotated[tuple[Positive, ...], OneOrMany] | None = None
+    """Millimetres per pixel, as one value or as x, y[, z], for PNG, JPEG and TIFF files and bare arrays."""
     slice: Slice | None = None
     channel: Annotated[Channels | Channel | None, TwoValues] = None
+    """The channel to register on, by name or by number from 0. It can also be `{source: 0, target: 1}`."""
     frame: Annotated[Frames | Index | None, TwoValues] = None
+    """The time point to register on, from 0. It can also be `{source: 0, target: 1}`."""
     leave_one_out: bool = False
+    """Whether each atlas is segmented from the others."""
 
     @field_validator("channel", "frame", mode="wrap")
     @classmethod
@@ -109,56 +130,91 @@ class DatasetOptions(Options):
 
 
 class Check(Options):
-    """The limits past which a pair is retried, and then called suspect."""
+    """A pair that exceeds one of these limits is registered again, and is suspect if it still does."""
 
     enabled: bool = True
+    """Whether results are checked. Without the check, the fallback never runs."""
     keep_start: bool = False
-    """Whether a suspect result gives way to a start that agrees clearly better."""
+    """Whether `evidence` is measured, and a suspect result gives way to a start that agrees clearly better.
+    """
     related: bool = False
     """Whether the images show one scene, as frames do. Coarse scales are then evidence enough."""
     lead: NonNegative = 1
-    """By how much the fallback or the start must agree better, to win. 1 is the spread of chance."""
+    """By how much the agreement of the fallback or the start must be higher to win. Chance varies by 1."""
     patches: Positive = 1
-    """How many patches are compared, as a multiple of the usual number."""
+    """How many patches are compared, as a multiple of the usual 120 in 2D or 160 in 3D."""
     across: Annotated[int, Field(ge=16)] = 256
+    """The most working voxels that the source's longest side may have."""
     pooling: Fraction = 0.17
+    """The share of the subject's width over which the patches' shifts are averaged for `drift`."""
     min_evidence: NonNegative = 1
+    """The least `evidence`, which is how far the images agree beyond chance. It needs `keep_start`."""
     min_similarity: Fraction = 0.25
+    """The least `similarity`, which is the correlation of the two images' edges."""
     max_drift: Positive = 0.6
+    """The most `drift`, which is the misalignment that remains, in working voxels."""
     max_folded: Fraction = 0.002
+    """The largest share of the subject that may be `folded` over itself."""
     min_overlap: Fraction = 0.5
+    """The least `overlap`, which is the share of either subject that the other image shows."""
     max_stretch: Annotated[float, Field(ge=1)] = 1.6
+    """The most `stretch`, which is the factor by which tissue is stretched or squeezed."""
     max_misfit: Positive | None = None
+    """The most `misfit`, which is how much worse one region fits than the rest."""
     alike: Fraction = 0.5
     """The similarity from which `max_misfit` counts: a region can stand out only where the rest fits."""
     uncertainty: bool = False
+    """Whether each point gets a radius that should hold its true position nine times in ten."""
     max_radius: Positive = 4
-    """In working voxels: past it, a pair's message says that a point may be badly placed."""
+    """If a radius exceeds this many working voxels, the pair's message says so."""
 
 
 class Fusion(Options):
+    """How the atlases' labels are combined in a segmentation."""
+
     method: Literal["patch", "global", "majority"] = "patch"
+    """`patch` weighs each nearby atlas voxel by how well its patch matches the subject's.
+
+    `global` gives each atlas one weight, and `majority` gives all atlases the same.
+    """
     patch_sigma: Annotated[float, Field(gt=0, le=5)] = 0.5
+    """The Gaussian width of a patch, in voxels."""
     search_radius: Annotated[int, Field(ge=0, le=10)] | None = None
-    """By default 2 voxels in 2D and 1 in 3D."""
+    """From how many voxels away an atlas may vote. By default it is 2 in 2D and 1 in 3D."""
     smoothing: Annotated[float, Field(ge=0, le=5)] = 0.65
+    """The Gaussian width over which neighbouring voxels share their weights."""
     sharpness: Annotated[float, Field(gt=0, le=10)] = 3
+    """How steeply a weight falls with the mismatch."""
     locality: Annotated[float, Field(ge=0, le=5)] = 0
+    """A vote from d voxels away is weighed by exp(−locality d²)."""
     unwarped: bool = False
+    """Whether, under `patch`, each atlas also votes as its affine alone places it."""
     max_disagreement: Annotated[int, Field(ge=0)] | None = None
+    """A voxel becomes background if more votes than this disagree on it."""
     min_neighbours: Annotated[int, Field(ge=0)] = 0
+    """A voxel becomes background if fewer of its 8 or 26 neighbours than this share its label."""
 
 
 class Averaging(Options):
+    """How a template is built from a cohort."""
+
     rounds: Annotated[int, Field(ge=1, le=100)] = 3
+    """How many times the members are registered and averaged."""
     effort: Annotated[float, Field(gt=0, le=1)] = 0.3
+    """The share of a warp's iterations that is run within the rounds. The last registration runs all."""
 
 
 class Stacking(Options):
+    """How serial sections are joined into a volume."""
+
     neighbours: Annotated[int, Field(ge=1, le=20)] = 3
+    """To how many of the following sections each one is registered from scratch."""
     reach: Annotated[int, Field(ge=0)] = 32
+    """Sections that are 4, 8, 16 and up to this many apart are registered too, which limits drift."""
     thickness: Annotated[Length | None, BeforeValidator(_length)] = None
+    """The distance from one section to the next: `5um`, or a number in the unit of the pixel size."""
     max_unlikeness: Annotated[float, Field(gt=1)] = 1.5
+    """A section is flagged if it differs from its neighbours this many times more than is usual nearby."""
 
 
 @dataclasses.dataclass
@@ -169,22 +225,39 @@ class _Origins:
 
 
 class Spec(Options):
+    """These keys stand at the top of a spec. `extends` names another spec to start from."""
+
     version: Annotated[int, Field(ge=1, le=SPEC_VERSION)] = SPEC_VERSION
+    """The version of the spec format."""
     dataset: DatasetOptions = DatasetOptions()
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 121212  # elastix's own default
+    """The seed of the random sampling, which serves every pair."""
     threads: Annotated[int, Field(ge=1, le=128)] = 1
+    """elastix's threads for each pair, for a few large pairs on many cores.
+
+    Results repeat for a given count. `--jobs` defaults to the cores divided by it.
+    """
     timeout: Positive = 900
+    """The seconds that one pair may take."""
     apertures: bool | Literal["source"] = False
+    """Whether the surround of a camera's or scanner's field of view is found and masked.
+
+    With `source`, the source's aperture serves both images, as it does in a time series.
+    """
     contrasts: Annotated[int, Field(ge=1, le=2)] | None = None
+    """How many contrasts every pair shows, 1 or 2. By default both are tried."""
     preprocess: Filters = ()
+    """Filters that are applied to both images before all stages."""
     stages: tuple[Stage, ...] = ()
+    """The stages, of which there must be at least one. Each starts from the transform so far."""
     check: Check = Check()
     fallback: tuple[Stage, ...] = ()
+    """The stages of a second attempt, for a pair that fails the check."""
     fusion: Fusion = Fusion()
     template: Averaging = Averaging()
     stack: Stacking = Stacking()
     write: Annotated[tuple[Output, ...] | None, Listed] = None
-    """None leaves it to the dataset."""
+    """Which images and transforms to write for each pair. The default depends on the kind of data."""
     _origins: _Origins = PrivateAttr(default_factory=_Origins)
 
     @property

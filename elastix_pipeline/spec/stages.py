@@ -16,10 +16,16 @@ MAP_KEYS = ("adapt", "min_gain", "weight", "optional", "contrast_lead")
 
 
 class _Stage(Options):
+    """Any stage takes these keys, beside its kind."""
+
     name: str = ""
+    """The name in reports and for `--set`. By default it is the map's name, or else the stage's kind."""
     dimension: Annotated[int, Field(ge=2, le=3)] | None = None
+    """The stage runs only on images of this dimension, 2 or 3."""
     series: bool | None = None
+    """If true, the stage runs only on the frames of a time series; if false, only on other pairs."""
     preprocess: Filters = ()
+    """Filters for this stage alone, which follow the spec's own."""
 
     def suits(self, dim: int) -> bool:
         """A stage for a series' frames suits no pair until that job has taken it up."""
@@ -34,33 +40,46 @@ class _Stage(Options):
 
 
 class Adapt(Options):
-    """Sizes for fitting a map to the image, counted along the source's longest side."""
+    """Fits a map to each pair. Sizes are counted along the source's longest side."""
 
     coarsest: Annotated[int, Field(ge=4)] = 32
+    """The number of voxels at the first level."""
     finest: Annotated[int, Field(ge=4)] = 256
+    """The number of voxels at the last level. A larger image is shrunk to it."""
     grid_2d: Count = 16
+    """The number of intervals between a 2D B-spline's control points. More make a more flexible warp."""
     grid_3d: Count = 10
+    """The same for a 3D B-spline."""
     step: Positive | Annotated[tuple[Positive, ...], Field(min_length=1)] = 1
     """The longest step, in each level's voxels. A list is read from the right."""
     by_level: bool = False
+    """Whether each level is a call of elastix by itself, on images that are filtered afresh."""
     closest: NonNegative = 0
     """The fewest voxels between control points."""
     stiffer: Annotated[float, Field(ge=1)] = 1
     """Across two contrasts, the grid is this many times coarser and the steps are this many times shorter."""
     stiffness: NonNegative = 0
-    """The weight of a bending penalty on each level's step, with lengths in that level's voxels."""
+    """With `by_level`, the weight of a bending penalty on each level's step, in that level's voxels.
+
+    A map with several metrics keeps its own.
+    """
     setback: Fraction = 0.01
-    """The share of the agreement that a warp's level may lose before it is undone."""
+    """With `by_level`, the share of the agreement that a warp's level may lose before it is undone."""
 
 
 class Elastix(_Stage):
+    """Runs one parameter map, as in `elastix: bspline`. These keys stand beside `elastix`.
+
+    So does `with`, which changes values of the map.
+    """
+
     kind: Literal["elastix"] = "elastix"
     parameters: dict[str, Any]
     adapt: Adapt | None = None
     min_gain: float | None = None
-    """The least rise of the agreement for which the stage's result is kept. 1 is the spread of chance."""
+    """The result is undone unless the agreement rises by this much. Chance varies by 1."""
     weight: Annotated[float, Field(gt=0, le=1)] = 1
-    """Of a linear result, in a mean with the transform that it started from."""
+    """A weight under 1 averages a linear result with the transform that it started from."""
     optional: bool = False
     """Whether the pair goes on from where it was if elastix stops."""
     contrast_lead: NonNegative = 0.05
@@ -108,19 +127,37 @@ class Elastix(_Stage):
 
 
 class Search(_Stage):
+    """Finds a start. It tries rotations on thumbnails, finds each one's shift by FFT, and refines the best.
+
+    It is skipped after a landmark fit or an initial transform.
+    """
+
     kind: Literal["search"] = "search"
     degrees_2d: Annotated[float, Field(ge=0, le=180)] = 50
+    """The largest rotation to try on 2D images, either way."""
     degrees_3d: Annotated[float, Field(ge=0, le=180)] = 30
+    """The same for volumes."""
     shift: Positive | None = None
+    """The largest shift to try, in millimetres or pixels. By default any shift is tried."""
     scales: Annotated[tuple[Positive, ...], OneOrMany, Field(min_length=1)] = (1,)
+    """The magnifications to try."""
     candidates: Count = 3
+    """How many of the best starts are refined."""
     edges: Literal["direction", "strength"] = "direction"
+    """What is compared of the two images' edges.
+
+    By `direction`, the transform so far stays unless the best start's agreement is higher by 1, and higher
+    than chance. `strength` is quicker and ignores the headers, which suits whole heads.
+    """
     mirror_2d: bool = False
+    """Whether a 2D image is also tried mirrored. A mirror is named in the pair's message."""
     mirror_3d: bool = False
+    """The same for volumes."""
     half_turns: bool = False
     """Whether the source is also tried half turned, as when a patient lies prone or feet first."""
     lead: Annotated[float, Field(ge=1)] = 1.2
-    """The factor by which a far, mirrored or half-turned placing must outscore a plainer one."""
+    """The factor by which a far or half-turned start must outscore a plainer one; for a mirror, its square.
+    """
 
     @property
     def usual_scale(self) -> float:
@@ -131,9 +168,13 @@ class Search(_Stage):
 
 
 class Landmarks(_Stage):
+    """Fits a transform to the pair's matched landmarks."""
+
     kind: Literal["landmarks"] = "landmarks"
     model: Literal["translation", "rigid", "similarity", "affine"] = "rigid"
+    """The kind of transform."""
     optional: bool = False
+    """Whether a pair without landmarks skips the stage, and does not fail."""
 
     @property
     def uses_landmarks(self) -> bool:
@@ -141,16 +182,24 @@ class Landmarks(_Stage):
 
 
 class Initial(_Stage):
+    """Starts from a stored transform, as in `initial: PATH`. It must be the first stage."""
+
     kind: Literal["initial"] = "initial"
     path: str | None = None
-    """For the pairs that have no transform of their own."""
+    """The transform for the pairs that have none of their own."""
 
 
 class Move(Options):
+    """One step, which has exactly one of `rotate`, `scale` and `translate`."""
+
     rotate: float | None = None
+    """An angle in degrees."""
     scale: Positive | None = None
+    """A magnification."""
     translate: tuple[float, float] | None = None
+    """A shift, as x, y."""
     centre: tuple[float, float] = (0, 0)
+    """The point about which to rotate or scale."""
 
     @model_validator(mode="after")
     def _one_move(self) -> Self:
@@ -160,33 +209,55 @@ class Move(Options):
 
 
 class Steps(_Stage):
+    """Applies fixed 2D steps, as the contest's Q1 asks."""
+
     kind: Literal["steps"] = "steps"
     all: tuple[Move, ...] = ()
+    """The steps for every pair."""
     by_id: dict[str, tuple[Move, ...]] = Field(default_factory=dict)
+    """The steps for single pairs, by their ids."""
 
 
 class Template(_Stage):
+    """Matches the patch round each keypoint by normalised cross-correlation. It is a contest baseline."""
+
     kind: Literal["template"] = "template"
     radius: Count = 9
+    """The half-width of a patch, in pixels."""
     mend: Literal["none", "ransac", "least_squares"] = "none"
+    """How an affine is fitted to more matches, in order to replace the wrong ones."""
     samples: Annotated[int, Field(ge=4)] = 100
+    """To how many matches that affine is fitted."""
     tolerance: Positive = 8
+    """A match that is more than this many pixels from the affine is replaced."""
 
 
 class LucasKanade(_Stage):
+    """Fits an affine by Gauss–Newton steps on block means. It is the contest's winning recipe for Q3."""
+
     kind: Literal["lucas_kanade"] = "lucas_kanade"
     factors: Annotated[tuple[Count, ...], OneOrMany] = (10, 3)
+    """The size of a block at each level, in voxels."""
     correct_centres: bool = False
+    """Whether a block counts at its centre, and not at its corner as in the winning recipe."""
     iterations: Count = 100
+    """The most steps at each level."""
 
 
 class Ssd(_Stage):
+    """Minimises regularised squared differences with one of SciPy's optimisers."""
+
     kind: Literal["ssd"] = "ssd"
     model: Literal["similarity", "affine"] = "affine"
+    """The kind of transform."""
     optimiser: Literal["powell", "nelder-mead"] = "powell"
+    """SciPy's method."""
     penalty: NonNegative = 0.001
+    """The weight of the regularisation."""
     iterations: Count = 1000
+    """The most iterations."""
     tolerance: Positive = 1e-7
+    """The optimiser's tolerance for stopping."""
 
     @field_validator("optimiser", mode="before")
     @classmethod

@@ -52,7 +52,7 @@ def metric_of(dataset: Dataset) -> str:
     if dataset.labels:
         return "mean_dice"
     raise InputError(
-        f"{dataset.path}: it has no answers to tune on. Make a set from your scans with 'simulate', "
+        f"{dataset.path}: it has no ground truth to tune on. Make a set from your scans with 'simulate', "
         "or for atlases pass --set dataset.leave_one_out=true."
     )
 

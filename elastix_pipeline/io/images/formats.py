@@ -1,4 +1,4 @@
-"""The one table of image formats. Readers, writers, messages and docs/files.md all draw on it."""
+"""The one table of image formats. Readers, writers, messages and the docs all draw on it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

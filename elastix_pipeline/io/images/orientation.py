@@ -27,7 +27,7 @@ def warn(path: Path, value: object, standard: str) -> None:
     if isinstance(value, int) and value in _SHOWN:
         log.warning(
             "%s: its %s orientation makes viewers show it %s, but points and outputs count in its stored "
-            "pixels. If you picked points in such a viewer, save the picture upright first, as with: "
+            "pixels. If you picked points in such a viewer, save the image upright first, as with: "
             "magick mogrify -auto-orient",
             *(path, standard, _SHOWN[value]),
         )

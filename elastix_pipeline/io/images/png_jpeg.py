@@ -80,7 +80,7 @@ def _header(path: Path) -> bytes:
 def write(path: Path, stack: Stack, like: Path | None) -> None:
     png = path.suffix.lower() == ".png"
     if stack.grid.dim != 2 or stack.frames > 1 or not (stack.colour or stack.channels == 1 + stack.alpha):
-        raise InputError("this format holds one grey or colour picture only. Use .tif or .nii.gz.")
+        raise InputError("this format holds one grey or colour image only. Use .tif or .nii.gz.")
     voxels = _whole(stack.channels_last(), 16 if png else 8)
     if png:
         import imagecodecs

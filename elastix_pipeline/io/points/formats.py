@@ -1,4 +1,4 @@
-"""The one table of point formats. Readers, writers, messages and docs/files.md all draw on it."""
+"""The one table of point formats. Readers, writers, messages and the docs all draw on it."""
 
 import re
 from collections.abc import Callable

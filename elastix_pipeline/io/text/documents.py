@@ -46,7 +46,7 @@ def _plain(node: yaml.Node, depth: int, budget: list[int]) -> Any:
     budget[0] -= 1
     if budget[0] < 0 or depth > MAX_DEPTH:
         raise InputError(
-            f"with its aliases expanded it passes the limit of {MAX_VALUES:,} values or {MAX_DEPTH} levels. "
+            f"with its aliases expanded it exceeds the limit of {MAX_VALUES:,} values or {MAX_DEPTH} levels. "
             "Remove the nested aliases."
         )
     if not re.fullmatch(r"tag:yaml.org,2002:\w+", node.tag):
