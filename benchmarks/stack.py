@@ -1,4 +1,4 @@
-"""Cut real heads into 60 slices, turn, shift and flip each, ruin three, and measure how `stack` mends them."""
+"""Cut real heads into 60 slices, turn, shift and flip each, ruin three, and see how `stack` mends them."""
 
 import argparse
 import tempfile
@@ -54,7 +54,8 @@ def measure(scan: Path, plane: str, seed: int, work: Path) -> str:
     ends = np.linalg.norm(landed[0] - landed[-1], axis=1).mean()
     flagged = {int(case["id"]) for case in run.cases if case["status"] != "ok"}
     figures = f"{steps.mean():.2f} | {steps.max():.2f} | {ends:.1f}"
-    return f"| {scan.name} | {plane} | {figures} | {len(flagged & ruined.keys())} | {len(flagged - ruined.keys())} |"
+    flags = f"{len(flagged & ruined.keys())} | {len(flagged - ruined.keys())}"
+    return f"| {scan.name} | {plane} | {figures} | {flags} |"
 
 
 def main() -> None:

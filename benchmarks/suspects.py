@@ -1,4 +1,4 @@
-"""How well the check finds wrong pairs in finished runs with ground truth: python -m benchmarks.suspects RUN..."""
+"""How well the check finds wrong pairs in runs with ground truth: python -m benchmarks.suspects RUN..."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Build a template from eight warps of one scan whose mean is zero, and measure its distance from that scan."""
+"""Build a template from eight warps of one scan whose mean is zero, and see how far it is from the scan."""
 
 import argparse
 import tempfile

@@ -91,7 +91,7 @@ def _score(result: PairResult) -> float:
 
 
 def trials(real: Path, out: Path) -> Iterator[Trial]:
-    """`real` holds KIND/pairs.csv with ground truth. The kind `rigid` gets that spec, the rest `deformable`."""
+    """`real` holds KIND/pairs.csv with truth. The kind `rigid` gets that spec, the rest `deformable`."""
     store = Store(out / "store")
     for manifest in sorted(real.resolve().glob("*/pairs.csv")):
         kind, dataset = manifest.parent.name, open_dataset(manifest, DatasetOptions())

@@ -63,9 +63,9 @@ class Reader(contextlib.ExitStack):
                     "elastix-pipeline run|-m benchmarks", last := ("\n" + dry.stdout).splitlines()[-1]
                 ):
                     return self.type(last)
-            case ["python", "-m", module, *arguments]:
+            case ["python", "-m", module, *_]:
                 source = Path(importlib.util.find_spec(module).origin).read_text("utf-8")
-                assert all(f'"{word}"' in source for word in arguments if word.startswith("--")), line
+                assert all(f'"{flag}"' in source for flag in re.findall(r" (--[\w-]+)", line)), line
             case ["pip", "install", "-e", extra]:
                 project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
                 assert extra.strip(".[]") in project["optional-dependencies"]

@@ -41,7 +41,7 @@ def keys_page() -> str:
         _NOTICE.format("spec"),
         "# Spec keys",
         "[Specs and maps](specs.md) explains how a spec is written. A bundled spec may set other values than "
-        "these defaults, which `elastix-pipeline show SPEC` prints. An empty default means that the key is unset.",
+        "these defaults, which `elastix-pipeline show SPEC` prints. An empty default means unset.",
         *_section("## Top level", model.Spec),
     ]
     for title, kinds in (("Stages", stages.AnyStage), ("Filters", filters.AnyFilter)):

@@ -18,7 +18,7 @@ _PATCHES = {2: 120, 3: 160}
 
 
 def measure(pair: ImagePair, transform: Transform, options: Check, *, mirrored: bool = False) -> Measures:
-    """The measures of docs/reference/check.md. A transform that is meant to be `mirrored` does not count as folded."""
+    """The measures of docs/reference/check.md. A transform that is meant to be `mirrored` is not folded."""
     if min(*pair.source.grid.size, *pair.target.grid.size) <= 2:  # no edge has a direction along that axis
         return {}
     measures = _fit(pair, transform, options, mirrored)
