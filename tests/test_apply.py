@@ -13,6 +13,8 @@ import elastix_pipeline as ep
 from elastix_pipeline.api.files import register_files
 from elastix_pipeline.registration.elastix import library
 
+SHIFT = ["--set", "stages=[steps: {all: [translate: [0.008, 0]]}]", "--no-report"]
+
 
 @pytest.fixture(scope="module", params=[(2, "deformable"), (3, "affine"), (3, "deformable")], ids=str)
 def registered(request, head, tmp_path_factory):
@@ -138,3 +140,37 @@ def test_a_chain_of_warps_is_not_confused_with_another_in_the_working_directory(
     found, points = ep.register(image, np.roll(image, 2, 1), overrides=overrides), central_points(image.shape)
     found.export("ours")
     assert transformed(points, "ours", "wheel") == pytest.approx(found.map_points(points), abs=1e-3)
+
+
+def test_a_file_from_the_wrong_side_is_named(cli, brain_slice):
+    voxels = brain_slice[0][::4, ::4]
+    for name, values in {"a": voxels, "b": voxels + 1, "c": voxels[2:], "c_labels": voxels[2:] > 300}.items():
+        sitk.WriteImage(itk_image(values.astype(np.float32), (1, 1)), f"{name}.mha")
+    for target, given in (("b", "b"), ("c", "c_labels")):
+        said = cli("register", "a.mha", f"{target}.mha", "--spec", "initial", "--out", target, *SHIFT)
+        assert "seems to belong" not in said
+        apply = ["apply", target, "--out", "moved.mha", "--image"]
+        assert "give --to source" in cli(*apply, f"{given}.mha")
+        assert "give --to target" in cli(*apply, "a.mha", "--to", "source")
+        assert "seems to belong" not in cli(*apply, f"{given}.mha", "--to", "source") + cli(*apply, "a.mha")
+
+
+def test_pixels_on_an_image_with_a_spacing_get_advice_that_works(cli, brain_slice):
+    np.save("a.npy", brain_slice[0][::4, ::4])
+    cli(
+        "register",
+        "a.npy",
+        "a.npy",
+        "--spec",
+        "initial",
+        "--set",
+        "dataset.spacing=4um",
+        "--out",
+        "r",
+        *SHIFT,
+    )
+    write_points("in.csv", np.array([[20, 30]]))
+    apply = ["apply", "r", "--points", "in.csv", "--out", "out.csv"]
+    assert "(--space index)" in cli(*apply, status=2)
+    cli(*apply, "--space", "index")
+    assert np.allclose(points_in("out.csv"), [[22, 30]])

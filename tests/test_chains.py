@@ -89,7 +89,7 @@ def shifted(source, target):
 def test_images_on_one_grid_are_told_apart(caplog):
     a, b, c, d = np.random.default_rng(0).random((4, 12, 12))
     assert ep.chain(shifted(a, b), shifted(b, c)).matrix[:2, 3] == pytest.approx([2, 4]) and not caplog.text
-    with pytest.raises(ep.InputError, match=r"link 1 and link 2 do not meet: .* at another end"):
+    with pytest.raises(ep.InputError, match=r"link 1 and link 2 do not meet: .* not where they join"):
         ep.chain(shifted(a, b), shifted(c, b))
     ep.chain(shifted(a, b), shifted(c, d))
     assert "ends on another image" in caplog.text

@@ -72,6 +72,14 @@ def test_killing_a_worker_loses_nothing(cli, cluster, q2_set, q2_run):
     assert submission("out") == submission(q2_run.folder)
     assert "Best on" in cli("sweep", "q2", "--data", q2_set, "--vary", "seed=1", "--scheduler", address)
 
+    cli("simulate", "template", "--count", 2, "--out", "two")
+    for job, options in (("template", ["--spec", "rigid", "--rounds", 1]), ("stack", ["--thickness", 1])):
+        quick = [job, "two", *options, "--set", "stages.search=null", "--no-report"]
+        cli(*quick, "--out", f"{job}-far", "--scheduler", address)
+        cli(*quick, "--out", f"{job}-near")
+        far, near = (next(Path(f"{job}-{where}").glob(f"{job}.*")) for where in ("far", "near"))
+        assert far.read_bytes() == near.read_bytes()
+
 
 def test_a_pair_that_crashes_workers_fails_alone(cli, cluster, q2_copy):
     Path("site/sitecustomize.py").write_text(CRASH)

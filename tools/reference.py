@@ -21,8 +21,8 @@ _NOTICE = "<!-- `make docs` writes this page from the code in elastix_pipeline/{
 def commands_page() -> str:
     group: Any = typer.main.get_command(app)
     parts = [
-        _NOTICE.format("cli"),
         "# Commands",
+        _NOTICE.format("cli"),
         "Each command follows `elastix-pipeline`, and prints the same text under `--help`.",
     ]
     for name, command in group.commands.items():
@@ -38,8 +38,8 @@ def commands_page() -> str:
 
 def keys_page() -> str:
     parts = [
-        _NOTICE.format("spec"),
         "# Spec keys",
+        _NOTICE.format("spec"),
         "[Specs and maps](specs.md) explains how a spec is written. A bundled spec may set other values than "
         "these defaults, which `elastix-pipeline show SPEC` prints. An empty default means unset.",
         *_section("## Top level", model.Spec),

@@ -1,5 +1,6 @@
 """Images as Python callers hold them: paths, NumPy arrays, and ITK or SimpleITK images."""
 
+import logging
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,8 @@ from elastix_pipeline.io.images.reading import checked
 from elastix_pipeline.registration.elastix import library
 from elastix_pipeline.runner.alignment import Alignment, Resampling, opposite
 from elastix_pipeline.spec.model import DatasetOptions
+
+log = logging.getLogger(__name__)
 
 
 def as_input(
@@ -54,7 +57,27 @@ def move_image(
         with naming(other.name):
             grid = placed(other.stack, alignment.ends(to)[1]).grid
     options, side = alignment.reading(opposite(to))
-    return alignment.move_image(as_input(image, "image", side, options, labels=how.labels), to, how, grid)
+    given = as_input(image, "image", side, options, labels=how.labels)
+    if _belongs_to(to, given, alignment):
+        log.warning(
+            "%s seems to belong to the %s, but is taken as the %s's. To move it the other way, give --to %s.",
+            *(given.name, to, opposite(to), opposite(to)),
+        )
+    return alignment.move_image(given, to, how, grid)
+
+
+def _belongs_to(side: Side, given: InputImage, alignment: Alignment) -> bool:
+    """Whether it lies on that side's grid alone, or is the very image that was registered there."""
+    stack = given.stack
+    on_other, on_side = (
+        stack.grid.matches(grid) if stack.placed else stack.grid.size == grid.size
+        for grid in alignment.ends(side)
+    )
+    if not (on_side and on_other):
+        return on_side
+    own, other = alignment.result.digests[:: 1 if side == "source" else -1]
+    is_plain = stack.frames == 1 and given.channel is None and not given.frame
+    return is_plain and own != other and own == stack.image().digest
 
 
 def like(given: Any, stack: Stack) -> Any:

@@ -85,7 +85,8 @@ def apply_to_points(alignment: Alignment, path: Path, to: Side, out: Path, space
     """Write the moved points, and return the inversion's residual."""
     _require_another_file(path, out)
     (own, other), usual = alignment.ends(to), alignment.reading(opposite(to))[0].points
-    moved, residual = alignment.move_points(load_points(path, own, space or usual, opposite(to)), to)
+    points = load_points(path, own, space or usual, opposite(to), option="--space ")
+    moved, residual = alignment.move_points(points, to)
     write_text(out, points_text(moved, other, out.name, assumed=alignment.reading(to)[0].points))
     return residual
 

@@ -132,5 +132,5 @@ def apply(
     else:
         stored.export(out)
     if residual or (not (export or jacobian or stored.readings) and bool(points) == (to == "source")):
-        say(f"Inversion residual: at most {residual:.2g}")
+        say(f"Inversion residual: at most {residual:.2g} {stored.source.unit}")
     say(f"Wrote {out}")

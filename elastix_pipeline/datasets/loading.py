@@ -164,8 +164,15 @@ def _not_on_its_image(what: str, own: Grid, grid: Grid) -> InputError:
     return InputError(f"{what} ({own}) does not lie on its image ({grid}). Save it on that grid.")
 
 
-def load_points(given: Points | Path, grid: Grid, space: Space, side: Side = "source") -> Points:
-    """Points on one side's image, refused if they lie far outside it."""
+def load_points(
+    given: Points | Path,
+    grid: Grid,
+    space: Space,
+    side: Side = "source",
+    *,
+    option: str = "--set dataset.points=",
+) -> Points:
+    """Points on one side's image, refused if they lie far outside it. `option` is how users name a space."""
     points = read_points(given, grid, space, side) if isinstance(given, Path) else given
     beyond = _beyond(points, grid)
     fitting = [
@@ -177,7 +184,7 @@ def load_points(given: Points | Path, grid: Grid, space: Space, side: Side = "so
     if far.any() or (fitting and np.mean(beyond > 0) > 0.5):
         remedy = "Check that they belong to this image, and their units."
         if fitting:
-            spaces = (f"{_SPACE_NAMES[s]} (--set dataset.points={s})" for s in fitting)
+            spaces = (f"{_SPACE_NAMES[s]} ({option}{s})" for s in fitting)
             remedy = f"They would fit as {' or '.join(spaces)}."
         raise InputError(
             f"{given if isinstance(given, Path) else 'keypoints'}: read as {_SPACE_NAMES[points.space]}, "

@@ -13,7 +13,7 @@ from elastix_pipeline.results import PairResult
 from .alignment import Alignment
 
 log = logging.getLogger(__name__)
-_REMEDY = "Each link's target must be the next one's source: check their order, or take one as its inverse."
+_REMEDY = "Each link's target must be the next one's source: check their order and ids, or invert one."
 
 
 def inverse(link: Alignment) -> Alignment:
@@ -71,7 +71,7 @@ def _joint(before: Alignment, after: Alignment) -> Transform:
     ours, theirs = before.result.digests, after.result.digests
     if ours[1] and theirs[0] and ours[1] != theirs[0]:
         if set(ours) & set(theirs):
-            raise InputError(f"{apart}: the image that they share is at another end. {_REMEDY}")
+            raise InputError(f"{apart}: they share an image, but not where they join. {_REMEDY}")
         if before.target.matches(after.source):
             log.warning(
                 "%s ends on another image than %s begins on, though on the same grid. "

@@ -52,6 +52,11 @@ def _length(value: Any) -> Any:
     raise ValueError(f"got {value!r}. Give a length above 0, such as 2, 0.05mm or 5um.")
 
 
+Millimetres = Annotated[
+    Positive, BeforeValidator(lambda value: (isinstance(value, str) and length_in_mm(value)) or value)
+]
+
+
 class Slice(Options):
     """Takes one slice from each volume, which makes a 3D dataset a 2D one."""
 
@@ -108,8 +113,11 @@ class DatasetOptions(Options):
     """What the axes of the arrays in the contest's Q3 hold."""
     points: Annotated[Literal["lps", "ras", "index"], Lower] = "lps"
     """The space of point files that do not state their own."""
-    spacing: Annotated[tuple[Positive, ...], OneOrMany] | None = None
-    """Millimetres per pixel, as one value or as x, y[, z], for PNG, JPEG and TIFF files and bare arrays."""
+    spacing: Annotated[tuple[Millimetres, ...], OneOrMany] | None = None
+    """The pixel size of PNG, JPEG and TIFF files and bare arrays, as one value or as x, y[, z].
+
+    It is in millimetres unless it has a unit, as `4um` does. Points on those images are then in mm too.
+    """
     slice: Slice | None = None
     channel: Annotated[Channels | Channel | None, TwoValues] = None
     """The channel to register on, by name or by number from 0. It can also be `{source: 0, target: 1}`."""

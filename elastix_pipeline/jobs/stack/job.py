@@ -128,7 +128,7 @@ def _thickness(spec: Spec, file: ImageFile, grid: Grid) -> float:
         if not (unit := mm_per_unit(grid)):
             raise InputError(
                 f"{file.path}: it states no pixel size, so a thickness of {given} has no meaning. Give it in "
-                "pixels, or add --set dataset.spacing=MM."
+                "pixels, or add one, as in --set dataset.spacing=4um."
             )
         return (length_in_mm(given) or 0) / unit
     if given:

@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 _BY_ROUND = """The template, round by round
 It starts as the most typical member. Each round gives it more of the cohort's mean shape."""
 _SPREAD = """Where the members disagree
-The standard deviation of the aligned members. The brightest colour is half the subject's contrast."""
+The standard deviation of the aligned members, from dark (none) to bright (half the tissue's brightness)."""
 
 
 @dataclass(frozen=True)
