@@ -8,8 +8,7 @@ stages:
   - {name: near, elastix: near-rigid, adapt: {by_level: true, coarsest: 64, finest: 128}, min_gain: 0, optional: true}
   - search: {degrees_2d: 180, candidates: 10, mirror_2d: true, lead: 1}
   - name: rigid
-    elastix: adaptive-rigid
-    with: {MaximumNumberOfIterations: 100, NumberOfSpatialSamples: 2000}   # a section has many links
+    elastix: stack-rigid
     preprocess: [sqrt]
     adapt: {by_level: true, coarsest: 128}
     min_gain: -1

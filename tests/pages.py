@@ -65,7 +65,9 @@ class Reader(contextlib.ExitStack):
                     return self.type(last)
             case ["python", "-m", module, *_]:
                 source = Path(importlib.util.find_spec(module).origin).read_text("utf-8")
-                assert all(f'"{flag}"' in source for flag in re.findall(r" (--[\w-]+)", line)), line
+                assert all(f'"{flag}"' in source for flag in re.findall(r" (--[\w-]+)", " ".join(words))), (
+                    line
+                )
             case ["pip", "install", "-e", extra]:
                 project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
                 assert extra.strip(".[]") in project["optional-dependencies"]
