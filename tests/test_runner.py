@@ -1,10 +1,13 @@
 """What is redone, what is kept, and what a bad pair does to the others."""
 
+import contextlib
+import functools
 import json
 import os
 import shutil
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -16,6 +19,7 @@ import elastix_pipeline as ep
 from elastix_pipeline.pipeline import attempts
 from elastix_pipeline.registration.elastix import calls
 from elastix_pipeline.runner.storage.lock import claimed
+from elastix_pipeline.runner.workers.local import LocalWorkers
 
 
 def test_the_run_s_own_spec_repeats_it_on_more_workers(cli, q2_run):
@@ -148,3 +152,16 @@ def test_threads_reach_elastix_and_repeat_for_a_given_count(cli, q2_set, q2_run,
     assert [path.name for path in Path().glob("threads-*")] == ["threads-3"]
     assert submission("a") == submission("b")
     assert summary("a")["mean_error"] == pytest.approx(q2_run.summary["mean_error"], rel=0.2)
+
+
+def test_calls_are_pickled_by_one_thread():
+    threads = []
+
+    class Noting:
+        def __reduce__(self):
+            threads.append(threading.current_thread())
+            return str, ()
+
+    with contextlib.closing(LocalWorkers(2)) as workers:
+        assert sorted(workers.run([functools.partial(print, Noting())] * 2, 60)) == [(0, ""), (1, "")]
+    assert threads == [threading.current_thread()] * 2

@@ -5,6 +5,7 @@ import ctypes
 import gc
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -46,7 +47,9 @@ class Worker:
             self._pool = ProcessPool(
                 1, initializer=_prepare, initargs=[os.getpid(), warm_up], context=self._context
             )
-        future: futures.Future[None] = self._pool.schedule(call, timeout=timeout)
+        # Pickled here, and not by each pool's own thread. Calls share their spec, and Python 3.11 can corrupt
+        # its memory when two threads are the first to ask one object for its __dict__.
+        future: futures.Future[None] = self._pool.schedule(_unpickled, [pickle.dumps(call)], timeout=timeout)
         return future
 
     def fault(self, future: futures.Future[None], timeout: float) -> str | None:
@@ -125,6 +128,10 @@ class LocalWorkers:
             worker.stop()
         for worker in self._workers:
             worker.close()
+
+
+def _unpickled(call: bytes) -> None:
+    pickle.loads(call)()
 
 
 def _prepare(parent: int, warm_up: Call) -> None:
