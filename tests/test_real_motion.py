@@ -100,6 +100,7 @@ MASKS = {
 
 
 @pytest.mark.parametrize("name", MASKS)
+@pytest.mark.slow
 def test_masks_of_any_shape(visit, name):
     source, target, motion, points = visit
     (inside, sides), masks = MASKS[name], {}
@@ -131,6 +132,7 @@ def test_a_ring_that_contracts_in_thick_slices_is_followed_without_folds():
     assert found.status == "ok" and found.measures["folded"] == 0
 
 
+@pytest.mark.slow
 def test_two_people_s_brains_count_as_one_contrast_and_meet_closely():
     heads = [phantom.head(seed, (70, 80, 50)) for seed in (2, 3)]
     row, found = chosen(*(head.scans["T1"].voxels for head in heads), "deformable")

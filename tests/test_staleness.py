@@ -175,6 +175,7 @@ def test_a_manifest_lists_each_folder_once(monkeypatch, header):
     assert listed.count(Path("Scans")) == listed.count(Path()) == 1
 
 
+@pytest.mark.slow
 def test_an_edit_to_the_code_or_another_library_redoes_the_results(slices):
     for folder in ("elastix_pipeline", "experiments", "parameter_maps"):
         shutil.copytree(ROOT / folder, f"site/{folder}")

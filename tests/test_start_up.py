@@ -70,6 +70,7 @@ assert len(warm) < 10 and "ITKImageIntensity" not in warm, warm
 """)
 
 
+@pytest.mark.slow
 def test_without_a_generated_module_the_ordinary_load_is_used():
     python("""
 from elastix_pipeline.registration.elastix import library
@@ -84,6 +85,7 @@ assert "ITKImageIntensity" in libraries()
     ["register(), use_itk(), use_itk_images()", "use_itk(), use_itk_images(), use_itk()"],
     ids=["itk last", "itk first"],
 )
+@pytest.mark.slow
 def test_the_caller_s_itk_stays_whole(order):
     python(f"{order}, register(), transformix()")
 
