@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import os
 import re
 import shlex
 import socket
@@ -57,7 +58,9 @@ class Reader(contextlib.ExitStack):
                 command = [sys.executable, "-m", "dask", *arguments, "--dashboard-address", "127.0.0.1:0"]
                 self.callback(stop, subprocess.Popen(command, stderr=subprocess.DEVNULL))
             case ["make", *arguments]:
-                dry = subprocess.run(["make", "-sn", *arguments], cwd=ROOT, capture_output=True, text=True)
+                own = {"PATH": os.environ["PATH"]}  # without the ARGS of the make that runs these tests
+                command = ["make", "-sn", *arguments]
+                dry = subprocess.run(command, cwd=ROOT, env=own, capture_output=True, text=True)
                 assert not dry.returncode, dry.stderr
                 if re.search(
                     "elastix-pipeline run|-m benchmarks", last := ("\n" + dry.stdout).splitlines()[-1]
