@@ -7,18 +7,15 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import spearmanr
 
-from elastix_pipeline.io.contest import read_keypoints
+from elastix_pipeline.metrics.distances import errors_in_files
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("run", type=Path)
     parser.add_argument("data", type=Path)
     options = parser.parse_args()
-    found = read_keypoints(options.run / "keypoints_target.json").points
-    truth = read_keypoints(options.data / "keypoints_truth.json").points
-    errors = np.concatenate(
-        [np.linalg.norm(found[n].coordinates - truth[n].coordinates, axis=1) for n in found]
-    )
+    found, truth = options.run / "keypoints_target.json", options.data / "keypoints_truth.json"
+    errors = np.concatenate(errors_in_files(found, truth))
     rows = csv.DictReader((options.run / "uncertainty.csv").read_text("utf-8-sig").splitlines())
     radii = np.array([float(row["radius"]) for row in rows])
     print(f"Within their radius: {np.mean(errors <= radii):.0%} of {len(errors)} points")

@@ -11,8 +11,7 @@ import sys
 import tomllib
 from pathlib import Path
 
-import psutil
-from support import ROOT
+from support import ROOT, kill
 
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.M | re.S)
 DECIMAL = re.compile(r"[-+]?\d+\.\d+(e-\d+)?")
@@ -56,7 +55,7 @@ class Reader(contextlib.ExitStack):
                 return self.cli(*arguments)
             case ["dask", *arguments, "&"]:
                 command = [sys.executable, "-m", "dask", *arguments, "--dashboard-address", "127.0.0.1:0"]
-                self.callback(stop, subprocess.Popen(command, stderr=subprocess.DEVNULL))
+                self.callback(kill, subprocess.Popen(command, stderr=subprocess.DEVNULL))
             case ["make", *arguments]:
                 own = {"PATH": os.environ["PATH"]}  # without the ARGS of the make that runs these tests
                 command = ["make", "-sn", *arguments]
@@ -96,10 +95,3 @@ def assert_shown(shown, printed):
     for line in shown:
         pattern = ".*".join(map(re.escape, plain(line).split("...")))
         assert any(re.fullmatch(pattern, each) for each in lines), f"{line}\nis not among:\n{printed}"
-
-
-def stop(process):
-    for member in [*psutil.Process(process.pid).children(recursive=True), process]:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            member.kill()
-    process.wait()

@@ -1,10 +1,12 @@
 """Known motions and small readers, independent of the package's own geometry."""
 
+import contextlib
 import csv
 import json
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pydicom
 import SimpleITK as sitk
 from scipy import ndimage
@@ -153,3 +155,10 @@ def dicom_file(path, pixels, look="MONOCHROME2", **tags):
     Path(path).parent.mkdir(exist_ok=True)
     data.save_as(path, enforce_file_format=True)
     return Path(path)
+
+
+def kill(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        for member in [process, *psutil.Process(process.pid).children(recursive=True)]:
+            member.kill()
+    process.wait()

@@ -11,10 +11,9 @@ import threading
 import time
 from pathlib import Path
 
-import psutil
 import pytest
 from distributed import Client
-from support import rows, submission
+from support import kill, rows, submission
 
 from elastix_pipeline import InputError
 from elastix_pipeline.runner.workers import ClusterWorkers
@@ -25,13 +24,6 @@ CRASH = """
 import os, sys
 sys.addaudithook(lambda event, args: event == "open" and str(args[0]).endswith("crash.raw") and os.abort())
 """
-
-
-def kill(process):
-    with contextlib.suppress(psutil.NoSuchProcess):
-        for member in [process, *psutil.Process(process.pid).children(recursive=True)]:
-            member.kill()
-    process.wait()
 
 
 @pytest.fixture

@@ -27,8 +27,8 @@ def summarise(errors: Sequence[Array], outlier: float = 1.0) -> dict[str, Any]:
     }
 
 
-def score_files(submission: Path, truth: Path, outlier: float = 1.0) -> dict[str, Any]:
-    """Score a submission by record and keypoint id."""
+def errors_in_files(submission: Path, truth: Path) -> list[Array]:
+    """A submission's distances, matched by record and keypoint id, in the truth's order."""
     found, true_points = read_keypoints(submission).points, read_keypoints(truth).points
     require_complete(found, true_points, submission, truth)
     errors = []
@@ -37,4 +37,9 @@ def score_files(submission: Path, truth: Path, outlier: float = 1.0) -> dict[str
         errors.append(np.linalg.norm(found[name].coordinates[mine] - points.coordinates[theirs], axis=1))
     if not any(map(len, errors)):
         raise InputError(f"{truth}: it holds no keypoints. Give the file with the ground truth.")
+    return errors
+
+
+def score_files(submission: Path, truth: Path, outlier: float = 1.0) -> dict[str, Any]:
+    errors = errors_in_files(submission, truth)
     return {"pairs": len(errors), "keypoints": sum(map(len, errors)), **summarise(errors, outlier)}
