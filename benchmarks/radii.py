@@ -25,9 +25,9 @@ from elastix_pipeline.geometry import Array, Image
 from elastix_pipeline.imaging.aperture import within_apertures
 from elastix_pipeline.io.files import safe_name
 from elastix_pipeline.pipeline import register_pair
+from elastix_pipeline.pipeline.radii import repeat_registrations
 from elastix_pipeline.quality.error_model import MODELS, ErrorModel, gather, lattice_of
 from elastix_pipeline.quality.features import Features
-from elastix_pipeline.quality.radii import repeat_registrations
 from elastix_pipeline.registration.history import History
 from elastix_pipeline.spec import Spec, load_spec
 

@@ -14,13 +14,15 @@ from elastix_pipeline.datasets.opening import open_dataset
 from elastix_pipeline.geometry import Affine, Transform
 from elastix_pipeline.io.files import safe_name
 from elastix_pipeline.io.writing import write_text
-from elastix_pipeline.jobs import job_for
 from elastix_pipeline.results import PairResult
-from elastix_pipeline.runner.storage.entries import Store
-from elastix_pipeline.runner.storage.records import load_pair_result
+from elastix_pipeline.runner.evaluation import evaluate
+from elastix_pipeline.runner.session import Session
 from elastix_pipeline.runner.workers import LocalWorkers
 from elastix_pipeline.spec import load_spec
 from elastix_pipeline.spec.model import DatasetOptions
+from elastix_pipeline.storage.entries import Store
+from elastix_pipeline.storage.folder import RunFolder
+from elastix_pipeline.storage.records import load_pair_result
 
 _WARPS, _LINEAR = ("bspline-2d", "bspline-3d"), ("near", "search", "rigid", "affine")
 _NO_STAGE = {"stages": [{"landmarks": {"optional": True}}]}
@@ -125,7 +127,7 @@ def _run(spec: str, overrides: dict[str, Any], dataset: Dataset, store: Store) -
     """By id. A pair that fails outright needs no check, and is left out."""
     first_try = load_spec(spec, overrides | {"fallback": None, "check.lead": 1e9})  # the start never wins
     with contextlib.closing(LocalWorkers()) as workers:
-        listed = job_for(dataset).evaluate(first_try, store, workers).pairs
+        listed = evaluate(Session(first_try, dataset, RunFolder(store.folder.parent), workers)).pairs
     stored = ((row, load_pair_result(store, row.id, row.key)) for row in listed)
     return {row.id: replace(row, transform=own.transform) for row, own in stored if own and own.transform}
 

@@ -3,7 +3,7 @@
 To add a column to cases.csv, add a field to `PairResult` and name it in `PAIR_COLUMNS`.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -19,8 +19,6 @@ Status = Literal["ok", "suspect", "failed"]
 Row = dict[str, Any]
 PAIR_COLUMNS = ("id", "status", "mean_error", "seconds", "message", "max_error", "fallback")
 """Of cases.csv, where any Dice, the measures and the choices follow them."""
-STAGE_PREFIXES = {"stages": "", "fallback": "fallback-"}
-"""What goes before a stage's name in the events, by the spec's list that holds it."""
 
 
 @dataclass(frozen=True)
@@ -209,6 +207,9 @@ class RunResult:
     @cached_property
     def by_id(self) -> dict[str, PairResult]:
         return {pair.id: pair for pair in self.pairs}
+
+    def with_files(self, files: Mapping[str, Path | str]) -> "RunResult":
+        return replace(self, files={**self.files, **files})
 
     def scores(self, column: str) -> dict[str, float]:
         """By id, wherever it is known: `mean_error`, `mean_dice` or one of the check's measures."""

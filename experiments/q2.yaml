@@ -1,4 +1,5 @@
-# 2D, T1 to T1, under a smooth warp. Each `elastix:` names a file in parameter_maps/.
+# 2D, T1 to T1, under a smooth warp.
+# Each `elastix:` names a file in parameter_maps/q2/, where a number before the name gives the order.
 dataset: {task: q2}
 preprocess: [crop]
 stages:

@@ -1,29 +1,4 @@
-# 3D, T2 to PD, affine. Mutual information gets close; then edges, which both contrasts share, make it exact.
-# Each `elastix:` names a file in parameter_maps/.
-dataset: {task: q3, voxel_order: yxz}
-preprocess: [crop: {margin: 4, trim: 4}]   # tissue that ends at the scan's edge would pull the fit
-stages:
-  - search: {edges: strength, degrees_3d: 30}
-  - name: euler
-    elastix: q3-euler
-    preprocess: [shrink: {factor: 4}]
-  - name: affine
-    elastix: q3-affine
-    preprocess: [shrink: {factor: 4}]
-  - name: affine-edges                      # where the head is cut off, the stage above ends voxels away
-    elastix: q3-affine-edges
-    # Edges within slices only: across them, the face where a slab was cut is the strongest edge of all.
-    preprocess: [shrink: {factor: 2}, crop: {margin: 2, target: true}, feature: {name: gradient}]
-  - name: affine-fine
-    elastix: q3-affine-fine
-    preprocess: [crop: {margin: 2, target: true}, feature: {name: gradient}]
-
-check: {min_similarity: 0.3, max_drift: 0.5, max_radius: 1}
-
-fallback:
-  - search: {edges: strength, degrees_3d: 45, scales: [0.93, 1, 1.07], candidates: 8}
-  - elastix: adaptive-affine
-    adapt: {finest: 128}
-  - name: affine-fine
-    elastix: q3-fallback-affine-fine
-    preprocess: [crop: {margin: 4, target: true}, feature: {name: gradient}]
+# q3 without its second opinion from the intensities: mutual information gets close, and edges make it exact.
+extends: ./q3.yaml
+stages: {affine-intensities: null}
+fallback: {affine-intensities: null}

@@ -1,5 +1,5 @@
-# 3D, T2 to PD, affine. It is q3-gradient, and then a second opinion from the intensities.
-# Each `elastix:` names a file in parameter_maps/.
+# 3D, T2 to PD, affine. Mutual information gets close; then edges, which both contrasts share, make it exact.
+# Each `elastix:` names a file in parameter_maps/q3/, where a number before the name gives the order.
 dataset: {task: q3, voxel_order: yxz}
 preprocess: [crop: {margin: 4, trim: 4}]   # tissue that ends at the scan's edge would pull the fit
 stages:

@@ -5,30 +5,19 @@ preprocess: [rescale: {clip_percent: 0.1}]   # a few very bright voxels would cr
 stages:
   - landmarks: {model: rigid, optional: true}
   # Two ways to a start compete: a descent from where the images lie, and then a search over their edges.
-  - {name: near, series: false, elastix: near-rigid, adapt: {by_level: true, coarsest: 32, finest: 64}, min_gain: 0, optional: true}
-  - {search: {half_turns: true, mirror_2d: true}, series: false}   # skipped after landmarks
+  - {name: near, elastix: near-rigid, adapt: {by_level: true, coarsest: 32, finest: 64}, min_gain: 0, optional: true}
+  - search: {half_turns: true, mirror_2d: true}   # skipped after landmarks
   - name: rigid
-    series: false
     elastix: adaptive-rigid
     preprocess: [sqrt]                       # spreads soft tissue over more of the histogram's bins
     adapt: {by_level: true, coarsest: 64}
     min_gain: -1                             # it is finer than the agreement is, so only a clear loss undoes it
   - name: edges
-    series: false
     dimension: 2
     elastix: coarse-rigid
     preprocess: &edges [feature: {name: edges}, local_contrast: {sigma: 6, floor: 0.1}]
     adapt: {by_level: true, coarsest: 128}
     min_gain: 1
-  # The frames of a time series look alike and have hardly turned. A microscope's are noisy, and may drift far.
-  - {name: drift, series: true, dimension: 2, search: {degrees_2d: 0}, preprocess: [gaussian: {sigma: 1.5}]}
-  - name: steady-2d
-    series: true
-    dimension: 2
-    elastix: series-rigid-2d
-    preprocess: [gaussian: {sigma: 1.2}]
-    adapt: {coarsest: 64}
-  - {name: steady-3d, series: true, dimension: 3, elastix: series-rigid, adapt: {coarsest: 32}}
 
 # One set of limits serves all kinds of image. After a search, unrelated images reach an evidence of 1.3 to 1.8.
 check: {keep_start: true, min_evidence: 1.8, min_similarity: 0.02, max_drift: 0.6, max_misfit: 0.16}
@@ -42,3 +31,5 @@ fallback:
     preprocess: *edges
     adapt: {by_level: true, coarsest: 128, step: 0.5}
     min_gain: -1
+
+series: ./series.yaml   # the frames of a time series take its stages and limits instead

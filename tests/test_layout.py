@@ -5,6 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from elastix_pipeline.runner.storage.entries import Store
+from elastix_pipeline.runner.storage.folder import RunFolder
+from elastix_pipeline.runner.storage.records import load_pair_result, save_pair
 from support import ROOT
 
 import elastix_pipeline as ep
@@ -15,9 +18,6 @@ from elastix_pipeline.io.images.reading import read_image
 from elastix_pipeline.io.images.writing import write_image
 from elastix_pipeline.io.points import formats as point_formats
 from elastix_pipeline.results import Event, Overlap, PairResult, StageResult
-from elastix_pipeline.runner.storage.entries import Store
-from elastix_pipeline.runner.storage.folder import RunFolder
-from elastix_pipeline.runner.storage.records import load_pair_result, save_pair
 
 
 def test_every_field_of_a_result_comes_back_from_the_store():

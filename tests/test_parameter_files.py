@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from elastix_pipeline.registration.elastix.schedules import at_level, in_dimension
 from support import central_points, distance
 
 import elastix_pipeline as ep
-from elastix_pipeline.registration.elastix.schedules import at_level, in_dimension
 from elastix_pipeline.spec import load_spec
 
 PLAIN = {

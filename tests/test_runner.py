@@ -13,12 +13,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from elastix_pipeline.runner.storage.lock import claimed
 from support import edit_json, rows, stored_stages, submission, summary
 
 import elastix_pipeline as ep
 from elastix_pipeline.pipeline import attempts
 from elastix_pipeline.registration.elastix import calls
-from elastix_pipeline.runner.storage.lock import claimed
 from elastix_pipeline.runner.workers.local import LocalWorkers
 
 

@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import SimpleITK as sitk
+from elastix_pipeline.runner.storage.lock import claimed
 from support import ROOT, rows, summary
 
 import elastix_pipeline as ep
 from elastix_pipeline.datasets.model import ImageFile
 from elastix_pipeline.datasets.opening import open_dataset
 from elastix_pipeline.io.transforms.elastix_files import named_files
-from elastix_pipeline.runner.storage.lock import claimed
 from elastix_pipeline.spec.model import DatasetOptions
 
 SHIFT_ONLY = {"stages": [{"search": {"degrees_2d": 0, "degrees_3d": 0}}], "fallback": None}

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 import tifffile
+from elastix_pipeline.runner.storage.entries import Store
 from PIL import Image as Pillow
 from support import fitted, itk_image, moved, rotation
 
@@ -19,7 +20,6 @@ from elastix_pipeline.api.conversion import as_pair
 from elastix_pipeline.geometry import Grid
 from elastix_pipeline.io.images.reading import read_stack
 from elastix_pipeline.io.points.files import read_points
-from elastix_pipeline.runner.storage.entries import Store
 from elastix_pipeline.spec.model import DatasetOptions
 
 VOLUME = np.random.default_rng(0).integers(0, 200, (12, 14, 16), np.uint8)

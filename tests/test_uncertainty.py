@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import SimpleITK as sitk
+from elastix_pipeline.runner.storage.folder import RunFolder
 from scipy import ndimage
 from support import central_points, moved, rotation, rows, stored_stages, submission, warped, write_points
 
 import elastix_pipeline as ep
 from elastix_pipeline.io.contest import read_keypoints
 from elastix_pipeline.report.outliers import standing_out
-from elastix_pipeline.runner.storage.folder import RunFolder
 
 
 def test_radii_hold_the_truth_and_are_not_wide(q2_set, q2_run, cli):

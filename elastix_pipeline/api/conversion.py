@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from elastix_pipeline.alignment.moving import Alignment, Resampling, opposite
 from elastix_pipeline.datasets.loading import InputImage, make_pair
 from elastix_pipeline.datasets.model import ImageFile
 from elastix_pipeline.errors import naming
@@ -17,7 +18,6 @@ from elastix_pipeline.io.images import simple_itk
 from elastix_pipeline.io.images.arrays import bare
 from elastix_pipeline.io.images.reading import checked
 from elastix_pipeline.registration.elastix import library
-from elastix_pipeline.runner.alignment import Alignment, Resampling, opposite
 from elastix_pipeline.spec.model import DatasetOptions
 
 log = logging.getLogger(__name__)

@@ -4,6 +4,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from elastix_pipeline.alignment.chain import chain, inverse
+from elastix_pipeline.alignment.initial import with_start
+from elastix_pipeline.alignment.moving import Alignment, Resampling, opposite
 from elastix_pipeline.datasets.loading import load_pair, load_points
 from elastix_pipeline.datasets.manifest import open_manifest
 from elastix_pipeline.errors import InputError
@@ -13,15 +16,12 @@ from elastix_pipeline.io.images.formats import JPEG, PNG, TIFF, format_of
 from elastix_pipeline.io.images.writing import require_writable, write_image
 from elastix_pipeline.io.points.files import points_text
 from elastix_pipeline.io.text.tables import csv_text
-from elastix_pipeline.io.writing import write_text
-from elastix_pipeline.runner.alignment import Alignment, Resampling, opposite
-from elastix_pipeline.runner.chain import chain, inverse
-from elastix_pipeline.runner.initial import with_start
-from elastix_pipeline.runner.session import open_session
-from elastix_pipeline.runner.storage.folder import RunFolder
-from elastix_pipeline.runner.storage.keys import make_key
-from elastix_pipeline.runner.storage.lock import claimed
+from elastix_pipeline.io.writing import files_in, scratch_in, write_text
+from elastix_pipeline.jobs.opening import open_session
 from elastix_pipeline.spec import load_spec
+from elastix_pipeline.storage.folder import RunFolder
+from elastix_pipeline.storage.keys import make_key
+from elastix_pipeline.storage.lock import claimed
 
 from .conversion import move_image
 from .runs import Run, finish
@@ -41,14 +41,16 @@ def register_files(
         write_text(manifest, listing)
         pair = open_manifest(manifest, loaded.dataset).pairs[0]
         with_start(load_pair(pair)[0], loaded, pair.initial)  # unusable input is the call's fault
-    with open_session(loaded, out, data=manifest, jobs=1) as session:
-        run = finish(session, stem(Path(spec)), report=report)
+    with open_session(loaded, out, data=manifest, jobs=1, report=report, name=stem(Path(spec))) as session:
+        run = finish(session)
         if run.summary["failed"]:
             return run, 0.0
         alignment = Alignment.stored(out, None)
-        residual = _write_overlay(alignment, files, "target", out)
-        _write_overlay(alignment, files, "source", out)
-        alignment.export(out / "transform")
+        with scratch_in(session.store.folder) as scratch:
+            residual = _write_overlay(alignment, files, "target", scratch)
+            _write_overlay(alignment, files, "source", scratch)
+            alignment.write_exports(scratch / "transform")
+            session.folder.written.write(files_in(scratch))
     return run, residual
 
 

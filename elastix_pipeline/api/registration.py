@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from elastix_pipeline.alignment import chain as chains
+from elastix_pipeline.alignment.initial import with_start
+from elastix_pipeline.alignment.moving import Alignment, Resampling
 from elastix_pipeline.errors import InputError, RegistrationError
 from elastix_pipeline.geometry import Array, Points, Side, Space
 from elastix_pipeline.geometry.resampling import Interpolation
 from elastix_pipeline.io.transforms.exports import plain_matrix
-from elastix_pipeline.pipeline import register_pair
-from elastix_pipeline.runner import chain as chains
-from elastix_pipeline.runner.alignment import Alignment, Resampling
-from elastix_pipeline.runner.ignored import warn_of_dataset, warn_of_pairs
-from elastix_pipeline.runner.initial import with_start
+from elastix_pipeline.pipeline import register_pair, warn_of_results
 from elastix_pipeline.spec import load_spec
+from elastix_pipeline.spec.base import Use
+from elastix_pipeline.spec.ignored import warn_of_ignored
 
 from . import conversion
 from .runs import AnyPath
@@ -253,9 +254,9 @@ def register(
         images = replace(images, landmarks=(here.world(ours), there.world(theirs)))
     if points is not None:
         images = replace(images, keypoints=Points(_rows(points, ours.dim, "points")).world(ours))
-    warn_of_dataset(loaded, None)
+    warn_of_ignored(loaded, Use("memory"))
     result = register_pair(loaded, with_start(images, loaded))
-    warn_of_pairs(loaded, [result])
+    warn_of_results(loaded, [result])
     if result.log:
         with tempfile.NamedTemporaryFile(
             "w", encoding="utf-8", prefix="elastix-", suffix=".log", delete=False

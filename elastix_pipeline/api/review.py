@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import tempfile
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,15 +10,16 @@ from elastix_pipeline.datasets.model import Dataset
 from elastix_pipeline.datasets.opening import open_dataset
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.io.files import safe_name
-from elastix_pipeline.jobs import job_for
+from elastix_pipeline.io.writing import write_text
 from elastix_pipeline.metrics.distances import score_files as score_files
 from elastix_pipeline.pipeline import warm_up
 from elastix_pipeline.report.comparison import comparison as comparison
-from elastix_pipeline.report.page import write_pair_page
+from elastix_pipeline.report.drawn import as_drawn
+from elastix_pipeline.report.page import pair_page
 from elastix_pipeline.results import PairResult, RunResult
 from elastix_pipeline.runner.outputs import write_replay
-from elastix_pipeline.runner.storage.folder import RunFolder
 from elastix_pipeline.runner.workers import LocalWorkers
+from elastix_pipeline.storage.folder import RunFolder
 from elastix_pipeline.versions import versions
 
 log = logging.getLogger(__name__)
@@ -32,15 +32,17 @@ def draw(path: Path, name: str, *, out: Path | None, data: Path | None) -> Path:
     result = None if any(subject.id == name for subject in run.subjects) else folder.whole_pair(run, name)
     if data is None and not run.data.exists():
         raise InputError(f"{run.data}: the run's data is no longer there. Say where it is with --data.")
-    dataset = job_for(open_dataset(data or run.data, run.spec.dataset)).to_draw(path, run)
-    page = out or path / "pairs" / f"{safe_name(name)}.html"
+    dataset = as_drawn(folder, run, open_dataset(data or run.data, run.spec.dataset))
     with tempfile.TemporaryDirectory() as scratch:
         calls = folder.replay_of(name)
-        as_run = replace(run, spec=job_for(dataset).pair_spec(run.spec))
-        if result and not calls.is_dir() and _replayed(as_run, dataset, result, Path(scratch)):
+        if result and not calls.is_dir() and _replayed(run, dataset, result, Path(scratch)):
             calls = Path(scratch)
-        write_pair_page(folder, run, dataset, name, page, calls)
-    return page
+        page = pair_page(folder, run, dataset, name, calls)
+    if out:
+        write_text(out, page)
+        return out
+    folder.written.write({(own := f"pairs/{safe_name(name)}.html"): page})
+    return path / own
 
 
 def _replayed(run: RunResult, dataset: Dataset, stored: PairResult, folder: Path) -> bool:

@@ -1,7 +1,7 @@
 """The commands on a whole dataset: `run`, `sweep` and `simulate`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,13 +9,14 @@ from typing import Any
 from elastix_pipeline.datasets.simulate import simulate as simulate
 from elastix_pipeline.io.files import stem
 from elastix_pipeline.io.text.tables import records_text
-from elastix_pipeline.io.writing import write_text
 from elastix_pipeline.jobs import job_for
+from elastix_pipeline.jobs.opening import open_session
 from elastix_pipeline.report.page import write_report
-from elastix_pipeline.runner.run_files import write_outputs
-from elastix_pipeline.runner.session import Session, open_session
-from elastix_pipeline.runner.storage.records import summary_json
+from elastix_pipeline.runner.run_files import run_files
+from elastix_pipeline.runner.session import Session
 from elastix_pipeline.spec import Spec, load_spec, spec_text
+from elastix_pipeline.storage.folder import RunFolder
+from elastix_pipeline.storage.records import summary_json
 from elastix_pipeline.tuning import sweep as search
 from elastix_pipeline.tuning.space import Settings, check_space
 
@@ -96,21 +97,25 @@ def run(
     overrides = {**(overrides or {}), **{key: value for key, value in keys.items() if value is not None}}
     loaded, name = load_spec(Path(spec) if isinstance(spec, PathLike) else spec, overrides), stem(Path(spec))
     folder, path = Path(out or Path("runs", name)), None if data is None else Path(data)
-    with open_session(loaded, folder, data=path, jobs=jobs, limit=limit, scheduler=scheduler) as session:
-        return finish(session, name, report=report)
+    with open_session(
+        loaded, folder, data=path, jobs=jobs, limit=limit, scheduler=scheduler, report=report, name=name
+    ) as session:
+        return finish(session)
 
 
-def finish(session: Session, name: str, *, report: bool) -> Run:
-    """Do the session's work and write its folder."""
-    store = session.folder.store
-    job = job_for(session.dataset).prepared(session.spec, store, session.workers)
-    done = replace(job.evaluate(session.spec, store, session.workers), name=name)
-    done = job.with_outputs(done, store, session.workers, report=report)
+def finish(session: Session) -> Run:
+    """Do the session's job and write its folder."""
+    done = job_for(session.dataset).run(session)
     session.workers.close()
-    write_outputs(session.folder, done, session.dataset)
-    if report:
-        write_report(session.folder, done, job.to_draw(session.folder.path, done))
+    session.folder.write(done, run_files(done, session.dataset))
+    if session.report:
+        write_report(session.folder, done, session.dataset)
     return Run(session.folder.path, summary_json(done.summary), [each.row() for each in done.pairs])
+
+
+def outputs_of(done: Run) -> list[str]:
+    """The names of the files that the run wrote in its folder."""
+    return RunFolder(done.folder).written.names()
 
 
 def sweep(
@@ -144,9 +149,11 @@ def sweep(
             return {"trial": number, **settings, **{key: getattr(trial.summary, key, None) for key in scores}}
 
         def write_trials(tried: Sequence[search.Trial]) -> None:
-            if Path(spec).resolve() != folder / "best.yaml":
-                (folder / "best.yaml").unlink(missing_ok=True)  # an earlier sweep's
-            write_text(folder / "trials.csv", records_text([row(*entry) for entry in enumerate(tried)]))
+            table = records_text([row(*entry) for entry in enumerate(tried)])
+            # An earlier sweep's best.yaml goes, unless this sweep starts from it.
+            session.folder.swept.write(
+                {"trials.csv": table}, alone=Path(spec).resolve() != folder / "best.yaml"
+            )
 
         verdict = search.sweep(
             session,
@@ -157,5 +164,5 @@ def sweep(
             time_weight=time_weight,
             on_trial=write_trials,
         )
-        write_text(folder / "best.yaml", spec_text(build(verdict.best)))
+        session.folder.swept.write({"best.yaml": spec_text(build(verdict.best))})
     return verdict, folder

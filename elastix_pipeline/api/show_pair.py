@@ -5,18 +5,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from elastix_pipeline.alignment.initial import with_start
 from elastix_pipeline.io.transforms import replay
 from elastix_pipeline.io.transforms.elastix_files import read_parameter_file, words
-from elastix_pipeline.pipeline import register_pair
+from elastix_pipeline.pipeline import register_pair, warn_of_results
 from elastix_pipeline.registration.history import History
-from elastix_pipeline.results import STAGE_PREFIXES, Event, named
-from elastix_pipeline.runner.ignored import warn_of_pairs
-from elastix_pipeline.runner.initial import with_start
+from elastix_pipeline.results import Event, named
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.files import read_map
+from elastix_pipeline.spec.model import STAGE_LISTS
 
 from .conversion import as_pair
-from .specs import Values
 
 
 def add_pair(shown: dict[str, Any], spec: Spec, source: Path, target: Path) -> None:
@@ -24,12 +23,12 @@ def add_pair(shown: dict[str, Any], spec: Spec, source: Path, target: Path) -> N
     with tempfile.TemporaryDirectory() as folder:
         result = register_pair(spec, pair, history=History(Path(folder)))
         calls = [(event, Path(folder, name)) for name, event in named(result.events) if event.is_call]
-        for group, prefix in STAGE_PREFIXES.items():
+        for group, prefix in STAGE_LISTS.items():
             listed = zip(shown[group], getattr(spec, group), strict=True)
             shown[group] = [entry for entry, stage in listed if stage.suits(pair.source.grid.dim)]
             for entry in shown[group]:
                 _add_calls(entry, [call for call in calls if call[0].stage == prefix + entry["name"]])
-    warn_of_pairs(spec, [result])
+    warn_of_results(spec, [result])
     shown["steps"] = [
         {"stage": event.stage, "text": event.text, "call": event.is_call} for event in result.events
     ]
@@ -53,8 +52,8 @@ def _add_calls(entry: dict[str, Any], calls: Sequence[tuple[Event, Path]]) -> No
         entry["parameters"] = merged
 
 
-def _values_of_call(entry: dict[str, Any], call: Event, folder: Path) -> Values:
-    found: Values = {}
+def _values_of_call(entry: dict[str, Any], call: Event, folder: Path) -> dict[str, Any]:
+    found = {}
     unread = replay.unread_keys(replay.read_log(folder))
     adapted = any(key.startswith("adapt.") for key in entry["options"])
     for key, value in read_map(read_parameter_file(folder / "parameters.txt"), folder, str(folder)).items():
@@ -64,6 +63,7 @@ def _values_of_call(entry: dict[str, Any], call: Event, folder: Path) -> Values:
         else:
             fitted = adapted and key not in call.replaced and not key.endswith(("Dimension", "Interpolator"))
             origin = "adapt" if fitted else "pipeline"
-            origin += f", from {planned['origin']}" * (planned["origin"] not in ("", "adapt", "pipeline"))
+            if planned["origin"] not in ("", "adapt", "pipeline"):
+                origin += f", from {planned['origin']}"
         found[key] = {"value": value, "origin": origin} | ({"unread": True} if key in unread else {})
     return found

@@ -11,28 +11,7 @@ import typer
 if TYPE_CHECKING:
     from elastix_pipeline.api.runs import Run
 
-_SHOWN = (
-    "keypoints_target.json",
-    "template.*",
-    "stack.*",
-    "links.csv",
-    "bids",
-    "points",
-    "warped",
-    "labels",
-    "jacobian",
-    "transforms",
-    "uncertainty*",
-    "replay",
-    "logs",
-    "motion.csv",
-    "source_on_target.*",
-    "target_on_source.*",
-    "transform",
-    "cases.csv",
-    "subjects.csv",
-    "report.html",
-)
+_LAST, _UNNAMED = ("cases.csv", "subjects.csv", "report.html"), ("spec.yaml", "summary.json", "pairs/")
 
 
 def printable(text: str) -> str:
@@ -59,6 +38,8 @@ def resumable() -> Iterator[None]:
 
 def conclude(run: "Run") -> None:
     """Print a run's score, counts and files, and exit with 1 if anything failed."""
+    from elastix_pipeline.api.runs import outputs_of
+
     summary = run.summary
     for status in ("failed", "suspect", "ok"):
         cases = [case for case in run.cases if case["status"] == status and case["message"]]
@@ -83,7 +64,8 @@ def conclude(run: "Run") -> None:
         say("The data is simulated: this is no contest score.")
     if summary["partial"]:
         say("The outputs are partial, because of --limit.")
-    files = [path.name + "/" * path.is_dir() for name in _SHOWN for path in run.folder.glob(name)]
+    tops = dict.fromkeys("".join(name.partition("/")[:2]) for name in outputs_of(run))
+    files = [name for name in tops if name not in _LAST + _UNNAMED] + [name for name in _LAST if name in tops]
     say(f"Results in {shown(run.folder)}: {', '.join(files)}")
     if summary["failed"] or summary.get("subjects_failed") or summary.get("unwritten"):
         raise typer.Exit(1)

@@ -38,7 +38,8 @@ def copy(spec: SpecName, folder: Annotated[Path, typer.Argument(help="Where to p
     from elastix_pipeline.api import specs
 
     first, *others = specs.copy_spec(spec, folder)
-    say(f"Wrote {first}" + f", and beside it: {', '.join(path.name for path in others)}" * bool(others))
+    beside = ", ".join(path.name for path in others)
+    say(f"Wrote {first}, and beside it: {beside}" if others else f"Wrote {first}")
     say(f"Edit, and then: elastix-pipeline run {shlex.quote(str(first))}")
 
 
@@ -64,9 +65,8 @@ def _table(values: dict[str, dict[str, Any]]) -> Iterator[str]:
         value = " | ".join(map(_text, entry["value"])) if entry.get("by_call") else _text(entry["value"])
         if entry["value"] is None and entry["origin"] == "adapt":
             value = "(fitted to each pair)"
-        yield f"  {key:<35} {value:<35} {entry['origin']}" + " (elastix does not read it)" * (
-            "unread" in entry
-        )
+        remark = " (elastix does not read it)" if "unread" in entry else ""
+        yield f"  {key:<35} {value:<35} {entry['origin']}{remark}"
 
 
 def _text(value: Any) -> str:

@@ -79,7 +79,7 @@ def load_pair(pair: Pair) -> tuple[ImagePair, Points | None]:
         else InputImage.read(file, labels=role.endswith("mask"))
         for role, file in pair.images.items()
     }
-    images = replace(make_pair(given), id=pair.id)
+    images = replace(make_pair(given), id=pair.id, is_frame=pair.is_frame)
     source, target = images.source.grid, images.target.grid
     points = None if pair.points is None else load_points(pair.points, source, pair.space)
     if points:

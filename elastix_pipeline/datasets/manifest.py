@@ -105,7 +105,7 @@ def _without_header(text: str, folder: Path) -> Table:
         layouts = [re.fullmatch("(n?)iip?p?", _kinds(cells, folder)) for _, cells in rows]
         if {layout and layout[1] for layout in layouts} in ({""}, {"n"}):
             named = _kinds(rows[0][1], folder)[0] == "n"
-            header = ["id"] * named + ["source", "target", "points", "truth"]
+            header = (["id"] if named else []) + ["source", "target", "points", "truth"]
             return Table(header, [fitted(row, header) for row in rows])
     raise InputError(
         "no header with the columns 'source' and 'target' was found. Add the line: source,target"

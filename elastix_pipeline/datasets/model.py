@@ -106,6 +106,8 @@ class Pair:
     initial: Path | Transform | None = None
     is_reference: bool = False
     """Whether its target is the reference itself, which stays as it is."""
+    is_frame: bool = False
+    """Whether both images are frames of one time series."""
 
 
 @dataclass(frozen=True)

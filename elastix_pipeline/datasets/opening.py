@@ -64,17 +64,19 @@ def _asked_for(path: Path, options: DatasetOptions) -> list[tuple[str, Path]]:
     layout = "bids" if options.source or options.target else options.format
     if layout in ("template", "stack"):
         return [(str(layout), path)]
-    return [("bids", path)] * (layout == "bids" or is_bids(path))
+    return [("bids", path)] if layout == "bids" or is_bids(path) else []
 
 
 def _of_images(path: Path, options: DatasetOptions) -> list[tuple[str, Path]]:
     """A time series in one file or DICOM folder, or a folder of scans that have a reference."""
     if path.is_file():
-        return [("series", path)] * path.name.lower().endswith(SUFFIXES)
+        return [("series", path)] if path.name.lower().endswith(SUFFIXES) else []
     slices_only = dicom.holds_slices(path) and all(
         p.name.lower().endswith(dicom.SUFFIXES) for p in images_in(path)
     )
-    return [("series", path)] if slices_only else [("folder", path)] * bool(options.reference)
+    if slices_only:
+        return [("series", path)]
+    return [("folder", path)] if options.reference else []
 
 
 def _find(path: Path, depth: int) -> list[tuple[str, Path]]:

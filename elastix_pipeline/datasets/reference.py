@@ -53,7 +53,9 @@ def open_series(path: Path, options: DatasetOptions) -> Dataset:
     if reference.frame is None and not options.reference:
         reference = replace(reference, frame=count // 2)
     frames = {str(frame): replace(series, frame=frame) for frame in range(count)}
-    return replace(onto(reference, frames, path, options), format="series")
+    dataset = onto(reference, frames, path, options)
+    pairs = tuple(replace(pair, is_frame=reference.path == path) for pair in dataset.pairs)
+    return replace(dataset, format="series", pairs=pairs)
 
 
 def name_of(path: Path) -> str:

@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,7 @@ from elastix_pipeline.io.files import stem, visible
 from elastix_pipeline.io.images.nifti import SUFFIXES
 from elastix_pipeline.io.images.reading import read_image
 from elastix_pipeline.io.images.writing import write_image
-from elastix_pipeline.io.writing import replacing, stream, write_bytes, write_text
+from elastix_pipeline.io.writing import scratch_in, stream, write_bytes, write_text
 
 from .examples import EXAMPLES
 from .model import SIMULATED
@@ -42,14 +41,13 @@ def simulate(
     seed: int = 0,
     hard: bool = False,
 ) -> int:
-    """Write a set to `out`, which appears whole or not at all, and return its number of pairs."""
+    """Write a set to `out`, which gets it only once it is whole, and return its number of pairs."""
     if out.exists() and (out.is_file() or visible(out)):
         raise InputError(f"{out}: it already holds files. Choose a new or empty folder.")
     if task in EXAMPLES and (scans or hard):
         raise InputError("--scans and --hard act only on q2 and q3. Leave them out.")
     count = count or (EXAMPLES[task][1] if task in EXAMPLES else DEFAULT_COUNTS[task])
-    with replacing(out.resolve()) as work:
-        work.mkdir()
+    with scratch_in(out) as work:
         if task == "q1":
             points = np.random.default_rng(seed).integers(0, 256, (3, 8, 2)).tolist()
             write_text(
@@ -66,7 +64,8 @@ def simulate(
         write_text(
             work / SIMULATED, f"Simulated from {origin} with seed {seed}. This is not the contest's data.\n"
         )
-        shutil.rmtree(out, ignore_errors=True)
+        for made in visible(work):
+            made.rename(out / made.name)
     return count
 
 

@@ -40,8 +40,10 @@ def stacked(voxels: Array, plane: Grid, origins: Array, *, nearest: bool) -> tup
     for volume in np.ndindex(voxels.shape[:-3]):
         _fill(result[volume], voxels[volume], np.rint(at) if nearest else at, shifts - first, nearest)
     tilt = np.degrees(np.arctan2(np.linalg.norm(offsets[-1, :2]), heights[-1]))
-    causes = [f"lie {gaps.min():.3g} to {gaps.max():.3g} mm apart"] * bool(uneven)
-    return result, grid, " and ".join(causes + [f"have a gantry tilt of {tilt:.1f}°"] * bool(tilted))
+    causes = [f"lie {gaps.min():.3g} to {gaps.max():.3g} mm apart"] if uneven else []
+    if tilted:
+        causes.append(f"have a gantry tilt of {tilt:.1f}°")
+    return result, grid, " and ".join(causes)
 
 
 def _fill(result: Array, slices: Array, at: Array, shifts: Array, nearest: bool) -> None:

@@ -132,8 +132,14 @@ class Transform:
     def inverse(self) -> Transform:
         return Transform(tuple(step.inverse() for step in reversed(self.steps)))
 
-    def restated(self, source: tuple[Grid, Grid], target: tuple[Grid, Grid]) -> Transform:
-        """The same pairing of voxels, where each image moves from the first of its grids to the second."""
+    def restated(self, *, source: tuple[Grid, Grid], target: tuple[Grid, Grid]) -> Transform:
+        """The same pairing of voxels, where each image moves from the first of its grids to the second.
+
+        >>> pixels, millimetres = Grid.regular((9, 9)), Grid.regular((9, 9), (2, 2))
+        >>> one_pixel = Transform((Affine(np.eye(2), np.array([1.0, 0.0])),))
+        >>> one_pixel.restated(source=(pixels, millimetres), target=(pixels, millimetres))(np.zeros((1, 2)))
+        array([[2., 0.]])
+        """
         before = [] if source[0].matches(source[1], within=1e-6) else [Affine.between(*source[::-1])]
         after = [] if target[0].matches(target[1], within=1e-6) else [Affine.between(*target)]
         return Transform().followed_by(Transform((*before, *self.steps, *after)))
@@ -156,6 +162,9 @@ class Transform:
         """The affine nearest to this transform over `grid`."""
         points = grid.coarse(8).points()
         return Affine.fit(points, self(points))
+
+    def mirrors(self, grid: Grid) -> bool:
+        return bool(np.linalg.det(self.linearised(grid).linear) < 0)
 
     def jacobian(self, points: Array) -> Array:
         """The matrix of derivatives at each point."""

@@ -78,7 +78,7 @@ def meeting(one: Grid, other: Grid) -> Transform | None:
         return None
     here = in_units_of(one, other)
     if here.matches(other):
-        return Transform().restated((here, one), (other, other))
+        return Transform().restated(source=(here, one), target=(other, other))
     if one.in_mm and other.in_mm:  # perhaps with its axes in another order, or at another resolution
         ours, theirs = (
             g.window(np.full(g.dim, -0.5), [2] * g.dim, step=g.size).corners() for g in (one, other)

@@ -7,13 +7,13 @@ chance: the spread of that same correlation over all shifts, nearly all of which
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import fft, ndimage
 
 from elastix_pipeline.geometry import Array, Image, Transform
 
+from .cache import remembered
 from .edges import direction_channels
 from .foreground import mask_on
 from .overlap import cropped_to_overlap, warped
@@ -32,16 +32,14 @@ class Agreement(NamedTuple):
     """What the luckiest of the shifts by over an eighth of the image reaches."""
 
 
-_scales: WeakKeyDictionary[ImagePair, dict[object, "_Scales"]] = WeakKeyDictionary()
-"""For each pair, by the part of the source in use: stage after stage measures the same images."""
-
-
 def agreement(pair: ImagePair, transform: Transform, *, coarsely: bool = False) -> Agreement:
     source = cropped_to_overlap(pair, transform).source
-    known, key = _scales.setdefault(pair, {}), (str(source.grid), coarsely)
-    if key not in known:
-        known[key] = _Scales(replace(pair, source=source), _ACROSS[source.grid.dim][-2 if coarsely else 0 :])
-    return known[key].measure(transform)
+    across = _ACROSS[source.grid.dim][-2 if coarsely else 0 :]
+    # Stage after stage measures the same part of the same images.
+    scales = remembered(
+        pair, (str(source.grid), across), lambda: _Scales(replace(pair, source=source), across)
+    )
+    return scales.measure(transform)
 
 
 class _Scales:

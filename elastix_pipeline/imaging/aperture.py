@@ -40,7 +40,9 @@ def within_apertures(pair: ImagePair, *, shared: bool = False) -> tuple[ImagePai
         ours, theirs = _without(gaps, pair.source, ours), _without(gaps, pair.target, theirs)
     source, source_mask = _within(pair.source, pair.source_mask, ours)
     target, target_mask = _within(pair.target, pair.target_mask, theirs)
-    sides = ["source"] * (source is not pair.source) + ["target"] * (target is not pair.target)
+    sides = [
+        side for side, image in (("source", source), ("target", target)) if image is not getattr(pair, side)
+    ]
     return replace(
         pair, source=source, target=target, source_mask=source_mask, target_mask=target_mask
     ), sides

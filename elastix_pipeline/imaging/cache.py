@@ -1,24 +1,33 @@
-"""Working things out once for an image that many pairs share."""
+"""Working things out once: for as long as an image or a pair lives, or many pairs share an image."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast
 from weakref import WeakKeyDictionary
 
 from elastix_pipeline.geometry import Image
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_LATEST = 6
-_results: WeakKeyDictionary[Image, dict[Any, Any]] = WeakKeyDictionary()
+Value = TypeVar("Value")
+_LATEST, _SHARED = 6, "shared"
+_kept: WeakKeyDictionary[Any, dict[Hashable, Any]] = WeakKeyDictionary()
+
+
+def remembered(owner: object, key: Hashable, make: Callable[[], Value]) -> Value:
+    """What `make` gave the first time. It goes with its owner, and so must not refer to it."""
+    known = _kept.setdefault(owner, {})
+    if key not in known:
+        known[key] = make()
+    return cast(Value, known[key])
 
 
 def share(image: Image) -> None:
     """From now on, keep what `cached` functions make of this image."""
-    _results.setdefault(image, {})
+    remembered(image, _SHARED, bool)
 
 
 def forget() -> None:
-    _results.clear()
+    _kept.clear()
 
 
 def cached(function: Function) -> Function:
@@ -26,9 +35,9 @@ def cached(function: Function) -> Function:
 
     @functools.wraps(function)
     def recall(image: Image, *arguments: Any) -> Any:
-        if image not in _results:
+        if _SHARED not in _kept.get(image, ()):
             return function(image, *arguments)
-        results = _results[image].setdefault(function, {})
+        results = remembered(image, function, dict[Hashable, Any])
         key = tuple(value if isinstance(value, Image) else repr(value) for value in arguments)
         if key not in results:
             if len(results) == _LATEST:

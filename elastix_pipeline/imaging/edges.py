@@ -1,7 +1,6 @@
 """Images as fields of edges, which lie in the same places whatever the contrast."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
@@ -9,6 +8,7 @@ from scipy import ndimage
 from elastix_pipeline.geometry import Array, Grid, Image
 from elastix_pipeline.geometry.resampling import background
 
+from .cache import remembered
 from .foreground import mask_on
 from .pyramid import shrunk
 
@@ -29,7 +29,7 @@ _TRACELESS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class EdgeMap:
     """Channels on a grid, with no mean and zero where the image does not count."""
 
     channels: Array
@@ -43,27 +43,26 @@ class Field:
         return np.einsum("cij,dij->cd", basis, rotation @ basis @ rotation.T).astype(np.float32)
 
 
-def edge_strength(image: Image, mask: Image | None, voxel_size: float) -> Field:
+def edge_strength(image: Image, mask: Image | None, voxel_size: float) -> EdgeMap:
     """One channel, flattened so that no bright rim decides alone. It is quick, and enough for whole heads."""
-    small = shrunk(_strength(image), np.floor(voxel_size / image.grid.spacing))
+    strength = remembered(image, "strength", lambda: _strength(image))  # for the search's second pass
+    small = shrunk(strength, np.floor(voxel_size / image.grid.spacing))
     sigma = voxel_size / small.grid.spacing[::-1]
     smooth = ndimage.gaussian_filter(small.voxels, 0.5 * sigma)
     detail = smooth - ndimage.gaussian_filter(smooth, 2 * sigma, truncate=2)
     energy = ndimage.gaussian_filter(detail**2, 2 * sigma, truncate=2)
     detail /= np.sqrt(energy + 0.004 * energy.max() + 1e-30)
-    return Field((detail * mask_on(mask, small.grid))[None], small.grid)
+    return EdgeMap((detail * mask_on(mask, small.grid))[None], small.grid)
 
 
-@lru_cache(maxsize=2)
 def _strength(image: Image) -> Image:
-    """Kept for the search's second pass."""
     contrast = np.abs(image.voxels - background(image.voxels))
     levels = np.sqrt(np.minimum(contrast / (np.percentile(contrast, 99) or contrast.max() or 1), 1))
     strength = np.sqrt(sum(g * g for g in np.gradient(levels, *image.grid.spacing[::-1].tolist())))
     return image.with_voxels(strength)
 
 
-def edge_direction(image: Image, mask: Image | None, voxel_size: float) -> Field:
+def edge_direction(image: Image, mask: Image | None, voxel_size: float) -> EdgeMap:
     """Which way the edges in each cell run, whatever their sign and strength."""
     fine = shrunk(image, np.floor(voxel_size / 2 / image.grid.spacing + 0.25))
     inside = mask_on(mask, fine.grid)
@@ -80,7 +79,7 @@ def edge_direction(image: Image, mask: Image | None, voxel_size: float) -> Field
     # Thick slices make all edges run one way, which says nothing of where the images match.
     share = weight.voxels / (local_mean(weight.voxels) + 1e-6)
     details = [part.voxels - share * local_mean(part.voxels) for part in pooled]
-    return Field(np.array([ndimage.gaussian_filter(d, 0.5 * sigma) for d in details]), weight.grid)
+    return EdgeMap(np.array([ndimage.gaussian_filter(d, 0.5 * sigma) for d in details]), weight.grid)
 
 
 def unit_gradients(image: Image, inside: Array) -> Array:

@@ -1,30 +1,31 @@
 """The part of a pair that both images show, under a transform."""
 
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from elastix_pipeline.geometry import Array, Grid, Image, Transform
 from elastix_pipeline.geometry.splines import landed_indices
 
+from .cache import remembered
 from .foreground import bounds, mask_on, occupied
 from .pair import ImagePair
 from .pyramid import cropped, shrunk_to, thumbnail
 
 _FEWEST_VOXELS = 16
-_boxes: WeakKeyDictionary[ImagePair, tuple[Array, Array]] = WeakKeyDictionary()
 
 
 def cropped_to_overlap(pair: ImagePair, start: Transform) -> ImagePair:
     """Each image cropped to what can be matched: without empty space, and to the other's neighbourhood."""
     linear = start.linearised(pair.source.grid)
-    if pair not in _boxes:
-        theirs = _box(pair.target_mask) if pair.target_mask else pair.target.grid.corners()
-        _boxes[pair] = _box(pair.source_mask or occupied(thumbnail(pair.source, 64))), theirs
-    ours, theirs = _boxes[pair]
+    ours, theirs = remembered(pair, "boxes", lambda: _boxes(pair))
     source = _cropped_to(_cropped_to(pair.source, ours, 0), linear.inverse()(theirs), 0.1)
     return replace(pair, source=source, target=_cropped_to(pair.target, linear(source.grid.corners()), 0.25))
+
+
+def _boxes(pair: ImagePair) -> tuple[Array, Array]:
+    theirs = _box(pair.target_mask) if pair.target_mask else pair.target.grid.corners()
+    return _box(pair.source_mask or occupied(thumbnail(pair.source, 64))), theirs
 
 
 def _box(region: Image) -> Array:

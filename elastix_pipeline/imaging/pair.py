@@ -22,6 +22,7 @@ class ImagePair:
     initial: Transform | None = None
     has_images: bool = True
     """False where only points are moved, as in Q1: nothing is registered there, so nothing is checked."""
+    is_frame: bool = False
 
     @property
     def coarser_spacing(self) -> float:
@@ -34,4 +35,4 @@ class ImagePair:
 
     def reversed(self) -> "ImagePair":
         """The images and their masks, in each other's roles."""
-        return ImagePair(self.target, self.source, self.target_mask, self.source_mask)
+        return ImagePair(self.target, self.source, self.target_mask, self.source_mask, is_frame=self.is_frame)

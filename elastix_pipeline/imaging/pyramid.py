@@ -1,16 +1,11 @@
 """Smaller versions of an image, each where it was in the world."""
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from elastix_pipeline.geometry import Array, Image
 
-from .cache import cached
-
-_halves: WeakKeyDictionary[Image, Image] = WeakKeyDictionary()
-"""Kept for every image, because the stages and the check all start from its thumbnails."""
+from .cache import cached, remembered
 
 
 @cached
@@ -38,9 +33,9 @@ def shrunk(image: Image, factors: ArrayLike) -> Image:
         return image
     if (steps % 2).any():
         return _block_means(image, steps)
-    if image not in _halves:
-        _halves[image] = _block_means(image, np.full(image.grid.dim, 2))
-    return shrunk(_halves[image], steps // 2)
+    # The stages and the check all start from its thumbnails.
+    half = remembered(image, "half", lambda: _block_means(image, np.full(image.grid.dim, 2)))
+    return shrunk(half, steps // 2)
 
 
 def _block_means(image: Image, steps: Array) -> Image:

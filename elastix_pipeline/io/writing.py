@@ -4,54 +4,94 @@ import contextlib
 import errno
 import io
 import os
+import re
 import shutil
+import tempfile
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import BinaryIO
 
-PARTIAL = ".partial-"
+Content = str | Path
+"""What a file is to hold: text, or what a file of ours holds."""
+
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+
+
+class _WriteError(OSError):
+    """It names the file that was meant, and not a temporary one."""
+
+
+def is_partial(path: Path) -> bool:
+    return bool(re.match(r"\.partial-[0-9a-f]{12}(\.|$)", path.name))
+
+
+@contextlib.contextmanager
+def _partial_in(folder: Path, meant: Path) -> Iterator[Path]:
+    """A free name with the extension of the file that is `meant`. What it names is removed afterwards."""
+    partial = folder / f".partial-{uuid.uuid4().hex[:12]}{''.join(meant.suffixes[-2:])[-16:].lower()}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield partial
+    except OSError as error:
+        is_another_s = isinstance(error, _WriteError) and partial not in Path(error.filename).parents
+        raise (error if is_another_s else _named(error, meant)) from None
+    finally:
+        with contextlib.suppress(OSError):
+            shutil.rmtree(partial) if partial.is_dir() else partial.unlink()
+
+
+@contextlib.contextmanager
+def scratch_in(folder: Path) -> Iterator[Path]:
+    """A temporary folder on the same disk, for files that are on their way into `folder`."""
+    with _partial_in(folder, folder) as partial:
+        partial.mkdir()
+        yield partial
 
 
 @contextlib.contextmanager
 def replacing(path: Path, *, flushed: bool = True) -> Iterator[Path]:
-    """A temporary name for a file or folder, which becomes `path` only if the block succeeds.
+    """A temporary name for a file, which becomes `path` only if the block succeeds.
 
-    The block must raise OSError unless all was written: use `stream`, or read the file back.
-    An earlier file is kept until the new one is `flushed` to the disk.
+    The block must raise OSError unless all was written: use `stream`, or read the file back. An earlier file
+    is kept until the new one is `flushed` to the disk, and hands on its mode. Links and pipes are written to.
     """
-    partial = path.with_name(f"{PARTIAL}{uuid.uuid4().hex[:12]}{''.join(path.suffixes[-2:])[-16:].lower()}")
-    try:
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        with _partial_in(Path(tempfile.gettempdir()), path) as partial:
             yield partial
-            if flushed and path.is_file():
+            with partial.open("rb") as whole, path.open("wb") as pipe:
+                shutil.copyfileobj(whole, pipe)
+        return
+    real = path.resolve() if path.is_symlink() else path
+    with _partial_in(real.parent, path) as partial:
+        yield partial
+        if real.is_file():
+            if flushed:
                 with partial.open("rb+") as file:
                     os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
-            with contextlib.suppress(OSError):
-                shutil.rmtree(partial) if partial.is_dir() else partial.unlink()
-    except OSError as error:
-        raise _named(error, path) from None
+            shutil.copymode(real, partial)
+        partial.replace(real)
 
 
 @contextlib.contextmanager
-def replacing_files(folder: Path, earlier: Callable[[Path], Iterable[Path]]) -> Iterator[Path]:
-    """A temporary folder, whose files replace the `earlier` ones in `folder` if the block succeeds."""
-    work = folder / f"{PARTIAL}{uuid.uuid4().hex[:12]}"
-    try:
-        work.mkdir(parents=True)
-        yield work
-        for stale in earlier(folder):
-            stale.unlink(missing_ok=True)
-        for path in work.iterdir():
-            path.replace(folder / path.name)
-    except OSError as error:
-        raise _named(error, folder) from None
-    finally:
-        shutil.rmtree(work, ignore_errors=True)
+def replacing_all(files: Mapping[Path, Content]) -> Iterator[None]:
+    """Write every file, then run the block, and only then let the files take their places, in order."""
+    with contextlib.ExitStack() as waiting:
+        for path, content in reversed(list(files.items())):
+            partial = waiting.enter_context(replacing(path, flushed=False))
+            if isinstance(content, str):
+                partial.write_bytes(encoded(content))
+                continue
+            try:
+                partial.hardlink_to(content)  # a cohort's images need not take their space twice
+            except OSError:
+                shutil.copyfile(content, partial)
+        yield
+
+
+def files_in(folder: Path) -> dict[str, Path]:
+    """At any depth, by relative name."""
+    return {path.relative_to(folder).as_posix(): path for path in sorted(folder.rglob("*")) if path.is_file()}
 
 
 def _named(error: OSError, path: Path) -> OSError:
@@ -60,7 +100,7 @@ def _named(error: OSError, path: Path) -> OSError:
         with contextlib.suppress(OSError):
             free = shutil.disk_usage(next(filter(Path.exists, path.absolute().parents))).free
             cause += f", with {free / 1e6:,.1f} MB of free space there"
-    return OSError(error.errno, cause, os.fspath(path))
+    return _WriteError(error.errno, cause, os.fspath(path))
 
 
 class _Stream(io.BufferedWriter):
@@ -99,5 +139,9 @@ def write_bytes(path: Path, data: bytes, *, flushed: bool = True) -> None:
         partial.write_bytes(data)
 
 
+def encoded(text: str) -> bytes:
+    return text.encode(errors="backslashreplace")
+
+
 def write_text(path: Path, text: str, *, flushed: bool = True) -> None:
-    write_bytes(path, text.encode(errors="backslashreplace"), flushed=flushed)
+    write_bytes(path, encoded(text), flushed=flushed)

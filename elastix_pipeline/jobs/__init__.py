@@ -1,24 +1,43 @@
-"""What is made of many pairs, one module each."""
+"""What is made of many pairs. A job is a function, which has the runner register pairs as often as needed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 from elastix_pipeline.datasets.model import Dataset
+from elastix_pipeline.results import RunResult
+from elastix_pipeline.runner.evaluation import evaluate
+from elastix_pipeline.runner.outputs import with_outputs
+from elastix_pipeline.runner.session import Session
 
-from .derivative import Derivative
-from .pairs import Pairs
-from .reference import OntoReference
-from .segmentation import Segmentation
-from .series import Series
-from .stack import Sections
-from .template import Template
+from .derivative import derivative
+from .reference import onto_reference
+from .segmentation import segment
+from .series import correct_motion
+from .stack import stack_sections
+from .template import build_template
+
+
+@dataclass(frozen=True)
+class Job:
+    run: Callable[[Session], RunResult]
+    writes: tuple[str, ...] = ()
+    """What it writes for each pair, unless the spec says."""
+    never_writes: tuple[str, ...] = ()
+
+
+def _pairs(session: Session) -> RunResult:
+    return with_outputs(session, evaluate(session))[0]
+
 
 _JOBS = {
-    "folder": OntoReference,
-    "series": Series,
-    "atlases": Segmentation,
-    "bids": Derivative,
-    "template": Template,
-    "stack": Sections,
+    "folder": Job(onto_reference, ("warped", "labels")),
+    "series": Job(correct_motion, ("warped", "labels")),
+    "bids": Job(derivative, ("warped", "labels")),
+    "atlases": Job(segment),
+    "template": Job(build_template, ("warped",)),
+    "stack": Job(stack_sections, never_writes=("replay", "uncertainty")),
 }
 
 
-def job_for(dataset: Dataset) -> Pairs:
-    return _JOBS.get(dataset.format, Pairs)(dataset)
+def job_for(dataset: Dataset) -> Job:
+    return _JOBS.get(dataset.format, Job(_pairs))

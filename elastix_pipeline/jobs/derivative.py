@@ -8,53 +8,45 @@ from pathlib import Path
 from elastix_pipeline.datasets.reference import name_of
 from elastix_pipeline.io.transforms.exports import write_itk_transform
 from elastix_pipeline.results import RunResult
-from elastix_pipeline.runner.outputs import Maker, Output, RegisteredPair
-from elastix_pipeline.runner.storage.entries import Store
-from elastix_pipeline.spec import Spec
+from elastix_pipeline.runner.outputs import Output, RegisteredPair
+from elastix_pipeline.runner.session import Session
 
-from .reference import OntoReference
-
-_FOLDER = "bids"
+from .reference import register_onto_reference
 
 
-class Derivative(OntoReference):
-    def makers(self, spec: Spec, *, report: bool) -> dict[str, Maker]:
-        return super().makers(spec, report=report and bool(self.dataset.reference)) | {"xfm": _xfm}
+def derivative(session: Session) -> RunResult:
+    run, made = register_onto_reference(session, xfm=_xfm)
+    root = session.dataset.path
+    files: dict[str, Path | str] = {"dataset_description.json": _description(run, root)}
+    for kind in ("xfm", "warped", "labels"):
+        for output in made.get(kind, ()):
+            source, target = (output.pair.images[side].path for side in ("source", "target"))
+            name = (target.parent.relative_to(root) / _name(kind, source, target)).as_posix()
+            files |= {name + file[file.index(".") :]: path for file, path in output.files().items()}
+            result = run.by_id[output.pair.id]
+            sidecar = {
+                "Sources": [_uri(source, root), _uri(target, root)],
+                "SpatialReference": _uri(target if kind == "labels" else source, root),
+                "RegistrationStatus": result.status,
+                "RegistrationMessage": result.message,
+            }
+            files[f"{name}.json"] = json.dumps(sidecar, indent=2) + "\n"
+    return replace(run, files={f"bids/{name}": content for name, content in files.items()} | run.files)
 
-    def join(self, run: RunResult, made: dict[str, list[Output]], store: Store) -> RunResult:
-        files: dict[str, Path | str] = {"dataset_description.json": self._description(run)}
-        for kind in ("xfm", "warped", "labels"):
-            for output in made.get(kind, ()):
-                source, target = (output.pair.images[side].path for side in ("source", "target"))
-                name = (target.parent.relative_to(self.dataset.path) / _name(kind, source, target)).as_posix()
-                for file, path in (store.files(output.entry) or {}).items():
-                    files[name + file[file.index(".") :]] = path
-                result = run.by_id[output.pair.id]
-                sidecar = {
-                    "Sources": [self._uri(source), self._uri(target)],
-                    "SpatialReference": self._uri(target if kind == "labels" else source),
-                    "RegistrationStatus": result.status,
-                    "RegistrationMessage": result.message,
-                }
-                files[f"{name}.json"] = json.dumps(sidecar, indent=2) + "\n"
-        laid_out = {f"{_FOLDER}/{name}": content for name, content in files.items()}
-        return replace(super().join(run, made, store), files=run.files | laid_out)
 
-    def _description(self, run: RunResult) -> str:
-        description = {
-            "Name": f"{self.dataset.path.name}, registered by {run.name}",
-            "BIDSVersion": "1.9.0",
-            "DatasetType": "derivative",
-            "GeneratedBy": [
-                {"Name": "elastix-pipeline", "Version": run.summary.versions["elastix-pipeline"]}
-            ],
-            "DatasetLinks": {"raw": self.dataset.path.as_uri()},
-        }
-        return json.dumps(description, indent=2) + "\n"
+def _description(run: RunResult, root: Path) -> str:
+    description = {
+        "Name": f"{root.name}, registered by {run.name}",
+        "BIDSVersion": "1.9.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": "elastix-pipeline", "Version": run.summary.versions["elastix-pipeline"]}],
+        "DatasetLinks": {"raw": root.as_uri()},
+    }
+    return json.dumps(description, indent=2) + "\n"
 
-    def _uri(self, path: Path) -> str:
-        root = self.dataset.path
-        return f"bids:raw:{path.relative_to(root).as_posix()}" if path.is_relative_to(root) else path.as_uri()
+
+def _uri(path: Path, root: Path) -> str:
+    return f"bids:raw:{path.relative_to(root).as_posix()}" if path.is_relative_to(root) else path.as_uri()
 
 
 def _xfm(output: Output, pair: RegisteredPair) -> None:

@@ -16,36 +16,35 @@ from elastix_pipeline.io.images.writing import write_image
 from elastix_pipeline.io.text.tables import records_text
 from elastix_pipeline.metrics.overlap import overlaps
 from elastix_pipeline.results import Overlap, PairResult, RunResult, SubjectResult
-from elastix_pipeline.runner.storage.entries import Store
-from elastix_pipeline.runner.storage.keys import digest, make_key
-from elastix_pipeline.runner.storage.records import load_pair_result
-from elastix_pipeline.runner.workers import Workers, progress
-from elastix_pipeline.spec import Spec
+from elastix_pipeline.runner.evaluation import evaluate
+from elastix_pipeline.runner.outputs import with_outputs
+from elastix_pipeline.runner.session import Session
 from elastix_pipeline.spec.model import Fusion
+from elastix_pipeline.storage.entries import Store, digest
+from elastix_pipeline.storage.keys import make_key
+from elastix_pipeline.storage.records import load_pair_result
 
 from .fusion import carry, fuse
-from .pairs import Pairs
 
 Voter = tuple[Labelled, PairResult]
 """An atlas, and its registration to the subject."""
 
 
-class Segmentation(Pairs):
-    def evaluate(self, spec: Spec, store: Store, workers: Workers) -> RunResult:
-        _require_sound_labels(self.dataset, store)
-        run = super().evaluate(spec, store, workers)
-        subjects = _segment_all(spec, self.dataset, run.pairs, store, workers)
-        dice = [overlap.dice for subject in subjects for overlap in subject.overlaps]
-        summary = replace(
-            run.summary,
-            subjects=len(subjects),
-            subjects_failed=sum(subject.status == "failed" for subject in subjects),
-            problems=[f"{subject.id}: {subject.message}" for subject in subjects if subject.message],
-            mean_dice=fmean(dice) if dice else None,
-        )
-        files: dict[str, Path | str] = {"subjects.csv": records_text([each.row() for each in subjects])}
-        files |= {f"{kind}/{safe_name(s.id)}.nii.gz": path for s in subjects for kind, path in s.maps.items()}
-        return replace(run, summary=summary, subjects=subjects, files=files)
+def segment(session: Session) -> RunResult:
+    _require_sound_labels(session.dataset, session.store)
+    run = evaluate(session)
+    subjects = _segment_all(session, run.pairs)
+    dice = [overlap.dice for subject in subjects for overlap in subject.overlaps]
+    summary = replace(
+        run.summary,
+        subjects=len(subjects),
+        subjects_failed=sum(subject.status == "failed" for subject in subjects),
+        problems=[f"{subject.id}: {subject.message}" for subject in subjects if subject.message],
+        mean_dice=fmean(dice) if dice else None,
+    )
+    files: dict[str, Path | str] = {"subjects.csv": records_text([each.row() for each in subjects])}
+    files |= {f"{kind}/{safe_name(s.id)}.nii.gz": path for s in subjects for kind, path in s.maps.items()}
+    return with_outputs(session, replace(run, summary=summary, subjects=subjects, files=files))[0]
 
 
 def _require_sound_labels(dataset: Dataset, store: Store) -> None:
@@ -67,22 +66,17 @@ def _require_sound_labels(dataset: Dataset, store: Store) -> None:
             store.put(entry, True)
 
 
-def _segment_all(
-    spec: Spec, dataset: Dataset, pairs: Sequence[PairResult], store: Store, workers: Workers
-) -> list[SubjectResult]:
-    votes = defaultdict(list)
+def _segment_all(session: Session, pairs: Sequence[PairResult]) -> list[SubjectResult]:
+    dataset, store, votes = session.dataset, session.store, defaultdict(list)
     for pair, result in zip(dataset.pairs, pairs, strict=True):
         if pair.id in dataset.atlases:
             votes[pair.subject].append((dataset.atlases[pair.id], result))
-    subjects = [_Vote(subject, votes[subject.id], spec.fusion, store) for subject in dataset.subjects]
+    subjects = [_Vote(subject, votes[subject.id], session.spec.fusion, store) for subject in dataset.subjects]
     todo = [vote for vote in subjects if vote.counted and not vote.is_done()]
     for vote in todo:
         store.remove(vote.entry)
-    ended = workers.run([vote.count for vote in todo], spec.timeout)
-    faults = {
-        todo[at].subject.id: fault
-        for at, fault in progress(ended, todo=len(todo), total=len(subjects), unit="subjects")
-    }
+    calls = {vote.subject.id: vote.count for vote in todo}
+    faults = dict(session.work(calls, total=len(subjects), unit="subjects"))
     return [vote.result(faults.get(vote.subject.id, "")) for vote in subjects]
 
 
@@ -130,8 +124,10 @@ class _Vote:
                 unread[atlas.id] = str(error)
                 continue
             # Each pair has a world of its own, where 2D images differ in pixel size.
-            ends = (registration.source, image.grid), (registration.target, scan.grid)
-            carried += carry(scan, labels, registration.transform.restated(*ends), image.grid, self.options)
+            transform = registration.transform.restated(
+                source=(registration.source, image.grid), target=(registration.target, scan.grid)
+            )
+            carried += carry(scan, labels, transform, image.grid, self.options)
         if not carried:
             raise InputError(next(iter(unread.values())))
         labels, confidence = fuse(image, carried, self.options)

@@ -8,15 +8,15 @@ import numpy as np
 from elastix_pipeline.codec import from_json, to_json
 from elastix_pipeline.datasets.groups import require_enough
 from elastix_pipeline.datasets.loading import InputImage
-from elastix_pipeline.datasets.model import Dataset, ImageFile, Pair
+from elastix_pipeline.datasets.model import ImageFile, Pair
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Grid, Image
 from elastix_pipeline.geometry.resampling import background
 from elastix_pipeline.imaging.foreground import foreground
 from elastix_pipeline.imaging.pyramid import thumbnail
-from elastix_pipeline.runner.storage.entries import Store
-from elastix_pipeline.runner.storage.keys import make_key
-from elastix_pipeline.runner.workers import Workers, progress
+from elastix_pipeline.runner.session import Session
+from elastix_pipeline.storage.entries import Store
+from elastix_pipeline.storage.keys import make_key
 
 _ACROSS = {2: 128, 3: 24}
 
@@ -50,11 +50,12 @@ class Survey:
         return Image.from_json(self.store.get(self.entries[name])["thumbnail"])
 
 
-def survey(dataset: Dataset, store: Store, workers: Workers, timeout: float) -> Survey:
+def survey(session: Session) -> Survey:
+    dataset, store = session.dataset, session.store
     entries = {pair.id: f"outlines/{make_key(pair.images['target'])}" for pair in dataset.pairs}
     todo = [pair for pair in dataset.pairs if store.get(entries[pair.id]) is None]
-    calls = [partial(_look, pair.images["target"], store, entries[pair.id]) for pair in todo]
-    ended = progress(workers.run(calls, timeout), todo=len(todo), total=len(entries), unit="images")
+    calls = {at: partial(_look, p.images["target"], store, entries[p.id]) for at, p in enumerate(todo)}
+    ended = session.work(calls, total=len(entries), unit="images")
     if faults := [_naming(todo[at], fault) for at, fault in sorted(ended) if fault]:
         raise InputError(
             "\n".join([*faults[:5], f"Mend or remove {len(faults)} image(s), and run it again."])
@@ -85,10 +86,17 @@ def _look(file: ImageFile, store: Store, entry: str) -> None:
     small, outside = thumbnail(image, _ACROSS[image.grid.dim]), background(image.voxels)
     inside = foreground(small)
     apart = small.voxels - outside
-    contrast = np.copysign(np.abs(apart[inside]).mean(), apart[inside].sum()) * bool(np.ptp(image.voxels))
+    contrast = np.copysign(np.abs(apart[inside]).mean(), apart[inside].sum())
     centre = small.grid.to_world(np.argwhere(inside)[:, ::-1].mean(axis=0))
     outline = Outline(
-        *(image.grid, stack.voxels.dtype.name, stack.channels, stack.colour, stack.placed, image.digest),
-        *(outside, float(contrast), centre),
+        image.grid,
+        pixel_type=stack.voxels.dtype.name,
+        channels=stack.channels,
+        colour=stack.colour,
+        placed=stack.placed,
+        digest=image.digest,
+        background=outside,
+        contrast=float(contrast) if np.ptp(image.voxels) else 0.0,
+        centre=centre,
     )
     store.put(entry, to_json({"outline": outline, "thumbnail": small.with_voxels(apart / (contrast or 1))}))

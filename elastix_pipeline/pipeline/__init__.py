@@ -1,6 +1,6 @@
 """One pair: the stages, the check and the fallback. Nothing here knows files."""
 
 from .attempts import StageCache
-from .pair import register_pair, warm_up
+from .pair import register_pair, warm_up, warn_of_results
 
-__all__ = ["StageCache", "register_pair", "warm_up"]
+__all__ = ["StageCache", "register_pair", "warm_up", "warn_of_results"]

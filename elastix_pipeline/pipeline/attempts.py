@@ -17,7 +17,7 @@ from elastix_pipeline.registration.history import History
 from elastix_pipeline.registration.stages import StageOutput, run_stage
 from elastix_pipeline.results import PairResult, StageResult
 from elastix_pipeline.spec import Spec
-from elastix_pipeline.spec.stages import AnyStage, Initial, Landmarks, Steps
+from elastix_pipeline.spec.stages import AnyStage, Initial
 
 
 class StageCache:
@@ -44,22 +44,27 @@ class Attempts:
     @cached_property
     def first(self) -> Sequence[AnyStage]:
         """The spec's stages, after the pair's initial transform if it has one."""
-        stages = self.spec.stages
+        stages = self.suited(self.spec.stages)
         unlisted = self.pair.initial and not any(isinstance(stage, Initial) for stage in stages)
         return (Initial(name="initial"), *stages) if unlisted else stages
+
+    def suited(self, listed: Sequence[AnyStage]) -> list[AnyStage]:
+        return [s for s in listed if s.suits(self.pair.source.grid.dim, frames=self.pair.is_frame)]
 
     def attempt(
         self, listed: Sequence[AnyStage], *, label: str = "", checkpoints: bool = False
     ) -> PairResult:
-        """`label` goes before each stage's name in the history."""
-        return self._judged(self._run(listed, label, checkpoints=checkpoints))
+        return self._judged(*self.run(listed, label, Transform(), checkpoints=checkpoints))
 
-    def _run(self, listed: Sequence[AnyStage], label: str, *, checkpoints: bool) -> PairResult:
-        pair, transform, given = self.pair, Transform(), self.pair.keypoints
+    def run(
+        self, listed: Sequence[AnyStage], label: str, start: Transform, *, checkpoints: bool = False
+    ) -> tuple[PairResult, StageOutput]:
+        """The result, and the last stage's own output. `label` goes before each name in the history."""
+        pair, output, given = self.pair, StageOutput(start), self.pair.keypoints
         result = PairResult(
             pair.id, source=pair.source.grid, target=pair.target.grid, given=given, mapped=given
         )
-        stages = [stage for stage in listed if stage.suits(pair.source.grid.dim)]
+        stages = self.suited(listed)
         for count, stage in enumerate(stages, 1):
             self.history.stage = label + stage.name
             if checkpoints:
@@ -67,17 +72,15 @@ class Attempts:
                     replace(result, message=f"stage '{stage.name}'", events=tuple(self.history.events))
                 )
             try:
-                output = self._last_of(stages[:count], transform)
+                output = self._last_of(stages[:count], output)
             except (InputError, RegistrationError) as error:
                 self.history.note(f"failed: {error}")
-                return replace(
-                    result, message=f"stage '{stage.name}': {error}", log=getattr(error, "log", "")
-                )
-            transform = output.transform
-            mapped = None if given is None else transform(given)
+                message = f"stage '{stage.name}': {error}"
+                return replace(result, message=message, log=getattr(error, "log", "")), output
+            mapped = None if given is None else output.transform(given)
             done = (*result.stages, StageResult(stage.name, output.seconds, mapped))
             result = replace(result, stages=done, mapped=mapped, choices=result.choices | output.choices)
-        return replace(result, transform=transform)
+        return replace(result, transform=output.transform), output
 
     def better(self, first: PairResult, second: PairResult) -> PairResult:
         """Doubt alone throws no result away: the fallback's must agree clearly better, and not by luck."""
@@ -94,13 +97,13 @@ class Attempts:
         """The start, if it agrees clearly better than a suspect result does."""
         if result.transform is None or not result.measures:
             return result
-        given = itertools.takewhile(lambda stage: isinstance(stage, Initial | Landmarks | Steps), self.first)
-        start = self._run(list(given), "start-", checkpoints=False)
+        given = itertools.takewhile(lambda stage: not stage.looks_at_images, self.first)
+        start, output = self.run(list(given), "start-", Transform())
         if not (start.transform and self._leads(start.transform, result.transform, "start")):
             return result
         self.history.note("the start is kept", stage="start")
         return replace(
-            self._judged(start),
+            self._judged(start, output),
             status="suspect",
             message=f"the start is kept, as nothing better was found. The best try: {result.message}",
             fallback="tried" if result.fallback else "",
@@ -112,11 +115,13 @@ class Attempts:
         self.history.note(f"its agreement is {theirs:.1f}, against {ours:.1f} so far", stage=name)
         return theirs > ours + self.spec.check.lead
 
-    def _last_of(self, stages: Sequence[AnyStage], start: Transform) -> StageOutput:
+    def _last_of(self, stages: Sequence[AnyStage], before: StageOutput) -> StageOutput:
         if recalled := self.cache.recall(stages):
             self.history.events += [replace(event, stage=self.history.stage) for event in recalled.events]
             return recalled
-        output = run_stage(stages[-1], self._prepared, start, self.spec.seed, self.spec.threads, self.history)
+        output = run_stage(
+            stages[-1], self._prepared, before, self.spec.seed, self.spec.threads, self.history
+        )
         self.cache.record(stages, output)
         return output
 
@@ -124,19 +129,19 @@ class Attempts:
     def _prepared(self) -> ImagePair:
         return prepare(self.pair, self.spec.preprocess)
 
-    def _judged(self, result: PairResult) -> PairResult:
+    def _judged(self, result: PairResult, last: StageOutput) -> PairResult:
         if (transform := result.transform) is None:
             return result
-        mirrored = result.choices.get("start") == "mirrored"
+        remarks = ["the target is a mirror image of the source"] if last.mirrored else []
         measures, reasons = {}, []
         if self.spec.check.enabled and self.pair.has_images:
-            measures = measure(self.pair, transform, self.spec.check, mirrored=mirrored)
+            measures = measure(self.pair, transform, self.spec.check, mirrored=last.mirrored)
             reasons = failed_checks(measures, self.spec.check)
             self.history.note("; ".join(reasons) or "passed", stage="check")
         return replace(
             result,
             status="suspect" if reasons else "ok",
-            message="; ".join(reasons + ["the target is a mirror image of the source"] * mirrored),
+            message="; ".join(reasons + remarks),
             measures=measures | _landmark_residuals(self.pair, transform),
         )
 

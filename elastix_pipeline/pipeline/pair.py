@@ -1,17 +1,21 @@
 """One pair's way through the stages, the check and the fallback."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from elastix_pipeline.geometry.resampling import background
 from elastix_pipeline.imaging.aperture import within_apertures
 from elastix_pipeline.imaging.pair import ImagePair
-from elastix_pipeline.quality.radii import with_radii
 from elastix_pipeline.registration.elastix import library, transformix
 from elastix_pipeline.registration.history import History
-from elastix_pipeline.results import STAGE_PREFIXES, PairResult
+from elastix_pipeline.results import PairResult
 from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec.base import Use
+from elastix_pipeline.spec.ignored import warn_of_ignored
+from elastix_pipeline.spec.model import STAGE_LISTS
 
 from .attempts import Attempts, StageCache
+from .radii import with_radii
 
 
 def warm_up(spec: Spec) -> None:
@@ -35,7 +39,7 @@ def register_pair(
     attempts = Attempts(spec, pair, cache or StageCache(), history)
     result = attempts.attempt(attempts.first, checkpoints=True)
     if result.status != "ok" and spec.fallback:
-        result = attempts.better(result, attempts.attempt(spec.fallback, label=STAGE_PREFIXES["fallback"]))
+        result = attempts.better(result, attempts.attempt(spec.fallback, label=STAGE_LISTS["fallback"]))
     if result.status != "ok" and spec.check.keep_start and not spec.check.related:
         result = attempts.or_else_the_start(result)
     if result.transform and pair.keypoints is not None and spec.uses_elastix:
@@ -49,3 +53,10 @@ def register_pair(
         background=outside,
         digests=digests,
     )
+
+
+def warn_of_results(spec: Spec, results: Sequence[PairResult], *, frames: bool = False) -> None:
+    """Of the settings that did not act on these pairs. It is called once, and not in each worker."""
+    grids = [grid for result in results for grid in (result.source, result.target) if grid]
+    replaced = {(event.stage, key) for result in results for event in result.events for key in event.replaced}
+    warn_of_ignored(spec, Use(grids=grids, frames=frames, replaced=replaced))

@@ -28,5 +28,5 @@ class History:
     def _add(self, event: Event) -> None:
         self.events.append(event)
         if self.folder:  # at once, so that the list is there if elastix crashes
-            lines = [f"{name}{'/' * each.is_call}: {each.text}" for name, each in named(self.events)]
+            lines = [f"{name}{'/' if each.is_call else ''}: {each.text}" for name, each in named(self.events)]
             replay.write_steps(self.folder, lines)

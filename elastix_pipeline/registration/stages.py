@@ -3,7 +3,7 @@
 import functools
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import assert_never
 
 import numpy as np
@@ -16,7 +16,6 @@ from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.imaging.preprocess import prepare
 from elastix_pipeline.results import Event
 from elastix_pipeline.spec import stages
-from elastix_pipeline.spec.parameters import is_bspline
 
 from .baselines.lucas_kanade import lucas_kanade
 from .baselines.ssd import minimise_ssd
@@ -37,27 +36,32 @@ class StageOutput:
     """What the stage chose from what it measured, by column of cases.csv."""
     seconds: float = 0.0
     events: tuple[Event, ...] = ()
+    given: str = ""
+    """`landmarks` or `initial`, once such a stage has given the pair a start of its own."""
+    mirrored: bool = False
+    """Whether the start is a mirror image. A later stage that turns the image over has folded it."""
 
 
 def run_stage(
-    stage: stages.AnyStage, pair: ImagePair, start: Transform, seed: int, threads: int, history: History
+    stage: stages.AnyStage, pair: ImagePair, before: StageOutput, seed: int, threads: int, history: History
 ) -> StageOutput:
-    began, earlier = time.perf_counter(), len(history.events)
+    began, earlier, start = time.perf_counter(), len(history.events), before.transform
     if isinstance(stage, stages.Elastix):
         output = _run_map(stage, pair, start, seed, threads, history)
     elif isinstance(stage, stages.Search):
-        output = _run_search(stage, pair, start, history)
+        output = _run_search(stage, pair, before, history)
     elif isinstance(stage, stages.Initial):
         if pair.initial is None:
             raise InputError(
                 "there is no transform. Write 'initial: PATH', or add the column to the manifest."
             )
-        output = StageOutput(pair.initial, {"start": "initial"})
+        output = StageOutput(pair.initial, {"start": "initial"}, given="initial")
         history.note("the given transform is the start")
     else:
         output = StageOutput(_run_other(stage, prepare(pair, stage.preprocess), start, seed))
         if output.transform is not start:
             history.note(_change_in_words(pair, start, output.transform))
+            output = replace(output, given="landmarks" if "landmarks" in stage.reads else "")
     if output.transform.is_collapsed:
         raise RegistrationError(
             "the transform collapsed. Start with a 'search' stage, or take smaller steps."
@@ -65,14 +69,19 @@ def run_stage(
     # Going through JSON, as a stored one has, makes a resumed run repeat a fresh one to the last bit.
     transform = Transform.from_json(output.transform.to_json())
     return StageOutput(
-        transform, output.choices, time.perf_counter() - began, tuple(history.events[earlier:])
+        transform,
+        output.choices,
+        seconds=time.perf_counter() - began,
+        events=tuple(history.events[earlier:]),
+        given=output.given or before.given,
+        mirrored=transform.mirrors(pair.source.grid) if stage.only_starts else before.mirrored,
     )
 
 
 def _run_map(
     stage: stages.Elastix, pair: ImagePair, start: Transform, seed: int, threads: int, history: History
 ) -> StageOutput:
-    if stage.uses_landmarks and not pair.landmarks:
+    if "landmarks" in stage.reads and not pair.landmarks:
         raise InputError(_NO_LANDMARKS)
     register = functools.partial(calls.register, seed=seed, threads=threads, history=history)
     try:
@@ -105,24 +114,25 @@ def _as_kept(
             f"it is {'kept' if kept else 'undone'}, as the agreement goes from {before:.1f} to {after:.1f}"
         )
         found = found if kept else start
-    if is_bspline(stage.parameters) and found.is_linear:
+    if stage.is_warp and found.is_linear:
         # Whatever is undone, the pair keeps the outputs of a warp, as programs expect of this stage.
         nodes = pair.source.grid.coarse(2)
         return Transform((Spline.fading(nodes, np.zeros((nodes.dim, *nodes.shape))), *found.steps))
     return found
 
 
-def _run_search(stage: stages.Search, pair: ImagePair, start: Transform, history: History) -> StageOutput:
-    if start.steps and (pair.landmarks or pair.initial):
+def _run_search(stage: stages.Search, pair: ImagePair, before: StageOutput, history: History) -> StageOutput:
+    start = before.transform
+    if before.given:
         history.note("no search is made, as the pair has a start of its own")
-        return StageOutput(start, {"start": "landmarks" if pair.landmarks else "initial"})
+        return StageOutput(start, {"start": before.given})
     found = search(prepare(pair, stage.preprocess), start, stage)
     history.note(
         "no start is clearly better than the given one"
         if found is start
         else _change_in_words(pair, start, found)
     )
-    mirrored = np.linalg.det(found.linearised(pair.source.grid).linear) < 0  # perhaps by an earlier search
+    mirrored = found.mirrors(pair.source.grid)  # perhaps by an earlier search
     return StageOutput(
         found, {"start": "mirrored" if mirrored else "as given" if found is start else "searched"}
     )
@@ -141,7 +151,7 @@ def _change_in_words(pair: ImagePair, before: Transform, after: Transform) -> st
 
 
 def _run_other(
-    stage: stages.Landmarks | stages.Steps | stages.Template | stages.LucasKanade | stages.Ssd,
+    stage: stages.Landmarks | stages.Steps | stages.TemplateMatching | stages.LucasKanade | stages.Ssd,
     pair: ImagePair,
     start: Transform,
     seed: int,
@@ -160,7 +170,7 @@ def _run_other(
                 raise InputError(f"the spec has no steps for '{pair.id}'. Add them under by_id.")
             moves = (*stage.all, *stage.by_id.get(pair.id, ()))
             return _chain(start, [_affine(move) for move in moves])
-        case stages.Template():
+        case stages.TemplateMatching():
             if pair.keypoints is None or not len(pair.keypoints):
                 raise InputError("template matching needs source points. Give the pair some.")
             own = match_keypoints(pair.source, _pulled_target(pair, start), pair.keypoints, stage, seed)

@@ -22,7 +22,7 @@ from elastix_pipeline.io.files import safe_name
 from elastix_pipeline.io.images.reading import read_stack
 from elastix_pipeline.io.transforms import replay
 from elastix_pipeline.results import PairResult, RunResult, SubjectResult, named
-from elastix_pipeline.runner.storage.folder import RunFolder
+from elastix_pipeline.storage.folder import RunFolder
 
 from .charts import metric_plot
 from .drawing import HEAT, PALETTE, blended, embedded, heated, outlined
@@ -121,10 +121,13 @@ def _drawn(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) -> 
     centre = _busiest(maps[0]) if maps else _middle(images.source)
     ours = planes_through(images.source.grid, centre)
     theirs = planes_through(images.target.grid, transform(centre[None])[0])
-    notes = ["Keypoints are projected onto each plane."] * (result.source.dim == 3 and len(start) > 0)
-    notes += [f"The first {_MAX_MARKS} keypoints are shown."] * (len(start) > _MAX_MARKS)
-    notes += ["On the target, each circle is the point's radius, to scale."] * (result.radii is not None)
-    return Card(result, list(map(list, map(panels, ours, theirs))), " ".join(notes), colours)
+    notes = {
+        "Keypoints are projected onto each plane.": result.source.dim == 3 and len(start) > 0,
+        f"The first {_MAX_MARKS} keypoints are shown.": len(start) > _MAX_MARKS,
+        "On the target, each circle is the point's radius, to scale.": result.radii is not None,
+    }
+    note = " ".join(text for text, applies in notes.items() if applies)
+    return Card(result, list(map(list, map(panels, ours, theirs))), note, colours)
 
 
 def _as_last_seen(run: RunResult, result: PairResult, images: ImagePair) -> ImagePair | None:

@@ -9,8 +9,8 @@ from typing import Any
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.metrics.paired import paired_difference
 from elastix_pipeline.results import RunResult
-from elastix_pipeline.runner.storage.folder import RunFolder
 from elastix_pipeline.spec import Spec
+from elastix_pipeline.storage.folder import RunFolder
 
 _METRICS = {"mean_error": ("error", 1), "mean_dice": ("Dice", -1), "similarity": ("similarity", -1)}
 """By column, in order of preference: its title, and 1 if lower is better."""
@@ -67,7 +67,8 @@ def _differences(before: dict[str, float], after: dict[str, float], metric: str)
         lines.append(f"  {title} {difference}: {verdict}")
         sizes = {name: abs(change) for name, change in difference.changes.items() if change}
         moved = sorted(sizes, key=lambda name: -sizes[name])
-        lines += ["  changed most:"] * bool(moved)
+        if moved:
+            lines.append("  changed most:")
         lines += _aligned(
             [[f"    {name}", f"{before[name]:.4f}", "->", f"{after[name]:.4f}"] for name in moved[:5]]
         )
@@ -80,7 +81,8 @@ def _settings_that_differ(base: Spec, other: Spec) -> list[str]:
     for key in {**old, **new}:
         group = ".".join(key.split(".")[:2])
         if key.startswith(("stages.", "fallback.")) and (f"{group}.name" in old) != (f"{group}.name" in new):
-            changes += [f"    {group}: {'added' if key in new else 'removed'}"] * (key == f"{group}.name")
+            if key == f"{group}.name":
+                changes.append(f"    {group}: {'added' if key in new else 'removed'}")
         elif old.get(key) != new.get(key):
             changes.append(f"    {key}: {old.get(key, 'unset')} -> {new.get(key, 'unset')}")
     return ["  settings that differ:" if changes else "  the settings are the same", *changes]

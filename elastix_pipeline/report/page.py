@@ -6,17 +6,16 @@ from typing import Any, TypeVar
 
 from elastix_pipeline.datasets.model import Dataset
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.io.writing import write_text
 from elastix_pipeline.results import PairResult, RunResult, SubjectResult
-from elastix_pipeline.runner.storage.folder import RunFolder
-from elastix_pipeline.runner.storage.keys import digest
-from elastix_pipeline.runner.storage.records import Row
 from elastix_pipeline.spec import spec_text
+from elastix_pipeline.storage.folder import RunFolder
+from elastix_pipeline.storage.records import Row
 from elastix_pipeline.versions import source_digest
 
 from .cards import Card, Panel, pair_card, subject_card
 from .charts import curves, dice_by_label, histograms
 from .drawing import embedded, heated
+from .drawn import as_drawn
 from .outliers import standing_out
 
 _WORST, _TYPICAL, _FAILED = 5, 3, 2
@@ -24,10 +23,10 @@ Result = TypeVar("Result", PairResult, SubjectResult)
 
 
 def write_report(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
-    """Write report.html, unless it is there and whole: another run's was removed with its other outputs."""
-    path = folder.path / "report.html"
-    if path.exists() and folder.store.get("report") == _state(path):
+    """Write report.html, unless this code has: another run's was removed with its other outputs."""
+    if folder.written.is_intact("report.html") and folder.store.get("report") == source_digest("report"):
         return
+    dataset = as_drawn(folder, run, dataset)
     pairs, subjects = _worst_first(run.pairs), _worst_first(run.subjects)
     groups = _groups(subjects, "subject") | _groups(pairs, "pair", few=bool(subjects))
     outliers, drawn = standing_out(run), {name for names in groups.values() for name in names}
@@ -55,19 +54,13 @@ def write_report(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
         dice=dice_by_label(run),
         spec=spec_text(run.spec),
     )
-    write_text(path, page)
-    folder.store.put("report", _state(path))
+    folder.written.write({"report.html": page})
+    folder.store.put("report", source_digest("report"))
 
 
-def _state(path: Path) -> list[str | None]:
-    return [digest(path), source_digest("report")]
-
-
-def write_pair_page(
-    folder: RunFolder, run: RunResult, dataset: Dataset, name: str, path: Path, replayed: Path | None
-) -> None:
-    """Draw one pair or segmented subject."""
-    write_text(path, _render(run, "pair.html", card=_cards(folder, run, dataset, [name], replayed)[0]))
+def pair_page(folder: RunFolder, run: RunResult, dataset: Dataset, name: str, replayed: Path | None) -> str:
+    """The page of one pair or segmented subject."""
+    return _render(run, "pair.html", card=_cards(folder, run, dataset, [name], replayed)[0])
 
 
 def _worst_first(results: Sequence[Result]) -> list[Result]:

@@ -1,16 +1,17 @@
 """What `write` asks for: each pair's images and transforms, made in the workers and kept in the store."""
 
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
+from elastix_pipeline.alignment.moving import Alignment, Resampling
 from elastix_pipeline.datasets.loading import InputImage, load_labels
-from elastix_pipeline.datasets.model import Dataset, ImageFile, Pair
-from elastix_pipeline.errors import InputError, RegistrationError
+from elastix_pipeline.datasets.model import ImageFile, Pair
+from elastix_pipeline.errors import RegistrationError
 from elastix_pipeline.geometry import Array, Side, Stack
 from elastix_pipeline.io.files import safe_name
 from elastix_pipeline.io.images.arrays import write_array
@@ -21,13 +22,12 @@ from elastix_pipeline.pipeline import register_pair
 from elastix_pipeline.registration.history import History
 from elastix_pipeline.results import PairResult, RunResult
 from elastix_pipeline.spec import Spec
+from elastix_pipeline.storage.entries import Store
+from elastix_pipeline.storage.keys import make_key
+from elastix_pipeline.storage.records import load_pair_result
 
-from .alignment import Alignment, Resampling
 from .pending import loaded
-from .storage.entries import Store
-from .storage.keys import make_key
-from .storage.records import load_pair_result
-from .workers import Workers, progress
+from .session import Session
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,14 @@ class Output:
 
     def path(self, suffix: str = "") -> Path:
         return self.folder / (safe_name(self.pair.id) + suffix)
+
+    def result(self) -> PairResult:
+        stored = load_pair_result(self.store, self.pair.id, self.result_key)
+        assert stored
+        return stored
+
+    def files(self) -> dict[str, Path]:
+        return self.store.files(self.entry) or {}
 
     def write(self, stack: Stack, came_from: ImageFile, side: Side) -> None:
         grid_of = self.pair.images[side].path
@@ -105,7 +113,7 @@ def _scalar_map(output: Output, pair: RegisteredPair) -> None:
 
 
 def _transforms(output: Output, pair: RegisteredPair) -> None:
-    pair.alignment.export(output.path())
+    pair.alignment.write_exports(output.path())
 
 
 def _replay(output: Output, pair: RegisteredPair) -> None:
@@ -140,61 +148,42 @@ MAKERS: dict[str, Maker] = {
 }
 
 
-def wanted(spec: Spec, dataset: Dataset) -> list[str]:
-    """The kinds that the spec asks for, or else those that the dataset has by default."""
-    usual = ["warped", "labels"] if dataset.source_labels else ["warped"]
-    return (
-        (usual if dataset.reference or dataset.format in ("bids", "template") else [])
-        if spec.write is None
-        else list(spec.write)
-    )
+Made = dict[str, list[Output]]
+"""By kind: the outputs that are whole."""
 
 
-def require_writable(spec: Spec, dataset: Dataset) -> None:
-    kinds = wanted(spec, dataset)
-    if (kinds or spec.check.uncertainty) and not any(pair.images or pair.problem for pair in dataset.pairs):
-        raise InputError(f"{dataset.path}: it has no images. Leave out --write and --uncertainty.")
-    if dataset.format == "stack" and (spec.check.uncertainty or {"replay", "uncertainty"} & set(kinds)):
-        raise InputError(
-            f"{dataset.path}: a section is placed by many registrations, so it has no replay and no radii. "
-            "Leave them out, or 'register' two sections."
-        )
-    if "labels" in kinds and not dataset.source_labels:
-        raise InputError(
-            f"{dataset.path}: it has no labels to write. Add a column source_labels, or --reference-labels."
-        )
-    unused = [name for name in dataset.source_labels if name not in dataset.labels]
-    if unused and "labels" not in kinds and not dataset.subjects:
-        raise InputError(
-            f"{dataset.path}: '{unused[0]}' has no 'target_labels', so the source's would not be used. "
-            "Add those for a score, or --write labels."
-        )
+def with_outputs(session: Session, run: RunResult, **own: Maker) -> tuple[RunResult, Made]:
+    """The run with the files that are asked for. A job's `own` kinds are made too, for it to join."""
+    made, faults = _make_all(session, {kind: MAKERS[kind] for kind in session.kinds} | own, run.pairs)
+    files = {
+        f"{kind}/{name}": path
+        for kind in sorted(session.kinds)
+        for output in made[kind]
+        for name, path in output.files().items()
+    }
+    pairs = [p.remarked(f"not written: {faults[p.id]}") if p.id in faults else p for p in run.pairs]
+    summary = replace(run.summary, unwritten=[f"{name}: not written: {why}" for name, why in faults.items()])
+    return _with_logs(replace(run, pairs=pairs, summary=summary).with_files(files)), made
 
 
-def make_all(
-    makers: dict[str, Maker],
-    spec: Spec,
-    dataset: Dataset,
-    results: Sequence[PairResult],
-    store: Store,
-    workers: Workers,
-) -> tuple[dict[str, list[Output]], dict[str, str]]:
-    """By kind, the outputs that are whole; and by id, why any pair lacks some."""
+def _make_all(
+    session: Session, makers: Mapping[str, Maker], results: Sequence[PairResult]
+) -> tuple[Made, dict[str, str]]:
+    """Also returns, by id, why any pair lacks some."""
+    store, labels = session.store, session.dataset.source_labels
     by_pair = [
         [
-            Output(
-                kind, pair, result.key, result.status == "failed", dataset.source_labels.get(pair.id), store
-            )
+            Output(kind, pair, result.key, result.status == "failed", labels.get(pair.id), store)
             for kind in makers
             if result.status != "failed" or (kind == "replay" and result.source)
-            if kind != "labels" or pair.id in dataset.source_labels
+            if kind != "labels" or pair.id in labels
         ]
-        for pair, result in zip(dataset.pairs, results, strict=True)
+        for pair, result in zip(session.dataset.pairs, results, strict=True)
     ]
     todo = list(filter(None, ([o for o in outputs if store.files(o.entry) is None] for outputs in by_pair)))
-    ended = workers.run([partial(_make, outputs, makers, spec) for outputs in todo], spec.timeout)
+    calls = {at: partial(_make, outputs, makers, session.spec) for at, outputs in enumerate(todo)}
     faults = {}
-    for at, fault in progress(ended, todo=len(todo), total=sum(map(bool, by_pair)), unit="pairs' images"):
+    for at, fault in session.work(calls, total=sum(map(bool, by_pair)), unit="pairs' images"):
         if fault and todo[at][0].failed:
             store.seal(todo[at][0].entry)  # a replay up to the crash is what such a pair needs
         elif fault:
@@ -204,19 +193,16 @@ def make_all(
     return {kind: [output for output in whole if output.kind == kind] for kind in makers}, faults
 
 
-def _make(outputs: Sequence[Output], makers: dict[str, Maker], spec: Spec) -> None:
+def _make(outputs: Sequence[Output], makers: Mapping[str, Maker], spec: Spec) -> None:
     """In a worker."""
-    first = outputs[0]
-    stored = load_pair_result(first.store, first.pair.id, first.result_key)
-    assert stored
-    pair = RegisteredPair(first.pair, stored, spec)
+    pair = RegisteredPair(outputs[0].pair, outputs[0].result(), spec)
     for output in outputs:
         shutil.rmtree(output.folder, ignore_errors=True)
         makers[output.kind](output, pair)
         output.store.seal(output.entry)
 
 
-def with_logs(run: RunResult) -> RunResult:
+def _with_logs(run: RunResult) -> RunResult:
     """The run, with each failed pair's message leading to elastix's log."""
     files, pairs = dict(run.files), list(run.pairs)
     for at, pair in enumerate(pairs):

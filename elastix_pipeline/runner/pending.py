@@ -6,9 +6,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from elastix_pipeline.alignment.initial import with_start
 from elastix_pipeline.codec import from_json, to_json
 from elastix_pipeline.datasets.loading import load_pair
-from elastix_pipeline.datasets.model import Dataset, Pair
+from elastix_pipeline.datasets.model import Pair
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Points
 from elastix_pipeline.imaging.pair import ImagePair
@@ -17,20 +18,20 @@ from elastix_pipeline.registration.stages import StageOutput
 from elastix_pipeline.results import PairResult
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.stages import AnyStage
+from elastix_pipeline.storage.entries import Store
+from elastix_pipeline.storage.keys import StageKeys, result_keys
+from elastix_pipeline.storage.records import load_pair_result, save_pair
 
-from .initial import with_start
 from .scoring import scored
-from .storage.entries import Store
-from .storage.keys import StageKeys, result_keys
-from .storage.records import load_pair_result, save_pair
-from .workers import Workers, progress
+from .session import Session
 
 
-def register_all(spec: Spec, dataset: Dataset, store: Store, workers: Workers) -> list[PairResult]:
+def register_all(session: Session) -> list[PairResult]:
     """Every pair's scored result, in the dataset's order and without its transform."""
+    dataset = session.dataset
     results = {
         pair.id: scored(_without_bulk(result), pair, dataset.truth.get(pair.id))
-        for pair, result in _results(spec, dataset, store, workers)
+        for pair, result in _results(session)
     }
     return [results[pair.id] for pair in dataset.pairs]
 
@@ -40,22 +41,19 @@ def _without_bulk(result: PairResult) -> PairResult:
     return replace(result, transform=None, radius=None, events=tuple(e for e in result.events if e.replaced))
 
 
-def _results(
-    spec: Spec, dataset: Dataset, store: Store, workers: Workers
-) -> Iterator[tuple[Pair, PairResult]]:
+def _results(session: Session) -> Iterator[tuple[Pair, PairResult]]:
     """The stored results, and then the others as they arrive. A failure may pass, so it is tried again."""
-    todo = []
-    for pair, key in zip(dataset.pairs, result_keys(spec, dataset.pairs), strict=True):
+    spec, pairs, store = session.spec, session.dataset.pairs, session.store
+    keys, calls = result_keys(spec, pairs), {}
+    for at, (pair, key) in enumerate(zip(pairs, keys, strict=True)):
         stored = load_pair_result(store, pair.id, key)
         if stored and stored.status != "failed":
             yield pair, stored
         else:
             store.remove(f"results/{key}")
-            todo.append((pair, key))
-    calls = [partial(process, pair, spec, store, key) for pair, key in todo]
-    ended = workers.run(calls, spec.timeout, partial(warm_up, spec))
-    for at, fault in progress(ended, todo=len(todo), total=len(dataset.pairs), unit="pairs"):
-        pair, key = todo[at]
+            calls[at] = partial(process, pair, spec, store, key)
+    for at, fault in session.work(calls, total=len(pairs), unit="pairs", warm_up=partial(warm_up, spec)):
+        pair, key = pairs[at], keys[at]
         result = load_pair_result(store, pair.id, key)
         if result is None:
             lost = "its result did not reach the output folder. Check that the workers share it."
@@ -72,7 +70,7 @@ def loaded(pair: Pair, spec: Spec) -> tuple[Spec, ImagePair, Points | None]:
     images, points = load_pair(pair)
     images = with_start(images, spec, pair.initial)
     if pair.is_reference:
-        spec = spec.model_copy(update={"stages": (), "fallback": ()})
+        spec = spec.changed(stages=(), fallback=())
     return spec, images, points
 
 

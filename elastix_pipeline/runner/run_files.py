@@ -1,38 +1,18 @@
 """The files that a run leaves in its folder."""
 
 import json
-import shutil
 from pathlib import Path
 
 from elastix_pipeline.datasets.model import Dataset
 from elastix_pipeline.io.files import safe_name
 from elastix_pipeline.io.points.files import points_text
 from elastix_pipeline.io.text.tables import csv_text, records_text
-from elastix_pipeline.io.writing import replacing, write_text
 from elastix_pipeline.results import RunResult
 from elastix_pipeline.spec import spec_text
-
-from .storage.folder import RunFolder
-from .storage.records import overlap_rows, summary_json
+from elastix_pipeline.storage.records import overlap_rows, summary_json
 
 
-def write_outputs(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
-    """Write every file afresh. Those of an earlier run go first, so that the two are never mixed."""
-    files = _contents(run, dataset)
-    folder.make_way(run, list(files))
-    for name, content in files.items():
-        if isinstance(content, str):
-            write_text(folder.path / name, content)
-        else:
-            with replacing(folder.path / name) as partial:
-                try:
-                    partial.hardlink_to(content)  # a cohort's images need not take their space twice
-                except OSError:
-                    shutil.copyfile(content, partial)
-    folder.finish(run)
-
-
-def _contents(run: RunResult, dataset: Dataset) -> dict[str, str | Path]:
+def run_files(run: RunResult, dataset: Dataset) -> dict[str, str | Path]:
     """By file name: its text, or the stored file to copy."""
     files: dict[str, str | Path] = {"spec.yaml": spec_text(run.spec)}
     files["cases.csv"] = records_text([pair.row() for pair in run.pairs])

@@ -10,17 +10,17 @@ from statistics import fmean
 import numpy as np
 
 from elastix_pipeline.datasets.loading import load_labels, load_truth
-from elastix_pipeline.datasets.model import Dataset, ImageFile, Pair
+from elastix_pipeline.datasets.model import ImageFile, Pair
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Grid, Points, Transform
 from elastix_pipeline.geometry.resampling import resampled
 from elastix_pipeline.metrics.overlap import overlaps
 from elastix_pipeline.results import Overlap, PairResult, StageResult
+from elastix_pipeline.storage.entries import Store
+from elastix_pipeline.storage.keys import make_key
+from elastix_pipeline.storage.records import load_pair_result
 
-from .storage.entries import Store
-from .storage.keys import make_key
-from .storage.records import load_pair_result
-from .workers import Workers, progress
+from .session import Session
 
 log = logging.getLogger(__name__)
 
@@ -60,19 +60,17 @@ def _unmoved(result: PairResult, points: Points) -> PairResult:
     return replace(result, given=world, mapped=world, names=points.names, target=pixels)
 
 
-def with_overlaps(
-    pairs: Sequence[PairResult], dataset: Dataset, store: Store, workers: Workers, timeout: float
-) -> list[PairResult]:
+def with_overlaps(session: Session, pairs: Sequence[PairResult]) -> list[PairResult]:
     """The pairs, each with its Dice where the dataset has its labels. A failed pair counts as it lay."""
+    dataset, store = session.dataset, session.store
     entries = {
         pair.id: f"overlaps/{make_key(pair.key, pair.status, dataset.labels[pair.id])}"
         for pair in pairs
         if pair.id in dataset.labels and pair.source
     }
     todo = [pair for pair in pairs if pair.id in entries and store.get(entries[pair.id]) is None]
-    calls = [partial(_score, pair, dataset.labels[pair.id], store, entries[pair.id]) for pair in todo]
-    ended = progress(workers.run(calls, timeout), todo=len(todo), total=len(entries), unit="label maps")
-    faults = {todo[at].id: fault for at, fault in ended}
+    calls = {p.id: partial(_score, p, dataset.labels[p.id], store, entries[p.id]) for p in todo}
+    faults = dict(session.work(calls, total=len(entries), unit="label maps"))
 
     def scored(pair: PairResult) -> PairResult:
         if fault := faults.get(pair.id):

@@ -7,15 +7,15 @@ from pathlib import Path
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.io.text.decoding import read_parsed
 from elastix_pipeline.io.text.documents import text_values
-from elastix_pipeline.io.writing import write_text
+from elastix_pipeline.io.writing import replacing_all
 
-from .files import Chain, Folder, locate, read_mapping, resolved
+from .files import Chain, Folder, locate, name_of, read_mapping, resolved
 from .load import load_spec
 from .model import DATASET_PATHS
 
 
 def copy_spec(reference: str, folder: Path) -> list[Path]:
-    """Write `folder`/spec.yaml, with its maps and any spec that it extends beside it. Comments are kept."""
+    """Write `folder`/spec.yaml, with all that it names beside it, in the order in which they run."""
     load_spec(reference)
     path, chain = locate(reference, "experiments", Path.cwd()), Chain()
     while (own := read_mapping(path)).keys() == {"extends"}:  # only another name for a spec
@@ -28,35 +28,44 @@ def copy_spec(reference: str, folder: Path) -> list[Path]:
     for copy in copies.texts:
         if os.path.lexists(copy):
             raise InputError(f"{copy}: it exists, and would be overwritten. Choose a new folder.")
-    for copy, text in copies.texts.items():
-        write_text(copy, text)
-    return list(copies.texts)
+    with replacing_all(copies.texts):
+        return sorted(copies.texts, key=lambda copy: copy in copies.extended)
 
 
 class _Copies:
     def __init__(self, folder: Path) -> None:
         self.texts: dict[Path, str] = {}
+        self.extended: set[Path] = set()
+        """The maps that no stage names, and that only others start from."""
         self._folder, self._places = folder, dict[Path, Path]()
 
     def add(self, path: Path, kind: Folder, chain: Chain, name: str | None = None) -> Path:
         """Plan a file's copy, in which each name of another file leads to that one's copy."""
         if path not in self._places:
-            place = self._places[path] = self._free_place(name or path.name)
+            place = self._places[path] = self._free_place(name or name_of(path) + path.suffix)
             self.texts[place] = text = read_parsed(path, str)
-            for keys, value, span in reversed(
-                text_values(text) if path.suffix.lower() not in (".txt", ".toml") else []
-            ):
-                if new := self._reference(keys, value, kind, (*chain, path)):
+            values = text_values(text) if path.suffix.lower() not in (".txt", ".toml") else []
+            changes = [
+                (self._reference(keys, value, kind, (*chain, path)), span) for keys, value, span in values
+            ]
+            for new, span in reversed(changes):
+                if new:
                     text = text[: span.start] + new + text[span.stop :]
             self.texts[place] = text
         return self._places[path]
 
     def _reference(self, keys: tuple[str, ...], value: str, kind: Folder, chain: Chain) -> str | None:
         path, last = chain[-1], keys[-1]
-        if last == "extends" and len(keys) == 1:
+        if keys == ("extends",):
+            known = set(self.texts)
             named = self.add(locate(value, kind, path.parent, chain), kind, chain)
+            if kind == "parameter_maps" and named not in known:
+                self.extended.add(named)
+        elif keys == ("series",):
+            named = self.add(locate(value, "experiments", path.parent), "experiments", ())
         elif last == "elastix" or keys[-2:] == ("elastix", "extends"):
             named = self.add(locate(value, "parameter_maps", path.parent), "parameter_maps", ())
+            self.extended.discard(named)
         elif (
             (keys[0] == "dataset" and last in DATASET_PATHS)
             or last == "initial"

@@ -1,13 +1,16 @@
 """Finding spec and map files, and following a map's `extends`."""
 
 import logging
+import re
+from collections import defaultdict
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
 from elastix_pipeline.errors import InputError, naming, suggest
 from elastix_pipeline.io.files import absolute
 from elastix_pipeline.io.text.documents import MAX_DEPTH, read_yaml
-from elastix_pipeline.io.text.origins import Key, Origin, updated
+from elastix_pipeline.io.text.origins import Key, Origin, located, updated
 from elastix_pipeline.io.transforms.elastix_files import read_parameter_file
 
 from .parameters import key_warning, typed_value
@@ -19,6 +22,7 @@ Chain = tuple[Path, ...]
 log = logging.getLogger(__name__)
 _PACKAGE = Path(__file__).parents[1]
 BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
+_MAPS = (BUNDLED / "parameter_maps").resolve()
 _SUFFIXES = (".yaml", ".yml", ".txt", ".toml")
 
 
@@ -49,21 +53,18 @@ def locate(reference: Any, folder: Folder, base: Path, chain: Chain = ()) -> Pat
     path = Path(reference.replace("\\", "/")).expanduser()
     if len(path.parts) > 1 or path.suffix.lower() in _SUFFIXES or reference.startswith("."):
         found = (base / path).resolve()
+        if not found.is_file() and found.parent == _MAPS:  # where all maps lay up to 0.8.0
+            found = next((file for file in _bundled(folder) if name_of(file) == found.stem), found)
         if not found.is_file():
             raise InputError(
                 f"there is no {kind} file {found}. A path is relative to the file that names it."
             )
     else:
-        shelves = [
-            file.resolve() for root in (Path.cwd(), BUNDLED) for file in sorted((root / folder).glob("*"))
-        ]
-        files = [
-            f for f in shelves if f.suffix.lower() in _SUFFIXES and f.name[0] != "." and f not in chain[-1:]
-        ]
-        named = sorted((f for f in files if f.stem == reference), key=lambda file: file in chain)
+        files = [file for file in _shelved(folder) if file not in chain[-1:]]
+        named = sorted((f for f in files if name_of(f) == reference), key=lambda file: file in chain)
         if not named:
             raise InputError(
-                f"there is no {kind} '{reference}'. {suggest(reference, {f.stem for f in files})}"
+                f"there is no {kind} '{reference}'. {suggest(reference, set(map(name_of, files)))}"
             )
         found = named[0]
     if found in chain:
@@ -72,14 +73,36 @@ def locate(reference: Any, folder: Folder, base: Path, chain: Chain = ()) -> Pat
     return found
 
 
+def name_of(path: Path) -> str:
+    """In a task's folder, a number before the name gives only the order.
+
+    >>> name_of(Path("parameter_maps/q2/3-bspline.yaml")), name_of(Path("maps/3-step.yaml"))
+    ('bspline', '3-step')
+    """
+    return re.sub(r"^\d+-", "", path.stem) if path.parent.parent.name == "parameter_maps" else path.stem
+
+
+def _bundled(folder: Folder) -> list[Path]:
+    root = (BUNDLED / folder).resolve()
+    return [*sorted(root.glob("*")), *sorted(root.glob("*/*"))]
+
+
+def _shelved(folder: Folder) -> list[Path]:
+    """The files that a bare name can stand for: the user's own first, also in a copy of a task's folder."""
+    local, bundled = Path(folder).resolve(), _bundled(folder)
+    twins = [local / file.relative_to((BUNDLED / folder).resolve()) for file in bundled]
+    files = [*sorted(local.glob("*")), *filter(Path.is_file, twins), *bundled]
+    return [file.resolve() for file in files if file.suffix.lower() in _SUFFIXES and file.name[0] != "."]
+
+
 def resolved(name: str, base: Path) -> Path:
     """A path as a spec in the folder `base` writes it."""
     return absolute(base / Path(name.replace("\\", "/")).expanduser())
 
 
 def is_bundled(origin: Origin | None) -> bool:
-    shelves = (BUNDLED.resolve() / "experiments", BUNDLED.resolve() / "parameter_maps")
-    return bool(origin and origin.file and origin.file.parent in shelves)
+    shelves = ((BUNDLED / "experiments").resolve(), _MAPS)
+    return bool(origin and origin.file and any(map(origin.file.is_relative_to, shelves)))
 
 
 def read_mapping(path: Path) -> dict[str, Any]:
@@ -97,7 +120,7 @@ def read_map(reference: Any, base: Path, origin: str, chain: Chain = ()) -> dict
         with naming(origin):
             path = locate(reference, "parameter_maps", base, chain)
         found = read_map(read_mapping(path), path.parent, str(path), (*chain, path))
-        return _with_local_changes(found, path.stem, origin) if is_bundled(Origin(path)) else found
+        return _with_local_changes(found, name_of(path), origin) if is_bundled(Origin(path)) else found
     own = dict(reference)
     inherited = read_map(own.pop("extends"), base, f"{origin}: extends", chain) if "extends" in own else {}
     return override(inherited, own, origin)
@@ -105,14 +128,16 @@ def read_map(reference: Any, base: Path, origin: str, chain: Chain = ()) -> dict
 
 def bundled_map(name: str) -> dict[str, Any]:
     """As it is shipped, whatever local files there are."""
-    own = read_mapping(BUNDLED / "parameter_maps" / f"{name}.yaml")
+    own = read_mapping(
+        next(file for file in _bundled("parameter_maps") if name_of(file) == name and file.is_file())
+    )
     return override(bundled_map(own.pop("extends")) if "extends" in own else {}, own, name)
 
 
 def _with_local_changes(parameters: dict[str, Any], name: str, origin: str) -> dict[str, Any]:
     """A stage's own map, with what a local file changes in the map that the stage once shared."""
     former, shelf = FORMER_MAPS.get(name), Path("parameter_maps").resolve()
-    if not former or not shelf.is_dir() or is_bundled(Origin(shelf / former)):
+    if not former or not shelf.is_dir() or shelf == _MAPS:
         return parameters
     local, shipped = read_map(former, Path(), origin), bundled_map(former)
     own = {
@@ -123,7 +148,23 @@ def _with_local_changes(parameters: dict[str, Any], name: str, origin: str) -> d
         and key.origin.file
         and key.origin.file.stem != "base"
     }
-    return override(parameters, own | dict.fromkeys(shipped.keys() - local.keys()), origin)
+    changes = located(own, shared_with=name) | dict.fromkeys(shipped.keys() - local.keys())
+    return override(parameters, changes, origin)
+
+
+def warn_of_shared_maps(origins: Mapping[str, Origin]) -> None:
+    """Say which bundled maps a local file of another name has changed."""
+    reached = defaultdict(set)
+    for origin in origins.values():
+        if origin.shared_with and origin.file:
+            reached[Origin(origin.file)].add(origin.shared_with)
+    for file, names in reached.items():
+        log.warning(
+            "%s: its changes also reach %s, which shared that map up to release 0.2.0. "
+            "Rename the file, unless that is meant.",
+            file,
+            ", ".join(sorted(names)),
+        )
 
 
 def override(parameters: dict[str, Any], changes: Any, origin: str) -> dict[str, Any]:

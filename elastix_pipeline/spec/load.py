@@ -11,9 +11,9 @@ from elastix_pipeline.errors import InputError, naming, suggest
 from elastix_pipeline.io.text.documents import yaml_text
 from elastix_pipeline.io.text.origins import Key, located, origins_in, updated
 
-from . import ignored
-from .base import kinds_of
-from .files import Chain, locate, override, read_map, read_mapping, resolved
+from .base import Use, kinds_of
+from .files import Chain, locate, name_of, override, read_map, read_mapping, resolved, warn_of_shared_maps
+from .ignored import warn_of_ignored
 from .model import DATASET_PATHS, SPEC_VERSION, STAGE_LISTS, Spec
 from .parameters import remarks, require_runnable
 from .stages import MAP_KEYS, SHARED_KEYS, AnyStage, Elastix
@@ -34,7 +34,7 @@ def load_spec(reference: str | Path, overrides: Mapping[str, Any] | None = None)
     spec = _validate(data, f"{path} with --set" if overrides else str(path))
     spec.origins.update(origins_in(data))
     if "uncertainty" in (spec.write or ()):
-        spec = spec.model_copy(update={"check": spec.check.model_copy(update={"uncertainty": True})})
+        spec = spec.changed(check=spec.check.changed(uncertainty=True))
     if not spec.stages:
         raise InputError(f"{path}: stages: there are none. Add one, such as '- elastix: affine'.")
     maps = [stage for stage in spec.stages + spec.fallback if isinstance(stage, Elastix)]
@@ -43,7 +43,8 @@ def load_spec(reference: str | Path, overrides: Mapping[str, Any] | None = None)
             log.warning("stage '%s': %s", stage.name, warning)
     if spec.contrasts and not any(stage.depends_on_contrast for stage in maps):
         raise InputError(f"{path}: contrasts: no stage of this spec depends on it. Leave it out.")
-    ignored.warn(spec, ignored.in_spec(spec))
+    warn_of_ignored(spec, Use())
+    warn_of_shared_maps(spec.origins)
     return spec
 
 
@@ -89,13 +90,30 @@ def _layer(data: dict[str, Any], changes: dict[str, Any], base: Path, origin: st
             continue
         if key in STAGE_LISTS:
             result[key] = _stages(data.get(key, []), change, base, f"{origin}: {key}")
-        elif change is None:
+        elif change is None or (key == "series" and isinstance(change, str)):
             result.pop(key, None)
         else:
             if key == "dataset" and isinstance(change, dict):
                 change = _located(change, DATASET_PATHS, base)
             result = updated(result, {key: _merge(data.get(key), change, f"{origin}: {key}")})
+    if isinstance(named := changes.get("series"), str):
+        with naming(f"{origin}: series"):
+            path = locate(named, "experiments", base)
+        stages, limits = _for_series(result.get("stages", []), path)
+        result = updated(result, {"stages": stages, next(key for key in changes if key == "series"): limits})
     return result
+
+
+def _for_series(stages: list[Any], path: Path) -> tuple[list[Any], Any]:
+    """The stages with those of a series' spec after them, each marked for its use; and that spec's limits."""
+    own = read_mapping(path)
+    for key in own.keys() - {"extends", "stages", "check"}:
+        raise InputError(f"{path}: {key}: a series takes only 'stages' and 'check' from here. Move it.")
+    if "stages" in own:
+        added = _stages([], own["stages"], path.parent, f"{path}: stages")
+        stages = [stage | {"series": False} for stage in stages if not stage.get("series")]
+        stages += [stage | {"series": True} for stage in added]
+    return stages, own.get("check") or {}
 
 
 def _located(options: dict[str, Any], keys: tuple[str, ...], base: Path) -> dict[str, Any]:
@@ -146,16 +164,31 @@ def _stages(old: list[Any], change: Any, base: Path, origin: str) -> list[Any]:
         return [_stage({}, entry, base, f"{origin}.{at}") for at, entry in enumerate(change or [])]
     if not isinstance(change, dict) or (not old and "elastix" in change):
         raise InputError(f"{origin}: expected a list of stages. Start each with a dash: '- elastix: affine'.")
-    result = list(old)
+    result, added = list(old), []
     for key, entry in change.items():
-        at, *others = _positions(old, key, origin)
-        if others:
-            raise InputError(
-                f"{origin}: several entries are called '{key}'. Use the position, counted from 0."
-            )
+        if isinstance(entry, dict) and entry.keys() & {"before", "after"}:
+            added.append({"name": str(key), **entry})
+            continue
+        at = _position(old, key, origin)
         if not _is_left_blank(key, old[at], origin):
             result[at] = None if entry is None else _stage(old[at], entry, base, f"{origin}.{key}")
-    return [stage for stage in result if stage]
+    result = [stage for stage in result if stage]
+    for entry in added:
+        side, where = "after" if "after" in entry else "before", f"{origin}.{entry['name']}"
+        if any(stage["name"] == entry["name"] for stage in result):
+            raise InputError(
+                f"{where}: a stage has this name already. Choose another, or leave out '{side}'."
+            )
+        at = _position(result, str(entry.pop(side)), f"{where}.{side}")
+        result.insert(at + 1 if side == "after" else at, _stage({}, entry, base, where))
+    return result
+
+
+def _position(stages: list[Any], key: str, origin: str) -> int:
+    at, *others = _positions(stages, key, origin)
+    if others:
+        raise InputError(f"{origin}: several entries are called '{key}'. Use the position, counted from 0.")
+    return at
 
 
 def _stage(old: dict[str, Any], change: Any, base: Path, origin: str) -> dict[str, Any]:
@@ -191,7 +224,7 @@ def _stage(old: dict[str, Any], change: Any, base: Path, origin: str) -> dict[st
         )
         with naming(f"{origin}: {reference if isinstance(reference, str) else 'the map'}", ValueError):
             require_runnable(stage[kind])
-    return {"name": Path(reference).stem if isinstance(reference, str) else kind, **stage}
+    return {"name": name_of(Path(reference)) if isinstance(reference, str) else kind, **stage}
 
 
 def _validate(data: dict[str, Any], origin: str) -> Spec:

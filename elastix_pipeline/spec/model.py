@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -13,13 +13,16 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, field
 from elastix_pipeline.geometry.units import millimetres
 from elastix_pipeline.io.text.origins import Origin
 
-from .base import Fraction, NonNegative, OneOrMany, Options, Positive
+from .base import Fraction, Ignored, NonNegative, OneOrMany, Options, Positive, Use
 from .filters import Filters
 from .stages import AnyStage, Elastix, Initial, Stage
 
 SPEC_VERSION = 1
-STAGE_LISTS = ("stages", "fallback")
+STAGE_LISTS = {"stages": "", "fallback": "fallback-"}
+"""The keys that hold stages, each with what goes before a stage's name in a pair's events."""
 DATASET_PATHS = ("path", "reference", "reference_points", "reference_labels", "reference_mask")
+_ONLY_IN_RUNS = "only a run uses it, and register() takes its two images as they are given. Use run()."
+_ONLY_FOR_ATLASES = "it is only for a folder of atlases. Leave it out."
 Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 
 
@@ -136,6 +139,29 @@ class DatasetOptions(Options):
                 f"got {value!r}. Give a number from 0 (or a channel's name), or {{source: 0, target: 1}}."
             ) from None
 
+    def ignored(self, use: Use) -> Iterator[Ignored]:
+        if use.layout == "memory":
+            yield from self.unused(["format", "source", "target", *DATASET_PATHS[1:]], _ONLY_IN_RUNS)
+            yield from (Ignored(key, _ONLY_IN_RUNS, this_run=True) for key in ("path", "task"))
+            yield from self.unused(
+                ["points"], "points in Python name their own space. Pass space= with them."
+            )
+        if use.layout == "contest":
+            why = "a contest folder is read in voxels. Use a manifest."
+            yield from self.unused(["slice", "spacing", "points"], why)
+        if use.layout and not use.contest_arrays:
+            yield from self.unused(["voxel_order"], "it is only for the arrays of a Q3 folder. Leave it out.")
+        if use.layout not in (None, "atlases"):
+            yield from self.unused(["leave_one_out"], _ONLY_FOR_ATLASES)
+        if use.grids and self.slice and all(grid.dim == 2 and not grid.volume for grid in use.grids):
+            yield Ignored("slice", "the images are 2D already. Leave it out.")
+        if (
+            use.grids
+            and self.spacing
+            and not any(g.in_mm and set(g.spacing) <= set(self.spacing) for g in use.grids)
+        ):
+            yield Ignored("spacing", "these images state their own. Leave it out, or mend their headers.")
+
 
 class Check(Options):
     """A pair that exceeds one of these limits is registered again, and is suspect if it still does."""
@@ -176,6 +202,14 @@ class Check(Options):
     max_radius: Positive = 4
     """If a radius exceeds this many working voxels, the pair's message says so."""
 
+    def ignored(self, use: Use) -> Iterator[Ignored]:
+        if not self.enabled:
+            for_radii = ("across", "max_radius") if self.uncertainty else ()
+            limits = sorted(Check.model_fields.keys() - {"enabled", "uncertainty", *for_radii})
+            yield from self.unused(limits, "the check is off. Set check.enabled to true.", this_run=True)
+        elif not self.uncertainty:
+            yield Ignored("max_radius", "there are no radii. Add --uncertainty.", this_run=True)
+
 
 class Fusion(Options):
     """How the atlases' labels are combined in a segmentation."""
@@ -202,6 +236,16 @@ class Fusion(Options):
     min_neighbours: Annotated[int, Field(ge=0)] = 0
     """A voxel becomes background if fewer of its 8 or 26 neighbours than this share its label."""
 
+    def ignored(self, use: Use) -> Iterator[Ignored]:
+        why = f"the method '{self.method}' does not use it. Set fusion.method to patch."
+        if self.method != "patch":
+            keys = ["patch_sigma", "search_radius", "smoothing", "locality", "unwarped"]
+            yield from self.unused(
+                [*keys, "sharpness"] if self.method == "majority" else keys, why, if_own=True
+            )
+        if use.layout not in (None, "atlases"):
+            yield from self.unused(None, _ONLY_FOR_ATLASES, this_run=True)
+
 
 class Averaging(Options):
     """How a template is built from a cohort."""
@@ -210,6 +254,10 @@ class Averaging(Options):
     """How many times the members are registered and averaged."""
     effort: Annotated[float, Field(gt=0, le=1)] = 0.3
     """The share of a warp's iterations that is run within the rounds. The last registration runs all."""
+
+    def ignored(self, use: Use) -> Iterator[Ignored]:
+        if use.layout not in (None, "template"):
+            yield from self.unused(None, "only the command 'template' uses it. Leave it out.", this_run=True)
 
 
 class Stacking(Options):
@@ -224,12 +272,17 @@ class Stacking(Options):
     max_unlikeness: Annotated[float, Field(gt=1)] = 1.5
     """A section is flagged if it differs from its neighbours this many times more than is usual nearby."""
 
+    def ignored(self, use: Use) -> Iterator[Ignored]:
+        if use.layout not in (None, "stack"):
+            yield from self.unused(None, "only the command 'stack' uses it. Leave it out.", this_run=True)
+
 
 @dataclasses.dataclass
 class _Origins:
     """Two specs are equal wherever they were written."""
 
     by_path: dict[str, Origin] = dataclasses.field(default_factory=dict, compare=False)
+    told: set[Ignored] = dataclasses.field(default_factory=set, compare=False)
 
 
 class Spec(Options):
@@ -261,6 +314,11 @@ class Spec(Options):
     check: Check = Check()
     fallback: tuple[Stage, ...] = ()
     """The stages of a second attempt, for a pair that fails the check."""
+    series: dict[str, Any] | None = None
+    """The name or path of the spec whose `stages` and `check` serve the frames of a time series instead.
+
+    By default the stages stay, and the check takes the limits of the bundled `series`.
+    """
     fusion: Fusion = Fusion()
     template: Averaging = Averaging()
     stack: Stacking = Stacking()
@@ -272,6 +330,30 @@ class Spec(Options):
     def origins(self) -> dict[str, Origin]:
         """Where each setting was written, by path: ``stages.2.elastix.SP_A``. Defaults have none."""
         return self._origins.by_path
+
+    @property
+    def told(self) -> set[Ignored]:
+        """The settings of which the user has been warned."""
+        return self._origins.told
+
+    def ignored(self, use: Use) -> Iterator[Ignored]:
+        if not any(stage.draws_on_seed for stage in self.stages + self.fallback):
+            yield from self.unused(
+                ["seed"], "no stage draws on it, as a map's own RandomSeed goes first. Leave it out."
+            )
+        if not self.uses_elastix:
+            yield from self.unused(
+                ["threads"], "only elastix stages use it, and there are none. Leave it out, and use --jobs."
+            )
+        if use.layout == "memory":
+            yield from self.unused(["write", "timeout"], _ONLY_IN_RUNS)
+        if use.grids and not use.frames:
+            yield Ignored("series", "these are not the frames of a time series. Leave it out.", this_run=True)
+
+    @field_validator("series")
+    @classmethod
+    def _limits_of_the_check(cls, limits: dict[str, Any] | None) -> dict[str, Any] | None:
+        return limits and Check.model_validate(limits).model_dump(exclude_unset=True)
 
     def all_stages(self) -> list[tuple[str, AnyStage]]:
         """The stages and then the fallback's, each after its path."""

@@ -1,12 +1,16 @@
 """The stages that a spec can chain, and their options."""
 
 import math
+from collections.abc import Iterator
+from pathlib import Path
 from statistics import fmean
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, field_validator, model_validator
 
-from .base import Count, Fraction, NonNegative, OneOrMany, Options, Positive, flatten, kinds_of
+from elastix_pipeline.io.transforms.elastix_files import named_files
+
+from .base import Count, Fraction, Ignored, NonNegative, OneOrMany, Options, Positive, Use, flatten, kinds_of
 from .filters import AnyFilter, Filters
 from .parameters import check_map, is_bspline, needs_landmarks, values_of
 
@@ -27,13 +31,41 @@ class _Stage(Options):
     preprocess: Filters = ()
     """Filters for this stage alone, which follow the spec's own."""
 
-    def suits(self, dim: int) -> bool:
-        """A stage for a series' frames suits no pair until that job has taken it up."""
-        return self.dimension in (None, dim) and not self.series
+    looks_at_images: ClassVar[bool] = True
+    only_starts: ClassVar[bool] = False
+    """Whether it finds a start, and so is left out where a registration is repeated from its result."""
+
+    def suits(self, dim: int, *, frames: bool = False) -> bool:
+        return self.dimension in (None, dim) and self.series in (None, frames)
 
     @property
-    def uses_landmarks(self) -> bool:
+    def reads(self) -> tuple[str, ...]:
+        """The fields of an `ImagePair`, beside its images and masks, that the result depends on."""
+        return ()
+
+    def files(self) -> list[Path]:
+        """The files that the result depends on."""
+        return []
+
+    @property
+    def is_warp(self) -> bool:
         return False
+
+    @property
+    def draws_on_seed(self) -> bool:
+        return False
+
+    @property
+    def depends_on_contrast(self) -> bool:
+        return False
+
+    def shortened(self, share: float) -> Self:
+        """With that share of its iterations."""
+        return self
+
+    def ignored(self, use: Use) -> Iterator[Ignored]:
+        if self.preprocess and not self.looks_at_images:
+            yield Ignored("preprocess", "this stage does not look at the images. Leave it out.")
 
     def filters_for(self, contrasts: int | None) -> list[AnyFilter]:
         return [step for step in self.preprocess if step.contrasts in (None, contrasts)]
@@ -91,8 +123,15 @@ class Elastix(_Stage):
         return self
 
     @property
-    def uses_landmarks(self) -> bool:
-        return needs_landmarks(self.parameters)
+    def reads(self) -> tuple[str, ...]:
+        return ("landmarks",) if needs_landmarks(self.parameters) else ()
+
+    def files(self) -> list[Path]:
+        return named_files(self.parameters)
+
+    @property
+    def draws_on_seed(self) -> bool:
+        return "RandomSeed" not in self.parameters
 
     @property
     def is_warp(self) -> bool:
@@ -105,9 +144,8 @@ class Elastix(_Stage):
         return max(1, fmean(self._iterations) * fmean(samples))
 
     def shortened(self, share: float) -> Self:
-        """With that share of its iterations."""
         counts = [math.ceil(share * count) for count in self._iterations]
-        return self.model_copy(update={"parameters": self.parameters | {"MaximumNumberOfIterations": counts}})
+        return self.changed(parameters=self.parameters | {"MaximumNumberOfIterations": counts})
 
     @property
     def _iterations(self) -> list[int]:
@@ -159,6 +197,8 @@ class Search(_Stage):
     """The factor by which a far or half-turned start must outscore a plainer one; for a mirror, its square.
     """
 
+    only_starts = True
+
     @property
     def usual_scale(self) -> float:
         return min(self.scales, key=lambda scale: abs(scale - 1))
@@ -176,9 +216,11 @@ class Landmarks(_Stage):
     optional: bool = False
     """Whether a pair without landmarks skips the stage, and does not fail."""
 
+    looks_at_images, only_starts = False, True
+
     @property
-    def uses_landmarks(self) -> bool:
-        return True
+    def reads(self) -> tuple[str, ...]:
+        return ("landmarks",)
 
 
 class Initial(_Stage):
@@ -187,6 +229,12 @@ class Initial(_Stage):
     kind: Literal["initial"] = "initial"
     path: str | None = None
     """The transform for the pairs that have none of their own."""
+
+    looks_at_images, only_starts = False, True
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return ("initial",)
 
 
 class Move(Options):
@@ -217,8 +265,14 @@ class Steps(_Stage):
     by_id: dict[str, tuple[Move, ...]] = Field(default_factory=dict)
     """The steps for single pairs, by their ids."""
 
+    looks_at_images, only_starts = False, True
 
-class Template(_Stage):
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return ("id",)
+
+
+class TemplateMatching(_Stage):
     """Matches the patch round each keypoint by normalised cross-correlation. It is a contest baseline."""
 
     kind: Literal["template"] = "template"
@@ -230,6 +284,20 @@ class Template(_Stage):
     """To how many matches that affine is fitted."""
     tolerance: Positive = 8
     """A match that is more than this many pixels from the affine is replaced."""
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return ("keypoints",)
+
+    @property
+    def draws_on_seed(self) -> bool:
+        return self.mend != "none"
+
+    def ignored(self, use: Use) -> Iterator[Ignored]:
+        if self.mend == "none":
+            yield from self.unused(
+                ["samples", "tolerance"], "it does nothing under 'mend: none'. Set mend, or leave it out."
+            )
 
 
 class LucasKanade(_Stage):
@@ -265,7 +333,7 @@ class Ssd(_Stage):
         return str(value).lower().replace("_", "-")
 
 
-AnyStage = Elastix | Search | Landmarks | Initial | Steps | Template | LucasKanade | Ssd
+AnyStage = Elastix | Search | Landmarks | Initial | Steps | TemplateMatching | LucasKanade | Ssd
 
 
 def _fields(entry: Any) -> Any:
@@ -278,7 +346,8 @@ def _fields(entry: Any) -> Any:
 def written(stage: AnyStage) -> dict[str, Any]:
     """A stage as a spec writes it."""
     options = stage.model_dump(mode="json", exclude={"kind"})
-    keys, fields = (*SHARED_KEYS, *MAP_KEYS * isinstance(stage, Elastix)), type(stage).model_fields
+    keys = SHARED_KEYS + MAP_KEYS if isinstance(stage, Elastix) else SHARED_KEYS
+    fields = type(stage).model_fields
     shared = {
         key: value for key in keys if (value := options.pop(key)) != fields[key].default and value != []
     }

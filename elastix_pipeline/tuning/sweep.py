@@ -4,7 +4,7 @@ import hashlib
 import logging
 import math
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
@@ -77,9 +77,8 @@ def sweep(
     tried: list[Trial] = []
 
     def run(spec: Spec, subjects: Collection[str]) -> RunResult:
-        return job_for(session.dataset.of_subjects(subjects)).evaluate(
-            spec, session.folder.store, session.workers
-        )
+        dataset = session.dataset.of_subjects(subjects)
+        return job_for(dataset).run(replace(session, spec=spec, dataset=dataset, kinds=()))
 
     def trial(settings: Settings) -> Trial:
         try:

@@ -66,7 +66,7 @@ def itk_stack(voxels: Array, dim: int, grid: Grid) -> Stack:
         raise InputError(f"it is {dim}D, and does not say what its axes are. Save one volume or series.")
     components = voxels.shape[-1] if voxels.ndim > dim else 0
     colour = components in (3, 4) and (dim == 2 or voxels.dtype.kind == "u")
-    axes = "TZYX"[-dim:] + "C" * bool(components)
+    axes = "TZYX"[-dim:] + ("C" if components else "")
     return Stack.of(voxels, axes, grid, colour=colour, alpha=colour and components == 4)
 
 

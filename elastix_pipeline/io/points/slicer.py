@@ -39,7 +39,8 @@ def parse_fcsv(text: str, dim: int, side: Side) -> Listing:
     text = re.sub(r'\n+(?="?,\d,\d\s*$)', "", text, flags=re.MULTILINE)
     stated = {key.lower(): value for key, value in re.findall(r'(?m)^"?#\s*(\w+)\s*=\s*(.*?)[\s,;"]*$', text)}
     titles = [title.strip().lower() for title in re.split("[,;\t]", stated.get("columns", _COLUMNS))]
-    titles += ["status"] * (titles[-1] == "associatednodeid")  # newer releases add it, without a title
+    if titles[-1] == "associatednodeid":
+        titles.append("status")  # newer releases add it, without a title
     lines = [
         (n, line)
         for n, line in enumerate(text.split("\n"), 1)

@@ -12,6 +12,8 @@ class Origin:
     file: Path | None = None
     line: int | None = None
     under_with: bool = False
+    shared_with: str = ""
+    """The bundled map of another name that this local one has reached."""
 
     def __str__(self) -> str:
         if self.file is None:

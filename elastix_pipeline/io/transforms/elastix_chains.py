@@ -15,13 +15,6 @@ _NAMED = re.compile(
 )
 
 
-def last_in(folder: Path) -> Path | None:
-    """The TransformParameters.N file with the highest N."""
-    found = (re.fullmatch(r"TransformParameters\.(\d+)\.(txt|toml)", path.name) for path in folder.iterdir())
-    last = max(filter(None, found), key=lambda match: int(match[1]), default=None)
-    return folder / last[0] if last else None
-
-
 def is_transform_file(path: Path) -> bool:
     text = _text_of(path)
     return bool(re.search(rb'Transform[\s=]+"', text.replace(b"\0", b"")))
@@ -67,5 +60,9 @@ def _located(name: str, beside: Path) -> Path:
     path = Path(name.replace("\\", "/"))
     near = beside.with_name(path.name) if path.name else beside
     same_folder = path.parent.name in ("", beside.absolute().parent.name) and near != beside
-    places = [near] * same_folder + [folder / path for folder in beside.absolute().parents] + [path, near]
+    places = (
+        ([near] if same_folder else [])
+        + [folder / path for folder in beside.absolute().parents]
+        + [path, near]
+    )
     return next(filter(Path.is_file, places), near)

@@ -11,7 +11,7 @@ from elastix_pipeline.geometry.points import ruled
 from elastix_pipeline.geometry.splines import as_one_spline
 from elastix_pipeline.io.images import simple_itk
 from elastix_pipeline.io.images.simple_itk import to_simple_itk
-from elastix_pipeline.io.writing import replacing, replacing_files, write_text
+from elastix_pipeline.io.writing import replacing, write_text
 
 from .elastix_files import INITIAL_KEYS, parameter_text, transform_maps
 
@@ -19,29 +19,23 @@ log = logging.getLogger(__name__)
 
 
 def export(folder: Path, transform: Transform, source: Grid, target: Grid, fill: float) -> None:
-    """Write elastix's transform files, an ITK transform, a displacement field and, if linear, a matrix.
-
-    An earlier export stays whole until all the new files are.
-    """
-    with replacing_files(folder, exported_files) as work:
-        if (matrix := plain_matrix(transform, source, target)) is not None:
-            rows = (" ".join(f"{value:.12g}" for value in row) + "\n" for row in matrix.tolist())
-            write_text(work / "matrix.txt", "".join(rows))
-        write_itk_transform(work / "transform.tfm", transform, source, target)
-        ours, theirs = _in_itk(source), _in_itk(target)
-        write_text(work / "geometry.txt", _readings({"source": (source, ours), "target": (target, theirs)}))
-        transform, source = transform.restated((source, ours), (target, theirs)), ours
-        _write_chain(work, transform, source, fill)
-        shifts = [
-            (transform(points) - points).astype(np.float32) for points in map(Grid.points, source.slabs())
-        ]
-        field = to_simple_itk(np.concatenate(shifts).reshape(*source.shape, source.dim), source)
-        simple_itk.write_image(work / "displacement.mha", field, compressed=False)
+    """Write elastix's transform files, an ITK transform, a displacement field and, if linear, a matrix."""
+    if (matrix := plain_matrix(transform, source, target)) is not None:
+        rows = (" ".join(f"{value:.12g}" for value in row) + "\n" for row in matrix.tolist())
+        write_text(folder / "matrix.txt", "".join(rows))
+    write_itk_transform(folder / "transform.tfm", transform, source, target)
+    ours, theirs = _in_itk(source), _in_itk(target)
+    write_text(folder / "geometry.txt", _readings({"source": (source, ours), "target": (target, theirs)}))
+    transform, source = transform.restated(source=(source, ours), target=(target, theirs)), ours
+    _write_chain(folder, transform, source, fill)
+    shifts = [(transform(points) - points).astype(np.float32) for points in map(Grid.points, source.slabs())]
+    field = to_simple_itk(np.concatenate(shifts).reshape(*source.shape, source.dim), source)
+    simple_itk.write_image(folder / "displacement.mha", field, compressed=False)
 
 
 def write_itk_transform(path: Path, transform: Transform, source: Grid, target: Grid) -> None:
     """As text, for the two images as ITK reads their files."""
-    transform = transform.restated((source, _in_itk(source)), (target, _in_itk(target)))
+    transform = transform.restated(source=(source, _in_itk(source)), target=(target, _in_itk(target)))
     with replacing(path) as partial:
         simple_itk.write_transform(
             partial, _itk_transform(transform, source.dim), max(len(transform.steps), 1)
@@ -70,14 +64,11 @@ def plain_matrix(transform: Transform, source: Grid, target: Grid) -> Array | No
     if not transform.is_linear:
         return None
     plain = ruled(source, "plain")
-    return transform.restated((source, plain), (target, ruled(target, "plain"))).linearised(plain).matrix
-
-
-def exported_files(folder: Path) -> list[Path]:
-    """What an earlier export may have left."""
-    single = ("transform.tfm", "displacement.mha", "matrix.txt", "geometry.txt")
-    chain = (path for pattern in ("TransformParameters.*.txt", "link-*.txt") for path in folder.glob(pattern))
-    return [*chain, *(folder / name for name in single)]
+    return (
+        transform.restated(source=(source, plain), target=(target, ruled(target, "plain")))
+        .linearised(plain)
+        .matrix
+    )
 
 
 def _write_chain(folder: Path, transform: Transform, source: Grid, fill: float) -> None:

@@ -1,14 +1,16 @@
 """Serial sections into a volume: each is registered to several neighbours, and all are placed at once."""
 
 import logging
-import shutil
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from elastix_pipeline.datasets.model import Dataset, ImageFile
+from elastix_pipeline.alignment.moving import Resampling
+from elastix_pipeline.datasets.groups import with_source
+from elastix_pipeline.datasets.model import ImageFile
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Affine, Grid, Stack, Transform
 from elastix_pipeline.geometry.units import Calibration
@@ -17,18 +19,16 @@ from elastix_pipeline.imaging.planes import PIXELS, Plane
 from elastix_pipeline.io.images.formats import output_suffix
 from elastix_pipeline.io.images.writing import write_image
 from elastix_pipeline.io.text.tables import records_text
-from elastix_pipeline.jobs.pairs import Pairs
 from elastix_pipeline.jobs.survey import Outline, survey
-from elastix_pipeline.results import Figure, PairResult, Row, RunResult
-from elastix_pipeline.runner.alignment import Resampling
-from elastix_pipeline.runner.ignored import warn_of_pairs
-from elastix_pipeline.runner.outputs import Maker, Output, RegisteredPair
-from elastix_pipeline.runner.storage.entries import Store
-from elastix_pipeline.runner.storage.keys import make_key
-from elastix_pipeline.runner.storage.records import save_pair
-from elastix_pipeline.runner.workers import Workers
+from elastix_pipeline.pipeline import warn_of_results
+from elastix_pipeline.results import Figure, RunResult
+from elastix_pipeline.runner.evaluation import summed_up
+from elastix_pipeline.runner.outputs import Output, RegisteredPair, with_outputs
+from elastix_pipeline.runner.session import Session
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.model import length_in_mm
+from elastix_pipeline.storage.keys import make_key
+from elastix_pipeline.storage.records import save_pair
 
 from .links import Linker
 from .placement import Placement
@@ -38,73 +38,41 @@ _CUT = """The stack, cut along {}
 Each row is a section, with the first at the top. Where they are aligned, edges run on from row to row."""
 
 
-@dataclass(frozen=True)
-class Sections(Pairs):
-    placed: tuple[PairResult, ...] = ()
-    links: list[Row] = field(default_factory=list)
-    blank: Stack | None = None
-    """The volume's grid and channels, without its voxels."""
+def stack_sections(session: Session) -> RunResult:
+    sections, store = survey(session), session.store
+    outlines = list(sections.outlines.values())
+    files = [pair.images["target"] for pair in session.dataset.pairs]
+    _require_alike(outlines, files)
+    linker = Linker(session, sections)
+    thickness = _thickness(session.spec, files[0], linker.grids[0])
+    placement = Placement(linker)
+    warn_of_results(session.spec, [each.result for each in placement.registered])
+    placed = list(map(placement.result, range(len(files))))
+    for result in placed:
+        save_pair(store, result)
 
-    def prepared(self, spec: Spec, store: Store, workers: Workers) -> "Sections":
-        sections = survey(self.dataset, store, workers, spec.timeout)
-        outlines, files = (
-            list(sections.outlines.values()),
-            [pair.images["target"] for pair in self.dataset.pairs],
-        )
-        _require_alike(outlines, files)
-        linker = Linker(self.dataset, sections, spec, store, workers)
-        thickness = _thickness(spec, files[0], linker.grids[0])
-        placement = Placement(linker)
-        warn_of_pairs(spec, [each.result for each in placement.registered])
-        placed = tuple(map(placement.result, range(len(files))))
-        for result in placed:
-            save_pair(store, result)
-        blank = _volume(placement.frame, files[placement.anchor], outlines, thickness)
-        source = files[placement.anchor]
-        pairs = tuple(replace(pair, images={**pair.images, "source": source}) for pair in self.dataset.pairs)
-        return Sections(replace(self.dataset, pairs=pairs), placed, placement.rows(), blank)
+    anchor = files[placement.anchor]
+    session = replace(session, dataset=with_source(session.dataset, anchor))
+    own = {"section": _section, "cuts": _cuts} if session.report else {"section": _section}
+    run, made = with_outputs(session, summed_up(session, placed), **own)
+    blank = _volume(placement.frame, anchor, outlines, thickness)
+    entry = f"series/{make_key([each.entry for each in made['section']], blank.grid)}"
+    whole = len(made["section"]) == len(placed)
+    volume = store.made(entry, partial(_write, made["section"], blank)) if whole else {}
+    store.keep_only("series", [entry])
+    figures = _cut_figures(made["cuts"]) if made.get("cuts") else {}
+    return replace(run, figures=figures).with_files({**volume, "links.csv": records_text(placement.rows())})
 
-    def results(self, spec: Spec, store: Store, workers: Workers) -> list[PairResult]:
-        return [replace(result, transform=None) for result in self.placed]
 
-    def makers(self, spec: Spec, *, report: bool) -> dict[str, Maker]:
-        return (
-            super().makers(spec, report=report) | {"section": _section} | ({"cuts": _cuts} if report else {})
-        )
-
-    def join(self, run: RunResult, made: dict[str, list[Output]], store: Store) -> RunResult:
-        assert self.blank
-        files: dict[str, Path | str] = {"links.csv": records_text(self.links)}
-        entry = f"series/{make_key([each.entry for each in made['section']], self.blank.grid)}"
-        if len(made["section"]) == len(run.pairs) and store.files(entry) is None:
-            self._write(made["section"], self.blank, store, entry)
-        store.keep_only("series", [entry])
-        figures = _cut_figures(made["cuts"]) if made.get("cuts") else {}
-        return replace(
-            run, figures=run.figures | figures, files=run.files | files | (store.files(entry) or {})
-        )
-
-    def _write(self, sections: Sequence[Output], blank: Stack, store: Store, entry: str) -> None:
-        voxels = np.empty((1, blank.channels, *blank.grid.shape), blank.voxels.dtype)
-        for at, section in enumerate(sections):
-            values = section.load()
-            voxels[0, :, at] = values[: 1 if len(values) < blank.channels else blank.channels]
-        stack, own = replace(blank, voxels=voxels), sections[0].pair.images["target"].path
-        suffix = output_suffix(own, own, stack)
-        shutil.rmtree(store.path(entry, ""), ignore_errors=True)
-        write_image(store.path(entry, "") / f"stack{'.tif' if suffix == '.png' else suffix}", stack)
-        store.seal(entry)
-
-    def to_draw(self, folder: Path, run: RunResult) -> Dataset:
-        """A section is drawn over its nearest good neighbour, as that lies in the stack."""
-        volume = ImageFile(next(folder.glob("stack.*"), folder / "stack")).as_shared()
-        good = [at for at, result in enumerate(run.pairs) if result.status == "ok"]
-        pairs = []
-        for at, pair in enumerate(self.dataset.pairs):
-            nearest = min(set(good) - {at}, key=lambda other: abs(other - at), default=at)
-            source = replace(volume, channel=pair.images["target"].channel, page=nearest)
-            pairs.append(replace(pair, images={**pair.images, "source": source}))
-        return replace(self.dataset, pairs=tuple(pairs))
+def _write(sections: Sequence[Output], blank: Stack, folder: Path) -> None:
+    """`blank` has the volume's grid and channels, without its voxels."""
+    voxels = np.empty((1, blank.channels, *blank.grid.shape), blank.voxels.dtype)
+    for at, section in enumerate(sections):
+        values = section.load()
+        voxels[0, :, at] = values[: 1 if len(values) < blank.channels else blank.channels]
+    stack, own = replace(blank, voxels=voxels), sections[0].pair.images["target"].path
+    suffix = output_suffix(own, own, stack)
+    write_image(folder / f"stack{'.tif' if suffix == '.png' else suffix}", stack)
 
 
 def _require_alike(outlines: Sequence[Outline], files: Sequence[ImageFile]) -> None:
@@ -159,7 +127,7 @@ def _volume(frame: Grid, anchor: ImageFile, outlines: Sequence[Outline], thickne
 
 def _section(output: Output, pair: RegisteredPair) -> None:
     moved, _ = pair.alignment.move_image(pair.target, "source", Resampling(), pair.alignment.source)
-    output.save(moved.voxels[(pair.target.frame or 0) * (moved.frames > 1)])
+    output.save(moved.voxels[pair.target.frame or 0 if moved.frames > 1 else 0])
 
 
 def _cuts(output: Output, pair: RegisteredPair) -> None:

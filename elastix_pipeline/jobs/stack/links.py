@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from elastix_pipeline.datasets.model import Dataset, Pair
+from elastix_pipeline.datasets.model import Pair
 from elastix_pipeline.geometry import Affine, Grid, Image, Transform
 from elastix_pipeline.geometry.network import Link
 from elastix_pipeline.geometry.worlds import in_one_world, in_units_of
@@ -14,11 +14,9 @@ from elastix_pipeline.imaging.foreground import subject_points
 from elastix_pipeline.jobs.survey import Survey
 from elastix_pipeline.results import PairResult
 from elastix_pipeline.runner.pending import register_all
-from elastix_pipeline.runner.storage.entries import Store
-from elastix_pipeline.runner.storage.records import stored_transform
-from elastix_pipeline.runner.workers import Workers
+from elastix_pipeline.runner.session import Session
 from elastix_pipeline.spec import Spec
-from elastix_pipeline.spec.stages import Elastix
+from elastix_pipeline.storage.records import stored_transform
 
 
 @dataclass(frozen=True)
@@ -34,11 +32,12 @@ class Registered:
 
 @dataclass(frozen=True)
 class Linker:
-    dataset: Dataset
+    session: Session
     sections: Survey
-    spec: Spec
-    store: Store
-    workers: Workers
+
+    @property
+    def spec(self) -> Spec:
+        return self.session.spec
 
     @cached_property
     def grids(self) -> list[Grid]:
@@ -48,7 +47,7 @@ class Linker:
         return [in_units_of(grid, finest) for grid in own]
 
     def thumbnail(self, at: int) -> Image:
-        name = self.dataset.pairs[at].id
+        name = self.session.dataset.pairs[at].id
         small, own = self.sections.thumbnail(name), self.sections.outlines[name].grid
         start, step = own.to_index(small.grid.origin), small.grid.spacing / own.spacing
         return Image(small.voxels, self.grids[at].window(start, small.grid.size, step=step))
@@ -66,24 +65,25 @@ class Linker:
             (a, b): Transform((poses[a].inverse(),)).then(poses[b]) for a, b in _apart(sorted(poses), spans)
         }
         # So far apart, they look too unlike for the check. Only their pose is used, so no warp is sought.
-        linear = tuple(s for s in self.spec.stages if not (isinstance(s, Elastix) and s.is_warp))
-        unchecked = self.spec.check.model_copy(update={"enabled": False})
-        return self._register(starts, self.spec.model_copy(update={"check": unchecked, "stages": linear}))
+        linear = tuple(s for s in self.spec.stages if not s.is_warp)
+        unchecked = self.spec.check.changed(enabled=False)
+        return self._register(starts, self.spec.changed(check=unchecked, stages=linear))
 
     def _register(self, starts: Mapping[tuple[int, int], Transform | None], spec: Spec) -> list[Registered]:
         pairs, own = [], [outline.grid for outline in self.sections.outlines.values()]
         for (a, b), start in starts.items():
-            source, target = (self.dataset.pairs[at].images["target"] for at in (a, b))
+            source, target = (self.session.dataset.pairs[at].images["target"] for at in (a, b))
             here, there = in_one_world(own[a], own[b])
-            start = start and start.restated((self.grids[a], here), (self.grids[b], there))
+            start = start and start.restated(source=(self.grids[a], here), target=(self.grids[b], there))
             pairs.append(Pair(f"{a}-{b}", {"source": source, "target": target}, initial=start))
-        results = register_all(spec, replace(self.dataset, pairs=tuple(pairs)), self.store, self.workers)
+        dataset = replace(self.session.dataset, pairs=tuple(pairs))
+        results = register_all(replace(self.session, spec=spec, dataset=dataset))
         return list(map(self._measured, starts, results))
 
     def _measured(self, ends: tuple[int, int], result: PairResult) -> Registered:
         if result.status == "failed":
             return Registered(ends, result)
-        transform = stored_transform(self.store, result, *(self.grids[at] for at in ends))
+        transform = stored_transform(self.session.store, result, *(self.grids[at] for at in ends))
         ours, theirs = map(self.thumbnail, ends)
         seen = theirs.sample(transform(ours.grid.points()), fill=np.nan)
         here, there = ours.voxels.ravel()[np.isfinite(seen)], seen[np.isfinite(seen)]

@@ -10,7 +10,7 @@ from elastix_pipeline.geometry.network import Link, rigid_poses, with_warps
 from elastix_pipeline.geometry.worlds import in_one_world
 from elastix_pipeline.imaging.foreground import subject_points
 from elastix_pipeline.results import Event, PairResult, Row
-from elastix_pipeline.runner.storage.keys import make_key
+from elastix_pipeline.storage.keys import make_key
 
 from .links import Linker, Registered, unlikeness
 
@@ -118,8 +118,9 @@ class Placement:
     def result(self, at: int) -> PairResult:
         own, outline, doubt = self._own(at), self._outlines[at], self._doubt(at)
         source, target = in_one_world(self.frame, outline.grid)
-        transform = self._transform(at).restated((self.frame, source), (self._linker.grids[at], target))
-        face_down = np.linalg.det(transform.linearised(source).linear) < 0
+        transform = self._transform(at).restated(
+            source=(self.frame, source), target=(self._linker.grids[at], target)
+        )
         measures = own[0].result.measures if own else {}
         if np.isfinite(times := self._unlikeness.get(at, np.inf)):
             measures = measures | {"unlikeness": round(times, 4)}
@@ -129,7 +130,7 @@ class Placement:
             doubt,
             seconds=round(sum(each.result.seconds for each in own) / 2, 3),
             measures=measures,
-            choices={"face": "down" if face_down else "up"},
+            choices={"face": "down" if transform.mirrors(source) else "up"},
             key=make_key(self._key, at, outline.digest),
             events=tuple(map(self._event, own)),
             source=source,

@@ -1,5 +1,5 @@
 """A template from a cohort: the rounds, and the averaging within each."""
 
-from .job import Template
+from .job import build_template
 
-__all__ = ["Template"]
+__all__ = ["build_template"]

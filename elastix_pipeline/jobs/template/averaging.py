@@ -1,6 +1,5 @@
 """One round's average: each member is carried into the mean shape by a worker, and added as it arrives."""
 
-import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -22,31 +21,28 @@ from elastix_pipeline.io.images.writing import write_image
 from elastix_pipeline.io.writing import replacing
 from elastix_pipeline.jobs.survey import Outline
 from elastix_pipeline.results import PairResult
-from elastix_pipeline.runner.storage.entries import Store
-from elastix_pipeline.runner.storage.keys import make_key
-from elastix_pipeline.runner.storage.records import stored_transform
-from elastix_pipeline.runner.workers import Workers, progress
+from elastix_pipeline.runner.session import Session
+from elastix_pipeline.storage.entries import Store
+from elastix_pipeline.storage.keys import make_key
+from elastix_pipeline.storage.records import stored_transform
 
 
 @dataclass(frozen=True)
 class Averager:
+    session: Session
     files: dict[str, ImageFile]
     outlines: dict[str, Outline]
     first: str
     """The member whose axes, unit and format the template takes."""
-    store: Store
-    workers: Workers
-    timeout: float
 
     def average(self, kept: Sequence[PairResult], previous: ImageFile) -> ImageFile:
         """The next template, whose `shared` state is its entry in the store."""
         entry = f"rounds/{make_key([result.key for result in kept])}"
-        if self.store.files(entry) is None:
-            shutil.rmtree(folder := self.store.path(entry, ""), ignore_errors=True)
-            kept = sorted(kept, key=lambda result: self.outlines[result.id].digest)
-            self.write(kept, shared_reference(previous).image, folder)
-            self.store.seal(entry)
-        path = next(self.store.path(entry, "").glob("template.*"))
+        kept = sorted(kept, key=lambda result: self.outlines[result.id].digest)
+        files = self.session.store.made(
+            entry, lambda into: self.write(kept, shared_reference(previous).image, into)
+        )
+        path = next(path for name, path in files.items() if name.startswith("template."))
         return ImageFile(path, self.files[self.first].spacing, shared=entry)
 
     def write(self, kept: Sequence[PairResult], previous: Image, folder: Path) -> None:
@@ -54,36 +50,25 @@ class Averager:
         grids = [in_units_of(each.grid, model.grid) for each in members]
         grid, old = typical_grid(grids, model.grid), in_units_of(previous.grid, model.grid)
         subject = old.to_world(previous.grid.to_index(subject_points(previous, None, 24)))
-        mean = MeanWarp(
-            (stored_transform(self.store, r, old, own) for r, own in zip(kept, grids, strict=True)),
-            old,
-            subject,
-        )
+        store, own = self.session.store, dict(zip((result.id for result in kept), grids, strict=True))
+        mean = MeanWarp((stored_transform(store, r, old, own[r.id]) for r in kept), old, subject)
         colour = all(each.colour for each in members) and self.files[self.first].channel is None
-        parts = [folder / f"{at}.npy" for at in range(len(kept))]
-        calls = [
-            partial(
-                _carry,
-                self.files[r.id],
-                self.outlines[r.id],
-                self.store,
-                r,
-                (old, own, grid),
-                mean,
-                colour,
-                part,
+        parts = {result.id: folder / f"{at}.npy" for at, result in enumerate(kept)}
+        carry = partial(_carry, store, mean, colour)
+        calls = {
+            r.id: partial(
+                carry, self.files[r.id], self.outlines[r.id], r, (old, own[r.id], grid), parts[r.id]
             )
-            for r, own, part in zip(kept, grids, parts, strict=True)
-        ]
+            for r in kept
+        }
         # Sums of 16-bit floats are exact in 64 bits, so the order in which they arrive changes nothing.
         total, squares = np.zeros((3 if colour else 1, *grid.shape)), np.zeros(grid.shape, np.float32)
         count = np.zeros(grid.shape, np.int32)
-        ended = self.workers.run(calls, self.timeout)
-        for at, fault in progress(ended, todo=len(calls), total=len(calls), unit="members' images"):
+        for name, fault in self.session.work(calls, total=len(calls), unit="members' images"):
             if fault:
-                raise InputError(f"{self.files[kept[at].id].path}: it could not be averaged: {fault}")
-            values = np.load(parts[at]).astype(np.float32)
-            parts[at].unlink()
+                raise InputError(f"{self.files[name].path}: it could not be averaged: {fault}")
+            values = np.load(parts[name]).astype(np.float32)
+            parts[name].unlink()
             count += (inside := ~np.isnan(values[0]))
             values[:, ~inside] = 0
             total += values
@@ -110,13 +95,13 @@ class Averager:
 
 
 def _carry(
-    file: ImageFile,
-    outline: Outline,
     store: Store,
-    result: PairResult,
-    grids: tuple[Grid, Grid, Grid],
     mean: MeanWarp,
     colour: bool,
+    file: ImageFile,
+    outline: Outline,
+    result: PairResult,
+    grids: tuple[Grid, Grid, Grid],
     path: Path,
 ) -> None:
     """In a worker: a member in the mean shape, with one interpolation, and NaN where it shows nothing."""

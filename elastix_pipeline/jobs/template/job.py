@@ -1,27 +1,25 @@
 """A template from a cohort: register all members to their average, and average again in their mean shape."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from elastix_pipeline.datasets.groups import with_source
-from elastix_pipeline.datasets.model import Dataset, ImageFile
+from elastix_pipeline.datasets.model import ImageFile
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Grid
 from elastix_pipeline.geometry.worlds import in_units_of
 from elastix_pipeline.imaging.planes import central_planes
-from elastix_pipeline.jobs.pairs import Pairs
 from elastix_pipeline.jobs.survey import Survey, survey
+from elastix_pipeline.pipeline import warn_of_results
 from elastix_pipeline.results import Figure, PairResult, RunResult
-from elastix_pipeline.runner.outputs import Output
+from elastix_pipeline.runner.evaluation import summed_up
+from elastix_pipeline.runner.outputs import with_outputs
 from elastix_pipeline.runner.pending import register_all
-from elastix_pipeline.runner.storage.entries import Store
-from elastix_pipeline.runner.workers import Workers
+from elastix_pipeline.runner.session import Session
 from elastix_pipeline.spec import Spec
-from elastix_pipeline.spec.stages import Elastix
 
 from .averaging import Averager
 
@@ -38,73 +36,65 @@ class Round:
     left_out: tuple[PairResult, ...] = ()
 
 
-@dataclass(frozen=True)
-class Template(Pairs):
-    rounds: tuple[Round, ...] = ()
-    """The first is the member that it starts from."""
+def build_template(session: Session) -> RunResult:
+    rounds = _rounds(session)
+    log.info("Registering every member to the template")
+    template, left_out = rounds[-1].template, {each.id: each for each in rounds[-1].left_out}
+    session = replace(session, dataset=with_source(session.dataset, template))
+    pairs = [_marked(pair, left_out.get(pair.id)) for pair in register_all(session)]
+    warn_of_results(session.spec, pairs)
+    run = summed_up(session, pairs).with_files({template.path.name: template.path})
+    return replace(with_outputs(session, run)[0], figures=_figures(rounds, len(pairs)))
 
-    def prepared(self, spec: Spec, store: Store, workers: Workers) -> "Template":
-        members = survey(self.dataset, store, workers, spec.timeout)
-        first = _most_typical(members)
-        files = {pair.id: pair.images["target"] for pair in self.dataset.pairs}
-        averager = Averager(files, members.outlines, first, store, workers, spec.timeout)
-        rounds = [Round(files[first].as_shared())]
-        for number in range(1, spec.template.rounds + 1):
-            log.info("Round %d of %d", number, spec.template.rounds)
-            results = register_all(
-                _quicker(spec), with_source(self.dataset, rounds[-1].template), store, workers
+
+def _rounds(session: Session) -> list[Round]:
+    """The first is the member that the template starts from."""
+    members, dataset, count = survey(session), session.dataset, session.spec.template.rounds
+    first, files = _most_typical(members), {pair.id: pair.images["target"] for pair in dataset.pairs}
+    averager, rounds = Averager(session, files, members.outlines, first), [Round(files[first].as_shared())]
+    for number in range(1, count + 1):
+        log.info("Round %d of %d", number, count)
+        so_far = with_source(dataset, rounds[-1].template)
+        results = register_all(replace(session, spec=_quicker(session.spec), dataset=so_far))
+        kept, left_out = ([r for r in results if (r.status == "ok") == ok] for ok in (True, False))
+        if len(kept) < 2:
+            raise InputError(
+                f"{dataset.path}: in round {number}, {len(kept)} of {len(results)} members passed "
+                f"the check, which is too few to average ({left_out[0].id}: {left_out[0].message}). "
+                "Remove images of another kind, or loosen the spec's check."
             )
-            kept, left_out = ([r for r in results if (r.status == "ok") == ok] for ok in (True, False))
-            if len(kept) < 2:
-                raise InputError(
-                    f"{self.dataset.path}: in round {number}, {len(kept)} of {len(results)} members passed "
-                    f"the check, which is too few to average ({left_out[0].id}: {left_out[0].message}). "
-                    "Remove images of another kind, or loosen the spec's check."
-                )
-            rounds.append(Round(averager.average(kept, rounds[-1].template), tuple(left_out)))
-        store.keep_only("rounds", [each.template.shared for each in rounds])
-        log.info("Registering every member to the template")
-        return Template(with_source(self.dataset, rounds[-1].template), tuple(rounds))
+        rounds.append(Round(averager.average(kept, rounds[-1].template), tuple(left_out)))
+    session.store.keep_only("rounds", [each.template.shared for each in rounds])
+    return rounds
 
-    def results(self, spec: Spec, store: Store, workers: Workers) -> list[PairResult]:
-        left_out = {each.id: each for each in self.rounds[-1].left_out}
 
-        def named(pair: PairResult) -> PairResult:
-            if (then := left_out.get(pair.id)) is None:
-                return pair
-            if pair.status != "ok":
-                return pair.remarked("left out of the template")
-            return replace(pair, status="suspect").remarked(f"left out of the template, as {then.message}")
+def _marked(pair: PairResult, left_out: PairResult | None) -> PairResult:
+    """`left_out` is its result in the last round, if that kept it out of the average."""
+    if left_out is None:
+        return pair
+    if pair.status != "ok":
+        return pair.remarked("left out of the template")
+    return replace(pair, status="suspect").remarked(f"left out of the template, as {left_out.message}")
 
-        return list(map(named, super().results(spec, store, workers)))
 
-    def join(self, run: RunResult, made: dict[str, list[Output]], store: Store) -> RunResult:
-        by_round, last = list[Figure](), self.rounds[-1].template
-        for number, each in enumerate(self.rounds):
-            image = each.template.read()
-            count = len(run.pairs) - len(each.left_out)
-            title = f"Round {number}, {count} members" if number else f"Start: {each.template.path.name}"
-            by_round += [Figure(title, plane, plane.grey(image)) for plane in central_planes(image.grid)]
-        spread = image.with_voxels(np.load(last.path.with_name("spread.npy")))
-        disagreement = [
-            Figure("Disagreement", plane, plane.grey(image), heat=np.nan_to_num(2 * plane.sample(spread)))
-            for plane in central_planes(image.grid)
-        ]
-        figures = {_BY_ROUND: by_round, _SPREAD: disagreement}
-        return replace(run, figures=run.figures | figures, files=run.files | {last.path.name: last.path})
-
-    def to_draw(self, folder: Path, run: RunResult) -> Dataset:
-        path = next(folder.glob("template.*"), folder / "template")
-        return with_source(self.dataset, ImageFile(path, run.spec.dataset.spacing))
+def _figures(rounds: Sequence[Round], members: int) -> dict[str, list[Figure]]:
+    by_round = list[Figure]()
+    for number, each in enumerate(rounds):
+        image, count = each.template.read(), members - len(each.left_out)
+        title = f"Round {number}, {count} members" if number else f"Start: {each.template.path.name}"
+        by_round += [Figure(title, plane, plane.grey(image)) for plane in central_planes(image.grid)]
+    spread = image.with_voxels(np.load(rounds[-1].template.path.with_name("spread.npy")))
+    disagreement = [
+        Figure("Disagreement", plane, plane.grey(image), heat=np.nan_to_num(2 * plane.sample(spread)))
+        for plane in central_planes(image.grid)
+    ]
+    return {_BY_ROUND: by_round, _SPREAD: disagreement}
 
 
 def _quicker(spec: Spec) -> Spec:
     """Within the rounds, errors average out over the members, so fewer iterations serve."""
-    stages = [
-        s.shortened(spec.template.effort) if isinstance(s, Elastix) and s.is_warp else s for s in spec.stages
-    ]
-    check = spec.check.model_copy(update={"uncertainty": False})
-    return spec.model_copy(update={"stages": tuple(stages), "check": check})
+    stages = [stage.shortened(spec.template.effort) if stage.is_warp else stage for stage in spec.stages]
+    return spec.changed(stages=stages, check=spec.check.changed(uncertainty=False))
 
 
 def _most_typical(members: Survey) -> str:

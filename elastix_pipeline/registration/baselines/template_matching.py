@@ -7,11 +7,11 @@ from scipy import ndimage
 
 from elastix_pipeline.geometry import Affine, Array, Grid, Image, Spline, Transform
 from elastix_pipeline.imaging.foreground import foreground
-from elastix_pipeline.spec.stages import Template
+from elastix_pipeline.spec.stages import TemplateMatching
 
 
 def match_keypoints(
-    source: Image, target: Image, keypoints: Array, options: Template, seed: int
+    source: Image, target: Image, keypoints: Array, options: TemplateMatching, seed: int
 ) -> Transform:
     """A transform through each keypoint's match, for two images on one grid.
 

@@ -69,8 +69,8 @@ def _in_words(own: Mapping[str, Any], pair: ImagePair) -> str:
     )
     return (
         f"{own['Transform']} by {' + '.join(words(own['Metric']))}, on {size} voxels of {spacing} {grid.unit}"
-        + ", within a mask" * bool(pair.source_mask)
-        + f", in {levels} levels" * (levels != 1)
+        + (", within a mask" if pair.source_mask else "")
+        + (f", in {levels} levels" if levels != 1 else "")
     )
 
 

@@ -11,9 +11,8 @@ import numpy as np
 from elastix_pipeline.geometry import Array, Grid
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.spec.parameters import can_stiffen, has_penalty, is_bspline
+from elastix_pipeline.spec.schedules import at_level
 from elastix_pipeline.spec.stages import Adapt
-
-from .schedules import at_level
 
 _PLANNED = re.compile("GridSpacing(Schedule|InVoxels)$")
 _PENALTY_SAMPLES = 300

@@ -10,11 +10,11 @@ from elastix_pipeline.imaging.preprocess import prepare
 from elastix_pipeline.imaging.pyramid import shrunk_to
 from elastix_pipeline.registration.history import History
 from elastix_pipeline.spec.parameters import key_against_levels
+from elastix_pipeline.spec.schedules import in_dimension
 from elastix_pipeline.spec.stages import Elastix
 
 from .levels import Register, linear_by_level, warp_by_level
 from .plans import Level, as_one_call, as_separate_calls, plan_levels
-from .schedules import in_dimension
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from scipy import fft, linalg, ndimage
 from scipy.spatial.transform import Rotation
 
 from elastix_pipeline.geometry import Affine, Array, Grid, Transform
-from elastix_pipeline.imaging.edges import Field
+from elastix_pipeline.imaging.edges import EdgeMap
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Correlator:
     """
 
     def __init__(
-        self, source: Field, target: Field, placed: Affine, subject: Array, voxel_size: float
+        self, source: EdgeMap, target: EdgeMap, placed: Affine, subject: Array, voxel_size: float
     ) -> None:
         """`placed` is where the source lies so far, and `subject` are points on it, as placed."""
         self.voxel_size, self._source, self._centre = voxel_size, source, subject.mean(axis=0)
@@ -82,7 +82,7 @@ class Correlator:
         return fft.irfftn((spectra * self._spectrum(channels).conj()).sum(axis=0), self._shape).ravel()
 
 
-def _resampled(field: Field, grid: Grid, pull: Transform) -> Array:
+def _resampled(field: EdgeMap, grid: Grid, pull: Transform) -> Array:
     """The channels on `grid`, whose points the linear `pull` takes into the field's world."""
     frame = field.grid.to_index(pull(grid.to_world(np.eye(grid.dim + 1, grid.dim, -1))))[:, ::-1]
     matrix = (frame[1:] - frame[0])[::-1].T

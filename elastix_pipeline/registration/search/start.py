@@ -85,11 +85,11 @@ def _best_move(pair: ImagePair, start: Transform, options: Search) -> Affine:
         "degrees_2d": 90 if options.half_turns else options.degrees_2d,
         "degrees_3d": min(options.degrees_3d, plan.degrees),
     }
-    few = options.model_copy(update=turns | {"scales": (options.usual_scale,), "candidates": 1})
+    few = options.changed(**turns, scales=(options.usual_scale,), candidates=1)
     rivals = [trial for flip in _flips(dim, options) for trial in _candidates(coarse, dim, plan, few, flip)]
     # Without a lead, they are as likely as any other, and the coarse look is too rough to rule them out.
     if rivals and ((rival := max(rivals, key=_score)).score > max(map(_score, plain)) or options.lead == 1):
-        wider = options.model_copy(update={"degrees_2d": few.degrees_2d})
+        wider = options.changed(degrees_2d=few.degrees_2d)
         rival = looked_at_closer(_candidates(coarse, dim, plan, wider, rival.flip), wider)
         lead = options.lead ** (2 if np.prod(rival.flip) < 0 else 1)  # a mirror needs clearer evidence still
         winner = rival if rival.score > lead * winner.score else winner

@@ -1,9 +1,9 @@
 """Running calls here or on Dask, with their faults and progress. Nothing here knows what the calls do."""
 
 from .cluster import ClusterWorkers
-from .local import Call, LocalWorkers
+from .local import Call, LocalWorkers, nothing
 from .progress import progress
 
 Workers = LocalWorkers | ClusterWorkers
 
-__all__ = ["Call", "ClusterWorkers", "LocalWorkers", "Workers", "progress"]
+__all__ = ["Call", "ClusterWorkers", "LocalWorkers", "Workers", "nothing", "progress"]

@@ -53,7 +53,7 @@ def read_series(path: Path, files: Mapping[Path, bool], labels: bool) -> Stack:
         colour=voxels.shape[1] == 3,
         interval=seconds,
         header={"diffusion": any(frame.diffusion for frame in frames)},
-        revised="its values" if first.looked_up else "the order of its frames" * (len(voxels) > 1),
+        revised="its values" if first.looked_up else "the order of its frames" if len(voxels) > 1 else "",
     )
     return _with_scale(stack, first)
 

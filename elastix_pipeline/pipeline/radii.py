@@ -4,17 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from elastix_pipeline.errors import InputError, RegistrationError
 from elastix_pipeline.geometry import Affine, Transform
 from elastix_pipeline.imaging.pair import ImagePair
-from elastix_pipeline.imaging.preprocess import prepare
+from elastix_pipeline.quality.error_model import Repeats, radius_map
 from elastix_pipeline.registration.history import History
-from elastix_pipeline.registration.stages import run_stage
 from elastix_pipeline.results import PairResult
 from elastix_pipeline.spec import Spec
-from elastix_pipeline.spec.stages import AnyStage, Elastix, Initial, Landmarks, Search, Steps
+from elastix_pipeline.spec.stages import AnyStage, Elastix
 
-from .error_model import Repeats, radius_map
+from .attempts import Attempts, StageCache
 
 _LOOSE = 0.6
 """The share of `max_drift` past which a linear transform is taken not to fit, as between two people."""
@@ -28,25 +26,16 @@ def repeat_registrations(spec: Spec, pair: ImagePair, result: PairResult, histor
     """
     assert result.transform
     listed = spec.fallback if result.fallback == "used" else spec.stages
-    suited = [stage for stage in listed if stage.suits(pair.source.grid.dim)]
+    suited = [stage for stage in listed if stage.suits(pair.source.grid.dim, frames=pair.is_frame)]
     stages: list[AnyStage] = [s for at, s in enumerate(suited) if not _only_starts(s, suited[at + 1 :])]
     # A stage that is undone or averaged hands its start back, and so would hide the miss.
-    stages = [
-        s.model_copy(update={"min_gain": None, "weight": 1}) if isinstance(s, Elastix) else s for s in stages
-    ]
+    stages = [s.changed(min_gain=None, weight=1) if isinstance(s, Elastix) else s for s in stages]
     affine, linear = result.transform.linearised(pair.source.grid), result.transform.is_linear
 
     def again(pair: ImagePair, start: Affine, stages: list[AnyStage], label: str) -> Transform | None:
-        pair = prepare(replace(pair, contrasts=result.contrasts), spec.preprocess)
-        transform, seed = Transform((start,)), (spec.seed + 1) % 2**31
-        for stage in stages:
-            history.stage = label + stage.name
-            try:
-                transform = run_stage(stage, pair, transform, seed, spec.threads, history).transform
-            except (InputError, RegistrationError) as error:
-                history.note(f"failed: {error}")
-                return None
-        return transform if stages else None
+        reseeded = spec.changed(seed=(spec.seed + 1) % 2**31)
+        attempts = Attempts(reseeded, replace(pair, contrasts=result.contrasts), StageCache(), history)
+        return attempts.run(stages, label, Transform((start,)))[0].transform if stages else None
 
     turned = replace(
         pair.reversed(), keypoints=result.mapped, landmarks=pair.landmarks and pair.landmarks[::-1]
@@ -62,7 +51,7 @@ def _only_starts(stage: AnyStage, later: list[AnyStage]) -> bool:
     """An optional map counts as a start only where a required one goes on from it."""
     if isinstance(stage, Elastix):
         return stage.optional and any(isinstance(other, Elastix) and not other.optional for other in later)
-    return isinstance(stage, Initial | Landmarks | Search | Steps)
+    return stage.only_starts
 
 
 def with_radii(spec: Spec, pair: ImagePair, result: PairResult, history: History) -> PairResult:

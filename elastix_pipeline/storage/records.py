@@ -35,7 +35,8 @@ def summary_json(summary: Summary) -> Row:
     unused: tuple[str, ...] = () if summary.subjects else ("subjects", "subjects_failed", "problems")
     if not summary.subjects and summary.mean_dice is None:
         unused = (*unused, "mean_dice")
-    unused += ("unwritten",) * (not summary.unwritten)
+    if not summary.unwritten:
+        unused = (*unused, "unwritten")
     return {"format_version": FORMAT_VERSION} | {k: v for k, v in asdict(summary).items() if k not in unused}
 
 
@@ -98,4 +99,4 @@ def stored_transform(store: Store, listed: PairResult, source: Grid, target: Gri
     """That of a pair which did not fail, between these statements of its two grids."""
     result = load_pair_result(store, listed.id, listed.key)
     assert result and result.transform and result.source and result.target
-    return result.transform.restated((result.source, source), (result.target, target))
+    return result.transform.restated(source=(result.source, source), target=(result.target, target))

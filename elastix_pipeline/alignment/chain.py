@@ -10,7 +10,7 @@ from elastix_pipeline.geometry import Transform
 from elastix_pipeline.geometry.worlds import meeting
 from elastix_pipeline.results import PairResult
 
-from .alignment import Alignment
+from .moving import Alignment
 
 log = logging.getLogger(__name__)
 _REMEDY = "Each link's target must be the next one's source: check their order and ids, or invert one."
@@ -24,7 +24,7 @@ def inverse(link: Alignment) -> Alignment:
         transform=link.transform.inverse(),
         source=link.target,
         target=link.source,
-        spec=link.spec.model_copy(update={"stages": ()}),  # their fill is for the other image
+        spec=link.spec.changed(stages=()),  # their fill is for the other image
         name=link.name and f"the inverse of {link.name}",
         readings={"source": link.reading("target"), "target": link.reading("source")},
     )
@@ -35,7 +35,7 @@ def chain(links: Sequence[Alignment]) -> Alignment:
     if len(links) == 1:
         return links[0]
     named = [
-        replace(link, name=f"link {n}" + f" ({link.name})" * bool(link.name))
+        replace(link, name=f"link {n} ({link.name})" if link.name else f"link {n}")
         for n, link in enumerate(links, 1)
     ]
     first, last, transform = links[0], links[-1], links[0].transform
@@ -76,6 +76,7 @@ def _joint(before: Alignment, after: Alignment) -> Transform:
             log.warning(
                 "%s ends on another image than %s begins on, though on the same grid. "
                 "The chain is right only if those two are aligned.",
-                *(before.name, after.name),
+                before.name,
+                after.name,
             )
     return joint

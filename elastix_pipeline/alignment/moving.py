@@ -16,11 +16,12 @@ from elastix_pipeline.geometry.stack import whole_numbers
 from elastix_pipeline.geometry.worlds import enlarged, placed
 from elastix_pipeline.io.images.gradients import turned
 from elastix_pipeline.io.transforms import exports
+from elastix_pipeline.io.writing import files_in, scratch_in
 from elastix_pipeline.results import PairResult, RunResult
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.model import DatasetOptions
-
-from .storage.folder import RunFolder
+from elastix_pipeline.storage.exports import exported
+from elastix_pipeline.storage.folder import RunFolder
 
 log = logging.getLogger(__name__)
 
@@ -110,6 +111,12 @@ class Alignment:
         return Image(np.concatenate(parts).reshape(self.source.shape), self.source)
 
     def export(self, folder: Path) -> None:
+        """Into a folder of the user's. An earlier export there stays whole until the new one is."""
+        with scratch_in(folder) as scratch:
+            self.write_exports(scratch)
+            exported(folder).write(files_in(scratch), alone=True)
+
+    def write_exports(self, folder: Path) -> None:
         fill = self.result.background if self.spec.fill is None else self.spec.fill
         exports.export(folder, explicit(self.transform, self.source)[0], self.source, self.target, fill)
 

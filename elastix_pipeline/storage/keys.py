@@ -16,13 +16,15 @@ from elastix_pipeline.geometry import Image, Transform
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.io.files import signature
 from elastix_pipeline.io.images.data_files import data_files
-from elastix_pipeline.io.transforms.elastix_chains import chain_files, last_in
-from elastix_pipeline.io.transforms.elastix_files import named_files
+from elastix_pipeline.io.transforms.elastix_chains import chain_files
 from elastix_pipeline.spec import Spec
-from elastix_pipeline.spec.stages import AnyStage, Elastix, Initial, Steps, Template
+from elastix_pipeline.spec.stages import AnyStage
 from elastix_pipeline.versions import versions
 
-_NOT_OF_A_PAIR = {"dataset", "timeout", "fusion", "template", "stack", "version", "write"}
+from .entries import digest
+from .exports import last_transform_in
+
+_NOT_OF_A_PAIR = {"dataset", "timeout", "fusion", "template", "stack", "series", "version", "write"}
 
 
 def make_key(*parts: Any) -> str:
@@ -50,7 +52,7 @@ def result_keys(spec: Spec, pairs: Iterable[Pair]) -> list[str]:
     settings = make_key(
         spec.model_dump(mode="json", exclude=_NOT_OF_A_PAIR),
         _start(spec.initial),
-        [_named_by(stage) for stage in spec.stages + spec.fallback],
+        [digest(path) for stage in spec.stages + spec.fallback for path in stage.files()],
     )
 
     # A pair's `subject` only groups it in a sweep.
@@ -73,7 +75,8 @@ class StageKeys:
         for stage in stages:
             if id(stage) not in self._own:
                 settings = stage.model_dump(mode="json", exclude={"name"})
-                self._own[id(stage)] = make_key(settings, self._also_read_by(stage))
+                also_read = [getattr(self.pair, name) for name in stage.reads]
+                self._own[id(stage)] = make_key(settings, also_read, list(map(digest, stage.files())))
         return make_key(self._shared, [self._own[id(stage)] for stage in stages])
 
     @cached_property
@@ -84,31 +87,7 @@ class StageKeys:
             self.spec.model_dump(
                 mode="json", include={"seed", "threads", "apertures", "contrasts", "preprocess"}
             ),
-            self.pair.landmarks is not None,
-            self.pair.initial is not None,
         )
-
-    def _also_read_by(self, stage: AnyStage) -> object:
-        if isinstance(stage, Initial):
-            return self.pair.initial
-        if stage.uses_landmarks and self.pair.landmarks:
-            return self.pair.landmarks, _named_by(stage)
-        if isinstance(stage, Template):
-            return self.pair.keypoints
-        return self.pair.id if isinstance(stage, Steps) else _named_by(stage)
-
-
-def digest(path: Path) -> str | None:
-    """A hash of the file's content, or None if it cannot be read."""
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return None
-
-
-def _named_by(stage: AnyStage) -> list[str | None]:
-    return list(map(digest, named_files(stage.parameters))) if isinstance(stage, Elastix) else []
 
 
 def _start(path: Path | Transform | None) -> object:
@@ -116,5 +95,5 @@ def _start(path: Path | Transform | None) -> object:
     if not isinstance(path, Path):
         return path
     if path.is_dir():
-        path = path / "store/index.json" if (path / "store").is_dir() else last_in(path) or path
+        path = path / "store/index.json" if (path / "store").is_dir() else last_transform_in(path) or path
     return [part for file in chain_files(path) for part in (file, *data_files(file))]

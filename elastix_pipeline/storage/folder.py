@@ -1,27 +1,18 @@
-"""A run's folder: a finished run as it is read back, and the outputs that make way for the next."""
+"""A run's folder: a finished run as it is read back, and the record of its outputs."""
 
-import contextlib
-import os
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from elastix_pipeline.errors import InputError, suggest
 from elastix_pipeline.io.files import safe_name
-from elastix_pipeline.io.transforms.exports import exported_files
-from elastix_pipeline.io.transforms.replay import REPEATED
+from elastix_pipeline.io.writing import Content
 from elastix_pipeline.results import PairResult, RunResult
 
 from .entries import Store
+from .exports import unrecorded_export
 from .records import FORMAT_VERSION, Row, load_pair_result, run_from_json, run_json
-
-_DRAWN = (
-    "report.html",
-    "pairs/*.html",
-    "source_on_target.*",
-    "target_on_source.*",
-    f"replay/*/*/{REPEATED}/*",
-)
+from .written import Written
 
 
 @dataclass(frozen=True)
@@ -60,28 +51,37 @@ class RunFolder:
         scores = {name: getattr(row, name) for name in ("mean_error", "max_error", "mean_dice", "overlaps")}
         return replace(stored, message=row.message, **scores)
 
-    def make_way(self, run: RunResult, files: Sequence[str]) -> None:
-        """Remove the outputs of any other run, before this one's `files` are written."""
-        if self.index() != run_json(run, self.path):
-            self.store.remove("index")
-            stale = self.outputs()
-            for path in stale:
-                path.unlink(missing_ok=True)
-            folders = {above for path in stale for above in path.parents if self.path in above.parents}
-            for emptied in sorted(folders, reverse=True):
-                with contextlib.suppress(OSError):
-                    emptied.rmdir()
-        self.store.put("written", list(files))
+    def write(self, run: RunResult, files: Mapping[str, Content]) -> None:
+        """Any other run's outputs and pages go, so that the two are never mixed."""
+        index = run_json(run, self.path)
+        self.written.write(files, alone=self.index() != index)
+        self.store.put("index", index)
 
-    def finish(self, run: RunResult) -> None:
-        self.store.put("index", run_json(run, self.path))
+    @property
+    def written(self) -> Written:
+        return Written(self.path, self.store, "written", self._unrecorded, self.store.folder / "changed")
 
-    def outputs(self) -> list[Path]:
-        """The files that the next run replaces, but for spec.yaml, which it may have been started from."""
-        written = [Path(os.path.normpath(self.path / name)) for name in self.store.get("written") or ()]
-        drawn = [path for pattern in _DRAWN for path in self.path.glob(pattern)]
-        found = [*written, *drawn, *exported_files(self.path / "transform")]
-        return [path for path in found if path.is_relative_to(self.path) and path.name != "spec.yaml"]
+    @property
+    def swept(self) -> Written:
+        """A sweep's files have a record of their own, since a run may start from its best.yaml."""
+        return Written(self.path, self.store, "swept", lambda: None, self.store.folder / "changed")
+
+    def _unrecorded(self) -> list[str] | None:
+        """Up to release 0.8.0, the store listed a run's outputs, but not its pages or those of `register`."""
+        if (names := self.store.get("written")) is None:
+            return None
+        index = self.index()
+        ids = [row["id"] for row in index.get("cases", []) + index.get("subjects", [])]
+        for page in ("report.html", *(f"pairs/{safe_name(name)}.html" for name in ids)):
+            if (self.path / page).is_file() and b"elastix-pipeline</title>" in (
+                self.path / page
+            ).read_bytes():
+                names.append(page)
+        if index.get("data", "").startswith("store/manifests/"):
+            names += [f"transform/{name}" for name in unrecorded_export(self.path / "transform")]
+            for overlay in ("source_on_target", "target_on_source"):
+                names += [overlay + suffix for suffix in (".png", ".nii.gz", ".tif")]
+        return list(names)
 
     def index(self) -> Row:
         """Empty where no run has finished. Raises InputError for a newer release's."""

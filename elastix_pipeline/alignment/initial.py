@@ -18,9 +18,10 @@ from elastix_pipeline.io.transforms import elastix_chains, fields, itk_transform
 from elastix_pipeline.registration.elastix import transformix
 from elastix_pipeline.results import RunResult
 from elastix_pipeline.spec import Spec
+from elastix_pipeline.storage.exports import last_transform_in
+from elastix_pipeline.storage.folder import RunFolder
 
-from .alignment import Alignment
-from .storage.folder import RunFolder
+from .moving import Alignment
 
 log = logging.getLogger(__name__)
 
@@ -68,12 +69,14 @@ def _of_a_run(path: Path, name: str, source: Grid, target: Grid) -> Transform:
             return then, now
         return then.resized(now.size) if not now.in_mm and same_field(now, then) else now, now
 
-    return stored.transform.restated(then_and_now(stored.source, source), then_and_now(stored.target, target))
+    return stored.transform.restated(
+        source=then_and_now(stored.source, source), target=then_and_now(stored.target, target)
+    )
 
 
 def _of_a_file(path: Path, source: Grid, target: Grid) -> Transform:
     if path.is_dir():
-        if not (last := elastix_chains.last_in(path)):
+        if not (last := last_transform_in(path)):
             raise InputError("it holds neither a run nor TransformParameters files. Name a transform.")
         path = last
     ours, theirs = source.in_itk or source, target.in_itk or target
@@ -98,4 +101,4 @@ def _of_a_file(path: Path, source: Grid, target: Grid) -> Transform:
     else:
         ours, theirs = ruled(source, "plain"), ruled(target, "plain")
         found = Transform((itk_transforms.read_matrix(path, source.dim),))
-    return found.restated((ours, source), (theirs, target))
+    return found.restated(source=(ours, source), target=(theirs, target))

@@ -11,7 +11,8 @@ import numpy as np
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array
-from elastix_pipeline.spec.parameters import is_per_level, values_of
+
+from .parameters import is_per_level, values_of
 
 _REMEDY = "Give one value a level, or one for each level and axis."
 _BY_LEVEL_AND_AXIS = ("SampleRegionSize", "SampleGridSpacing")

@@ -11,7 +11,7 @@ from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.io.files import visible
-from elastix_pipeline.io.writing import PARTIAL
+from elastix_pipeline.io.writing import is_partial
 
 from .folder import RunFolder
 
@@ -36,7 +36,7 @@ def claimed(out: Path) -> Iterator[RunFolder]:
         raise InputError(f"{out}: cannot write there ({error.strerror}). Choose another --out.") from None
     try:
         folder.index()  # refuses the folder of a newer release
-        for leftover in list(out.rglob(f"{PARTIAL}*")):
+        for leftover in list(filter(is_partial, out.rglob(".partial-*"))):
             (shutil.rmtree if leftover.is_dir() else os.remove)(leftover)
         yield folder
     except OSError as error:

@@ -3,12 +3,12 @@
 import hashlib
 import json
 import shutil
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from elastix_pipeline.io.writing import write_text
+from elastix_pipeline.io.writing import files_in, write_text
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,14 @@ class Store:
         """Note that the files in the folder of that name are whole."""
         self.put(name, self._listing(name))
 
+    def made(self, name: str, make: Callable[[Path], object]) -> dict[str, Path]:
+        """The files in the folder of that name, which `make` fills unless they are there and whole."""
+        if self.files(name) is None:
+            shutil.rmtree(folder := self.path(name, ""), ignore_errors=True)
+            make(folder)
+            self.seal(name)
+        return self.files(name) or {}
+
     def files(self, name: str) -> dict[str, Path] | None:
         """A sealed folder's files, by relative name; None if any has changed since."""
         listing = self.get(name)
@@ -52,11 +60,17 @@ class Store:
             shutil.rmtree(path) if path.is_dir() else path.unlink()
 
     def _listing(self, name: str) -> dict[str, list[int]]:
-        folder = self.path(name, "")
-        found = {
-            path.relative_to(folder).as_posix(): path.stat() for path in folder.rglob("*") if path.is_file()
-        }
-        return {relative: [status.st_size, status.st_mtime_ns] for relative, status in sorted(found.items())}
+        found = {relative: path.stat() for relative, path in files_in(self.path(name, "")).items()}
+        return {relative: [status.st_size, status.st_mtime_ns] for relative, status in found.items()}
+
+
+def digest(path: Path) -> str | None:
+    """A hash of the file's content, or None if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None
 
 
 def _sealed(body: str) -> str:

@@ -1,0 +1,138 @@
+"""From a spec and the command's options to a session, after every refusal that needs no registering."""
+
+import contextlib
+import logging
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from elastix_pipeline.datasets.loading import forget_shared, require_usable_reference
+from elastix_pipeline.datasets.model import Dataset
+from elastix_pipeline.datasets.opening import open_dataset
+from elastix_pipeline.datasets.simulate import simulate
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.io.files import absolute
+from elastix_pipeline.runner.session import Session
+from elastix_pipeline.runner.workers import ClusterWorkers, LocalWorkers, Workers
+from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec.base import Use
+from elastix_pipeline.spec.ignored import warn_of_ignored
+from elastix_pipeline.spec.model import DatasetOptions
+from elastix_pipeline.spec.series import for_frames
+from elastix_pipeline.storage.folder import RunFolder
+from elastix_pipeline.storage.lock import claimed
+
+from . import job_for
+
+log = logging.getLogger(__name__)
+
+
+@contextlib.contextmanager
+def open_session(
+    spec: Spec,
+    out: Path,
+    *,
+    data: Path | None = None,
+    jobs: int | None = None,
+    limit: int | None = None,
+    scheduler: str | None = None,
+    report: bool = False,
+    name: str = "",
+) -> Iterator[Session]:
+    for option, value in (("jobs", jobs), ("limit", limit)):
+        if value is not None and value < 1:
+            raise InputError(f"{option} is {value}. Give 1 or more.")
+    options, dataset = spec.dataset, None
+    if data := data or _own_data(options):  # before the folder is made, so that a mistake leaves nothing
+        dataset = open_dataset(data := absolute(data), options)
+        _kinds(spec, dataset)
+        if spec.initial and not spec.initial.exists():
+            raise InputError(f"{spec.initial}: the initial transform is missing. Check its name and folder.")
+        require_usable_reference(dataset)
+        spec = spec.changed(dataset=options.changed(path=str(data)))
+    with claimed(out) as folder:
+        dataset = dataset or _phantom(options, folder)
+        kinds = _kinds(spec, dataset)
+        arrays = any(file.voxel_order for pair in dataset.pairs for file in pair.images.values())
+        warn_of_ignored(spec, Use(dataset.format, contest_arrays=arrays))
+        _require_inputs_elsewhere([*dataset.files(), *filter(None, [spec.initial])], folder)
+        if dataset.pairs[0].is_frame:
+            spec = for_frames(spec)
+        if limit:
+            _warn_of_dropped_pairs(folder, dataset := dataset.first(limit))
+        workers: Workers = LocalWorkers(jobs, threads=spec.threads)
+        if scheduler:
+            sample = next(filter(Path.exists, dataset.files()), folder.path)
+            workers = ClusterWorkers(scheduler, (folder.store.folder, dataset.path, sample))
+        with contextlib.closing(workers), contextlib.ExitStack() as afterwards:
+            afterwards.callback(forget_shared)
+            yield Session(spec, dataset, folder, workers, kinds, report, name)
+
+
+def _own_data(options: DatasetOptions) -> Path | None:
+    """The data that the spec names; None stands for the phantom."""
+    if options.path:
+        return Path(options.path)
+    if options.task is None:
+        raise InputError("this spec has no data of its own. Pass --data with a manifest (CSV) or a folder.")
+    usual = Path("data", options.task)
+    return usual if usual.exists() or usual.is_symlink() else None
+
+
+def _phantom(options: DatasetOptions, folder: RunFolder) -> Dataset:
+    log.warning(
+        "there is no data/%s, so this runs on a SIMULATED set from a head phantom. See data/README.md.",
+        options.task,
+    )
+    path = folder.path / f"phantom-{options.task}"
+    if not path.exists():
+        simulate(str(options.task), path)
+    return open_dataset(path, options)
+
+
+def _kinds(spec: Spec, dataset: Dataset) -> tuple[str, ...]:
+    """What is to be written for each pair. Raises InputError for what this data cannot give."""
+    job = job_for(dataset)
+    usual = tuple(kind for kind in job.writes if kind != "labels" or dataset.source_labels)
+    kinds = usual if spec.write is None else spec.write
+    asked = {*kinds, "uncertainty"} if spec.check.uncertainty else set(kinds)
+    if asked and not any(pair.images or pair.problem for pair in dataset.pairs):
+        raise InputError(f"{dataset.path}: it has no images. Leave out --write and --uncertainty.")
+    if asked.intersection(job.never_writes):
+        raise InputError(
+            f"{dataset.path}: each image of a {dataset.format} is placed by many registrations, so it has "
+            "no replay and no radii. Leave them out, or 'register' two of them."
+        )
+    if "labels" in kinds and not dataset.source_labels:
+        raise InputError(
+            f"{dataset.path}: it has no labels to write. Add a column source_labels, or --reference-labels."
+        )
+    unused = [name for name in dataset.source_labels if name not in dataset.labels]
+    if unused and "labels" not in kinds and not dataset.subjects:
+        raise InputError(
+            f"{dataset.path}: '{unused[0]}' has no 'target_labels', so the source's would not be used. "
+            "Add those for a score, or --write labels."
+        )
+    return kinds
+
+
+def _require_inputs_elsewhere(inputs: list[Path], folder: RunFolder) -> None:
+    outputs = {folder.path / name for name in ("", "transform", *folder.written.names())}
+    names = {path.name for path in outputs}
+    for path in inputs:
+        if path.name in names and Path(os.path.realpath(path)) in outputs:
+            raise InputError(
+                f"{path}: it is an input, and also an output that this run would replace. "
+                "Choose another --out."
+            )
+
+
+def _warn_of_dropped_pairs(folder: RunFolder, dataset: Dataset) -> None:
+    dropped = folder.index().get("keys", {}).keys() - {pair.id for pair in dataset.pairs}
+    if dropped:
+        log.warning(
+            "%s holds a finished run, and --limit drops the outputs of its %d other pair(s). Their results "
+            "stay stored, and the command without --limit writes them again.",
+            folder.path,
+            len(dropped),
+        )

@@ -1,0 +1,57 @@
+"""A dataset's pairs, registered, scored and summed up."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from statistics import fmean
+
+from elastix_pipeline.metrics.distances import summarise
+from elastix_pipeline.pipeline import warn_of_results
+from elastix_pipeline.results import PairResult, RunResult, StageResult, Summary
+from elastix_pipeline.versions import versions
+
+from .pending import register_all
+from .scoring import with_overlaps
+from .session import Session
+
+
+def evaluate(session: Session) -> RunResult:
+    """Register and score whatever the store lacks."""
+    pairs = register_all(session)
+    warn_of_results(session.spec, pairs, frames=session.dataset.pairs[0].is_frame)
+    return summed_up(session, with_overlaps(session, pairs))
+
+
+def summed_up(session: Session, pairs: list[PairResult]) -> RunResult:
+    counts, dataset = Counter(pair.status for pair in pairs), session.dataset
+    errors = [pair.errors for pair in pairs if pair.errors is not None]
+    dice = [pair.mean_dice for pair in pairs if pair.mean_dice is not None]
+    summary = Summary(
+        pairs=len(pairs),
+        ok=counts["ok"],
+        suspect=counts["suspect"],
+        failed=counts["failed"],
+        retried=sum(bool(pair.fallback) for pair in pairs),
+        scored=len(errors),
+        **summarise(errors),
+        unit="/".join(sorted({pair.target.unit for pair in pairs if pair.target})) or None,
+        seconds_per_pair=fmean(pair.seconds for pair in pairs),
+        partial=dataset.partial,
+        simulated=dataset.simulated,
+        versions=versions(),
+        mean_dice=fmean(dice) if dice else None,
+    )
+    return RunResult(session.spec, dataset.path, summary, pairs, _stage_means(pairs), name=session.name)
+
+
+def _stage_means(pairs: Sequence[PairResult]) -> list[StageResult]:
+    by_name = defaultdict(list)
+    for pair in pairs:
+        if pair.status != "failed" and pair.fallback != "used":
+            for number, stage in enumerate(pair.stages):
+                by_name[f"{number}. {stage.name}" if number else stage.name].append(stage)
+    means = []
+    for name, stages in by_name.items():
+        errors = [stage.error for stage in stages if stage.error is not None]
+        seconds = fmean(stage.seconds for stage in stages)
+        means.append(StageResult(name, seconds, error=fmean(errors) if errors else None))
+    return means

@@ -1,0 +1,18 @@
+# The frames of a time series, which look alike and have hardly turned. `rigid` turns to this spec for them.
+extends: ./rigid.yaml
+stages:
+  # A microscope's frames are noisy, and may drift far.
+  - {name: drift, dimension: 2, search: {degrees_2d: 0}, preprocess: [gaussian: {sigma: 1.5}]}
+  - name: steady-2d
+    dimension: 2
+    elastix: series-rigid-2d
+    preprocess: [gaussian: {sigma: 1.2}]
+    adapt: {coarsest: 64}
+  - {name: steady-3d, dimension: 3, elastix: series-rigid, adapt: {coarsest: 32}}
+
+# These limits serve the frames under any spec.
+check:
+  related: true
+  min_evidence: 1       # no wide search has had the chance to be lucky
+  max_misfit: null      # cells fire, and contrast agents arrive
+  patches: 0.3333       # frames are many, and differ little
