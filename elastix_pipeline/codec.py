@@ -43,7 +43,6 @@ def from_json(kind: Any, data: Any) -> Any:
     if hasattr(kind, "from_json"):
         return kind.from_json(data)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        return kind(
-            **{name: from_json(own, data[name]) for name, own in _hints(kind).items() if name in data}
-        )
+        fields = {name: from_json(own, data[name]) for name, own in _hints(kind).items() if name in data}
+        return kind(**fields)
     return data

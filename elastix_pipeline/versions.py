@@ -20,9 +20,8 @@ def source_digest(*packages: str) -> str:
     ):
         name = path.relative_to(_PACKAGE)
         if name.parts[0] in packages if packages else name.parts[0] not in _ONLY_SHOW:
-            hashed.update(
-                name.as_posix().encode() + b"\0" + path.read_bytes().replace(b"\r\n", b"\n") + b"\0"
-            )
+            content = path.read_bytes().replace(b"\r\n", b"\n")
+            hashed.update(name.as_posix().encode() + b"\0" + content + b"\0")
     return hashed.hexdigest()[:16]
 
 
@@ -34,7 +33,6 @@ _CODE = source_digest()
 def versions() -> dict[str, str]:
     required = [line for line in metadata.requires("elastix-pipeline") or () if "extra ==" not in line]
     names = [re.split(r"[^\w.-]", line)[0] for line in required]
-    found = {
-        name: metadata.version(name) for name in ("elastix-pipeline", *names) if name not in _COMPUTE_NOTHING
-    }
+    computing = [name for name in ("elastix-pipeline", *names) if name not in _COMPUTE_NOTHING]
+    found = {name: metadata.version(name) for name in computing}
     return found | {"python": platform.python_version(), "code": _CODE}

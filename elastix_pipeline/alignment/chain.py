@@ -35,8 +35,7 @@ def chain(links: Sequence[Alignment]) -> Alignment:
     if len(links) == 1:
         return links[0]
     named = [
-        replace(link, name=f"link {n} ({link.name})" if link.name else f"link {n}")
-        for n, link in enumerate(links, 1)
+        replace(link, name=f"link {n} ({link.name})".removesuffix(" ()")) for n, link in enumerate(links, 1)
     ]
     first, last, transform = links[0], links[-1], links[0].transform
     for before, after in pairwise(named):

@@ -18,8 +18,7 @@ from elastix_pipeline.io.transforms import elastix_chains, fields, itk_transform
 from elastix_pipeline.registration.elastix import transformix
 from elastix_pipeline.results import RunResult
 from elastix_pipeline.spec import Spec
-from elastix_pipeline.storage.exports import last_transform_in
-from elastix_pipeline.storage.folder import RunFolder
+from elastix_pipeline.storage import RunFolder, last_transform_in
 
 from .moving import Alignment
 

@@ -20,8 +20,7 @@ from elastix_pipeline.io.writing import files_in, scratch_in
 from elastix_pipeline.results import PairResult, RunResult
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.model import DatasetOptions
-from elastix_pipeline.storage.exports import exported
-from elastix_pipeline.storage.folder import RunFolder
+from elastix_pipeline.storage import RunFolder, exported
 
 log = logging.getLogger(__name__)
 
@@ -143,13 +142,9 @@ class Alignment:
         grid = grid or (other if stack.placed else enlarged(other, stack.grid, own))
         through, residual = explicit(self.transform if to == "source" else self.transform.inverse(), grid)
         usual_fill = 0 if how.labels else self.spec.fill if to == "source" else None
-        moved = resample(
-            stack,
-            grid,
-            through,
-            interpolation=how.interpolation or ("nearest" if how.labels else "linear"),
-            fill=usual_fill if how.fill is None else how.fill,
-        )
+        interpolation = how.interpolation or ("nearest" if how.labels else "linear")
+        fill = usual_fill if how.fill is None else how.fill
+        moved = resample(stack, grid, through, interpolation=interpolation, fill=fill)
         if "gradients" in moved.header:
             linear = self.transform.linearised(self.source).linear
             moved = turned(moved, (linear if to == "source" else np.linalg.inv(linear))[np.newaxis])

@@ -31,19 +31,16 @@ def as_input(
     if is_path:
         return InputImage.read(file, labels=labels)
     with naming(f"the {name}"):
-        return InputImage(
-            file.sliced(checked(_stack(image), options.spacing)), f"the {name}", file.channel, file.frame
-        )
+        stack = file.sliced(checked(_stack(image), options.spacing))
+        return InputImage(stack, f"the {name}", file.channel, file.frame)
 
 
 def as_pair(options: DatasetOptions, **by_role: Any) -> ImagePair:
-    present = {role: image for role, image in by_role.items() if image is not None}
-    return make_pair(
-        {
-            role: as_input(image, role, role, options, labels=role.endswith("mask"))
-            for role, image in present.items()
-        }
-    )
+    given = {}
+    for role, image in by_role.items():
+        if image is not None:
+            given[role] = as_input(image, role, role, options, labels=role.endswith("mask"))
+    return make_pair(given)
 
 
 def move_image(

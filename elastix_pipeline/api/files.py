@@ -19,9 +19,7 @@ from elastix_pipeline.io.text.tables import csv_text
 from elastix_pipeline.io.writing import files_in, scratch_in, write_text
 from elastix_pipeline.jobs.opening import open_session
 from elastix_pipeline.spec import load_spec
-from elastix_pipeline.storage.folder import RunFolder
-from elastix_pipeline.storage.keys import make_key
-from elastix_pipeline.storage.lock import claimed
+from elastix_pipeline.storage import RunFolder, claimed, make_key
 
 from .conversion import move_image
 from .runs import Run, finish

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .runs import AnyPath, Run, run
+from .settings import with_flags
 
 
 def template(
@@ -47,12 +48,8 @@ def template(
         >>> [ep.load(done.folder, name).map_points([[40, 60]]).round() for name in "ab"]
         [array([[35., 57.]]), array([[45., 63.]])]
     """
-    keys = {**(overrides or {}), "dataset.format": "template"} | (
-        {} if rounds is None else {"template.rounds": rounds}
-    )
-    return run(
-        spec, data=folder, out=out, jobs=jobs, overrides=keys, report=report, scheduler=scheduler, write=write
-    )
+    keys = with_flags(overrides, {"dataset.format": "template", "template.rounds": rounds, "write": write})
+    return run(spec, data=folder, out=out, jobs=jobs, overrides=keys, report=report, scheduler=scheduler)
 
 
 def stack(
@@ -94,16 +91,5 @@ def stack(
         >>> [case["face"] for case in done.cases]
         ['down', 'up']
     """
-    keys = {**(overrides or {}), "dataset.format": "stack"} | (
-        {} if thickness is None else {"stack.thickness": thickness}
-    )
-    return run(
-        spec,
-        data=sections,
-        out=out,
-        jobs=jobs,
-        overrides=keys,
-        report=report,
-        scheduler=scheduler,
-        write=write,
-    )
+    keys = with_flags(overrides, {"dataset.format": "stack", "stack.thickness": thickness, "write": write})
+    return run(spec, data=sections, out=out, jobs=jobs, overrides=keys, report=report, scheduler=scheduler)

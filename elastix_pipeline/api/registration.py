@@ -145,9 +145,8 @@ class Registration:
             >>> np.array_equal(aligned[:100, :100], source[:100, :100])
             True
         """
-        moved, _ = conversion.move_image(
-            self._alignment, image, to, Resampling(labels, interpolation, fill), like
-        )
+        how = Resampling(labels, interpolation, fill)
+        moved, _ = conversion.move_image(self._alignment, image, to, how, like)
         return conversion.like(image, moved)
 
     def inverse(self) -> "Registration":
@@ -244,9 +243,8 @@ def register(
     """
     overrides = {**(overrides or {}), **({"check.uncertainty": True} if uncertainty else {})}
     loaded = load_spec(Path(spec) if isinstance(spec, PathLike) else spec, overrides)
-    images = conversion.as_pair(
-        loaded.dataset, source=source, target=target, source_mask=source_mask, target_mask=target_mask
-    )
+    masks = {"source_mask": source_mask, "target_mask": target_mask}
+    images = conversion.as_pair(loaded.dataset, source=source, target=target, **masks)
     ours, theirs = images.source.grid, images.target.grid
     if landmarks is not None:
         here, there = (Points(_rows(side, ours.dim, "landmarks")) for side in landmarks)

@@ -19,7 +19,7 @@ from elastix_pipeline.report.page import pair_page
 from elastix_pipeline.results import PairResult, RunResult
 from elastix_pipeline.runner.outputs import write_replay
 from elastix_pipeline.runner.workers import LocalWorkers
-from elastix_pipeline.storage.folder import RunFolder
+from elastix_pipeline.storage import RunFolder
 from elastix_pipeline.versions import versions
 
 log = logging.getLogger(__name__)

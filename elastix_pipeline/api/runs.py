@@ -12,15 +12,14 @@ from elastix_pipeline.io.text.tables import records_text
 from elastix_pipeline.jobs import job_for
 from elastix_pipeline.jobs.opening import open_session
 from elastix_pipeline.report.page import write_report
+from elastix_pipeline.runner import Session
 from elastix_pipeline.runner.run_files import run_files
-from elastix_pipeline.runner.session import Session
 from elastix_pipeline.spec import Spec, load_spec, spec_text
-from elastix_pipeline.storage.folder import RunFolder
-from elastix_pipeline.storage.records import summary_json
+from elastix_pipeline.storage import RunFolder, summary_json
 from elastix_pipeline.tuning import sweep as search
 from elastix_pipeline.tuning.space import Settings, check_space
 
-from .settings import parse_space
+from .settings import parse_space, with_flags
 
 AnyPath = str | PathLike[str]
 
@@ -94,7 +93,7 @@ def run(
         "write": write,
         "check.uncertainty": uncertainty or None,
     }
-    overrides = {**(overrides or {}), **{key: value for key, value in keys.items() if value is not None}}
+    overrides = with_flags(overrides, keys)
     loaded, name = load_spec(Path(spec) if isinstance(spec, PathLike) else spec, overrides), stem(Path(spec))
     folder, path = Path(out or Path("runs", name)), None if data is None else Path(data)
     with open_session(
@@ -151,9 +150,8 @@ def sweep(
         def write_trials(tried: Sequence[search.Trial]) -> None:
             table = records_text([row(*entry) for entry in enumerate(tried)])
             # An earlier sweep's best.yaml goes, unless this sweep starts from it.
-            session.folder.swept.write(
-                {"trials.csv": table}, alone=Path(spec).resolve() != folder / "best.yaml"
-            )
+            is_start = Path(spec).resolve() == folder / "best.yaml"
+            session.folder.swept.write({"trials.csv": table}, alone=not is_start)
 
         verdict = search.sweep(
             session,

@@ -1,7 +1,7 @@
 """Settings as they are typed after `--set` and `--vary`."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,11 @@ def parse_overrides(items: Iterable[str] | None, flags: Settings | None = None) 
     """`flags` are the options that stand for a key of the spec. They count where they are set."""
     chosen = {key: str(v) if isinstance(v, Path) else v for key, v in (flags or {}).items() if v}
     return _assignments(items or (), "--set", parse_yaml) | chosen
+
+
+def with_flags(overrides: Mapping[str, Any] | None, flags: Settings) -> Settings:
+    """As `parse_overrides`, for a call from Python."""
+    return {**(overrides or {}), **{key: value for key, value in flags.items() if value is not None}}
 
 
 def parse_space(items: Iterable[str]) -> Space:

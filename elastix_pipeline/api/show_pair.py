@@ -29,16 +29,14 @@ def add_pair(shown: dict[str, Any], spec: Spec, source: Path, target: Path) -> N
             for entry in shown[group]:
                 _add_calls(entry, [call for call in calls if call[0].stage == prefix + entry["name"]])
     warn_of_results(spec, [result])
-    shown["steps"] = [
-        {"stage": event.stage, "text": event.text, "call": event.is_call} for event in result.events
-    ]
+    shown["steps"] = [{"stage": e.stage, "text": e.text, "call": e.is_call} for e in result.events]
     shown |= {"status": result.status, "message": result.message}
 
 
 def _add_calls(entry: dict[str, Any], calls: Sequence[tuple[Event, Path]]) -> None:
     """Add each call's values. The stage's own become those of its calls, as a list where they differ."""
     entry["calls"] = [
-        {"text": call.text, "parameters": _values_of_call(entry, call, folder)} for call, folder in calls
+        {"text": c.text, "parameters": _values_of_call(entry, c, folder)} for c, folder in calls
     ]
     if calls:
         merged = {}

@@ -94,9 +94,8 @@ def simulate(
     from elastix_pipeline.api import runs
 
     count = runs.simulate(task, out, scans=scans, count=count, seed=seed, hard=hard)
-    unit = {"template": "images", "stack": "sections", "bids": "subjects"}.get(
-        task, "pairs with their ground truth"
-    )
+    units = {"template": "images", "stack": "sections", "bids": "subjects"}
+    unit = units.get(task, "pairs with their ground truth")
     say(f"Wrote {count} simulated {unit} to {out}")
 
 

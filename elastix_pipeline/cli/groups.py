@@ -26,16 +26,9 @@ def template(
     with resumable():
         from elastix_pipeline.api import groups, settings
 
+        keys = settings.parse_overrides(sets, {"template.rounds": rounds, "write": write})
         done = groups.template(
-            folder,
-            out=out,
-            spec=spec,
-            rounds=rounds,
-            jobs=jobs,
-            overrides=settings.parse_overrides(sets),
-            report=not no_report,
-            scheduler=scheduler,
-            write=write,
+            folder, out=out, spec=spec, jobs=jobs, overrides=keys, report=not no_report, scheduler=scheduler
         )
     conclude(done)
 
@@ -62,15 +55,8 @@ def stack(
     with resumable():
         from elastix_pipeline.api import groups, settings
 
+        keys = settings.parse_overrides(sets, {"stack.thickness": thickness, "write": write})
         done = groups.stack(
-            sections,
-            out=out,
-            spec=spec,
-            thickness=thickness,
-            jobs=jobs,
-            overrides=settings.parse_overrides(sets),
-            report=not no_report,
-            scheduler=scheduler,
-            write=write,
+            sections, out=out, spec=spec, jobs=jobs, overrides=keys, report=not no_report, scheduler=scheduler
         )
     conclude(done)

@@ -39,11 +39,7 @@ def interruptible() -> Iterator[None]:
             raise KeyboardInterrupt
 
     # A background job is told to ignore Ctrl-C.
-    heeded = [
-        number
-        for number in _SIGNALS
-        if number == signal.SIGTERM or signal.getsignal(number) != signal.SIG_IGN
-    ]
+    heeded = [signal.SIGTERM] if signal.getsignal(signal.SIGINT) == signal.SIG_IGN else _SIGNALS
     before = {number: signal.signal(number, handle) for number in heeded}
     try:
         yield

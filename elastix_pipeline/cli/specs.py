@@ -45,9 +45,7 @@ def copy(spec: SpecName, folder: Annotated[Path, typer.Argument(help="Where to p
 
 def _lines(shown: dict[str, Any]) -> Iterator[str]:
     yield "Settings that are not at their default"
-    yield from _table(
-        {key: entry for key, entry in shown["settings"].items() if entry["origin"] != "default"}
-    )
+    yield from _table({key: each for key, each in shown["settings"].items() if each["origin"] != "default"})
     for group, title in (("stages", "Stage"), ("fallback", "Fallback stage")):
         for number, stage in enumerate(shown[group], 1):
             yield f"\n{title} {number}: {stage['name']} ({stage['kind']})"
@@ -76,6 +74,6 @@ def _text(value: Any) -> str:
         )
     if isinstance(value, list):
         return (", " if any(isinstance(item, dict) for item in value) else " ").join(map(_text, value))
-    return (
-        f"{value:.6g}" if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
-    )
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return value if isinstance(value, str) else json.dumps(value)

@@ -31,7 +31,7 @@ class _Scan:
 
     def matches(self, wanted: Filter) -> bool:
         return all(
-            "*" in values or self.entities.get(key, "none") in values for key, values in wanted.items()
+            "*" in any_of or self.entities.get(key, "none") in any_of for key, any_of in wanted.items()
         )
 
 
@@ -64,17 +64,11 @@ def open_bids(root: Path, options: DatasetOptions) -> Dataset:
             if (source := sources and _source(target, scans, sources)) or not sources:
                 partners[target.path] = source or None
             else:
-                log.warning(
-                    "%s is passed over, as %s has no other scan with %s.",
-                    target.path.name,
-                    subject,
-                    options.source,
-                )
+                why = f"{subject} has no other scan with {options.source}"
+                log.warning("%s is passed over, as %s.", target.path.name, why)
     if not partners:
         raise InputError(f"{root}: no subject has both a source and a target. Check --source and --target.")
-    files = {
-        name_of(path): ImageFile.of(path, options, "target") for path in by_id(partners, name_of).values()
-    }
+    files = {name_of(p): ImageFile.of(p, options, "target") for p in by_id(partners, name_of).values()}
     if options.reference:
         dataset = onto(shared(Path(options.reference), options, "source"), files, root, options)
     else:
@@ -125,9 +119,8 @@ def _filter(flag: str, text: str, scans: Sequence[_Scan]) -> Filter:
             raise InputError(f"{flag} {text}: no scan has the entity '{key}'. {suggest(key, known)}")
         present = {scan.entities[key] for scan in scans if key in scan.entities}
         numbered = all(isinstance(value, int) for value in present)  # run-1 is run-01
-        wanted.setdefault(key, []).extend(
-            int(v) if numbered and v.isdecimal() else v for v in values.split("|")
-        )
+        listed = (int(v) if numbered and v.isdecimal() else v for v in values.split("|"))
+        wanted.setdefault(key, []).extend(listed)
         if unknown := [value for value in wanted[key] if value not in (*present, "*", "none")]:
             hint = suggest(str(unknown[0]), map(str, present))
             raise InputError(f"{flag} {text}: no scan has {key}={unknown[0]}. {hint}")

@@ -26,9 +26,8 @@ def open_contest(folder: Path, options: DatasetOptions) -> Dataset:
         )
     path = next(file for name in SOURCE_FILES if (file := existing(folder / name)).is_file())
     slices = existing(folder / "images_source")
-    keypoints = read_keypoints(
-        path, frozenset(p.name for p in visible(slices)) if slices.is_dir() else frozenset()
-    )
+    names = [file.name for file in visible(slices)] if slices.is_dir() else []
+    keypoints = read_keypoints(path, frozenset(names))
     if isinstance(keypoints.document, dict):
         pairs = [Pair(name, {}, points, subject=name) for name, points in keypoints.points.items()]
     else:
@@ -80,9 +79,8 @@ def _pair(
             problem = f"{folder}: {' and '.join(f.name for f in files)} both match '{name}'. Keep one."
         else:
             problem = f"{folder}: the file {name}*.npz is missing. Add it, or remove the record."
-    subject = str(
-        record.get("subject") or (name.rsplit(".")[0].split("_")[0] if "filename" in record else name)
-    )
+    by_name = name.rsplit(".")[0].split("_")[0] if "filename" in record else name
+    subject = str(record.get("subject") or by_name)
     return Pair(name, images, points[name], subject=subject, problem=problem)
 
 

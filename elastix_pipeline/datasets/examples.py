@@ -25,9 +25,8 @@ def write_pairs(out: Path, count: int, seed: int) -> None:
     for number in range(1, count + 1):
         source = _slice(volume[11 + 2 * number % 12])
         lattice = Grid.around(source.grid.corners(), 28, margin=2)
-        pull = Transform(
-            (Spline.fading(lattice, rng.normal(0, 3, (2, *lattice.shape))), _turn(rng, source.grid, 12))
-        )
+        warp = Spline.fading(lattice, rng.normal(0, 3, (2, *lattice.shape)))
+        pull = Transform((warp, _turn(rng, source.grid, 12)))
         target = resampled(source, source.grid, pull)
         if number == count > 1:
             target = _slice(400 + 150 * smooth_noise(rng, source.grid.shape, 6))
@@ -52,10 +51,8 @@ def write_members(out: Path, count: int, seed: int) -> None:
 
 def write_sections(out: Path, count: int, seed: int) -> None:
     """Stained slices of one head, each at any angle. One lies face down, and one is blank."""
-    rng, volume = (
-        np.random.default_rng(seed),
-        head(100 * seed, (84, 96, max(96, 2 * count))).scans["T1"].voxels,
-    )
+    rng = np.random.default_rng(seed)
+    volume = head(100 * seed, (84, 96, max(96, 2 * count))).scans["T1"].voxels
     for number in range(count):
         voxels = np.pad(volume[(len(volume) - count) // 2 + number], [(2, 2), (8, 8)])
         image = _slice(voxels[::-1] if number == 1 else voxels * (number != count - 3))
@@ -75,9 +72,8 @@ def write_bids(out: Path, count: int, seed: int) -> None:
     model = head(100 * seed, size)
     write_image(out / "derivatives/template/tpl-phantom_T1w.nii.gz", model.scans["T1"])
     write_image(out / "derivatives/template/tpl-phantom_dseg.nii.gz", model.labels)
-    write_text(
-        out / "dataset_description.json", json.dumps({"Name": "Simulated heads", "BIDSVersion": "1.9.0"})
-    )
+    description = {"Name": "Simulated heads", "BIDSVersion": "1.9.0"}
+    write_text(out / "dataset_description.json", json.dumps(description))
 
 
 EXAMPLES = {
@@ -96,6 +92,5 @@ def _slice(voxels: Array) -> Image:
 def _turn(rng: np.random.Generator, grid: Grid, degrees: float) -> Affine:
     """About z, with a small shift."""
     linear = Rotation.from_euler("z", rng.uniform(-degrees, degrees), degrees=True).as_matrix()
-    return Affine.about(
-        grid.centre, linear[: grid.dim, : grid.dim], rng.uniform(-0.03, 0.03, grid.dim) * grid.extent
-    )
+    shift = rng.uniform(-0.03, 0.03, grid.dim) * grid.extent
+    return Affine.about(grid.centre, linear[: grid.dim, : grid.dim], shift)

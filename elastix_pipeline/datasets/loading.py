@@ -70,9 +70,8 @@ def load_pair(pair: Pair) -> tuple[ImagePair, Points | None]:
         raise InputError(pair.problem)
     if not pair.images and isinstance(pair.points, Points):
         blank = Image(np.zeros((2, 2), np.float32), Grid.regular((2, 2)))
-        return ImagePair(
-            blank, blank, keypoints=pair.points.coordinates, id=pair.id, has_images=False
-        ), pair.points
+        images = ImagePair(blank, blank, keypoints=pair.points.coordinates, id=pair.id, has_images=False)
+        return images, pair.points
     given = {
         role: shared_reference(file)
         if file.shared and role == "source"
@@ -105,9 +104,8 @@ def make_pair(given: Mapping[str, InputImage]) -> ImagePair:
     _require_something_to_choose(source, target)
     here, there = in_one_world(source.stack.grid, target.stack.grid)
     volumes = _volume(source, here), _volume(target, there)
-    return ImagePair(
-        *volumes, load_mask(given.get("source_mask"), here), load_mask(given.get("target_mask"), there)
-    )
+    masks = load_mask(given.get("source_mask"), here), load_mask(given.get("target_mask"), there)
+    return ImagePair(*volumes, *masks)
 
 
 def _require_something_to_choose(source: InputImage, target: InputImage) -> None:
@@ -175,11 +173,8 @@ def load_points(
     """Points on one side's image, refused if they lie far outside it. `option` is how users name a space."""
     points = read_points(given, grid, space, side) if isinstance(given, Path) else given
     beyond = _beyond(points, grid)
-    fitting = [
-        s
-        for s in _SPACE_NAMES
-        if isinstance(given, Path) and not _beyond(replace(points, space=s), grid).any()
-    ]
+    others = _SPACE_NAMES if isinstance(given, Path) else {}
+    fitting = [other for other in others if not _beyond(replace(points, space=other), grid).any()]
     far = beyond > grid.extent.max() / 4
     if far.any() or (fitting and np.mean(beyond > 0) > 0.5):
         remedy = "Check that they belong to this image, and their units."

@@ -55,17 +55,8 @@ def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
         images = {role: ImageFile.of(paths[role], options, role) for role in _IMAGES if role in paths}
         landmarks = (paths[_LANDMARKS[0]], paths[_LANDMARKS[1]]) if _LANDMARKS[0] in paths else None
         subject = row.get("subject") or str(paths["source"])
-        pairs.append(
-            Pair(
-                name,
-                images,
-                paths.get("points"),
-                landmarks,
-                options.points,
-                subject,
-                initial=paths.get("initial"),
-            )
-        )
+        points, initial = paths.get("points"), paths.get("initial")
+        pairs.append(Pair(name, images, points, landmarks, options.points, subject, initial=initial))
         if "truth" in paths:
             truth[name] = paths["truth"]
         if "source_labels" in paths:

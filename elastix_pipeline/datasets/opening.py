@@ -71,9 +71,8 @@ def _of_images(path: Path, options: DatasetOptions) -> list[tuple[str, Path]]:
     """A time series in one file or DICOM folder, or a folder of scans that have a reference."""
     if path.is_file():
         return [("series", path)] if path.name.lower().endswith(SUFFIXES) else []
-    slices_only = dicom.holds_slices(path) and all(
-        p.name.lower().endswith(dicom.SUFFIXES) for p in images_in(path)
-    )
+    only_dicom = (p.name.lower().endswith(dicom.SUFFIXES) for p in images_in(path))
+    slices_only = dicom.holds_slices(path) and all(only_dicom)
     if slices_only:
         return [("series", path)]
     return [("folder", path)] if options.reference else []

@@ -26,9 +26,8 @@ def smooth_noise(rng: np.random.Generator, shape: tuple[int, ...], cell: float) 
     """Noise of unit spread that varies over about `cell` voxels."""
     field = rng.normal(size=[int(n / cell) + 3 for n in shape]).astype(np.float32)
     for axis, count in enumerate(shape):  # one axis at a time, which is far cheaper than all at once
-        weights = ndimage.zoom(
-            np.eye(field.shape[axis], dtype=np.float32), (count / field.shape[axis], 1), order=3
-        )
+        identity = np.eye(field.shape[axis], dtype=np.float32)
+        weights = ndimage.zoom(identity, (count / field.shape[axis], 1), order=3)
         field = np.moveaxis(np.tensordot(weights, field, (1, axis)), 0, axis)
     return field / field.std()
 
@@ -42,31 +41,26 @@ def head(seed: int, size: tuple[int, int, int] = (112, 128, 80)) -> Head:
     def noise(rng: np.random.Generator, cell_mm: float) -> Array:
         return smooth_noise(rng, grid.shape, cell_mm * mm)
 
-    axes = np.meshgrid(
-        *(np.linspace(-1, 1, n, dtype=np.float32) for n in grid.shape), indexing="ij", sparse=True
-    )
+    lines = [np.linspace(-1, 1, n, dtype=np.float32) for n in grid.shape]
+    axes = np.meshgrid(*lines, indexing="ij", sparse=True)
     z, y, x = (axis * own.uniform(0.96, 1.04) + 0.012 * noise(own, 50) for axis in axes)
 
     def ball(centre: tuple[float, float, float], radii: tuple[float, float, float]) -> Array:
-        return np.sqrt(
-            sum(((a - c) / r) ** 2 for a, c, r in zip((np.abs(x), y, z), centre, radii, strict=True))
-        )
+        along = zip((np.abs(x), y, z), centre, radii, strict=True)
+        return np.sqrt(sum(((a - c) / r) ** 2 for a, c, r in along))
 
     depth = 1 - np.sqrt((x / (0.7 + 0.07 * y)) ** 2 + (y / 0.78) ** 2 + (z / 0.86) ** 2)
     folds = np.abs(0.92 * noise(plan, 13) + 0.4 * noise(own, 13)) + 4 * np.maximum(depth - 0.36, 0)
     folds = np.minimum(folds, np.abs(x) * 14 + 6 * np.maximum(depth - 0.6, 0))
-    tissue = np.select(
-        [
-            depth < 0,
-            depth < 0.06,
-            depth < 0.12,
-            (depth < 0.15) | (folds < 0.13) | (ball((0.09, 0.03, 0.08), (0.06, 0.26, 0.16)) < 1),
-            (depth < 0.19) | (folds < 0.55),
-            ball((0.22, -0.1, -0.08), (0.08, 0.13, 0.18)) < 1,
-        ],
-        [0, 1, 2, 3, 4, 6],
-        5,
-    )
+    regions = {
+        0: depth < 0,
+        1: depth < 0.06,
+        2: depth < 0.12,
+        3: (depth < 0.15) | (folds < 0.13) | (ball((0.09, 0.03, 0.08), (0.06, 0.26, 0.16)) < 1),
+        4: (depth < 0.19) | (folds < 0.55),
+        6: ball((0.22, -0.1, -0.08), (0.08, 0.13, 0.18)) < 1,
+    }
+    tissue = np.select(list(regions.values()), list(regions), 5)
     texture, scans = 1 + 0.04 * noise(own, 7), {}
     for name, levels in _CONTRASTS.items():
         clean = ndimage.gaussian_filter(np.array(levels, np.float32)[tissue] * texture, 0.7)

@@ -50,9 +50,8 @@ def simulate(
     with scratch_in(out) as work:
         if task == "q1":
             points = np.random.default_rng(seed).integers(0, 256, (3, 8, 2)).tolist()
-            write_text(
-                work / "points.json", json.dumps({f"Q1_{n}": rows for n, rows in enumerate(points, 1)})
-            )
+            by_task = {f"Q1_{n}": rows for n, rows in enumerate(points, 1)}
+            write_text(work / "points.json", json.dumps(by_task))
         elif task in EXAMPLES:
             EXAMPLES[task][0](work, count, seed)
         elif task == "atlas":
@@ -61,9 +60,8 @@ def simulate(
             subjects = _scanned(scans, task) if scans else _phantoms(task, seed)
             _write_contest(work, task, _sources(subjects, task, count), seed, hard)
         origin = "real scans" if scans else "a procedural head phantom"
-        write_text(
-            work / SIMULATED, f"Simulated from {origin} with seed {seed}. This is not the contest's data.\n"
-        )
+        note = f"Simulated from {origin} with seed {seed}. This is not the contest's data.\n"
+        write_text(work / SIMULATED, note)
         for made in visible(work):
             made.rename(out / made.name)
     return count
@@ -88,9 +86,7 @@ def _scanned(folder: Path, task: str) -> Subjects:
             subject = _CONTRAST.sub("", stem(path)).strip("-_. ") or path.parent.name
             found.setdefault(subject, {})[named[1].upper() if named else ""] = path
     wanted = ["T2", "PD"] if task == "q3" else ["T1" if any("T1" in f for f in found.values()) else ""]
-    chosen = {
-        name: [files[c] for c in wanted] for name, files in found.items() if files.keys() >= set(wanted)
-    }
+    chosen = {name: [own[c] for c in wanted] for name, own in found.items() if own.keys() >= set(wanted)}
     if not chosen:
         raise InputError(
             f"{folder}: no subject has {' and '.join(wanted) or 'T1'} NIfTI scans. "
@@ -175,14 +171,12 @@ def _moved_case(rng: np.random.Generator, source: Array, aligned: Array, *, hard
     degrees, shift = np.array((10, 12) if dim == 2 else (7, 10)) * (2.4 if hard else 1)
     angles = np.pad(rng.uniform(-degrees, degrees, 1 if dim == 2 else 3), (2 * (dim == 2), 0))
     linear = Rotation.from_rotvec(angles, degrees=True).as_matrix()[:dim, :dim] * rng.uniform(0.95, 1.05, dim)
-    pull = Transform(
-        (Affine.about(grid.centre, linear, rng.uniform(-shift, shift, dim) * grid.extent / 256),)
-    )
+    offset = rng.uniform(-shift, shift, dim) * grid.extent / 256
+    pull = Transform((Affine.about(grid.centre, linear, offset),))
     if dim == 2:
         lattice = Grid.around(grid.corners(), 32 * size, margin=2)
-        pull = pull.then(
-            Spline.fading(lattice, rng.normal(0, (4.5 if hard else 3) * size, (2, *lattice.shape)))
-        )
+        shifts = rng.normal(0, (4.5 if hard else 3) * size, (2, *lattice.shape))
+        pull = pull.then(Spline.fading(lattice, shifts))
     target = resampled(Image(aligned, grid), grid, pull).voxels * rng.uniform(0.9, 1.1)
     target += rng.uniform(-0.02, 0.02) * aligned.max() * (dim == 2)
 

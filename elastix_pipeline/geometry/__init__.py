@@ -5,5 +5,3 @@ from .image import Image
 from .points import Points, Side, Space
 from .stack import Stack
 from .transform import Affine, Spline, Transform
-
-__all__ = ["Affine", "Array", "Grid", "Image", "Points", "Side", "Space", "Spline", "Stack", "Transform"]

@@ -107,9 +107,8 @@ class Grid:
     def holds(self, index: Array) -> Array:
         """Which fractional indices, given as one row for each array axis, lie on the image."""
         rows = zip(index, self.shape, strict=True)
-        return np.asarray(
-            np.logical_and.reduce([(row >= -0.5) & (row <= count - 0.5) for row, count in rows])
-        )
+        within = [(row >= -0.5) & (row <= count - 0.5) for row, count in rows]
+        return np.asarray(np.logical_and.reduce(within))
 
     def corners(self) -> Array:
         return self.to_world(list(itertools.product(*[(0, n - 1) for n in self.size])))
@@ -152,9 +151,8 @@ class Grid:
         axes, kept = self.plane_axes()
         left, _, right = np.linalg.svd(self.direction[np.ix_(kept, axes)])
         size = tuple(self.size[axis] for axis in axes)
-        return Grid(
-            size, self.spacing[axes], self.origin[kept], left @ right, self.in_mm, self, self.calibration
-        )
+        spacing, origin = self.spacing[axes], self.origin[kept]
+        return Grid(size, spacing, origin, left @ right, self.in_mm, self, self.calibration)
 
     def plane_axes(self) -> tuple[list[int], list[int]]:
         """Of a one-slice volume: the two index axes in its plane, and the two world axes nearest to it."""

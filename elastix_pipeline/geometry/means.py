@@ -59,6 +59,5 @@ class MeanWarp:
 
     def _at(self, vectors: Array, points: Array) -> Array:
         index = self._lattice.to_index(points).T[::-1]
-        return np.stack(
-            [interpolate(along.reshape(self._lattice.shape), index) for along in vectors.T], axis=1
-        )
+        by_axis = [interpolate(along.reshape(self._lattice.shape), index) for along in vectors.T]
+        return np.stack(by_axis, axis=1)

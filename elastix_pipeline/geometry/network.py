@@ -89,9 +89,8 @@ def _along_a_tree(links: Sequence[Link], anchor: int) -> dict[int, Affine]:
     for (first, last), direct in by_ends.items():
         for middle in range(first + 1, last):
             if (one := by_ends.get((first, middle))) and (two := by_ends.get((middle, last))):
-                closes = (
-                    _length(two.pose(one.pose(direct.points)) - direct.pose(direct.points)) < direct.tolerance
-                )
+                gap = _length(two.pose(one.pose(direct.points)) - direct.pose(direct.points))
+                closes = gap < direct.tolerance
                 for ends in ((first, middle), (middle, last), (first, last)):
                     support[ends] += closes
     graph = sparse.lil_array((max(count, anchor + 1),) * 2)
@@ -109,9 +108,8 @@ def _along_a_tree(links: Sequence[Link], anchor: int) -> dict[int, Affine]:
 
 def _weights(links: Sequence[Link], poses: dict[int, Affine]) -> Array:
     """Errors add up with a link's span. Among links of like span, Cauchy's weights discount the outliers."""
-    misses, tolerances, spans = np.transpose(
-        [(link.miss(poses), link.tolerance, link.span) for link in links]
-    )
+    by_link = [(link.miss(poses), link.tolerance, link.span) for link in links]
+    misses, tolerances, spans = np.transpose(by_link)
     octaves = np.rint(np.log2(spans))
     usual = np.empty(len(links))
     for octave in np.unique(octaves):

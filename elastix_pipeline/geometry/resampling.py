@@ -56,9 +56,8 @@ def resampled(
     image: Image, grid: Grid, through: Callable[[Array], Array] = np.asarray, *, nearest: bool = False
 ) -> Image:
     """As `resample`, for one volume, with zero outside."""
-    stack = resample(
-        Stack.holding(image), grid, through, interpolation="nearest" if nearest else "linear", fill=0
-    )
+    how: Interpolation = "nearest" if nearest else "linear"
+    stack = resample(Stack.holding(image), grid, through, interpolation=how, fill=0)
     return Image(stack.voxels[0, 0], grid)
 
 

@@ -50,15 +50,9 @@ def _fill(result: Array, slices: Array, at: Array, shifts: Array, nearest: bool)
     outside = 0 if nearest else background(slices)
 
     def upright(k: int) -> Array:
+        shift, shape, order = -shifts[k, ::-1], result.shape[1:], 0 if nearest else 1
         return ndimage.affine_transform(
-            slices[k],
-            np.eye(2),
-            -shifts[k, ::-1],
-            result.shape[1:],
-            float,
-            1 - nearest,
-            "grid-constant",
-            outside,
+            slices[k], np.eye(2), shift, shape, float, order, mode="grid-constant", cval=outside
         )
 
     for plane, position in zip(result, at, strict=True):

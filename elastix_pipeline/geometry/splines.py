@@ -37,14 +37,12 @@ def landed_indices(transform: Transform, grid: Grid, onto: Grid) -> Array:
     steps = (frame[1:] - frame[0]).T
     index = np.empty((grid.dim, *grid.shape), np.float32)
     for row, start, along in zip(index, frame[0], steps, strict=True):
-        *slow, fast = (
-            step * line for step, line in zip(along[::-1], np.indices(grid.shape, sparse=True), strict=True)
-        )
+        lines = np.indices(grid.shape, sparse=True)
+        *slow, fast = (step * line for step, line in zip(along[::-1], lines, strict=True))
         np.add((start + sum(slow)).astype(np.float32), fast.astype(np.float32), out=row)
     if spline:
-        index += np.tensordot(
-            (steps @ np.linalg.inv(grid.matrix)).astype(np.float32), shifts_on(spline, grid), 1
-        )
+        to_index = (steps @ np.linalg.inv(grid.matrix)).astype(np.float32)
+        index += np.tensordot(to_index, shifts_on(spline, grid), 1)
     return index.reshape(grid.dim, -1)
 
 
@@ -56,9 +54,8 @@ def composed(first: Spline, then: Spline | None, region: Grid, spacing: Array) -
     points = region.to_world(np.clip(region.to_index(control_points.points()), -step / 2, last + step / 2))
     moved = then(first(points)) if then else first(points)
     shifts = (moved - points).T.reshape(region.dim, *control_points.shape)
-    return _unfolded(
-        Spline.fading(control_points, np.array([ndimage.spline_filter(s, mode="nearest") for s in shifts]))
-    )
+    coefficients = np.array([ndimage.spline_filter(s, mode="nearest") for s in shifts])
+    return _unfolded(Spline.fading(control_points, coefficients))
 
 
 def through_samples(lattice: Grid, moved: Array) -> Transform:
@@ -70,9 +67,8 @@ def through_samples(lattice: Grid, moved: Array) -> Transform:
         return Transform((affine,))
     padded = np.pad(rest, [(0, 0)] + [(4, 4)] * lattice.dim, mode="reflect", reflect_type="odd")
     control_points = lattice.window(np.full(lattice.dim, -4), np.array(lattice.size) + 8)
-    return Transform(
-        (Spline.fading(control_points, np.array([ndimage.spline_filter(c) for c in padded])), affine)
-    )
+    coefficients = np.array([ndimage.spline_filter(c) for c in padded])
+    return Transform((Spline.fading(control_points, coefficients), affine))
 
 
 def is_cut_off(spline: Spline, points: Array) -> bool:
@@ -92,17 +88,14 @@ def as_one_spline(transform: Transform, region: Grid, *, most_points: int = 1_00
         return None
     before, after = Transform(transform.steps[: warps[0]]), Transform(transform.steps[warps[0] + 1 :])
     size = np.array(region.size)
-    index = spline.grid.to_index(
-        before(region.window(-size / 4 - 0.5, [2] * region.dim, step=1.5 * size).corners())
-    )
+    widened = region.window(-size / 4 - 0.5, [2] * region.dim, step=1.5 * size)
+    index = spline.grid.to_index(before(widened.corners()))
     low, high = np.floor(index.min(axis=0)).astype(int) - 2, np.ceil(index.max(axis=0)).astype(int) + 3
     if np.prod(high - low, dtype=float) > most_points:
         return None
     control_points, back = spline.grid.window(low, high - low), before.linearised(region).inverse()
-    shifts = [
-        Image(along, spline.grid).sample(control_points.points(), nearest=True)
-        for along in spline.coefficients
-    ]
+    nodes = control_points.points()
+    shifts = [Image(along, spline.grid).sample(nodes, nearest=True) for along in spline.coefficients]
     coefficients = after(control_points.points() + np.stack(shifts, axis=1)) - back(control_points.points())
     matrix = back.linear @ control_points.matrix
     spacing = np.linalg.norm(matrix, axis=0)
@@ -113,14 +106,12 @@ def as_one_spline(transform: Transform, region: Grid, *, most_points: int = 1_00
 def _unfolded(spline: Spline) -> Spline:
     """The spline, smoothed just where it would fold, for as long as that takes."""
     control_points, coefficients = spline.grid, spline.coefficients.copy()
-    halves = control_points.window(
-        np.zeros(control_points.dim), 2 * np.array(control_points.size) - 1, step=0.5
-    )
+    count = 2 * np.array(control_points.size) - 1
+    halves = control_points.window(np.zeros(control_points.dim), count, step=0.5)
     inner = ndimage.binary_erosion(np.ones(control_points.shape, bool), iterations=2)
     for _ in range(60):
-        folding = (
-            determinants(shifts_on(Spline(control_points, coefficients), halves), halves) < _LEAST_VOLUME
-        )
+        volumes = determinants(shifts_on(Spline(control_points, coefficients), halves), halves)
+        folding = volumes < _LEAST_VOLUME
         if not folding.any():
             break
         near = np.zeros(control_points.shape, bool)

@@ -135,7 +135,7 @@ class Transform:
     def restated(self, *, source: tuple[Grid, Grid], target: tuple[Grid, Grid]) -> Transform:
         """The same pairing of voxels, where each image moves from the first of its grids to the second.
 
-        >>> pixels, millimetres = Grid.regular((9, 9)), Grid.regular((9, 9), (2, 2))
+        >>> pixels, millimetres = Grid.regular((9, 9)), Grid.regular((9, 9), spacing=2)
         >>> one_pixel = Transform((Affine(np.eye(2), np.array([1.0, 0.0])),))
         >>> one_pixel.restated(source=(pixels, millimetres), target=(pixels, millimetres))(np.zeros((1, 2)))
         array([[2., 0.]])

@@ -36,9 +36,8 @@ def agreement(pair: ImagePair, transform: Transform, *, coarsely: bool = False) 
     source = cropped_to_overlap(pair, transform).source
     across = _ACROSS[source.grid.dim][-2 if coarsely else 0 :]
     # Stage after stage measures the same part of the same images.
-    scales = remembered(
-        pair, (str(source.grid), across), lambda: _Scales(replace(pair, source=source), across)
-    )
+    part = replace(pair, source=source)
+    scales = remembered(pair, (str(source.grid), across), lambda: _Scales(part, across))
     return scales.measure(transform)
 
 
@@ -55,9 +54,8 @@ class _Scales:
         if (key := repr(transform.to_json())) not in self._known:
             _, target, inside = warped(self._pair, transform, self._sizes[0])
             seen = (self._at(size, target, inside & self._marked) for size in self._sizes)
-            scores = [
-                _scores(ours * part[1], _details(*part)) for ours, part in zip(self._ours, seen, strict=True)
-            ]
+            by_scale = zip(self._ours, seen, strict=True)
+            scores = [_scores(ours * part[1], _details(*part)) for ours, part in by_scale]
             self._known[key] = Agreement(*np.sqrt(np.mean(np.maximum(scores, 0) ** 2, axis=0)).tolist())
         return self._known[key]
 
@@ -69,10 +67,8 @@ class _Scales:
 def _details(image: Image, inside: Array) -> Array:
     spacing, weights = image.grid.spacing[::-1], inside.astype(np.float32)
     window = 2 * np.rint(_WINDOW * spacing.min() / spacing).astype(int) + 1
-    share, field = (
-        weights / (ndimage.uniform_filter(weights, window) + 1e-6),
-        direction_channels(image, inside),
-    )
+    share = weights / (ndimage.uniform_filter(weights, window) + 1e-6)
+    field = direction_channels(image, inside)
     return np.asarray(field - share * ndimage.uniform_filter(field, (1, *window)))
 
 

@@ -40,12 +40,8 @@ def within_apertures(pair: ImagePair, *, shared: bool = False) -> tuple[ImagePai
         ours, theirs = _without(gaps, pair.source, ours), _without(gaps, pair.target, theirs)
     source, source_mask = _within(pair.source, pair.source_mask, ours)
     target, target_mask = _within(pair.target, pair.target_mask, theirs)
-    sides = [
-        side for side, image in (("source", source), ("target", target)) if image is not getattr(pair, side)
-    ]
-    return replace(
-        pair, source=source, target=target, source_mask=source_mask, target_mask=target_mask
-    ), sides
+    masked = replace(pair, source=source, target=target, source_mask=source_mask, target_mask=target_mask)
+    return masked, [side for side in ("source", "target") if getattr(masked, side) is not getattr(pair, side)]
 
 
 def _without(gaps: Array, image: Image, field: Image | None) -> Image | None:
@@ -109,13 +105,8 @@ def _inside(differs: Array) -> Array:
     if largest.ndim == 3:
         np.moveaxis(within_slices, int(np.argmin(largest.shape)), 0)[[0, 2]] = False
     surround, _ = ndimage.label(~largest, within_slices)
-    rim = np.concatenate(
-        [
-            surround.take([0, -1], axis).ravel()
-            for axis in range(largest.ndim)
-            if within_slices.take(0, axis).any()
-        ]
-    )
+    axes = [axis for axis in range(largest.ndim) if within_slices.take(0, axis).any()]
+    rim = np.concatenate([surround.take([0, -1], axis).ravel() for axis in axes])
     return ~np.isin(surround, rim[rim > 0])
 
 

@@ -40,9 +40,8 @@ class Plane:
 
     def sample(self, image: Image, through: Transform | None = None, *, nearest: bool = False) -> Array:
         points = self.points()
-        values = image.sample(
-            through(points) if through else points, nearest=nearest, fill=0 if nearest else np.nan
-        )
+        landed = through(points) if through else points
+        values = image.sample(landed, nearest=nearest, fill=0 if nearest else np.nan)
         return values.reshape(self.size[::-1])
 
     def grey(self, image: Image, through: Transform | None = None, *, outside: float = 0) -> Array:
@@ -50,10 +49,8 @@ class Plane:
         image = shrunk(image, np.floor(self.pixel / image.grid.spacing))
         sample = spread_sample(image.voxels)
         low, high = np.percentile(sample, [0.5, 99.7])
-        return np.nan_to_num(
-            np.clip((self.sample(image, through) - low) / (high - low or np.ptp(sample) or 1), 0, 1),
-            nan=outside,
-        )
+        shares = (self.sample(image, through) - low) / (high - low or np.ptp(sample) or 1)
+        return np.nan_to_num(np.clip(shares, 0, 1), nan=outside)
 
 
 def planes_through(grid: Grid, point: Array, pixels: int = PIXELS) -> list[Plane]:

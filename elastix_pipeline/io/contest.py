@@ -81,9 +81,8 @@ def _record(record: Any) -> tuple[str, Points]:
     names = tuple(str(point["id"]).strip().removesuffix(".0") for point in keypoints)  # pandas writes 3.0
     if len(set(names)) < len(names):
         raise ValueError(f"'{record_id(record)}' has duplicate keypoint ids")
-    return record_id(record), Points(
-        _rows([p[unit] for p in keypoints], 2 if unit == "pixel" else 3), names=names
-    )
+    coordinates = _rows([p[unit] for p in keypoints], 2 if unit == "pixel" else 3)
+    return record_id(record), Points(coordinates, names=names)
 
 
 def _rows(rows: Any, dim: int) -> Array:
@@ -119,22 +118,17 @@ def read_raw(path: Path, shape: tuple[int, ...]) -> Image:
         size, count = path.stat().st_size, math.prod(shape)
         if size != 8 * count:
             fits = {4 * count: "float32", 2 * count: "16-bit integers", count: "8-bit integers"}.get(size)
-            remedy = (
-                f"It would fit {fits}: convert it to float64."
-                if fits
-                else "Check image_size, or copy it again."
-            )
+            remedy = "Check image_size, or copy it again."
+            if fits:
+                remedy = f"It would fit {fits}: convert it to float64."
             raise InputError(
                 f"{size} bytes, but {shape[0]}×{shape[1]} float64 values take {8 * count}. {remedy}"
             )
         voxels = np.fromfile(path, "<f8").reshape(shape)
         # Bytes in the wrong order give absurd exponents, and no scan has those.
-        absurd = [
-            np.count_nonzero(np.abs(np.frexp(np.nan_to_num(v))[1]) > 100) for v in (voxels, voxels.byteswap())
-        ]
-        return checked(
-            bare(voxels.byteswap() if absurd[0] > 10 * absurd[1] + count // 100 else voxels)
-        ).image()
+        swapped = voxels.byteswap()
+        absurd = [np.count_nonzero(np.abs(np.frexp(np.nan_to_num(v))[1]) > 100) for v in (voxels, swapped)]
+        return checked(bare(swapped if absurd[0] > 10 * absurd[1] + count // 100 else voxels)).image()
 
 
 def read_volume(path: Path, order: str) -> Image:

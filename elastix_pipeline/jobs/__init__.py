@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 from elastix_pipeline.datasets.model import Dataset
 from elastix_pipeline.results import RunResult
-from elastix_pipeline.runner.evaluation import evaluate
-from elastix_pipeline.runner.outputs import with_outputs
-from elastix_pipeline.runner.session import Session
+from elastix_pipeline.runner import Session, evaluate, with_outputs
 
 from .derivative import derivative
 from .reference import onto_reference

@@ -8,8 +8,7 @@ from pathlib import Path
 from elastix_pipeline.datasets.reference import name_of
 from elastix_pipeline.io.transforms.exports import write_itk_transform
 from elastix_pipeline.results import RunResult
-from elastix_pipeline.runner.outputs import Output, RegisteredPair
-from elastix_pipeline.runner.session import Session
+from elastix_pipeline.runner import Output, RegisteredPair, Session
 
 from .reference import register_onto_reference
 

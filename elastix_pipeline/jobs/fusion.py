@@ -62,9 +62,8 @@ def fuse(subject: Image, atlases: Sequence[WarpedAtlas], options: Fusion) -> tup
     weights = [1.0] * len(atlases)
     if options.method == "global":
         labelled = ndimage.binary_dilation(np.logical_or.reduce([a.labels != 0 for a in atlases]))
-        misfits = [
-            np.mean((intensity - a.intensity)[labelled] ** 2) if labelled.any() else 1 for a in atlases
-        ]
+        squares = ((intensity - atlas.intensity)[labelled] ** 2 for atlas in atlases)
+        misfits = [np.mean(each) if labelled.any() else 1 for each in squares]
         weights = [float(misfit + 0.01) ** -options.sharpness for misfit in misfits]
     labels = np.zeros(shape, np.result_type(*(atlas.labels for atlas in atlases)))
     confidence = np.ones(shape, np.float32)
@@ -96,9 +95,8 @@ def _vote(
     shape = np.array([part.stop - part.start for part in block])
     tally, voxels = np.zeros(len(values) * shape.prod()), np.arange(shape.prod()).reshape(shape)
     shifts = list(itertools.product(range(2 * reach + 1), repeat=len(shape)))
-    votes = iter(
-        _patch_weights(intensity, atlases, block, shifts, options) if options.method == "patch" else weights
-    )
+    by_patch = options.method == "patch"
+    votes = iter(_patch_weights(intensity, atlases, block, shifts, options) if by_patch else weights)
     for labels in around:
         rows = np.searchsorted(values, labels) * shape.prod()
         for shift in shifts:
@@ -150,10 +148,8 @@ def _weighted_mean(voxels: Array, kernel: Array) -> Array:
 
 def _grown(voxels: Array, block: Block, margin: int) -> Array:
     """A block with a margin round it, in which the image's edge repeats."""
-    lines = [
-        np.clip(np.arange(s.start - margin, s.stop + margin), 0, n - 1)
-        for s, n in zip(block, voxels.shape, strict=True)
-    ]
+    spans = zip(block, voxels.shape, strict=True)
+    lines = [np.clip(np.arange(s.start - margin, s.stop + margin), 0, n - 1) for s, n in spans]
     return voxels[np.ix_(*lines)]
 
 

@@ -12,15 +12,14 @@ from elastix_pipeline.datasets.opening import open_dataset
 from elastix_pipeline.datasets.simulate import simulate
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.io.files import absolute
-from elastix_pipeline.runner.session import Session
+from elastix_pipeline.runner import Session
 from elastix_pipeline.runner.workers import ClusterWorkers, LocalWorkers, Workers
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.base import Use
 from elastix_pipeline.spec.ignored import warn_of_ignored
 from elastix_pipeline.spec.model import DatasetOptions
 from elastix_pipeline.spec.series import for_frames
-from elastix_pipeline.storage.folder import RunFolder
-from elastix_pipeline.storage.lock import claimed
+from elastix_pipeline.storage import RunFolder, claimed
 
 from . import job_for
 

@@ -9,9 +9,7 @@ from elastix_pipeline.datasets.loading import shared_reference
 from elastix_pipeline.geometry import Image
 from elastix_pipeline.imaging.planes import central_planes
 from elastix_pipeline.results import Figure, RunResult
-from elastix_pipeline.runner.evaluation import evaluate
-from elastix_pipeline.runner.outputs import Made, Maker, Output, RegisteredPair, with_outputs
-from elastix_pipeline.runner.session import Session
+from elastix_pipeline.runner import Made, Maker, Output, RegisteredPair, Session, evaluate, with_outputs
 
 _HEADING = """Mean of the warped images
 The mean is sharp where the images agree. Each is scaled to its own range, and failed pairs are left out."""

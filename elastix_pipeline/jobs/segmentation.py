@@ -16,13 +16,9 @@ from elastix_pipeline.io.images.writing import write_image
 from elastix_pipeline.io.text.tables import records_text
 from elastix_pipeline.metrics.overlap import overlaps
 from elastix_pipeline.results import Overlap, PairResult, RunResult, SubjectResult
-from elastix_pipeline.runner.evaluation import evaluate
-from elastix_pipeline.runner.outputs import with_outputs
-from elastix_pipeline.runner.session import Session
+from elastix_pipeline.runner import Session, evaluate, with_outputs
 from elastix_pipeline.spec.model import Fusion
-from elastix_pipeline.storage.entries import Store, digest
-from elastix_pipeline.storage.keys import make_key
-from elastix_pipeline.storage.records import load_pair_result
+from elastix_pipeline.storage import Store, digest, load_pair_result, make_key
 
 from .fusion import carry, fuse
 

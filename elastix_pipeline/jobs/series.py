@@ -20,10 +20,8 @@ from elastix_pipeline.io.images.gradients import turned
 from elastix_pipeline.io.images.writing import write_image
 from elastix_pipeline.io.text.tables import records_text
 from elastix_pipeline.results import PairResult, Row, RunResult
-from elastix_pipeline.runner.outputs import Output, RegisteredPair
-from elastix_pipeline.runner.session import Session
-from elastix_pipeline.storage.keys import make_key
-from elastix_pipeline.storage.records import load_pair_result
+from elastix_pipeline.runner import Output, RegisteredPair, Session
+from elastix_pipeline.storage import load_pair_result, make_key
 
 from .reference import register_onto_reference
 
@@ -67,9 +65,8 @@ def _motion(session: Session, results: Sequence[PairResult]) -> list[Row]:
     for frame, listed in enumerate(results):
         result, now, values = load_pair_result(session.store, listed.id, listed.key), None, {}
         if result and result.transform and (grid := result.source):
-            now = result.transform(
-                grid.to_world(reference.grid.to_index(subject_points(reference, None, 12)))
-            )
+            subject = reference.grid.to_index(subject_points(reference, None, 12))
+            now = result.transform(grid.to_world(subject))
             values = _rigid_part(result.transform.linearised(grid), grid.centre)
             if (before := now if frame == 0 else before) is not None:
                 values["displacement"] = np.linalg.norm(now - before, axis=1).mean()
@@ -91,6 +88,5 @@ def _rigid_part(affine: Affine, centre: Array) -> Row:
     turn[:dim, :dim] = linalg.polar(affine.linear)[0]
     degrees = Rotation.from_matrix(turn * np.sign(np.linalg.det(turn))).as_euler("xyz", degrees=True)
     rotation = {f"rotation_{axis}": degrees[at] for at, axis in enumerate("xyz") if dim == 3 or axis == "z"}
-    return rotation | {
-        f"shift_{axis}": value for axis, value in zip("xyz", affine(centre) - centre, strict=False)
-    }
+    shifts = zip("xyz", affine(centre) - centre, strict=False)
+    return rotation | {f"shift_{axis}": value for axis, value in shifts}

@@ -14,9 +14,8 @@ from elastix_pipeline.geometry import Array, Grid, Image
 from elastix_pipeline.geometry.resampling import background
 from elastix_pipeline.imaging.foreground import foreground
 from elastix_pipeline.imaging.pyramid import thumbnail
-from elastix_pipeline.runner.session import Session
-from elastix_pipeline.storage.entries import Store
-from elastix_pipeline.storage.keys import make_key
+from elastix_pipeline.runner import Session
+from elastix_pipeline.storage import Store, make_key
 
 _ACROSS = {2: 128, 3: 24}
 
@@ -62,9 +61,7 @@ def survey(session: Session) -> Survey:
         )
     store.keep_only("outlines", entries.values())
     outlines = {name: from_json(Outline, store.get(entry)["outline"]) for name, entry in entries.items()}
-    by_dimension = {
-        outlines[pair.id].grid.dim: pair.images["target"].path for pair in reversed(dataset.pairs)
-    }
+    by_dimension = {outlines[p.id].grid.dim: p.images["target"].path for p in reversed(dataset.pairs)}
     if len(by_dimension) > 1:
         raise InputError(
             f"{by_dimension[2]} is 2D, but {by_dimension[3].name} is 3D, and a {dataset.format} cannot mix "

@@ -20,10 +20,8 @@ def overlaps(found: Image, truth: Image) -> list[Overlap]:
         if label == 0:
             continue
         present = [box for box in own if box]
-        box = tuple(
-            slice(min(s.start for s in axis), max(s.stop for s in axis))
-            for axis in zip(*present, strict=True)
-        )
+        by_axis = zip(*present, strict=True)
+        box = tuple(slice(min(s.start for s in axis), max(s.stop for s in axis)) for axis in by_axis)
         a, b = (numbers[box] == number for numbers in numbered)
         both, either = int((a & b).sum()), int((a | b).sum())
         distance = _hausdorff_95(a, b, truth.grid.spacing[::-1]) if len(present) == 2 else None
@@ -34,7 +32,5 @@ def overlaps(found: Image, truth: Image) -> list[Overlap]:
 def _hausdorff_95(a: Array, b: Array, spacing_mm: Array) -> float:
     """The greater of the two directed 95th percentiles, between the centres of the surface voxels."""
     skins = [mask & ~ndimage.binary_erosion(mask) for mask in (a, b)]
-    return max(
-        float(np.percentile(ndimage.distance_transform_edt(~there, spacing_mm)[here], 95))
-        for here, there in (skins, skins[::-1])
-    )
+    gaps = (ndimage.distance_transform_edt(~there, spacing_mm)[here] for here, there in (skins, skins[::-1]))
+    return max(float(np.percentile(each, 95)) for each in gaps)

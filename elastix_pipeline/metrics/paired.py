@@ -34,6 +34,5 @@ def paired_difference(before: Mapping[str, float], after: Mapping[str, float]) -
     if len(values) > 1:
         half = float(stats.t.ppf(0.975, len(values) - 1) * stats.sem(values))
         interval = (mean - half, mean + half)
-    return Difference(
-        changes, mean, interval, float(stats.wilcoxon(values[values != 0]).pvalue) if values.any() else 1.0
-    )
+    p_value = float(stats.wilcoxon(values[values != 0]).pvalue) if values.any() else 1.0
+    return Difference(changes, mean, interval, p_value)

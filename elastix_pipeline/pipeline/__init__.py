@@ -2,5 +2,3 @@
 
 from .attempts import StageCache
 from .pair import register_pair, warm_up, warn_of_results
-
-__all__ = ["StageCache", "register_pair", "warm_up", "warn_of_results"]

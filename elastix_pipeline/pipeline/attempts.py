@@ -68,9 +68,8 @@ class Attempts:
         for count, stage in enumerate(stages, 1):
             self.history.stage = label + stage.name
             if checkpoints:
-                self.cache.checkpoint(
-                    replace(result, message=f"stage '{stage.name}'", events=tuple(self.history.events))
-                )
+                events = tuple(self.history.events)
+                self.cache.checkpoint(replace(result, message=f"stage '{stage.name}'", events=events))
             try:
                 output = self._last_of(stages[:count], output)
             except (InputError, RegistrationError) as error:
@@ -119,9 +118,8 @@ class Attempts:
         if recalled := self.cache.recall(stages):
             self.history.events += [replace(event, stage=self.history.stage) for event in recalled.events]
             return recalled
-        output = run_stage(
-            stages[-1], self._prepared, before, self.spec.seed, self.spec.threads, self.history
-        )
+        seed, threads = self.spec.seed, self.spec.threads
+        output = run_stage(stages[-1], self._prepared, before, seed, threads, self.history)
         self.cache.record(stages, output)
         return output
 
@@ -138,12 +136,8 @@ class Attempts:
             measures = measure(self.pair, transform, self.spec.check, mirrored=last.mirrored)
             reasons = failed_checks(measures, self.spec.check)
             self.history.note("; ".join(reasons) or "passed", stage="check")
-        return replace(
-            result,
-            status="suspect" if reasons else "ok",
-            message="; ".join(reasons + remarks),
-            measures=measures | _landmark_residuals(self.pair, transform),
-        )
+        message, measures = "; ".join(reasons + remarks), measures | _landmark_residuals(self.pair, transform)
+        return replace(result, status="suspect" if reasons else "ok", message=message, measures=measures)
 
 
 def _landmark_residuals(pair: ImagePair, transform: Transform) -> Measures:

@@ -46,13 +46,8 @@ def register_pair(
         result = replace(result, mapped=transformix.map_points(result.transform, pair.keypoints))
     if result.transform and spec.check.uncertainty:
         result = with_radii(spec, pair, result, history)
-    return replace(
-        result,
-        choices=choices | result.choices,
-        events=tuple(history.events),
-        background=outside,
-        digests=digests,
-    )
+    choices, events = choices | result.choices, tuple(history.events)
+    return replace(result, choices=choices, events=events, background=outside, digests=digests)
 
 
 def warn_of_results(spec: Spec, results: Sequence[PairResult], *, frames: bool = False) -> None:

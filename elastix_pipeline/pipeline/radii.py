@@ -37,9 +37,8 @@ def repeat_registrations(spec: Spec, pair: ImagePair, result: PairResult, histor
         attempts = Attempts(reseeded, replace(pair, contrasts=result.contrasts), StageCache(), history)
         return attempts.run(stages, label, Transform((start,)))[0].transform if stages else None
 
-    turned = replace(
-        pair.reversed(), keypoints=result.mapped, landmarks=pair.landmarks and pair.landmarks[::-1]
-    )
+    landmarks = pair.landmarks and pair.landmarks[::-1]
+    turned = replace(pair.reversed(), keypoints=result.mapped, landmarks=landmarks)
     repeat = None
     if linear and (maps := [stage for stage in stages if isinstance(stage, Elastix)]):
         stages = [maps[-1].shortened(min(1, 0.6 * sum(stage.effort for stage in maps) / maps[-1].effort))]
@@ -62,12 +61,8 @@ def with_radii(spec: Spec, pair: ImagePair, result: PairResult, history: History
     if pair.keypoints is None or not len(pair.keypoints):
         return replace(result, radius=radius)
     radii = radius.sample(pair.keypoints, fill=None).astype(float)
-    result = replace(
-        result,
-        radius=radius,
-        radii=radii,
-        measures=result.measures | {"max_radius": round(radii.max().item(), 4)},
-    )
+    measures = result.measures | {"max_radius": round(radii.max().item(), 4)}
+    result = replace(result, radius=radius, radii=radii, measures=measures)
     if count := np.count_nonzero(radii > spec.check.max_radius * voxel):
         worst = f"{radii.max():.1f} {pair.target.grid.unit}"
         return result.remarked(f"{count} of {len(radii)} points may be badly placed, by up to {worst}")

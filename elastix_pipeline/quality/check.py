@@ -60,12 +60,9 @@ def _fit(pair: ImagePair, transform: Transform, options: Check, mirrored: bool) 
     if seen.mean() < 0.25:  # too few of the source's points would be left to judge by
         subject = back[source.grid.contains(back)]
         landed, seen = _landing(pair, transform, subject)
-    inner = (
-        seen & _clear_of_border(source, subject, voxel_size) & _clear_of_border(target, landed, voxel_size)
-    )
-    centres = _spread(
-        subject[inner if inner.sum() >= 8 else seen], max(1, round(_PATCHES[dim] * options.patches))
-    )
+    clear = _clear_of_border(source, subject, voxel_size) & _clear_of_border(target, landed, voxel_size)
+    inner, count = seen & clear, max(1, round(_PATCHES[dim] * options.patches))
+    centres = _spread(subject[inner if inner.sum() >= 8 else seen], count)
     if len(centres):
         pooling = options.pooling * np.ptp(subject, axis=0).max()
         matches = match_patches(source, target, transform, centres, voxel_size, pooling)
@@ -83,26 +80,16 @@ def failed_checks(measures: Measures, limits: Check) -> list[str]:
         return [
             "it could not be checked, as the images are too small or thin; look at it, or turn the check off"
         ]
+    similarity, stretch = m["similarity"], m["stretch"]
+    one_region = m.get("misfit", 0) > (limits.max_misfit or np.inf) and similarity > limits.alike
     tests = (
-        (
-            m.get("evidence", np.inf) < limits.min_evidence,
-            "the edges agree no better than by chance",
-        ),
-        (
-            m.get("misfit", 0) > (limits.max_misfit or np.inf) and m["similarity"] > limits.alike,
-            "one region fits far worse than the rest",
-        ),
-        (
-            m["similarity"] < limits.min_similarity,
-            f"the aligned images look unlike (similarity {m['similarity']:.2f})",
-        ),
+        (m.get("evidence", np.inf) < limits.min_evidence, "the edges agree no better than by chance"),
+        (one_region, "one region fits far worse than the rest"),
+        (similarity < limits.min_similarity, f"the aligned images look unlike (similarity {similarity:.2f})"),
         (m["drift"] > limits.max_drift, f"patches fit better {m['drift']:.2f} voxels away, on average"),
         (m["overlap"] < limits.min_overlap, f"only {m['overlap']:.0%} of the subject is in both images"),
         (m["folded"] > limits.max_folded, f"the transform folds {m['folded']:.1%} of the subject over"),
-        (
-            m["stretch"] > limits.max_stretch,
-            f"the transform stretches or squeezes by {m['stretch']:.1f} times",
-        ),
+        (stretch > limits.max_stretch, f"the transform stretches or squeezes by {stretch:.1f} times"),
     )
     return [reason for failed, reason in tests if failed]
 

@@ -25,9 +25,8 @@ class ErrorModel:
     powers: dict[str, float]
 
     def __call__(self, found: Features) -> Array:
-        return self.factor * np.prod(
-            [(found[name] + _FLOOR) ** power for name, power in self.powers.items()], axis=0
-        )
+        terms = [(found[name] + _FLOOR) ** power for name, power in self.powers.items()]
+        return self.factor * np.prod(terms, axis=0)
 
 
 # Fitted by: python -m benchmarks.radii
@@ -64,9 +63,8 @@ def gather(pair: ImagePair, repeats: Repeats, voxel: float) -> dict[str, Feature
     lattice = lattice_of(grid)
     if result.is_linear:
         turned = repeats.backward and Transform((repeats.backward.linearised(pair.target.grid).inverse(),))
-        found["affine"] = features.of_an_affine(
-            pair, result, list(filter(None, (turned, repeats.repeat))), lattice, voxel
-        )
+        others = list(filter(None, (turned, repeats.repeat)))
+        found["affine"] = features.of_an_affine(pair, result, others, lattice, voxel)
     if grid.dim == 2 or not result.is_linear:
         backward = None if result.is_linear else repeats.backward  # two affines agree on what neither can fit
         found["warp"] = features.of_a_warp(pair, result, backward, lattice, voxel)

@@ -27,9 +27,8 @@ def of_a_warp(
         }
     points = lattice.points()
     squares = (((backward(forward(points)) - points) / voxel) ** 2).sum(axis=1).reshape(lattice.shape)
-    usual = Image(np.sqrt(squares), lattice).sample(
-        subject_points(pair.source, pair.source_mask, 32), fill=None
-    )
+    subject = subject_points(pair.source, pair.source_mask, 32)
+    usual = Image(np.sqrt(squares), lattice).sample(subject, fill=None)
     miss = np.sqrt(ndimage.gaussian_filter(squares, 0.02 * lattice.extent.max() / lattice.spacing[::-1]))
     return {
         "miss": miss.ravel(),

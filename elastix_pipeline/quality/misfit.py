@@ -25,12 +25,10 @@ def local_misfit(pair: ImagePair, transform: Transform) -> float:
     inside = ndimage.minimum_filter(seen, 2 * np.rint(2 * cells).astype(int) + 1, mode="constant")
     if inside.sum() < 50:
         return 0.0
-    first, second = (
-        _standard(ndimage.gaussian_filter(i.voxels, 0.7 * cells), inside) for i in (ours, theirs)
-    )
-    squares = (
-        sum((a - _predicted(a, b, inside)) ** 2 for a, b in ((first, second), (second, first))) * inside / 2
-    )
+    smooth = (ndimage.gaussian_filter(image.voxels, 0.7 * cells) for image in (ours, theirs))
+    first, second = (_standard(voxels, inside) for voxels in smooth)
+    both_ways = ((a - _predicted(a, b, inside)) ** 2 for a, b in ((first, second), (second, first)))
+    squares = sum(both_ways) * inside / 2
     worst = np.percentile(ndimage.gaussian_filter(squares, _REGION * cells)[inside], 99.7)
     return max(0.0, np.sqrt(worst) - _USUAL * np.sqrt(squares[inside].mean()))
 

@@ -36,10 +36,8 @@ def match_patches(
     size = (width + 6,) * dim
     offsets = (Grid.regular(size).points() - (width + 5) / 2) * voxel_size @ source.grid.direction.T
     points = (offsets.T[:, :, None] + centres.T[:, None]).reshape(dim, -1).T
-    here, there = (
-        _gradients(values.reshape(*size, -1))
-        for values in (source.sample(points, fill=None), target.sample(transform(points), fill=None))
-    )
+    here = _gradients(source.sample(points, fill=None).reshape(*size, -1))
+    there = _gradients(target.sample(transform(points), fill=None).reshape(*size, -1))
 
     def window(field: Array, shift: Array) -> Array:
         box = (slice(None), *(slice(1 + s, 1 + s + width) for s in shift))

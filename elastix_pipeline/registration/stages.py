@@ -110,9 +110,8 @@ def _as_kept(
         before = agreement(pair, start).found
         after = 0 if found.is_collapsed else agreement(pair, found).found
         kept = after - before >= stage.min_gain and not found.is_collapsed
-        history.note(
-            f"it is {'kept' if kept else 'undone'}, as the agreement goes from {before:.1f} to {after:.1f}"
-        )
+        change = f"the agreement goes from {before:.1f} to {after:.1f}"
+        history.note(f"it is {'kept' if kept else 'undone'}, as {change}")
         found = found if kept else start
     if stage.is_warp and found.is_linear:
         # Whatever is undone, the pair keeps the outputs of a warp, as programs expect of this stage.
@@ -127,15 +126,10 @@ def _run_search(stage: stages.Search, pair: ImagePair, before: StageOutput, hist
         history.note("no search is made, as the pair has a start of its own")
         return StageOutput(start, {"start": before.given})
     found = search(prepare(pair, stage.preprocess), start, stage)
-    history.note(
-        "no start is clearly better than the given one"
-        if found is start
-        else _change_in_words(pair, start, found)
-    )
-    mirrored = found.mirrors(pair.source.grid)  # perhaps by an earlier search
-    return StageOutput(
-        found, {"start": "mirrored" if mirrored else "as given" if found is start else "searched"}
-    )
+    stays = "no start is clearly better than the given one"
+    history.note(stays if found is start else _change_in_words(pair, start, found))
+    how = "as given" if found is start else "searched"
+    return StageOutput(found, {"start": "mirrored" if found.mirrors(pair.source.grid) else how})
 
 
 def _change_in_words(pair: ImagePair, before: Transform, after: Transform) -> str:

@@ -22,7 +22,7 @@ from elastix_pipeline.io.files import safe_name
 from elastix_pipeline.io.images.reading import read_stack
 from elastix_pipeline.io.transforms import replay
 from elastix_pipeline.results import PairResult, RunResult, SubjectResult, named
-from elastix_pipeline.storage.folder import RunFolder
+from elastix_pipeline.storage import RunFolder
 
 from .charts import metric_plot
 from .drawing import HEAT, PALETTE, blended, embedded, heated, outlined
@@ -79,10 +79,8 @@ def _drawn(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) -> 
         return Card(result, note=f"Not drawn: {error}")
     for side, then in (("source", result.source), ("target", result.target)):
         if then and not getattr(images, side).grid.matches(then):
-            return Card(
-                result,
-                note=f"Not drawn: the {side} has changed, or is now read otherwise. Run it again.",
-            )
+            why = f"the {side} has changed, or is now read otherwise. Run it again."
+            return Card(result, note=f"Not drawn: {why}")
     start = truth = np.empty((0, result.source.dim))
     if given:
         start = given.world(result.source)
@@ -114,9 +112,8 @@ def _drawn(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) -> 
             shares = radius.sample(here.points(), fill=None).reshape(mine.shape) / top
             yield Panel("Radius", here, embedded(heated(mine, shares)), scale=f"{top:.2g} {target.grid.unit}")
         for title, labels, through in zip(_LABEL_TITLES, maps, (None, transform), strict=False):
-            yield Panel(
-                title, here, embedded(outlined(mine, here.sample(labels, through, nearest=True), colours))
-            )
+            carried = here.sample(labels, through, nearest=True)
+            yield Panel(title, here, embedded(outlined(mine, carried, colours)))
 
     centre = _busiest(maps[0]) if maps else _middle(images.source)
     ours = planes_through(images.source.grid, centre)
@@ -155,9 +152,7 @@ def subject_card(folder: RunFolder, result: SubjectResult, subject: Labelled) ->
     planes = []
     for plane in planes_through(image.grid, _busiest(maps["Segmentation"])):
         grey = plane.grey(image)
-        pictures = {
-            title: outlined(grey, plane.sample(m, nearest=True), colours) for title, m in maps.items()
-        }
+        pictures = {name: outlined(grey, plane.sample(m, nearest=True), colours) for name, m in maps.items()}
         pictures = {"Subject": grey, **pictures, "Confidence": plane.sample(confidence, nearest=True)}
         planes.append([Panel(title, plane, embedded(picture)) for title, picture in pictures.items()])
     return Card(result, planes, colours=colours)

@@ -41,9 +41,8 @@ def _histogram(title: str, run: RunResult, column: str) -> Histogram | None:
     values, ok = np.array([scores[pair.id] for pair in pairs]), np.array([p.status == "ok" for p in pairs])
     low, high = values.min(), max(values.max(), values.min() + 1e-3)
     logarithmic = bool(0 < 20 * low < high)
-    edges = (np.geomspace if logarithmic else np.linspace)(
-        low, high, min(_BINS, 2 * math.isqrt(len(pairs)) + 2) + 1
-    )
+    bins = min(_BINS, 2 * math.isqrt(len(pairs)) + 2)
+    edges = (np.geomspace if logarithmic else np.linspace)(low, high, bins + 1)
     good, bad = (np.histogram(values[which], edges)[0].tolist() for which in (ok, ~ok))
     return Histogram(title, edges.tolist(), list(zip(good, bad, strict=True)), logarithmic)
 
@@ -86,9 +85,7 @@ def curves(run: RunResult) -> list[Curves]:
             values = np.array([[row.get(column, np.nan) for row in rows] for column in columns])
             low, high = min(np.nanmin(values), 0), max(np.nanmax(values), 1e-3)
             heights = 100 * (high - values) / (high - low)
-            paths = {
-                name.partition("_")[2]: _path(along, ys) for name, ys in zip(columns, heights, strict=True)
-            }
+            paths = {c.partition("_")[2]: _path(along, ys) for c, ys in zip(columns, heights, strict=True)}
             found.append(Curves(title, low, high, paths, doubted))
     return found
 

@@ -10,7 +10,7 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.metrics.paired import paired_difference
 from elastix_pipeline.results import RunResult
 from elastix_pipeline.spec import Spec
-from elastix_pipeline.storage.folder import RunFolder
+from elastix_pipeline.storage import RunFolder
 
 _METRICS = {"mean_error": ("error", 1), "mean_dice": ("Dice", -1), "similarity": ("similarity", -1)}
 """By column, in order of preference: its title, and 1 if lower is better."""
@@ -69,9 +69,8 @@ def _differences(before: dict[str, float], after: dict[str, float], metric: str)
         moved = sorted(sizes, key=lambda name: -sizes[name])
         if moved:
             lines.append("  changed most:")
-        lines += _aligned(
-            [[f"    {name}", f"{before[name]:.4f}", "->", f"{after[name]:.4f}"] for name in moved[:5]]
-        )
+        rows = [[f"    {name}", f"{before[name]:.4f}", "->", f"{after[name]:.4f}"] for name in moved[:5]]
+        lines += _aligned(rows)
     return lines
 
 

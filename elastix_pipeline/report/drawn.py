@@ -5,7 +5,7 @@ from dataclasses import replace
 from elastix_pipeline.datasets.groups import with_source
 from elastix_pipeline.datasets.model import Dataset, ImageFile
 from elastix_pipeline.results import RunResult
-from elastix_pipeline.storage.folder import RunFolder
+from elastix_pipeline.storage import RunFolder
 
 
 def as_drawn(folder: RunFolder, run: RunResult, dataset: Dataset) -> Dataset:

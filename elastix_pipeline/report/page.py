@@ -8,7 +8,7 @@ from elastix_pipeline.datasets.model import Dataset
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.results import PairResult, RunResult, SubjectResult
 from elastix_pipeline.spec import spec_text
-from elastix_pipeline.storage.folder import RunFolder
+from elastix_pipeline.storage import RunFolder
 from elastix_pipeline.storage.records import Row
 from elastix_pipeline.versions import source_digest
 
@@ -118,6 +118,5 @@ def _render(run: RunResult, template: str, **values: Any) -> str:
     loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["figure"] = lambda value: f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
-    return environment.get_template(template).render(
-        run=run, summary=run.summary, data=run.data.name, **values
-    )
+    common = {"run": run, "summary": run.summary, "data": run.data.name}
+    return environment.get_template(template).render(common | values)

@@ -22,9 +22,7 @@ from elastix_pipeline.pipeline import register_pair
 from elastix_pipeline.registration.history import History
 from elastix_pipeline.results import PairResult, RunResult
 from elastix_pipeline.spec import Spec
-from elastix_pipeline.storage.entries import Store
-from elastix_pipeline.storage.keys import make_key
-from elastix_pipeline.storage.records import load_pair_result
+from elastix_pipeline.storage import Store, load_pair_result, make_key
 
 from .pending import loaded
 from .session import Session

@@ -18,9 +18,7 @@ from elastix_pipeline.registration.stages import StageOutput
 from elastix_pipeline.results import PairResult
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.stages import AnyStage
-from elastix_pipeline.storage.entries import Store
-from elastix_pipeline.storage.keys import StageKeys, result_keys
-from elastix_pipeline.storage.records import load_pair_result, save_pair
+from elastix_pipeline.storage import StageKeys, Store, load_pair_result, result_keys, save_pair
 
 from .scoring import scored
 from .session import Session
@@ -29,10 +27,7 @@ from .session import Session
 def register_all(session: Session) -> list[PairResult]:
     """Every pair's scored result, in the dataset's order and without its transform."""
     dataset = session.dataset
-    results = {
-        pair.id: scored(_without_bulk(result), pair, dataset.truth.get(pair.id))
-        for pair, result in _results(session)
-    }
+    results = {p.id: scored(_without_bulk(r), p, dataset.truth.get(p.id)) for p, r in _results(session)}
     return [results[pair.id] for pair in dataset.pairs]
 
 

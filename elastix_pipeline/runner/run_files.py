@@ -9,7 +9,7 @@ from elastix_pipeline.io.points.files import points_text
 from elastix_pipeline.io.text.tables import csv_text, records_text
 from elastix_pipeline.results import RunResult
 from elastix_pipeline.spec import spec_text
-from elastix_pipeline.storage.records import overlap_rows, summary_json
+from elastix_pipeline.storage import overlap_rows, summary_json
 
 
 def run_files(run: RunResult, dataset: Dataset) -> dict[str, str | Path]:

@@ -16,9 +16,7 @@ from elastix_pipeline.geometry import Array, Grid, Points, Transform
 from elastix_pipeline.geometry.resampling import resampled
 from elastix_pipeline.metrics.overlap import overlaps
 from elastix_pipeline.results import Overlap, PairResult, StageResult
-from elastix_pipeline.storage.entries import Store
-from elastix_pipeline.storage.keys import make_key
-from elastix_pipeline.storage.records import load_pair_result
+from elastix_pipeline.storage import Store, load_pair_result, make_key
 
 from .session import Session
 
@@ -44,13 +42,9 @@ def scored(result: PairResult, pair: Pair, true_points: Points | Path | None) ->
         return np.linalg.norm(world[rows] - truth, axis=1)
 
     errors = misses(points.world(target))
-    return replace(
-        result,
-        errors=errors,
-        mean_error=float(errors.mean()),
-        max_error=float(errors.max()),
-        stages=tuple(replace(stage, error=float(misses(stage.points).mean())) for stage in stages),
-    )
+    mean, worst = float(errors.mean()), float(errors.max())
+    stages = tuple(replace(stage, error=float(misses(stage.points).mean())) for stage in stages)
+    return replace(result, errors=errors, mean_error=mean, max_error=worst, stages=stages)
 
 
 def _unmoved(result: PairResult, points: Points) -> PairResult:
@@ -63,11 +57,8 @@ def _unmoved(result: PairResult, points: Points) -> PairResult:
 def with_overlaps(session: Session, pairs: Sequence[PairResult]) -> list[PairResult]:
     """The pairs, each with its Dice where the dataset has its labels. A failed pair counts as it lay."""
     dataset, store = session.dataset, session.store
-    entries = {
-        pair.id: f"overlaps/{make_key(pair.key, pair.status, dataset.labels[pair.id])}"
-        for pair in pairs
-        if pair.id in dataset.labels and pair.source
-    }
+    labelled = [pair for pair in pairs if pair.id in dataset.labels and pair.source]
+    entries = {p.id: f"overlaps/{make_key(p.key, p.status, dataset.labels[p.id])}" for p in labelled}
     todo = [pair for pair in pairs if pair.id in entries and store.get(entries[pair.id]) is None]
     calls = {p.id: partial(_score, p, dataset.labels[p.id], store, entries[p.id]) for p in todo}
     faults = dict(session.work(calls, total=len(entries), unit="label maps"))

@@ -6,8 +6,7 @@ from typing import TypeVar
 
 from elastix_pipeline.datasets.model import Dataset
 from elastix_pipeline.spec import Spec
-from elastix_pipeline.storage.entries import Store
-from elastix_pipeline.storage.folder import RunFolder
+from elastix_pipeline.storage import RunFolder, Store
 
 from .workers import Call, Workers, nothing, progress
 

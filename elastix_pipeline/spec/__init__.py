@@ -2,5 +2,3 @@
 
 from .load import load_spec, spec_text
 from .model import Spec
-
-__all__ = ["Spec", "load_spec", "spec_text"]

@@ -45,9 +45,7 @@ class _Copies:
             place = self._places[path] = self._free_place(name or name_of(path) + path.suffix)
             self.texts[place] = text = read_parsed(path, str)
             values = text_values(text) if path.suffix.lower() not in (".txt", ".toml") else []
-            changes = [
-                (self._reference(keys, value, kind, (*chain, path)), span) for keys, value, span in values
-            ]
+            changes = [(self._reference(keys, name, kind, (*chain, path)), at) for keys, name, at in values]
             for new, span in reversed(changes):
                 if new:
                     text = text[: span.start] + new + text[span.stop :]

@@ -128,9 +128,7 @@ def read_map(reference: Any, base: Path, origin: str, chain: Chain = ()) -> dict
 
 def bundled_map(name: str) -> dict[str, Any]:
     """As it is shipped, whatever local files there are."""
-    own = read_mapping(
-        next(file for file in _bundled("parameter_maps") if name_of(file) == name and file.is_file())
-    )
+    own = read_mapping(next(file for file in _MAPS.rglob("*.yaml") if name_of(file) == name))
     return override(bundled_map(own.pop("extends")) if "extends" in own else {}, own, name)
 
 
@@ -140,13 +138,11 @@ def _with_local_changes(parameters: dict[str, Any], name: str, origin: str) -> d
     if not former or not shelf.is_dir() or shelf == _MAPS:
         return parameters
     local, shipped = read_map(former, Path(), origin), bundled_map(former)
+    files = {key: key.origin.file for key in local if isinstance(key, Key)}
     own = {
-        key: value
-        for key, value in local.items()
-        if value != shipped.get(key)
-        and isinstance(key, Key)
-        and key.origin.file
-        and key.origin.file.stem != "base"
+        k: local[k]
+        for k, file in files.items()
+        if file and file.stem != "base" and local[k] != shipped.get(k)
     }
     changes = located(own, shared_with=name) | dict.fromkeys(shipped.keys() - local.keys())
     return override(parameters, changes, origin)

@@ -84,9 +84,8 @@ def _in_stage(spec: Spec, stage: AnyStage, path: str, use: Use) -> Iterator[Igno
         yield from _under("elastix", [*_in_map(spec, stage), *_in_calls(stage, suited, replaced)])
         yield from _under("adapt", _in_adapt(spec, stage, path))
         if not stage.depends_on_contrast or spec.contrasts:
-            yield from stage.unused(
-                ["contrast_lead"], "this stage tries no filters for two contrasts. Leave it out."
-            )
+            why = "this stage tries no filters for two contrasts. Leave it out."
+            yield from stage.unused(["contrast_lead"], why)
 
 
 def _in_map(spec: Spec, stage: Elastix) -> Iterator[Ignored]:
@@ -106,20 +105,15 @@ def _in_map(spec: Spec, stage: Elastix) -> Iterator[Ignored]:
 
 
 def _in_calls(stage: Elastix, dims: Iterable[int], replaced: set[str]) -> list[Ignored]:
-    found: list[Ignored] = []
+    told: dict[str, str] = {}
     for dim in dims:
         with contextlib.suppress(InputError):  # the pair's message says so
-            in_dimension(
-                stage.parameters,
-                dim,
-                adapted=bool(stage.adapt),
-                tell=lambda key, why: found.append(Ignored(key, why)),
-            )
+            in_dimension(stage.parameters, dim, adapted=bool(stage.adapt), tell=told.__setitem__)
     for key, value in stage.parameters.items():
         # The values of `base` are written to be fitted to masks, as its comments say.
         if key in replaced and value != bundled_map("base").get(key):
-            found.append(Ignored(key, _FOR_MASK.get(key, _RAISED)))
-    return found
+            told[key] = _FOR_MASK.get(key, _RAISED)
+    return [Ignored(key, why) for key, why in told.items()]
 
 
 def _in_adapt(spec: Spec, stage: Elastix, path: str) -> Iterator[Ignored]:

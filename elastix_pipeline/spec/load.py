@@ -118,9 +118,8 @@ def _for_series(stages: list[Any], path: Path) -> tuple[list[Any], Any]:
 
 def _located(options: dict[str, Any], keys: tuple[str, ...], base: Path) -> dict[str, Any]:
     """The options, with these paths made absolute."""
-    return options | {
-        key: str(resolved(options[key], base)) for key in keys if isinstance(options.get(key), str)
-    }
+    paths = {key: str(resolved(options[key], base)) for key in keys if isinstance(options.get(key), str)}
+    return options | paths
 
 
 def _merge(old: Any, new: Any, origin: str) -> Any:
@@ -202,11 +201,8 @@ def _stage(old: dict[str, Any], change: Any, base: Path, origin: str) -> dict[st
     kind = next((key for key in (*old, *change) if key in kinds), None)
     if old and kind:
         # An override may name a stage's own options directly: stages.search.degrees_2d.
-        loose = {
-            key: change.pop(key)
-            for key in list(change)
-            if key not in (*kinds, *SHARED_KEYS, "with", *(MAP_KEYS if kind == "elastix" else ["adapt"]))
-        }
+        known = (*kinds, *SHARED_KEYS, "with", *(MAP_KEYS if kind == "elastix" else ["adapt"]))
+        loose = {key: change.pop(key) for key in list(change) if key not in known}
         if loose:
             group = "with" if kind == "elastix" else kind
             change[group] = _merge(change.get(group), loose, origin)
@@ -219,9 +215,8 @@ def _stage(old: dict[str, Any], change: Any, base: Path, origin: str) -> dict[st
             parameters = old[kind] if reference is old[kind] else override(old[kind], reference, origin)
         else:
             parameters = read_map(reference, base, f"{origin}.elastix")
-        stage[kind] = override(
-            parameters, located(stage.pop("with", None) or {}, under_with=True), f"{origin}.with"
-        )
+        under_with = located(stage.pop("with", None) or {}, under_with=True)
+        stage[kind] = override(parameters, under_with, f"{origin}.with")
         with naming(f"{origin}: {reference if isinstance(reference, str) else 'the map'}", ValueError):
             require_runnable(stage[kind])
     return {"name": name_of(Path(reference)) if isinstance(reference, str) else kind, **stage}

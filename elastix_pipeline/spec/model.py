@@ -143,9 +143,8 @@ class DatasetOptions(Options):
         if use.layout == "memory":
             yield from self.unused(["format", "source", "target", *DATASET_PATHS[1:]], _ONLY_IN_RUNS)
             yield from (Ignored(key, _ONLY_IN_RUNS, this_run=True) for key in ("path", "task"))
-            yield from self.unused(
-                ["points"], "points in Python name their own space. Pass space= with them."
-            )
+            why = "points in Python name their own space. Pass space= with them."
+            yield from self.unused(["points"], why)
         if use.layout == "contest":
             why = "a contest folder is read in voxels. Use a manifest."
             yield from self.unused(["slice", "spacing", "points"], why)
@@ -240,9 +239,8 @@ class Fusion(Options):
         why = f"the method '{self.method}' does not use it. Set fusion.method to patch."
         if self.method != "patch":
             keys = ["patch_sigma", "search_radius", "smoothing", "locality", "unwarped"]
-            yield from self.unused(
-                [*keys, "sharpness"] if self.method == "majority" else keys, why, if_own=True
-            )
+            keys += ["sharpness"] if self.method == "majority" else []
+            yield from self.unused(keys, why, if_own=True)
         if use.layout not in (None, "atlases"):
             yield from self.unused(None, _ONLY_FOR_ATLASES, this_run=True)
 
@@ -338,13 +336,11 @@ class Spec(Options):
 
     def ignored(self, use: Use) -> Iterator[Ignored]:
         if not any(stage.draws_on_seed for stage in self.stages + self.fallback):
-            yield from self.unused(
-                ["seed"], "no stage draws on it, as a map's own RandomSeed goes first. Leave it out."
-            )
+            why = "no stage draws on it, as a map's own RandomSeed goes first. Leave it out."
+            yield from self.unused(["seed"], why)
         if not self.uses_elastix:
-            yield from self.unused(
-                ["threads"], "only elastix stages use it, and there are none. Leave it out, and use --jobs."
-            )
+            why = "only elastix stages use it, and there are none. Leave it out, and use --jobs."
+            yield from self.unused(["threads"], why)
         if use.layout == "memory":
             yield from self.unused(["write", "timeout"], _ONLY_IN_RUNS)
         if use.grids and not use.frames:

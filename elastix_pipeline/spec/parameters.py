@@ -108,9 +108,8 @@ def key_warning(key: str) -> str | None:
     known = {name.lower(): name for name in _key_types()}
     near = difflib.get_close_matches(key.lower(), known, n=1, cutoff=0.75)
     if near:
-        return (
-            f"'{key}' is not a known elastix key, and elastix ignores those. Did you mean '{known[near[0]]}'?"
-        )
+        hint = f"Did you mean '{known[near[0]]}'?"
+        return f"'{key}' is not a known elastix key, and elastix ignores those. {hint}"
     return f"'{key}' is not a known elastix key. It is passed on, and elastix may ignore it."
 
 
@@ -126,9 +125,7 @@ def is_per_level(key: str) -> bool:
 
 def needs_landmarks(parameters: Mapping[str, Any]) -> bool:
     components = (*values_of(parameters["Metric"]), parameters["Transform"])
-    return any(
-        name in components for name in ("CorrespondingPointsEuclideanDistanceMetric", "SplineKernelTransform")
-    )
+    return "CorrespondingPointsEuclideanDistanceMetric" in components or "SplineKernelTransform" in components
 
 
 def is_bspline(parameters: Mapping[str, Any]) -> bool:
@@ -157,11 +154,8 @@ def key_against_levels(parameters: Mapping[str, Any]) -> str | None:
 
 def replay_only_keys(parameters: Mapping[str, Any]) -> list[str]:
     """The keys that ask elastix for files of its own, or shape those."""
-    return [
-        key
-        for key, value in parameters.items()
-        if _OWN_OUTPUT.match(key) and set(values_of(value)) not in ({False}, {"DefaultResampler"})
-    ]
+    asked = [key for key in parameters if _OWN_OUTPUT.match(key)]
+    return [key for key in asked if set(values_of(parameters[key])) not in ({False}, {"DefaultResampler"})]
 
 
 def as_given_to_elastix(parameters: Mapping[str, Any], seed: int, *, writing: bool) -> dict[str, Any]:

@@ -217,10 +217,7 @@ class Landmarks(_Stage):
     """Whether a pair without landmarks skips the stage, and does not fail."""
 
     looks_at_images, only_starts = False, True
-
-    @property
-    def reads(self) -> tuple[str, ...]:
-        return ("landmarks",)
+    reads: ClassVar = ("landmarks",)
 
 
 class Initial(_Stage):
@@ -231,10 +228,7 @@ class Initial(_Stage):
     """The transform for the pairs that have none of their own."""
 
     looks_at_images, only_starts = False, True
-
-    @property
-    def reads(self) -> tuple[str, ...]:
-        return ("initial",)
+    reads: ClassVar = ("initial",)
 
 
 class Move(Options):
@@ -266,10 +260,7 @@ class Steps(_Stage):
     """The steps for single pairs, by their ids."""
 
     looks_at_images, only_starts = False, True
-
-    @property
-    def reads(self) -> tuple[str, ...]:
-        return ("id",)
+    reads: ClassVar = ("id",)
 
 
 class TemplateMatching(_Stage):
@@ -285,9 +276,7 @@ class TemplateMatching(_Stage):
     tolerance: Positive = 8
     """A match that is more than this many pixels from the affine is replaced."""
 
-    @property
-    def reads(self) -> tuple[str, ...]:
-        return ("keypoints",)
+    reads: ClassVar = ("keypoints",)
 
     @property
     def draws_on_seed(self) -> bool:
@@ -295,9 +284,8 @@ class TemplateMatching(_Stage):
 
     def ignored(self, use: Use) -> Iterator[Ignored]:
         if self.mend == "none":
-            yield from self.unused(
-                ["samples", "tolerance"], "it does nothing under 'mend: none'. Set mend, or leave it out."
-            )
+            why = "it does nothing under 'mend: none'. Set mend, or leave it out."
+            yield from self.unused(["samples", "tolerance"], why)
 
 
 class LucasKanade(_Stage):
@@ -348,9 +336,7 @@ def written(stage: AnyStage) -> dict[str, Any]:
     options = stage.model_dump(mode="json", exclude={"kind"})
     keys = SHARED_KEYS + MAP_KEYS if isinstance(stage, Elastix) else SHARED_KEYS
     fields = type(stage).model_fields
-    shared = {
-        key: value for key in keys if (value := options.pop(key)) != fields[key].default and value != []
-    }
+    shared = {key: value for key in keys if (value := options.pop(key)) not in (fields[key].default, [])}
     return {**shared, stage.kind: options.get("parameters", options)}
 
 

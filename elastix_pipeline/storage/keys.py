@@ -49,16 +49,11 @@ def _state(part: object) -> object:
 
 def result_keys(spec: Spec, pairs: Iterable[Pair]) -> list[str]:
     """Each changes with the settings and with any of the pair's files, and takes no reading of an image."""
-    settings = make_key(
-        spec.model_dump(mode="json", exclude=_NOT_OF_A_PAIR),
-        _start(spec.initial),
-        [digest(path) for stage in spec.stages + spec.fallback for path in stage.files()],
-    )
+    files = [digest(path) for stage in spec.stages + spec.fallback for path in stage.files()]
+    settings = make_key(spec.model_dump(mode="json", exclude=_NOT_OF_A_PAIR), _start(spec.initial), files)
 
     # A pair's `subject` only groups it in a sweep.
-    return [
-        make_key(settings, vars(pair) | {"subject": "", "initial": _start(pair.initial)}) for pair in pairs
-    ]
+    return [make_key(settings, vars(p) | {"subject": "", "initial": _start(p.initial)}) for p in pairs]
 
 
 @dataclass(frozen=True)
@@ -82,12 +77,9 @@ class StageKeys:
     @cached_property
     def _shared(self) -> str:
         pair = self.pair
-        return make_key(
-            [pair.source, pair.target, pair.source_mask, pair.target_mask],
-            self.spec.model_dump(
-                mode="json", include={"seed", "threads", "apertures", "contrasts", "preprocess"}
-            ),
-        )
+        keys = {"seed", "threads", "apertures", "contrasts", "preprocess"}
+        images = [pair.source, pair.target, pair.source_mask, pair.target_mask]
+        return make_key(images, self.spec.model_dump(mode="json", include=keys))
 
 
 def _start(path: Path | Transform | None) -> object:

@@ -3,7 +3,7 @@
 Within a format version, keys are only ever added, and a reader gives a default for those that it misses.
 """
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 from elastix_pipeline.codec import from_json, to_json
@@ -64,11 +64,12 @@ def run_from_json(data: Row, folder: Path) -> RunResult:
         others = {name: value for name, value in row.items() if name not in (*PAIR_COLUMNS, "mean_dice")}
         choices = {name: value for name, value in others.items() if isinstance(value, str)}
         measures = {name: value for name, value in others.items() if name not in choices}
-        listed = PairResult(
-            **{name: row[name] for name in row.keys() - others.keys()}, key=data["keys"][row["id"]]
+        fields, own = (
+            {name: row[name] for name in row.keys() - others.keys()},
+            tuple(overlaps.get(row["id"], ())),
         )
-        return replace(
-            listed, overlaps=tuple(overlaps.get(listed.id, ())), measures=measures, choices=choices
+        return PairResult(
+            **fields, key=data["keys"][row["id"]], overlaps=own, measures=measures, choices=choices
         )
 
     return RunResult(

@@ -70,9 +70,8 @@ class Written:
     def _holds(self, name: str, state: list, content: Content) -> bool:
         if isinstance(content, str):
             return state[:1] == [hashlib.sha256(encoded(content)).hexdigest()]
-        return bool(state and state[0]) and (
-            content.samefile(self.folder / name) or state[0] == digest(content)
-        )
+        is_file = bool(state and state[0])
+        return is_file and (content.samefile(self.folder / name) or state[0] == digest(content))
 
     def _put_aside(self, names: Iterable[str]) -> None:
         for name in names:

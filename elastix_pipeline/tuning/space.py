@@ -68,6 +68,4 @@ def optimise(cost: Callable[[Settings], float], space: Space, trials: int, seed:
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, n_startup_trials=6))
-    study.optimize(
-        lambda trial: cost({key: pick(trial, key, values) for key, values in space.items()}), trials
-    )
+    study.optimize(lambda trial: cost({key: pick(trial, key, space[key]) for key in space}), trials)

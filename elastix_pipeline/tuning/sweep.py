@@ -13,7 +13,7 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.jobs import job_for
 from elastix_pipeline.metrics.paired import Difference, paired_difference
 from elastix_pipeline.results import RunResult, Summary
-from elastix_pipeline.runner.session import Session
+from elastix_pipeline.runner import Session
 from elastix_pipeline.spec import Spec
 
 from .space import Builder, Settings, Space, grid, optimise
@@ -111,16 +111,8 @@ def sweep(
     best = tried[min(ranks)[2]].settings
     before, after = (run(build(settings), held_out).scores(metric) for settings in ({}, best))
     means = [fmean(scores.values()) if scores else math.nan for scores in (before, after)]
-    return Verdict(
-        metric,
-        best,
-        _told(best),
-        len(tuning),
-        len(held_out),
-        means[0],
-        means[1],
-        paired_difference(before, after),
-    )
+    difference = paired_difference(before, after)
+    return Verdict(metric, best, _told(best), len(tuning), len(held_out), means[0], means[1], difference)
 
 
 def shown(value: Any) -> str:

@@ -96,9 +96,8 @@ def _nifti_stack(image: Any, path: Path) -> Stack:
     by_sform = _grid(image.shape, scale @ (_RAS_TO_LPS @ image.affine if stated else np.diag([*pixdim, 1])))
     grid = by_sform
     if header["sform_code"] and header["qform_code"]:
-        grid = _of_two_forms(
-            by_sform, _grid(image.shape, scale @ _RAS_TO_LPS @ header.get_qform()), header, path
-        )
+        by_qform = _grid(image.shape, scale @ _RAS_TO_LPS @ header.get_qform())
+        grid = _of_two_forms(by_sform, by_qform, header, path)
     if not np.allclose(grid.spacing, pixdim * scale[0, 0], rtol=1e-3):  # ITK goes by pixdim
         grid = replace(grid, in_itk=replace(grid, spacing=pixdim * scale[0, 0]))
     interval = float(header["pixdim"][4]) * (1 if time == "unknown" else seconds(time) or 0)

@@ -70,9 +70,8 @@ def _array(path: Path, header: Header, files: list[Path]) -> Array:
         *(str(file.absolute()) for file in files or [path]),
     ]
     with tempfile.TemporaryDirectory() as folder:
-        write_bytes(
-            plain := Path(folder, "plain.nhdr"), "\n".join([*lines, ""]).encode(errors="surrogateescape")
-        )
+        plain = Path(folder, "plain.nhdr")
+        write_bytes(plain, "\n".join([*lines, ""]).encode(errors="surrogateescape"))
         return simple_itk.read_voxels(plain, "Nrrd")
 
 

@@ -54,9 +54,8 @@ class Header:
         spatial = [at for at, letter in enumerate(self.axes) if letter == "S"]
         size = [self.sizes[at] for at in spatial]
         if "spacedirections" in self.fields:
-            matrix = np.array(
-                [step[:3] for at, step in enumerate(self._steps) if at in spatial and step is not None]
-            ).T
+            columns = [step[:3] for at, step in enumerate(self._steps) if at in spatial and step is not None]
+            matrix = np.array(columns).T
             origin = (_vectors(self.fields.get("spaceorigin", "")) or [np.zeros(3)])[0]
             origin = np.nan_to_num(np.zeros(3) if origin is None else origin)[: len(matrix)]
         else:

@@ -36,6 +36,5 @@ def warn(path: Path, value: object, standard: str) -> None:
 def as_itk_turns(grid: Grid, value: int) -> Grid:
     signs = np.ones(grid.dim)
     signs[_REVERSED_BY_ITK.get(value, [])] = -1
-    return replace(
-        grid, origin=grid.to_world((np.array(grid.size) - 1) * (signs < 0)), direction=np.diag(signs)
-    )
+    corner = grid.to_world((np.array(grid.size) - 1) * (signs < 0))
+    return replace(grid, origin=corner, direction=np.diag(signs))

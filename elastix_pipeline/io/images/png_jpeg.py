@@ -52,9 +52,8 @@ def _decoded(path: Path, labels: bool) -> Array:
         bits = _header(path)[24] if image.format == "PNG" else 8
         if image.format == "PNG" and image.mode in ("RGB", "RGBA", "LA"):
             image.verify()
-            voxels = imagecodecs.png_decode(
-                path.read_bytes()
-            )  # Pillow would keep only the upper 8 of 16 bits
+            # Pillow would keep only the upper 8 of 16 bits.
+            voxels = imagecodecs.png_decode(path.read_bytes())
         elif image.mode in ("CMYK", "YCbCr") or (image.mode == "P" and not labels):
             voxels = np.asarray(image.convert("RGBA" if image.has_transparency_data else "RGB"))
         else:

@@ -91,9 +91,8 @@ def stack_to_simple_itk(stack: Stack, grid: Grid) -> Any:
 
 def write_image(path: Path, image: Any, *, compressed: bool) -> None:
     """As `.mha` or `.nrrd`. ITK overlooks a failure in a file's last block, so its voxels are counted."""
-    wanted = (
-        image.GetNumberOfPixels() * image.GetNumberOfComponentsPerPixel() * image.GetSizeOfPixelComponent()
-    )
+    pixel_bytes = image.GetNumberOfComponentsPerPixel() * image.GetSizeOfPixelComponent()
+    wanted = image.GetNumberOfPixels() * pixel_bytes
     with contextlib.suppress(RuntimeError, zlib.error), in_utf8(path) as name:
         library().WriteImage(image, name, compressed)
         if _voxel_bytes(path, compressed=compressed) == wanted:

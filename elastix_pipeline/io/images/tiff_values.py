@@ -42,10 +42,8 @@ def as_shown(voxels: Array, axes: str, page: Any) -> tuple[Array, str]:
 
 
 def is_colour(page: Any) -> bool:
-    return page.photometric in (_RGB, _PALETTE, _YCBCR) or (page.photometric, page.samplesperpixel) == (
-        _CMYK,
-        4,
-    )
+    is_cmyk = page.photometric == _CMYK and page.samplesperpixel == 4
+    return page.photometric in (_RGB, _PALETTE, _YCBCR) or is_cmyk
 
 
 def is_undecoded_ycbcr(page: Any) -> bool:

@@ -42,9 +42,8 @@ def read_points(path: Path, grid: Grid, space: Space = "lps", side: Side = "sour
     if rows.shape[1] > grid.dim:
         points = replace(points, coordinates=_in_plane(points, grid))
     if listing.unit == "calibrated":  # from the first voxel, along the image's own axes
-        return replace(
-            points, coordinates=_indices_from_imagej(points.coordinates, grid, path), space="index"
-        )
+        indices = _indices_from_imagej(points.coordinates, grid, path)
+        return replace(points, coordinates=indices, space="index")
     if listing.unit == "px":
         return replace(points, space="index" if grid.in_mm else "lps")
     return replace(points, ruler=_ruler(points, grid, listing, path))

@@ -81,9 +81,8 @@ def _with_header(table: Table) -> Listing:
     rows, remarks = without_summary(rows, columns)
     unplaced: tuple[int, ...] = ()
     if "defined" in header:  # 3D Slicer lists a point that was never placed, at the origin
-        unplaced = tuple(
-            n for n, (_, cells) in enumerate(rows) if number(cells[header.index("defined")]) == 0
-        )
+        defined = header.index("defined")
+        unplaced = tuple(n for n, (_, cells) in enumerate(rows) if number(cells[defined]) == 0)
         rows = [row for n, row in enumerate(rows) if n not in unplaced]
     if len(columns) == 3 and not any(cells[columns[2]] for _, cells in rows):
         columns.pop()

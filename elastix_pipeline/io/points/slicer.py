@@ -41,11 +41,8 @@ def parse_fcsv(text: str, dim: int, side: Side) -> Listing:
     titles = [title.strip().lower() for title in re.split("[,;\t]", stated.get("columns", _COLUMNS))]
     if titles[-1] == "associatednodeid":
         titles.append("status")  # newer releases add it, without a title
-    lines = [
-        (n, line)
-        for n, line in enumerate(text.split("\n"), 1)
-        if line.strip(",; \t") and line.lstrip('" ')[:1] != "#"
-    ]
+    numbered = enumerate(text.split("\n"), 1)
+    lines = [(n, line) for n, line in numbered if line.strip(",; \t") and line.lstrip('" ')[:1] != "#"]
     delimiter = max(",;\t", key=lambda mark: sum(line.count(mark) for _, line in lines))
     rows = [
         (n, dict(zip(titles, next(csv.reader([line], delimiter=delimiter)), strict=False)))
@@ -64,9 +61,8 @@ def parse_markups(text: str, dim: int, side: Side) -> Listing:
         markups = parse_json(text)["markups"]
         spaces = {_space(markup.get("coordinateSystem", "LPS")) for markup in markups}
         listed = [(point, _to_mm(markup)) for markup in markups for point in markup.get("controlPoints", [])]
-        unplaced = tuple(
-            at for at, (point, _) in enumerate(listed) if point.get("positionStatus", "defined") != "defined"
-        )
+        statuses = [point.get("positionStatus", "defined") for point, _ in listed]
+        unplaced = tuple(at for at, status in enumerate(statuses) if status != "defined")
         placed = [entry for at, entry in enumerate(listed) if at not in unplaced]
         rows = [[float(value) * to_mm for value in point["position"]] for point, to_mm in placed]
     except (LookupError, TypeError, ValueError, AttributeError):
@@ -100,13 +96,8 @@ def fcsv_text(points: Points, grid: Grid, suffix: str, assumed: Space) -> str:
 def markups_text(points: Points, grid: Grid, suffix: str, assumed: Space) -> str:
     (positions, system), names = _for_slicer(points, grid), points.names
     listed = [
-        {
-            "id": str(n),
-            "label": names[n - 1] if names else "",
-            "position": position,
-            "positionStatus": "defined",
-        }
-        for n, position in enumerate(positions.tolist(), 1)
+        {"id": str(n), "label": names[n - 1] if names else "", "position": xyz, "positionStatus": "defined"}
+        for n, xyz in enumerate(positions.tolist(), 1)
     ]
     markup = {
         "type": "Fiducial",

@@ -47,9 +47,8 @@ def _label(cells: list[str]) -> str:
 
 
 def _values(rows: list[Row], columns: Sequence[int] | None) -> Array:
-    return np.array(
-        [[number("".join(cells[at : at + 1])) for at in columns or ()] for _, cells in rows], float
-    )
+    values = [[number("".join(cells[at : at + 1])) for at in columns or ()] for _, cells in rows]
+    return np.array(values, float)
 
 
 def _fits(label: str, stated: Array, above: Array) -> bool:

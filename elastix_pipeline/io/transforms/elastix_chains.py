@@ -60,9 +60,6 @@ def _located(name: str, beside: Path) -> Path:
     path = Path(name.replace("\\", "/"))
     near = beside.with_name(path.name) if path.name else beside
     same_folder = path.parent.name in ("", beside.absolute().parent.name) and near != beside
-    places = (
-        ([near] if same_folder else [])
-        + [folder / path for folder in beside.absolute().parents]
-        + [path, near]
-    )
+    above = [folder / path for folder in beside.absolute().parents]
+    places = [near, *above, path] if same_folder else [*above, path, near]
     return next(filter(Path.is_file, places), near)

@@ -37,9 +37,8 @@ def write_itk_transform(path: Path, transform: Transform, source: Grid, target: 
     """As text, for the two images as ITK reads their files."""
     transform = transform.restated(source=(source, _in_itk(source)), target=(target, _in_itk(target)))
     with replacing(path) as partial:
-        simple_itk.write_transform(
-            partial, _itk_transform(transform, source.dim), max(len(transform.steps), 1)
-        )
+        count = max(len(transform.steps), 1)
+        simple_itk.write_transform(partial, _itk_transform(transform, source.dim), count)
 
 
 def _in_itk(grid: Grid) -> Grid:
@@ -64,11 +63,8 @@ def plain_matrix(transform: Transform, source: Grid, target: Grid) -> Array | No
     if not transform.is_linear:
         return None
     plain = ruled(source, "plain")
-    return (
-        transform.restated(source=(source, plain), target=(target, ruled(target, "plain")))
-        .linearised(plain)
-        .matrix
-    )
+    restated = transform.restated(source=(source, plain), target=(target, ruled(target, "plain")))
+    return restated.linearised(plain).matrix
 
 
 def _write_chain(folder: Path, transform: Transform, source: Grid, fill: float) -> None:
@@ -96,9 +92,8 @@ def _itk_transform(transform: Transform, dim: int) -> object:
             steps.append(sitk.AffineTransform(step.linear.ravel().tolist(), step.offset.tolist()))
         else:
             assert isinstance(step, Spline)
-            steps.append(
-                sitk.BSplineTransform([to_simple_itk(c.astype(float), step.grid) for c in step.coefficients])
-            )
+            images = [to_simple_itk(c.astype(float), step.grid) for c in step.coefficients]
+            steps.append(sitk.BSplineTransform(images))
     if len(steps) > 1:
         return sitk.CompositeTransform(steps[::-1])  # ITK applies the last one first
     return steps[0] if steps else sitk.AffineTransform(dim)

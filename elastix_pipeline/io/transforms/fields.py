@@ -43,11 +43,8 @@ def read_field(path: Path) -> Field:
 
 
 def _of_nifti(values: Array, stack: Stack, header: Any) -> Array:
-    code, name, grid = (
-        header["intent_code"],
-        header["intent_name"].item().decode(errors="replace"),
-        stack.grid,
-    )
+    code, grid = header["intent_code"], stack.grid
+    name = header["intent_name"].item().decode(errors="replace")
     from_ras = _mapped(np.diag([-1, -1, 1][: grid.dim]), values)
     if name == "NREG_TRANS":
         if header["intent_p1"] == _NIFTYREG_POSITIONS:

@@ -51,9 +51,8 @@ def write_call(
     write_text(folder / "parameters.txt", parameter_text(parameters))
     for name, image in images.items():
         with replacing(folder / f"{name}.mha") as partial:
-            simple_itk.write_image(
-                partial, simple_itk.to_simple_itk(image.voxels, image.grid), compressed=False
-            )
+            converted = simple_itk.to_simple_itk(image.voxels, image.grid)
+            simple_itk.write_image(partial, converted, compressed=False)
     earlier = "NoInitialTransform"
     for number, step in enumerate(initial, 1):
         name = "initial.txt" if number == len(initial) else f"initial-{number}.txt"

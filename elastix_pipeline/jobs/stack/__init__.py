@@ -1,5 +1,3 @@
 """Serial sections into a volume: their links, their placement, and the job that writes it."""
 
 from .job import stack_sections
-
-__all__ = ["stack_sections"]

@@ -22,13 +22,10 @@ from elastix_pipeline.io.text.tables import records_text
 from elastix_pipeline.jobs.survey import Outline, survey
 from elastix_pipeline.pipeline import warn_of_results
 from elastix_pipeline.results import Figure, RunResult
-from elastix_pipeline.runner.evaluation import summed_up
-from elastix_pipeline.runner.outputs import Output, RegisteredPair, with_outputs
-from elastix_pipeline.runner.session import Session
+from elastix_pipeline.runner import Output, RegisteredPair, Session, summed_up, with_outputs
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.model import length_in_mm
-from elastix_pipeline.storage.keys import make_key
-from elastix_pipeline.storage.records import save_pair
+from elastix_pipeline.storage import make_key, save_pair
 
 from .links import Linker
 from .placement import Placement
@@ -81,9 +78,7 @@ def _require_alike(outlines: Sequence[Outline], files: Sequence[ImageFile]) -> N
         raise InputError(
             f"{files[0].path}: it is 3D, and sections are 2D. Give a folder of 2D images, or one file."
         )
-    counts = {
-        3 if each.colour else each.channels: file.path for each, file in zip(outlines, files, strict=True)
-    }
+    counts = {3 if o.colour else o.channels: file.path for o, file in zip(outlines, files, strict=True)}
     if len(counts) > 1 and not (counts.keys() <= {1, 2, 3} and any(each.colour for each in outlines)):
         (few, one), (many, other) = list(counts.items())[:2]
         raise InputError(f"{one} has {few} channel(s), but {other.name} has {many}. Save all sections alike.")
@@ -120,9 +115,8 @@ def _volume(frame: Grid, anchor: ImageFile, outlines: Sequence[Outline], thickne
     colour = any(each.colour for each in outlines)
     kind = np.result_type(np.uint8, *{each.pixel_type for each in outlines})
     voxels = np.empty((1, 3 if colour else model.channels, 0, 0, 0), kind)
-    return replace(
-        model, voxels=voxels, grid=grid, colour=colour, alpha=model.alpha and not colour, former=None
-    )
+    alpha = model.alpha and not colour
+    return replace(model, voxels=voxels, grid=grid, colour=colour, alpha=alpha, former=None)
 
 
 def _section(output: Output, pair: RegisteredPair) -> None:
@@ -138,9 +132,8 @@ def _cuts(output: Output, pair: RegisteredPair) -> None:
     for step in np.diag(frame.extent / PIXELS) @ frame.direction.T:
         across = np.array([step, step[::-1] * [1, -1]])
         line = Plane("", frame.centre - np.array([PIXELS, 1]) / 2 @ across, across, (PIXELS, 1))
-        rows += [
-            line.grey(target, through, outside=np.nan)[0] for through in (centred, pair.alignment.transform)
-        ]
+        for through in (centred, pair.alignment.transform):
+            rows.append(line.grey(target, through, outside=np.nan)[0])
     output.save(np.array(rows, np.float16))
 
 

@@ -13,10 +13,9 @@ from elastix_pipeline.geometry.worlds import in_one_world, in_units_of
 from elastix_pipeline.imaging.foreground import subject_points
 from elastix_pipeline.jobs.survey import Survey
 from elastix_pipeline.results import PairResult
-from elastix_pipeline.runner.pending import register_all
-from elastix_pipeline.runner.session import Session
+from elastix_pipeline.runner import Session, register_all
 from elastix_pipeline.spec import Spec
-from elastix_pipeline.storage.records import stored_transform
+from elastix_pipeline.storage import stored_transform
 
 
 @dataclass(frozen=True)
@@ -61,9 +60,8 @@ class Linker:
         """Sections 4, 8, 16 and more apart, from where the near links put them. This keeps drift short."""
         options = self.spec.stack
         spans = [2**n for n in range(options.reach.bit_length()) if 2**n > options.neighbours]
-        starts = {
-            (a, b): Transform((poses[a].inverse(),)).then(poses[b]) for a, b in _apart(sorted(poses), spans)
-        }
+        apart = _apart(sorted(poses), spans)
+        starts = {(a, b): Transform((poses[a].inverse(),)).then(poses[b]) for a, b in apart}
         # So far apart, they look too unlike for the check. Only their pose is used, so no warp is sought.
         linear = tuple(s for s in self.spec.stages if not s.is_warp)
         unchecked = self.spec.check.changed(enabled=False)
@@ -102,10 +100,8 @@ def unlikeness(registered: Sequence[Registered], reach: int) -> dict[int, float]
 
     The second best of its links counts, so that two ruined sections cannot vouch for each other.
     """
-    ends, differences = (
-        np.array([each.ends for each in registered]),
-        np.array([e.difference for e in registered]),
-    )
+    ends = np.array([each.ends for each in registered])
+    differences = np.array([each.difference for each in registered])
     gaps, ratios = ends[:, 1] - ends[:, 0], np.empty(len(ends))
     for at, (first, _) in enumerate(ends):
         alike = (gaps == gaps[at]) & (np.abs(ends[:, 0] - first) <= 2 * reach + 2) & np.isfinite(differences)

@@ -10,7 +10,7 @@ from elastix_pipeline.geometry.network import Link, rigid_poses, with_warps
 from elastix_pipeline.geometry.worlds import in_one_world
 from elastix_pipeline.imaging.foreground import subject_points
 from elastix_pipeline.results import Event, PairResult, Row
-from elastix_pipeline.storage.keys import make_key
+from elastix_pipeline.storage import make_key
 
 from .links import Linker, Registered, unlikeness
 
@@ -118,9 +118,8 @@ class Placement:
     def result(self, at: int) -> PairResult:
         own, outline, doubt = self._own(at), self._outlines[at], self._doubt(at)
         source, target = in_one_world(self.frame, outline.grid)
-        transform = self._transform(at).restated(
-            source=(self.frame, source), target=(self._linker.grids[at], target)
-        )
+        grid = self._linker.grids[at]
+        transform = self._transform(at).restated(source=(self.frame, source), target=(grid, target))
         measures = own[0].result.measures if own else {}
         if np.isfinite(times := self._unlikeness.get(at, np.inf)):
             measures = measures | {"unlikeness": round(times, 4)}
@@ -142,15 +141,9 @@ class Placement:
 
     def _event(self, each: Registered) -> Event:
         row = self._row(each)
-        use = (
-            f"it is used, and met to within {row['residual']} {self.frame.unit}"
-            if row["used"]
-            else "it is not used"
-        )
-        return Event(
-            f"{row['source']} to {row['target']}",
-            "; ".join(filter(None, (row["status"], row["message"], use))),
-        )
+        met = f"it is used, and met to within {row['residual']} {self.frame.unit}"
+        parts = row["status"], row["message"], met if row["used"] else "it is not used"
+        return Event(f"{row['source']} to {row['target']}", "; ".join(filter(None, parts)))
 
     def rows(self) -> list[Row]:
         return [self._row(each) for each in sorted(self.registered + self._far, key=lambda each: each.ends)]

@@ -1,5 +1,3 @@
 """A template from a cohort: the rounds, and the averaging within each."""
 
 from .job import build_template
-
-__all__ = ["build_template"]

@@ -10,7 +10,7 @@ import numpy as np
 from elastix_pipeline.datasets.loading import InputImage, shared_reference
 from elastix_pipeline.datasets.model import ImageFile
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.geometry import Array, Grid, Image, Stack
+from elastix_pipeline.geometry import Array, Grid, Stack
 from elastix_pipeline.geometry.means import MeanWarp, typical_grid
 from elastix_pipeline.geometry.splines import landed_indices, through_samples
 from elastix_pipeline.geometry.worlds import in_units_of
@@ -21,10 +21,8 @@ from elastix_pipeline.io.images.writing import write_image
 from elastix_pipeline.io.writing import replacing
 from elastix_pipeline.jobs.survey import Outline
 from elastix_pipeline.results import PairResult
-from elastix_pipeline.runner.session import Session
-from elastix_pipeline.storage.entries import Store
-from elastix_pipeline.storage.keys import make_key
-from elastix_pipeline.storage.records import stored_transform
+from elastix_pipeline.runner import Session
+from elastix_pipeline.storage import Store, make_key, stored_transform
 
 
 @dataclass(frozen=True)
@@ -39,13 +37,12 @@ class Averager:
         """The next template, whose `shared` state is its entry in the store."""
         entry = f"rounds/{make_key([result.key for result in kept])}"
         kept = sorted(kept, key=lambda result: self.outlines[result.id].digest)
-        files = self.session.store.made(
-            entry, lambda into: self.write(kept, shared_reference(previous).image, into)
-        )
+        files = self.session.store.made(entry, partial(self.write, kept, previous))
         path = next(path for name, path in files.items() if name.startswith("template."))
         return ImageFile(path, self.files[self.first].spacing, shared=entry)
 
-    def write(self, kept: Sequence[PairResult], previous: Image, folder: Path) -> None:
+    def write(self, kept: Sequence[PairResult], template: ImageFile, folder: Path) -> None:
+        previous = shared_reference(template).image
         model, members = self.outlines[self.first], [self.outlines[result.id] for result in kept]
         grids = [in_units_of(each.grid, model.grid) for each in members]
         grid, old = typical_grid(grids, model.grid), in_units_of(previous.grid, model.grid)
@@ -55,12 +52,10 @@ class Averager:
         colour = all(each.colour for each in members) and self.files[self.first].channel is None
         parts = {result.id: folder / f"{at}.npy" for at, result in enumerate(kept)}
         carry = partial(_carry, store, mean, colour)
-        calls = {
-            r.id: partial(
-                carry, self.files[r.id], self.outlines[r.id], r, (old, own[r.id], grid), parts[r.id]
-            )
-            for r in kept
-        }
+        calls = {}
+        for result in kept:
+            member = self.files[result.id], self.outlines[result.id], result
+            calls[result.id] = partial(carry, *member, (old, own[result.id], grid), parts[result.id])
         # Sums of 16-bit floats are exact in 64 bits, so the order in which they arrive changes nothing.
         total, squares = np.zeros((3 if colour else 1, *grid.shape)), np.zeros(grid.shape, np.float32)
         count = np.zeros(grid.shape, np.int32)
@@ -110,8 +105,7 @@ def _carry(
     through = through_samples(lattice, stored_transform(store, result, old, own)(mean.undo(lattice.points())))
     index = landed_indices(through, grid, own)
     images = [given.stack.image(channel=at, frame=file.frame) for at in range(3)] if colour else [given.image]
-    values = np.array(
-        [(image.at(index, fill=np.nan) - outline.background) / outline.contrast for image in images]
-    )
+    seen = [image.at(index, fill=np.nan) for image in images]
+    values = np.array([(each - outline.background) / outline.contrast for each in seen])
     with replacing(path) as partial_file:
         write_array(partial_file, values.clip(-1e4, 1e4).astype(np.float16).reshape(-1, *grid.shape))

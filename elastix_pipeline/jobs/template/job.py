@@ -15,10 +15,7 @@ from elastix_pipeline.imaging.planes import central_planes
 from elastix_pipeline.jobs.survey import Survey, survey
 from elastix_pipeline.pipeline import warn_of_results
 from elastix_pipeline.results import Figure, PairResult, RunResult
-from elastix_pipeline.runner.evaluation import summed_up
-from elastix_pipeline.runner.outputs import with_outputs
-from elastix_pipeline.runner.pending import register_all
-from elastix_pipeline.runner.session import Session
+from elastix_pipeline.runner import Session, register_all, summed_up, with_outputs
 from elastix_pipeline.spec import Spec
 
 from .averaging import Averager
@@ -100,14 +97,10 @@ def _quicker(spec: Spec) -> Spec:
 def _most_typical(members: Survey) -> str:
     """The member most like the mean of all, once each is centred. Neither names nor order play a part."""
     outlines = members.outlines
-    names = sorted(
-        (name for name in outlines if outlines[name].contrast), key=lambda name: outlines[name].digest
-    )
+    names = sorted((n for n in outlines if outlines[n].contrast), key=lambda name: outlines[name].digest)
     first = outlines[names[0]].grid
-    scales = {
-        name: in_units_of(outlines[name].grid, first).spacing[0] / outlines[name].grid.spacing[0]
-        for name in names
-    }
+    grids = {name: outlines[name].grid for name in names}
+    scales = {name: in_units_of(grid, first).spacing[0] / grid.spacing[0] for name, grid in grids.items()}
     side = np.median([outlines[name].grid.extent.max() * scales[name] for name in names])
     offsets = (Grid.regular([24] * first.dim).points() - 11.5) * side / 24
 

@@ -75,17 +75,15 @@ def _through(points: Array, shifts: Array, grid: Grid) -> Spline:
     """A smooth spline that has exactly these shifts at these points."""
     from scipy.interpolate import BSpline
 
-    lattice = Grid.around(
-        np.vstack([grid.corners(), points]), grid.extent.max() / (64 if grid.dim == 2 else 32), margin=2
-    )
+    spacing = grid.extent.max() / (64 if grid.dim == 2 else 32)
+    lattice = Grid.around(np.vstack([grid.corners(), points]), spacing, margin=2)
     cubic = BSpline.basis_element(np.arange(-2.0, 3), extrapolate=False)
     basis = np.ones((len(points), 1))
     for position, count in zip(lattice.to_index(points).T[::-1], lattice.shape, strict=True):
         along = np.nan_to_num(cubic(position[:, None] - np.arange(count)))
         basis = (basis[:, :, None] * along[:, None, :]).reshape(len(points), -1)
-    wide = ndimage.gaussian_filter(basis.reshape(-1, *lattice.shape), (0, *[4] * grid.dim)).reshape(
-        basis.shape
-    )
+    on_lattice = basis.reshape(-1, *lattice.shape)
+    wide = ndimage.gaussian_filter(on_lattice, (0, *[4] * grid.dim)).reshape(basis.shape)
     bumps = wide / wide.max() + 0.05 * basis  # the narrow part lets close points disagree
     weights = np.linalg.lstsq(basis @ bumps.T, shifts, rcond=1e-9)[0]
     return Spline.fading(lattice, (weights.T @ bumps).reshape(grid.dim, *lattice.shape))

@@ -145,12 +145,10 @@ def _log_of(pair: ImagePair, start: Transform, own: Mapping[str, Any]) -> str:
 
 def _explained(error: Exception, log: str) -> RegistrationError:
     if not isinstance(error, RegistrationError):
-        found = re.search(
-            r"(?s)(?:Description|ERROR): (.+?)(\n\s*\n|\nError occurred|$)", f"{log}\n\n{error}"
-        )
-        cause = " ".join(
-            re.sub(r"(ITK )?ERROR: |\w+\(0x\w+\): ", "", found[1] if found else str(error)).split()
-        )
+        pattern = r"(?s)(?:Description|ERROR): (.+?)(\n\s*\n|\nError occurred|$)"
+        found = re.search(pattern, f"{log}\n\n{error}")
+        said = found[1] if found else str(error)
+        cause = " ".join(re.sub(r"(ITK )?ERROR: |\w+\(0x\w+\): ", "", said).split())
         advice = next((text for sign, text in _ADVICE.items() if sign in cause), "Check the stage's map.")
         error = RegistrationError(f"elastix stopped: {cause.rstrip('.')}. {advice}")
     error.log = log

@@ -58,16 +58,14 @@ def warp_by_level(
     warp = None
     best = unwarped = 0 if setback is None else agreement(whole, start).found
     for number, level in enumerate(levels, 1):
-        further = _warped_further(
-            pair, start, warp, level, filters, register, cubic=level is levels[-1] and number > 1
-        )
+        cubic = level is levels[-1] and number > 1
+        further = _warped_further(pair, start, warp, level, filters, register, cubic=cubic)
         if setback is not None:
             reached = agreement(whole, Transform((further, *start.steps))).found
             # A map's own penalty gives up earlier levels' agreement on purpose.
             if reached < (1 - setback) * (unwarped if level.penalises_all else best):
-                history.note(
-                    f"level {number} is undone, as the agreement fell from {best:.1f} to {reached:.1f}"
-                )
+                fall = f"the agreement fell from {best:.1f} to {reached:.1f}"
+                history.note(f"level {number} is undone, as {fall}")
                 continue
             history.note(f"level {number} is joined to the warp, and the agreement is {reached:.1f}")
             best = reached

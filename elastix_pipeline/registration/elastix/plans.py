@@ -56,14 +56,11 @@ def plan_levels(pair: ImagePair, parameters: Mapping[str, Any], sizes: Adapt, fi
         if "FinalGridSpacingInVoxels" in parameters:
             own = np.maximum(grid.spacing, finest) * parameters["FinalGridSpacingInVoxels"]
         spacings = list(np.maximum(factors * wanted, least) if own is None else factors * own)
-    return [
-        Level(
-            float(size),
-            spacing,
-            {"MaximumStepLength": float(step)} | at_level(parameters, at, count, grid.dim),
-        )
-        for at, (size, spacing, step) in enumerate(zip(voxel_sizes, spacings, steps, strict=True))
-    ]
+    levels = []
+    for at, (size, spacing, step) in enumerate(zip(voxel_sizes, spacings, steps, strict=True)):
+        own = {"MaximumStepLength": float(step)} | at_level(parameters, at, count, grid.dim)
+        levels.append(Level(float(size), spacing, own))
+    return levels
 
 
 def as_separate_calls(levels: list[Level], dim: int, sizes: Adapt) -> list[Level]:
@@ -79,24 +76,20 @@ def as_separate_calls(levels: list[Level], dim: int, sizes: Adapt) -> list[Level
                 own = _stiffened(own, sizes.stiffness * level.voxel_size**2)
             if "NumberOfResolutions" not in level.parameters:  # a small image would only repeat a level
                 name = level.voxel_size, *level.grid_spacing
-        calls.setdefault(
-            name, Level(level.voxel_size, level.grid_spacing, own, has_penalty(level.parameters))
-        )
+        penalised = has_penalty(level.parameters)
+        calls.setdefault(name, Level(level.voxel_size, level.grid_spacing, own, penalised))
     return list(calls.values())
 
 
 def _stiffened(own: dict[str, Any], weight: float) -> dict[str, Any]:
     """With a bending penalty on this level's step. Its own sampler draws the few samples that it needs."""
     twice = ("FixedImagePyramid", "MovingImagePyramid", "Interpolator", "ImageSampler")
-    return (
-        {"Metric1Weight": float(weight), "ImageSampler1NumberOfSpatialSamples": _PENALTY_SAMPLES}
-        | own
-        | {
-            "Registration": "MultiMetricMultiResolutionRegistration",
-            "Metric": [own["Metric"], "TransformBendingEnergyPenalty"],
-            **{key: [own[key]] * 2 for key in twice if key in own},
-        }
-    )
+    usual = {"Metric1Weight": float(weight), "ImageSampler1NumberOfSpatialSamples": _PENALTY_SAMPLES}
+    two_terms = {
+        "Registration": "MultiMetricMultiResolutionRegistration",
+        "Metric": [own["Metric"], "TransformBendingEnergyPenalty"],
+    }
+    return usual | own | two_terms | {key: [own[key]] * 2 for key in twice if key in own}
 
 
 def as_one_call(levels: list[Level], pair: ImagePair, parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -68,9 +68,7 @@ class MapRun:
             return []
         if trial and (cautious := self.stage.adapt_for(2)):  # an overshoot would decide it by luck
             sizes = sizes.model_copy(update={"step": cautious.step})
-        pair, parameters = (
-            cropped_to_overlap(self.pair, self.start),
-            in_dimension(self.stage.parameters, dim, adapted=True),
-        )
+        pair = cropped_to_overlap(self.pair, self.start)
+        parameters = in_dimension(self.stage.parameters, dim, adapted=True)
         levels = plan_levels(pair, parameters, sizes, pair.source.grid.extent.max() / sizes.finest)
         return as_separate_calls(levels, dim, sizes)

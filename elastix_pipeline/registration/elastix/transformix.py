@@ -69,9 +69,8 @@ def result_of(method: Any, start: Transform, grid: Grid) -> Transform:
     if found["HowToCombineTransforms"][0] == "Compose" or not start.steps:
         if _is_linear(found):
             own, corners = method.GetNthTransform(0), grid.corners()
-            return start.then(
-                Affine.fit(corners, np.array([own.TransformPoint(p) for p in corners.tolist()]))
-            )
+            moved = np.array([own.TransformPoint(p) for p in corners.tolist()])
+            return start.then(Affine.fit(corners, moved))
         if _is_cubic_spline(found):
             return start.then(spline_from_map(found))
     whole, lattice = method.GetCombinationTransform(), _lattice(grid)

@@ -36,10 +36,8 @@ class Correlator:
         self._window = Grid.around(subject, voxel_size, margin=2)
         field = Grid.around(target.grid.corners(), voxel_size)
         # Shifts may wrap round: the subject's centre has to land on the target, not its whole window.
-        self._shape = [
-            fft.next_fast_len(max(a + b // 2, b), True)
-            for a, b in zip(field.shape, self._window.shape, strict=True)
-        ]
+        sizes = zip(field.shape, self._window.shape, strict=True)
+        self._shape = [fft.next_fast_len(max(a + b // 2, b), True) for a, b in sizes]
         theirs = _resampled(target, field, Transform())
         self._spectra = self._spectrum(theirs)
         self._energy = self._spectrum((theirs**2).sum(axis=0, keepdims=True)) if len(theirs) > 1 else None
@@ -58,9 +56,8 @@ class Correlator:
 
     def __call__(self, degrees: Array, scale: float, shifts: Array, flip: tuple[int, ...] = ()) -> Trial:
         dim = self._window.dim
-        turn = Rotation.from_rotvec(np.pad(degrees, (3 - len(degrees), 0)), degrees=True).as_matrix()[
-            :dim, :dim
-        ]
+        rotation = Rotation.from_rotvec(np.pad(degrees, (3 - len(degrees), 0)), degrees=True)
+        turn = rotation.as_matrix()[:dim, :dim]
         turn = turn * (flip or 1)
         pull = Transform().then(Affine.about(self._centre, scale * turn).inverse()).then(self._back)
         ours = _resampled(self._source, self._window, pull)
@@ -86,9 +83,7 @@ def _resampled(field: EdgeMap, grid: Grid, pull: Transform) -> Array:
     """The channels on `grid`, whose points the linear `pull` takes into the field's world."""
     frame = field.grid.to_index(pull(grid.to_world(np.eye(grid.dim + 1, grid.dim, -1))))[:, ::-1]
     matrix = (frame[1:] - frame[0])[::-1].T
+    how = {"order": 1, "mode": "grid-constant"}
     return np.array(
-        [
-            ndimage.affine_transform(c, matrix, frame[0], grid.shape, order=1, mode="grid-constant")
-            for c in field.channels
-        ]
+        [ndimage.affine_transform(c, matrix, frame[0], grid.shape, **how) for c in field.channels]
     )

@@ -61,10 +61,8 @@ def search(pair: ImagePair, start: Transform, options: Search) -> Transform:
 
 def _target_is_a_part(pair: ImagePair) -> bool:
     """Whether the target shows so much less than the source that it is the one to look for in the other."""
-    ours, theirs = (
-        np.ptp(subject_points(side.source, side.source_mask, 32), axis=0).max()
-        for side in (pair, pair.reversed())
-    )
+    subjects = (subject_points(side.source, side.source_mask, 32) for side in (pair, pair.reversed()))
+    ours, theirs = (np.ptp(points, axis=0).max() for points in subjects)
     return bool(theirs < 0.6 * ours)
 
 
@@ -117,9 +115,8 @@ def _candidates(
         trials = [coarse(turn, scale, shifts, flip) for turn in turns for scale in options.scales]
         return _distinct(trials, plan, options.candidates)
     # Turns are too many to try at every scale, and coarse volumes mind the scale less.
-    best = _distinct(
-        [coarse(turn, options.usual_scale, shifts, flip) for turn in turns], plan, options.candidates
-    )
+    tried = [coarse(turn, options.usual_scale, shifts, flip) for turn in turns]
+    best = _distinct(tried, plan, options.candidates)
     if len(options.scales) == 1:
         return best
     return [
@@ -129,11 +126,8 @@ def _candidates(
 
 def _refined(winner: Trial, fine: Correlator, plan: _Plan, options: Search) -> Trial:
     """The second pass: climb along each angle and the scale by shorter steps."""
-    shifts, limit, flip = (
-        fine.shifts_within(options.shift),
-        options.degrees(len(winner.move.offset)),
-        winner.flip,
-    )
+    shifts, flip = fine.shifts_within(options.shift), winner.flip
+    limit = options.degrees(len(winner.move.offset))
     for halving in range(1, plan.halvings + 1):
         steps = np.array([-1, 1]) / 2**halving
         for axis in np.eye(len(winner.degrees)):
@@ -161,10 +155,8 @@ class _View:
         source, target = pair.source.grid, pair.target.grid
         own = subject_points(pair.source, pair.source_mask, _PLANS["strength", source.dim].coarse)
         subject = start.linearised(source)(own)
-        least = max(
-            target.extent.max() / (6 if target.dim == 2 else 4),
-            0 if pair.source_mask else source.extent.max() / 4,
-        )
+        of_source = 0 if pair.source_mask else source.extent.max() / 4
+        least = max(target.extent.max() / (6 if target.dim == 2 else 4), of_source)
         return cls(pair, start, edges, subject, max(np.ptp(subject, axis=0).max(), least))
 
     def correlator(self, cells: int) -> Correlator:
@@ -176,9 +168,8 @@ class _View:
                 edge_strength(thumbnail(image, across), mask, voxel_size) for image, mask in sides
             )
         else:
-            voxel_size = max(
-                voxel_size, *(image.grid.spacing.min() for image, _ in sides)
-            )  # no detail is finer
+            # No detail is finer than the voxels.
+            voxel_size = max(voxel_size, *(image.grid.spacing.min() for image, _ in sides))
             ours, theirs = (edge_direction(image, mask, voxel_size) for image, mask in sides)
         return Correlator(ours, theirs, self.start.linearised(pair.source.grid), self.subject, voxel_size)
 

@@ -5,5 +5,3 @@ from .local import Call, LocalWorkers, nothing
 from .progress import progress
 
 Workers = LocalWorkers | ClusterWorkers
-
-__all__ = ["Call", "ClusterWorkers", "LocalWorkers", "Workers", "nothing", "progress"]

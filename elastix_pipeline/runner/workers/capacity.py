@@ -16,9 +16,8 @@ def usable_workers(threads: int) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     memory = float(psutil.virtual_memory().available)
     for group in _control_groups():
-        quota = _numbers(group / "cpu.max") or _numbers(
-            group / "cpu.cfs_quota_us", group / "cpu.cfs_period_us"
-        )
+        older = group / "cpu.cfs_quota_us", group / "cpu.cfs_period_us"
+        quota = _numbers(group / "cpu.max") or _numbers(*older)
         if quota:
             cores = min(cores, math.ceil(quota[0] / quota[1]))
         memory = min([memory, *_numbers(group / "memory.max"), *_numbers(group / "memory.limit_in_bytes")])

@@ -74,9 +74,8 @@ class ClusterWorkers:
             replies = {"": error}
         for address, reply in replies.items():
             if isinstance(reply, Exception):
-                cause = (
-                    reply if isinstance(reply, InputError) else f"{reply}. Install elastix-pipeline there."
-                )
+                missing = f"{reply}. Install elastix-pipeline there."
+                cause = reply if isinstance(reply, InputError) else missing
                 raise InputError(f"Dask worker {address}: {cause}")
         return self._client
 

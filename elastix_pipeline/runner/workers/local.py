@@ -44,9 +44,8 @@ class Worker:
         if self._pool and not self._pool.active:
             self.close()
         if self._pool is None:
-            self._pool = ProcessPool(
-                1, initializer=_prepare, initargs=[os.getpid(), warm_up], context=self._context
-            )
+            arguments = [os.getpid(), warm_up]
+            self._pool = ProcessPool(1, initializer=_prepare, initargs=arguments, context=self._context)
         # Pickled here, and not by each pool's own thread. Calls share their spec, and Python 3.11 can corrupt
         # its memory when two threads are the first to ask one object for its __dict__.
         future: futures.Future[None] = self._pool.schedule(_unpickled, [pickle.dumps(call)], timeout=timeout)

@@ -155,11 +155,6 @@ def _tiles(frame: Frame, data: Any) -> list[Frame]:
     width, height = plane.size[0] // side, plane.size[1] // side
     first = plane.window([(plane.size[0] - width) / 2, (plane.size[1] - height) / 2, 0], [width, height, 1])
     step = plane.matrix[:, 2] * np.sign(plane.direction[:, 2] @ normal)
-    return [
-        replace(
-            frame,
-            pixels=frame.pixels[k // side * height :, k % side * width :][:height, :width],
-            plane=replace(first, origin=first.origin + k * step),
-        )
-        for k in range(count)
-    ]
+    tiles = (frame.pixels[k // side * height :, k % side * width :][:height, :width] for k in range(count))
+    planes = (replace(first, origin=first.origin + k * step) for k in range(count))
+    return [replace(frame, pixels=tile, plane=own) for tile, own in zip(tiles, planes, strict=True)]

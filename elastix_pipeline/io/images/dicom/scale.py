@@ -36,11 +36,8 @@ def pixel_scale(tags: Tags) -> Scale:
     if own is not None:
         return Scale(own)
     shape = _sizes(tags, "PixelAspectRatio")
-    return Scale(
-        np.ones(2) if shape is None else shape / shape[0],
-        in_mm=False,
-        assumed="it states no pixel size, so lengths are in pixels. Set dataset.spacing if you know it.",
-    )
+    assumed = "it states no pixel size, so lengths are in pixels. Set dataset.spacing if you know it."
+    return Scale(np.ones(2) if shape is None else shape / shape[0], in_mm=False, assumed=assumed)
 
 
 def _sizes(tags: Tags, *keys: str) -> Array | None:

@@ -59,6 +59,5 @@ def _first(data: Any, sequence: str) -> Any:
 def _groups(data: Any, kind: str, at: int) -> list[Any]:
     """The `Shared` or `PerFrame` functional groups."""
     sequence = data.get(f"{kind}FunctionalGroupsSequence")
-    return [
-        group.value[0] for group in (sequence[at] if sequence else ()) if group.VR == "SQ" and group.value
-    ]
+    groups = sequence[at] if sequence else ()
+    return [group.value[0] for group in groups if group.VR == "SQ" and group.value]

@@ -71,9 +71,8 @@ def interval(volumes: Sequence[Timing]) -> tuple[float | None, str]:
         return volumes[0].stated or None, ""
     for steps in np.diff([timing.clocks for timing in volumes], axis=0).T:
         if (steps > 0).all():
-            remark = (
-                f"its volumes are {steps.min():.3g} to {steps.max():.3g} s apart. Outputs state the mean."
-            )
+            apart = f"{steps.min():.3g} to {steps.max():.3g} s apart"
+            remark = f"its volumes are {apart}. Outputs state the mean."
             return float(steps.mean()), "" if np.ptp(steps) <= 0.1 * steps.mean() else remark
     if repetition := volumes[0].repetition:
         return repetition, "it states no interval between its volumes, so the repetition time is assumed."
