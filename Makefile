@@ -1,7 +1,8 @@
 # make q1|q2|q3|atlas|template|stack [DATA=path] [OUT=folder] [JOBS=n] [ARGS='--limit 10']
 # make bench [DATA=pairs.csv|folder] [OUT=folder]
 # make kinds [DATA=folder of KIND/pairs.csv] [OUT=folder] [JOBS=n]
-# make test [ARGS='-k name']
+# make test [ARGS='-k name']         the quick tests
+# make test-slow [ARGS='-k name']    the rest: grids of accuracy, real scans and repeats
 # make docs
 
 PYTHON ?= python3
@@ -15,10 +16,10 @@ given = $(filter command environment,$(origin $(1)))
 quoted = '$(subst ','\'',$(or $(value $(1)),$(error $(1) is empty. Give it a value or leave it out)))'
 option = $(if $(call given,$(2)),--$(1)=$(call quoted,$(2)))
 
-.PHONY: help install q1 q2 q3 atlas template stack bench kinds test lint docs
+.PHONY: help install q1 q2 q3 atlas template stack bench kinds test test-slow lint docs
 
 help:
-	@sed -n '1,5s/^# //p' Makefile
+	@sed -n '1,6s/^# //p' Makefile
 
 install: $(VENV)/.installed
 
@@ -31,8 +32,14 @@ bench: $(VENV)-bench/.installed
 kinds: $(VENV)-bench/.installed
 	@$(VENV)-bench/bin/python -m benchmarks.kinds $(call option,data,DATA) $(call option,out,OUT) $(call option,jobs,JOBS) $(ARGS)
 
+# Bytecode is kept, or every process that a test starts would compile its imports again.
+PYTEST = PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(VENV)/bin/python -m pytest -n 2 --dist worksteal
+
 test: $(VENV)/.installed-dev
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(VENV)/bin/python -m pytest -n 2 --dist worksteal $(ARGS)
+	$(PYTEST) -m 'not slow' $(ARGS)
+
+test-slow: $(VENV)/.installed-dev
+	$(PYTEST) -m slow $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff check .
