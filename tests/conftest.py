@@ -5,8 +5,11 @@ import signal
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+import SimpleITK as sitk
 from hypothesis import HealthCheck, settings
+from support import itk_image, reposed, rotation, texture, world
 
 from elastix_pipeline import run
 from elastix_pipeline.cli import main
@@ -74,6 +77,45 @@ def brain_slice():
     """A 2D T1 image of 168×192 pixels, and the same slice in T2."""
     made = phantom.head(1, (168, 192, 40)).scans
     return made["T1"].voxels[22], made["T2"].voxels[22]
+
+
+@pytest.fixture
+def slices(brain_slice):
+    """`pairs.csv`, with a slice `a.npy` and the same 4 pixels to the right as `b.npy`."""
+    np.save("a.npy", brain_slice[0])
+    np.save("b.npy", np.roll(brain_slice[0], 4, 1))
+    Path("pairs.csv").write_text("source,target\na.npy,b.npy\n")
+
+
+@pytest.fixture(scope="session")
+def section():
+    """A piece of tissue with no symmetry."""
+    y, x = np.indices((150, 170))
+    return np.where(
+        np.hypot(x - 85, 1.2 * (y - 75)) < 66 + 5 * texture(x.shape, 14, 1), 5 + texture(x.shape, 2.5), 0
+    )
+
+
+@pytest.fixture(scope="session")
+def reposed_volumes(head):
+    """A thick-sliced T2, a PD that is moved, cropped and stored in another axis order, and its motion."""
+    source = itk_image(head.scans["T2"].voxels[::2], (2, 2, 4), (-100, 30, 12))
+    target, motion = reposed(
+        itk_image(head.scans["PD"].voxels, (2, 2, 2), (-100, 30, 12)),
+        rotation([12, -8, 20]),
+        np.array([25, -40, 9]),
+    )
+    return source, sitk.DICOMOrient(target[4:, :, 8:], "PSR"), motion
+
+
+@pytest.fixture(scope="session")
+def second_visit(head):
+    """A T2, a PD whose header is 4 mm off, that motion, and points round the centre."""
+    source = itk_image(head.scans["T2"].voxels[::2], (2, 2, 4))
+    pose = rotation([1, -1.5, 2]), np.array([2, -3, 1.5])
+    target, motion = reposed(itk_image(head.scans["PD"].voxels[::2], (2, 2, 4)), *pose)
+    points = world(source, [56, 64, 20] + np.random.default_rng(0).uniform(-1, 1, (20, 3)) * [12, 12, 3])
+    return source, target, motion, points
 
 
 @pytest.fixture(scope="session")

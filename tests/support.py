@@ -1,4 +1,4 @@
-"""Known motions and small readers, independent of the package's own geometry."""
+"""Known motions and small readers, independent of the package's own geometry, and small inputs."""
 
 import contextlib
 import csv
@@ -12,7 +12,17 @@ import SimpleITK as sitk
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+import elastix_pipeline as ep
+from elastix_pipeline.geometry import Grid, Image
+
 ROOT = Path(__file__).parents[1]
+Y, X = np.indices((256, 256))
+APERTURES = {
+    "round": np.hypot(X - 128, Y - 128) < 118,
+    "round, cut off": (np.hypot(X - 128, Y - 128) < 124) & (abs(Y - 128) < 100),
+    "fan": (abs(X - 128) < 0.55 * (Y + 20)) & (np.hypot(X - 128, Y + 20) < 250) & (Y > 12),
+    "padded": (abs(X - 120) < 95) & (abs(Y - 135) < 105),
+}
 
 
 def rotation(degrees):
@@ -41,12 +51,22 @@ def warped(voxels, amplitude=3.0):
     return ndimage.map_coordinates(voxels, where.T[::-1]).reshape(voxels.shape), back
 
 
+def texture(shape, sigma, seed=0):
+    noise = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), sigma)
+    return noise / noise.std()
+
+
 def central_points(shape, count=20):
     return np.random.default_rng(0).uniform(0.3, 0.7, (count, len(shape))) * shape[::-1]
 
 
 def distance(a, b):
     return np.linalg.norm(np.asarray(a) - np.asarray(b), axis=1).mean()
+
+
+def grid_image(voxels, spacing=None):
+    voxels = np.asarray(voxels)
+    return Image(voxels, Grid.regular(voxels.shape[::-1], spacing=spacing))
 
 
 def itk_image(voxels, spacing, origin=None, direction=None):
@@ -89,6 +109,10 @@ def rows(path):
 
 def points_in(path):
     return np.array([[float(row[axis]) for axis in "xyz" if axis in row] for row in rows(path)])
+
+
+def voxels_of(path):
+    return sitk.GetArrayFromImage(sitk.ReadImage(path))
 
 
 def summary(folder):
@@ -139,6 +163,26 @@ def fitted(cli, source, target, shift, *options):
     only = ["stages=[landmarks: {model: translation}]", "fallback=null", "check.enabled=false"]
     settings = [word for setting in only for word in ("--set", setting)]
     return cli("register", source, target, *landmarks, *settings, *options, "--out", "out", "--no-report")
+
+
+def chosen(source, target, spec, **overrides):
+    """The pair's row of cases.csv, and its registration."""
+    np.save("a.npy", source)
+    np.save("b.npy", target)
+    Path("pairs.csv").write_text("source,target\na.npy,b.npy\n")
+    ep.run(spec, data="pairs.csv", out="out", report=False, overrides=overrides)
+    return rows("out/cases.csv")[0], ep.load("out")
+
+
+def bids_folder(*names):
+    """The folder `raw`, with an empty file for each scan."""
+    for name in names:
+        subject, session = name.split("_")[:2]
+        path = Path("raw", subject, session if session.startswith("ses-") else "", "anat", f"{name}.nii.gz")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+        path.with_name(f"{name}.json").write_text("{}")
+    Path("raw/dataset_description.json").write_text(json.dumps({"Name": "x", "BIDSVersion": "1.9.0"}))
 
 
 def tagged(**tags):

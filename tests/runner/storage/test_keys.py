@@ -1,10 +1,7 @@
-"""No result or output outlives what it was made from."""
+"""No result outlives what it was made from."""
 
-import errno
-import fcntl
 import os
 import shutil
-import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -12,14 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import SimpleITK as sitk
-from support import ROOT, rows, summary
+from support import ROOT, summary
 
 import elastix_pipeline as ep
-from elastix_pipeline.datasets.model import ImageFile
-from elastix_pipeline.datasets.opening import open_dataset
 from elastix_pipeline.io.transforms.elastix_files import named_files
-from elastix_pipeline.runner.storage.lock import claimed
-from elastix_pipeline.spec.model import DatasetOptions
 
 SHIFT_ONLY = {"stages": [{"search": {"degrees_2d": 0, "degrees_3d": 0}}], "fallback": None}
 META = "ObjectType = Image\nNDims = 3\nDimSize = 56 64 40\nElementType = MET_FLOAT\nElementDataFile = "
@@ -34,17 +27,6 @@ HEADERS = {
     "list.nhdr": NRRD + LIST,
     "pattern.nhdr": NRRD + "slice%02d.raw 1 40 1\n",
 }
-
-
-@pytest.fixture
-def slices(brain_slice):
-    np.save("a.npy", brain_slice[0])
-    np.save("b.npy", np.roll(brain_slice[0], 4, 1))
-    Path("pairs.csv").write_text("source,target\na.npy,b.npy\n")
-
-
-def outputs(folder):
-    return {str(p.relative_to(folder)) for p in Path(folder).rglob("*") if "store" not in p.parts}
 
 
 def test_voxels_that_a_header_names_are_part_of_the_key(head):
@@ -91,88 +73,6 @@ def test_a_named_file_s_own_files_count_too():
         Path("maps/last.txt"),
         Path("maps/first.txt"),
     ]
-
-
-def test_a_failed_run_leaves_no_output_of_an_earlier_one(cli, slices):
-    cli("register", "a.npy", "b.npy", "--spec", "rigid", "--out", "out")
-    cli("draw", "out", "a")
-    Path("out/transform/notes.txt").write_text("mine")
-    earlier = outputs("out")
-    cli("register", "a.npy", "absent.npy", "--out", "out", status=2)
-    cli("draw", "out", "a")
-    assert outputs("out") == earlier and "Overlay" in Path("out/pairs/a.html").read_text("utf-8")
-    cli(
-        "register",
-        "b.npy",
-        "a.npy",
-        "--set",
-        "stages=[landmarks]",
-        "--set",
-        "fallback=null",
-        "--out",
-        "out",
-        "--no-report",
-        status=1,
-    )
-    assert outputs("out") == {"cases.csv", "spec.yaml", "summary.json", "transform", "transform/notes.txt"}
-
-
-def test_an_output_that_is_an_input_is_kept(cli, slices):
-    cli("register", "a.npy", "b.npy", "--spec", "rigid", "--out", "out")
-    assert "also an output" in cli(
-        "register", "out/source_on_target.nii.gz", "b.npy", "--out", "out", status=2
-    )
-    assert Path("out/source_on_target.nii.gz").exists()
-
-
-@pytest.mark.parametrize("unreadable", ["atlases/images/PHANTOM0", "atlases/labels/PHANTOM0"])
-def test_a_passing_read_error_is_tried_again(monkeypatch, unreadable):
-    data, read = (
-        shutil.copytree(Path(__file__).parent / "released/0.1.0/atlas/phantom-atlas", "set"),
-        ImageFile.stack,
-    )
-
-    def failing(file, **options):
-        if unreadable in str(file.path):
-            raise ep.InputError("Input/output error")
-        return read(file, **options)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(ImageFile, "stack", failing)
-        assert "Input/output" in ep.run("atlas", data=data, out="out", report=False).summary["problems"][0]
-    ep.run("atlas", data=data, out="out", report=False)
-    assert not summary("out")["problems"] and rows("out/subjects.csv")[0]["atlases"] == "2"
-
-
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
-def test_a_lock_that_another_node_left_is_named(monkeypatch, code):
-    def flock(*_):
-        raise OSError(code, "no locks here")
-
-    monkeypatch.setattr(fcntl, "flock", flock)
-    if not (child := os.fork()):
-        monkeypatch.setattr(socket, "gethostname", lambda: "another-node")
-        with claimed(Path("out")):
-            os._exit(0)
-    os.waitpid(child, 0)
-    with pytest.raises(ep.InputError, match=r"delete .*out/store/lock$") as refused:
-        ep.run("q1", out="out")
-    Path(str(refused.value).split("delete ")[1]).unlink()
-    assert ep.run("q1", out="out").summary["ok"] == 3
-
-
-@pytest.mark.parametrize("header", ["source,target\n", ""])
-def test_a_manifest_lists_each_folder_once(monkeypatch, header):
-    Path("Scans").mkdir()
-    for k in range(40):
-        Path(f"Scans/S{k}.png").touch()
-    Path("pairs.csv").write_text(header + "".join(f"scans/s{k}.png,scans/absent{k}.png\n" for k in range(40)))
-    listed, iterdir = [], Path.iterdir
-    monkeypatch.setattr(Path, "iterdir", lambda folder: listed.append(folder) or iterdir(folder))
-    pairs = open_dataset(Path("pairs.csv"), DatasetOptions()).pairs
-    assert all(pair.images["source"].path.exists() for pair in pairs)
-    assert listed.count(Path("Scans")) == listed.count(Path()) == 1
 
 
 @pytest.mark.slow

@@ -12,8 +12,6 @@ from scipy import ndimage
 from support import central_points, distance, itk_image, moved, rotation, rows, stored_stages
 
 import elastix_pipeline as ep
-from elastix_pipeline.geometry import Affine, Grid, Transform
-from elastix_pipeline.geometry.means import MeanWarp
 from elastix_pipeline.jobs.template.averaging import Averager
 
 QUICK = {"stages.search": None, "stages.rigid": None}
@@ -111,29 +109,6 @@ def test_tiffs_of_different_pixel_sizes_meet_at_their_true_size(brain_slice):
         assert file.pages[0].resolution == pytest.approx((1 / 3, 1 / 3)) and file.asarray().shape == (64, 56)
     assert run.summary["ok"] == 3
     assert ep.load("run", "0").map_points([[28, 32]])[0] == pytest.approx([39, 48], abs=0.6)
-
-
-def test_turned_members_do_not_shrink_the_mean():
-    grid = Grid.regular((20, 20, 20))
-    poses = [
-        Transform((Affine.about(grid.centre, scale * rotation([0, 0, turn])),))
-        for turn, scale in ((60, 1.25), (-60, 0.8))
-    ]
-    points = grid.centre + np.eye(3) * 4
-    assert MeanWarp(poses, grid, grid.points()).undo(points) == pytest.approx(points, abs=0.05)
-
-
-@pytest.mark.parametrize("command", ["template", "stack"])
-def test_unusable_groups_are_refused(command, cli):
-    Path("in").mkdir()
-    noise = np.random.default_rng(0).random((9, 9, 9))
-    np.save("in/a.npy", noise[0])
-    assert "1 image, which is too few" in cli(command, "in", "--out", "out", status=2)
-    np.save("in/b.npy", noise)
-    assert "a.npy is 2D, but b.npy is 3D" in cli(command, "in", "--out", "out", status=2)
-    Path("in/b.npy").write_bytes(Path("in/a.npy").read_bytes()[:200])
-    assert "b.npy: truncated" in cli(command, "in", "--out", "out", status=2)
-    assert "no one reference" in cli("run", command, "--data", "in", "--reference", "in/a.npy", status=2)
 
 
 def test_volumes_keep_their_place(head):

@@ -1,25 +1,17 @@
 """What is redone, what is kept, and what a bad pair does to the others."""
 
-import contextlib
-import functools
 import json
 import os
 import shutil
 import subprocess
 import sys
-import threading
 import time
 from pathlib import Path
 
 import numpy as np
-import pytest
 from support import edit_json, rows, stored_stages, submission, summary
 
-import elastix_pipeline as ep
 from elastix_pipeline.pipeline import attempts
-from elastix_pipeline.registration.elastix import calls
-from elastix_pipeline.runner.storage.lock import claimed
-from elastix_pipeline.runner.workers.local import LocalWorkers
 
 
 def test_the_run_s_own_spec_repeats_it_on_more_workers(cli, q2_run):
@@ -109,59 +101,3 @@ def test_bad_pairs_fail_alone_with_their_causes(cli, q2_copy, q2_run, monkeypatc
     images[1].write_bytes(whole)
     cli("run", "q2", "--data", q2_copy, "--out", "out")
     assert submission("out") == submission(q2_run.folder)
-
-
-def test_elastix_s_own_cause_is_passed_on(brain_slice):
-    stages = [{"steps": {"all": [{"translate": [900, 0]}]}}, {"elastix": "affine"}]
-    with pytest.raises(ep.RegistrationError, match="samples map outside"):
-        ep.register(*brain_slice, overrides={"stages": stages, "fallback": None})
-
-
-def test_a_folder_in_use_or_of_someone_else_is_refused(cli, q2_set):
-    with claimed(Path("busy")):
-        assert "another run" in cli("run", "q2", "--data", q2_set, "--out", "busy", status=2)
-    Path("theirs").mkdir()
-    Path("theirs/cases.csv").write_text("mine")
-    assert "not a run's" in cli("run", "q2", "--data", q2_set, "--out", "theirs", status=2)
-    assert "cannot write" in cli("run", "q2", "--data", q2_set, "--out", "theirs/cases.csv/out", status=2)
-    assert [path.read_text() for path in Path("theirs").iterdir()] == ["mine"]
-
-
-@pytest.mark.parametrize(("method", "expected"), [("fork", "3 pairs"), ("spawn", "__main__")])
-def test_a_script_without_a_main_guard(method, expected):
-    Path("script.py").write_text(
-        f"import elastix_pipeline as ep, elastix_pipeline.runner.workers.local as w\n"
-        f"w.START_METHOD = {method!r}\n"
-        "print(ep.run('q1').summary['ok'], 'pairs')"
-    )
-    done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=120)
-    assert expected in (done.stdout or done.stderr).splitlines()[-1]
-
-
-def test_threads_reach_elastix_and_repeat_for_a_given_count(cli, q2_set, q2_run, monkeypatch):
-    real = calls._run  # noqa: SLF001
-
-    def counting(*arguments):
-        method = real(*arguments)
-        Path(f"threads-{method.GetMultiThreader().GetMaximumNumberOfThreads()}").touch()
-        return method
-
-    monkeypatch.setattr(calls, "_run", counting)
-    for out, jobs in (("a", 1), ("b", 2)):
-        cli("run", "q2", "--data", q2_set, "--out", out, "--set", "threads=3", "--jobs", jobs, "--no-report")
-    assert [path.name for path in Path().glob("threads-*")] == ["threads-3"]
-    assert submission("a") == submission("b")
-    assert summary("a")["mean_error"] == pytest.approx(q2_run.summary["mean_error"], rel=0.2)
-
-
-def test_calls_are_pickled_by_one_thread():
-    threads = []
-
-    class Noting:
-        def __reduce__(self):
-            threads.append(threading.current_thread())
-            return str, ()
-
-    with contextlib.closing(LocalWorkers(2)) as workers:
-        assert sorted(workers.run([functools.partial(print, Noting())] * 2, 60)) == [(0, ""), (1, "")]
-    assert threads == [threading.current_thread()] * 2

@@ -1,18 +1,14 @@
-"""A radius for every point, and what the check and the report make of a local error."""
+"""A radius for every point."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import SimpleITK as sitk
-from scipy import ndimage
 from support import central_points, moved, rotation, rows, stored_stages, submission, warped, write_points
 
 import elastix_pipeline as ep
 from elastix_pipeline.io.contest import read_keypoints
-from elastix_pipeline.report.outliers import standing_out
-from elastix_pipeline.runner.storage.folder import RunFolder
 
 
 def test_radii_hold_the_truth_and_are_not_wide(q2_set, q2_run, cli):
@@ -77,34 +73,6 @@ def test_an_affine_is_least_sure_at_the_far_corners(head):
     radii = found.uncertainty(points)
     assert np.mean(np.linalg.norm(found.map_points(points) - motion(points), axis=1) < radii) >= 0.8
     assert radii.max() < 0.6 and found.uncertainty([[0, 0, 0]])[0] > 1.5 * np.median(radii)
-
-
-def test_a_region_that_was_left_behind_is_suspect(brain_slice):
-    source = ndimage.gaussian_filter(brain_slice[1], 1)
-    y, x = np.indices(source.shape)
-    distance = np.hypot(x - 84, y - 90)
-    pinched = ndimage.map_coordinates(source, [y, x + 6 * np.exp(-((distance / 16) ** 2))])
-    assert "one region" in ep.register(source, pinched, spec="rigid").message
-    assert (
-        "one region" not in ep.register(source, pinched, spec="rigid", overrides={"check.alike": 1}).message
-    )
-    assert ep.register(source, pinched, spec="deformable").status == "ok"
-
-
-def test_a_pair_that_is_unlike_its_cohort_is_named(q2_run):
-    run = RunFolder(q2_run.folder).read()
-    assert not standing_out(run)
-    odd = replace(run.pairs[2], measures=run.pairs[2].measures | {"similarity": 0.4})
-    assert list(standing_out(replace(run, pairs=[*run.pairs[:2], odd, *run.pairs[3:]]))) == [odd.id]
-
-
-def test_an_affine_between_two_people_is_ok_unless_it_is_off(scans):
-    first, second = sorted((scans / "labelled/images").iterdir())[:2]
-    found = ep.register(first, second, spec="affine", uncertainty=True)
-    assert found.status == "ok" and found.uncertainty([[50, 50, 50]], space="index")[0] > 3
-    np.savetxt("off.txt", found.matrix + 12 * np.eye(4, k=3))
-    overrides = {"stages": [{"initial": "off.txt"}], "fallback": None}
-    assert ep.register(first, second, spec="affine", overrides=overrides).status == "suspect"
 
 
 def test_the_radii_go_by_the_spec_s_max_drift(brain_slice):

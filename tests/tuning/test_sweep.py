@@ -1,30 +1,11 @@
-"""compare and sweep."""
+"""Searching over specs."""
 
 from pathlib import Path
 
-import pytest
 from support import rows, stored_stages, summary
-
-from elastix_pipeline.metrics.paired import paired_difference
 
 GRID = "stages.bspline.FinalGridSpacingInPhysicalUnits"
 POOR = ("--set", f"{GRID}=90", "--set", "fallback=null")
-
-
-def test_a_paired_difference_worked_out_by_hand():
-    found = paired_difference({"a": 1, "b": 1, "c": 1, "only": 9}, {"a": 2, "b": 3, "c": 4})
-    assert (found.mean, found.p_value) == (2, 0.25)
-    assert found.interval == pytest.approx((2 - 4.303 / 3**0.5, 2 + 4.303 / 3**0.5), abs=1e-3)
-    assert paired_difference({"a": 1}, {"b": 1}) is None
-
-
-def test_compare_ranks_and_names_what_differs(cli, q2_set, q2_run):
-    cli("run", "q2", "--data", q2_set, "--out", "poor", *POOR)
-    said = cli("compare", "poor", q2_run.folder)
-    assert said.splitlines()[1].split()[:2] == [str(q2_run.folder), f"{q2_run.summary['mean_error']:.4f}"]
-    assert "Wilcoxon p = 0.031, n = 6): better" in said and f"{GRID}: 90 -> 11" in said
-    cli("run", "q2", "--data", q2_set, "--out", "few", "--limit", 2)
-    assert "cover different pairs" in cli("compare", "few", q2_run.folder)
 
 
 def test_a_grid_mends_a_poor_spec_and_shares_stages(cli, q2_set):

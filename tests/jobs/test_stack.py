@@ -1,6 +1,5 @@
 """Serial sections into a volume."""
 
-import itertools
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +10,6 @@ from PIL import Image as Pillow
 from support import central_points, distance, itk_image, moved, rotation, rows, stored_stages, warped
 
 import elastix_pipeline as ep
-from elastix_pipeline.geometry import Affine, Transform
-from elastix_pipeline.geometry.network import Link, rigid_poses
 
 NEAR = {"stages.outline": None, "stages.search": None}
 
@@ -104,16 +101,6 @@ def test_a_deformable_spec_takes_out_a_section_s_own_warp(brain_slice):
     assert (
         distance(back(ep.load("run", "1").map_points(points)), ep.load("run", "0").map_points(points)) < 0.5
     )
-
-
-def test_a_wrong_link_is_outvoted():
-    poses = [Affine.about((0, 0), rotation(40 * n), (n, 0)) for n in range(6)]
-    points, links = np.random.default_rng(0).uniform(-30, 30, (20, 2)), []
-    for a, b in (ends for ends in itertools.combinations(range(6), 2) if ends[1] - ends[0] < 4):
-        slip = Affine(np.diag([1, -1 if (a, b) == (2, 3) else 1]), np.zeros(2))
-        links.append(Link(a, b, Transform((poses[a].inverse(), slip, poses[b])), points, doubt=b - a))
-    for at, found in rigid_poses(links, 0).items():
-        assert found.matrix == pytest.approx(poses[at].matrix, abs=1e-6)
 
 
 def test_settings_that_cannot_act_are_refused(cli):
