@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pydicom
+import pytest
 import SimpleITK as sitk
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
@@ -23,6 +24,11 @@ APERTURES = {
     "fan": (abs(X - 128) < 0.55 * (Y + 20)) & (np.hypot(X - 128, Y + 20) < 250) & (Y > 12),
     "padded": (abs(X - 120) < 95) & (abs(Y - 135) < 105),
 }
+
+
+def slow(*cases):
+    """These cases of a parametrised test, for `make test-slow`."""
+    return [pytest.param(*(c if isinstance(c, tuple) else [c]), marks=pytest.mark.slow) for c in cases]
 
 
 def rotation(degrees):
@@ -154,14 +160,18 @@ def write_dicom(folder, image, series="1.2.3", names=None):
         writer.Execute(piece)
 
 
+def only(stage):
+    """The command line's options for this one stage, with no check and no fallback."""
+    return "--set", f"stages=[{stage}]", "--set", "fallback=null", "--set", "check.enabled=false"
+
+
 def fitted(cli, source, target, shift, *options):
     """Register into `out` by an exact shift, so that only reading and writing are on trial."""
     here = np.full((1, len(shift)), 0.1)
     write_points("here.csv", here)
     write_points("there.csv", here + shift)
     landmarks = ["--source-landmarks", "here.csv", "--target-landmarks", "there.csv"]
-    only = ["stages=[landmarks: {model: translation}]", "fallback=null", "check.enabled=false"]
-    settings = [word for setting in only for word in ("--set", setting)]
+    settings = only("landmarks: {model: translation}")
     return cli("register", source, target, *landmarks, *settings, *options, "--out", "out", "--no-report")
 
 

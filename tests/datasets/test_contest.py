@@ -23,14 +23,14 @@ def test_the_submission_keeps_order_ids_and_other_fields(cli, q2_copy, q2_run):
     edit_json(q2_copy / "keypoints_source.json", shuffle)
     expected = json.loads(submission(q2_run.folder))
     shuffle(expected)
-    cli("run", "q2", "--data", q2_copy, "--out", "out", "--jobs", 2)
+    cli("run", "q2", "--data", q2_copy, "--out", "out", "--jobs", 2, "--no-report")
     assert json.loads(submission("out")) == expected
     assert summary("out")["mean_error"] == pytest.approx(q2_run.summary["mean_error"])
 
 
 def test_the_answers_change_only_the_score(cli, q2_copy, q2_run):
     (q2_copy / "keypoints_truth.json").unlink()
-    cli("run", "q2", "--data", q2_copy, "--out", "out")
+    cli("run", "q2", "--data", q2_copy, "--out", "out", "--no-report")
     assert submission("out") == submission(q2_run.folder)
     assert summary("out")["mean_error"] is None
 
@@ -49,6 +49,6 @@ def test_an_id_never_matches_a_longer_one(cli, q3_set):
     data = shutil.copytree(q3_set, Path("q3"))
     for file in list(data.glob("volumes_*/SIM0000*")):
         file.rename(file.with_name("SIM00007-other.npz"))
-    cli("run", "q3", "--data", data, "--out", "out", status=1)
+    cli("run", "q3", "--data", data, "--out", "out", "--no-report", status=1)
     assert [row["status"] for row in rows("out/cases.csv")] == ["failed", "ok"]
     assert "SIM0000*.npz is missing" in rows("out/cases.csv")[0]["message"]

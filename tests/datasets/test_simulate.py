@@ -16,4 +16,4 @@ def test_simulate_takes_axial_slices_however_the_scan_is_stored(cli, head):
         cli("simulate", "q2", "--scans", name, "--count", 2, "--out", f"{name}-set")
     for file in Path("axial-set").rglob("*.*"):
         assert file.read_bytes() == Path("sagittal-set", *file.parts[1:]).read_bytes()
-    assert ep.run("q2", data="sagittal-set").summary["mean_error"] < 0.4
+    assert ep.run("q2", data="sagittal-set", report=False).summary["mean_error"] < 0.4

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
-from support import APERTURES, central_points, chosen, distance, grid_image, moved, rotation, texture
+from support import APERTURES, central_points, chosen, distance, grid_image, moved, rotation, slow, texture
 
 import elastix_pipeline as ep
 from elastix_pipeline.imaging.aperture import find_field
@@ -14,7 +14,7 @@ def float_image(voxels):
     return grid_image(voxels.astype(np.float32))
 
 
-@pytest.mark.parametrize("shape", APERTURES)
+@pytest.mark.parametrize("shape", ["fan", *slow("round", "round, cut off", "padded")])
 def test_what_an_aperture_shows_is_aligned_and_not_its_rim(shape):
     vessels = np.exp(-40 * texture((256, 256), 7) ** 2)
     target, motion = moved(vessels, 1.15 * rotation(5), np.array([28.0, -17]))
@@ -43,8 +43,9 @@ def test_anatomy_s_own_outline_is_no_aperture(head):
     assert find_field(float_image(APERTURES["round"])) is None  # a plain disc has only its outline to go by
 
 
-@pytest.mark.parametrize("fill", [np.nan, 0])
-@pytest.mark.parametrize("shape", ["blocks", "ragged"])
+@pytest.mark.parametrize(
+    ("shape", "fill"), [("blocks", 0), ("ragged", np.nan), *slow(("blocks", np.nan), ("ragged", 0))]
+)
 def test_data_that_is_missing_in_the_same_place_holds_nothing(fill, shape):
     source = 30 + texture((160, 160), 4)
     target, motion = moved(source, rotation(3), np.array([4.0, -3]))

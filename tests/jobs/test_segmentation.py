@@ -6,7 +6,7 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import pytest
-from support import ROOT, rows, stored_stages, summary
+from support import ROOT, rows, slow, stored_stages, summary
 
 import elastix_pipeline as ep
 from elastix_pipeline.datasets import phantom
@@ -32,8 +32,13 @@ def labelled(tmp_path_factory):
     return folder
 
 
-def test_a_volume_is_segmented_on_its_own_grid(cli, labelled):
-    cli("run", "atlas", "--data", labelled, "--out", "out")
+@pytest.mark.parametrize(
+    "options",
+    ["--set stages.bspline.MaximumNumberOfIterations=20 --no-report", *slow("")],
+    ids=["short", "in full"],
+)
+def test_a_volume_is_segmented_on_its_own_grid(cli, labelled, options):
+    cli("run", "atlas", "--data", labelled, "--out", "out", *options.split())
     found, truth = nib.load("out/labels/s3.nii.gz"), nib.load(labelled / "subjects/labels/s3.nii.gz")
     assert np.array_equal(found.affine, truth.affine)
     a, b = found.get_fdata(), truth.get_fdata()
@@ -50,20 +55,32 @@ def test_a_volume_is_segmented_on_its_own_grid(cli, labelled):
 def test_fusion_changes_register_nothing_and_patches_win(cli, labelled):
     scores, registered = {}, []
     for method in ("majority", "global", "patch"):
-        cli("run", "atlas", "--data", labelled, "--out", "out", *SLICES, "--set", f"fusion.method={method}")
+        cli(
+            "run",
+            "atlas",
+            "--data",
+            labelled,
+            "--out",
+            "out",
+            *SLICES,
+            "--set",
+            f"fusion.method={method}",
+            "--no-report",
+        )
         scores[method] = summary("out")["mean_dice"]
         registered.append(stored_stages("out"))
     assert registered[0] == registered[2]
     assert scores["patch"] > max(scores["majority"], scores["global"]) and min(scores.values()) > 0.6
 
 
+@pytest.mark.slow
 def test_the_course_s_recipe_segments_a_slice(cli, labelled):
     cli("run", "atlas-course", "--data", labelled, "--out", "out", *SLICES)
     assert summary("out")["mean_dice"] > 0.6
 
 
 def test_leave_one_out_never_uses_a_subject_s_own_labels(cli, labelled):
-    cli("run", "atlas", "--data", labelled, "--out", "out", *SLICES, "--leave-one-out")
+    cli("run", "atlas", "--data", labelled, "--out", "out", *SLICES, "--leave-one-out", "--no-report")
     assert [row["id"] for row in rows("out/cases.csv")] == [
         "s0/s1",
         "s0/s2",

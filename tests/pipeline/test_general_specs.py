@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 from scipy import ndimage
-from support import central_points, distance, itk_image, moved, rotation, texture, warped, world
+from support import central_points, distance, itk_image, moved, rotation, slow, texture, warped, world
 
 import elastix_pipeline as ep
 
 
-@pytest.mark.parametrize(("spec", "limit"), [("rigid", 0.4), ("affine", 0.6), ("deformable", 1)])
+@pytest.mark.parametrize(("spec", "limit"), [("rigid", 0.4), *slow(("affine", 0.6), ("deformable", 1))])
 def test_volumes_that_differ_in_contrast_and_grid(reposed_volumes, spec, limit):
     source, target, motion = reposed_volumes
     points = world(source, central_points(source.GetSize()[::-1]))
@@ -19,7 +19,7 @@ def test_volumes_that_differ_in_contrast_and_grid(reposed_volumes, spec, limit):
     assert (found.matrix is None) == (spec == "deformable")
 
 
-@pytest.mark.parametrize("spec", ["rigid", "affine", "deformable", "q2"])
+@pytest.mark.parametrize("spec", ["affine", "q2", *slow("rigid", "deformable")])
 def test_a_pair_that_is_aligned_stays_so(brain_slice, spec):
     points = central_points(brain_slice[0].shape)
     assert distance(ep.register(brain_slice[0], brain_slice[0], spec=spec).map_points(points), points) < 0.1
@@ -32,6 +32,7 @@ def test_a_warp_across_contrasts(brain_slice):
     assert distance(found.map_points(back(points)), points) < 0.5
 
 
+@pytest.mark.slow
 def test_a_warp_between_volumes_of_two_contrasts(head):
     def back(points):
         return points + 2 * np.sin(points[:, [1, 2, 0]] / 14)
@@ -44,6 +45,7 @@ def test_a_warp_between_volumes_of_two_contrasts(head):
     assert distance(found.map_points(back(points)), points) < 0.7
 
 
+@pytest.mark.slow
 def test_two_binary_masks_meet():
     y, x = np.mgrid[-100:100, -100:100]
     disc, ellipse = np.hypot(x, y) < 50, np.hypot(x / 65, y / 40) < 1
@@ -52,7 +54,7 @@ def test_two_binary_masks_meet():
     assert 2 * (carried & disc).sum() / (carried.sum() + disc.sum()) > 0.97
 
 
-@pytest.mark.parametrize("spec", ["rigid", "affine", "deformable"])
+@pytest.mark.parametrize("spec", ["affine", *slow("rigid", "deformable")])
 def test_a_blurred_tracer_is_not_stretched_onto_the_scalp(head, spec):
     source, cortex = head.scans["T1"].voxels[44], head.labels.voxels[44]
     uptake = ndimage.gaussian_filter(np.isin(cortex, (3, 42)) + 0.3 * (cortex > 0), 1.5)
@@ -67,6 +69,7 @@ def test_contrasts_that_start_aligned_are_not_bent(brain_slice):
 
 
 @pytest.mark.parametrize("side", [0, 1], ids=["source", "target"])
+@pytest.mark.slow
 def test_a_crop_that_starts_near_ends_nearer(second_visit, side):
     *images, motion, points = second_visit
     images[side] = images[side][36:76, 44:84, 16:24]

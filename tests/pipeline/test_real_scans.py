@@ -8,6 +8,8 @@ from support import central_points, distance, reposed, rotation, summary, world
 
 import elastix_pipeline as ep
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("order", ["LPS", "PSR"])
 @pytest.mark.parametrize("subject", ["rire1", "rire2"])

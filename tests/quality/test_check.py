@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 from scipy import ndimage
 from skimage import data
-from support import APERTURES, central_points, chosen, distance, moved, texture, warped
+from support import APERTURES, central_points, chosen, distance, moved, slow, texture, warped
 
 import elastix_pipeline as ep
 from elastix_pipeline.datasets import phantom
 
-ALONE = {"fallback": None}
 
-
+@pytest.mark.slow
 def test_a_volume_that_is_left_a_voxel_or_two_off_is_suspect(head):
     target, motion = moved(head.scans["PD"].voxels, np.diag([1.08, 0.94, 1]), np.zeros(3))
     points = central_points(target.shape)
@@ -20,7 +19,7 @@ def test_a_volume_that_is_left_a_voxel_or_two_off_is_suspect(head):
     assert "patches fit better" in found.message
 
 
-@pytest.mark.parametrize("contrast", [0, 1])
+@pytest.mark.parametrize("contrast", [0, *slow(1)])
 def test_a_warp_that_was_left_is_suspect(brain_slice, contrast):
     found = ep.register(brain_slice[0], warped(brain_slice[contrast])[0], spec="rigid")
     assert found.status == "suspect"
@@ -33,8 +32,8 @@ def sagittal():
     return phantom.head(5, (168, 192, 40)).scans["T1"].voxels[:, :, 60].repeat(4, 0)
 
 
-@pytest.mark.parametrize("spec", ["q2", "rigid", "affine", "deformable"])
-@pytest.mark.parametrize("kind", ["noise", "blobs", "a photograph", "another level"])
+@pytest.mark.parametrize("spec", ["q2", "rigid", *slow("affine", "deformable")])
+@pytest.mark.parametrize("kind", ["a photograph", *slow("noise", "blobs", "another level")])
 def test_unrelated_images_are_never_ok(brain_slice, sagittal, spec, kind):
     noise = np.random.default_rng(0).random(brain_slice[0].shape)
     others = {
@@ -71,6 +70,7 @@ def test_a_region_that_was_left_behind_is_suspect(brain_slice):
     assert ep.register(source, pinched, spec="deformable").status == "ok"
 
 
+@pytest.mark.slow
 def test_an_affine_between_two_people_is_ok_unless_it_is_off(scans):
     first, second = sorted((scans / "labelled/images").iterdir())[:2]
     found = ep.register(first, second, spec="affine", uncertainty=True)
@@ -80,7 +80,7 @@ def test_an_affine_between_two_people_is_ok_unless_it_is_off(scans):
     assert ep.register(first, second, spec="affine", overrides=overrides).status == "suspect"
 
 
-@pytest.mark.parametrize("spec", ["rigid", "deformable"])
+@pytest.mark.parametrize("spec", ["rigid", *slow("deformable")])
 def test_where_nothing_can_be_found_the_evidence_says_so(brain_slice, spec):
     speckle = np.abs(texture((256, 256), 1) * (3 + texture((256, 256), 12, 1))) * APERTURES["fan"]
     row, found = chosen(speckle, brain_slice[0], spec)

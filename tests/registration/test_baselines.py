@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import central_points, distance, moved, rotation
+from support import central_points, distance, moved, rotation, slow
 
 import elastix_pipeline as ep
 
@@ -22,7 +22,7 @@ def test_flat_and_border_keypoints_follow_the_others(brain_slice):
 
 
 @pytest.mark.parametrize(
-    "feature", ["gradient", "gradient_3d", "intensity", "dx", "dy", "harris", "shi_tomasi"]
+    "feature", ["gradient", *slow("gradient_3d", "intensity", "dx", "dy", "harris", "shi_tomasi")]
 )
 def test_lucas_kanade_recovers_a_shift_on_every_feature(head, feature):
     source = head.scans["T2"].voxels[16:64]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import central_points, chosen, distance, warped
+from support import central_points, chosen, distance, slow, warped
 
 import elastix_pipeline as ep
 from elastix_pipeline.datasets import phantom
@@ -33,11 +33,13 @@ def test_the_user_may_say_how_many_contrasts_there_are(brain_slice):
     "change",
     [
         {"FinalGridSpacingInPhysicalUnits": 40},
-        {"FinalGridSpacingInVoxels": 40},
-        {"NumberOfResolutions": 2, "GridSpacingSchedule": [3, 2]},
-        {"NumberOfResolutions": 2, "ImagePyramidSchedule": [2, 1]},
-        {"FixedImagePyramid": "FixedSmoothingImagePyramid"},
-        {"BSplineTransformSplineOrder": 2},
+        *slow(
+            {"FinalGridSpacingInVoxels": 40},
+            {"NumberOfResolutions": 2, "GridSpacingSchedule": [3, 2]},
+            {"NumberOfResolutions": 2, "ImagePyramidSchedule": [2, 1]},
+            {"FixedImagePyramid": "FixedSmoothingImagePyramid"},
+            {"BSplineTransformSplineOrder": 2},
+        ),
     ],
     ids=lambda change: list(change)[-1],
 )

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import SimpleITK as sitk
-from support import distance, moved, rotation
+from support import distance, moved, rotation, slow
 
 import elastix_pipeline as ep
 
@@ -49,6 +49,7 @@ def test_a_mask_chooses_which_part_is_aligned(brain_slice):
     assert distance(found.map_points([[40, 90]]), [[40, 96]]) < 0.3
 
 
+@pytest.mark.slow
 def test_a_small_mask_across_contrasts(brain_slice):
     source, (target, motion) = brain_slice[0], moved(brain_slice[1], rotation(2), np.array([2.0, -2]))
     y, x = np.indices(source.shape)
@@ -68,8 +69,7 @@ MASKS = {
 }
 
 
-@pytest.mark.parametrize("name", MASKS)
-@pytest.mark.slow
+@pytest.mark.parametrize("name", ["thin", *slow("small", "small, on the target", "with holes", "off centre")])
 def test_masks_of_any_shape(second_visit, name):
     source, target, motion, points = second_visit
     (inside, sides), masks = MASKS[name], {}

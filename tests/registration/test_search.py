@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import central_points, distance, moved, rotation, texture
+from support import central_points, distance, moved, rotation, slow, texture
 
 import elastix_pipeline as ep
 
@@ -19,7 +19,7 @@ def test_a_turned_slice_is_found_at_another_intensity_scale(brain_slice, degrees
     assert found.status == "ok"
 
 
-@pytest.mark.parametrize("degrees", [[30, 0, 0], [0, -30, 0], [17, 17, -17]], ids=str)
+@pytest.mark.parametrize("degrees", [[17, 17, -17], *slow([30, 0, 0], [0, -30, 0])], ids=str)
 def test_a_turned_volume_is_found(head, degrees):
     target, motion = moved(head.scans["PD"].voxels, rotation(degrees), np.array([6.0, -8, 4]))
     points = central_points(target.shape)
@@ -37,7 +37,7 @@ def test_a_head_that_is_cut_off_is_found(head):
     assert distance(found.map_points(points), motion(points)) < 0.5
 
 
-@pytest.mark.parametrize("first", [6, 24, 42])
+@pytest.mark.parametrize("first", [6, *slow(24, 42)])
 def test_a_noisy_tilted_slab_is_found_out_to_its_corners(head, first):
     rng, slab = np.random.default_rng(first), slice(first, first + 32)
     linear = rotation([14, -12, 10]) @ np.diag([1.04, 0.96, 1.05])
@@ -48,7 +48,7 @@ def test_a_noisy_tilted_slab_is_found_out_to_its_corners(head, first):
     assert distance(found.map_points(points), motion(points)) < 0.5
 
 
-@pytest.mark.parametrize("spec", ["rigid", "deformable"])
+@pytest.mark.parametrize("spec", ["rigid", *slow("deformable")])
 def test_a_section_that_lies_face_down_is_found_and_reported(section, spec):
     target, motion = moved(section, rotation(70) @ np.diag([-1, 1]), np.array([4.0, -3]))
     found, points = ep.register(section, target, spec=spec), central_points(section.shape)
@@ -76,7 +76,7 @@ def test_another_magnification_is_found(section):
     assert distance(found.map_points(points), (points - 0.5) / 2) < 0.3
 
 
-@pytest.mark.parametrize("degrees", [[0, 0, 177], [0, 178, 0]], ids=["prone", "feet first"])
+@pytest.mark.parametrize("degrees", [[0, 0, 177], *slow([0, 178, 0])], ids=["prone", "feet first"])
 def test_a_patient_who_lies_the_other_way_is_found(head, degrees):
     source, other = (head.scans[name].voxels[::2, ::2, ::2] for name in ("T2", "PD"))
     target, motion = moved(other, rotation(degrees), np.array([2.0, -1, 1]))

@@ -11,25 +11,31 @@ from support import write_points
 MARKUP = "<img src=x onerror=alert(1)></script>"
 
 
-@pytest.fixture
-def visit():
-    """Opens a page, and fails the test if it raises an error, opens a dialog or fetches anything."""
+@pytest.fixture(scope="module")
+def browser():
     if not (chromium := shutil.which("chromium")):
         pytest.skip("chromium is not on the PATH")
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update"]
-        page, events = playwright.chromium.launch(executable_path=chromium, args=quiet).new_page(), []
-        for kind in ("pageerror", "dialog", "request"):
-            page.on(kind, lambda event: events.append(getattr(event, "url", event)))
+        yield playwright.chromium.launch(executable_path=chromium, args=quiet)
 
-        def open_page(path):
-            page.goto(Path(path).resolve().as_uri())
-            assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-            assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-            return page
 
-        yield open_page
-        assert len(events) == 1, events
+@pytest.fixture
+def visit(browser):
+    """Opens a page, and fails the test if it raises an error, opens a dialog or fetches anything."""
+    page, events = browser.new_page(), []
+    for kind in ("pageerror", "dialog", "request"):
+        page.on(kind, lambda event: events.append(getattr(event, "url", event)))
+
+    def open_page(path):
+        page.goto(Path(path).resolve().as_uri())
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        return page
+
+    yield open_page
+    page.close()
+    assert len(events) == 1, events
 
 
 def ids(page):

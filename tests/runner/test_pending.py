@@ -15,14 +15,14 @@ from elastix_pipeline.pipeline import attempts
 
 
 def test_the_run_s_own_spec_repeats_it_on_more_workers(cli, q2_run):
-    cli("run", q2_run.folder / "spec.yaml", "--out", "again", "--jobs", 3)
+    cli("run", q2_run.folder / "spec.yaml", "--out", "again", "--jobs", 3, "--no-report")
     assert submission("again") == submission(q2_run.folder)
 
 
 def test_limit_is_partial_and_the_rest_follows(cli, q2_set, q2_run):
-    assert "partial" in cli("run", "q2", "--data", q2_set, "--out", "out", "--limit", 2)
+    assert "partial" in cli("run", "q2", "--data", q2_set, "--out", "out", "--limit", 2, "--no-report")
     assert json.loads(submission("out")) == json.loads(submission(q2_run.folder))[:2]
-    assert "4 of 6 pairs to do" in cli("run", "q2", "--data", q2_set, "--out", "out")
+    assert "4 of 6 pairs to do" in cli("run", "q2", "--data", q2_set, "--out", "out", "--no-report")
     assert submission("out") == submission(q2_run.folder)
 
 
@@ -99,5 +99,5 @@ def test_bad_pairs_fail_alone_with_their_causes(cli, q2_copy, q2_run, monkeypatc
 
     Path("aside.raw").rename(images[0])
     images[1].write_bytes(whole)
-    cli("run", "q2", "--data", q2_copy, "--out", "out")
+    cli("run", "q2", "--data", q2_copy, "--out", "out", "--no-report")
     assert submission("out") == submission(q2_run.folder)

@@ -13,12 +13,12 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import stored_stages, submission
+from support import slow, stored_stages, submission
 
 from elastix_pipeline.cli import main
 from elastix_pipeline.registration.elastix import library
 
-ROUNDS = range(int(os.environ.get("FAULT_ROUNDS", 2)))
+ROUNDS = [0, *slow(*range(1, int(os.environ.get("FAULT_ROUNDS", 2))))]
 
 
 @pytest.fixture
@@ -73,6 +73,7 @@ def alive(processes):
 @pytest.mark.parametrize("seed", ROUNDS)
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM], ids=lambda blow: blow.name)
 def test_a_killed_run_leaves_no_worker_and_carries_on(cli, command, q2_run, blow, seed):
+    command = [*command, "--no-report"]
     rng, process = random.Random(seed), started(command, held=True)
     wait_for_stages(rng.randint(1, 20))
     time.sleep(rng.uniform(0, 0.03))
@@ -91,7 +92,7 @@ def test_a_killed_run_leaves_no_worker_and_carries_on(cli, command, q2_run, blow
 
 @pytest.mark.parametrize("seed", ROUNDS)
 def test_a_killed_worker_is_replaced(command, q2_run, seed):
-    rng, process = random.Random(seed), started(command, held=True)
+    rng, process = random.Random(seed), started([*command, "--no-report"], held=True)
     wait_for_stages(rng.randint(1, 16))
     rng.choice(psutil.Process(process.pid).children()).kill()
     Path("go").touch()

@@ -25,7 +25,7 @@ def _cohort(head, _own_working_directory):
 
 
 def test_dice_is_scored_drawn_and_compared(cli):
-    assert "Mean Dice: 1.0000" in cli("run", "rigid", "--data", "pairs.csv", "--out", "found")
+    assert "Mean Dice: 1.0000" in cli("run", "rigid", "--data", "pairs.csv", "--out", "found", "--no-report")
     cli("run", "rigid", "--data", "pairs.csv", "--out", "left", *STAY)
     own, other = np.load("labels34.npy") == 2, np.load("moved_labels34.npy") == 2
     first = rows("left/overlap.csv")[0]

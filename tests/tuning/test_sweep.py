@@ -16,7 +16,7 @@ def test_a_grid_mends_a_poor_spec_and_shares_stages(cli, q2_set):
     assert len(stages) <= 6 * (3 + 3)  # three shared stages, and a B-spline a trial
     cli(*command)
     assert stored_stages("out") == stages
-    cli("run", "out/best.yaml", "--data", q2_set, "--out", "best")
+    cli("run", "out/best.yaml", "--data", q2_set, "--out", "best", "--no-report")
     assert summary("best")["mean_error"] < 0.3
 
 

@@ -50,6 +50,18 @@ def cluster():
         kill(process)
 
 
+def test_a_cluster_gives_this_machine_s_result_if_it_sees_the_files(cli, cluster, q2_set, q2_run):
+    address, _ = cluster(1)
+    cli("run", "q2", "--data", q2_set, "--out", "out", "--limit", 2, "--scheduler", address, "--no-report")
+    assert json.loads(submission("out")) == json.loads(submission(q2_run.folder))[:2]
+    with (
+        contextlib.closing(ClusterWorkers(address, [Path("/only/on/the/laptop")])) as workers,
+        pytest.raises(InputError, match="cannot see /only/on/the/laptop"),
+    ):
+        list(workers.run([print], 10))
+
+
+@pytest.mark.slow
 def test_killing_a_worker_loses_nothing(cli, cluster, q2_set, q2_run):
     address, workers = cluster(2)
 
@@ -73,6 +85,7 @@ def test_killing_a_worker_loses_nothing(cli, cluster, q2_set, q2_run):
         assert far.read_bytes() == near.read_bytes()
 
 
+@pytest.mark.slow
 def test_a_pair_that_crashes_workers_fails_alone(cli, cluster, q2_copy):
     Path("site/sitecustomize.py").write_text(CRASH)
     name = min((q2_copy / "images_source").iterdir()).name
@@ -85,13 +98,8 @@ def test_a_pair_that_crashes_workers_fails_alone(cli, cluster, q2_copy):
     assert [row["status"] == "failed" for row in rows("out/cases.csv")] == [True] + [False] * 5
     assert "SIGABRT" in rows("out/cases.csv")[0]["message"]
 
-    with (
-        contextlib.closing(ClusterWorkers(address, [Path("/only/on/the/laptop")])) as workers,
-        pytest.raises(InputError, match="cannot see /only/on/the/laptop"),
-    ):
-        list(workers.run([print], 10))
 
-
+@pytest.mark.slow
 def test_a_worker_with_another_elastix_is_refused(cli, cluster, q2_set):
     Path("site/itk_elastix-0.1.dist-info").mkdir()
     Path("site/itk_elastix-0.1.dist-info/METADATA").write_text("Name: itk-elastix\nVersion: 0.1\n")
@@ -108,6 +116,7 @@ def test_an_absent_scheduler_is_refused(cli, q2_set):
         )
 
 
+@pytest.mark.slow
 def test_the_loss_of_the_last_worker_is_told_at_once(cluster, caplog):
     address, (worker,) = cluster(1)
     with contextlib.closing(ClusterWorkers(address, [])) as workers:
