@@ -145,8 +145,14 @@ def test_a_passing_read_error_is_tried_again(monkeypatch, unreadable):
             raise ep.InputError("Input/output error")
         return read(file, **options)
 
+    options = {
+        "data": data,
+        "out": "out",
+        "overrides": {"stages": ["search"], "check.enabled": False},
+        "report": False,
+    }
     with monkeypatch.context() as patch:
         patch.setattr(ImageFile, "stack", failing)
-        assert "Input/output" in ep.run("atlas", data=data, out="out", report=False).summary["problems"][0]
-    ep.run("atlas", data=data, out="out", report=False)
+        assert "Input/output" in ep.run("atlas", **options).summary["problems"][0]
+    ep.run("atlas", **options)
     assert not summary("out")["problems"] and rows("out/subjects.csv")[0]["atlases"] == "2"

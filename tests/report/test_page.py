@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
-from support import write_points
+from support import only, write_points
 
 MARKUP = "<img src=x onerror=alert(1)></script>"
 
@@ -71,7 +71,16 @@ def test_ids_and_messages_stay_text(cli, visit, brain_slice):
     np.save("a.npy", brain_slice[0])
     write_points("p.csv", np.array([[80, 90]]))
     Path("pairs.csv").write_text(f"id,source,target,points\n{MARKUP},a.npy,a.npy,p.csv\nb,a.npy,<b>.npy,\n")
-    cli("run", "rigid", "--data", "pairs.csv", "--out", "out", status=1)
+    cli(
+        "run",
+        "rigid",
+        "--data",
+        "pairs.csv",
+        "--out",
+        "out",
+        *only("steps: {all: [translate: [0, 0]]}"),
+        status=1,
+    )
     page = visit("out/report.html")
     assert ids(page) == ["b", MARKUP]
     assert "<b>.npy: the file is missing" in page.inner_text(".first")

@@ -5,9 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from support import moved, rotation, stored_stages, voxels_of
+from support import moved, only, rotation, stored_stages, voxels_of
 
 import elastix_pipeline as ep
+
+SHIFT = only("steps: {all: [translate: [4, 0]]}")
 
 
 def test_writing_more_registers_nothing_and_mends_what_was_lost(cli, brain_slice):
@@ -47,7 +49,7 @@ def outputs(folder):
 
 
 def test_a_failed_run_leaves_no_output_of_an_earlier_one(cli, slices):
-    cli("register", "a.npy", "b.npy", "--spec", "rigid", "--out", "out")
+    cli("register", "a.npy", "b.npy", *SHIFT, "--out", "out")
     cli("draw", "out", "a")
     Path("out/transform/notes.txt").write_text("mine")
     earlier = outputs("out")
@@ -71,7 +73,7 @@ def test_a_failed_run_leaves_no_output_of_an_earlier_one(cli, slices):
 
 
 def test_an_output_that_is_an_input_is_kept(cli, slices):
-    cli("register", "a.npy", "b.npy", "--spec", "rigid", "--out", "out")
+    cli("register", "a.npy", "b.npy", *SHIFT, "--out", "out")
     assert "also an output" in cli(
         "register", "out/source_on_target.nii.gz", "b.npy", "--out", "out", status=2
     )

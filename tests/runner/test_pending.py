@@ -87,10 +87,10 @@ def test_bad_pairs_fail_alone_with_their_causes(cli, q2_copy, q2_run, monkeypatc
 
     with monkeypatch.context() as patch:
         patch.setattr(attempts, "run_stage", faulty)
-        cli("run", "q2", "--data", q2_copy, "--out", "out", "--set", "timeout=15", status=1)
+        cli("run", "q2", "--data", q2_copy, "--out", "out", "--set", "timeout=6", status=1)
     cases = rows("out/cases.csv")
     assert [case["status"] for case in cases] == ["failed"] * 4 + ["ok"] * 2
-    for case, cause in zip(cases, ["is missing", "1000 bytes", "SIGSEGV", "after 15 s"], strict=False):
+    for case, cause in zip(cases, ["is missing", "1000 bytes", "SIGSEGV", "after 6 s"], strict=False):
         assert cause in case["message"]
     found, given = json.loads(submission("out")), json.loads((q2_copy / "keypoints_source.json").read_text())
     assert found[:2] == given[:2] and found[4:] == json.loads(submission(q2_run.folder))[4:]

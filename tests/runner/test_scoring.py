@@ -39,11 +39,12 @@ def test_dice_is_scored_drawn_and_compared(cli):
 
 
 def test_new_labels_are_scored_again_and_register_nothing():
-    ep.run("rigid", data="pairs.csv", out="out", report=False)
+    shift = {"stages": [{"steps": {"all": [{"translate": [5, 0]}]}}], "fallback": None}
+    ep.run("rigid", data="pairs.csv", out="out", overrides=shift, report=False)
     registered = stored_stages("out")
     np.save("moved_labels34.npy", np.load("labels34.npy"))
     np.save("labels40.npy", np.load("labels40.npy")[:50])
-    cases = ep.run("rigid", data="pairs.csv", out="out", report=False).cases
+    cases = ep.run("rigid", data="pairs.csv", out="out", overrides=shift, report=False).cases
     assert stored_stages("out") == registered
     assert cases[0]["mean_dice"] < 0.8 and cases[2]["mean_dice"] == 1
     assert "labels40.npy: the labels" in cases[1]["message"] and "mean_dice" not in cases[1]
