@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 from distributed import Client
-from support import kill, rows, submission
+from support import ROOT, kill, rows, submission
 
 from elastix_pipeline import InputError
 from elastix_pipeline.runner.workers import ClusterWorkers
@@ -32,7 +32,7 @@ def cluster():
     processes = []
 
     def dask(*arguments):
-        env = os.environ | {"PYTHONPATH": str(Path("site").resolve())}
+        env = os.environ | {"PYTHONPATH": os.pathsep.join([str(Path("site").resolve()), str(ROOT)])}
         command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK, "--scheduler-file", "scheduler.json"]
         processes.append(subprocess.Popen(command, env=env, stderr=subprocess.DEVNULL))
 
