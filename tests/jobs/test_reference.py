@@ -3,12 +3,14 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 import SimpleITK as sitk
 from support import (
     central_points,
     distance,
     itk_image,
     points_in,
+    slow,
     stored_stages,
     voxels_of,
     write_dicom,
@@ -16,7 +18,10 @@ from support import (
 )
 
 
-def test_a_folder_goes_onto_its_reference(cli, head):
+@pytest.mark.parametrize(
+    "options", ["--set stages.search=null --set stages.near=null", *slow("")], ids=["short", "in full"]
+)
+def test_a_folder_goes_onto_its_reference(cli, head, options):
     voxels, labels = (image.voxels[::2, ::2, ::2] for image in (head.scans["T1"], head.labels))
     voxels, points, shifts = (
         voxels / voxels.max() * 999,
@@ -40,6 +45,7 @@ def test_a_folder_goes_onto_its_reference(cli, head):
         "p.csv",
         "--reference-labels",
         "labels.nii.gz",
+        *options.split(),
     ]
     said = cli("run", "rigid", "--data", "scans", "--reference", "template.nii.gz", *extras, "--out", "out")
     assert "2 ok" in said and "notes is passed over" in said

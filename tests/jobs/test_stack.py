@@ -14,6 +14,23 @@ import elastix_pipeline as ep
 NEAR = {"stages.outline": None, "stages.search": None}
 
 
+def test_a_turned_and_a_mirrored_section_are_put_back(head):
+    Path("in").mkdir()
+    motions = []
+    for number, linear in enumerate((rotation(130), rotation(-20), rotation(65) * [1, -1])):
+        voxels = np.pad(head.scans["T1"].voxels[39 + number], [(0, 0), (8, 8)])
+        voxels, motion = moved(voxels, linear, np.array([3.0, -2]) * number)
+        np.save(f"in/{number}.npy", voxels)
+        motions.append(motion)
+    run = ep.stack("in", out="run", thickness=2, overrides={"stack.neighbours": 1}, jobs=1, report=False)
+    assert [case["status"] for case in run.cases] == ["ok"] * 3
+    assert [case["face"] == "down" for case in run.cases] == [False, False, True]
+    points = central_points((128, 128))
+    placed = [ep.load("run", str(n)).map_points(m(points), to="source") for n, m in enumerate(motions)]
+    assert max(map(distance, placed, placed[1:])) < 1
+
+
+@pytest.mark.slow
 def test_turned_mirrored_and_ruined_sections(head, cli):
     Path("in").mkdir()
     rng, motions, ruined = np.random.default_rng(0), {}, {"s4": "blank", "s7": "torn", "s10": "foreign"}
@@ -82,6 +99,7 @@ def test_a_file_of_pages(name, brain_slice):
     assert "Not drawn" not in Path("run/report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_deformable_spec_takes_out_a_section_s_own_warp(brain_slice):
     Path("in").mkdir()
     flat = brain_slice[0][::2, ::2]

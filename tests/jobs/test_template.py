@@ -9,12 +9,13 @@ import SimpleITK as sitk
 import tifffile
 from PIL import Image as Pillow
 from scipy import ndimage
-from support import central_points, distance, itk_image, moved, rotation, rows, stored_stages
+from support import central_points, distance, itk_image, moved, rotation, rows, slow, stored_stages
 
 import elastix_pipeline as ep
 from elastix_pipeline.jobs.template.averaging import Averager
 
 QUICK = {"stages.search": None, "stages.rigid": None}
+ONE_STAGE = {"stages": [{"elastix": "series-rigid-2d"}], "fallback": None, "check.enabled": False}
 
 
 def shifts(points, number):
@@ -40,6 +41,23 @@ def cohort(brain_slice, tmp_path_factory):
     return folder, head, run
 
 
+def test_two_opposite_warps_meet_in_the_middle(brain_slice):
+    Path("in").mkdir()
+    head = brain_slice[0][::2, ::2]
+    grid, points = np.indices(head.shape).reshape(2, -1)[::-1].T, central_points(head.shape)
+    for number in range(2):
+        voxels = ndimage.map_coordinates(head, (grid + shifts(grid, number)).T[::-1])
+        np.save(f"in/m{number}.npy", voxels.reshape(head.shape))
+    np.save("in/blank.npy", 0 * head)
+    run = ep.template("in", out="run", rounds=2, overrides=QUICK, jobs=1)
+    for number in range(2):
+        there = ep.load("run", f"m{number}").map_points(points)
+        assert distance(there + shifts(there, number), points) < 0.5
+    assert [case["id"] for case in run.cases if "left out of the template" in case["message"]] == ["blank"]
+    assert "Round 2, 2 members" in Path("run/report.html").read_text("utf-8")
+
+
+@pytest.mark.slow
 def test_it_has_the_mean_shape_and_is_an_ordinary_run(cohort):
     _, head, run = cohort
     points = central_points(head.shape)
@@ -54,6 +72,7 @@ def test_it_has_the_mean_shape_and_is_an_ordinary_run(cohort):
     )
 
 
+@pytest.mark.slow
 def test_bad_members_stay_out_and_are_named(cohort, cli):
     run = cohort[2]
     out = {case["id"]: case["status"] for case in run.cases if "left out of the template" in case["message"]}
@@ -64,13 +83,13 @@ def test_bad_members_stay_out_and_are_named(cohort, cli):
     assert "Overlay" in Path("m3.html").read_text("utf-8")
 
 
-@pytest.fixture
-def three(brain_slice):
+@pytest.fixture(params=[ONE_STAGE, *slow({"stages.search": None})], ids=["short", "in full"])
+def three(brain_slice, request):
     Path("in").mkdir()
     for number, degrees in enumerate((-9, 2, 7)):
         voxels = moved(brain_slice[0][::3, ::3], rotation(degrees), np.zeros(2))[0].clip(0) / 4
         Pillow.fromarray((voxels[..., None] * [1, 0.5, 0.2]).astype(np.uint8)).save(f"in/{number}.png")
-    return {"spec": "rigid", "rounds": 2, "jobs": 1, "report": False, "overrides": {"stages.search": None}}
+    return {"spec": "rigid", "rounds": 2, "jobs": 1, "report": False, "overrides": request.param}
 
 
 def test_names_play_no_part_and_a_stopped_run_goes_on(three, monkeypatch):
@@ -98,6 +117,7 @@ def test_names_play_no_part_and_a_stopped_run_goes_on(three, monkeypatch):
     assert Path("a/template.png").read_bytes() == Path("b/template.png").read_bytes()
 
 
+@pytest.mark.slow
 def test_tiffs_of_different_pixel_sizes_meet_at_their_true_size(brain_slice):
     Path("in").mkdir()
     for number, step in enumerate((2, 3, 3)):
@@ -111,6 +131,7 @@ def test_tiffs_of_different_pixel_sizes_meet_at_their_true_size(brain_slice):
     assert ep.load("run", "0").map_points([[28, 32]])[0] == pytest.approx([39, 48], abs=0.6)
 
 
+@pytest.mark.slow
 def test_volumes_keep_their_place(head):
     Path("in").mkdir()
     voxels = head.scans["T1"].voxels[::3, ::3, ::3]

@@ -76,6 +76,7 @@ def test_a_crop_that_starts_near_ends_nearer(second_visit, side):
     assert distance(ep.register(*images, spec="rigid").map_points(points), motion(points)) < 1
 
 
+@pytest.mark.slow
 def test_a_ring_that_contracts_in_thick_slices_is_followed_without_folds():
     _, y, x = np.indices((8, 96, 96))
     radius, tissue = np.hypot(x - 44, y - 50), 60 + 12 * texture((8, 96, 96), (0.5, 2, 2))

@@ -32,7 +32,7 @@ def sagittal():
     return phantom.head(5, (168, 192, 40)).scans["T1"].voxels[:, :, 60].repeat(4, 0)
 
 
-@pytest.mark.parametrize("spec", ["q2", "rigid", *slow("affine", "deformable")])
+@pytest.mark.parametrize("spec", ["rigid", *slow("q2", "affine", "deformable")])
 @pytest.mark.parametrize("kind", ["a photograph", *slow("noise", "blobs", "another level")])
 def test_unrelated_images_are_never_ok(brain_slice, sagittal, spec, kind):
     noise = np.random.default_rng(0).random(brain_slice[0].shape)
@@ -58,6 +58,7 @@ def test_a_pair_that_cannot_be_checked_is_not_ok(head):
     assert ep.register(slab, noise, spec="rigid", overrides=search | {"check.enabled": False}).status == "ok"
 
 
+@pytest.mark.slow
 def test_a_region_that_was_left_behind_is_suspect(brain_slice):
     source = ndimage.gaussian_filter(brain_slice[1], 1)
     y, x = np.indices(source.shape)

@@ -75,6 +75,7 @@ def test_an_affine_is_least_sure_at_the_far_corners(head):
     assert radii.max() < 0.6 and found.uncertainty([[0, 0, 0]])[0] > 1.5 * np.median(radii)
 
 
+@pytest.mark.slow
 def test_the_radii_go_by_the_spec_s_max_drift(brain_slice):
     source = warped(brain_slice[0], 1.2)[0]
     lax = {"check.max_misfit": None, "fallback": None}

@@ -24,7 +24,7 @@ def two_motions(brain_slice):
     np.save("rest.npy", x > 72)
 
 
-@pytest.mark.parametrize("side", ["source", "target"])
+@pytest.mark.parametrize("side", ["target", *slow("source")])
 def test_a_manifest_s_mask_chooses_the_motion_and_a_new_one_is_heeded(two_motions, side):
     """There is no fallback, which would hide stages that were recalled from the earlier mask."""
     for mask, expected in (("rest.npy", REST), ("left.npy", LEFT)):
@@ -69,7 +69,8 @@ MASKS = {
 }
 
 
-@pytest.mark.parametrize("name", ["thin", *slow("small", "small, on the target", "with holes", "off centre")])
+@pytest.mark.parametrize("name", MASKS)
+@pytest.mark.slow
 def test_masks_of_any_shape(second_visit, name):
     source, target, motion, points = second_visit
     (inside, sides), masks = MASKS[name], {}

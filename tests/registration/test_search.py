@@ -56,6 +56,7 @@ def test_a_section_that_lies_face_down_is_found_and_reported(section, spec):
     assert found.status == "ok" and "mirror" in found.message
 
 
+@pytest.mark.slow
 def test_a_symmetric_slice_is_not_mirrored_and_a_volume_only_on_request(brain_slice, head):
     symmetric = brain_slice[0] + brain_slice[0][:, ::-1]
     found = ep.register(
@@ -70,6 +71,7 @@ def test_a_symmetric_slice_is_not_mirrored_and_a_volume_only_on_request(brain_sl
     assert signs[0] > 0 > signs[1]
 
 
+@pytest.mark.slow
 def test_another_magnification_is_found(section):
     target = section.reshape(75, 2, 85, 2).mean(axis=(1, 3))
     found, points = ep.register(section, target, spec="affine"), central_points(section.shape)

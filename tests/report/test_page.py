@@ -118,6 +118,7 @@ def test_any_volume_is_drawn_in_three_planes(cli, visit, q3_set):
     assert sorted(box["width"] / box["height"] for box in boxes) == pytest.approx(expected, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_segmentation_shows_dice_by_label(cli, visit):
     cli("run", "atlas", "--set", "dataset.slice={plane: axial}")
     assert visit("runs/atlas/report.html").locator("article .labels").first.inner_text().count("Dice 0.") == 4

@@ -71,7 +71,9 @@ def alive(processes):
 
 
 @pytest.mark.parametrize("seed", ROUNDS)
-@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM], ids=lambda blow: blow.name)
+@pytest.mark.parametrize(
+    "blow", [signal.SIGKILL, signal.SIGINT, *slow(signal.SIGTERM)], ids=lambda blow: blow.name
+)
 def test_a_killed_run_leaves_no_worker_and_carries_on(cli, command, q2_run, blow, seed):
     command = [*command, "--no-report"]
     rng, process = random.Random(seed), started(command, held=True)
@@ -101,7 +103,7 @@ def test_a_killed_worker_is_replaced(command, q2_run, seed):
     assert submission("out") == submission(q2_run.folder)
 
 
-@pytest.mark.parametrize("room", [2_000, 100_000], ids=["for a stage", "for the report"])
+@pytest.mark.parametrize("room", [2_000, *slow(100_000)], ids=["for a stage", "for the report"])
 def test_a_disk_without_room(cli, command, q2_run, room):
     process = started(command, file_limit=room)
     process.join(60)

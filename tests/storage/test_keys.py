@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import SimpleITK as sitk
-from support import ROOT, summary
+from support import ROOT, slow, summary
 
 import elastix_pipeline as ep
 from elastix_pipeline.io.transforms.elastix_files import named_files
@@ -29,19 +29,20 @@ HEADERS = {
 }
 
 
-def test_voxels_that_a_header_names_are_part_of_the_key(head):
+@pytest.mark.parametrize("names", [["list.mhd", "pattern.nhdr"], *slow(list(HEADERS))], ids=["two", "all"])
+def test_voxels_that_a_header_names_are_part_of_the_key(head, names):
     source = head.scans["T1"].voxels[::2, ::2, ::2]
     sitk.WriteImage(sitk.GetImageFromArray(source), "a.mha")
     for name, text in HEADERS.items():
         Path(name).write_text(text)
-    Path("pairs.csv").write_text("id,source,target\n" + "".join(f"{n},a.mha,{n}\n" for n in HEADERS))
+    Path("pairs.csv").write_text("id,source,target\n" + "".join(f"{n},a.mha,{n}\n" for n in names))
     for shift in (3, -5):
         target = np.roll(source, shift, 2)
         target.tofile("whole.raw")
         for k, plane in enumerate(target):
             plane.tofile(f"slice{k + 1:02}.raw")
         ep.run("rigid", data="pairs.csv", out="out", overrides=SHIFT_ONLY, report=False)
-        assert [ep.load("out", n).matrix[0, 3] for n in HEADERS] == pytest.approx([shift] * 7, abs=1.5)
+        assert [ep.load("out", n).matrix[0, 3] for n in names] == pytest.approx([shift] * len(names), abs=1.5)
 
 
 def test_a_file_that_a_map_names_is_part_of_the_key(brain_slice, slices):

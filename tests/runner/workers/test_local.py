@@ -8,13 +8,13 @@ import threading
 from pathlib import Path
 
 import pytest
-from support import submission, summary
+from support import slow, submission, summary
 
 from elastix_pipeline.registration.elastix import calls
 from elastix_pipeline.runner.workers.local import LocalWorkers
 
 
-@pytest.mark.parametrize(("method", "expected"), [("fork", "3 pairs"), ("spawn", "__main__")])
+@pytest.mark.parametrize(("method", "expected"), [("fork", "3 pairs"), *slow(("spawn", "__main__"))])
 def test_a_script_without_a_main_guard(method, expected):
     Path("script.py").write_text(
         f"import elastix_pipeline as ep, elastix_pipeline.runner.workers.local as w\n"
@@ -25,6 +25,7 @@ def test_a_script_without_a_main_guard(method, expected):
     assert expected in (done.stdout or done.stderr).splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_threads_reach_elastix_and_repeat_for_a_given_count(cli, q2_set, q2_run, monkeypatch):
     real = calls._run  # noqa: SLF001
 
