@@ -108,6 +108,7 @@ def test_labels_that_are_off_the_grid_or_missing_are_refused(cli, labelled):
     assert "s1.nii.gz has no labels" in cli("run", "atlas", "--data", data, status=2)
 
 
+@pytest.mark.slow
 def test_votes_without_the_warp_and_from_nearby_change_only_the_fusion(cli, labelled):
     found, registered = [], []
     for change in ("fusion.unwarped=false", "fusion.locality=3", "fusion.method=patch"):

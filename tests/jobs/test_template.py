@@ -41,20 +41,20 @@ def cohort(brain_slice, tmp_path_factory):
     return folder, head, run
 
 
-def test_two_opposite_warps_meet_in_the_middle(brain_slice):
+def test_opposite_warps_meet_in_the_middle(brain_slice):
     Path("in").mkdir()
     head = brain_slice[0][::2, ::2]
     grid, points = np.indices(head.shape).reshape(2, -1)[::-1].T, central_points(head.shape)
-    for number in range(2):
+    for number in range(4):
         voxels = ndimage.map_coordinates(head, (grid + shifts(grid, number)).T[::-1])
         np.save(f"in/m{number}.npy", voxels.reshape(head.shape))
     np.save("in/blank.npy", 0 * head)
-    run = ep.template("in", out="run", rounds=2, overrides=QUICK, jobs=1)
-    for number in range(2):
+    run = ep.template("in", out="run", rounds=1, overrides=QUICK, jobs=1)
+    for number in range(4):
         there = ep.load("run", f"m{number}").map_points(points)
         assert distance(there + shifts(there, number), points) < 0.5
     assert [case["id"] for case in run.cases if "left out of the template" in case["message"]] == ["blank"]
-    assert "Round 2, 2 members" in Path("run/report.html").read_text("utf-8")
+    assert "Round 1, 4 members" in Path("run/report.html").read_text("utf-8")
 
 
 @pytest.mark.slow

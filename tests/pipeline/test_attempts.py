@@ -19,6 +19,7 @@ def test_the_fallback_rescues_what_the_first_attempt_lost(brain_slice):
     assert distance(rescued.map_points(points), motion(points)) < 0.2 and rescued.status == "ok"
 
 
+@pytest.mark.slow
 def test_doubt_sets_the_status_and_keeps_the_result(brain_slice):
     source, back = warped(brain_slice[0])
     found = ep.register(source, brain_slice[0], spec="deformable", overrides={"check.min_similarity": 1})

@@ -81,7 +81,8 @@ def test_an_affine_between_two_people_is_ok_unless_it_is_off(scans):
     assert ep.register(first, second, spec="affine", overrides=overrides).status == "suspect"
 
 
-@pytest.mark.parametrize("spec", ["rigid", *slow("deformable")])
+@pytest.mark.parametrize("spec", ["rigid", "deformable"])
+@pytest.mark.slow
 def test_where_nothing_can_be_found_the_evidence_says_so(brain_slice, spec):
     speckle = np.abs(texture((256, 256), 1) * (3 + texture((256, 256), 12, 1))) * APERTURES["fan"]
     row, found = chosen(speckle, brain_slice[0], spec)

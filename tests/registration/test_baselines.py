@@ -7,7 +7,8 @@ from support import central_points, distance, moved, rotation, slow
 import elastix_pipeline as ep
 
 
-@pytest.mark.parametrize("mend", ["ransac", *slow("least_squares")])
+@pytest.mark.parametrize("mend", ["ransac", "least_squares"])
+@pytest.mark.slow
 def test_mending_lowers_template_matching_s_error(q2_set, mend):
     plain = ep.run("q2-ncc", data=q2_set, report=False).summary["mean_error"]
     mended = ep.run("q2-ncc-ransac", data=q2_set, overrides={"stages.template.mend": mend}, report=False)

@@ -18,6 +18,7 @@ def test_two_people_s_brains_count_as_one_contrast_and_meet_closely():
     assert (row["status"], row["contrast"], row["start"], row["folded"]) == ("ok", "same", "as given", "0.0")
 
 
+@pytest.mark.slow
 def test_the_user_may_say_how_many_contrasts_there_are(brain_slice):
     assert chosen(*brain_slice, "affine")[0]["contrast"] == "different"
     assert (

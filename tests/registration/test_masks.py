@@ -34,6 +34,7 @@ def test_a_manifest_s_mask_chooses_the_motion_and_a_new_one_is_heeded(two_motion
         assert distance(ep.load("out").map_points(POINT), expected) < 0.3
 
 
+@pytest.mark.slow
 def test_a_reference_s_mask_chooses_the_motion(cli, two_motions):
     run = ["run", "rigid", "--data", "scans", "--reference", "a.npy", "--out", "out", "--no-report"]
     for mask, expected in (("rest.npy", REST), ("left.npy", LEFT)):

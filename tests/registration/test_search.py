@@ -78,7 +78,8 @@ def test_another_magnification_is_found(section):
     assert distance(found.map_points(points), (points - 0.5) / 2) < 0.3
 
 
-@pytest.mark.parametrize("degrees", [[0, 0, 177], *slow([0, 178, 0])], ids=["prone", "feet first"])
+@pytest.mark.parametrize("degrees", [[0, 0, 177], [0, 178, 0]], ids=["prone", "feet first"])
+@pytest.mark.slow
 def test_a_patient_who_lies_the_other_way_is_found(head, degrees):
     source, other = (head.scans[name].voxels[::2, ::2, ::2] for name in ("T2", "PD"))
     target, motion = moved(other, rotation(degrees), np.array([2.0, -1, 1]))

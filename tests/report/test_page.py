@@ -107,6 +107,7 @@ def test_stages_for_another_dimension_are_not_shown(cli, visit, brain_slice):
     assert "deep" not in text and "preprocessed" not in text
 
 
+@pytest.mark.slow
 def test_any_volume_is_drawn_in_three_planes(cli, visit, q3_set):
     cli("run", "q3", "--data", q3_set, "--out", "out", "--no-report")
     assert not Path("out/report.html").exists()

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from support import rows, slow, stored_stages, summary
+from support import rows, stored_stages, summary
 
 GRID = "stages.bspline.FinalGridSpacingInPhysicalUnits"
 POOR = ("--set", f"{GRID}=90", "--set", "fallback=null")
@@ -22,10 +22,9 @@ def test_a_grid_mends_a_poor_spec_and_shares_stages(cli, q2_set):
     assert summary("best")["mean_error"] < 0.3
 
 
-@pytest.mark.parametrize("options", ["--limit 4", *slow("")], ids=["short", "in full"])
-def test_optuna_carries_on_where_it_stopped(cli, q2_set, options):
-    command = ("sweep", "q2", "--data", q2_set, "--out", "out", *POOR, *options.split())
-    command += ("--vary", f"{GRID}=10..40", "--trials")
+@pytest.mark.slow
+def test_optuna_carries_on_where_it_stopped(cli, q2_set):
+    command = ("sweep", "q2", "--data", q2_set, "--out", "out", *POOR, "--vary", f"{GRID}=10..40", "--trials")
     cli(*command, 2)
     first = rows("out/trials.csv")
     cli(*command, 3)
