@@ -1,6 +1,7 @@
 """What users made with a release still works. tests/released/VERSION was written by it, on the phantom.
 
-The folder in which it ran is given as /study, and the store's checksums are of that text.
+The folder in which it ran is given as /study, and the store's checksums are of that text. The stores' locks
+and their cached stages and outlines are left out.
 """
 
 import re
@@ -19,16 +20,28 @@ import elastix_pipeline as ep
 from elastix_pipeline.spec import load_spec
 from elastix_pipeline.spec.files import read_map
 
-
-@pytest.fixture(autouse=True, params=sorted((ROOT / "tests/released").iterdir()), ids=lambda path: path.name)
-def _in_a_copy_of_the_release_s_files(request, _own_working_directory):
-    shutil.copytree(request.param, ".", dirs_exist_ok=True)
+RELEASES = sorted((ROOT / "tests/released").iterdir())
+slow = pytest.mark.slow
 
 
-def stored(folder):
-    if not Path(folder).is_dir():
-        pytest.skip(f"this release could not make the run '{folder}'")
-    return Path(folder)
+@pytest.fixture(autouse=True)
+def _in_a_copy_of_the_release_s_files(release, _own_working_directory):
+    shutil.copytree(release, ".", dirs_exist_ok=True)
+
+
+def releases(having=".", *, fast=None):
+    """Run a test for each release that has this folder. If `fast` names one, the others are slow."""
+    cases = [
+        pytest.param(path, id=path.name, marks=() if fast in (None, path.name) else slow)
+        for path in RELEASES
+        if (path / having).is_dir()
+    ]
+    return pytest.mark.parametrize("release", cases)
+
+
+def heads():
+    """The atlases' data, which the first releases simulated inside the run's folder."""
+    return "data/heads" if Path("data/heads").is_dir() else "atlas/phantom-atlas"
 
 
 def voxels_of(path):
@@ -40,6 +53,7 @@ def outputs(folder):
     return {path for path in files if path.parts[0] != "store"}
 
 
+@releases()
 def test_stored_transforms_give_the_same_points(cli):
     given, then = points_in("data/points.csv"), points_in("cohort/points/there.csv")
     assert ep.load("cohort", "there").map_points(given) == pytest.approx(then, abs=1e-4)
@@ -51,27 +65,30 @@ def test_stored_transforms_give_the_same_points(cli):
     assert "is missing" in cli("apply", "cohort", "--id", "lost", "--export", "--out", "none", status=2)
 
 
+@releases()
 def test_a_stored_transform_moves_an_image(cli):
     cli("apply", "cohort", "--id", "there", "--image", "data/source.mha", "--out", "moved.mha")
     found, expected = (sitk.GetArrayFromImage(sitk.ReadImage(p)) for p in ("moved.mha", "data/target.mha"))
     assert np.corrcoef(found.ravel(), expected.ravel())[0, 1] > 0.97
 
 
+@releases()
 def test_stored_runs_are_drawn(cli):
     cli("draw", "cohort", "there", "--data", "data/pairs.csv")
     assert "Overlay" in Path("cohort/pairs/there.html").read_text("utf-8")
-    cli("draw", "atlas", "PHANTOM2", "--data", "atlas/phantom-atlas")
+    cli("draw", "atlas", "PHANTOM2", "--data", heads())
     if "path: null" in Path("atlas/spec.yaml").read_text("utf-8"):  # a simulated set is found unasked
         cli("draw", "atlas", "PHANTOM2")
     dice = float(rows("atlas/overlap.csv")[0]["dice"])
     assert f"Dice {dice:.3f}" in Path("atlas/pairs/PHANTOM2.html").read_text("utf-8")
 
 
+@releases(fast="0.1.0")
 @pytest.mark.parametrize(
-    ("folder", "data", "score", "slack"),
-    [("cohort", "data/pairs.csv", "mean_error", 0.1), ("atlas", "atlas/phantom-atlas", "mean_dice", 0.02)],
+    ("folder", "score", "slack"), [("cohort", "mean_error", 0.1), ("atlas", "mean_dice", 0.02)]
 )
-def test_a_stored_spec_writes_the_same_files_and_compares(cli, folder, data, score, slack):
+def test_a_stored_spec_writes_the_same_files_and_compares(cli, folder, score, slack):
+    data = heads() if folder == "atlas" else "data/pairs.csv"
     cli("run", f"{folder}/spec.yaml", "--data", data, "--out", "again", status=folder == "cohort")
     assert summary("again")[score] == pytest.approx(summary(folder)[score], abs=slack)
     assert summary(folder).keys() <= summary("again").keys()
@@ -81,16 +98,19 @@ def test_a_stored_spec_writes_the_same_files_and_compares(cli, folder, data, sco
     assert f"again against {folder}" in cli("compare", folder, "again")
 
 
+@releases()
 def test_a_run_carries_on_in_a_stored_folder(cli):
     cli("run", "rigid", "--data", "data/pairs.csv", "--out", "cohort", "--limit", 1)
     assert [path.name for path in Path("cohort/points").iterdir()] == ["there.csv"]
 
 
+@releases(fast="0.8.0")
 def test_a_user_s_script_and_spec_run(capsys):
     runpy.run_path("script.py")
     assert capsys.readouterr().out == "done\n"
 
 
+@releases()
 def test_bundled_names_remain():
     names = yaml.safe_load(Path("names.yaml").read_text())
     assert all(read_map(name, Path(), "the test") for name in names["maps"])
@@ -100,9 +120,8 @@ def test_bundled_names_remain():
             assert [stage for stage in now if stage in stages] == stages
 
 
-def test_a_released_override_still_acts(cli, head, request):
-    if "0.1.0" not in request.node.name:
-        pytest.skip("it uses none of a release's files, so once is enough")
+@pytest.mark.parametrize("release", RELEASES[:1], ids=["once"])
+def test_a_released_override_still_acts(cli, head):
     source, target = (head.scans[name].voxels[::4, ::4, ::4] for name in ("T2", "PD"))
     np.save("a.npy", source), np.save("b.npy", target)
     sizes = []
@@ -114,8 +133,9 @@ def test_a_released_override_still_acts(cli, head, request):
     assert sizes[1] > 1.5 * sizes[0]
 
 
+@releases("series", fast="0.2.0")
 def test_a_stored_series_gives_its_motion_and_is_corrected_alike(cli):
-    then = rows(stored("series") / "motion.csv")
+    then = rows("series/motion.csv")
     for row in then:
         shift = ep.load("series", row["frame"]).map_points([[28, 32]])[0] - [28, 32]
         assert shift == pytest.approx([float(row["shift_x"]), float(row["shift_y"])], abs=0.01)
@@ -129,8 +149,9 @@ def test_a_stored_series_gives_its_motion_and_is_corrected_alike(cli):
     assert np.abs(new - old).mean() < 0.01 * old.max()
 
 
+@releases("written")
 def test_a_stored_run_gives_the_images_and_radii_that_it_wrote(cli):
-    found = ep.load(stored("written"))
+    found = ep.load("written")
     assert found.resample("data/target.mha", to="source") == pytest.approx(
         voxels_of("written/warped/there.mha"), abs=1
     )
@@ -145,9 +166,10 @@ def test_a_stored_run_gives_the_images_and_radii_that_it_wrote(cli):
     assert 'class="radius"' in Path("written/pairs/there.html").read_text("utf-8")
 
 
+@releases("written", fast="0.8.0")
 @pytest.mark.parametrize(("folder", "data"), [("written", "labelled.csv"), ("started", "started.csv")])
 def test_a_stored_run_is_redone_in_place_with_the_same_files(cli, folder, data):
-    then = shutil.copytree(stored(folder), Path("then"))
+    then = shutil.copytree(folder, Path("then"))
     cli("run", then / "spec.yaml", "--data", f"data/{data}", "--out", folder, "--no-report")
     assert outputs(then) <= outputs(folder) and summary(folder)["ok"] == 1
     for table in then.rglob("*.csv"):
@@ -156,10 +178,21 @@ def test_a_stored_run_is_redone_in_place_with_the_same_files(cli, folder, data):
     assert points_in(f"{folder}/points/there.csv") == pytest.approx(points_in("data/truth.csv"), abs=0.3)
 
 
+def assert_a_start(start, then):
+    Path("from.csv").write_text(f"id,source,target,initial\nthere,data/source.mha,data/target.mha,{start}\n")
+    ep.run("initial", data="from.csv", out="out", jobs=1, report=False)
+    assert ep.load("out").map_points(points_in("data/points.csv")) == pytest.approx(points_in(then), abs=0.01)
+
+
+@releases()
+def test_a_stored_run_serves_as_an_initial_transform():
+    assert_a_start("cohort", "cohort/points/there.csv")
+
+
+@releases("written")
 @pytest.mark.parametrize(
     ("folder", "start"),
     [
-        ("cohort", "cohort"),
         ("started", "started"),
         ("written", "written/transforms/there"),
         ("written", "written/transforms/there/transform.tfm"),
@@ -168,7 +201,113 @@ def test_a_stored_run_is_redone_in_place_with_the_same_files(cli, folder, data):
     ],
 )
 def test_stored_runs_and_exports_serve_as_initial_transforms(folder, start):
-    then = points_in(stored(folder) / "points/there.csv")
-    Path("from.csv").write_text(f"id,source,target,initial\nthere,data/source.mha,data/target.mha,{start}\n")
-    ep.run("initial", data="from.csv", out="out", jobs=1, report=False)
-    assert ep.load("out").map_points(points_in("data/points.csv")) == pytest.approx(then, abs=0.01)
+    assert_a_start(start, f"{folder}/points/there.csv")
+
+
+# By folder: its data, one of its pairs, some points, and where the release took them.
+RUNS = {
+    "template": ("data/members", "head2", "data/pixels.csv", "applied/template.csv"),
+    "stack": ("data/sections", "section3", "data/pixels.csv", "applied/stack.csv"),
+    "bids": ("data/raw", "sub-01_T2w", "data/head.csv", "applied/bids.csv"),
+}
+
+
+@releases("template")
+@pytest.mark.parametrize("folder", RUNS)
+def test_a_stored_job_gives_the_same_points_and_is_drawn(cli, folder):
+    data, name, given, then = RUNS[folder]
+    assert ep.load(folder, name).map_points(points_in(given)) == pytest.approx(points_in(then), abs=1e-4)
+    cli("apply", folder, "--id", name, "--points", given, "--out", "now.csv")
+    assert points_in("now.csv") == pytest.approx(points_in(then), abs=1e-4)
+    cli("draw", folder, name, "--data", data)
+    assert "Overlay" in Path(folder, f"pairs/{name}.html").read_text("utf-8")
+
+
+@releases("template")
+@pytest.mark.parametrize("folder", RUNS)
+def test_a_stored_job_is_redone_in_place(cli, folder):
+    data, name, given, then = RUNS[folder]
+    before, columns = outputs(folder), list(rows(f"{folder}/cases.csv")[0])
+    cli("run", f"{folder}/spec.yaml", "--data", data, "--out", folder, "--jobs", 1, "--no-report")
+    assert before <= outputs(folder) and summary(folder)["ok"] == summary(folder)["pairs"]
+    assert list(rows(f"{folder}/cases.csv")[0])[: len(columns)] == columns
+    assert ep.load(folder, name).map_points(points_in(given)) == pytest.approx(points_in(then), abs=0.5)
+
+
+@releases("bids")
+def test_a_stored_derivative_s_transform_is_that_of_its_run():
+    (path,) = Path("bids/bids").rglob("*_xfm.txt")
+    scan = "data/raw/sub-01/anat/sub-01_{}.nii.gz"
+    overrides = {"stages.initial.path": str(path), "check.enabled": False}
+    found = ep.register(scan.format("T1w"), scan.format("T2w"), spec="initial", overrides=overrides)
+    assert found.map_points(points_in("data/head.csv")) == pytest.approx(
+        points_in("applied/bids.csv"), abs=1e-3
+    )
+
+
+@releases("chain")
+def test_a_stored_chain_gives_the_same_points_and_meets_a_link_that_is_redone(cli):
+    given, then = points_in("data/points.csv"), points_in("chain/points.csv")
+    both = ep.chain(ep.load("chain/first"), ep.load("chain/second"))
+    assert both.map_points(given) == pytest.approx(then, abs=1e-4)
+    apply = [
+        "apply",
+        "chain/first",
+        "--then",
+        "chain/second",
+        "--points",
+        "data/points.csv",
+        "--out",
+        "now.csv",
+    ]
+    assert "Warning" not in cli(*apply)
+    assert points_in("now.csv") == pytest.approx(then, abs=1e-4)
+    cli("draw", "chain/second", "second", "--data", "data/second.csv")
+    assert "Overlay" in Path("chain/second/pairs/second.html").read_text("utf-8")
+    cli("run", "chain/second/spec.yaml", "--data", "data/second.csv", "--out", "chain/second", "--no-report")
+    assert "Warning" not in cli(*apply)
+    assert points_in("now.csv") == pytest.approx(then, abs=0.3)
+
+
+@releases("export")
+def test_a_stored_export_gives_the_same_points_and_is_replaced(cli):
+    given, then, before = points_in("data/points.csv"), "cohort/points/there.csv", outputs("export")
+    assert_a_start("export", then)
+    cli("apply", "cohort", "--id", "there", "--export", "--out", "export")
+    assert before <= outputs("export")
+    exported = sitk.ReadTransform("export/transform.tfm")
+    landed = np.array([exported.TransformPoint(p) for p in given.tolist()])
+    assert landed == pytest.approx(points_in(then), abs=1e-4)
+
+
+@releases("pair")
+def test_a_registered_pair_gives_the_same_points_and_is_drawn(cli):
+    then = "pair/points/source.csv"
+    assert ep.load("pair").map_points(points_in("data/points.csv")) == pytest.approx(
+        points_in(then), abs=1e-4
+    )
+    assert_a_start("pair/transform", then)
+    Path("moved.csv").write_text("id,source,target\nsource,data/source.mha,data/target.mha\n")
+    Path("pair/pairs/source.html").write_text("")
+    cli("draw", "pair", "source", "--data", "moved.csv")
+    assert "Overlay" in Path("pair/pairs/source.html").read_text("utf-8")
+
+
+@releases("pair")
+def test_a_pair_is_registered_again_in_place(cli):
+    before, then, page = outputs("pair"), points_in("pair/points/source.csv"), Path("pairs/source.html")
+    points = ["--points", "data/points.csv", "--truth", "data/truth.csv"]
+    cli("register", "data/source.mha", "data/target.mha", "--spec", "rigid", *points, "--out", "pair")
+    assert before - {page} <= outputs("pair") and page not in outputs("pair")
+    assert points_in("pair/points/source.csv") == pytest.approx(then, abs=0.3)
+
+
+@releases("sweep")
+def test_a_stored_sweep_s_best_spec_runs_and_the_sweep_goes_on_in_place(cli):
+    then = rows("sweep/trials.csv")
+    vary = ["--vary", "stages.rigid.MaximumNumberOfIterations=60", "--holdout", 0]
+    cli("sweep", "sweep/best.yaml", "--data", "data/both.csv", *vary, "--out", "sweep", "--jobs", 1)
+    now = rows("sweep/trials.csv")
+    assert list(now[0])[: len(then[0])] == list(then[0]) and len(now) == 2
+    assert float(now[0]["mean_error"]) == pytest.approx(float(then[0]["mean_error"]), abs=0.1)
+    assert load_spec("sweep/best.yaml").stages
