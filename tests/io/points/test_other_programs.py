@@ -11,10 +11,12 @@ import tifffile
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image as Pillow
+from samples import PLANE
 from support import fitted, itk_image, points_in, rotation, rows, world
 
 import elastix_pipeline as ep
 from elastix_pipeline.geometry import Grid, Points
+from elastix_pipeline.io.images.reading import read_stack
 from elastix_pipeline.io.points.files import points_text, read_points
 
 VOXELS = np.random.default_rng(0).integers(0, 250, (20, 30, 40)).astype(np.uint8)
@@ -153,3 +155,15 @@ def test_a_run_s_ras_points_can_be_taken_back(cli):
     fitted(cli, "a.mha", "a.mha", (6, 0, 0), "--points", "p.fcsv")
     cli("apply", "out", "--points", "out/points/a.csv", "--to", "source", "--out", "back.csv")
     assert points_in("back.csv")[0] == pytest.approx([5, 4, 3])
+
+
+@pytest.mark.parametrize(
+    ("dots", "unit", "size"),
+    [(300, "INCH", 1 / 300), (72, "INCH", 1), (100, "CENTIMETER", 0.01), (5000, "CENTIMETER", 2)],
+)
+@pytest.mark.parametrize("spacing", [None, [0.3]])
+def test_bigwarp_counts_in_imagej_s_unit(dots, unit, size, spacing):
+    tifffile.imwrite("a.tif", PLANE, resolution=(dots, dots), resolutionunit=unit)
+    Path("l.csv").write_text(f'"Pt-0","true","0","0","{6 * size}","{9 * size}"\n')
+    found = read_points(Path("l.csv"), read_stack(Path("a.tif"), spacing=spacing).grid)
+    assert found.space == "index" and found.coordinates[0] == pytest.approx([6, 9])

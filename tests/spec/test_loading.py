@@ -1,3 +1,5 @@
+"""Specs and maps: what extends and overrides what, and how a mistake is named."""
+
 from pathlib import Path
 
 import pytest
@@ -114,3 +116,26 @@ def test_a_misspelt_elastix_key_warns_and_a_rare_one_does_not(caplog):
     assert not caplog.text
     load_spec("q2", {"stages.bspline.MaximumNumberOfIteration": 5})
     assert "Did you mean 'MaximumNumberOfIterations'" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "stages: {bspline: {}}",
+        "stages:\n  bspline:\n    with:\n",
+        "stages:\n  bspline:\n    with: {}\n",
+        "stages:\n  bspline:\n    # with: {SP_A: 5}\n",
+        "stages:\n  bspline:\n    preprocess:\n",
+        "stages:\n  bspline:\n    preprocess:\n      gaussian:\n",
+        "stages:\nfallback:\ncheck:\npreprocess:\n",
+    ],
+)
+def test_what_is_left_empty_removes_nothing(text):
+    Path("mine.yaml").write_text(f"extends: q2\n{text}")
+    assert load_spec("mine.yaml") == load_spec("q2")
+
+
+def test_only_null_removes_a_stage(cli):
+    assert "left blank" in (said := cli("show", "q2", "--set", "stages.euler=")) and ": euler" in said
+    for null in ("null", "~"):
+        assert ": euler" not in cli("show", "q2", "--set", f"stages.euler={null}")

@@ -11,6 +11,7 @@ from support import central_points, distance, fitted, itk_image, moved, rotation
 
 import elastix_pipeline as ep
 from elastix_pipeline.registration.elastix import library
+from elastix_pipeline.runner.storage.folder import RunFolder
 
 IMAGE = itk_image(
     np.random.default_rng(0).random((20, 24, 28), np.float32), (2, 2.5, 3), (5, -9, 3), rotation([5, 9, 20])
@@ -142,3 +143,28 @@ def test_what_could_be_misread_is_refused(name, write, cause):
     write(name)
     with pytest.raises(ep.InputError, match=f"{name}: .*{cause}"):
         started(name)
+
+
+def test_a_run_that_gives_the_starts_is_read_once(brain_slice, monkeypatch):
+    np.save("a.npy", brain_slice[0][::4, ::4])
+    Path("pairs.csv").write_text("id,source,target\n" + "".join(f"{n},a.npy,a.npy\n" for n in range(6)))
+    shift = {"stages": [{"steps": {"all": [{"translate": [2, 1]}]}}]}
+    ep.run("initial", data="pairs.csv", out="first", overrides=shift, report=False)
+    read = RunFolder.read
+
+    def counted(folder):
+        with Path("reads").open("a") as reads:
+            reads.write("x")
+        return read(folder)
+
+    monkeypatch.setattr(RunFolder, "read", counted)
+    ep.run(
+        "initial",
+        data="pairs.csv",
+        out="out",
+        jobs=1,
+        overrides={"stages.initial.path": "first"},
+        report=False,
+    )
+    assert Path("reads").read_text() == "x"
+    assert ep.load("out", "5").map_points([[0, 0]]).tolist() == [[2, 1]]

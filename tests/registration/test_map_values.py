@@ -1,10 +1,11 @@
-"""elastix's parameter files as their authors wrote them."""
+"""elastix's parameter files as their authors wrote them: each value acts as it was meant."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import central_points, distance
+from support import central_points, distance, warped
 
 import elastix_pipeline as ep
 from elastix_pipeline.registration.elastix.schedules import at_level, in_dimension
@@ -118,3 +119,36 @@ def test_what_cannot_run_is_refused_for_its_reason(text, reason):
     Path("m.txt").write_text(text)
     with pytest.raises(ep.InputError, match=f"m.txt: .*{reason}"):
         load_spec("rigid", {"stages": [{"elastix": "./m.txt"}]})
+
+
+def test_closest_acts_under_a_map_s_own_pyramid(cli, brain_slice):
+    np.save("a.npy", brain_slice[0])
+    settings = ["stages.bspline-2d.ImagePyramidSchedule=[2, 1]", "stages.bspline-2d.adapt.closest=30"]
+    said = cli(
+        "show", "deformable", "a.npy", "a.npy", *(word for each in settings for word in ("--set", each))
+    )
+    assert re.search(r"FinalGridSpacingInPhysicalUnits +30 +adapt", said)
+
+
+@pytest.mark.parametrize("penalty", ["TransformBendingEnergyPenalty", "DisplacementMagnitudePenalty"])
+def test_a_penalty_acts_on_the_whole_warp(brain_slice, penalty):
+    source, back = warped(brain_slice[0])
+    points = central_points(source.shape, 200)
+
+    def found(weights):
+        changes = {
+            "Registration": "MultiMetricMultiResolutionRegistration",
+            "Metric": ["AdvancedNormalizedCorrelation", penalty],
+            "Metric1Weight": weights,
+        }
+        overrides = {"stages.bspline-2d.with": changes, "check.enabled": False}
+        return ep.register(source, brain_slice[0], spec="deformable", overrides=overrides).map_points(points)
+
+    def bend(landed):
+        design = np.column_stack([points, np.ones(len(points))])
+        return distance(design @ np.linalg.lstsq(design, landed)[0], landed)
+
+    free = found(0)
+    assert distance(free, back(points)) < 0.3
+    # Only the last two levels are penalised. If each saw just its increment, the earlier warp would stay.
+    assert bend(found([0, 1e5, 1e5])) < 0.7 * bend(free)

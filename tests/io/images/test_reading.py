@@ -1,3 +1,5 @@
+"""Image files of every kind: their geometry, their values, and why one is refused."""
+
 from pathlib import Path
 
 import nibabel as nib
@@ -9,7 +11,6 @@ from PIL import Image as Pillow
 from support import itk_image, rotation, world, write_dicom
 
 from elastix_pipeline import InputError
-from elastix_pipeline.io.contest import read_raw, read_volume
 from elastix_pipeline.io.images.reading import read_image
 
 VOXELS = np.random.default_rng(0).integers(0, 250, (6, 7, 8)).astype(np.int16)
@@ -116,15 +117,3 @@ def test_unusable_images_say_why(name, write, cause):
     write(name)
     with pytest.raises(InputError, match=f"{name}: .*{cause}"):
         read_image(Path(name))
-
-
-def test_the_contest_s_files():
-    VOXELS[0].astype("<f4").tofile("a.raw")
-    with pytest.raises(InputError, match="would fit float32"):
-        read_raw(Path("a.raw"), (7, 8))
-    np.savez("a.npz", image=VOXELS)
-    with pytest.raises(InputError, match="no array 'voxel', only: image"):
-        read_volume(Path("a.npz"), "yxz")
-    np.savez("a.npz", voxel=VOXELS)
-    assert read_volume(Path("a.npz"), "yxz").sample(np.array([[1, 2, 3]])) == VOXELS[2, 1, 3]
-    assert read_volume(Path("a.npz"), "xyz").sample(np.array([[1, 2, 3]])) == VOXELS[1, 2, 3]

@@ -115,15 +115,6 @@ def test_transformix_reads_the_exports_from_any_folder(registered, program):
     assert found == pytest.approx(ep.load(out).map_points(points), abs=1e-3)
 
 
-def test_an_itk_image_comes_back_as_one(brain_slice):
-    itk = library.load()
-    source, target = (itk.image_from_array(voxels) for voxels in brain_slice)
-    target.SetOrigin([7, -4])
-    found = ep.register(source, target, spec="rigid")
-    assert found.matrix[:2, 3] == pytest.approx([7, -4], abs=0.3)
-    assert tuple(found.resample(source).GetOrigin()) == (7, -4)
-
-
 def test_the_input_is_never_overwritten(cli, registered):
     write_points("in.csv", registered[1])
     assert "overwrite" in cli("apply", registered[0], "--points", "in.csv", "--out", "in.csv", status=2)

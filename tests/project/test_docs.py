@@ -16,6 +16,8 @@ from support import ROOT, itk_image, moved, rotation
 import elastix_pipeline as ep
 from elastix_pipeline.datasets import phantom
 from elastix_pipeline.datasets.simulate import simulate
+from elastix_pipeline.io.images import formats as image_formats
+from elastix_pipeline.io.points import formats as point_formats
 from elastix_pipeline.spec import load_spec
 from tools import reference
 
@@ -114,3 +116,19 @@ def test_every_public_function_has_its_arguments_and_an_example():
         assert ">>> " in function.__doc__, function
         for name in inspect.signature(function).parameters.keys() - {"self"}:
             assert re.search(rf"^ +\*?{name}: ", function.__doc__, re.M), (function, name)
+
+
+def doc_rows():
+    def row(name, *lists):
+        return f"| {name} | " + " | ".join(", ".join(f"`{s}`" for s in suffixes) for suffixes in lists) + " |"
+
+    return (
+        [row(kind.name, kind.suffixes, kind.written_as) for kind in image_formats.FORMATS],
+        [row(kind.name, kind.suffixes, kind.suffixes if kind.text else ()) for kind in point_formats.FORMATS],
+    )
+
+
+def test_the_docs_list_the_formats_of_the_tables():
+    page = (ROOT / "docs/reference/files.md").read_text("utf-8")
+    for rows in doc_rows():
+        assert "|---|\n" + "\n".join(rows) + "\n\n" in page, "\n".join(rows)

@@ -1,22 +1,16 @@
+"""Grids, points and transforms, on random cases."""
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import itk_image, rotation, world
+from samples import any_affine, any_rotation, dims, generators
+from support import itk_image, world
 
-from elastix_pipeline import InputError
-from elastix_pipeline.geometry import Affine, Grid, Image, Points, Spline, Transform
+from elastix_pipeline.geometry import Grid, Image, Points, Spline, Transform
 from elastix_pipeline.geometry.fields import explicit
 from elastix_pipeline.imaging.pyramid import shrunk
 from elastix_pipeline.registration.elastix import transformix
-from elastix_pipeline.registration.landmarks import fit_landmarks
-
-generators = st.integers(0, 2**32).map(np.random.default_rng)
-dims = st.sampled_from([2, 3])
-
-
-def any_rotation(rng, dim):
-    return rotation(rng.uniform(-180, 180) if dim == 2 else rng.uniform(-100, 100, 3))
 
 
 def any_grid(rng, dim):
@@ -24,10 +18,6 @@ def any_grid(rng, dim):
     return Grid(
         tuple(rng.integers(8, 14, dim).tolist()), rng.uniform(2, 5, dim), rng.normal(0, 80, dim), direction
     )
-
-
-def any_affine(rng, dim):
-    return Affine(any_rotation(rng, dim) * rng.uniform(0.7, 1.4, dim), rng.normal(0, 20, dim))
 
 
 def any_warp(rng, grid):
@@ -91,32 +81,3 @@ def test_shrinking_keeps_each_value_at_its_place(rng, dim):
     grid, slope = any_grid(rng, dim), rng.normal(size=dim)
     small = shrunk(Image((grid.points() @ slope).reshape(grid.shape), grid), [2] * dim)
     assert small.voxels.ravel() == pytest.approx(small.grid.points() @ slope, abs=1e-3)
-
-
-@given(generators, dims, st.sampled_from(["translation", "rigid", "similarity", "affine"]))
-def test_landmark_fits_recover_their_model(rng, dim, model):
-    turn = any_rotation(rng, dim)
-    linear = {"translation": np.eye(dim), "rigid": turn, "similarity": 1.7 * turn}
-    truth = Affine(linear.get(model, any_affine(rng, dim).linear), rng.normal(0, 20, dim))
-    points = rng.normal(0, 30, (dim + 3, dim))
-    assert fit_landmarks(points, truth(points), model).matrix == pytest.approx(truth.matrix, abs=1e-8)
-
-
-@given(generators, dims, st.sampled_from(["rigid", "similarity"]))
-def test_mirrored_landmarks_never_give_a_reflection(rng, dim, model):
-    points = rng.normal(0, 30, (6, dim))
-    assert np.linalg.det(fit_landmarks(points, points * ([-1] + [1] * (dim - 1)), model).linear) > 0
-
-
-@pytest.mark.parametrize(
-    ("points", "model", "cause"),
-    [
-        ([[0, 0, 0], [1, 0, 0]], "rigid", "at least 3 landmarks"),
-        ([[0, 0, 0], [1, 1, 1], [2, 2, 2]], "rigid", "on one line"),
-        ([[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0]], "affine", "in one plane"),
-        ([[3, 3], [3, 3]], "similarity", "at one point"),
-    ],
-)
-def test_degenerate_landmarks_are_refused(points, model, cause):
-    with pytest.raises(InputError, match=cause):
-        fit_landmarks(np.array(points, float), np.array(points, float), model)
