@@ -11,6 +11,7 @@ from support import central_points, distance, itk_image, points_in, reposed, rot
 
 import elastix_pipeline as ep
 from elastix_pipeline.api.files import register_files
+from elastix_pipeline.geometry import Grid, Image
 from elastix_pipeline.registration.elastix import library
 
 SHIFT = ["--set", "stages=[steps: {all: [translate: [0.008, 0]]}]", "--no-report"]
@@ -89,11 +90,12 @@ def test_simpleitk_reads_the_exports(registered):
 
 def transformed(points, folder, program):
     last = max(Path(folder).glob("TransformParameters.*"))
-    itk, dim = library.load(), points.shape[1]
+    dim = points.shape[1]
     np.savetxt("in.txt", points, header=f"point\n{len(points)}", comments="")
     if program == "wheel":
-        image = itk.image_from_array(np.zeros((4,) * dim, np.float32))
-        transformix = itk.TransformixFilter[type(image)].New()
+        # Naming these classes on `itk` would load most of ITK, which takes longer than all of these tests.
+        image = library.itk_image(Image(np.zeros((4,) * dim), Grid.regular((4,) * dim)))
+        transformix = library.itk_class("TransformixFilter", f"IF{dim}").New()
         transformix.SetMovingImage(image)
         transformix.SetTransformParameterFileName(str(last))
         transformix.SetFixedPointSetFileName("in.txt")

@@ -10,6 +10,7 @@ from PIL import Image as Pillow
 from support import central_points, distance, fitted, itk_image, moved, rotation, rows, world
 
 import elastix_pipeline as ep
+from elastix_pipeline.geometry import Grid, Image
 from elastix_pipeline.registration.elastix import library
 from elastix_pipeline.runner.storage.folder import RunFolder
 
@@ -68,17 +69,19 @@ def test_itk_s_files_map_points_as_itk_does(name, make, within):
 
 @pytest.mark.parametrize("combine", ["Compose", "Add"])
 def test_elastix_s_own_output_is_read_after_its_folder_has_moved(brain_slice, combine):
-    itk, voxels = library.load(), brain_slice[0][::2, ::2].copy()
-    maps, images = itk.ParameterObject.New(), [voxels, moved(voxels, rotation(3), (2, 1))[0]]
+    voxels = brain_slice[0][::2, ::2].copy()
+    maps, images = library.itk_class("ParameterObject").New(), [voxels, moved(voxels, rotation(3), (2, 1))[0]]
     for name in ("rigid", "bspline"):
-        maps.AddParameterMap(itk.ParameterObject.GetDefaultParameterMap(name, 1, 20.0))
+        maps.AddParameterMap(maps.GetDefaultParameterMap(name, 1, 20.0))
     for key, value in (("MaximumNumberOfIterations", "20"), ("HowToCombineTransforms", combine)):
         maps.SetParameter(key, value)
-    fixed, moving = map(itk.image_from_array, images)
+    fixed, moving = (library.itk_image(Image(each, Grid.regular(each.shape[::-1]))) for each in images)
     Path("first").mkdir()
-    method = itk.ElastixRegistrationMethod.New(
-        fixed, moving, parameter_object=maps, output_directory=str(Path("first").absolute())
-    )
+    method = library.itk_class("ElastixRegistrationMethod", "IF2IF2").New()
+    method.SetFixedImage(fixed)
+    method.SetMovingImage(moving)
+    method.SetParameterObject(maps)
+    method.SetOutputDirectory(str(Path("first").absolute()))
     method.Update()
     points = central_points(voxels.shape)
     expected = np.array([method.GetCombinationTransform().TransformPoint(p) for p in points.tolist()])
