@@ -1,5 +1,7 @@
 """`--write replay`, the list of what ran, and elastix's logs."""
 
+import contextlib
+import json
 import os
 import re
 import shutil
@@ -13,7 +15,8 @@ import SimpleITK as sitk
 from support import central_points, moved, rotation, rows, submission, warped, write_points
 
 import elastix_pipeline as ep
-from elastix_pipeline.registration.elastix import calls
+from elastix_pipeline.geometry import Grid, Image
+from elastix_pipeline.registration.elastix import calls, library
 
 # ITKElastix alone: repeats each call in a replay, and saves where it takes the points.
 PLAIN = """
@@ -50,15 +53,65 @@ def landed(transform_file, points, grid_of="a.npy"):
     return ep.register(grid_of, grid_of, spec="initial", overrides=overrides).map_points(points)
 
 
-def test_itk_elastix_alone_repeats_every_call(cli, pair):
+def in_a_process_of_its_own(replay, points):
+    subprocess.run([sys.executable, "-c", PLAIN, replay, points], check=True)
+
+
+def in_this_process(replay, points):
+    """The same, with only the classes of ITK that are loaded already."""
+
+    def read(name):
+        image = sitk.ReadImage(name)
+        voxels, direction = sitk.GetArrayFromImage(image), np.reshape(image.GetDirection(), (2, 2))
+        grid = Grid(image.GetSize(), np.array(image.GetSpacing()), np.array(image.GetOrigin()), direction)
+        return library.itk_image(Image(voxels, grid), voxels.dtype.type)
+
+    for folder in sorted(Path(replay).absolute().glob("[0-9]*")):
+        with contextlib.chdir(folder), library.thread_count(1):
+            maps = library.itk_class("ParameterObject").New()
+            maps.AddParameterFile("parameters.txt")
+            images = {path.stem: read(path) for path in Path().glob("*.mha")}
+            method = library.itk_class("ElastixRegistrationMethod", "IF2IF2").New()
+            method.SetFixedImage(images["fixed"])
+            method.SetMovingImage(images["moving"])
+            method.SetParameterObject(maps)
+            if "fixed_mask" in images:
+                method.SetFixedMask(images["fixed_mask"])
+            if Path("initial.txt").exists():
+                method.SetInitialTransformParameterFileName("initial.txt")
+            method.Update()
+            whole = method.GetCombinationTransform()
+            np.save("landed.npy", [whole.TransformPoint(p) for p in np.load(points).tolist()])
+
+
+@pytest.mark.parametrize(
+    "repeat", [in_this_process, pytest.param(in_a_process_of_its_own, marks=pytest.mark.slow)]
+)
+def test_itk_elastix_alone_repeats_every_call(cli, pair, repeat):
     """The spec has a search, masks, levels, and a last call that starts from a warp and an affine."""
-    Path("mine.yaml").write_text(
-        "stages:\n- search\n- elastix: adaptive-affine\n  adapt: {by_level: true, coarsest: 128}\n"
-        "- {elastix: adaptive-bspline, adapt: {by_level: true, coarsest: 128}}\n- elastix: bspline"
+    brief = {"with": {"MaximumNumberOfIterations": 20}}
+    levels = {"adapt": {"by_level": True, "coarsest": 128}, **brief}
+    stages = [
+        "search",
+        {"elastix": "adaptive-affine", **levels},
+        {"elastix": "adaptive-bspline", **levels},
+        {"elastix": "bspline", **brief},
+    ]
+    Path("mine.yaml").write_text(json.dumps({"stages": stages}))
+    cli(
+        "register",
+        "a.npy",
+        "b.npy",
+        "--spec",
+        "mine.yaml",
+        "--write",
+        "replay",
+        "--out",
+        "out",
+        "--no-report",
     )
-    cli("register", "a.npy", "b.npy", "--spec", "mine.yaml", "--write", "replay", "--out", "out")
     folders = sorted(shutil.move("out/replay/a", Path("moved away")).glob("[0-9]*"))
-    subprocess.run([sys.executable, "-c", PLAIN, "moved away", Path("points.npy").absolute()], check=True)
+    repeat("moved away", Path("points.npy").absolute())
     assert len(folders) == 5 and any((call / "fixed_mask.mha").exists() for call in folders)
     for call in folders:
         recorded = landed(call / "TransformParameters.0.txt", pair)
@@ -67,7 +120,7 @@ def test_itk_elastix_alone_repeats_every_call(cli, pair):
 
 
 @pytest.mark.skipif(not shutil.which("elastix"), reason="the elastix program is not on the path")
-@pytest.mark.parametrize("spec", ["q2", "deformable"])
+@pytest.mark.parametrize("spec", ["q2", pytest.param("deformable", marks=pytest.mark.slow)])
 def test_the_elastix_program_repeats_them(cli, pair, spec):
     cli("register", "a.npy", "b.npy", "--spec", spec, "--write", "replay", "--out", "my out", "--no-report")
     subprocess.run([Path("my out/replay/a/run.sh").absolute()], check=True, capture_output=True)
