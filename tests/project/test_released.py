@@ -22,6 +22,7 @@ from elastix_pipeline.spec.files import read_map
 
 RELEASES = sorted((ROOT / "tests/released").iterdir())
 slow = pytest.mark.slow
+ROUGH = ["--set", "stages=[search]", "--set", "fallback=null", "--set", "check.enabled=false"]
 
 
 @pytest.fixture(autouse=True)
@@ -85,7 +86,8 @@ def test_stored_runs_are_drawn(cli):
 
 @releases(fast="0.1.0")
 @pytest.mark.parametrize(
-    ("folder", "score", "slack"), [("cohort", "mean_error", 0.1), ("atlas", "mean_dice", 0.02)]
+    ("folder", "score", "slack"),
+    [pytest.param("cohort", "mean_error", 0.1, marks=slow), ("atlas", "mean_dice", 0.02)],
 )
 def test_a_stored_spec_writes_the_same_files_and_compares(cli, folder, score, slack):
     data = heads() if folder == "atlas" else "data/pairs.csv"
@@ -100,7 +102,7 @@ def test_a_stored_spec_writes_the_same_files_and_compares(cli, folder, score, sl
 
 @releases()
 def test_a_run_carries_on_in_a_stored_folder(cli):
-    cli("run", "rigid", "--data", "data/pairs.csv", "--out", "cohort", "--limit", 1)
+    cli("run", "rigid", "--data", "data/pairs.csv", "--out", "cohort", "--limit", 1, *ROUGH)
     assert [path.name for path in Path("cohort/points").iterdir()] == ["there.csv"]
 
 
@@ -110,7 +112,7 @@ def test_a_user_s_script_and_spec_run(capsys):
     assert capsys.readouterr().out == "done\n"
 
 
-@releases()
+@releases(fast="0.8.0")
 def test_bundled_names_remain():
     names = yaml.safe_load(Path("names.yaml").read_text())
     assert all(read_map(name, Path(), "the test") for name in names["maps"])
@@ -124,10 +126,18 @@ def test_bundled_names_remain():
 def test_a_released_override_still_acts(cli, head):
     source, target = (head.scans[name].voxels[::4, ::4, ::4] for name in ("T2", "PD"))
     np.save("a.npy", source), np.save("b.npy", target)
-    sizes = []
+    alone = [f"stages.{name}=null" for name in ("near", "search", "rigid", "affine")]
+    brief = ["stages.bspline-3d.MaximumNumberOfIterations=1", "check.enabled=false"]
+    options, sizes = [word for setting in alone + brief for word in ("--set", setting)], []
     for finest in (16, 32):
         shown = cli(
-            "show", "deformable", "a.npy", "b.npy", "--set", f"stages.bspline-3d.adapt.finest={finest}"
+            "show",
+            "deformable",
+            "a.npy",
+            "b.npy",
+            *options,
+            "--set",
+            f"stages.bspline-3d.adapt.finest={finest}",
         )
         sizes.append(int(re.findall(r"  bspline-3d: .* on (\d+)×", shown)[-1]))
     assert sizes[1] > 1.5 * sizes[0]
@@ -225,6 +235,17 @@ def test_a_stored_job_gives_the_same_points_and_is_drawn(cli, folder):
 
 @releases("template")
 @pytest.mark.parametrize("folder", RUNS)
+def test_a_job_carries_on_in_a_stored_folder(cli, folder):
+    before = outputs(folder)
+    options = ["--data", RUNS[folder][0], "--out", folder, "--jobs", 1, "--no-report"]
+    cli("run", f"{folder}/spec.yaml", *options, *ROUGH)
+    assert before <= outputs(folder) and summary(folder)["ok"] == summary(folder)["pairs"]
+    assert len(load_spec(f"{folder}/spec.yaml").stages) == 1
+
+
+@slow
+@releases("template")
+@pytest.mark.parametrize("folder", RUNS)
 def test_a_stored_job_is_redone_in_place(cli, folder):
     data, name, given, then = RUNS[folder]
     before, columns = outputs(folder), list(rows(f"{folder}/cases.csv")[0])
@@ -306,7 +327,8 @@ def test_a_pair_is_registered_again_in_place(cli):
 def test_a_stored_sweep_s_best_spec_runs_and_the_sweep_goes_on_in_place(cli):
     then = rows("sweep/trials.csv")
     vary = ["--vary", "stages.rigid.MaximumNumberOfIterations=60", "--holdout", 0]
-    cli("sweep", "sweep/best.yaml", "--data", "data/both.csv", *vary, "--out", "sweep", "--jobs", 1)
+    brief = ["--set", "stages.search=null", "--set", "stages.edges=null", "--set", "check.enabled=false"]
+    cli("sweep", "sweep/best.yaml", "--data", "data/both.csv", *vary, *brief, "--out", "sweep", "--jobs", 1)
     now = rows("sweep/trials.csv")
     assert list(now[0])[: len(then[0])] == list(then[0]) and len(now) == 2
     assert float(now[0]["mean_error"]) == pytest.approx(float(then[0]["mean_error"]), abs=0.1)
