@@ -17,7 +17,11 @@ from elastix_pipeline.registration.elastix import library
 SHIFT = ["--set", "stages=[steps: {all: [translate: [0.008, 0]]}]", "--no-report"]
 
 
-@pytest.fixture(scope="module", params=[(2, "deformable"), (3, "affine"), (3, "deformable")], ids=str)
+@pytest.fixture(
+    scope="module",
+    params=[(2, "deformable"), (3, "affine"), pytest.param((3, "deformable"), marks=pytest.mark.slow)],
+    ids=str,
+)
 def registered(request, head, tmp_path_factory):
     """A folder that `register` wrote and that has moved since, with oblique images."""
     (dim, spec), folder = request.param, tmp_path_factory.mktemp("pair")

@@ -30,6 +30,7 @@ def test_a_name_that_is_not_utf_8_is_read(suffix):
         assert np.array_equal(read_image(path).voxels, NOISE)
 
 
+@pytest.mark.slow
 def test_such_names_work_throughout_a_run(cli, brain_slice):
     folder, pixels = Path(OLD), brain_slice[0][::3, ::3]
     (folder / "scans").mkdir(parents=True)

@@ -76,7 +76,13 @@ def stand_ins(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("page", PAGES)
+# These pages hold specs, or commands that are checked and not run. The others register images.
+QUICK = ("docs/architecture.md", "docs/measurements/", "docs/reference/")
+
+
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, marks=() if page.startswith(QUICK) else pytest.mark.slow) for page in PAGES]
+)
 def test_a_reader_can_follow_the_page(page, cli, stand_ins):
     shutil.copytree(stand_ins, Path(), dirs_exist_ok=True)
     with Reader(cli) as reader:

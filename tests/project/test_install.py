@@ -13,6 +13,7 @@ import pytest
 from support import ROOT, summary
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_outside_the_checkout(q2_set, q2_run):
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", Path.cwd()], cwd=ROOT, check=True

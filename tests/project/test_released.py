@@ -106,7 +106,8 @@ def test_a_run_carries_on_in_a_stored_folder(cli):
     assert [path.name for path in Path("cohort/points").iterdir()] == ["there.csv"]
 
 
-@releases(fast="0.8.0")
+@slow
+@releases()
 def test_a_user_s_script_and_spec_run(capsys):
     runpy.run_path("script.py")
     assert capsys.readouterr().out == "done\n"
@@ -177,7 +178,9 @@ def test_a_stored_run_gives_the_images_and_radii_that_it_wrote(cli):
 
 
 @releases("written", fast="0.8.0")
-@pytest.mark.parametrize(("folder", "data"), [("written", "labelled.csv"), ("started", "started.csv")])
+@pytest.mark.parametrize(
+    ("folder", "data"), [("written", "labelled.csv"), pytest.param("started", "started.csv", marks=slow)]
+)
 def test_a_stored_run_is_redone_in_place_with_the_same_files(cli, folder, data):
     then = shutil.copytree(folder, Path("then"))
     cli("run", then / "spec.yaml", "--data", f"data/{data}", "--out", folder, "--no-report")

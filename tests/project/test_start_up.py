@@ -52,6 +52,7 @@ def python(script):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 def test_only_what_elastix_needs_of_itk_is_loaded():
     python("""
 from elastix_pipeline.registration.elastix import library

@@ -133,6 +133,7 @@ def test_the_elastix_program_repeats_them(cli, pair, spec):
         )
 
 
+@pytest.mark.slow
 def test_the_list_has_all_that_happened_in_order(cli, q2_set, q2_run):
     options = ["--set", "check.max_drift=0.001", "--set", "stages.bspline.WriteIterationInfo=true"]
     said = cli("run", "q2", "--data", q2_set, "--limit", 1, "--out", "out", "--write", "replay", *options)

@@ -56,7 +56,13 @@ def uses_of_maps():
         if isinstance(stage, dict) and "elastix" in stage
     ]
     uses = {path.stem: None for path in MAPS if path.stem != "base"}
-    return list((uses | {stage["elastix"]: stage.get("adapt") for stage in stages}).items())
+    uses |= {stage["elastix"]: stage.get("adapt") for stage in stages}
+    quick = ("bspline", "deformable-bspline-2d")  # one as it is written, and one adapted
+    assert uses.keys() >= set(quick)
+    return [
+        pytest.param(name, adapt, id=name, marks=() if name in quick else pytest.mark.slow)
+        for name, adapt in uses.items()
+    ]
 
 
 @pytest.mark.parametrize(("name", "adapt"), uses_of_maps())
@@ -87,6 +93,7 @@ def test_every_key_of_a_bundled_map_reaches_elastix_or_is_named(
             assert set(words(given)) - added <= set(words(changes[key])), key
 
 
+@pytest.mark.slow
 def test_an_edit_to_each_of_q3_s_maps_changes_the_result_and_is_shown(cli, q3_set):
     def error():
         cli("run", "mine/spec.yaml", "--data", q3_set, "--out", "out", "--limit", 1, "--no-report")

@@ -43,7 +43,10 @@ IGNORED = [
 ]
 
 
-@pytest.mark.parametrize(("spec", "setting", "why"), IGNORED)
+@pytest.mark.parametrize(
+    ("spec", "setting", "why"),
+    [pytest.param(*case, marks=() if case[0].startswith("q2") else pytest.mark.slow) for case in IGNORED],
+)
 def test_a_setting_that_cannot_act_is_named_once(cli, brain_slice, spec, setting, why):
     np.save("a.npy", brain_slice[0][::3, ::3])
     np.save("b.npy", np.roll(brain_slice[0][::3, ::3], 2, 1))
@@ -60,10 +63,22 @@ def test_a_setting_that_cannot_act_is_named_once(cli, brain_slice, spec, setting
     )
 
 
-def test_a_warning_names_the_file_and_line_and_bundled_specs_draw_none(cli, brain_slice, caplog):
-    for spec in ("q2", "q2-paper", "rigid", "affine", "deformable"):
-        ep.register(*(image[::3, ::3] for image in brain_slice), spec=spec)
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "q2",
+        *(
+            pytest.param(name, marks=pytest.mark.slow)
+            for name in ("q2-paper", "rigid", "affine", "deformable")
+        ),
+    ],
+)
+def test_a_bundled_spec_draws_no_warning(brain_slice, caplog, spec):
+    ep.register(*(image[::3, ::3] for image in brain_slice), spec=spec)
     assert not [record for record in caplog.records if record.levelno > logging.INFO]
+
+
+def test_a_warning_names_the_file_and_line(cli):
     Path("m.txt").write_text(
         '(Transform "EulerTransform")\n(Metric "AdvancedMeanSquares")\n(Optimizer "Powell")\n'
         '(WriteResultImage "true")'
