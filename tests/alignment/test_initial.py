@@ -12,7 +12,7 @@ from support import central_points, distance, fitted, itk_image, moved, rotation
 import elastix_pipeline as ep
 from elastix_pipeline.geometry import Grid, Image
 from elastix_pipeline.registration.elastix import library
-from elastix_pipeline.runner.storage.folder import RunFolder
+from elastix_pipeline.storage.folder import RunFolder
 
 IMAGE = itk_image(
     np.random.default_rng(0).random((20, 24, 28), np.float32), (2, 2.5, 3), (5, -9, 3), rotation([5, 9, 20])

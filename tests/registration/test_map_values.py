@@ -8,8 +8,8 @@ import pytest
 from support import central_points, distance, warped
 
 import elastix_pipeline as ep
-from elastix_pipeline.registration.elastix.schedules import at_level, in_dimension
 from elastix_pipeline.spec import load_spec
+from elastix_pipeline.spec.schedules import at_level, in_dimension
 
 PLAIN = {
     "Transform": "TranslationTransform",

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from elastix_pipeline.report.outliers import standing_out
-from elastix_pipeline.runner.storage.folder import RunFolder
+from elastix_pipeline.storage.folder import RunFolder
 
 
 def test_a_pair_that_is_unlike_its_cohort_is_named(q2_run):

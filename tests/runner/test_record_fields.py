@@ -8,8 +8,8 @@ import numpy as np
 from elastix_pipeline.codec import from_json, to_json
 from elastix_pipeline.geometry import Affine, Array, Grid, Image, Spline, Transform
 from elastix_pipeline.results import Event, Overlap, PairResult, StageResult
-from elastix_pipeline.runner.storage.entries import Store
-from elastix_pipeline.runner.storage.records import load_pair_result, save_pair
+from elastix_pipeline.storage.entries import Store
+from elastix_pipeline.storage.records import load_pair_result, save_pair
 
 
 def test_every_field_of_a_result_comes_back_from_the_store():

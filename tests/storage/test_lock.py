@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import elastix_pipeline as ep
-from elastix_pipeline.runner.storage.lock import claimed
+from elastix_pipeline.storage.lock import claimed
 
 
 def test_a_folder_in_use_or_of_someone_else_is_refused(cli, q2_set):

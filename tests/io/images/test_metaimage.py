@@ -9,7 +9,7 @@ from support import fitted
 
 import elastix_pipeline as ep
 from elastix_pipeline.io.images.reading import read_stack
-from elastix_pipeline.runner.storage.entries import Store
+from elastix_pipeline.storage.entries import Store
 
 
 def metaimage(*fields):
