@@ -143,7 +143,11 @@ def _merge(old: Any, new: Any, origin: str) -> Any:
             if not (isinstance(old.get(key), list | dict) and _is_left_blank(key, old[key], origin))
         }
         merged = updated(old, changes)
-        return {key: value for key, value in merged.items() if value is not None or key not in old}
+        return {
+            key: value
+            for key, value in merged.items()
+            if value is not None or key not in old or key not in changes
+        }
     return new
 
 
