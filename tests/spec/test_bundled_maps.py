@@ -13,9 +13,9 @@ import elastix_pipeline as ep
 from elastix_pipeline.io.transforms.elastix_files import words
 from elastix_pipeline.registration.elastix import calls
 from elastix_pipeline.spec import load_spec
-from elastix_pipeline.spec.files import read_map
+from elastix_pipeline.spec.files import locate, name_of, read_map
 
-SPECS, MAPS = (sorted((ROOT / folder).iterdir()) for folder in ("experiments", "parameter_maps"))
+SPECS, MAPS = (sorted((ROOT / folder).rglob("*.yaml")) for folder in ("experiments", "parameter_maps"))
 OTHER = {
     "Registration": "MultiResolutionRegistrationWithFeatures",
     "Transform": "BSplineTransform",
@@ -35,7 +35,7 @@ def test_each_bundled_value_has_one_home():
         assert not re.search(r"\bwith:", path.read_text("utf-8")), path
     for path in MAPS:
         if parent := yaml.safe_load(path.read_text("utf-8")).get("extends"):
-            assert "extends" not in yaml.safe_load(path.with_stem(parent).read_text()), path
+            assert "extends" not in yaml.safe_load(locate(parent, "parameter_maps", ROOT).read_text()), path
 
 
 def edited(key, value):
@@ -55,7 +55,7 @@ def uses_of_maps():
         for stage in yaml.safe_load(path.read_text("utf-8")).get(key, [])
         if isinstance(stage, dict) and "elastix" in stage
     ]
-    uses = {path.stem: None for path in MAPS if path.stem != "base"}
+    uses = {name_of(path): None for path in MAPS if path.stem != "base"}
     uses |= {stage["elastix"]: stage.get("adapt") for stage in stages}
     quick = ("bspline", "deformable-bspline-2d")  # one as it is written, and one adapted
     assert uses.keys() >= set(quick)
@@ -116,7 +116,7 @@ def test_an_edit_to_each_of_q3_s_maps_changes_the_result_and_is_shown(cli, q3_se
 
 def test_a_local_copy_of_a_once_shared_map_still_steers_its_stages():
     Path("parameter_maps").mkdir()
-    shutil.copy(ROOT / "parameter_maps/euler.yaml", "parameter_maps")
+    shutil.copy(ROOT / "parameter_maps/starters/1-euler.yaml", "parameter_maps/euler.yaml")
     shipped = load_spec("q3").stages[1].parameters
     assert shipped["MaximumNumberOfIterations"] == 80
     Path("parameter_maps/euler.yaml").write_text("extends: euler\nSP_A: 3\nMaximumStepLength: 5")

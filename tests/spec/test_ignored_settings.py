@@ -113,7 +113,7 @@ EVERY_KEY = {
     "fusion.sharpness": 1, "fusion.locality": 1, "fusion.unwarped": True, "fusion.max_disagreement": 1,
     "fusion.min_neighbours": 1, "dataset.source": "suffix=T1w", "dataset.target": "suffix=T2w",
     "template.rounds": 1, "template.effort": 1, "stack.neighbours": 1, "stack.reach": 0, "stack.thickness": 2,
-    "stack.max_unlikeness": 9,
+    "stack.max_unlikeness": 9, "series": "series",
 }  # fmt: skip
 
 
