@@ -34,7 +34,7 @@ def _partial_in(folder: Path, meant: Path) -> Iterator[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         yield partial
     except OSError as error:
-        is_another_s = isinstance(error, _WriteError) and partial not in Path(error.filename).parents
+        is_another_s = isinstance(error, _WriteError) and not Path(error.filename).is_relative_to(partial)
         raise (error if is_another_s else _named(error, meant)) from None
     finally:
         with contextlib.suppress(OSError):

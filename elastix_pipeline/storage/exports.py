@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-from functools import partial
 from pathlib import Path
 
 from elastix_pipeline.io.transforms.elastix_files import INITIAL_KEYS
@@ -12,7 +11,9 @@ from .written import Written
 
 
 def exported(folder: Path) -> Written:
-    return Written(folder, Store(folder), ".written", partial(unrecorded_export, folder))
+    return Written(
+        folder, Store(folder), ".written", lambda _: {name: [] for name in unrecorded_export(folder)}
+    )
 
 
 def unrecorded_export(folder: Path) -> list[str]:

@@ -1,6 +1,6 @@
 """A run's folder: a finished run as it is read back, and the record of its outputs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from elastix_pipeline.results import PairResult, RunResult
 from .entries import Store
 from .exports import unrecorded_export
 from .records import FORMAT_VERSION, Row, load_pair_result, run_from_json, run_json
-from .written import Written
+from .written import DOUBTFUL, States, Written
 
 
 @dataclass(frozen=True)
@@ -64,24 +64,27 @@ class RunFolder:
     @property
     def swept(self) -> Written:
         """A sweep's files have a record of their own, since a run may start from its best.yaml."""
-        return Written(self.path, self.store, "swept", lambda: None, self.store.folder / "changed")
+        names = ("trials.csv", "best.yaml")
+        return Written(
+            self.path, self.store, "swept", lambda _: self._doubtful(names), self.store.folder / "changed"
+        )
 
-    def _unrecorded(self) -> list[str] | None:
+    def _doubtful(self, names: Iterable[str]) -> States:
+        return {name: DOUBTFUL for name in names if (self.path / name).is_file()}
+
+    def _unrecorded(self, due: Iterable[str]) -> States:
         """Up to release 0.8.0, the store listed a run's outputs, but not its pages or those of `register`."""
-        if (names := self.store.get("written")) is None:
-            return None
-        index = self.index()
+        index, listed = self.index(), self.store.get("written")
         ids = [row["id"] for row in index.get("cases", []) + index.get("subjects", [])]
-        for page in ("report.html", *(f"pairs/{safe_name(name)}.html" for name in ids)):
-            if (self.path / page).is_file() and b"elastix-pipeline</title>" in (
-                self.path / page
-            ).read_bytes():
-                names.append(page)
+        pages = self._doubtful(["report.html", *(f"pairs/{safe_name(name)}.html" for name in ids)])
+        names = [page for page in pages if b"elastix-pipeline</title>" in (self.path / page).read_bytes()]
         if index.get("data", "").startswith("store/manifests/"):
             names += [f"transform/{name}" for name in unrecorded_export(self.path / "transform")]
             for overlay in ("source_on_target", "target_on_source"):
                 names += [overlay + suffix for suffix in (".png", ".nii.gz", ".tif")]
-        return list(names)
+        return (
+            pages | self._doubtful(() if listed else due) | {name: [] for name in (*(listed or ()), *names)}
+        )
 
     def index(self) -> Row:
         """Empty where no run has finished. Raises InputError for a newer release's."""

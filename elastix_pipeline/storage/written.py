@@ -18,6 +18,8 @@ from .entries import Store, digest
 log = logging.getLogger(__name__)
 States = dict[str, list]
 """By name: a file's digest, size and date. The list is empty for a file of ours that may hold anything."""
+DOUBTFUL = ["doubtful"]
+"""The state of a file that is ours only by its name, and so is put aside before it is replaced."""
 
 
 @dataclass(frozen=True)
@@ -25,46 +27,44 @@ class Written:
     folder: Path
     store: Store
     entry: str
-    earlier: Callable[[], Iterable[str] | None]
-    """The files that a release without this record wrote, or None if nothing tells."""
+    earlier: Callable[[Iterable[str]], States]
+    """What stands for the record where there is none. It is given the names that are about to be written."""
     attic: Path | None = None
     """Where a file of ours goes once someone has changed it. Without one, such a file counts as theirs."""
 
     def names(self) -> list[str]:
-        return list(self._recorded() or ())
+        return list(self._recorded())
 
     def is_intact(self, name: str) -> bool:
-        was = (self._recorded() or {}).get(name)
+        was = self._recorded().get(name)
         return bool(was and _state(self.folder / name, was)[:1] == was[:1])
 
     def write(self, files: Mapping[str, Content], *, alone: bool = False) -> None:
         """Write all these files or none. If they are to stand `alone`, our other files are removed."""
-        known = self._recorded()
-        names = {**(known or {}), **files}
-        found = {name: _state(self.folder / name, (known or {}).get(name)) for name in names}
-        ours = {name for name, was in (known or {}).items() if not was or was[:1] == found[name][:1]}
+        known = self._recorded(files)
+        found = {name: _state(self.folder / name, known.get(name)) for name in {**known, **files}}
+        ours = {name for name, was in known.items() if not was or was[:1] == found[name][:1]}
         due = {name: new for name, new in files.items() if not self._holds(name, found[name], new)}
         in_the_way = [name for name in due if found[name] and name not in ours]
         for name in in_the_way:
-            if not self.attic or (known is not None and name not in known):
+            if not self.attic or name not in known:
                 raise InputError(
                     f"{self.folder / name}: it is not a file that elastix-pipeline wrote there, and it would "
                     "be overwritten. Move it away, or choose another --out."
                 )
-        states = {name: found[name] for name in files} if alone else {**found, **(known or {})}
+        edited = {name: known[name] for name in known if self.attic and found[name] and name not in ours}
+        states = {name: [] for name in files} | edited if alone else known
         with replacing_all({self.folder / name: content for name, content in due.items()}):
             self._put_aside(in_the_way)
             if due:  # so that a kill leaves no file of ours unrecorded
-                self.store.put(self.entry, (known or {}) | {name: [] for name in due})
+                self.store.put(self.entry, known | {name: [] for name in due})
             self._remove(ours - states.keys())
         written = {name: _state(self.folder / name, found[name] if name not in due else []) for name in files}
         self.store.put(self.entry, states | written)
 
-    def _recorded(self) -> States | None:
+    def _recorded(self, due: Iterable[str] = ()) -> States:
         if not isinstance(states := self.store.get(self.entry), dict):
-            if (names := self.earlier()) is None:
-                return None
-            states = {name: [] for name in names}
+            states = self.earlier(due)
         return {n: state for n, state in states.items() if ".." not in n.split("/") and not Path(n).anchor}
 
     def _holds(self, name: str, state: list, content: Content) -> bool:
