@@ -53,7 +53,7 @@ class Written:
                     "be overwritten. Move it away, or choose another --out."
                 )
         edited = {name: known[name] for name in known if self.attic and found[name] and name not in ours}
-        states = {name: [] for name in files} | edited if alone else known
+        states: States = {name: [] for name in files} | edited if alone else known
         with replacing_all({self.folder / name: content for name, content in due.items()}):
             self._put_aside(in_the_way)
             if due:  # so that a kill leaves no file of ours unrecorded
