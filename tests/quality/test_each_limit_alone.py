@@ -40,3 +40,14 @@ def test_one_limit_is_enough(limit, value, given, true):
         return ep.register(source, target, spec="initial", overrides=overrides).status
 
     assert (status(LAX), status(LAX | {limit: value})) == ("ok", "suspect")
+
+
+def test_one_region_that_fits_far_worse_is_enough():
+    target = texture(0)
+    source = np.where(np.hypot(X - 48, Y - 48) < 12, texture(1), target)
+
+    def message(**limits):
+        overrides = {"stages": [{"steps": {}}], "apertures": False, "fallback": [], "check": LAX | limits}
+        return ep.register(source, target, spec="rigid", overrides=overrides).message
+
+    assert (message(), message(alike=1)) == ("one region fits far worse than the rest", "")
