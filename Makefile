@@ -46,6 +46,8 @@ lint: $(VENV)/.installed-dev
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
+	DENO_NO_UPDATE_CHECK=1 $(VENV)/bin/deno lint
+	DENO_NO_UPDATE_CHECK=1 $(VENV)/bin/deno fmt --check
 
 docs: $(VENV)/.installed-dev
 	$(VENV)/bin/python -m tools.reference
@@ -53,7 +55,7 @@ docs: $(VENV)/.installed-dev
 	@echo "The manual is site/index.html."
 
 $(VENV)/.installed: pyproject.toml $(CONSTRAINTS)
-	$(call install,$(addprefix -c ,$(CONSTRAINTS)) -e .)
+	$(call install,$(addprefix -c ,$(CONSTRAINTS)) -e '.[review]')
 
 $(VENV)/.installed-dev: $(VENV)/.installed
 	$(call install,$(addprefix -c ,$(CONSTRAINTS)) -e '.[dev]')

@@ -11,6 +11,7 @@ from .errors import InputError, PipelineError, RegistrationError
 if TYPE_CHECKING:
     from .api.groups import stack, template
     from .api.registration import Registration, chain, load, register
+    from .api.review import decide
     from .api.runs import Run, run
 
 __all__ = [
@@ -20,13 +21,14 @@ __all__ = [
     "RegistrationError",
     "Run",
     "chain",
+    "decide",
     "load",
     "register",
     "run",
     "stack",
     "template",
 ]
-_HOMES = {"Run": "runs", "run": "runs", "stack": "groups", "template": "groups"}
+_HOMES = {"decide": "review", "Run": "runs", "run": "runs", "stack": "groups", "template": "groups"}
 
 
 def __getattr__(name: str) -> Any:

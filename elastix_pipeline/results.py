@@ -16,9 +16,12 @@ from elastix_pipeline.io.files import safe_name
 from elastix_pipeline.spec import Spec
 
 Status = Literal["ok", "suspect", "failed"]
+Verdict = Literal["", "accepted", "rejected"]
 Row = dict[str, Any]
 PAIR_COLUMNS = ("id", "status", "mean_error", "seconds", "message", "max_error", "fallback")
 """Of cases.csv, where any Dice, the measures and the choices follow them."""
+REVIEW_COLUMNS = ("decision", "note")
+"""They come last."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,10 @@ class PairResult:
     """What the pipeline chose from what it measured in the images."""
     key: str = ""
     """The name that it is stored under."""
+    fingerprint: str = ""
+    """What a decision knows it by. Unlike the key, it is the same whenever this result is found."""
+    decision: Verdict = ""
+    note: str = ""
     events: tuple[Event, ...] = ()
     log: str = ""
     """elastix's own log of the call that failed."""
@@ -112,7 +119,10 @@ class PairResult:
 
     def row(self) -> Row:
         dice = {} if self.mean_dice is None else {"mean_dice": self.mean_dice}
-        return {name: getattr(self, name) for name in PAIR_COLUMNS} | dice | self.measures | self.choices
+        first, last = (
+            {name: getattr(self, name) for name in names} for names in (PAIR_COLUMNS, REVIEW_COLUMNS)
+        )
+        return first | dice | self.measures | self.choices | last
 
     def remarked(self, remark: str) -> "PairResult":
         return replace(self, message="; ".join(filter(None, (self.message, remark))))
@@ -136,12 +146,18 @@ class SubjectResult:
     message: str
     atlases: int
     left_out: str
+    decision: Verdict = ""
+    note: str = ""
+    fingerprint: str = ""
     overlaps: tuple[Overlap, ...] = ()
     maps: dict[str, Path] = field(default_factory=dict)
     """The stored label and confidence maps; none if the subject failed."""
 
     def row(self) -> Row:
-        return {name: value for name, value in vars(self).items() if name not in ("overlaps", "maps")}
+        return {k: value for k, value in vars(self).items() if k not in ("fingerprint", "overlaps", "maps")}
+
+
+Result = PairResult | SubjectResult
 
 
 @dataclass(frozen=True)
@@ -163,6 +179,8 @@ class Summary:
     ok: int
     suspect: int
     failed: int
+    accepted: int = 0
+    rejected: int = 0
     retried: int
     scored: int
     mean_error: float | None = None
@@ -196,6 +214,8 @@ class RunResult:
     """Each stage's mean seconds and error, over the pairs that kept their first result."""
     subjects: list[SubjectResult] = field(default_factory=list)
     name: str = ""
+    without: tuple[str, ...] = ()
+    """The rejected pairs that its template or its fusions were made without."""
 
     # What is written or drawn when the run ends, and not read back.
     files: dict[str, Path | str] = field(default_factory=dict)
@@ -203,10 +223,17 @@ class RunResult:
     figures: dict[str, list[Figure]] = field(default_factory=dict)
     """By heading, whose second line is a caption."""
     motion: list[Row] = field(default_factory=list)
+    remark: str = ""
+    """A doubt that no pair's status shows."""
 
     @cached_property
     def by_id(self) -> dict[str, PairResult]:
         return {pair.id: pair for pair in self.pairs}
+
+    @cached_property
+    def results(self) -> dict[str, Result]:
+        """All that a person can decide on, by id: the segmented subjects, and the pairs."""
+        return {**{subject.id: subject for subject in self.subjects}, **self.by_id}
 
     def with_files(self, files: Mapping[str, Path | str]) -> "RunResult":
         return replace(self, files={**self.files, **files})

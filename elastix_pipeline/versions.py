@@ -8,7 +8,7 @@ from importlib import metadata
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
-_ONLY_SHOW = ("cli", "report", "tuning")
+_ONLY_SHOW = ("cli", "report", "review", "tuning")
 _COMPUTE_NOTHING = ("filelock", "jinja2", "pebble", "psutil", "tqdm", "typer")
 
 

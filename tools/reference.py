@@ -86,7 +86,7 @@ def _text(source: Any) -> str:
 
 
 def _default(field: Any) -> str:
-    value = field.get_default(call_default_factory=True)
+    value = None if field.is_required() else field.get_default(call_default_factory=True)
     return "" if value in (None, "", (), {}) else f"`{json.dumps(value).strip(chr(34))}`"
 
 

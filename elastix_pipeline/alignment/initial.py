@@ -1,6 +1,7 @@
 """The transform that a pair is given to start from, whichever program made it."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.geometry import Affine, Grid, Transform
+from elastix_pipeline.geometry import Affine, Array, Grid, Points, Transform
 from elastix_pipeline.geometry.points import ruled
 from elastix_pipeline.geometry.worlds import same_field
 from elastix_pipeline.imaging.pair import ImagePair
@@ -26,7 +27,10 @@ log = logging.getLogger(__name__)
 
 
 def with_start(pair: ImagePair, spec: Spec, own: Path | Transform | None = None) -> ImagePair:
-    """The pair with the pair's `own` initial transform, or else the spec's, if there is any."""
+    """The pair with any landmarks of the spec, and with its `own` initial transform or else the spec's."""
+    if spec.landmarks:
+        here = _written(spec.landmarks.source, pair.source.grid, "source")
+        pair = replace(pair, landmarks=(here, _written(spec.landmarks.target, pair.target.grid, "target")))
     if isinstance(own, Transform):
         return replace(pair, initial=own)
     if not (path := own or spec.initial):
@@ -40,6 +44,17 @@ def with_start(pair: ImagePair, spec: Spec, own: Path | Transform | None = None)
     if found.is_collapsed:
         raise InputError(f"{path}: the transform cannot be inverted. Is it the right file?")
     return replace(pair, initial=found if found.steps else Transform((Affine.between(source, source),)))
+
+
+def _written(rows: Sequence[Sequence[float]], grid: Grid, side: str) -> Array:
+    if len(rows[0]) != grid.dim:
+        raise InputError(
+            f"landmarks: they are {len(rows[0])}D, and the images {grid.dim}D. Give {grid.dim}D."
+        )
+    world = Points(np.array(rows)).world(grid)
+    if not grid.contains(world, margin=0.25).all():
+        raise InputError(f"landmarks.{side}: some lie far outside the image ({grid}). Give LPS positions.")
+    return world
 
 
 @lru_cache(maxsize=1)

@@ -12,16 +12,17 @@ from elastix_pipeline.datasets.manifest import open_manifest
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Side, Space
 from elastix_pipeline.io.files import stem
-from elastix_pipeline.io.images.formats import JPEG, PNG, TIFF, format_of
+from elastix_pipeline.io.images.formats import JPEG, PNG, format_of
 from elastix_pipeline.io.images.writing import require_writable, write_image
 from elastix_pipeline.io.points.files import points_text
 from elastix_pipeline.io.text.tables import csv_text
-from elastix_pipeline.io.writing import files_in, scratch_in, write_text
+from elastix_pipeline.io.writing import write_text
 from elastix_pipeline.jobs.opening import open_session
 from elastix_pipeline.spec import load_spec
 from elastix_pipeline.storage import RunFolder, claimed, make_key
 
 from .conversion import move_image
+from .overlays import write_overlays
 from .runs import Run, finish
 
 
@@ -41,26 +42,7 @@ def register_files(
         with_start(load_pair(pair)[0], loaded, pair.initial)  # unusable input is the call's fault
     with open_session(loaded, out, data=manifest, jobs=1, report=report, name=stem(Path(spec))) as session:
         run = finish(session)
-        if run.summary["failed"]:
-            return run, 0.0
-        alignment = Alignment.stored(out, None)
-        with scratch_in(session.store.folder) as scratch:
-            residual = _write_overlay(alignment, files, "target", scratch)
-            _write_overlay(alignment, files, "source", scratch)
-            alignment.write_exports(scratch / "transform")
-            session.folder.written.write(files_in(scratch))
-    return run, residual
-
-
-def _write_overlay(alignment: Alignment, files: Mapping[str, Path], to: Side, out: Path) -> float:
-    """As a PNG between two photographs, and else as NIfTI; a TIFF also gives a TIFF."""
-    own, kinds = opposite(to), {format_of(files[side]) for side in ("source", "target")}
-    moved, residual = move_image(alignment, files[own], to, Resampling())
-    photos = moved.grid.dim == 2 and kinds <= {PNG, JPEG} and moved.voxels.dtype.kind == "u"
-    write_image(out / f"{own}_on_{to}{'.png' if photos else '.nii.gz'}", moved, like=files[to])
-    if format_of(files[own]) is TIFF:
-        write_image(out / f"{own}_on_{to}.tif", moved)
-    return residual
+        return run, 0.0 if run.summary["failed"] else write_overlays(session)
 
 
 def stored_chain(

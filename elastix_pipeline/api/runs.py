@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from elastix_pipeline.datasets.simulate import simulate as simulate
+from elastix_pipeline.decisions import write_run
 from elastix_pipeline.io.files import stem
 from elastix_pipeline.io.text.tables import records_text
 from elastix_pipeline.jobs import job_for
 from elastix_pipeline.jobs.opening import open_session
 from elastix_pipeline.report.page import write_report
+from elastix_pipeline.results import RunResult
 from elastix_pipeline.runner import Session
 from elastix_pipeline.runner.run_files import run_files
 from elastix_pipeline.spec import Spec, load_spec, spec_text
@@ -19,6 +21,7 @@ from elastix_pipeline.storage import RunFolder, summary_json
 from elastix_pipeline.tuning import sweep as search
 from elastix_pipeline.tuning.space import Settings, check_space
 
+from .overlays import write_overlays
 from .settings import parse_space, with_flags
 
 AnyPath = str | PathLike[str]
@@ -51,6 +54,7 @@ def run(
     uncertainty: bool = False,
     source: str | None = None,
     target: str | None = None,
+    only: str | Sequence[str] | None = None,
 ) -> Run:
     r"""Run a spec on every pair of a dataset, as `elastix-pipeline run` does.
 
@@ -70,6 +74,8 @@ def run(
         uncertainty: Whether each point gets a radius, in `uncertainty.csv`.
         source: In a BIDS folder, the filter for each subject's source, such as `suffix=T1w`.
         target: In a BIDS folder, the filter for the targets.
+        only: The ids of the pairs to work on. The other results and outputs in `out` stay as they are, and
+            whatever this call does otherwise than that run becomes these pairs' own settings.
 
     Returns:
         The folder, the summary and each pair's row. A pair that fails is counted there, and raises nothing.
@@ -97,19 +103,34 @@ def run(
     loaded, name = load_spec(Path(spec) if isinstance(spec, PathLike) else spec, overrides), stem(Path(spec))
     folder, path = Path(out or Path("runs", name)), None if data is None else Path(data)
     with open_session(
-        loaded, folder, data=path, jobs=jobs, limit=limit, scheduler=scheduler, report=report, name=name
+        loaded,
+        folder,
+        data=path,
+        jobs=jobs,
+        limit=limit,
+        scheduler=scheduler,
+        report=report,
+        name=name,
+        only=only,
     ) as session:
-        return finish(session)
+        done = finish(session)
+        if session.dataset.path.is_relative_to(session.store.folder) and not done.summary["failed"]:
+            write_overlays(session)  # it is the run of a `register`
+        return done
 
 
 def finish(session: Session) -> Run:
     """Do the session's job and write its folder."""
     done = job_for(session.dataset).run(session)
     session.workers.close()
-    session.folder.write(done, run_files(done, session.dataset))
+    done = write_run(session.folder, done, run_files(done, session.dataset))
     if session.report:
         write_report(session.folder, done, session.dataset)
-    return Run(session.folder.path, summary_json(done.summary), [each.row() for each in done.pairs])
+    return as_run(session.folder, done)
+
+
+def as_run(folder: RunFolder, done: RunResult) -> Run:
+    return Run(folder.path, summary_json(done.summary), [each.row() for each in done.pairs])
 
 
 def outputs_of(done: Run) -> list[str]:
@@ -139,7 +160,9 @@ def sweep(
     space = parse_space(vary)
     check_space(build, space, trials)
     out = out or Path("runs", f"sweep-{stem(Path(spec))}")
-    with open_session(build({}), out, data=data, jobs=jobs, limit=limit, scheduler=scheduler) as session:
+    with open_session(
+        build({}), out, data=data, jobs=jobs, limit=limit, scheduler=scheduler, amending=False
+    ) as session:
         folder = session.folder.path
         scores = (search.metric_of(session.dataset), "seconds_per_pair", "suspect", "failed")
 

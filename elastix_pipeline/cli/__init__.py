@@ -10,7 +10,7 @@ import typer
 
 from elastix_pipeline import PipelineError
 
-from . import cohorts, groups, pairs, review, specs
+from . import cohorts, groups, pairs, results, review, specs
 from .interrupts import interruptible
 from .messages import printable
 
@@ -24,6 +24,7 @@ app = typer.Typer(
 )
 for command in (
     cohorts.run,
+    review.review,
     pairs.register,
     pairs.apply,
     groups.template,
@@ -31,9 +32,9 @@ for command in (
     specs.show,
     specs.copy,
     cohorts.simulate,
-    review.score,
-    review.compare,
-    review.draw,
+    results.score,
+    results.compare,
+    results.draw,
     cohorts.sweep,
 ):
     app.command(cls=pairs.WithOrder if command is pairs.apply else None)(command)

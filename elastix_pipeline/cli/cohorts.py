@@ -32,6 +32,10 @@ def run(
     uncertainty: Uncertainty = False,
     jobs: Jobs = None,
     limit: Limit = None,
+    only: Annotated[
+        str | None,
+        typer.Option(metavar="IDS", help="Work on these pairs, and leave the others' results as they are."),
+    ] = None,
     sets: Sets = None,
     leave_one_out: Annotated[
         bool, typer.Option("--leave-one-out", help="Segment each atlas from the others.")
@@ -68,6 +72,7 @@ def run(
             uncertainty=uncertainty,
             source=source,
             target=target,
+            only=only,
         )
     conclude(done)
 

@@ -60,10 +60,12 @@ def conclude(run: "Run") -> None:
         say(f"Landmark residual: at most {max(residuals):.4g} {summary['unit']} root mean square")
     counts = ", ".join(f"{summary[status]} {status}" for status in ("ok", "suspect", "failed"))
     say(f"{summary['pairs']} pair{'s' * (summary['pairs'] != 1)}: {counts}")
+    if summary["accepted"] or summary["rejected"]:
+        say(f"Reviewed: {summary['accepted']} accepted, {summary['rejected']} rejected")
     if summary["simulated"]:
         say("The data is simulated: this is no contest score.")
     if summary["partial"]:
-        say("The outputs are partial, because of --limit.")
+        say("The outputs are partial, because of --limit or --only.")
     tops = dict.fromkeys("".join(name.partition("/")[:2]) for name in outputs_of(run))
     files = [name for name in tops if name not in _LAST + _UNNAMED] + [name for name in _LAST if name in tops]
     say(f"Results in {shown(run.folder)}: {', '.join(files)}")

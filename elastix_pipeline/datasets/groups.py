@@ -1,6 +1,7 @@
 """Images that have no source yet: a template's members, and serial sections. Their job makes the source."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -55,3 +56,15 @@ def require_enough(dataset: Dataset, count: int, kind: str = "image") -> None:
 def with_source(dataset: Dataset, source: ImageFile) -> Dataset:
     pairs = tuple(replace(pair, images={**pair.images, "source": source}) for pair in dataset.pairs)
     return replace(dataset, pairs=pairs, reference=source)
+
+
+def over_neighbours(sections: Dataset, volume: Path, good: Collection[str]) -> Dataset:
+    """Each section's source is the page of the stacked `volume` that holds its nearest `good` neighbour."""
+    places, pairs = {at for at, pair in enumerate(sections.pairs) if pair.id in good}, []
+    whole = ImageFile(volume).as_shared()
+    for at, pair in enumerate(sections.pairs):
+        others = places - {at} or set(range(len(sections.pairs))) - {at}
+        nearest = min(sorted(others), key=lambda other: abs(other - at))
+        source = replace(whole, channel=pair.images["target"].channel, page=nearest)
+        pairs.append(replace(pair, images={**pair.images, "source": source}))
+    return replace(sections, pairs=tuple(pairs))

@@ -36,7 +36,9 @@ def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
     def found(rows: Rows) -> int:
         return sum(file.exists() for row in rows.values() for file in files(row).values())
 
-    rows = read_parsed(path, lambda text: _parse(text, path), evidence=found, limit=MAX_TABLE_BYTES)
+    unused: list[str] = []
+    rows = read_parsed(path, lambda text: _parse(text, path, unused), evidence=found, limit=MAX_TABLE_BYTES)
+    _name_unused(path, list(dict.fromkeys(unused)))
     listed = {line: files(row) for line, row in rows.items()}
     sources = Counter(folded(stem(paths["source"])) for paths in listed.values())
     pairs = []
@@ -66,12 +68,24 @@ def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
     return Dataset("manifest", path, tuple(pairs), truth, labels=labels, source_labels=carried)
 
 
-def _parse(text: str, path: Path) -> Rows:
+def _name_unused(path: Path, columns: list[str]) -> None:
+    others = []
+    for name in columns:
+        if (hint := suggest(name, _COLUMNS)).startswith("Did"):
+            log.warning("%s: the column '%s' is not used. %s", path, name, hint)
+        else:
+            others.append(f"'{name}'")
+    if others:
+        subject = "the column {} is" if len(others) == 1 else "the columns {} are"
+        remedy = "A pair's own settings go under 'pairs' in the spec."
+        log.warning("%s: %s not used. %s", path, subject.format(", ".join(others)), remedy)
+
+
+def _parse(text: str, path: Path, unused: list[str]) -> Rows:
+    """The names of the columns that are not read are added to `unused`."""
     table = find_table(text, lambda header: {"source", "target"} <= set(header))
     table = table or _without_header(text, path.parent)
-    for name in table.header:
-        if name not in _COLUMNS and (hint := suggest(name, _COLUMNS)).startswith("Did"):
-            log.warning("%s: the column '%s' is not used. %s", path, name, hint)
+    unused += [name for name in table.header if name and name not in _COLUMNS]
     columns = {name: column(table.header, name) for name in _COLUMNS if name in table.header}
     rows = {
         line: {name: cells[at] for name, at in columns.items() if cells[at]}

@@ -27,6 +27,8 @@ class Stack:
     grid: Grid
     placed: bool = True
     """False for pictures and bare arrays, which do not say where they lie."""
+    oriented: bool = False
+    """Whether the file says which way the patient lies, so that left and right can be marked."""
     colour: bool = False
     """Whether the channels begin with red, green and blue."""
     alpha: bool = False

@@ -3,18 +3,21 @@
 import contextlib
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from elastix_pipeline.datasets.loading import forget_shared, require_usable_reference
 from elastix_pipeline.datasets.model import Dataset
 from elastix_pipeline.datasets.opening import open_dataset
 from elastix_pipeline.datasets.simulate import simulate
+from elastix_pipeline.decisions import Ledger
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.io.files import absolute
+from elastix_pipeline.results import RunResult
 from elastix_pipeline.runner import Session
 from elastix_pipeline.runner.workers import ClusterWorkers, LocalWorkers, Workers
-from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec import Spec, for_pair
 from elastix_pipeline.spec.base import Use
 from elastix_pipeline.spec.ignored import warn_of_ignored
 from elastix_pipeline.spec.model import DatasetOptions
@@ -22,6 +25,7 @@ from elastix_pipeline.spec.series import for_frames
 from elastix_pipeline.storage import RunFolder, claimed
 
 from . import job_for
+from .amending import as_the_run_was, ids_in, only_among, only_for, require_usable_pairs, with_standing_pairs
 
 log = logging.getLogger(__name__)
 
@@ -37,10 +41,18 @@ def open_session(
     scheduler: str | None = None,
     report: bool = False,
     name: str = "",
+    only: str | Sequence[str] | None = None,
+    amending: bool = True,
 ) -> Iterator[Session]:
+    """Unless it is `amending`, a session takes nothing over from a run that the folder holds."""
     for option, value in (("jobs", jobs), ("limit", limit)):
         if value is not None and value < 1:
             raise InputError(f"{option} is {value}. Give 1 or more.")
+    if limit and only is not None:
+        raise InputError("--limit and --only both choose pairs. Leave one out.")
+    earlier = RunFolder(out.resolve()).read() if amending and RunFolder(out).index() else None
+    if earlier and only is not None:
+        spec, name = as_the_run_was(spec, earlier), earlier.name
     options, dataset = spec.dataset, None
     if data := data or _own_data(options):  # before the folder is made, so that a mistake leaves nothing
         dataset = open_dataset(data := absolute(data), options)
@@ -48,24 +60,52 @@ def open_session(
         if spec.initial and not spec.initial.exists():
             raise InputError(f"{spec.initial}: the initial transform is missing. Check its name and folder.")
         require_usable_reference(dataset)
+        require_usable_pairs(spec, dataset)
         spec = spec.changed(dataset=options.changed(path=str(data)))
     with claimed(out) as folder:
         dataset = dataset or _phantom(options, folder)
-        kinds = _kinds(spec, dataset)
         arrays = any(file.voxel_order for pair in dataset.pairs for file in pair.images.values())
         warn_of_ignored(spec, Use(dataset.format, contest_arrays=arrays))
         _require_inputs_elsewhere([*dataset.files(), *filter(None, [spec.initial])], folder)
         if dataset.pairs[0].is_frame:
             spec = for_frames(spec)
+        names, given = [] if only is None else _chosen(only, dataset), spec.pairs
+        if amending:
+            spec = with_standing_pairs(spec, folder, remember=not names)
+        if earlier:
+            Ledger(folder).stamp(earlier)
+        if names and earlier:
+            spec = only_for(names, spec, given, earlier)
+        require_usable_pairs(spec, dataset)
+        for own in spec.pairs:
+            _kinds(for_pair(spec, own), dataset)
+        kinds = _kinds(spec, dataset)
         if limit:
             _warn_of_dropped_pairs(folder, dataset := dataset.first(limit))
+        if names:
+            dataset = only_among(names, dataset, earlier)
         workers: Workers = LocalWorkers(jobs, threads=spec.threads)
         if scheduler:
             sample = next(filter(Path.exists, dataset.files()), folder.path)
             workers = ClusterWorkers(scheduler, (folder.store.folder, dataset.path, sample))
         with contextlib.closing(workers), contextlib.ExitStack() as afterwards:
             afterwards.callback(forget_shared)
-            yield Session(spec, dataset, folder, workers, kinds, report, name)
+            session = Session(spec, dataset, folder, workers, kinds, report, name)
+            yield _keeping_others(session, names, earlier) if names and earlier else session
+
+
+def _chosen(only: str | Sequence[str], dataset: Dataset) -> list[str]:
+    """The ids of the pairs. A subject to segment stands for all of its own."""
+    subjects = {subject.id for subject in dataset.subjects}
+    names = set(ids_in(only, {pair.id for pair in dataset.pairs} | subjects, dataset.path))
+    return [pair.id for pair in dataset.pairs if pair.id in names or pair.subject in names & subjects]
+
+
+def _keeping_others(session: Session, names: Sequence[str], earlier: RunResult) -> Session:
+    """A template's rounds and a stack's links are found in the store, and give the same results again."""
+    if session.dataset.format in ("template", "stack"):
+        return replace(session, without=earlier.without)
+    return replace(session, kept={pair.id: pair.key for pair in earlier.pairs if pair.id not in names})
 
 
 def _own_data(options: DatasetOptions) -> Path | None:

@@ -12,7 +12,7 @@ from elastix_pipeline.results import Figure, RunResult
 from elastix_pipeline.runner import Made, Maker, Output, RegisteredPair, Session, evaluate, with_outputs
 
 _HEADING = """Mean of the warped images
-The mean is sharp where the images agree. Each is scaled to its own range, and failed pairs are left out."""
+It is sharp where they agree. Each is scaled to its own range, and failed or rejected pairs are left out."""
 
 
 def onto_reference(session: Session) -> RunResult:
@@ -25,8 +25,9 @@ def register_onto_reference(session: Session, **own: Maker) -> tuple[RunResult, 
     if not (reference and session.report):
         return with_outputs(session, evaluate(session), **own)
     run, made = with_outputs(session, evaluate(session), planes=_planes, **own)
-    if len(made["planes"]) > 1:
-        run = replace(run, figures={_HEADING: _means(shared_reference(reference).image, made["planes"])})
+    planes = [each for each in made["planes"] if run.by_id[each.pair.id].decision != "rejected"]
+    if len(planes) > 1:
+        run = replace(run, figures={_HEADING: _means(shared_reference(reference).image, planes)})
     return run, made
 
 

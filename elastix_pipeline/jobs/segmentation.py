@@ -13,9 +13,8 @@ from elastix_pipeline.datasets.model import Dataset, Labelled
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.io.files import safe_name
 from elastix_pipeline.io.images.writing import write_image
-from elastix_pipeline.io.text.tables import records_text
 from elastix_pipeline.metrics.overlap import overlaps
-from elastix_pipeline.results import Overlap, PairResult, RunResult, SubjectResult
+from elastix_pipeline.results import Overlap, PairResult, RunResult, Status, SubjectResult
 from elastix_pipeline.runner import Session, evaluate, with_outputs
 from elastix_pipeline.spec.model import Fusion
 from elastix_pipeline.storage import Store, digest, load_pair_result, make_key
@@ -38,9 +37,12 @@ def segment(session: Session) -> RunResult:
         problems=[f"{subject.id}: {subject.message}" for subject in subjects if subject.message],
         mean_dice=fmean(dice) if dice else None,
     )
-    files: dict[str, Path | str] = {"subjects.csv": records_text([each.row() for each in subjects])}
-    files |= {f"{kind}/{safe_name(s.id)}.nii.gz": path for s in subjects for kind, path in s.maps.items()}
-    return with_outputs(session, replace(run, summary=summary, subjects=subjects, files=files))[0]
+    files: dict[str, Path | str] = {
+        f"{kind}/{safe_name(s.id)}.nii.gz": path for s in subjects for kind, path in s.maps.items()
+    }
+    without = tuple(pair.id for pair in run.pairs if pair.decision == "rejected")
+    run = replace(run, summary=summary, subjects=subjects, files=files, without=without)
+    return with_outputs(session, run)[0]
 
 
 def _require_sound_labels(dataset: Dataset, store: Store) -> None:
@@ -87,9 +89,11 @@ class _Vote:
 
     @cached_property
     def counted(self) -> list[Voter]:
-        """A suspect registration is used only where the subject has no better one."""
-        ok = [vote for vote in self.votes if vote[1].status == "ok"]
-        return ok or [vote for vote in self.votes if vote[1].status == "suspect"]
+        """A suspect registration that nobody has accepted is used only if there is no better one."""
+        usable = [
+            (a, pair) for a, pair in self.votes if pair.status != "failed" and pair.decision != "rejected"
+        ]
+        return [(atlas, pair) for atlas, pair in usable if _is_trusted(pair)] or usable
 
     @cached_property
     def entry(self) -> str:
@@ -137,20 +141,32 @@ class _Vote:
     def result(self, fault: str) -> SubjectResult:
         stored = self.store.get(self.entry) or {}
         voters, unread = {atlas.id for atlas, _ in self.counted}, stored.get("unread", {})
-        left_out = {atlas.id: pair.message for atlas, pair in self.votes if atlas.id not in voters} | unread
+        left_out = {atlas.id: _why_not(pair) for atlas, pair in self.votes if atlas.id not in voters} | unread
         remarks = [f"atlas {name} was left out: {why}" for name, why in left_out.items()]
         scores = tuple(Overlap(**row) for row in stored.get("overlaps", ()))
+        status: Status = "failed"
+        if stored:
+            status = "ok" if _is_trusted(self.counted[0][1]) else "suspect"
         return SubjectResult(
             self.subject.id,
-            status=self.counted[0][1].status if stored else "failed",
+            status=status,
             mean_dice=sum(score.dice for score in scores) / len(scores) if scores else None,
             seconds=round(stored.get("seconds", 0.0) + sum(pair.seconds for _, pair in self.votes), 3),
             message="; ".join(filter(None, (fault, *remarks))),
             atlases=len(voters) - len(unread) if stored else 0,
             left_out=" ".join(left_out),
+            fingerprint=stored.get("digests", {}).get("labels", "")[:16],
             overlaps=scores,
             maps=self.maps if stored else {},
         )
 
     def _digests(self) -> dict[str, str | None]:
         return {kind: digest(path) for kind, path in self.maps.items()}
+
+
+def _is_trusted(pair: PairResult) -> bool:
+    return pair.status == "ok" or pair.decision == "accepted"
+
+
+def _why_not(pair: PairResult) -> str:
+    return "it was rejected" if pair.decision == "rejected" else pair.message

@@ -17,7 +17,7 @@ from elastix_pipeline.registration.history import History
 from elastix_pipeline.registration.stages import StageOutput, run_stage
 from elastix_pipeline.results import PairResult, StageResult
 from elastix_pipeline.spec import Spec
-from elastix_pipeline.spec.stages import AnyStage, Initial
+from elastix_pipeline.spec.stages import AnyStage, Initial, Landmarks
 
 
 class StageCache:
@@ -43,10 +43,16 @@ class Attempts:
 
     @cached_property
     def first(self) -> Sequence[AnyStage]:
-        """The spec's stages, after the pair's initial transform if it has one."""
-        stages = self.suited(self.spec.stages)
-        unlisted = self.pair.initial and not any(isinstance(stage, Initial) for stage in stages)
-        return (Initial(name="initial"), *stages) if unlisted else stages
+        """The spec's stages, after any that read a start which the pair is given and none of them would."""
+        stages, given = self.suited(self.spec.stages), self.spec.landmarks
+        if self.pair.initial and not any(isinstance(stage, Initial) for stage in stages):
+            stages.insert(0, Initial(name="initial"))
+        fitted = any(isinstance(stage, Landmarks) for stage in stages)
+        if given and not fitted and (given.model or not any("landmarks" in stage.reads for stage in stages)):
+            stages.insert(1 if self.pair.initial else 0, Landmarks(name="landmarks"))
+        if given and given.model:
+            stages = [s.changed(model=given.model) if isinstance(s, Landmarks) else s for s in stages]
+        return stages
 
     def suited(self, listed: Sequence[AnyStage]) -> list[AnyStage]:
         return [s for s in listed if s.suits(self.pair.source.grid.dim, frames=self.pair.is_frame)]

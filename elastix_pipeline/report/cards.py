@@ -1,7 +1,6 @@
 """What the page shows of one pair, or of one segmented subject."""
 
 import contextlib
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,26 +8,24 @@ from pathlib import Path
 import numpy as np
 
 from elastix_pipeline.datasets.loading import load_labels, load_pair, load_truth
-from elastix_pipeline.datasets.model import Dataset, ImageFile, Labelled, Pair
+from elastix_pipeline.datasets.model import Dataset, Labelled, Pair
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.geometry import Array, Image, Transform
-from elastix_pipeline.geometry.worlds import placed
+from elastix_pipeline.geometry import Array, Image, Side, Transform
 from elastix_pipeline.imaging.foreground import foreground, subject_points
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.imaging.planes import Plane, planes_through
 from elastix_pipeline.imaging.preprocess import prepare
 from elastix_pipeline.imaging.pyramid import thumbnail
-from elastix_pipeline.io.files import safe_name
-from elastix_pipeline.io.images.reading import read_stack
 from elastix_pipeline.io.transforms import replay
 from elastix_pipeline.results import PairResult, RunResult, SubjectResult, named
+from elastix_pipeline.spec import for_pair
 from elastix_pipeline.storage import RunFolder
 
 from .charts import metric_plot
-from .drawing import HEAT, PALETTE, blended, embedded, heated, outlined
+from .drawing import HEAT, blended, embedded, heated, label_colours, outlined
+from .drawn import fused_maps, label_files
 
 _MAX_MARKS = 150
-_LABEL_TITLES = ("Source's labels", "Target's, carried over")
 
 
 @dataclass(frozen=True)
@@ -86,12 +83,12 @@ def _drawn(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) -> 
         start = given.world(result.source)
         with contextlib.suppress(InputError, KeyError):  # the pair's message says why it is not scored
             truth = load_truth(given, dataset.truth[pair.id], images.target.grid, pair.space)[1]
-    maps: tuple[Image, ...] = ()
-    if result.overlaps:
-        with contextlib.suppress(InputError, KeyError):  # they may have gone since the run
-            maps = tuple(map(load_labels, dataset.labels[pair.id], (images.source.grid, images.target.grid)))
+    maps: dict[Side, Image] = {}
+    for side, file in label_files(dataset, pair.id).items():
+        with contextlib.suppress(InputError):  # they may have gone since the run
+            maps[side] = load_labels(file, getattr(images, side).grid)
     seen, transform = _as_last_seen(run, result, images), result.transform or Transform()
-    colours = dict(zip((overlap.label for overlap in result.overlaps), itertools.cycle(PALETTE)))
+    colours = label_colours(maps.values())
 
     def panels(here: Plane, there: Plane) -> Iterator[Panel]:
         target, radius = images.target, result.radius
@@ -111,11 +108,17 @@ def _drawn(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) -> 
             top = np.percentile(radius.sample(subject_points(images.source, None, 32), fill=None), 99)
             shares = radius.sample(here.points(), fill=None).reshape(mine.shape) / top
             yield Panel("Radius", here, embedded(heated(mine, shares)), scale=f"{top:.2g} {target.grid.unit}")
-        for title, labels, through in zip(_LABEL_TITLES, maps, (None, transform), strict=False):
-            carried = here.sample(labels, through, nearest=True)
-            yield Panel(title, here, embedded(outlined(mine, carried, colours)))
+        if own := maps.get("source"):
+            labels = here.sample(own, nearest=True)
+            yield Panel("Source's labels", here, embedded(outlined(mine, labels, colours)))
+            if "target" not in maps:
+                aligned = outlined(here.grey(target, transform), labels, colours)
+                yield Panel("Carried to the target", here, embedded(aligned))
+        if other := maps.get("target"):
+            carried = here.sample(other, transform, nearest=True)
+            yield Panel("Target's, carried over", here, embedded(outlined(mine, carried, colours)))
 
-    centre = _busiest(maps[0]) if maps else _middle(images.source)
+    centre = busiest(maps["source"]) if "source" in maps else middle(images.source)
     ours = planes_through(images.source.grid, centre)
     theirs = planes_through(images.target.grid, transform(centre[None])[0])
     notes = {
@@ -129,28 +132,23 @@ def _drawn(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) -> 
 
 def _as_last_seen(run: RunResult, result: PairResult, images: ImagePair) -> ImagePair | None:
     """The images after the last stage's filters. A failed pair's filters may be what crashed its worker."""
-    listed = run.spec.fallback if result.fallback == "used" else run.spec.stages
+    spec = for_pair(run.spec, result.id)
+    listed = spec.fallback if result.fallback == "used" else spec.stages
     ran = [stage for stage in listed if stage.name in [done.name for done in result.stages[-1:]]]
-    steps = [*run.spec.preprocess, *(ran[-1].filters_for(result.contrasts) if ran else ())]
+    steps = [*spec.preprocess, *(ran[-1].filters_for(result.contrasts) if ran else ())]
     return prepare(images, steps) if steps and result.transform else None
 
 
 def subject_card(folder: RunFolder, result: SubjectResult, subject: Labelled) -> Card:
     if result.status == "failed":
         return Card(result)
-    name = f"{safe_name(subject.id)}.nii.gz"
     try:
         image = subject.image.read()
-        confidence = placed(read_stack(folder.path / "confidence" / name), image.grid).image()
-        maps = {"Segmentation": load_labels(ImageFile(folder.path / "labels" / name), image.grid)}
-        if subject.labels:
-            maps["Reference"] = load_labels(subject.labels, image.grid)
+        confidence, maps = fused_maps(folder, subject, image.grid)
     except InputError as error:
         return Card(result, note=f"Not drawn: {error}")
-    values = np.unique(np.concatenate([np.unique(labels.voxels) for labels in maps.values()]))
-    colours = dict(zip(values[values != 0].tolist(), itertools.cycle(PALETTE)))
-    planes = []
-    for plane in planes_through(image.grid, _busiest(maps["Segmentation"])):
+    colours, planes = label_colours(maps.values()), []
+    for plane in planes_through(image.grid, busiest(maps["Segmentation"])):
         grey = plane.grey(image)
         pictures = {name: outlined(grey, plane.sample(m, nearest=True), colours) for name, m in maps.items()}
         pictures = {"Subject": grey, **pictures, "Confidence": plane.sample(confidence, nearest=True)}
@@ -158,12 +156,12 @@ def subject_card(folder: RunFolder, result: SubjectResult, subject: Labelled) ->
     return Card(result, planes, colours=colours)
 
 
-def _middle(image: Image) -> Array:
+def middle(image: Image) -> Array:
     small = thumbnail(image, 32)
     return small.grid.to_world(np.argwhere(foreground(small)).mean(axis=0)[::-1])
 
 
-def _busiest(labels: Image) -> Array:
+def busiest(labels: Image) -> Array:
     """The point whose three slices hold the most labelled voxels."""
     inside, axes = labels.voxels != 0, range(labels.grid.dim)
     return labels.grid.to_world([inside.sum(tuple(set(axes) - {axis})).argmax() for axis in axes][::-1])

@@ -1,9 +1,12 @@
-"""The images over which a run is drawn, where the run made them itself."""
+"""The files from which a run is drawn: the images that it made itself, and its label maps."""
 
-from dataclasses import replace
-
-from elastix_pipeline.datasets.groups import with_source
-from elastix_pipeline.datasets.model import Dataset, ImageFile
+from elastix_pipeline.datasets.groups import over_neighbours, with_source
+from elastix_pipeline.datasets.loading import load_labels
+from elastix_pipeline.datasets.model import Dataset, ImageFile, Labelled
+from elastix_pipeline.geometry import Grid, Image, Side
+from elastix_pipeline.geometry.worlds import placed
+from elastix_pipeline.io.files import safe_name
+from elastix_pipeline.io.images.reading import read_stack
 from elastix_pipeline.results import RunResult
 from elastix_pipeline.storage import RunFolder
 
@@ -16,10 +19,22 @@ def as_drawn(folder: RunFolder, run: RunResult, dataset: Dataset) -> Dataset:
     made = folder.path / next(names, dataset.format)
     if dataset.format == "template":
         return with_source(dataset, ImageFile(made, run.spec.dataset.spacing))
-    volume, pairs = ImageFile(made).as_shared(), []
-    good = {at for at, result in enumerate(run.pairs) if result.status == "ok"}
-    for at, pair in enumerate(dataset.pairs):
-        nearest = min(good - {at}, key=lambda other: abs(other - at), default=at)
-        source = replace(volume, channel=pair.images["target"].channel, page=nearest)
-        pairs.append(replace(pair, images={**pair.images, "source": source}))
-    return replace(dataset, pairs=tuple(pairs))
+    good = {result.id for result in run.pairs if result.status == "ok"}
+    return over_neighbours(dataset, made, good - run.spec.pairs.keys())
+
+
+def label_files(dataset: Dataset, name: str) -> dict[Side, ImageFile]:
+    """A pair's label maps, by the side that each lies on."""
+    atlas = dataset.atlases.get(name)
+    theirs = atlas.labels if atlas else dataset.labels.get(name, (None, None))[1]
+    found: dict[Side, ImageFile | None] = {"source": dataset.source_labels.get(name), "target": theirs}
+    return {side: file for side, file in found.items() if file}
+
+
+def fused_maps(folder: RunFolder, subject: Labelled, grid: Grid) -> tuple[Image, dict[str, Image]]:
+    """A segmented subject's confidence, and its label maps by title."""
+    name = f"{safe_name(subject.id)}.nii.gz"
+    maps = {"Segmentation": load_labels(ImageFile(folder.path / "labels" / name), grid)}
+    if subject.labels:
+        maps["Reference"] = load_labels(subject.labels, grid)
+    return placed(read_stack(folder.path / "confidence" / name), grid).image(), maps

@@ -1,12 +1,12 @@
 """report.html, and the page of a single pair."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from elastix_pipeline.datasets.model import Dataset
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.results import PairResult, RunResult, SubjectResult
+from elastix_pipeline.results import PairResult, Result, RunResult, SubjectResult
 from elastix_pipeline.spec import spec_text
 from elastix_pipeline.storage import RunFolder
 from elastix_pipeline.storage.records import Row
@@ -16,10 +16,11 @@ from .cards import Card, Panel, pair_card, subject_card
 from .charts import curves, dice_by_label, histograms
 from .drawing import embedded, heated
 from .drawn import as_drawn
-from .outliers import standing_out
+from .limits import limits_of
+from .outliers import standing_out, worst_first
 
 _WORST, _TYPICAL, _FAILED = 5, 3, 2
-Result = TypeVar("Result", PairResult, SubjectResult)
+_FIRST_COLUMNS = ("id", "status", "mean_error", "mean_dice", "message", "decision", "note")
 
 
 def write_report(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
@@ -27,9 +28,11 @@ def write_report(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
     if folder.written.is_intact("report.html") and folder.store.get("report") == source_digest("report"):
         return
     dataset = as_drawn(folder, run, dataset)
-    pairs, subjects = _worst_first(run.pairs), _worst_first(run.subjects)
-    groups = _groups(subjects, "subject") | _groups(pairs, "pair", few=bool(subjects))
-    outliers, drawn = standing_out(run), {name for names in groups.values() for name in names}
+    ranked, outliers = worst_first(run), standing_out(run)
+    pairs = [result for result in ranked if isinstance(result, PairResult)]
+    subjects = [result for result in ranked if isinstance(result, SubjectResult)]
+    groups = _groups(subjects, "subject", outliers) | _groups(pairs, "pair", outliers, few=bool(subjects))
+    drawn = {name for names in groups.values() for name in names}
     if (undrawn := [name for name in list(outliers)[:_TYPICAL] if name not in drawn]) and not subjects:
         groups["Pairs that stand out"] = undrawn
     if not dataset.pairs[0].images:
@@ -43,6 +46,7 @@ def write_report(folder: RunFolder, run: RunResult, dataset: Dataset) -> None:
         tables={title: _table(rows) for title, rows in tables.items() if rows},
         histograms=histograms(run),
         outliers=outliers,
+        limits=limits_of(run.spec),
         figures={
             name: [
                 Panel(f.title, f.plane, embedded(f.values if f.heat is None else heated(f.values, f.heat)))
@@ -63,31 +67,27 @@ def pair_page(folder: RunFolder, run: RunResult, dataset: Dataset, name: str, re
     return _render(run, "pair.html", card=_cards(folder, run, dataset, [name], replayed)[0])
 
 
-def _worst_first(results: Sequence[Result]) -> list[Result]:
-    """Failures, then by the score where there is one, and else by the check."""
-
-    def badness(result: Result) -> tuple[float, ...]:
-        if isinstance(result, SubjectResult):
-            score, similarity = -(result.mean_dice or 0), 0.0
-        else:
-            score = (result.mean_error or 0) - (result.mean_dice or 0)
-            similarity = result.measures.get("similarity", 0)
-        return result.status == "failed", score, result.status == "suspect", bool(result.message), -similarity
-
-    return sorted(results, key=badness, reverse=True)
-
-
-def _groups(ranked: Sequence[Result], noun: str, *, few: bool = False) -> dict[str, list[str]]:
-    """By heading: the ids of the worst results, and of some round the median."""
-    failed = [result.id for result in ranked if result.status == "failed"]
-    rest = [result.id for result in ranked[len(failed) :]]
+def _groups(
+    ranked: Sequence[Result], noun: str, outliers: Collection[str], *, few: bool = False
+) -> dict[str, list[str]]:
+    """By heading: the ids of the worst results, and of some from the middle of the good ones."""
     if len(ranked) == 1:
-        return {f"The {noun}": failed + rest}
-    count = min(_WORST, (len(rest) + 1) // 2)
-    middle = max(count, len(rest) // 2 - _TYPICAL // 2)
-    worst, typical = failed[:_FAILED] + rest[:count], rest[middle : middle + _TYPICAL]
+        return {f"The {noun}": [ranked[0].id]}
+    failed = [result for result in ranked if result.status == "failed"]
+    rest = ranked[len(failed) :]
+    count = max((len(rest) + 1) // 2, sum(result.status == "suspect" for result in rest))
+    scored = [result for result in rest if _loss(result) is not None]
+    lowest = sorted(scored, key=lambda result: _loss(result) or 0)[-1:]
+    worst = list(dict.fromkeys(r.id for r in (*failed[:_FAILED], *rest[: min(_WORST, count)], *lowest)))
+    good = [r.id for r in rest if r.status == "ok" and r.decision != "rejected" and r.id not in outliers]
+    good = [name for name in good if name not in worst]
+    typical = good[max(0, (len(good) - _TYPICAL) // 2) :][:_TYPICAL]
     groups = {f"Worst {noun}s": worst[:2]} if few else {f"Worst {noun}s": worst, f"Typical {noun}s": typical}
     return {title: names for title, names in groups.items() if names}
+
+
+def _loss(result: Result) -> float | None:
+    return getattr(result, "mean_error", None) if result.mean_dice is None else 1 - result.mean_dice
 
 
 def _cards(
@@ -107,7 +107,7 @@ def _cards(
 
 def _table(rows: Sequence[Row]) -> dict[str, Any]:
     filled = dict.fromkeys(key for row in rows for key, value in row.items() if value not in (None, ""))
-    columns = sorted(filled, key=lambda column: column == "message")
+    columns = list(dict.fromkeys([*(name for name in _FIRST_COLUMNS if name in filled), *filled]))
     cells = [[round(v, 4) if isinstance(v, float) else v for v in map(row.get, columns)] for row in rows]
     return {"columns": columns, "rows": cells}
 

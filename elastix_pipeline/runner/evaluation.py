@@ -4,9 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from statistics import fmean
 
+from elastix_pipeline.decisions import Ledger
 from elastix_pipeline.metrics.distances import summarise
 from elastix_pipeline.pipeline import warn_of_results
 from elastix_pipeline.results import PairResult, RunResult, StageResult, Summary
+from elastix_pipeline.spec import for_pair
 from elastix_pipeline.versions import versions
 
 from .pending import register_all
@@ -17,11 +19,16 @@ from .session import Session
 def evaluate(session: Session) -> RunResult:
     """Register and score whatever the store lacks."""
     pairs = register_all(session)
-    warn_of_results(session.spec, pairs, frames=session.dataset.pairs[0].is_frame)
+    frames = session.dataset.pairs[0].is_frame
+    warn_of_results(session.spec, pairs, frames=frames)
+    for pair in pairs:
+        if pair.id in session.spec.pairs:
+            warn_of_results(for_pair(session.spec, pair.id), [pair], frames=frames)
     return summed_up(session, with_overlaps(session, pairs))
 
 
 def summed_up(session: Session, pairs: list[PairResult]) -> RunResult:
+    """The run, with the decisions that hold for these results."""
     counts, dataset = Counter(pair.status for pair in pairs), session.dataset
     errors = [pair.errors for pair in pairs if pair.errors is not None]
     dice = [pair.mean_dice for pair in pairs if pair.mean_dice is not None]
@@ -40,7 +47,8 @@ def summed_up(session: Session, pairs: list[PairResult]) -> RunResult:
         versions=versions(),
         mean_dice=fmean(dice) if dice else None,
     )
-    return RunResult(session.spec, dataset.path, summary, pairs, _stage_means(pairs), name=session.name)
+    run = RunResult(session.spec, dataset.path, summary, pairs, _stage_means(pairs), name=session.name)
+    return Ledger(session.folder).applied(run)
 
 
 def _stage_means(pairs: Sequence[PairResult]) -> list[StageResult]:

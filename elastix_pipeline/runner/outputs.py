@@ -21,7 +21,7 @@ from elastix_pipeline.io.writing import replacing
 from elastix_pipeline.pipeline import register_pair
 from elastix_pipeline.registration.history import History
 from elastix_pipeline.results import PairResult, RunResult
-from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec import Spec, for_pair
 from elastix_pipeline.storage import Store, load_pair_result, make_key
 
 from .pending import loaded
@@ -83,7 +83,7 @@ class RegisteredPair:
 
     @cached_property
     def alignment(self) -> Alignment:
-        return Alignment.of(self.result, self.spec)
+        return Alignment.of(self.result, for_pair(self.spec, self.pair.id))
 
     @cached_property
     def target(self) -> InputImage:
@@ -152,10 +152,10 @@ Made = dict[str, list[Output]]
 
 def with_outputs(session: Session, run: RunResult, **own: Maker) -> tuple[RunResult, Made]:
     """The run with the files that are asked for. A job's `own` kinds are made too, for it to join."""
-    made, faults = _make_all(session, {kind: MAKERS[kind] for kind in session.kinds} | own, run.pairs)
+    made, faults = _make_all(session, own, run.pairs)
     files = {
         f"{kind}/{name}": path
-        for kind in sorted(session.kinds)
+        for kind in sorted(made.keys() - own.keys())
         for output in made[kind]
         for name, path in output.files().items()
     }
@@ -165,14 +165,14 @@ def with_outputs(session: Session, run: RunResult, **own: Maker) -> tuple[RunRes
 
 
 def _make_all(
-    session: Session, makers: Mapping[str, Maker], results: Sequence[PairResult]
+    session: Session, own: Mapping[str, Maker], results: Sequence[PairResult]
 ) -> tuple[Made, dict[str, str]]:
     """Also returns, by id, why any pair lacks some."""
-    store, labels = session.store, session.dataset.source_labels
+    store, labels, makers = session.store, session.dataset.source_labels, {**MAKERS, **own}
     by_pair = [
         [
             Output(kind, pair, result.key, result.status == "failed", labels.get(pair.id), store)
-            for kind in makers
+            for kind in (*session.kinds_for(pair.id), *own)
             if result.status != "failed" or (kind == "replay" and result.source)
             if kind != "labels" or pair.id in labels
         ]
@@ -208,7 +208,7 @@ def _with_logs(run: RunResult) -> RunResult:
             name, remark = safe_name(pair.id), "--write replay keeps elastix's logs"
             if pair.log:
                 files[f"logs/{name}.log"], remark = pair.log, f"elastix's log is logs/{name}.log"
-            elif "replay" in (run.spec.write or ()):
+            elif "replay" in (for_pair(run.spec, pair.id).write or ()):
                 remark = f"elastix's logs are in replay/{name}"
             pairs[at] = replace(pair, message=f"{pair.message} ({remark})")
     return replace(run, files=files, pairs=pairs)

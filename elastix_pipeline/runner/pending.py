@@ -16,9 +16,9 @@ from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.pipeline import StageCache, register_pair, warm_up
 from elastix_pipeline.registration.stages import StageOutput
 from elastix_pipeline.results import PairResult
-from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec import Spec, for_pair
 from elastix_pipeline.spec.stages import AnyStage
-from elastix_pipeline.storage import StageKeys, Store, load_pair_result, result_keys, save_pair
+from elastix_pipeline.storage import StageKeys, Store, fingerprint, load_pair_result, result_keys, save_pair
 
 from .scoring import scored
 from .session import Session
@@ -33,7 +33,11 @@ def register_all(session: Session) -> list[PairResult]:
 
 def _without_bulk(result: PairResult) -> PairResult:
     """Of its events, only those that may need a warning are kept."""
-    return replace(result, transform=None, radius=None, events=tuple(e for e in result.events if e.replaced))
+    events, known_by = (
+        tuple(e for e in result.events if e.replaced),
+        result.fingerprint or fingerprint(result),
+    )
+    return replace(result, transform=None, radius=None, events=events, fingerprint=known_by)
 
 
 def _results(session: Session) -> Iterator[tuple[Pair, PairResult]]:
@@ -41,8 +45,9 @@ def _results(session: Session) -> Iterator[tuple[Pair, PairResult]]:
     spec, pairs, store = session.spec, session.dataset.pairs, session.store
     keys, calls = result_keys(spec, pairs), {}
     for at, (pair, key) in enumerate(zip(pairs, keys, strict=True)):
-        stored = load_pair_result(store, pair.id, key)
-        if stored and stored.status != "failed":
+        kept = load_pair_result(store, pair.id, session.kept[pair.id]) if pair.id in session.kept else None
+        stored = kept or load_pair_result(store, pair.id, key)
+        if stored and (kept or stored.status != "failed"):
             yield pair, stored
         else:
             store.remove(f"results/{key}")
@@ -62,6 +67,7 @@ def _results(session: Session) -> Iterator[tuple[Pair, PairResult]]:
 
 def loaded(pair: Pair, spec: Spec) -> tuple[Spec, ImagePair, Points | None]:
     """The spec as it applies to this pair, the pair's images, and its points as they were given."""
+    spec = for_pair(spec, pair.id)
     images, points = load_pair(pair)
     images = with_start(images, spec, pair.initial)
     if pair.is_reference:

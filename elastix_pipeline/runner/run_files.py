@@ -1,6 +1,5 @@
-"""The files that a run leaves in its folder."""
+"""The files that a run leaves in its folder, but for the listings, which `decisions/tables.py` adds."""
 
-import json
 from pathlib import Path
 
 from elastix_pipeline.datasets.model import Dataset
@@ -9,16 +8,15 @@ from elastix_pipeline.io.points.files import points_text
 from elastix_pipeline.io.text.tables import csv_text, records_text
 from elastix_pipeline.results import RunResult
 from elastix_pipeline.spec import spec_text
-from elastix_pipeline.storage import overlap_rows, summary_json
+from elastix_pipeline.storage import overlap_rows
 
 
 def run_files(run: RunResult, dataset: Dataset) -> dict[str, str | Path]:
     """By file name: its text, or the stored file to copy."""
     files: dict[str, str | Path] = {"spec.yaml": spec_text(run.spec)}
-    files["cases.csv"] = records_text([pair.row() for pair in run.pairs])
     if overlaps := overlap_rows(run):
         files["overlap.csv"] = records_text(overlaps)
-    if run.spec.check.uncertainty:
+    if run.spec.check.uncertainty or any(pair.radii is not None for pair in run.pairs):
         radii = [
             (pair.id, (pair.names[row] if pair.names else "") or row, float(f"{radius:.4g}"))
             for pair in run.pairs
@@ -33,6 +31,4 @@ def run_files(run: RunResult, dataset: Dataset) -> dict[str, str | Path]:
             if pair.points and pair.target and pair.status != "failed":
                 text = points_text(pair.points, pair.target, assumed=run.spec.dataset.points)
                 files[f"points/{safe_name(pair.id)}.csv"] = text
-    files |= run.files
-    files["summary.json"] = json.dumps(summary_json(run.summary), indent=2) + "\n"
-    return files
+    return files | run.files

@@ -1,11 +1,11 @@
 """What every job works with: a spec, its data, a claimed folder, and workers."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 from elastix_pipeline.datasets.model import Dataset
-from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec import Spec, for_pair
 from elastix_pipeline.storage import RunFolder, Store
 
 from .workers import Call, Workers, nothing, progress
@@ -25,10 +25,18 @@ class Session:
     """Whether the report's figures are wanted."""
     name: str = ""
     """The spec's, by which the run goes."""
+    kept: Mapping[str, str] = field(default_factory=dict)
+    """By id: the keys of earlier results that stand, whatever has changed since."""
+    without: Collection[str] | None = None
+    """The members that a template leaves out, where that is not to follow the latest decisions."""
 
     @property
     def store(self) -> Store:
         return self.folder.store
+
+    def kinds_for(self, name: str) -> tuple[str, ...]:
+        own = for_pair(self.spec, name).write
+        return self.kinds if own == self.spec.write else own or ()
 
     def work(
         self, calls: Mapping[Name, Call], *, total: int, unit: str, warm_up: Call = nothing

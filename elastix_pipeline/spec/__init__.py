@@ -2,3 +2,4 @@
 
 from .load import load_spec, spec_text
 from .model import Spec
+from .pairs import for_pair

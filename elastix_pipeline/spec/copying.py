@@ -53,13 +53,15 @@ class _Copies:
         return self._places[path]
 
     def _reference(self, keys: tuple[str, ...], value: str, kind: Folder, chain: Chain) -> str | None:
+        if keys[0] == "pairs":
+            keys = ("pairs", *".".join(keys[2:]).split("."))
         path, last = chain[-1], keys[-1]
         if keys == ("extends",):
             known = set(self.texts)
             named = self.add(locate(value, kind, path.parent, chain), kind, chain)
             if kind == "parameter_maps" and named not in known:
                 self.extended.add(named)
-        elif keys == ("series",):
+        elif keys in (("series",), ("pairs", "extends")):
             named = self.add(locate(value, "experiments", path.parent), "experiments", ())
         elif last == "elastix" or keys[-2:] == ("elastix", "extends"):
             named = self.add(locate(value, "parameter_maps", path.parent), "parameter_maps", ())

@@ -51,7 +51,7 @@ def locate(reference: Any, folder: Folder, base: Path, chain: Chain = ()) -> Pat
     if len(chain) > MAX_DEPTH:
         raise InputError(f"'extends' goes deeper than the limit of {MAX_DEPTH} files. Merge some.")
     path = Path(reference.replace("\\", "/")).expanduser()
-    if len(path.parts) > 1 or path.suffix.lower() in _SUFFIXES or reference.startswith("."):
+    if is_path(reference):
         found = (base / path).resolve()
         if not found.is_file() and found.parent == _MAPS:  # where all maps lay up to 0.8.0
             found = next((file for file in _bundled(folder) if name_of(file) == found.stem), found)
@@ -71,6 +71,12 @@ def locate(reference: Any, folder: Folder, base: Path, chain: Chain = ()) -> Pat
         cycle = " -> ".join(file.name for file in (*chain[chain.index(found) :], found))
         raise InputError(f"'extends' makes a cycle: {cycle}. Remove one of them.")
     return found
+
+
+def is_path(reference: str) -> bool:
+    """As against a bare name."""
+    path = Path(reference.replace("\\", "/"))
+    return len(path.parts) > 1 or path.suffix.lower() in _SUFFIXES or reference.startswith(".")
 
 
 def name_of(path: Path) -> str:

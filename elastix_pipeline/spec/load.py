@@ -9,12 +9,13 @@ from pydantic import ValidationError
 
 from elastix_pipeline.errors import InputError, naming, suggest
 from elastix_pipeline.io.text.documents import yaml_text
-from elastix_pipeline.io.text.origins import Key, located, origins_in, updated
+from elastix_pipeline.io.text.origins import Key, Origin, located, origins_in, updated
 
 from .base import Use, kinds_of
 from .files import Chain, locate, name_of, override, read_map, read_mapping, resolved, warn_of_shared_maps
 from .ignored import warn_of_ignored
 from .model import DATASET_PATHS, SPEC_VERSION, STAGE_LISTS, Spec
+from .pair_keys import parts_of, with_pairs
 from .parameters import remarks, require_runnable
 from .stages import MAP_KEYS, SHARED_KEYS, AnyStage, Elastix
 
@@ -24,17 +25,33 @@ log = logging.getLogger(__name__)
 def load_spec(reference: str | Path, overrides: Mapping[str, Any] | None = None) -> Spec:
     """Load a bundled spec by name, or a file. `overrides` maps dotted keys to values, as `--set` does."""
     path = locate(str(reference), "experiments", Path.cwd())
-    data = _read(path, ())
+    data = read_spec(path)
     for key, value in (overrides or {}).items():
-        *groups, last = key.split(".")
-        change = {Key(last, blank=getattr(key, "blank", False)): value}
-        for group in reversed(groups):
-            change = {Key(group): change}
-        data = _layer(data, located(change), Path.cwd(), f"--set {key}")
-    spec = _validate(data, f"{path} with --set" if overrides else str(path))
+        data = with_setting(data, key, located(value), f"--set {key}", Origin())
+    spec = completed(data, f"{path} with --set" if overrides else str(path))
+    warn_of_faults(spec, str(path))
+    return spec
+
+
+def with_setting(data: dict[str, Any], key: str, value: Any, where: str, origin: Origin) -> dict[str, Any]:
+    """`data` with one dotted key changed. Messages begin with `where`."""
+    *groups, last = parts_of(key)
+    change: dict[str, Any] = {Key(last, origin, blank=getattr(key, "blank", False)): value}
+    for group in reversed(groups):
+        change = {Key(group, origin): change}
+    return _layer(data, change, Path.cwd(), where)
+
+
+def completed(data: dict[str, Any], where: str) -> Spec:
+    spec = _validate(data, where)
     spec.origins.update(origins_in(data))
     if "uncertainty" in (spec.write or ()):
         spec = spec.changed(check=spec.check.changed(uncertainty=True))
+    return spec
+
+
+def warn_of_faults(spec: Spec, path: str) -> None:
+    """Raises InputError for those that leave nothing to run."""
     if not spec.stages:
         raise InputError(f"{path}: stages: there are none. Add one, such as '- elastix: affine'.")
     maps = [stage for stage in spec.stages + spec.fallback if isinstance(stage, Elastix)]
@@ -45,7 +62,6 @@ def load_spec(reference: str | Path, overrides: Mapping[str, Any] | None = None)
         raise InputError(f"{path}: contrasts: no stage of this spec depends on it. Leave it out.")
     warn_of_ignored(spec, Use())
     warn_of_shared_maps(spec.origins)
-    return spec
 
 
 def spec_text(spec: Spec) -> str:
@@ -53,12 +69,12 @@ def spec_text(spec: Spec) -> str:
     return yaml_text(spec.model_dump(mode="json"))
 
 
-def _read(path: Path, chain: Chain) -> dict[str, Any]:
+def read_spec(path: Path, chain: Chain = ()) -> dict[str, Any]:
     own, inherited = read_mapping(path), {}
     if "extends" in own:
         with naming(f"{path}: extends"):
             parent = locate(own.pop("extends"), "experiments", path.parent, (*chain, path))
-        inherited = _read(parent, (*chain, path))
+        inherited = read_spec(parent, (*chain, path))
     if str(own.get("version")).isdigit() and int(own["version"]) > SPEC_VERSION:
         raise InputError(f"{path}: version: written by a newer elastix-pipeline. Upgrade to read it.")
     data = _layer(inherited, own, path.parent, str(path))
@@ -92,6 +108,8 @@ def _layer(data: dict[str, Any], changes: dict[str, Any], base: Path, origin: st
             result[key] = _stages(data.get(key, []), change, base, f"{origin}: {key}")
         elif change is None or (key == "series" and isinstance(change, str)):
             result.pop(key, None)
+        elif key == "pairs":
+            result = updated(result, {key: with_pairs(data.get(key, {}), change, base, f"{origin}: {key}")})
         else:
             if key == "dataset" and isinstance(change, dict):
                 change = _located(change, DATASET_PATHS, base)

@@ -15,7 +15,7 @@ from elastix_pipeline.io.text.origins import Origin
 
 from .base import Fraction, Ignored, NonNegative, OneOrMany, Options, Positive, Use
 from .filters import Filters
-from .stages import AnyStage, Elastix, Initial, Stage
+from .stages import AnyStage, Elastix, Initial, Model, Stage
 
 SPEC_VERSION = 1
 STAGE_LISTS = {"stages": "", "fallback": "fallback-"}
@@ -275,6 +275,29 @@ class Stacking(Options):
             yield from self.unused(None, "only the command 'stack' uses it. Leave it out.", this_run=True)
 
 
+class MatchedPoints(Options):
+    """Landmarks that are written in the spec, as `review` writes them for one pair.
+
+    They go before a manifest's. A spec with no stage that reads landmarks starts with a fit to them.
+    """
+
+    source: Annotated[tuple[tuple[float, ...], ...], Field(min_length=1)]
+    """The points on the source, as `[[x, y], ...]` or `[[x, y, z], ...]` in LPS millimetres, or in pixels."""
+    target: tuple[tuple[float, ...], ...]
+    """The same points on the target, in the same order."""
+    model: Model | None = None
+    """The kind of transform that is fitted to them. By default it is the `landmarks` stage's, or rigid."""
+
+    @model_validator(mode="after")
+    def _matched(self) -> Self:
+        lengths = {len(point) for point in self.source + self.target}
+        if len(self.source) != len(self.target) or lengths not in ({2}, {3}):
+            raise ValueError(
+                "give as many target points as source points, all as [x, y] or all as [x, y, z]."
+            )
+        return self
+
+
 @dataclasses.dataclass
 class _Origins:
     """Two specs are equal wherever they were written."""
@@ -322,6 +345,12 @@ class Spec(Options):
     stack: Stacking = Stacking()
     write: Annotated[tuple[Output, ...] | None, Listed] = None
     """Which images and transforms to write for each pair. The default depends on the kind of data."""
+    landmarks: MatchedPoints | None = None
+    pairs: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """Single pairs' own settings, as `{ID: {KEY: VALUE}}`, with keys as `--set` takes them.
+
+    A pair's `extends` gives it another spec's method. It cannot have a `dataset` or `timeout` of its own.
+    """
     _origins: _Origins = PrivateAttr(default_factory=_Origins)
 
     @property
@@ -343,6 +372,8 @@ class Spec(Options):
             yield from self.unused(["threads"], why)
         if use.layout == "memory":
             yield from self.unused(["write", "timeout"], _ONLY_IN_RUNS)
+            if self.pairs:
+                yield Ignored("pairs", _ONLY_IN_RUNS)
         if use.grids and not use.frames:
             yield Ignored("series", "these are not the frames of a time series. Leave it out.", this_run=True)
 

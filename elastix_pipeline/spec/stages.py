@@ -17,6 +17,7 @@ from .parameters import check_map, is_bspline, needs_landmarks, values_of
 SHARED_KEYS = ("name", "dimension", "series", "preprocess")
 MAP_KEYS = ("adapt", "min_gain", "weight", "optional", "contrast_lead")
 """What an elastix stage takes beside its map."""
+Model = Literal["translation", "rigid", "similarity", "affine"]
 
 
 class _Stage(Options):
@@ -211,7 +212,7 @@ class Landmarks(_Stage):
     """Fits a transform to the pair's matched landmarks."""
 
     kind: Literal["landmarks"] = "landmarks"
-    model: Literal["translation", "rigid", "similarity", "affine"] = "rigid"
+    model: Model = "rigid"
     """The kind of transform."""
     optional: bool = False
     """Whether a pair without landmarks skips the stage, and does not fail."""

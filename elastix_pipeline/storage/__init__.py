@@ -4,5 +4,5 @@ from .entries import Store, digest
 from .exports import exported, last_transform_in
 from .folder import RunFolder
 from .keys import StageKeys, make_key, result_keys
-from .lock import claimed
-from .records import load_pair_result, overlap_rows, save_pair, stored_transform, summary_json
+from .lock import claimed, locked
+from .records import fingerprint, load_pair_result, overlap_rows, save_pair, stored_transform, summary_json

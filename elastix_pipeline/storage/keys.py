@@ -17,14 +17,13 @@ from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.io.files import signature
 from elastix_pipeline.io.images.data_files import data_files
 from elastix_pipeline.io.transforms.elastix_chains import chain_files
-from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec import Spec, for_pair
+from elastix_pipeline.spec.pairs import OF_THE_RUN
 from elastix_pipeline.spec.stages import AnyStage
 from elastix_pipeline.versions import versions
 
 from .entries import digest
 from .exports import last_transform_in
-
-_NOT_OF_A_PAIR = {"dataset", "timeout", "fusion", "template", "stack", "series", "version", "write"}
 
 
 def make_key(*parts: Any) -> str:
@@ -49,11 +48,17 @@ def _state(part: object) -> object:
 
 def result_keys(spec: Spec, pairs: Iterable[Pair]) -> list[str]:
     """Each changes with the settings and with any of the pair's files, and takes no reading of an image."""
-    files = [digest(path) for stage in spec.stages + spec.fallback for path in stage.files()]
-    settings = make_key(spec.model_dump(mode="json", exclude=_NOT_OF_A_PAIR), _start(spec.initial), files)
+    usual, keys = _settings(spec), []
+    for pair in pairs:
+        own = for_pair(spec, pair.id)
+        files = vars(pair) | {"subject": "", "initial": _start(pair.initial)}  # a subject only groups pairs
+        keys.append(make_key(usual if own is spec else _settings(own), files))
+    return keys
 
-    # A pair's `subject` only groups it in a sweep.
-    return [make_key(settings, vars(p) | {"subject": "", "initial": _start(p.initial)}) for p in pairs]
+
+def _settings(spec: Spec) -> str:
+    files = [digest(path) for stage in spec.stages + spec.fallback for path in stage.files()]
+    return make_key(spec.model_dump(mode="json", exclude={*OF_THE_RUN, "write"}), _start(spec.initial), files)
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,6 @@ from elastix_pipeline.io.writing import is_partial
 
 from .folder import RunFolder
 
-_PATIENCE_SECONDS = 2
-
 
 @contextlib.contextmanager
 def claimed(out: Path) -> Iterator[RunFolder]:
@@ -26,7 +24,7 @@ def claimed(out: Path) -> Iterator[RunFolder]:
     lock_file = folder.store.path("lock", "")
     try:
         folder.store.path("results", "").mkdir(parents=True, exist_ok=True)
-        lock = _locked(lock_file)
+        lock = locked(lock_file)
     except Timeout:
         raise InputError(
             f"{out}: another run is using this folder. Wait for it, or choose another --out. "
@@ -52,7 +50,7 @@ def _require_ours(folder: RunFolder) -> None:
     out, store = folder.path, folder.store
     if out.is_file():
         raise InputError(f"{out}: it is a file. Give a folder for the output.")
-    if out.is_dir() and not store.path("results", "").is_dir():
+    if out.is_dir() and not store.path("results", "").is_dir() and not _has_lost_its_store(out):
         foreign = [p.name for p in visible(out) if p != store.folder or p.is_file() or visible(p)]
         if foreign:
             raise InputError(
@@ -61,8 +59,18 @@ def _require_ours(folder: RunFolder) -> None:
             )
 
 
-def _locked(path: Path) -> BaseFileLock:
-    lock: BaseFileLock = FileLock(path, timeout=_PATIENCE_SECONDS)
+def _has_lost_its_store(out: Path) -> bool:
+    try:
+        return (out / "spec.yaml").is_file() and b'"elastix-pipeline": "' in (
+            out / "summary.json"
+        ).read_bytes()
+    except OSError:
+        return False
+
+
+def locked(path: Path, patience_seconds: float = 2) -> BaseFileLock:
+    """Raises filelock.Timeout if another process holds it for longer."""
+    lock: BaseFileLock = FileLock(path, timeout=patience_seconds)
     try:
         lock.acquire()
     except (OSError, NotImplementedError) as error:
@@ -71,6 +79,6 @@ def _locked(path: Path) -> BaseFileLock:
         # The file system has no locks, so a file's presence stands for one. The attempt above left `path`.
         if path.exists() and not path.stat().st_size:
             path.unlink()
-        lock = SoftFileLock(path, timeout=_PATIENCE_SECONDS)
+        lock = SoftFileLock(path, timeout=patience_seconds)
         lock.acquire()
     return lock

@@ -3,13 +3,17 @@
 Within a format version, keys are only ever added, and a reader gives a default for those that it misses.
 """
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
+
+import numpy as np
+import xxhash
 
 from elastix_pipeline.codec import from_json, to_json
 from elastix_pipeline.geometry import Grid, Transform
 from elastix_pipeline.results import (
     PAIR_COLUMNS,
+    REVIEW_COLUMNS,
     Overlap,
     PairResult,
     Row,
@@ -48,6 +52,8 @@ def run_json(run: RunResult, folder: Path) -> Row:
         "data": str(run.data.relative_to(folder) if run.data.is_relative_to(folder) else run.data),
         "summary": summary_json(run.summary),
         "keys": {pair.id: pair.key for pair in run.pairs},
+        "fingerprints": {name: each.fingerprint for name, each in run.results.items()},
+        "without": list(run.without),
         "cases": [each.row() for each in run.pairs],
         "stages": [{"name": s.name, "seconds": s.seconds, "error": s.error} for s in run.stages],
         "subjects": [each.row() for each in run.subjects],
@@ -60,17 +66,23 @@ def run_from_json(data: Row, folder: Path) -> RunResult:
     for row in map(dict, data["overlaps"]):
         overlaps.setdefault(row.pop("subject"), []).append(Overlap(**row))
 
+    def beside(row: Row) -> Row:
+        name = row["id"]
+        return {
+            "overlaps": tuple(overlaps.get(name, ())),
+            "fingerprint": data.get("fingerprints", {}).get(name, ""),
+        }
+
     def pair(row: Row) -> PairResult:
-        others = {name: value for name, value in row.items() if name not in (*PAIR_COLUMNS, "mean_dice")}
+        others = {
+            name: value
+            for name, value in row.items()
+            if name not in (*PAIR_COLUMNS, *REVIEW_COLUMNS, "mean_dice")
+        }
         choices = {name: value for name, value in others.items() if isinstance(value, str)}
         measures = {name: value for name, value in others.items() if name not in choices}
-        fields, own = (
-            {name: row[name] for name in row.keys() - others.keys()},
-            tuple(overlaps.get(row["id"], ())),
-        )
-        return PairResult(
-            **fields, key=data["keys"][row["id"]], overlaps=own, measures=measures, choices=choices
-        )
+        fields = {name: row[name] for name in row.keys() - others.keys()} | beside(row)
+        return PairResult(**fields, key=data["keys"][row["id"]], measures=measures, choices=choices)
 
     return RunResult(
         name=data["name"],
@@ -79,13 +91,25 @@ def run_from_json(data: Row, folder: Path) -> RunResult:
         summary=from_json(Summary, data["summary"]),
         pairs=list(map(pair, data["cases"])),
         stages=[StageResult(**stage) for stage in data["stages"]],
-        subjects=[SubjectResult(**r, overlaps=tuple(overlaps.get(r["id"], ()))) for r in data["subjects"]],
+        subjects=[SubjectResult(**row, **beside(row)) for row in data["subjects"]],
+        without=tuple(data.get("without", ())),
     )
 
 
 def save_pair(store: Store, pair: PairResult) -> None:
     """It is stored before it is scored, so that new ground truth registers nothing again."""
+    pair = replace(pair, fingerprint=fingerprint(pair))
     store.put(f"results/{pair.key}", {_STORED_AS.get(name, name): v for name, v in to_json(pair).items()})
+
+
+def fingerprint(pair: PairResult) -> str:
+    """A hash of the target's voxels, and one of where a lattice lands, to a hundredth of a voxel."""
+    landed = b""
+    if pair.transform and pair.source and pair.target:
+        index = pair.target.to_index(pair.transform(pair.source.coarse(7).points()))
+        landed = (np.round(index + 1e-3, 2) + 0.0).tobytes()  # a whole or half shift lies on no boundary
+    image = xxhash.xxh32_hexdigest(pair.digests[1].encode())
+    return f"{image}-{xxhash.xxh32_hexdigest(landed)}"
 
 
 def load_pair_result(store: Store, name: str, key: str) -> PairResult | None:

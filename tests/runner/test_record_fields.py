@@ -1,6 +1,6 @@
 """Every field of a record is stored."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from elastix_pipeline.codec import from_json, to_json
 from elastix_pipeline.geometry import Affine, Array, Grid, Image, Spline, Transform
 from elastix_pipeline.results import Event, Overlap, PairResult, StageResult
+from elastix_pipeline.storage import fingerprint
 from elastix_pipeline.storage.entries import Store
 from elastix_pipeline.storage.records import load_pair_result, save_pair
 
@@ -16,12 +17,13 @@ def test_every_field_of_a_result_comes_back_from_the_store():
     grid, rows = Grid.regular((4, 3), spacing=2), np.array([[1.5, 2]])
     transform = Transform((Spline.fading(grid, np.ones((2, 3, 4))), Affine(np.eye(2), np.ones(2))))
     whole = PairResult(
-        "a", "suspect", "why", 1.5, "used", {"drift": 0.5}, {"start": "kept"}, "key",
+        "a", "suspect", "why", 1.5, "used", {"drift": 0.5}, {"start": "kept"}, "key", "", "accepted", "note",
         (Event("s", "text", True, ("K",)),), "log", grid, grid, transform,
         (StageResult("s", 1.0, rows, 0.5),), rows, np.empty((0, 2)), ("n",), "ras", "mm",
         Image(np.ones((3, 4), "f4"), grid), np.array([0.5]), -3.0, ("ab", "cd"),
         np.array([0.25]), 0.25, 0.5, (Overlap(1, 0.5, 0.25, None),), 0.5,
     )  # fmt: skip
+    whole = replace(whole, fingerprint=fingerprint(whole))
     assert all(repr(getattr(whole, f.name)) != repr(getattr(PairResult(""), f.name)) for f in fields(whole))
     save_pair(Store(Path("store")), whole)
     assert repr(load_pair_result(Store(Path("store")), "a", "key")) == repr(whole)

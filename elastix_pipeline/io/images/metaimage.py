@@ -30,7 +30,8 @@ def read(path: Path, labels: bool) -> Stack:
     if not fields.keys() & {"ElementSpacing", "ElementSize"}:
         stack = replace(stack, assumed="it states no voxel size, so 1 mm is assumed. Add its ElementSpacing.")
     letters = fields.get("AnatomicalOrientation", "?")
-    if not (fields.keys() & {"TransformMatrix", "Rotation", "Orientation"} or re.match(r"RA|\?", letters)):
+    stack = replace(stack, oriented=bool(fields.keys() & {"TransformMatrix", "Rotation", "Orientation"}))
+    if not (stack.oriented or re.match(r"RA|\?", letters)):
         log.warning(
             "%s: its AnatomicalOrientation is ignored, as in ITK, since programs read those letters in "
             "opposite ways. Its axes count as L, P and S. Add a TransformMatrix if they are not.",

@@ -84,7 +84,7 @@ def read_freesurfer(path: Path, labels: bool) -> Stack:
         stream.seek(0)
         image = nib.MGHImage.from_bytes(stream.read())
     stack = _stack(image, _grid(image.shape, _RAS_TO_LPS @ image.affine))
-    return replace(stack, interval=float(image.header["tr"]) / 1000 or None)
+    return replace(stack, oriented=True, interval=float(image.header["tr"]) / 1000 or None)
 
 
 def _nifti_stack(image: Any, path: Path) -> Stack:
@@ -104,7 +104,8 @@ def _nifti_stack(image: Any, path: Path) -> Stack:
     if not stated and grid.size[2] > 1:
         log.warning("%s: it has neither sform nor qform, so its axes count as L, P and S, as in ITK.", path)
     former = None if grid.matches(by_sform) else by_sform
-    return replace(_stack(image, grid), interval=interval or None, header={"nifti": header}, former=former)
+    stack = replace(_stack(image, grid), oriented=bool(stated), former=former)
+    return replace(stack, interval=interval or None, header={"nifti": header})
 
 
 def _units(header: Any) -> tuple[str, str]:

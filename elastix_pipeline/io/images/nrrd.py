@@ -40,6 +40,7 @@ def read(path: Path, labels: bool) -> Stack:
         voxels,
         (axes.replace("T", "C") if segments else axes).replace("S", "{}").format(*"XYZ")[::-1],
         grid,
+        oriented=bool(re.match(r"(?i)left|right|ras|las|lps", header.fields.get("space", ""))),
         colour=colour,
         alpha=colour and header.sizes[axes.index("C")] == 4,
         interval=header.interval,

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from elastix_pipeline.alignment.moving import Resampling
-from elastix_pipeline.datasets.groups import with_source
+from elastix_pipeline.datasets.groups import over_neighbours, with_source
 from elastix_pipeline.datasets.model import ImageFile
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Affine, Grid, Stack, Transform
@@ -21,11 +21,11 @@ from elastix_pipeline.io.images.writing import write_image
 from elastix_pipeline.io.text.tables import records_text
 from elastix_pipeline.jobs.survey import Outline, survey
 from elastix_pipeline.pipeline import warn_of_results
-from elastix_pipeline.results import Figure, RunResult
-from elastix_pipeline.runner import Output, RegisteredPair, Session, summed_up, with_outputs
+from elastix_pipeline.results import Figure, PairResult, RunResult
+from elastix_pipeline.runner import Output, RegisteredPair, Session, register_all, summed_up, with_outputs
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.model import length_in_mm
-from elastix_pipeline.storage import make_key, save_pair
+from elastix_pipeline.storage import fingerprint, make_key, save_pair, stored_transform
 
 from .links import Linker
 from .placement import Placement
@@ -47,18 +47,55 @@ def stack_sections(session: Session) -> RunResult:
     placed = list(map(placement.result, range(len(files))))
     for result in placed:
         save_pair(store, result)
+    placed = [replace(result, fingerprint=fingerprint(result)) for result in placed]
 
     anchor = files[placement.anchor]
     session = replace(session, dataset=with_source(session.dataset, anchor))
+    blank = _volume(placement.frame, anchor, outlines, thickness)
+    run = _joined(session, placed, blank)
+    if session.spec.pairs and (volume := _volume_of(run)):
+        run = _joined(session, _mended(session, placed, volume), blank)
+    links = placement.rows()
+    if doubted := sum(link["status"] != "ok" for link in links):
+        remark = (
+            f"Of the {len(links)} links between sections, {doubted} did not pass the check. See links.csv."
+        )
+        run = replace(run, remark=remark)
+    return run.with_files({"links.csv": records_text(links)})
+
+
+def _joined(session: Session, placed: list[PairResult], blank: Stack) -> RunResult:
+    """The run with its volume, unless a section is missing."""
     own = {"section": _section, "cuts": _cuts} if session.report else {"section": _section}
     run, made = with_outputs(session, summed_up(session, placed), **own)
-    blank = _volume(placement.frame, anchor, outlines, thickness)
     entry = f"series/{make_key([each.entry for each in made['section']], blank.grid)}"
     whole = len(made["section"]) == len(placed)
-    volume = store.made(entry, partial(_write, made["section"], blank)) if whole else {}
-    store.keep_only("series", [entry])
-    figures = _cut_figures(made["cuts"]) if made.get("cuts") else {}
-    return replace(run, figures=figures).with_files({**volume, "links.csv": records_text(placement.rows())})
+    volume = session.store.made(entry, partial(_write, made["section"], blank)) if whole else {}
+    session.store.keep_only("series", [entry])
+    return replace(run, figures=_cut_figures(made["cuts"]) if made.get("cuts") else {}).with_files(volume)
+
+
+def _volume_of(run: RunResult) -> Path | None:
+    return next((Path(path) for name, path in run.files.items() if name.startswith("stack.")), None)
+
+
+def _mended(session: Session, placed: list[PairResult], volume: Path) -> list[PairResult]:
+    """A section with settings of its own is registered by them to its nearest good neighbour, as placed."""
+    own, good = session.spec.pairs, {result.id for result in placed if result.status == "ok"}
+    pairs = over_neighbours(session.dataset, volume, good - own.keys()).pairs
+    dataset = replace(session.dataset, pairs=tuple(pair for pair in pairs if pair.id in own))
+    mended = {result.id: result for result in register_all(replace(session, dataset=dataset))}
+
+    def chosen(before: PairResult) -> PairResult:
+        if not (result := mended.get(before.id)):
+            return before
+        if result.status == "failed":
+            return replace(before, status="suspect").remarked(f"its own settings failed: {result.message}")
+        assert result.source and result.target
+        transform = stored_transform(session.store, result, result.source, result.target)
+        return replace(result, choices={"face": "down" if transform.mirrors(result.source) else "up"})
+
+    return list(map(chosen, placed))
 
 
 def _write(sections: Sequence[Output], blank: Stack, folder: Path) -> None:

@@ -34,9 +34,10 @@ class Linker:
     session: Session
     sections: Survey
 
-    @property
+    @cached_property
     def spec(self) -> Spec:
-        return self.session.spec
+        """A section's own settings are for its place in the finished stack, and not for its links."""
+        return self.session.spec.changed(pairs={})
 
     @cached_property
     def grids(self) -> list[Grid]:

@@ -1,13 +1,14 @@
 """A template from a cohort: register all members to their average, and average again in their mean shape."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from elastix_pipeline.datasets.groups import with_source
 from elastix_pipeline.datasets.model import ImageFile
+from elastix_pipeline.decisions import Ledger
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Grid
 from elastix_pipeline.geometry.worlds import in_units_of
@@ -34,19 +35,36 @@ class Round:
 
 
 def build_template(session: Session) -> RunResult:
-    rounds = _rounds(session)
+    members = survey(session)
+    without = session.without
+    if without is None:
+        without = Ledger(session.folder).rejected_images({n: o.digest for n, o in members.outlines.items()})
+    rounds = _rounds(_without(session, without), members)
     log.info("Registering every member to the template")
     template, left_out = rounds[-1].template, {each.id: each for each in rounds[-1].left_out}
     session = replace(session, dataset=with_source(session.dataset, template))
     pairs = [_marked(pair, left_out.get(pair.id)) for pair in register_all(session)]
+    pairs = [pair.remarked("left out of the template") if pair.id in without else pair for pair in pairs]
     warn_of_results(session.spec, pairs)
     run = summed_up(session, pairs).with_files({template.path.name: template.path})
-    return replace(with_outputs(session, run)[0], figures=_figures(rounds, len(pairs)))
+    figures = _figures(rounds, len(pairs) - len(without))
+    return replace(with_outputs(session, run)[0], figures=figures, without=tuple(sorted(without)))
 
 
-def _rounds(session: Session) -> list[Round]:
+def _without(session: Session, rejected: Collection[str]) -> Session:
+    pairs = tuple(pair for pair in session.dataset.pairs if pair.id not in rejected)
+    if len(pairs) < 2:
+        raise InputError(
+            f"{Ledger(session.folder).path}: it rejects all but {len(pairs)} of the members, which is too "
+            "few to average. Take a rejection back."
+        )
+    return replace(session, dataset=replace(session.dataset, pairs=pairs))
+
+
+def _rounds(session: Session, surveyed: Survey) -> list[Round]:
     """The first is the member that the template starts from."""
-    members, dataset, count = survey(session), session.dataset, session.spec.template.rounds
+    dataset, count = session.dataset, session.spec.template.rounds
+    members = replace(surveyed, outlines={pair.id: surveyed.outlines[pair.id] for pair in dataset.pairs})
     first, files = _most_typical(members), {pair.id: pair.images["target"] for pair in dataset.pairs}
     averager, rounds = Averager(session, files, members.outlines, first), [Round(files[first].as_shared())]
     for number in range(1, count + 1):
@@ -89,9 +107,12 @@ def _figures(rounds: Sequence[Round], members: int) -> dict[str, list[Figure]]:
 
 
 def _quicker(spec: Spec) -> Spec:
-    """Within the rounds, errors average out over the members, so fewer iterations serve."""
+    """Within the rounds, errors average out over the members, so fewer iterations serve.
+
+    A member's own settings are left for the last registration: its landmarks lie on the finished template.
+    """
     stages = [stage.shortened(spec.template.effort) if stage.is_warp else stage for stage in spec.stages]
-    return spec.changed(stages=stages, check=spec.check.changed(uncertainty=False))
+    return spec.changed(stages=stages, check=spec.check.changed(uncertainty=False), pairs={})
 
 
 def _most_typical(members: Survey) -> str:

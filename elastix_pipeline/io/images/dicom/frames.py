@@ -38,6 +38,7 @@ class Frame:
     """In a binary segmentation: the label that the frame's ones stand for."""
     looked_up: bool
     diffusion: bool
+    oriented: bool
 
     def repeats(self, other: "Frame") -> bool:
         same = (self.instance, self.at) == (other.instance, other.at)
@@ -102,6 +103,7 @@ def read_frames(path: Path, labels: bool) -> list[Frame]:
                 segment=int(tags.number("ReferencedSegmentNumber", 1)) * binary,
                 looked_up="ModalityLUTSequence" in data,
                 diffusion=tags.is_typed("DIFFUSION") or bool(tags.number("DiffusionBValue")),
+                oriented=tags.value("ImageOrientationPatient") is not None,
             )
             frames += _tiles(frame, data) if tags.is_typed("MOSAIC") else [frame]
     return frames

@@ -50,6 +50,7 @@ def read_series(path: Path, files: Mapping[Path, bool], labels: bool) -> Stack:
     stack = Stack(
         voxels,
         grid,
+        oriented=first.oriented,
         colour=voxels.shape[1] == 3,
         interval=seconds,
         header={"diffusion": any(frame.diffusion for frame in frames)},

@@ -1,0 +1,18 @@
+"""The check's limits in words, as `quality/check.py` applies them."""
+
+from elastix_pipeline.spec import Spec
+
+
+def limits_of(spec: Spec) -> dict[str, str]:
+    """By measure: when it makes a pair suspect."""
+    check, limits = spec.check, {}
+    if check.keep_start:
+        limits["evidence"] = f"under {check.min_evidence:g}"
+    limits["similarity"] = f"under {check.min_similarity:g}"
+    limits["overlap"] = f"under {check.min_overlap:g}"
+    limits["drift"] = f"over {check.max_drift:g}"
+    if check.max_misfit:
+        limits["misfit"] = f"over {check.max_misfit:g} while the similarity is over {check.alike:g}"
+    limits["stretch"] = f"over {check.max_stretch:g}"
+    limits["folded"] = f"over {check.max_folded:g}"
+    return limits if check.enabled else {}

@@ -1,0 +1,100 @@
+"""The desk's methods and the page's own files over HTTP, on 127.0.0.1."""
+
+import contextlib
+import json
+import secrets
+import socket
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import uvicorn
+from pydantic import ValidationError, validate_call
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.middleware import Middleware
+from starlette.middleware.gzip import GZipMiddleware
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, Response
+from starlette.routing import Mount, Route
+
+from elastix_pipeline.errors import InputError, PipelineError
+
+from .cohort import ChangedError, Cohort
+from .desk import Desk
+from .guard import Guard
+from .thumbnails import thumbnail
+from .warnings import silenced
+
+_STATIC = Path(__file__).with_name("static")
+_METHODS = ("listing", "state", "decide", "pair", "slice", "attempt", "settle")
+_TYPES = {".js": "text/javascript", ".css": "text/css"}
+
+
+def serve(cohort: Cohort, port: int, ready: Callable[[str], None]) -> None:
+    """Until it is interrupted. `ready` is given the page's address, once that answers."""
+    try:
+        listener = socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        raise InputError(f"port {port}: {error.strerror}. Choose another --port, or leave it out.") from None
+    token = secrets.token_hex(16)
+    with listener, silenced(), contextlib.closing(Desk(cohort)) as desk:
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or a small answer would wait 40 ms
+        config = uvicorn.Config(
+            application(desk, token),
+            log_level="error",
+            lifespan="off",
+            ws="none",
+            timeout_graceful_shutdown=2,
+        )
+        ready(f"http://127.0.0.1:{listener.getsockname()[1]}/?token={token}")
+        uvicorn.Server(config).run([listener])
+
+
+def application(desk: Desk, token: str) -> Starlette:
+    page = (_STATIC / "index.html").read_text("utf-8").replace("{token}", token)
+    routes = [_file(path) for path in _STATIC.iterdir() if path.suffix in _TYPES]
+    routes += [_call(getattr(desk, name)) for name in _METHODS]
+
+    def small_picture(request: Request) -> Response:
+        style: Any = "edges" if request.query_params.get("style") == "edges" else "overlay"
+        return Response(
+            thumbnail(desk.cohort.now(), request.path_params["ref"], style), media_type="image/jpeg"
+        )
+
+    routes.append(Route("/thumbnail/{ref}", small_picture))
+    return Starlette(
+        routes=[Route("/", lambda _: HTMLResponse(page)), Mount(f"/{token}", routes=routes)],
+        middleware=[Middleware(Guard, token=token), Middleware(GZipMiddleware, compresslevel=2)],
+        exception_handlers=dict.fromkeys((PipelineError, OSError, ValueError, MemoryError), _refused),
+    )
+
+
+def _file(path: Path) -> Route:
+    content = path.read_bytes()
+    return Route(f"/{path.name}", lambda _: Response(content, media_type=_TYPES[path.suffix]))
+
+
+def _call(method: Callable[..., Any]) -> Route:
+    """The method's arguments are posted as JSON, and are checked against its annotations."""
+    checked = validate_call(method)
+
+    async def endpoint(request: Request) -> Response:
+        if not isinstance(arguments := await request.json(), dict):
+            raise InputError("expected the arguments by name.")
+        return _json(await run_in_threadpool(lambda: checked(**arguments)))
+
+    return Route(f"/{method.__name__}", endpoint, methods=["POST"])
+
+
+def _json(answer: Any, status: int = 200) -> Response:
+    return Response(json.dumps(answer, separators=(",", ":")), status, media_type="application/json")
+
+
+def _refused(request: Request, error: Exception) -> Response:
+    problem = str(error) or "out of memory."
+    if isinstance(error, OSError):
+        problem = f"{error.filename}: {error.strerror}. Check its permissions and the free space."
+    elif isinstance(error, ValidationError):
+        problem = "{loc}: {msg}".format(**error.errors()[0])
+    return _json({"problem": problem}, 409 if isinstance(error, ChangedError) else 400)

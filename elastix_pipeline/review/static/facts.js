@@ -1,0 +1,79 @@
+// What is said beside the pictures: the verdict, why it is doubted, the measures and the files.
+
+import { cohort } from "./cohort.js";
+import { $, element, figure, table, word } from "./dom.js";
+import { score } from "./sheet.js";
+
+export const MEANINGS = {
+  evidence: "How much better the images match than by chance. Higher is better.",
+  similarity: "How well their edges coincide, from 0 to 1.",
+  drift: "The misalignment that is left, in working voxels.",
+  misfit: "How much worse the worst region fits than the rest.",
+  overlap: "The share of the subject that both images show.",
+  folded: "The share of the subject that the warp folds over itself.",
+  stretch: "By how many times tissue is stretched or squeezed.",
+};
+const SAID_ELSEWHERE = ["rank", "id", "status", "message"];
+let last = [];
+
+export const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}${text.endsWith(".") ? "" : "."}`;
+export const warning = (text) => element("p", { class: "warning" }, text);
+
+export function render(row, pair) {
+  const place = cohort.listed.indexOf(row);
+  const now = [row, pair, place, cohort.listed.length, row.decision, row.former];
+  if (now.every((part, at) => part === last[at])) return;
+  last = now;
+  const { status, message } = row.cells;
+  $("#name").replaceChildren(
+    row.id,
+    element("small", {}, place < 0 ? "" : ` ${place + 1} of ${cohort.listed.length}`),
+  );
+  const parts = [
+    element(
+      "p",
+      {},
+      word(status),
+      score(row) && ` · ${score(row)}`,
+      " · ",
+      row.decision ? word(row.decision) : "undecided",
+    ),
+    row.former && !row.decision &&
+    warning(`It was ${row.former}, but its result has changed since. Decide again.`),
+    message && element("p", { class: status }, /^[a-z]+ /.test(message) ? sentence(message) : message),
+    row.outlier && element("p", { class: "suspect" }, `It is unlike the rest of the cohort: ${row.outlier}.`),
+    ...(pair?.remarks ?? []).map(warning),
+  ];
+  $("#verdict").replaceChildren(...parts.filter(Boolean));
+  $("#facts").replaceChildren(...(pair?.files ? sections(row, pair).filter(Boolean) : []));
+}
+
+function sections(row, pair) {
+  const cells = Object.entries(row.cells).filter(([name, value]) =>
+    !SAID_ELSEWHERE.includes(name) && value !== null && value !== ""
+  );
+  const measure = ([name, value]) => [
+    element("span", { title: MEANINGS[name] ?? "" }, name),
+    figure(value),
+    element("small", {}, pair.limits[name] && `suspect ${pair.limits[name]}`),
+  ];
+  const colours = new Map(pair.colours);
+  const label = ([value, dice]) => {
+    const name = element("span", {}, `label ${value}`);
+    name.style.color = colours.get(value) ?? "";
+    return [name, dice];
+  };
+  const file = ([role, path]) =>
+    element("p", { title: path }, element("small", {}, `${role} `), path.split("/").slice(-2).join("/"));
+  const folded = (title, content) => element("details", {}, element("summary", {}, title), content);
+  return [
+    ...pair.files.map(file),
+    pair.has_own &&
+    element("p", { class: "muted" }, "It has settings of its own, under 'pairs' in spec.yaml."),
+    element("h3", {}, "Measures"),
+    table(cells.map(measure)),
+    pair.dice.length && folded("Dice by label", table(pair.dice.map(label))),
+    pair.steps.length &&
+    folded("What ran", element("ol", {}, ...pair.steps.map((step) => element("li", {}, step.join(": "))))),
+  ];
+}

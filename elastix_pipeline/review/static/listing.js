@@ -1,0 +1,72 @@
+// The header: progress, and which rows are listed in which order.
+
+import { changed, cohort } from "./cohort.js";
+import { $, complain, element } from "./dom.js";
+
+const collator = new Intl.Collator(undefined, { numeric: true });
+const TESTS = {
+  "=": (order) => order === 0,
+  "!=": (order) => order !== 0,
+  "<": (order) => order < 0,
+  "<=": (order) => order <= 0,
+  ">": (order) => order > 0,
+  ">=": (order) => order >= 0,
+};
+
+const columns = () => [...cohort.run.columns, "decision", "note"];
+export const cell = (row, column) => row.cells[column] ?? row[column] ?? null;
+const compare = (a, b) => typeof a === "number" ? a - Number(b) : collator.compare(a, b);
+
+/** A term is text that some cell holds, or a comparison such as `drift>0.5`. */
+function test(term) {
+  const [, column, sign, value] = term.match(/^(\w+)(<=|>=|!=|=|<|>)(.*)$/) ?? [];
+  if (columns().includes(column)) {
+    return (row) => cell(row, column) !== null && TESTS[sign](compare(cell(row, column), value));
+  }
+  if (column) complain("filter", `There is no column '${column}'. Choose from: ${columns().join(", ")}.`);
+  const holds = (text) => typeof text === "string" && text.toLowerCase().includes(term.toLowerCase());
+  return (row) => [...Object.values(row.cells), row.note].some(holds);
+}
+
+function isShown(row) {
+  const state = [row.cells.status, row.decision || "undecided", row.former && !row.decision ? "changed" : ""];
+  return !$("#show").value || state.includes($("#show").value);
+}
+
+export function relist() {
+  complain("filter", "");
+  const terms = $("#filter").value.replace(/\s*([<>!]?=|[<>])\s*/g, "$1").split(/\s+/).filter(Boolean);
+  const tests = [isShown, ...terms.map(test)];
+  const column = $("#sort").value;
+  const sign = $("#reverse").ariaPressed === "true" ? -1 : 1;
+  cohort.listed = cohort.rows.filter((row) => tests.every((passes) => passes(row))).sort((one, other) => {
+    const [a, b] = [cell(one, column), cell(other, column)];
+    return a === null || b === null ? (a === null) - (b === null) : sign * compare(a, b);
+  });
+  cohort.current = cohort.listed[0] ?? cohort.current;
+  changed();
+}
+
+export function setUp() {
+  const named = { rank: "likeliest failures first", at: "in the run's order" };
+  for (const value of new Set(["rank", "at", ...columns()])) {
+    $("#sort").append(element("option", { value }, named[value] ?? `by ${value}`));
+  }
+  $("#filter").oninput = $("#show").onchange = $("#sort").onchange = relist;
+  $("#reverse").onclick = () => {
+    $("#reverse").ariaPressed = $("#reverse").ariaPressed !== "true";
+    relist();
+  };
+}
+
+export function render() {
+  const { name, data, simulated } = cohort.run;
+  $("#run").replaceChildren(name, element("small", {}, ` on ${data}${simulated ? " (simulated)" : ""}`));
+  const count = (decision) => cohort.rows.filter((row) => row.decision === decision).length;
+  const [accepted, rejected, all] = [count("accepted"), count("rejected"), cohort.rows.length];
+  $("#progress .accepted").style.width = `${100 * accepted / all}%`;
+  $("#progress .rejected").style.width = `${100 * rejected / all}%`;
+  $("#progress output").textContent = `${
+    accepted + rejected
+  } of ${all} decided: ${accepted} accepted, ${rejected} rejected`;
+}

@@ -1,0 +1,173 @@
+// The cohort at once: a page of small overlays.
+
+import { changed, cohort, decide, goTo, neighbour } from "./cohort.js";
+import { $, clamp, element, figure, tell, word } from "./dom.js";
+import { cell } from "./listing.js";
+import { thumbnail } from "./server.js";
+
+const LEGENDS = {
+  overlay: "The source is orange and the aligned target blue. Where they agree, they add up to grey.",
+  edges: "The source's edges lie on the aligned target.",
+};
+const selected = new Set();
+/** By ref, for the page that is shown: the picture or the reason for none. */
+let pictures = new Map();
+let wanted = [];
+let loading = 0;
+let style = "overlay";
+let tileWidth = 180;
+
+function layout() {
+  const [width, caption] = [tileWidth * (cohort.run.volumes ? 1.4 : 1), 40];
+  const across = Math.max(1, Math.round($("#tiles").clientWidth / width));
+  const down = Math.max(1, Math.round($("#tiles").clientHeight / (0.9 * tileWidth + caption)));
+  const size = across * down;
+  const first = Math.max(0, cohort.listed.indexOf(cohort.current));
+  const start = first - first % size;
+  return { across, down, size, start, rows: cohort.listed.slice(start, start + size) };
+}
+
+export function score(row) {
+  const { mean_error: error, mean_dice: dice, similarity } = row.cells;
+  if (typeof error === "number") return `error ${figure(error)} ${cohort.run.unit}`;
+  if (typeof dice === "number") return `Dice ${figure(dice)}`;
+  return typeof similarity === "number" ? `similarity ${figure(similarity)}` : "";
+}
+
+function badge(row) {
+  const trial = cohort.trials.get(row.id);
+  if (trial) {
+    return element("b", { class: "changed" }, trial.state === "done" ? "new result waits" : "mending");
+  }
+  return row.decision ? word(row.decision) : row.former && word("changed");
+}
+
+function tile(row) {
+  const column = $("#sort").value;
+  const plain = ["rank", "at", "id", "status", "mean_error", "mean_dice"].includes(column);
+  const detail = plain ? score(row) : `${column} ${figure(cell(row, column)) ?? ""}`;
+  const made = element(
+    "div",
+    {
+      class: "tile",
+      role: "option",
+      title: [row.id, row.cells.message, row.outlier, row.note].filter(Boolean).join("\n"),
+      "data-id": row.id,
+      "data-decision": row.decision,
+      "aria-current": row === cohort.current,
+      "aria-selected": selected.has(row.id),
+    },
+    pictures.get(row.ref),
+    element("div", {}, row.note && "✎ ", row.id),
+    element(
+      "div",
+      { class: "muted" },
+      word(row.cells.status),
+      row.outlier && " · unusual",
+      detail && ` · ${detail}`,
+    ),
+    badge(row) && element("div", { class: "badge" }, badge(row)),
+  );
+  made.onclick = (event) => {
+    if (event.ctrlKey || event.metaKey || event.shiftKey) toggle(row);
+    goTo(row);
+    if (event.detail === 2) $("[data-do=open]").click();
+  };
+  return made;
+}
+
+/** Two at a time, so that a decision never waits behind pictures. */
+async function loadPictures() {
+  if (loading >= 2 || !wanted.length || $("#sheet").hidden) return;
+  const [{ ref, id }, asked] = [wanted.shift(), style];
+  loading += 1;
+  const made = await thumbnail(ref, style).then(
+    (src) => element("img", { src, alt: id, draggable: false }),
+    (error) => element("div", { class: "blank" }, error.message),
+  );
+  if (asked === style && pictures.get(ref)?.dataset.waiting) {
+    pictures.get(ref).replaceWith(made);
+    pictures.set(ref, made);
+  }
+  loading -= 1;
+  loadPictures();
+}
+
+export function render() {
+  const { across, down, size, start, rows } = layout();
+  const blank = () => element("div", { class: "blank", "data-waiting": true }, "…");
+  pictures = new Map(rows.map(({ ref }) => [ref, pictures.get(ref) ?? blank()]));
+  $("#tiles").style.gridTemplate = `repeat(${down}, minmax(0, 1fr)) / repeat(${across}, minmax(0, 1fr))`;
+  $("#tiles").replaceChildren(...rows.map(tile));
+  $("#page").textContent = rows.length
+    ? `${start + 1}–${start + rows.length} of ${cohort.listed.length}`
+    : "No pair matches.";
+  $("#many").textContent = chosen().length
+    ? `Accept the ${chosen().length} selected`
+    : "Accept the rest of this page";
+  $("#style").textContent = style === "overlay" ? "Show edges" : "Show overlays";
+  $("#legend").textContent = LEGENDS[style];
+  const missing = rows.filter(({ ref }) => pictures.get(ref).dataset.waiting);
+  wanted = [...missing, ...cohort.listed.slice(start + size, start + 2 * size)];
+  loadPictures();
+  loadPictures();
+}
+
+function toggle(row) {
+  if (!selected.delete(row.id)) selected.add(row.id);
+}
+
+const chosen = () => selected.size ? cohort.listed.filter((row) => selected.has(row.id)) : [];
+
+/** The selected rows, which then are selected no more. */
+export function takeSelected() {
+  const rows = chosen();
+  selected.clear();
+  return rows;
+}
+
+function move(count) {
+  const at = cohort.listed.indexOf(cohort.current);
+  goTo(cohort.listed[clamp(at + count, 0, cohort.listed.length - 1)]);
+}
+
+function resize(factor) {
+  tileWidth = clamp(tileWidth * factor, 100, 460);
+  changed();
+}
+
+export const actions = {
+  up: () => move(-layout().across),
+  down: () => move(layout().across),
+  pageBack: () => move(-layout().size),
+  pageOn: () => move(layout().size),
+  larger: () => resize(1.3),
+  smaller: () => resize(1 / 1.3),
+  select() {
+    toggle(cohort.current);
+    goTo(neighbour(1));
+  },
+  selectAll() {
+    for (const row of cohort.listed) selected.add(row.id);
+    changed();
+  },
+  selectNone() {
+    selected.clear();
+    changed();
+  },
+  style() {
+    style = style === "overlay" ? "edges" : "overlay";
+    pictures.clear();
+    changed();
+  },
+  acceptMany() {
+    if (chosen().length) return decide(takeSelected(), { decision: "accepted" });
+    const { size, start, rows } = layout();
+    const open = rows.filter((row) => !row.decision && row.cells.status !== "failed");
+    if (open.some(({ ref }) => pictures.get(ref).dataset.waiting)) {
+      return tell("Wait until every picture is shown.");
+    }
+    decide(open.filter(({ ref }) => pictures.get(ref) instanceof HTMLImageElement), { decision: "accepted" });
+    goTo(cohort.listed[start + size]);
+  },
+};

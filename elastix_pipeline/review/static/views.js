@@ -1,0 +1,84 @@
+// What the panes show of a pair, given how the user wants to look at it.
+
+/** By mode: its name, and the images that it needs. */
+export const MODES = {
+  overlay: ["Overlay", "source", "target"],
+  flicker: ["Flicker", "source", "target"],
+  blend: ["Blend", "source", "target"],
+  checkerboard: ["Checkerboard", "source", "target"],
+  edges: ["Edges", "target"],
+  beside: ["Side by side"],
+  target: ["Target", "target"],
+  source: ["Source", "source"],
+};
+
+/** It stays from one pair to the next. Windows count from 0 to 1 over each image's usual range. */
+export const look = {
+  mode: "overlay",
+  /** Under `flicker`: the side that is up, and whether it changes by itself. */
+  side: "source",
+  flickering: true,
+  mix: 0.5,
+  before: false,
+  /** Counts through the label maps: each alone, all together, and none. */
+  labels: 0,
+  points: true,
+  grid: false,
+  jacobian: false,
+  largePlane: 0,
+  windows: { source: [0, 1], target: [0, 1] },
+};
+
+export function shownLabels({ labels }) {
+  const choices = [...labels.map((title) => [title]), ...(labels.length > 1 ? [labels] : []), []];
+  return choices[look.labels % choices.length];
+}
+
+function aligned(row, pair, camera, mode, title, trial = "") {
+  const extras = [mode === "edges" && "edges", look.grid && "grid", look.jacobian && "jacobian"].filter(
+    Boolean,
+  );
+  const needs = MODES[mode].slice(1);
+  const { before, windows } = look;
+  const shown = mode === "flicker" ? look.side : mode;
+  return {
+    subject: { ref: row.ref, trial },
+    cut: { space: "source", layers: [...needs, ...extras], labels: shownLabels(pair), before, windows },
+    camera,
+    needs,
+    mode: shown,
+    mix: look.mix,
+    title: [title, !pair.is_subject && MODES[shown][0], before && shown !== "source" && "before"].filter(
+      Boolean,
+    ).join(": "),
+    marks: look.points ? { points: pair.points, truth: before ? undefined : pair.truth } : {},
+  };
+}
+
+/** Either image as it lies, for placing landmarks. */
+function alone(row, camera, side, landmarks) {
+  return {
+    subject: { ref: row.ref },
+    cut: { space: side, layers: [side], windows: look.windows },
+    camera,
+    needs: [side],
+    mode: side,
+    title: MODES[side][0],
+    marks: { landmarks },
+  };
+}
+
+/** One view or two. Each has a pane for every plane. */
+export function viewsOf(row, pair, cameras, { draft, trial }) {
+  const view = (...how) => aligned(row, pair, cameras.source, ...how);
+  if (draft) {
+    return ["source", "target"].map((side) => alone(row, cameras[side], side, draft.landmarks[side]));
+  }
+  if (pair.is_subject) return [view("source", "Subject"), view("target", "Confidence")];
+  if (trial?.cells.status && trial.cells.status !== "failed") {
+    const mode = look.mode === "beside" ? "target" : look.mode;
+    return [view(mode, "OLD"), view(mode, "NEW", trial.key)];
+  }
+  const title = row.cells.status === "failed" ? "Not registered" : "";
+  return look.mode === "beside" ? [view("source", title), view("target", title)] : [view(look.mode, title)];
+}
