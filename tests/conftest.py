@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 from hypothesis import HealthCheck, settings
-from support import itk_image, reposed, rotation, texture, world
+from playwright.sync_api import sync_playwright
+from support import itk_image, moved, reposed, rotation, texture, world, write_points
 
 from elastix_pipeline import run
 from elastix_pipeline.cli import main
@@ -141,3 +142,32 @@ def q2_run(q2_set, tmp_path_factory):
 @pytest.fixture
 def q2_copy(q2_set, tmp_path):
     return shutil.copytree(q2_set, tmp_path / "q2 copy")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update"]
+        yield playwright.chromium.launch(executable_path=chromium, args=quiet)
+
+
+@pytest.fixture
+def cohort(section):
+    """The run `out` of `mine.yaml` on `pairs.csv`. Its search finds two shifts, and misses a turn by 120°.
+
+    Returns where each pair's points belong, by id.
+    """
+    np.save("source.npy", section)
+    write_points("points.csv", points := np.array([[60.0, 60], [110, 70], [80, 100]]))
+    lines, truth = ["id,source,target,points,truth"], {}
+    for name, degrees, shift in (("near", 0, (3, -2)), ("007", 0, (-6, 4)), ("turned", 120, (2, 2))):
+        target, motion = moved(section, rotation(degrees), np.array(shift))
+        np.save(f"{name}.npy", target)
+        write_points(f"{name}.csv", truth.setdefault(name, motion(points)))
+        lines.append(f"{name},source.npy,{name}.npy,points.csv,{name}.csv")
+    Path("pairs.csv").write_text("\n".join(lines))
+    Path("mine.yaml").write_text("stages: [search: {degrees_2d: 10}]\ncheck: {max_drift: 1}\n")
+    run("mine.yaml", data="pairs.csv", out="out", report=False, jobs=1)
+    return truth

@@ -216,3 +216,16 @@ def kill(process):
         for member in [process, *psutil.Process(process.pid).children(recursive=True)]:
             member.kill()
     process.wait()
+
+
+RERUN = ("run", "mine.yaml", "--data", "pairs.csv", "--out", "out", "--no-report", "--jobs", "1")
+"""The command of the fixture `cohort`."""
+
+
+def column(path, name):
+    """By id."""
+    return {row["id"]: row[name] for row in rows(path)}
+
+
+def errors(folder="out"):
+    return {name: float(value) for name, value in column(Path(folder, "cases.csv"), "mean_error").items()}

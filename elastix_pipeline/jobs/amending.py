@@ -10,7 +10,7 @@ from elastix_pipeline.errors import InputError, suggest
 from elastix_pipeline.io.text.origins import origins_in
 from elastix_pipeline.results import RunResult
 from elastix_pipeline.spec import Spec, for_pair
-from elastix_pipeline.spec.files import read_mapping
+from elastix_pipeline.spec.files import BUNDLED, read_mapping
 from elastix_pipeline.spec.load import warn_of_faults
 from elastix_pipeline.spec.model import DATASET_PATHS
 from elastix_pipeline.spec.pair_keys import PairSettings, with_pairs
@@ -101,21 +101,32 @@ def as_the_run_was(spec: Spec, earlier: RunResult) -> Spec:
     return spec.changed(**groups)
 
 
-def only_for(names: Collection[str], spec: Spec, given: PairSettings, earlier: RunResult) -> Spec:
-    """The earlier run's spec, in which whatever `spec` does otherwise has become these pairs' own."""
+def only_for(names: Collection[str], spec: Spec, name: str, given: PairSettings, earlier: RunResult) -> Spec:
+    """The earlier run's spec, in which whatever `spec` does otherwise has become these pairs' own.
+
+    `name` is the spec's, and `given` are the `pairs` that it states itself.
+    """
     of_the_run = {key: getattr(spec, key) for key in OF_THE_RUN if key != "series"}
     base, pairs = earlier.spec.changed(**of_the_run), dict(spec.pairs)
     base.origins.update({key: origin for key, origin in spec.origins.items() if key.startswith("pairs.")})
-    if changes := settings_between(base, spec):
-        for name in names:
-            placed = {key: value for key, value in pairs.get(name, {}).items() if key == "landmarks"}
-            pairs[name] = (
-                placed | {k: v for k, v in given.get(name, {}).items() if k not in changes} | changes
-            )
-    waiting = [name for name in {**pairs, **earlier.spec.pairs} if name not in names]
-    if waiting := [name for name in waiting if pairs.get(name) != earlier.spec.pairs.get(name)]:
+    if changes := _fewest_settings(base, spec, name):
+        for pair in names:
+            placed = {key: value for key, value in pairs.get(pair, {}).items() if key == "landmarks"}
+            stated = {key: value for key, value in given.get(pair, {}).items() if key not in changes}
+            pairs[pair] = placed | stated | changes
+    others = [pair for pair in {**pairs, **earlier.spec.pairs} if pair not in names]
+    if waiting := [pair for pair in others if pairs.get(pair) != earlier.spec.pairs.get(pair)]:
         log.warning("the new settings of '%s' act in the next run that includes it.", "', '".join(waiting))
     return base.changed(pairs=pairs)
+
+
+def _fewest_settings(base: Spec, wanted: Spec, name: str) -> dict[str, Any]:
+    """A bundled spec is named, and not spelled out for each pair."""
+    ways = [settings_between(base, wanted)]
+    if (BUNDLED / "experiments" / f"{name}.yaml").is_file():
+        named = for_pair(base.changed(pairs={name: {"extends": name}}), name)
+        ways.append({"extends": name} | settings_between(named, wanted))
+    return min(ways, key=lambda settings: len(str(settings)))
 
 
 def only_among(names: Collection[str], dataset: Dataset, earlier: RunResult | None) -> Dataset:

@@ -52,7 +52,7 @@ def open_session(
         raise InputError("--limit and --only both choose pairs. Leave one out.")
     earlier = RunFolder(out.resolve()).read() if amending and RunFolder(out).index() else None
     if earlier and only is not None:
-        spec, name = as_the_run_was(spec, earlier), earlier.name
+        spec = as_the_run_was(spec, earlier)
     options, dataset = spec.dataset, None
     if data := data or _own_data(options):  # before the folder is made, so that a mistake leaves nothing
         dataset = open_dataset(data := absolute(data), options)
@@ -75,7 +75,7 @@ def open_session(
         if earlier:
             Ledger(folder).stamp(earlier)
         if names and earlier:
-            spec = only_for(names, spec, given, earlier)
+            spec, name = only_for(names, spec, name, given, earlier), earlier.name
         require_usable_pairs(spec, dataset)
         for own in spec.pairs:
             _kinds(for_pair(spec, own), dataset)

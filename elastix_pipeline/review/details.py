@@ -76,6 +76,7 @@ def geometry(snapshot: Snapshot, result: Result, scene: Scene) -> dict[str, Any]
     return {
         "spaces": spaces,
         "shares_source": bool(snapshot.dataset.reference) or snapshot.dataset.format == "stack",
+        "in_colour": any(picture.colours for picture in scene.pictures.values()),
         "labels": list(scene.labels),
         "colours": list(scene.colours.items()),
         "remarks": scene.remarks,

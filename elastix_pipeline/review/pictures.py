@@ -53,6 +53,8 @@ class Picture:
 
     @cached_property
     def usual(self) -> tuple[float, float]:
+        if self.colours and self.colours[0].voxels.dtype == np.uint8:
+            return 0, 255  # a stain keeps its own colours
         sample = np.concatenate([spread_sample(each.voxels).ravel() for each in self._planes])
         low, high = map(float, np.nanpercentile(sample, [0.5, 99.7]))
         return low, low + (high - low or float(np.ptp(self.image.voxels)) or 1)

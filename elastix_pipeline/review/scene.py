@@ -18,7 +18,7 @@ from elastix_pipeline.storage import load_pair_result
 from .cohort import IF_MOVED, Snapshot
 from .pictures import Picture
 
-_LABEL_TITLES = {"source": "The source's", "target": "The target's, carried over"}
+_LABEL_TITLES = {"source": "the source's", "target": "the target's, carried over"}
 
 
 @dataclass(frozen=True, eq=False)

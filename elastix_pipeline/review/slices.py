@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
+from scipy import ndimage
 from skimage import feature, measure
 
 from elastix_pipeline.geometry import Array, Grid, Side, Transform
@@ -120,7 +121,7 @@ class Slice:
 
     def values(self, side: Side) -> Array:
         """Grey or RGB, from 0 to 1."""
-        pixel = np.linalg.norm(self.plane.steps, axis=1).min()
+        pixel = self._lattice[1].min() * self._axes.spacing.min()
         found = self.scene.pictures[side].shown(self._points[side], pixel, self.cut.windows.get(side, (0, 1)))
         return found.reshape(*self.plane.size[::-1], *([3] if found.shape[1] == 3 else []))
 
@@ -128,8 +129,10 @@ class Slice:
         return np.atleast_3d(self.values(side)).mean(axis=2)
 
     def edges(self) -> Array:
-        """The source's strongest, as RGBA bytes."""
-        strong = feature.canny(self.grey("source"), 1.5, 0.75, 0.9, use_quantiles=True, mode="nearest")
+        """The source's strongest, as RGBA bytes. They stay thin where the voxels are large on the screen."""
+        finer = np.clip(np.divide(self.cut.pixels, self.plane.size)[::-1] / 1.5, 1, 6)
+        grey = ndimage.zoom(self.grey("source"), finer, order=1, mode="nearest", grid_mode=True)
+        strong = feature.canny(grey, 1.5 * finer.min(), 0.75, 0.9, use_quantiles=True, mode="nearest")
         return strong[..., None] * np.array([255, 96, 32, 255], np.uint8)
 
     def outlines(self) -> Array | None:

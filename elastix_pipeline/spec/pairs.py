@@ -59,8 +59,14 @@ def settings_between(base: Spec, wanted: Spec) -> dict[str, Any]:
         ours, theirs = ([(stage.name, stage.kind) for stage in getattr(s, group)] for s in (base, wanted))
         names = [name for name, _ in ours]
         if ours == theirs and len(set(names)) == len(names) and "." not in "".join(names):
-            old[group], new[group] = (dict(zip(names, each[group], strict=True)) for each in (old, new))
+            old[group], new[group] = (_by_name(ours, each[group]) for each in (old, new))
     return dict(_differences(old, new, ""))
+
+
+def _by_name(names_and_kinds: list[tuple[str, str]], stages: list[dict[str, Any]]) -> dict[str, Any]:
+    """With each stage's own options beside its other keys, as `--set` names them."""
+    listed = zip(names_and_kinds, stages, strict=True)
+    return {name: stage.pop(kind) | stage for (name, kind), stage in listed}
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:

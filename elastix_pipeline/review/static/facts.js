@@ -55,8 +55,10 @@ function sections(row, pair) {
   const measure = ([name, value]) => [
     element("span", { title: MEANINGS[name] ?? "" }, name),
     figure(value),
-    element("small", {}, pair.limits[name] && `suspect ${pair.limits[name]}`),
+    element("small", {}, pair.limits[name]),
   ];
+  const limited = cells.filter(([name]) => pair.limits[name]);
+  const heading = ["Measure", "", "Suspect if"].map((text) => element("b", {}, text));
   const colours = new Map(pair.colours);
   const label = ([value, dice]) => {
     const name = element("span", {}, `label ${value}`);
@@ -70,8 +72,8 @@ function sections(row, pair) {
     ...pair.files.map(file),
     pair.has_own &&
     element("p", { class: "muted" }, "It has settings of its own, under 'pairs' in spec.yaml."),
-    element("h3", {}, "Measures"),
-    table(cells.map(measure)),
+    limited.length && table([heading, ...limited.map(measure)]),
+    table(cells.filter((cell) => !limited.includes(cell)).map(([name, value]) => [name, figure(value)])),
     pair.dice.length && folded("Dice by label", table(pair.dice.map(label))),
     pair.steps.length &&
     folded("What ran", element("ol", {}, ...pair.steps.map((step) => element("li", {}, step.join(": "))))),

@@ -36,6 +36,7 @@ export class Pane {
 
   /** One request at a time: whatever was asked for meanwhile, only the latest is fetched. */
   async fetch() {
+    if (!this.size.every(Boolean)) return; // it is hidden
     const [request, subject] = [this.requestFor(this.view), this.subject];
     const key = JSON.stringify(request);
     this.canvas.ariaBusy = !this.layers || key !== this.fetched;

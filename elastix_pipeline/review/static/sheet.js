@@ -15,9 +15,11 @@ let pictures = new Map();
 let wanted = [];
 let loading = 0;
 let style = "overlay";
-let tileWidth = 180;
+/** A small cohort starts with larger pictures. */
+let tileWidth = null;
 
 function layout() {
+  tileWidth ??= cohort.rows.length > 12 ? 180 : cohort.run.volumes ? 240 : 270;
   const [width, caption] = [tileWidth * (cohort.run.volumes ? 1.4 : 1), 40];
   const across = Math.max(1, Math.round($("#tiles").clientWidth / width));
   const down = Math.max(1, Math.round($("#tiles").clientHeight / (0.9 * tileWidth + caption)));
@@ -63,8 +65,8 @@ function tile(row) {
       "div",
       { class: "muted" },
       word(row.cells.status),
-      row.outlier && " · unusual",
       detail && ` · ${detail}`,
+      row.outlier && " · unusual",
     ),
     badge(row) && element("div", { class: "badge" }, badge(row)),
   );

@@ -24,6 +24,7 @@ export async function render() {
     draw();
     const pair = await details(row.ref).catch((error) => ({ problem: error.message }));
     if (shown.row !== row) return;
+    if (pair.spaces) look.mode ??= pair.in_colour ? "checkerboard" : "overlay";
     shown = {
       row,
       pair,
@@ -42,7 +43,7 @@ async function prefetch(from) {
   const flipping = cohort.run.in_order ? [cohort.rows[from.at + 1]] : [];
   for (const row of [neighbour(1), ...flipping, neighbour(2)].filter(Boolean).slice(0, 2)) {
     const pair = await details(row.ref).catch(() => null);
-    if (shown.row !== from) return;
+    if (shown.row !== from || $("#viewer").hidden) return;
     if (!pair?.spaces) continue;
     const views = viewsOf(row, pair, { source: sharedOrNew(pair) }, {});
     const planes = planesOf(pair);

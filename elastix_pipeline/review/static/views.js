@@ -12,15 +12,15 @@ export const MODES = {
   source: ["Source", "source"],
 };
 
-/** It stays from one pair to the next. Windows count from 0 to 1 over each image's usual range. */
+/** It stays from one pair to the next, and the first pair sets the mode. Windows count from 0 to 1 over each image's usual range. */
 export const look = {
-  mode: "overlay",
+  mode: null,
   /** Under `flicker`: the side that is up, and whether it changes by itself. */
   side: "source",
   flickering: true,
   mix: 0.5,
   before: false,
-  /** Counts through the label maps: each alone, all together, and none. */
+  /** Counts through the label maps: all together, each alone, and none. */
   labels: 0,
   points: true,
   grid: false,
@@ -29,8 +29,10 @@ export const look = {
   windows: { source: [0, 1], target: [0, 1] },
 };
 
-export function shownLabels({ labels }) {
-  const choices = [...labels.map((title) => [title]), ...(labels.length > 1 ? [labels] : []), []];
+export function shownLabels({ labels, is_subject: isSubject }) {
+  const alone = labels.map((title) => [title]);
+  const together = labels.length > 1 ? [labels] : [];
+  const choices = isSubject ? [...alone, ...together, []] : [...together, ...alone, []];
   return choices[look.labels % choices.length];
 }
 
