@@ -35,6 +35,7 @@ nav:
       - how-to/one-pair.md
       - how-to/cohort.md
       - how-to/bids.md
+      - how-to/review.md
       - how-to/suspect.md
       - how-to/apply.md
       - how-to/template.md

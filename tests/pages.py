@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 import tomllib
+import urllib.request
 from pathlib import Path
 
 from support import ROOT, kill
@@ -49,6 +50,12 @@ class Reader(contextlib.ExitStack):
         """Commands that install are only checked, and so are benchmarks, which need real scans and hours."""
         words = shlex.split(line.replace("8786", self.port), comments=True)
         match [Path(words[0]).name, *words[1:]]:
+            case ["elastix-pipeline", "review", *arguments] if not {"--accept", "--reject"} & set(arguments):
+                command = [sys.executable, "-m", "elastix_pipeline", "review", *arguments, "--no-browser"]
+                server = self.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+                self.callback(kill, server)
+                address = next(line for line in server.stdout if line.startswith("http"))
+                assert b"Review" in urllib.request.urlopen(address).read()
             case ["elastix-pipeline", *arguments]:
                 if "--scans" in arguments:  # a few pairs show as much as many
                     arguments[arguments.index("--count") + 1] = "2"
