@@ -1,7 +1,10 @@
 """The run that is being reviewed, which another process may finish anew at any time."""
 
+import contextlib
+import gc
 import math
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -93,6 +96,17 @@ class Snapshot:
         }
 
 
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """A large run is a million small objects with no cycles. To search them for any would double the wait."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 class Cohort:
     def __init__(self, folder: RunFolder, data: Path | None = None, reference: Path | None = None) -> None:
         """`data` and `reference` say where those are, if they have moved."""
@@ -113,6 +127,7 @@ class Cohort:
     def _version(self) -> str:
         return xxhash.xxh64_hexdigest(ascii(signature(self.folder.store.path("index"))).encode())
 
+    @_uncollected()
     def _read(self) -> Snapshot:
         version, run = self._version(), self.folder.read()
         options = run.spec.dataset

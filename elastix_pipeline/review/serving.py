@@ -4,6 +4,7 @@ import contextlib
 import json
 import secrets
 import socket
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,7 @@ def serve(cohort: Cohort, port: int, ready: Callable[[str], None]) -> None:
         listener = socket.create_server(("127.0.0.1", port))
     except OSError as error:
         raise InputError(f"port {port}: {error.strerror}. Choose another --port, or leave it out.") from None
+    sys.setswitchinterval(0.0005)  # or a slice waits 5 ms at each NumPy call while tables are written
     token = secrets.token_hex(16)
     with listener, silenced(), contextlib.closing(Desk(cohort)) as desk:
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or a small answer would wait 40 ms
