@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from elastix_pipeline.results import Result, RunResult
+from elastix_pipeline.results import Result, RunResult, SubjectResult
 
 _FEWEST_PAIRS = 5
 _SPREADS = 4
@@ -30,14 +30,21 @@ def standing_out(run: RunResult) -> dict[str, str]:
 def worst_first(run: RunResult) -> list[Result]:
     """Failures, then what is suspect or scores far worse than usual, and then the rest.
 
-    Within each group the score gives the order, or else the measure that is furthest from the cohort's.
+    Within each group, segmented subjects come before pairs. Then the score gives the order, or else the
+    measure that is furthest from the cohort's.
     """
     scored, measured = _furthest(run, _SCORES, fewest=2), _furthest(run, _MEASURES, fewest=2)
 
     def badness(result: Result) -> tuple[float, ...]:
         doubted = result.status == "suspect" or scored.get(result.id, (0, ""))[0] > _SPREADS
         distance = (scored.get(result.id) or measured.get(result.id, (0, "")))[0]
-        return result.status == "failed", doubted, distance, bool(result.message)
+        return (
+            result.status == "failed",
+            doubted,
+            isinstance(result, SubjectResult),
+            distance,
+            bool(result.message),
+        )
 
     return sorted(run.results.values(), key=badness, reverse=True)
 

@@ -45,7 +45,13 @@ function aligned(row, pair, camera, mode, title, trial = "") {
   const shown = mode === "flicker" ? look.side : mode;
   return {
     subject: { ref: row.ref, trial },
-    cut: { space: "source", layers: [...needs, ...extras], labels: shownLabels(pair), before, windows },
+    cut: {
+      space: "source",
+      layers: [...needs, ...extras],
+      labels: title === "Confidence" ? [] : shownLabels(pair),
+      before,
+      windows,
+    },
     camera,
     needs,
     mode: shown,
