@@ -52,6 +52,9 @@ def decide(
         for name in [] if given is None or given == [] else ids_in(given, run.results, folder):
             if verdicts.setdefault(name, verdict) != verdict:
                 raise InputError(f"'{name}' is given two decisions. Choose one.")
+    for name in verdicts:
+        if verdicts[name] == "accepted" and run.results[name].status == "failed":
+            log.warning("'%s' is accepted, but it failed, and has no result.", name)
     if note is not None and not verdicts:
         raise InputError("a note goes with a decision. Add --accept, --reject or --undo.")
     ledger.record(run, verdicts, {} if note is None else dict.fromkeys(verdicts, note))

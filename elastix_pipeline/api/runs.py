@@ -102,6 +102,8 @@ def run(
     overrides = with_flags(overrides, keys)
     loaded, name = load_spec(Path(spec) if isinstance(spec, PathLike) else spec, overrides), stem(Path(spec))
     folder, path = Path(out or Path("runs", name)), None if data is None else Path(data)
+    if Path(spec).resolve() == folder.resolve() / "spec.yaml":
+        name = RunFolder(folder).index().get("name", name)
     with open_session(
         loaded,
         folder,

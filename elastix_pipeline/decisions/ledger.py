@@ -106,8 +106,9 @@ class Ledger:
         """Under the run's own ids. A spreadsheet turns 007 into 7, and then the fingerprint tells it."""
         entries, found = read_entries(self.path), dict[str, Entry]()
         spelled = {_as_written(name): name for name in run.results} if entries else {}
+        numbered = [each for each in run.results.values() if each.id[:1].isdigit()]
         for entry in entries:
-            name = spelled.get(entry.id) or _renamed(entry, run) or entry.id
+            name = _renamed(entry, numbered, run.results.get(entry.id)) or spelled.get(entry.id, entry.id)
             if found.setdefault(name, entry := replace(entry, id=name)) != entry:
                 raise InputError(f"{self.path}: '{name}' has two rows that differ. Keep one of them.")
         return list(found.values())
@@ -156,13 +157,16 @@ def _same_image(seen: str, now: str) -> bool:
     return not seen or seen.partition("-")[0] == now.partition("-")[0]
 
 
-def _renamed(entry: Entry, run: RunResult) -> str | None:
-    if not entry.id[:1].isdigit():  # only numbers and dates are rewritten
-        return None
+def _renamed(entry: Entry, numbered: list[Result], named: Result | None) -> str | None:
+    """The id that a spreadsheet has rewritten as a number or a date. `named` has the id as it now stands."""
     seen = entry.result.partition(":")[2]
-    alike = [name for name, result in run.results.items() if seen and result.fingerprint == seen]
-    if len(alike) != 1:
-        alike = [name for name in run.results if name.lstrip("0") == entry.id.lstrip("0")]
+    if not entry.id[:1].isdigit() or (named and seen in ("", named.fingerprint)):
+        return None
+    alike = [each.id for each in numbered if seen and each.fingerprint == seen]
+    if named:
+        alike = [name for name in alike if name.lstrip("0") == entry.id]
+    elif len(alike) != 1:
+        alike = [each.id for each in numbered if each.id.lstrip("0") == entry.id]
     return alike[0] if len(alike) == 1 else None
 
 

@@ -140,7 +140,7 @@ class Attempts:
         measures, reasons = {}, []
         if self.spec.check.enabled and self.pair.has_images:
             measures = measure(self.pair, transform, self.spec.check, mirrored=last.mirrored)
-            reasons = failed_checks(measures, self.spec.check)
+            reasons = list(failed_checks(measures, self.spec.check).values())
             self.history.note("; ".join(reasons) or "passed", stage="check")
         message, measures = "; ".join(reasons + remarks), measures | _landmark_residuals(self.pair, transform)
         return replace(result, status="suspect" if reasons else "ok", message=message, measures=measures)

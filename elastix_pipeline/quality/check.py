@@ -73,25 +73,42 @@ def _fit(pair: ImagePair, transform: Transform, options: Check, mirrored: bool) 
     return measures
 
 
-def failed_checks(measures: Measures, limits: Check) -> list[str]:
-    """In words, each way in which the measures exceed their limits."""
+def failed_checks(measures: Measures, limits: Check) -> dict[str, str]:
+    """By measure: in words, how it exceeds its limit."""
     m = measures
     if not m or not np.isfinite(list(m.values())).all():
-        return [
-            "it could not be checked, as the images are too small or thin; look at it, or turn the check off"
-        ]
+        why = "the images are too small or thin; look at it, or turn the check off"
+        return {"": f"it could not be checked, as {why}"}
     similarity, stretch = m["similarity"], m["stretch"]
     one_region = m.get("misfit", 0) > (limits.max_misfit or np.inf) and similarity > limits.alike
-    tests = (
-        (m.get("evidence", np.inf) < limits.min_evidence, "the edges agree no better than by chance"),
-        (one_region, "one region fits far worse than the rest"),
-        (similarity < limits.min_similarity, f"the aligned images look unlike (similarity {similarity:.2f})"),
-        (m["drift"] > limits.max_drift, f"patches fit better {m['drift']:.2f} voxels away, on average"),
-        (m["overlap"] < limits.min_overlap, f"only {m['overlap']:.0%} of the subject is in both images"),
-        (m["folded"] > limits.max_folded, f"the transform folds {m['folded']:.1%} of the subject over"),
-        (stretch > limits.max_stretch, f"the transform stretches or squeezes by {stretch:.1f} times"),
-    )
-    return [reason for failed, reason in tests if failed]
+    tests = {
+        "evidence": (
+            m.get("evidence", np.inf) < limits.min_evidence,
+            "the edges agree no better than by chance",
+        ),
+        "misfit": (one_region, "one region fits far worse than the rest"),
+        "similarity": (
+            similarity < limits.min_similarity,
+            f"the aligned images look unlike (similarity {similarity:.2f})",
+        ),
+        "drift": (
+            m["drift"] > limits.max_drift,
+            f"patches fit better {m['drift']:.2f} voxels away, on average",
+        ),
+        "overlap": (
+            m["overlap"] < limits.min_overlap,
+            f"only {m['overlap']:.0%} of the subject is in both images",
+        ),
+        "folded": (
+            m["folded"] > limits.max_folded,
+            f"the transform folds {m['folded']:.1%} of the subject over",
+        ),
+        "stretch": (
+            stretch > limits.max_stretch,
+            f"the transform stretches or squeezes by {stretch:.1f} times",
+        ),
+    }
+    return {name: reason for name, (failed, reason) in tests.items() if failed}
 
 
 def _log_stretches(slopes: Array) -> Array:

@@ -21,8 +21,8 @@ _SCORES = {"mean_error": (1, 0.01), "mean_dice": (-1, 0.02)}
 
 
 def standing_out(run: RunResult) -> dict[str, str]:
-    """By id, the furthest first: a measure that is over four robust deviations worse than the median."""
-    found = _furthest(run, _MEASURES, fewest=_FEWEST_PAIRS)
+    """By id, the furthest first: a score or measure that is four robust deviations worse than the median."""
+    found = _furthest(run, _MEASURES | _SCORES, fewest=_FEWEST_PAIRS)
     names = sorted(found, key=found.__getitem__, reverse=True)
     return {name: found[name][1] for name in names if found[name][0] > _SPREADS}
 

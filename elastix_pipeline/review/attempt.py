@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from elastix_pipeline.errors import InputError, naming
-from elastix_pipeline.geometry import Points, Side
+from elastix_pipeline.geometry import Affine, Array, Points, Side
 from elastix_pipeline.io.text.documents import parse_yaml
 from elastix_pipeline.spec import Spec, for_pair
 from elastix_pipeline.spec.load import warn_of_faults
@@ -60,8 +60,7 @@ class Attempt(BaseModel):
                 raise InputError("a landmark has no partner. Click it on the other image too, or remove it.")
             world = picture.axes.to_world(rows)
             found[side] = np.round(Points(world).moved_to(world, picture.image.grid).coordinates, 4).tolist()
-        too_few_to_turn = len(found["source"]) < len(found["source"][0])
-        model = self.model or ("translation" if too_few_to_turn else None)
+        model = self.model or _needed_model(np.array(found["source"]), np.array(found["target"]))
         return found | ({"model": model} if model else {})
 
     def _start(self, spec: Spec) -> dict[str, Any]:
@@ -79,6 +78,14 @@ class Attempt(BaseModel):
             return {"stages.search": {"before": first, "search": _WIDEST}}
         wide = searches if self.start == "wide" else []
         return {f"stages.{name}.{key}": value for name in wide for key, value in _WIDEST.items()}
+
+
+def _needed_model(source: Array, target: Array) -> Model | None:
+    """None, if the spec's own fit can follow these landmarks."""
+    count, dim = source.shape
+    if count < dim:
+        return "translation"
+    return "affine" if count > dim and np.linalg.det(Affine.fit(source, target).linear) < -0.1 else None
 
 
 def _typed(text: str) -> dict[str, Any]:

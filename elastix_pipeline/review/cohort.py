@@ -112,6 +112,8 @@ class Cohort:
         """`data` and `reference` say where those are, if they have moved."""
         self.folder, self._lock = folder, threading.Lock()
         self.data, self.reference = data and absolute(data), reference and absolute(reference)
+        if self.data and (manifest := self.data / folder.read().data.name).is_file():
+            self.data = manifest  # the folder that the manifest or the series has moved to
         self._snapshot = self._read()
         if reference and not (reference.exists() and self._snapshot.run.spec.dataset.reference):
             raise InputError(f"{reference}: it is missing, or the run has no reference. Check --reference.")

@@ -55,7 +55,7 @@ class Desk:
             return {}
         found: Answer = {"stamp": stamp, "version": snapshot.version, "trials": trials, "decisions": []}
         try:
-            decisions = self._ledger.read(snapshot.run)
+            decisions = self._ledger.read(self._mender.with_kept(snapshot.run))
         except InputError as error:
             return found | {"problem": str(error)}
         rejected = {name for name, each in decisions.items() if each.verdict == "rejected"}
@@ -69,7 +69,8 @@ class Desk:
         snapshot = self.cohort.now()
         named = [(snapshot.result(change.ref).id, change) for change in changes]
         verdicts = {name: change.decision for name, change in named if change.decision is not None}
-        self._ledger.record(snapshot.run, verdicts, {name: c.note for name, c in named if c.note is not None})
+        notes = {name: change.note for name, change in named if change.note is not None}
+        self._ledger.record(self._mender.with_kept(snapshot.run), verdicts, notes)
         return self.state()
 
     def pair(self, ref: str) -> Answer:

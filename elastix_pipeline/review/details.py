@@ -7,6 +7,7 @@ import numpy as np
 
 from elastix_pipeline.datasets.model import ImageFile
 from elastix_pipeline.geometry import Array, Points, Side
+from elastix_pipeline.quality.check import failed_checks
 from elastix_pipeline.report.limits import limits_of
 from elastix_pipeline.results import PairResult, Result
 from elastix_pipeline.spec import for_pair
@@ -30,12 +31,13 @@ def about(snapshot: Snapshot, result: Result) -> dict[str, Any]:
             "steps": [],
         }
     stored = load_pair_result(snapshot.folder.store, result.id, result.key) or result
-    own = snapshot.run.spec.pairs.get(result.id, {})
+    spec, own = for_pair(snapshot.run.spec, result.id), snapshot.run.spec.pairs.get(result.id, {})
     typed = {key: value for key, value in own.items() if key not in ("landmarks", "extends")}
     return {
         "files": _files(snapshot, result),
         "dice": dice,
-        "limits": limits_of(for_pair(snapshot.run.spec, result.id)),
+        "limits": limits_of(spec),
+        "exceeded": list(failed_checks(stored.measures, spec.check)) if spec.check.enabled else [],
         "steps": [[event.stage, event.text] for event in stored.events],
         "has_own": bool(own),
         "extends": own.get("extends", ""),
@@ -50,6 +52,9 @@ def _files(snapshot: Snapshot, result: Result) -> list[list[str]]:
         return []
     subjects = {each.id: {"subject": each.image} for each in snapshot.data.subjects}
     files = (subjects | {pair.id: pair.images for pair in snapshot.data.pairs}).get(result.id, {})
+    if snapshot.data.format == "stack" and "source" in files:
+        neighbour = snapshot.data.pairs[files["source"].page or 0].id
+        return [["source", f"its neighbour {neighbour}, as placed"], ["target", _named(files["target"])]]
     return [[role.replace("_", " "), _named(file)] for role, file in sorted(files.items())]
 
 

@@ -6,14 +6,16 @@ import sys
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
+from statistics import fmean
 from typing import Any, Literal
 
+from elastix_pipeline.datasets.model import Dataset, Pair
 from elastix_pipeline.errors import InputError, PipelineError
 from elastix_pipeline.jobs.amending import standing_pairs
 from elastix_pipeline.pipeline import warm_up, warn_of_results
-from elastix_pipeline.results import PairResult
+from elastix_pipeline.results import PairResult, RunResult
 from elastix_pipeline.runner.pending import process
-from elastix_pipeline.runner.scoring import scored
+from elastix_pipeline.runner.scoring import label_overlaps, scored
 from elastix_pipeline.runner.workers.local import Worker
 from elastix_pipeline.spec import Spec, for_pair, spec_text
 from elastix_pipeline.storage import claimed, load_pair_result, result_keys
@@ -67,6 +69,11 @@ class Mender:
         self.trials[name] = replace(trial, state="keeping")
         self._queue.submit(self._rerun, name, before)
 
+    def with_kept(self, run: RunResult) -> RunResult:
+        """The run as decisions know it: with each kept result, though its files are still to come."""
+        kept = {n: t.result for n, t in list(self.trials.items()) if t.state == "keeping" and t.result}
+        return replace(run, pairs=[kept.get(pair.id, pair) for pair in run.pairs]) if kept else run
+
     def close(self) -> None:
         self._queue.shutdown(wait=False, cancel_futures=True)
         self._worker.stop()
@@ -87,7 +94,7 @@ class Mender:
         with collected() as remarks:
             if result:
                 warn_of_results(for_pair(trial.spec, name), [result], frames=pair.is_frame)
-                result = scored(result, pair, snapshot.dataset.truth.get(name))
+                result = _with_scores(result, pair, snapshot.dataset)
         result = result or PairResult(name, message=fault or "its result was not stored")
         remarks = list(dict.fromkeys([*trial.remarks, *remarks]))
         self.trials[name] = replace(trial, state="done", result=result, remarks=tuple(remarks))
@@ -111,11 +118,20 @@ class Mender:
         self._run = subprocess.Popen(
             command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, errors="replace"
         )
-        problem = self._run.communicate()[1].rpartition("Error: ")[2].strip()
-        if self._run.returncode in (0, 1) and "Traceback" not in problem:
+        said = self._run.communicate()[1].strip()
+        problem = said.rpartition("\n")[2].removeprefix("Error: ")
+        if self._run.returncode in (0, 1) and "Traceback" not in said:
             del self.trials[name]
             return
         if self._run.returncode == 2:  # it was refused; an interrupted one is carried on by the next run
             with contextlib.suppress(PipelineError, OSError):
                 self._write_settings(name, before)
-        self.trials[name] = replace(self.trials[name], state="done", remarks=(f"It was not kept: {problem}",))
+        self.trials[name] = replace(self.trials[name], state="done", remarks=(f"The run stopped: {problem}",))
+
+
+def _with_scores(result: PairResult, pair: Pair, dataset: Dataset) -> PairResult:
+    if result.transform and pair.id in dataset.labels:
+        with contextlib.suppress(InputError):  # the run's own message says why it is not scored
+            dice = fmean(each.dice for each in label_overlaps(result, dataset.labels[pair.id]))
+            result = replace(result, mean_dice=dice)
+    return scored(result, pair, dataset.truth.get(pair.id))

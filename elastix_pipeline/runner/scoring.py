@@ -75,12 +75,17 @@ def with_overlaps(session: Session, pairs: Sequence[PairResult]) -> list[PairRes
 def _score(pair: PairResult, files: tuple[ImageFile, ImageFile], store: Store, entry: str) -> None:
     """In a worker."""
     stored = load_pair_result(store, pair.id, pair.key)
-    assert stored and pair.source and pair.target
+    assert stored
+    store.put(entry, list(map(asdict, label_overlaps(stored, files))))
+
+
+def label_overlaps(pair: PairResult, files: tuple[ImageFile, ImageFile]) -> list[Overlap]:
+    assert pair.source and pair.target
     ours, theirs = load_labels(files[0], pair.source), load_labels(files[1], pair.target)
-    carried = resampled(theirs, ours.grid, stored.transform or Transform(), nearest=True)
+    carried = resampled(theirs, ours.grid, pair.transform or Transform(), nearest=True)
     if not (found := overlaps(carried, ours)):
         raise InputError(f"{files[0].path}: it holds no label but 0. Give a label map, or leave it out.")
-    store.put(entry, list(map(asdict, found)))
+    return found
 
 
 def _not_scored(result: PairResult, why: object) -> PairResult:

@@ -101,3 +101,14 @@ def test_an_earlier_release_s_run_takes_decisions(release):
     ]
     ep.decide(out, undo=subject)
     assert rows("out/overlap.csv") == before and not Path("out/store/changed").exists()
+
+
+def test_an_id_that_a_spreadsheet_turned_into_another_pair_s_is_recognised(cli, cohort):
+    Path("pairs.csv").write_text(Path("pairs.csv").read_text().replace("near,source", "7,source"))
+    cli(*RERUN)
+    ep.decide("out", accept="007")
+    Path("out/review.csv").write_text(
+        Path("out/review.csv").read_text().replace("007,accepted", "7,rejected")
+    )
+    ep.decide("out")
+    assert decisions() == {"007": "rejected"}

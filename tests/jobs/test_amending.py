@@ -136,3 +136,9 @@ def test_a_section_is_mended_within_its_stack(cli, section):
     cli(*command)
     volume = voxels_of(next(Path("out").glob("stack.*")))
     assert miss() < 1 and np.corrcoef(volume[0].ravel(), volume[1].ravel())[0, 1] > 0.95
+
+
+def test_the_report_takes_a_stage_that_only_an_unscored_pair_ran(cli, cohort):
+    Path("pairs.csv").write_text(Path("pairs.csv").read_text().replace(",turned.csv", ","))
+    cli(*(word for word in RERUN if word != "--no-report"), "--set", "pairs.turned.stages=[steps: {}]")
+    assert "What each stage gained" in Path("out/report.html").read_text()

@@ -4,13 +4,25 @@ import base64
 import contextlib
 import io
 import shutil
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 import SimpleITK as sitk
 from PIL import Image
-from support import RERUN, ROOT, fitted, itk_image, only, stored_stages, warped
+from support import (
+    RERUN,
+    ROOT,
+    errors,
+    fitted,
+    itk_image,
+    only,
+    points_in,
+    stored_stages,
+    warped,
+    write_points,
+)
 
 from elastix_pipeline import InputError
 from elastix_pipeline.review import Cohort
@@ -115,7 +127,7 @@ def test_moved_or_replaced_images_are_named(desk, cohort):
     opened, refs = desk()
     assert "--data" in opened.listing()["problem"] and "--data" in opened.pair(refs[0])["problem"]
     Path("moved/007.npy").replace("moved/turned.npy")
-    opened, refs = desk(data=Path("moved/pairs.csv"))
+    opened, refs = desk(data=Path("moved"))
     assert likeness(layers(opened, refs[0], "source", "target")) > 0.95
     assert "007.npy: the file is missing" in opened.pair(refs[1])["problem"]
     assert "turned.npy is not the image that was registered" in opened.pair(refs[2])["remarks"][0]
@@ -159,3 +171,23 @@ def test_every_kind_of_run_is_drawn_as_earlier_releases_left_it(desk, run, data)
             pair = opened.pair(ref)
             at = round([*pair["spaces"]["source"]["focus"], 0][2])
             assert not pair["remarks"] and abs(likeness(layers(opened, ref, "source", "target", at=at))) > 0.5
+
+
+def test_mirrored_landmarks_mend_a_pair_that_can_be_accepted_while_it_is_written(cli, desk, cohort, section):
+    points = points_in("points.csv")
+    np.save("turned.npy", section[:, ::-1])
+    write_points("turned.csv", mirrored := points * [-1, 1] + [section.shape[1] - 1, 0])
+    cli(*RERUN)
+    opened, refs = desk()
+
+    def trials_once(is_settled):
+        while not is_settled(trials := dict(opened.state()["trials"])):
+            time.sleep(0.1)
+        return trials
+
+    opened.attempt(refs[2], Attempt(landmarks={"source": points.tolist(), "target": mirrored.tolist()}))
+    trial = trials_once(lambda trials: trials["turned"]["state"] == "done")["turned"]
+    opened.settle(refs[2], trial["key"], keep=True)
+    opened.decide([Change(ref=refs[2], decision="accepted")])
+    assert not trials_once(lambda trials: not trials or trials["turned"]["state"] == "done")
+    assert errors()["turned"] < 1e-6 and opened.state()["decisions"] == [["turned", "accepted", "", ""]]

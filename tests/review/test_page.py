@@ -114,10 +114,10 @@ def test_landmarks_mend_a_pair_for_good(cli, serve, visit, cohort, section):
     assert errors() == before
     press(page, "k")
     expect(page.locator("#verdict")).to_contain_text("It was rejected, but its result has changed")
+    expect(page.locator("#trial")).to_be_hidden()
     mended = errors()
     assert mended["turned"] < 0.5 and mended | {"turned": before["turned"]} == before
 
-    expect(page.locator("#trial")).to_be_hidden()
     press(page, "ArrowRight", "m")
     page.get_by_label("Start").select_option("wide")
     page.get_by_role("button", name="Register again").click()

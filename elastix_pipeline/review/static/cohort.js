@@ -110,7 +110,11 @@ export function decide(rows, change) {
 }
 
 export function undo() {
-  if (!undoable.length) return tell("There is nothing to undo in this tab. X takes any decision back.");
+  if (!undoable.length) {
+    return tell(
+      "Nothing to undo here. X takes a decision back; to take a mend back, register again with an empty form.",
+    );
+  }
   const { said, changes } = undoable.pop();
   save(changes, `undone “${said}”`);
   goTo(cohort.rows.find((row) => row.ref === changes[0].ref));

@@ -54,7 +54,7 @@ function sections(row, pair) {
   );
   const measure = ([name, value]) => [
     element("span", { title: MEANINGS[name] ?? "" }, name),
-    figure(value),
+    pair.exceeded.includes(name) ? element("b", { class: "suspect" }, figure(value)) : figure(value),
     element("small", {}, pair.limits[name]),
   ];
   const limited = cells.filter(([name]) => pair.limits[name]);

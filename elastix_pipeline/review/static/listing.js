@@ -15,7 +15,7 @@ const TESTS = {
 
 const columns = () => [...cohort.run.columns, "decision", "note"];
 export const cell = (row, column) => row.cells[column] ?? row[column] ?? null;
-const compare = (a, b) => typeof a === "number" ? a - Number(b) : collator.compare(a, b);
+const compare = (a, b) => typeof a === "number" ? a - Number(b) : collator.compare(a, b) || (a > b) - (a < b);
 
 /** A term is text that some cell holds, or a comparison such as `drift>0.5`. */
 function test(term) {
@@ -35,7 +35,8 @@ function isShown(row) {
 
 export function relist() {
   complain("filter", "");
-  const terms = $("#filter").value.replace(/\s*([<>!]?=|[<>])\s*/g, "$1").split(/\s+/).filter(Boolean);
+  const text = $("#filter").value.replace(/\s*([<>!]?=|[<>])\s*/g, "$1");
+  const terms = (text.match(/([^\s"]|"[^"]*"?)+/g) ?? []).map((term) => term.replaceAll('"', ""));
   const tests = [isShown, ...terms.map(test)];
   const column = $("#sort").value;
   const sign = $("#reverse").ariaPressed === "true" ? -1 : 1;

@@ -32,8 +32,10 @@ function decideAndGoOn(decision) {
   const selected = $("#sheet").hidden ? [] : sheet.takeSelected();
   if (selected.length) return decide(selected, { decision });
   if (!$("#sheet").hidden && !cohort.listed.length) return;
-  if (cohort.trials.has(cohort.current.id) && decision) {
-    return tell("First keep its new result, or the old one.");
+  const trial = cohort.trials.get(cohort.current.id);
+  if (decision && trial && trial.state !== "keeping") return tell("First keep its new result, or the old.");
+  if (decision === "accepted" && !trial && cohort.current.cells.status === "failed") {
+    return tell("It failed, so there is no result to accept. Reject it, or mend it.");
   }
   decide([cohort.current], { decision });
   if (decision) goTo(neighbour(1));

@@ -76,9 +76,9 @@ function showTrial(row, trial) {
   $("[data-do=keepNew]").disabled = cells.status === "failed";
   const doing = {
     running: "It is being registered again. You can go on to other pairs meanwhile.",
-    keeping: "It is kept, and the run's files are being written.",
+    keeping: "It is kept, and the run's files are being written. You can accept it already.",
   };
-  const names = ["mean_error", ...Object.keys(MEANINGS), "landmark_rms"].filter((name) =>
+  const names = ["mean_error", "mean_dice", ...Object.keys(MEANINGS), "landmark_rms"].filter((name) =>
     typeof cells[name] === "number"
   );
   const parts = doing[state] ? [element("p", {}, doing[state])] : [
@@ -94,6 +94,11 @@ function showTrial(row, trial) {
 
 export function setUp() {
   $("#mend").oninput = ({ target }) => drafts.get(open)[target.name] = target.value;
+  $("#mend").onkeydown = (event) => {
+    if (event.key !== "Enter" || event.shiftKey || !event.target.matches("select, textarea")) return;
+    event.preventDefault();
+    actions.register();
+  };
   $("#mend").onsubmit = (event) => {
     event.preventDefault();
     actions.register();

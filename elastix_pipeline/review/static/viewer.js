@@ -68,6 +68,7 @@ function draw() {
   const { row, pair, cameras } = shown;
   facts.render(row, pair);
   mend.render(row, pair);
+  $("#windows").hidden = !pair?.spaces;
   $("#flip").hidden = !cohort.run.in_order;
   Object.assign($("#flip"), { max: cohort.rows.length - 1, value: row.at });
   $("#panes").dataset.id = row.id;
