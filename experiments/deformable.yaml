@@ -23,7 +23,16 @@ stages:
     elastix: deformable-bspline-2d
     preprocess: &detail [local_contrast: {sigma: 6, floor: 0.03}]
     # Long steps overshoot at the coarse levels. Without stiffness, flat or unlike regions wander.
-    adapt: {by_level: true, coarsest: 64, finest: 512, grid_2d: 32, closest: 4, step: [1.5, 1.5, 2, 2.5], stiffness: 120}
+    adapt:
+      by_level: true
+      coarsest: 64
+      finest: 512
+      grid_2d: 32
+      closest: 4
+      step: [1.5, 1.5, 2, 2.5]
+      stiffness: 120
+      # Folds of cortex need a far looser warp than sections can hold. The pair tells which it is.
+      detail: {looser: 100, finer: 2, within: 1.5}
     min_gain: 1                              # any warp gains a little by fitting noise
   # Between two MRI contrasts, edges leave a quarter of mutual information's error, but hold only a stiff warp.
   - name: bspline-3d
@@ -34,13 +43,22 @@ stages:
       - sqrt: {contrasts: 2}
       - local_contrast: {sigma: 6, floor: 0.1, contrasts: 2}
       - local_contrast: {sigma: 2.4, floor: 0.04, contrasts: 1}
-    # A volume has far more voxels for each control point, and organs really slide, so it gets little stiffness.
-    adapt: {by_level: true, coarsest: 32, finest: 256, grid_3d: 44, closest: 3, step: [1, 2, 3, 3], stiffer: 5, stiffness: 0.05}
+    # A volume has far more voxels for each control point, and organs really slide, so it gets no stiffness.
+    adapt: {by_level: true, coarsest: 32, finest: 256, grid_3d: 44, closest: 3, step: [1, 2, 3, 3], stiffer: 5}
     min_gain: 1
 
 # One set of limits serves all kinds of image. After a search, unrelated images reach an evidence of 1.3 to 1.8.
 # A heart's wall, or one person's ventricle on another's, really stretches that much.
-check: {keep_start: true, min_evidence: 1.8, min_similarity: 0.02, max_drift: 0.6, max_misfit: 0.16, max_stretch: 10}
+check:
+  keep_start: true
+  min_evidence: 1.8
+  round_trip: doubt
+  min_similarity: 0.02
+  max_drift: 0.6
+  max_misfit: 0.16
+  alike: 0.65   # a loose warp raises the similarity even of two people
+  max_stretch: 10
+  max_stray: 0.1
 
 # A wider search: any turn, another magnification, or a section that lies face down.
 fallback:

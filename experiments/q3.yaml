@@ -9,13 +9,16 @@ stages:
     preprocess: [shrink: {factor: 4}]
   - name: affine
     elastix: q3-affine
+    converge: {within: 1, calls: 3}
     preprocess: [shrink: {factor: 4}]
   - name: affine-edges                      # where the head is cut off, the stage above ends voxels away
     elastix: q3-affine-edges
+    converge: {within: 1, calls: 5}
     # Edges within slices only: across them, the face where a slab was cut is the strongest edge of all.
     preprocess: [shrink: {factor: 2}, crop: {margin: 2, target: true}, feature: {name: gradient}]
   - name: affine-fine
     elastix: q3-affine-fine
+    converge: {within: 0.8, calls: 5}       # a slab's tilt is held weakly, and takes several calls to settle
     preprocess: [crop: {margin: 2, target: true}, feature: {name: gradient}]
   # Edges and intensities are each biased by the change of contrast, but not alike, so their mean is nearer.
   - &second
@@ -24,7 +27,7 @@ stages:
     preprocess: [crop: {margin: 2, target: true}]
     weight: 0.5
 
-check: {min_similarity: 0.3, max_drift: 0.5, max_radius: 1}
+check: {patches: 0.5, min_similarity: 0.3, max_drift: 0.5, max_radius: 1}
 
 fallback:
   - search: {edges: strength, degrees_3d: 45, scales: [0.93, 1, 1.07], candidates: 8}

@@ -14,5 +14,7 @@ stages:
 check:
   related: true
   min_evidence: 1       # no wide search has had the chance to be lucky
+  round_trip: never     # frames are many, and have hardly moved
   max_misfit: null      # cells fire, and contrast agents arrive
+  max_stray: null
   patches: 0.3333       # frames are many, and differ little

@@ -58,6 +58,22 @@ def composed(first: Spline, then: Spline | None, region: Grid, spacing: Array) -
     return _unfolded(Spline.fading(control_points, coefficients))
 
 
+def agreed(forward: Spline, backward: Spline, subject: Array) -> tuple[Spline, float]:
+    """What a warp shares with the inverse of its `backward` twin, and how far apart they are on `subject`.
+
+    It is their mean, shrunk by Wiener's rule wherever their difference shows that mean to be noise.
+    """
+    grid = forward.grid
+    points, inverse = grid.points(), grid.points()
+    for _ in range(8):  # a level's step is short, so halved corrections converge
+        inverse = inverse + (points - backward(inverse)) / 2
+    there, back = ((moved - points).T.reshape(grid.dim, *grid.shape) for moved in (forward(points), inverse))
+    signal, noise = (ndimage.gaussian_filter((v**2).sum(axis=0), 2) for v in (there + back, there - back))
+    shifts = (there + back) / 2 * np.clip(1 - noise / (signal + 1e-12), 0, 1)
+    apart = np.median(np.linalg.norm(backward(forward(subject)) - subject, axis=1))
+    return Spline(grid, np.array([ndimage.spline_filter(s) for s in shifts], "<f4")), float(apart)
+
+
 def through_samples(lattice: Grid, moved: Array) -> Transform:
     """An affine after a cubic spline, which together take the lattice's points to `moved`."""
     points = lattice.points()

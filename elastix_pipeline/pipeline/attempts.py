@@ -1,18 +1,19 @@
 """Attempts at one pair: running a list of stages, judging the result, and choosing between two."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from elastix_pipeline.errors import InputError, RegistrationError
 from elastix_pipeline.geometry import Transform
-from elastix_pipeline.imaging.agreement import agreement
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.imaging.preprocess import prepare
-from elastix_pipeline.quality.check import Measures, failed_checks, measure
+from elastix_pipeline.imaging.rivals import challenge
+from elastix_pipeline.quality.check import Measures, failed_checks, measure, needs_round_trip
+from elastix_pipeline.quality.round_trip import EFFORT, backward_pair, round_trip
 from elastix_pipeline.registration.history import History
 from elastix_pipeline.registration.stages import StageOutput, run_stage
 from elastix_pipeline.results import PairResult, StageResult
@@ -60,7 +61,8 @@ class Attempts:
     def attempt(
         self, listed: Sequence[AnyStage], *, label: str = "", checkpoints: bool = False
     ) -> PairResult:
-        return self._judged(*self.run(listed, label, Transform(), checkpoints=checkpoints))
+        result, last = self.run(listed, label, Transform(), checkpoints=checkpoints)
+        return self._judged(result, last, partial(self._backward, listed, label))
 
     def run(
         self, listed: Sequence[AnyStage], label: str, start: Transform, *, checkpoints: bool = False
@@ -89,22 +91,26 @@ class Attempts:
 
     def better(self, first: PairResult, second: PairResult) -> PairResult:
         """Doubt alone throws no result away: the fallback's must agree clearly better, and not by luck."""
-        lucky = second.measures.get("evidence", np.inf) < self.spec.check.min_evidence
-        if second.transform and (
-            not first.transform or (self._leads(second.transform, first.transform, "fallback") and not lucky)
-        ):
+        rival, held = second.transform, first.transform
+        if rival and held and self._lacks_evidence(second):
+            grid = self.pair.source.grid  # a warp makes anything agree, so only their affines compare
+            rival, held = Transform((rival.linearised(grid),)), Transform((held.linearised(grid),))
+            rival = rival if self._lacks_evidence(first) else None
+        if rival and (not held or self._leads(rival, held, "fallback")):
             self.history.note("its result is used", stage="fallback")
             return replace(second, fallback="used")
         self.history.note("the first result is kept", stage="fallback")
         return replace(first, fallback="tried")
 
     def or_else_the_start(self, result: PairResult) -> PairResult:
-        """The start, if it agrees clearly better than a suspect result does."""
+        """The start, if it agrees clearly better than a suspect result, or no witness speaks for that."""
         if result.transform is None or not result.measures:
             return result
         given = itertools.takewhile(lambda stage: not stage.looks_at_images, self.first)
         start, output = self.run(list(given), "start-", Transform())
-        if not (start.transform and self._leads(start.transform, result.transform, "start")):
+        share = result.measures.get("round_trip_share", 0)
+        is_unearned = result.measures.get("evidence", np.inf) < 1 and share > self.spec.check.max_round_trip
+        if not (start.transform and (is_unearned or self._leads(start.transform, result.transform, "start"))):
             return result
         self.history.note("the start is kept", stage="start")
         return replace(
@@ -115,10 +121,13 @@ class Attempts:
             choices={"start": "kept"},
         )
 
+    def _lacks_evidence(self, result: PairResult) -> bool:
+        return result.measures.get("evidence", np.inf) < self.spec.check.min_evidence
+
     def _leads(self, rival: Transform, held: Transform, name: str) -> bool:
-        theirs, ours = (agreement(self._prepared, transform).found for transform in (rival, held))
-        self.history.note(f"its agreement is {theirs:.1f}, against {ours:.1f} so far", stage=name)
-        return theirs > ours + self.spec.check.lead
+        wins, why = challenge(self._prepared, held, rival, self.spec.check.lead, searched=True)
+        self.history.note(f"from the result so far, {why}", stage=name)
+        return wins
 
     def _last_of(self, stages: Sequence[AnyStage], before: StageOutput) -> StageOutput:
         if recalled := self.cache.recall(stages):
@@ -133,13 +142,23 @@ class Attempts:
     def _prepared(self) -> ImagePair:
         return prepare(self.pair, self.spec.preprocess)
 
-    def _judged(self, result: PairResult, last: StageOutput) -> PairResult:
+    def _backward(self, listed: Sequence[AnyStage], label: str) -> Transform | None:
+        stages = [stage.shortened(EFFORT) if stage.is_warp else stage for stage in listed]
+        turned = Attempts(self.spec, backward_pair(self.pair), StageCache(), self.history)
+        return turned.run(stages, f"{label}round-trip-", Transform())[0].transform
+
+    def _judged(
+        self, result: PairResult, last: StageOutput, backward: Callable[[], Transform | None] = lambda: None
+    ) -> PairResult:
         if (transform := result.transform) is None:
             return result
         remarks = ["the target is a mirror image of the source"] if last.mirrored else []
+        remarks += [last.unsettled] if last.unsettled else []
         measures, reasons = {}, []
         if self.spec.check.enabled and self.pair.has_images:
             measures = measure(self.pair, transform, self.spec.check, mirrored=last.mirrored)
+            if needs_round_trip(measures, self.spec.check) and (back := backward()):
+                measures |= round_trip(self.pair, transform, back)
             reasons = list(failed_checks(measures, self.spec.check).values())
             self.history.note("; ".join(reasons) or "passed", stage="check")
         message, measures = "; ".join(reasons + remarks), measures | _landmark_residuals(self.pair, transform)

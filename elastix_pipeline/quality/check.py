@@ -12,6 +12,7 @@ from elastix_pipeline.spec.model import Check
 
 from .misfit import local_misfit
 from .patches import match_patches
+from .pieces import stray_share
 
 Measures = dict[str, float]
 _PATCHES = {2: 120, 3: 160}
@@ -26,6 +27,8 @@ def measure(pair: ImagePair, transform: Transform, options: Check, *, mirrored: 
         measures["evidence"] = _evidence(pair, transform, options)
     if options.max_misfit:
         measures["misfit"] = local_misfit(cropped_to_overlap(pair, transform), transform)
+    if options.max_stray is not None:
+        measures["stray"] = stray_share(pair, transform)
     return {name: round(float(value), 4) for name, value in measures.items()}
 
 
@@ -79,36 +82,50 @@ def failed_checks(measures: Measures, limits: Check) -> dict[str, str]:
     if not m or not np.isfinite(list(m.values())).all():
         why = "the images are too small or thin; look at it, or turn the check off"
         return {"": f"it could not be checked, as {why}"}
-    similarity, stretch = m["similarity"], m["stretch"]
-    one_region = m.get("misfit", 0) > (limits.max_misfit or np.inf) and similarity > limits.alike
-    tests = {
-        "evidence": (
-            m.get("evidence", np.inf) < limits.min_evidence,
-            "the edges agree no better than by chance",
-        ),
-        "misfit": (one_region, "one region fits far worse than the rest"),
-        "similarity": (
-            similarity < limits.min_similarity,
-            f"the aligned images look unlike (similarity {similarity:.2f})",
-        ),
-        "drift": (
-            m["drift"] > limits.max_drift,
-            f"patches fit better {m['drift']:.2f} voxels away, on average",
-        ),
-        "overlap": (
-            m["overlap"] < limits.min_overlap,
-            f"only {m['overlap']:.0%} of the subject is in both images",
-        ),
-        "folded": (
-            m["folded"] > limits.max_folded,
-            f"the transform folds {m['folded']:.1%} of the subject over",
-        ),
-        "stretch": (
-            stretch > limits.max_stretch,
-            f"the transform stretches or squeezes by {stretch:.1f} times",
-        ),
-    }
-    return {name: reason for name, (failed, reason) in tests.items() if failed}
+    reasons = _doubts_of_the_match(m, limits)
+    if m.get("misfit", 0) > (limits.max_misfit or np.inf) and m["similarity"] > limits.alike:
+        how_much = f"misfit {m['misfit']:.2f}, against a limit of {limits.max_misfit:g}"
+        reasons["misfit"] = f"one region fits far worse than the rest ({how_much})"
+    if limits.max_stray is not None and m.get("stray", 0) > limits.max_stray:
+        reasons["stray"] = f"a separate piece, {m['stray']:.0%} of the subject, lies elsewhere in the target"
+    if m["similarity"] < limits.min_similarity:
+        reasons["similarity"] = f"the aligned images look unlike (similarity {m['similarity']:.2f})"
+    if m["drift"] > limits.max_drift:
+        reasons["drift"] = f"patches fit better {m['drift']:.2f} voxels away, on average"
+    if m["overlap"] < limits.min_overlap:
+        reasons["overlap"] = f"only {m['overlap']:.0%} of the subject is in both images"
+    if m["folded"] > limits.max_folded:
+        reasons["folded"] = f"the transform folds {m['folded']:.1%} of the subject over"
+    if m["stretch"] > limits.max_stretch:
+        reasons["stretch"] = f"the transform stretches or squeezes by {m['stretch']:.1f} times"
+    return reasons
+
+
+def needs_round_trip(measures: Measures, limits: Check) -> bool:
+    """Doubt is evidence under one and a half times its limit; or any fault, where none is measured."""
+    if limits.round_trip != "doubt" or not measures:
+        return limits.round_trip == "always" and bool(measures)
+    if "evidence" in measures:
+        return measures["evidence"] < 1.5 * limits.min_evidence
+    return bool(failed_checks(measures, limits))
+
+
+def _doubts_of_the_match(m: Measures, limits: Check) -> dict[str, str]:
+    """Two witnesses speak to whether the right things were matched at all: the edges, and the round trip."""
+    evidence, share, reasons = m.get("evidence", np.inf), m.get("round_trip_share"), {}
+    trip = (
+        share is not None and f"registered backward too, points end {share:.1%} of the subject's width away"
+    )
+    is_confirmed = share is not None and share < limits.sure_round_trip and evidence > 1
+    if evidence < limits.min_evidence and not is_confirmed:
+        how_much = f"evidence {evidence:.1f}, where {limits.min_evidence:g} is needed"
+        reasons["evidence"] = f"the edges agree no better than by chance ({how_much})"
+    is_discredited = (
+        m.get("backward_evidence", np.inf) < m.get("evidence", 0) / 2
+    )  # then that is the lost one
+    if trip and (reasons or (m["round_trip_share"] > limits.max_round_trip and not is_discredited)):
+        reasons["round_trip_share"] = trip
+    return reasons
 
 
 def _log_stretches(slopes: Array) -> Array:

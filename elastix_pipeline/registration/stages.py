@@ -11,9 +11,9 @@ import numpy as np
 from elastix_pipeline.errors import InputError, RegistrationError
 from elastix_pipeline.geometry import Affine, Image, Spline, Transform
 from elastix_pipeline.geometry.resampling import resampled
-from elastix_pipeline.imaging.agreement import agreement
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.imaging.preprocess import prepare
+from elastix_pipeline.imaging.rivals import challenge
 from elastix_pipeline.results import Event
 from elastix_pipeline.spec import stages
 
@@ -21,6 +21,7 @@ from .baselines.lucas_kanade import lucas_kanade
 from .baselines.ssd import minimise_ssd
 from .baselines.template_matching import match_keypoints
 from .elastix import calls
+from .elastix.converging import Convergence
 from .elastix.stage import MapRun
 from .history import History
 from .landmarks import fit_landmarks
@@ -40,6 +41,10 @@ class StageOutput:
     """`landmarks` or `initial`, once such a stage has given the pair a start of its own."""
     mirrored: bool = False
     """Whether the start is a mirror image. A later stage that turns the image over has folded it."""
+    placed: Transform = field(default_factory=Transform)
+    """Where the pair lay before any stage looked at its images."""
+    unsettled: str = ""
+    """In words, if the latest stage that was to converge did not."""
 
 
 def run_stage(
@@ -75,6 +80,8 @@ def run_stage(
         events=tuple(history.events[earlier:]),
         given=output.given or before.given,
         mirrored=transform.mirrors(pair.source.grid) if stage.only_starts else before.mirrored,
+        placed=before.placed if stage.looks_at_images else transform,
+        unsettled=output.unsettled if getattr(stage, "converge", None) else before.unsettled,
     )
 
 
@@ -84,15 +91,21 @@ def _run_map(
     if "landmarks" in stage.reads and not pair.landmarks:
         raise InputError(_NO_LANDMARKS)
     register = functools.partial(calls.register, seed=seed, threads=threads, history=history)
+    convergence = Convergence(stage.converge, seed, history)
     try:
-        found, contrasts = MapRun(stage, pair, start, register, history).result()
+        found, contrasts = MapRun(stage, pair, start, register, history, convergence).result()
     except RegistrationError as error:
         if not stage.optional:
             raise
         history.note(f"passed over: {error}")
         return StageOutput(start)
     choices = {"contrast": "same" if contrasts == 1 else "different"} if contrasts else {}
-    return StageOutput(_as_kept(stage, pair, start, found, history), choices)
+    kept, unsettled = _as_kept(stage, pair, start, found, history), ""
+    if convergence.still_moving and (kept is found or stage.weight < 1):
+        unsettled = (
+            f"stage '{stage.name}' was still moving by {convergence.still_moving:.1f} voxels at its last call"
+        )
+    return StageOutput(kept, choices, unsettled=unsettled)
 
 
 def _as_kept(
@@ -107,11 +120,8 @@ def _as_kept(
         found = Transform((Affine.fit(corners, mean),))
         history.note(f"it is averaged with the transform before it, at a weight of {stage.weight:g}")
     if stage.min_gain is not None and found is not start:
-        before = agreement(pair, start).found
-        after = 0 if found.is_collapsed else agreement(pair, found).found
-        kept = after - before >= stage.min_gain and not found.is_collapsed
-        change = f"the agreement goes from {before:.1f} to {after:.1f}"
-        history.note(f"it is {'kept' if kept else 'undone'}, as {change}")
+        kept, why = challenge(pair, start, found, stage.min_gain)
+        history.note(f"it is {'kept' if kept else 'undone'}, as {why}")
         found = found if kept else start
     if stage.is_warp and found.is_linear:
         # Whatever is undone, the pair keeps the outputs of a warp, as programs expect of this stage.
@@ -125,7 +135,7 @@ def _run_search(stage: stages.Search, pair: ImagePair, before: StageOutput, hist
     if before.given:
         history.note("no search is made, as the pair has a start of its own")
         return StageOutput(start, {"start": before.given})
-    found = search(prepare(pair, stage.preprocess), start, stage)
+    found = search(prepare(pair, stage.preprocess), start, stage, before.placed)
     stays = "no start is clearly better than the given one"
     history.note(stays if found is start else _change_in_words(pair, start, found))
     how = "as given" if found is start else "searched"

@@ -15,6 +15,7 @@ _MEASURES = {
     "drift": (1, 0.04),
     "stretch": (1, 0.1),
     "misfit": (1, 0.02),
+    "round_trip_share": (1, 0.02),
 }
 """For each: the direction that is worse, and the least spread, so that a uniform cohort has no outliers."""
 _SCORES = {"mean_error": (1, 0.01), "mean_dice": (-1, 0.02)}

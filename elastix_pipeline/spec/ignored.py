@@ -12,7 +12,14 @@ from elastix_pipeline.io.text.origins import Origin
 from .base import Ignored, Options, Use
 from .files import bundled_map, is_bundled
 from .model import STAGE_LISTS, Spec
-from .parameters import FIXED_VALUES, can_stiffen, key_against_levels, replay_only_keys, uneven_lists
+from .parameters import (
+    FIXED_VALUES,
+    can_stiffen,
+    has_penalty,
+    key_against_levels,
+    replay_only_keys,
+    uneven_lists,
+)
 from .schedules import in_dimension
 from .stages import SHARED_KEYS, AnyStage, Elastix
 
@@ -127,7 +134,12 @@ def _in_adapt(spec: Spec, stage: Elastix, path: str) -> Iterator[Ignored]:
     in_levels = adapt.by_level and stage.is_warp and not key_against_levels(parameters)
     if not in_levels or not can_stiffen(parameters):
         why = "it needs a B-spline that runs by level, and stiffness needs a single Metric. Leave it out."
-        yield from adapt.unused(["stiffness"] if in_levels else ["stiffness", "setback"], why, if_own=True)
+        yield from adapt.unused(
+            ["stiffness"] if in_levels else ["stiffness", "setback", "detail"], why, if_own=True
+        )
+    if in_levels and has_penalty(parameters):
+        why = "a map with a penalty of its own gets no looser levels. Use stiffness instead."
+        yield from adapt.unused(["detail"], why, if_own=True)
     grids = ["grid_2d", "grid_3d", "closest"]
     if not stage.is_warp:
         yield from adapt.unused(grids, "only a B-spline has a grid. Leave it out.")

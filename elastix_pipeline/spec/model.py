@@ -182,6 +182,12 @@ class Check(Options):
     """The share of the subject's width over which the patches' shifts are averaged for `drift`."""
     min_evidence: NonNegative = 1
     """The least `evidence`, which is how far the images agree beyond chance. It needs `keep_start`."""
+    round_trip: Literal["never", "doubt", "always"] = "never"
+    """When the pair is also registered backward, for `round_trip`. It is in doubt if its evidence is weak."""
+    max_round_trip: Positive = 0.2
+    """The largest `round_trip_share`, which is the round trip as a share of the subject's width."""
+    sure_round_trip: NonNegative = 0.04
+    """A `round_trip_share` under this makes up for evidence that is under its limit, but over 1."""
     min_similarity: Fraction = 0.25
     """The least `similarity`, which is the correlation of the two images' edges."""
     max_drift: Positive = 0.6
@@ -194,6 +200,8 @@ class Check(Options):
     """The most `stretch`, which is the factor by which tissue is stretched or squeezed."""
     max_misfit: Positive | None = None
     """The most `misfit`, which is how much worse one region fits than the rest."""
+    max_stray: Fraction | None = None
+    """The largest share of the subject that may be `stray`: in separate pieces that land on nothing."""
     alike: Fraction = 0.5
     """The similarity from which `max_misfit` counts: a region can stand out only where the rest fits."""
     uncertainty: bool = False
@@ -206,8 +214,12 @@ class Check(Options):
             for_radii = ("across", "max_radius") if self.uncertainty else ()
             limits = sorted(Check.model_fields.keys() - {"enabled", "uncertainty", *for_radii})
             yield from self.unused(limits, "the check is off. Set check.enabled to true.", this_run=True)
-        elif not self.uncertainty:
+            return
+        if not self.uncertainty:
             yield Ignored("max_radius", "there are no radii. Add --uncertainty.", this_run=True)
+        if self.round_trip == "never":
+            why = "no pair is registered backward. Set check.round_trip to always."
+            yield from self.unused(["max_round_trip", "sure_round_trip"], why, this_run=True)
 
 
 class Fusion(Options):

@@ -15,7 +15,7 @@ from .filters import AnyFilter, Filters
 from .parameters import check_map, is_bspline, needs_landmarks, values_of
 
 SHARED_KEYS = ("name", "dimension", "series", "preprocess")
-MAP_KEYS = ("adapt", "min_gain", "weight", "optional", "contrast_lead")
+MAP_KEYS = ("adapt", "converge", "min_gain", "weight", "optional", "contrast_lead")
 """What an elastix stage takes beside its map."""
 Model = Literal["translation", "rigid", "similarity", "affine"]
 
@@ -72,6 +72,20 @@ class _Stage(Options):
         return [step for step in self.preprocess if step.contrasts in (None, contrasts)]
 
 
+class Detail(Options):
+    """Under `by_level`, a warp's levels but the coarsest are then run again, looser and in both directions.
+
+    Each keeps only what its two directions share. A map with a penalty of its own gets none.
+    """
+
+    looser: Annotated[float, Field(ge=1)] = 100
+    """The `stiffness` is divided by this."""
+    finer: Annotated[float, Field(ge=1)] = 2
+    """The grid has this many times as many intervals, unless the map states its spacing."""
+    within: Positive = 1.5
+    """The stage ends at a level whose two directions are more than this many of its voxels apart."""
+
+
 class Adapt(Options):
     """Fits a map to each pair. Sizes are counted along the source's longest side."""
 
@@ -96,8 +110,21 @@ class Adapt(Options):
 
     A map with several metrics keeps its own.
     """
+    detail: Detail | None = None
     setback: Fraction = 0.01
     """With `by_level`, the share of the agreement that a warp's level may lose before it is undone."""
+
+
+class Converge(Options):
+    """Calls elastix again, from its own result, for as long as that still moves.
+
+    Under `adapt.by_level`, each level does so. A pair that is still moving at the end says so.
+    """
+
+    within: Positive = 0.5
+    """A call is the last if it moves the subject by less than this on average, in the voxels that it sees."""
+    calls: Annotated[int, Field(ge=2, le=100)] = 4
+    """The most calls."""
 
 
 class Elastix(_Stage):
@@ -109,6 +136,7 @@ class Elastix(_Stage):
     kind: Literal["elastix"] = "elastix"
     parameters: dict[str, Any]
     adapt: Adapt | None = None
+    converge: Converge | None = None
     min_gain: float | None = None
     """The result is undone unless the agreement rises by this much. Chance varies by 1."""
     weight: Annotated[float, Field(gt=0, le=1)] = 1

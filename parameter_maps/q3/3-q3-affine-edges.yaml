@@ -9,5 +9,5 @@ ImagePyramidSchedule: 1
 Metric: AdvancedNormalizedCorrelation     # edges are bright in both contrasts
 NumberOfSpatialSamples: 600
 
-MaximumNumberOfIterations: 260
+MaximumNumberOfIterations: 180
 MaximumStepLength: 8

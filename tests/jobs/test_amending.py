@@ -141,4 +141,4 @@ def test_a_section_is_mended_within_its_stack(cli, section):
 def test_the_report_takes_a_stage_that_only_an_unscored_pair_ran(cli, cohort):
     Path("pairs.csv").write_text(Path("pairs.csv").read_text().replace(",turned.csv", ","))
     cli(*(word for word in RERUN if word != "--no-report"), "--set", "pairs.turned.stages=[steps: {}]")
-    assert "What each stage gained" in Path("out/report.html").read_text()
+    assert "What each stage gained" in Path("out/report.html").read_text("utf-8")

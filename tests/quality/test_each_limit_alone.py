@@ -50,4 +50,4 @@ def test_one_region_that_fits_far_worse_is_enough():
         overrides = {"stages": [{"steps": {}}], "apertures": False, "fallback": [], "check": LAX | limits}
         return ep.register(source, target, spec="rigid", overrides=overrides).message
 
-    assert (message(), message(alike=1)) == ("one region fits far worse than the rest", "")
+    assert message().startswith("one region fits far worse than the rest (misfit") and not message(alike=1)

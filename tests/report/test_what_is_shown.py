@@ -15,7 +15,7 @@ from elastix_pipeline.storage import RunFolder
 
 
 def drawn_under(heading):
-    text = Path("out/report.html").read_text().partition(f"<h2>{heading}</h2>")[2].partition("<h2>")[0]
+    text = Path("out/report.html").read_text("utf-8").partition(f"<h2>{heading}</h2>")[2].partition("<h2>")[0]
     return re.findall(r'<article data-id="(.*?)"', text)
 
 
@@ -25,7 +25,9 @@ def test_typical_pairs_are_good_ones_and_the_table_begins_with_what_matters(cli,
     cli(*(word for word in RERUN if word != "--no-report"))
     assert sorted(drawn_under("Worst pairs")) == ["bad0", "bad1", "bad2", "turned"]
     assert sorted(drawn_under("Typical pairs")) == ["007", "near"]
-    table = json.loads(re.search(r'application/json">(.*?)</script>', Path("out/report.html").read_text())[1])
+    table = json.loads(
+        re.search(r'application/json">(.*?)</script>', Path("out/report.html").read_text("utf-8"))[1]
+    )
     assert table["columns"][:4] == ["id", "status", "mean_error", "message"]
 
 
@@ -47,7 +49,7 @@ def test_a_reference_s_labels_are_drawn_on_the_scan(cli, section):
         np.save(f"{name}.npy", voxels)
     shared = "--reference", "reference.npy", "--reference-labels", "labels.npy"
     cli("run", "rigid", "--data", "scans", *shared, "--out", "out", *only("steps: {}"))
-    assert "Carried to the target" in Path("out/report.html").read_text()
+    assert "Carried to the target" in Path("out/report.html").read_text("utf-8")
 
 
 def test_a_stack_does_not_pass_over_its_suspect_links(cli, section):
@@ -64,5 +66,5 @@ def test_a_stack_does_not_pass_over_its_suspect_links(cli, section):
         1,
         *(word for each in settings for word in ("--set", each)),
     )
-    page = Path("out/report.html").read_text()
+    page = Path("out/report.html").read_text("utf-8")
     assert 'id="suspect">0<' in page and "did not pass the check" in page and "Every pair passed" not in page

@@ -113,7 +113,8 @@ EVERY_KEY = {
     "fusion.sharpness": 1, "fusion.locality": 1, "fusion.unwarped": True, "fusion.max_disagreement": 1,
     "fusion.min_neighbours": 1, "dataset.source": "suffix=T1w", "dataset.target": "suffix=T2w",
     "template.rounds": 1, "template.effort": 1, "stack.neighbours": 1, "stack.reach": 0, "stack.thickness": 2,
-    "stack.max_unlikeness": 9, "series": "series", "pairs": {"a": {"seed": 1}},
+    "stack.max_unlikeness": 9, "series": "series", "check.round_trip": "always", "check.max_stray": 0.5,
+    "check.max_round_trip": 0.1, "check.sure_round_trip": 0.1, "pairs": {"a": {"seed": 1}},
     "landmarks": {"source": [[30, 30], [50, 40]], "target": [[35, 30], [55, 40]]},
 }  # fmt: skip
 

@@ -5,13 +5,14 @@ Here each level also gets its own mask, and a warp's levels see the target as it
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from scipy import ndimage
 
 from elastix_pipeline.geometry import Array, Grid, Image, Spline, Transform
-from elastix_pipeline.geometry.splines import composed, landed_indices
+from elastix_pipeline.geometry.splines import agreed, composed, landed_indices
 from elastix_pipeline.imaging.agreement import agreement
 from elastix_pipeline.imaging.foreground import occupied
 from elastix_pipeline.imaging.overlap import counted, cropped_to_overlap, warped
@@ -21,6 +22,7 @@ from elastix_pipeline.imaging.pyramid import shrunk_to
 from elastix_pipeline.registration.history import History
 from elastix_pipeline.spec.filters import AnyFilter
 
+from .converging import Convergence, points_within
 from .plans import Level
 
 Register = Callable[[ImagePair, Transform, Mapping[str, Any]], Transform]
@@ -44,58 +46,85 @@ def linear_by_level(
     return found
 
 
-def warp_by_level(
-    whole: ImagePair,
-    start: Transform,
-    levels: Sequence[Level],
-    filters: Sequence[AnyFilter],
-    setback: float | None,
-    register: Register,
-    history: History,
-) -> Transform:
-    """One spline, to go before `start`. A level that loses `setback` of the agreement is undone."""
-    pair = cropped_to_overlap(whole, start)
-    warp = None
-    best = unwarped = 0 if setback is None else agreement(whole, start).found
-    for number, level in enumerate(levels, 1):
-        cubic = level is levels[-1] and number > 1
-        further = _warped_further(pair, start, warp, level, filters, register, cubic=cubic)
-        if setback is not None:
-            reached = agreement(whole, Transform((further, *start.steps))).found
-            # A map's own penalty gives up earlier levels' agreement on purpose.
-            if reached < (1 - setback) * (unwarped if level.penalises_all else best):
-                fall = f"the agreement fell from {best:.1f} to {reached:.1f}"
-                history.note(f"level {number} is undone, as {fall}")
-                continue
-            history.note(f"level {number} is joined to the warp, and the agreement is {reached:.1f}")
-            best = reached
-        warp = further
-    return Transform((warp, *start.steps)) if warp else start
+@dataclass
+class WarpByLevel:
+    """One spline before the rest of the start. A level that loses `setback` of the agreement is undone."""
+
+    whole: ImagePair
+    filters: Sequence[AnyFilter]
+    setback: float | None
+    register: Register
+    history: History
+
+    def run(self, start: Transform, levels: Sequence[Level], convergence: Convergence) -> Transform:
+        pair, found = cropped_to_overlap(self.whole, start), start
+        last_plain = sum(level.within is None for level in levels)
+        for number, level in enumerate(levels, 1):
+            for own in convergence.calls(level.parameters):
+                cubic = number > 1 and number in (last_plain, len(levels))
+                view = _View(pair, found, replace(level, parameters=dict(own)), self.filters, cubic=cubic)
+                if not (step := self._step(view, level)):
+                    self.history.note(f"level {number} is undone, and no finer one is tried")
+                    return found
+                further = view.after(step)
+                # A map's own penalty gives up earlier levels' agreement on purpose.
+                if self._holds(further, start if level.penalises_all else found, number):
+                    convergence.moved(view.seen, view.earlier, view.earlier.then(step))
+                    found = further
+        return found
+
+    def _step(self, view: "_View", level: Level) -> Spline | None:
+        """None if it is to be found both ways, and the two disagree."""
+        step = view.step(self.register)
+        if level.within is None:
+            return step
+        step, apart = agreed(step, view.step(self.register, backward=True), points_within(view.seen))
+        self.history.note(f"its two directions are {apart / level.voxel_size:.2f} voxels apart")
+        return step if apart <= level.within * level.voxel_size else None
+
+    def _holds(self, further: Transform, before: Transform, number: int) -> bool:
+        if self.setback is None:
+            return True
+        was, now = (agreement(self.whole, each).found for each in (before, further))
+        if now < (1 - self.setback) * was:
+            self.history.note(f"level {number} is undone, as the agreement fell from {was:.1f} to {now:.1f}")
+            return False
+        self.history.note(f"level {number} is joined to the warp, and the agreement is {now:.1f}")
+        return True
 
 
-def _warped_further(
-    pair: ImagePair,
-    start: Transform,
-    warp: Spline | None,
-    level: Level,
-    filters: Sequence[AnyFilter],
-    register: Register,
-    *,
-    cubic: bool,
-) -> Spline:
-    """elastix interpolates the target again, which blurs fine detail unless the first time is `cubic`."""
-    assert level.grid_spacing is not None
-    so_far, earlier = Transform((warp, *start.steps)) if warp else start, Transform()
-    source, target, inside = warped(pair, so_far, level.voxel_size, cubic=cubic)
-    telling = inside & ndimage.maximum_filter(occupied(source).voxels | occupied(target).voxels, 5)
-    if warp and level.penalises_all:  # elastix must see the whole warp to penalise it
-        earlier, target = Transform((warp,)), warped(pair, start, level.voxel_size, cubic=cubic)[1]
-    mask = _as_mask(telling if telling.any() else inside, source.grid)
-    seen = replace(prepare(ImagePair(source, target), filters), source_mask=mask)
-    step = register(seen, earlier, level.parameters).steps[-1]
-    assert isinstance(step, Spline)
-    in_turn = (warp, step) if warp and earlier.steps else (step, warp)
-    return composed(*in_turn, pair.source.grid, level.grid_spacing)
+class _View:
+    """What one level of a warp sees: the source, and the target as it has been warped so far."""
+
+    def __init__(
+        self, pair: ImagePair, so_far: Transform, level: Level, filters: Sequence[AnyFilter], *, cubic: bool
+    ) -> None:
+        """elastix interpolates the target again, which blurs fine detail unless the first time is `cubic`."""
+        first, self._region, self._level = next(iter(so_far.steps), None), pair.source.grid, level
+        is_ours = isinstance(first, Spline) and np.allclose(first.grid.direction, self._region.direction)
+        self._warp = first if isinstance(first, Spline) and is_ours else None
+        self._rest, self.earlier = Transform(so_far.steps[is_ours:]), Transform()
+        source, target, inside = warped(pair, so_far, level.voxel_size, cubic=cubic)
+        telling = inside & ndimage.maximum_filter(occupied(source).voxels | occupied(target).voxels, 5)
+        if self._warp and level.penalises_all:  # elastix must see the whole warp to penalise it
+            self.earlier = Transform((self._warp,))
+            target = warped(pair, self._rest, level.voxel_size, cubic=cubic)[1]
+        mask = _as_mask(telling if telling.any() else inside, source.grid)
+        self.seen = replace(prepare(ImagePair(source, target), filters), source_mask=mask)
+
+    def step(self, register: Register, *, backward: bool = False) -> Spline:
+        seen = replace(self.seen, source=self.seen.target, target=self.seen.source) if backward else self.seen
+        step = register(seen, self.earlier, self._level.parameters).steps[-1]
+        assert isinstance(step, Spline)
+        return step
+
+    def after(self, step: Spline) -> Transform:
+        """The whole transform, with this level's step joined to the warp."""
+        warp, spacing = self._warp, self._level.grid_spacing
+        assert spacing is not None
+        in_turn = (warp, step) if warp and self.earlier.steps else (step, warp)
+        joined = composed(*in_turn, self._region, np.minimum(spacing, warp.grid.spacing) if warp else spacing)
+        return Transform((joined, *self._rest.steps))
 
 
 def _as_mask(inside: Array, grid: Grid) -> Image | None:

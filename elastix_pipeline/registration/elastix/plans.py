@@ -33,6 +33,8 @@ class Level:
     """A map of this level alone."""
     penalises_all: bool = False
     """Whether the map has a penalty of its own, which is meant for the whole warp."""
+    within: float | None = None
+    """For a level that is run in both directions: by how many of its voxels they may differ."""
 
 
 def plan_levels(pair: ImagePair, parameters: Mapping[str, Any], sizes: Adapt, finest: float) -> list[Level]:
@@ -61,6 +63,18 @@ def plan_levels(pair: ImagePair, parameters: Mapping[str, Any], sizes: Adapt, fi
         own = {"MaximumStepLength": float(step)} | at_level(parameters, at, count, grid.dim)
         levels.append(Level(float(size), spacing, own))
     return levels
+
+
+def for_detail(sizes: Adapt) -> Adapt:
+    assert sizes.detail
+    finer = sizes.detail.finer
+    grids = {
+        "grid_2d": finer * sizes.grid_2d,
+        "grid_3d": finer * sizes.grid_3d,
+        "closest": sizes.closest / finer,
+    }
+    looser = {"coarsest": 2 * sizes.coarsest, "stiffness": sizes.stiffness / sizes.detail.looser}
+    return sizes.model_copy(update=grids | looser)
 
 
 def as_separate_calls(levels: list[Level], dim: int, sizes: Adapt) -> list[Level]:

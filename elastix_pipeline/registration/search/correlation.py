@@ -1,12 +1,15 @@
 """Correlating two fields of edges over every shift at once, by FFT."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, linalg, ndimage
+from scipy import fft, linalg
 from scipy.spatial.transform import Rotation
 
 from elastix_pipeline.geometry import Affine, Array, Grid, Transform
+from elastix_pipeline.geometry.splines import landed_indices
+from elastix_pipeline.imaging.cache import remembered
 from elastix_pipeline.imaging.edges import EdgeMap
 
 
@@ -81,9 +84,21 @@ class Correlator:
 
 def _resampled(field: EdgeMap, grid: Grid, pull: Transform) -> Array:
     """The channels on `grid`, whose points the linear `pull` takes into the field's world."""
-    frame = field.grid.to_index(pull(grid.to_world(np.eye(grid.dim + 1, grid.dim, -1))))[:, ::-1]
-    matrix = (frame[1:] - frame[0])[::-1].T
-    how = {"order": 1, "mode": "grid-constant"}
-    return np.array(
-        [ndimage.affine_transform(c, matrix, frame[0], grid.shape, **how) for c in field.channels]
-    )
+    table, steps = remembered(field, "table", lambda: _padded(field))
+    index = landed_indices(pull, grid, field.grid) + 1
+    inside = np.flatnonzero(((index > 0) & (index < np.array(field.grid.shape)[:, None] + 1)).all(axis=0))
+    low = np.floor(index := index[:, inside])
+    corners = steps @ np.indices((2,) * grid.dim).reshape(grid.dim, -1)
+    values = table.take((steps @ low.astype(np.intp)) + corners[:, None], axis=1)
+    for fraction in index - low:  # the channels share their weights, which SciPy would work out for each
+        near, far = np.split(values, 2, axis=1)
+        values = near + fraction * (far - near)
+    found = np.zeros((len(table), math.prod(grid.shape)), np.float32)
+    found[:, inside] = values[:, 0]
+    return found.reshape(-1, *grid.shape)
+
+
+def _padded(field: EdgeMap) -> tuple[Array, Array]:
+    """Each channel as a row, within a rim of zeros; and the step in such a row along each axis."""
+    padded = np.pad(field.channels.astype(np.float32), [(0, 0)] + [(1, 1)] * field.grid.dim)
+    return padded.reshape(len(padded), -1), np.cumprod([1, *padded.shape[:1:-1]])[::-1]

@@ -12,6 +12,7 @@ from elastix_pipeline.imaging.edges import edge_direction, edge_strength
 from elastix_pipeline.imaging.foreground import subject_points
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.imaging.pyramid import thumbnail
+from elastix_pipeline.imaging.rivals import challenge, is_beyond_luck
 from elastix_pipeline.spec.stages import Search
 
 from .correlation import Correlator, Trial
@@ -40,23 +41,26 @@ _PLANS = {
 _score = operator.attrgetter("score")
 
 
-def search(pair: ImagePair, start: Transform, options: Search) -> Transform:
+def search(pair: ImagePair, start: Transform, options: Search, given: Transform | None = None) -> Transform:
     """Follow `start` with the rotation, scale and shift under which the images' edges correlate best.
 
-    By edge directions, `start` itself is returned if the images overlap there, unless the best placing agrees
-    clearly better than it does, and better than chance.
+    By edge directions, `start` itself is returned if the images overlap there, unless the best placing is
+    clearly better than it and than chance. A `start` that may itself be luck is only a rival, and the search
+    sets out from the `given` position.
     """
     if options.edges == "strength":
         return start.then(_best_move(pair, start, options))
-    placed = start.linearised(pair.source.grid)
+    origin = start if given is None or is_beyond_luck(agreement(pair, start)) else given
+    placed = origin.linearised(pair.source.grid)
     if _target_is_a_part(pair):
         back = _best_move(pair.reversed(), Transform((placed.inverse(),)), options)
-        best = start.then(placed.inverse()).then(back.inverse()).then(placed)
+        best = origin.then(placed.inverse()).then(back.inverse()).then(placed)
     else:
-        best = start.then(_best_move(pair, start, options))
-    apart = not pair.target.grid.contains(placed(subject_points(pair.source, pair.source_mask, 32))).any()
+        best = origin.then(_best_move(pair, origin, options))
+    apart = not pair.target.grid.contains(start(subject_points(pair.source, pair.source_mask, 32))).any()
     found, chance = agreement(pair, best)
-    return best if apart or found > max(chance, agreement(pair, start).found + 1) else start
+    wins = apart or (found > chance and challenge(pair, start, best, 1, searched=True).wins)
+    return best if wins else start
 
 
 def _target_is_a_part(pair: ImagePair) -> bool:

@@ -6,9 +6,12 @@ import { score } from "./sheet.js";
 
 export const MEANINGS = {
   evidence: "How much better the images match than by chance. Higher is better.",
+  round_trip: "How far points end from themselves, there and back by two independent registrations.",
+  round_trip_share: "The round trip, as a share of the subject's width.",
   similarity: "How well their edges coincide, from 0 to 1.",
   drift: "The misalignment that is left, in working voxels.",
   misfit: "How much worse the worst region fits than the rest.",
+  stray: "The share of the subject in separate pieces that land on nothing.",
   overlap: "The share of the subject that both images show.",
   folded: "The share of the subject that the warp folds over itself.",
   stretch: "By how many times tissue is stretched or squeezed.",
