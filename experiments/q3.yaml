@@ -1,4 +1,5 @@
 # 3D, T2 to PD, affine. Mutual information gets close; then edges, which both contrasts share, make it exact.
+# A stage with `converge` is called again for as long as it moves the head by more than `within` of its voxels.
 # Each `elastix:` names a file in parameter_maps/q3/, where a number before the name gives the order.
 dataset: {task: q3, voxel_order: yxz}
 preprocess: [crop: {margin: 4, trim: 4}]   # tissue that ends at the scan's edge would pull the fit
