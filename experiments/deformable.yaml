@@ -44,8 +44,8 @@ stages:
       - sqrt: {contrasts: 2}
       - local_contrast: {sigma: 6, floor: 0.1, contrasts: 2}
       - local_contrast: {sigma: 2.4, floor: 0.04, contrasts: 1}
-    # A volume has far more voxels for each control point, and organs really slide, so it gets no stiffness.
-    adapt: {by_level: true, coarsest: 32, finest: 256, grid_3d: 44, closest: 3, step: [1, 2, 3, 3], stiffer: 5}
+    # A volume has far more voxels for each control point, and organs really slide, so it gets little stiffness.
+    adapt: {by_level: true, coarsest: 32, finest: 256, grid_3d: 44, closest: 3, step: [1, 2, 3, 3], stiffer: 5, stiffness: 0.05}
     min_gain: 1
 
 # One set of limits serves all kinds of image. After a search, unrelated images reach an evidence of 1.3 to 1.8.

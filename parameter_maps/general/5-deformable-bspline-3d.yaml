@@ -4,7 +4,7 @@ extends: base
 Transform: RecursiveBSplineTransform
 
 Metric: AdvancedNormalizedCorrelation
-NumberOfSpatialSamples: [1500, 2000, 3000, 5000]   # many noisy steps get further than a few exact ones
+NumberOfSpatialSamples: [2000, 2500, 3500, 5500]   # many noisy steps get further than a few exact ones
 
-MaximumNumberOfIterations: [60, 100, 170, 260]
-SP_A: [20, 30, 50, 60]                             # coarse levels must settle; fine ones have far to go
+MaximumNumberOfIterations: [80, 160, 250, 380]
+SP_A: [20, 40, 70, 100]                            # coarse levels must settle; fine ones have far to go
