@@ -75,7 +75,8 @@ class _Stage(Options):
 class Detail(Options):
     """Under `by_level`, a warp's levels but the coarsest are then run again, looser and in both directions.
 
-    Each keeps only what its two directions share. A map with a penalty of its own gets none.
+    Each keeps what its two directions share, if that raises the agreement by 1. A map with a penalty of its
+    own gets none.
     """
 
     looser: Annotated[float, Field(ge=1)] = 100

@@ -63,14 +63,19 @@ class WarpByLevel:
             for own in convergence.calls(level.parameters):
                 cubic = number > 1 and number in (last_plain, len(levels))
                 view = _View(pair, found, replace(level, parameters=dict(own)), self.filters, cubic=cubic)
-                if not (step := self._step(view, level)):
-                    self.history.note(f"level {number} is undone, and no finer one is tried")
-                    return found
-                further = view.after(step)
+                step = self._step(view, level)
+                further = step and view.after(step)
                 # A map's own penalty gives up earlier levels' agreement on purpose.
-                if self._holds(further, start if level.penalises_all else found, number):
+                if (
+                    step
+                    and further
+                    and self._holds(further, start if level.penalises_all else found, level, number)
+                ):
                     convergence.moved(view.seen, view.earlier, view.earlier.then(step))
                     found = further
+                elif level.within:
+                    self.history.note("no further detail is sought")
+                    return found
         return found
 
     def _step(self, view: "_View", level: Level) -> Spline | None:
@@ -82,12 +87,16 @@ class WarpByLevel:
         self.history.note(f"its two directions are {apart / level.voxel_size:.2f} voxels apart")
         return step if apart <= level.within * level.voxel_size else None
 
-    def _holds(self, further: Transform, before: Transform, number: int) -> bool:
+    def _holds(self, further: Transform, before: Transform, level: Level, number: int) -> bool:
+        """Detail must gain more than chance varies by, or it would only add noise to a smooth motion."""
         if self.setback is None:
             return True
         was, now = (agreement(self.whole, each).found for each in (before, further))
-        if now < (1 - self.setback) * was:
-            self.history.note(f"level {number} is undone, as the agreement fell from {was:.1f} to {now:.1f}")
+        if now < (was + 1 if level.within else (1 - self.setback) * was):
+            went = "fell" if now < was else "rose only"
+            self.history.note(
+                f"level {number} is undone, as the agreement {went} from {was:.1f} to {now:.1f}"
+            )
             return False
         self.history.note(f"level {number} is joined to the warp, and the agreement is {now:.1f}")
         return True
