@@ -14,7 +14,7 @@ import pytest
 import SimpleITK as sitk
 import tifffile
 import yaml
-from support import ROOT, points_in, rows, summary
+from support import ROOT, column, points_in, rows, summary
 
 import elastix_pipeline as ep
 from elastix_pipeline.review.cohort import Cohort
@@ -115,7 +115,7 @@ def test_a_user_s_script_and_spec_run(capsys):
     assert capsys.readouterr().out == "done\n"
 
 
-@releases(fast="0.8.0")
+@releases(fast="0.14.0")
 def test_bundled_names_remain():
     names = yaml.safe_load(Path("names.yaml").read_text())
     assert all(read_map(name, Path(), "the test") for name in names["maps"])
@@ -227,7 +227,7 @@ RUNS = {
 }
 
 
-@releases("template")
+@releases("template", fast="0.14.0")
 @pytest.mark.parametrize("folder", RUNS)
 def test_a_stored_job_gives_the_same_points_and_is_drawn(cli, folder):
     data, name, given, then = RUNS[folder]
@@ -253,7 +253,7 @@ def test_a_stored_stack_opens_whatever_else_its_folder_holds(cli):
     assert "lies among the sections" in cli("stack", data, "--out", "new", status=2)
 
 
-@releases("template")
+@releases("template", fast="0.14.0")
 @pytest.mark.parametrize("folder", RUNS)
 def test_a_job_carries_on_in_a_stored_folder(cli, folder):
     before = outputs(folder)
@@ -264,7 +264,7 @@ def test_a_job_carries_on_in_a_stored_folder(cli, folder):
 
 
 @slow
-@releases("template")
+@releases("template", fast="0.14.0")
 @pytest.mark.parametrize("folder", RUNS)
 def test_a_stored_job_is_redone_in_place(cli, folder):
     data, name, given, then = RUNS[folder]
@@ -353,3 +353,34 @@ def test_a_stored_sweep_s_best_spec_runs_and_the_sweep_goes_on_in_place(cli):
     assert list(now[0])[: len(then[0])] == list(then[0]) and len(now) == 2
     assert float(now[0]["mean_error"]) == pytest.approx(float(then[0]["mean_error"]), abs=0.1)
     assert load_spec("sweep/best.yaml").stages
+
+
+@releases("reviewed")
+def test_stored_decisions_and_a_mend_outlast_a_new_run(cli):
+    decided = {"there": "accepted", "007": "rejected", "turned": "accepted"}
+    assert {case["id"]: case["decision"] for case in ep.decide("reviewed").cases} == decided
+    mend, then = load_spec("reviewed/spec.yaml").pairs, points_in("reviewed/points/turned.csv")
+    assert ep.load("reviewed", "turned").map_points(points_in("data/points.csv")) == pytest.approx(
+        then, abs=1e-4
+    )
+    options = ["--data", "data/reviewed.csv", "--out", "reviewed", "--set", "fallback=null", "--no-report"]
+    cli("run", "affine", *options)
+    assert load_spec("reviewed/spec.yaml").pairs == mend and "landmarks" in mend["turned"]
+    assert column("reviewed/cases.csv", "start")["turned"] == "landmarks"
+    assert points_in("reviewed/points/turned.csv") == pytest.approx(then, abs=0.1)
+    assert column("reviewed/review.csv", "decision") == decided
+    assert column("reviewed/cases.csv", "note")["007"] == "moved, scan again"
+
+
+@releases("slide")
+def test_a_stored_slide_s_run_keeps_the_coordinates_of_the_full_size(cli):
+    then = points_in("slide/points/he.ome.csv")
+    assert then == pytest.approx(points_in("data/cells.csv") - [20, 12], abs=0.05)
+    cli("apply", "slide", "--points", "data/cells.csv", "--out", "now.csv")
+    assert points_in("now.csv") == pytest.approx(then, abs=1e-4)
+    cli("apply", "slide", "--image", "data/ihc.ome.tif", "--to", "source", "--out", "moved.ome.tif")
+    moved, source = (tifffile.imread(name).astype(float) for name in ("moved.ome.tif", "data/he.ome.tif"))
+    assert np.abs(moved - source)[16:, 24:].mean() < 0.5
+    pair = ["data/he.ome.tif", "data/ihc.ome.tif", "--points", "data/cells.csv"]
+    cli("register", *pair, "--spec", "rigid", "--set", "dataset.level=1", "--out", "slide", "--no-report")
+    assert points_in("slide/points/he.ome.csv") == pytest.approx(then, abs=0.05)
