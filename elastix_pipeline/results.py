@@ -21,7 +21,10 @@ Row = dict[str, Any]
 PAIR_COLUMNS = ("id", "status", "mean_error", "seconds", "message", "max_error", "fallback")
 """Of cases.csv, where any Dice, the measures and the choices follow them."""
 REVIEW_COLUMNS = ("decision", "note")
-"""They come last."""
+LAST_COLUMNS = (*REVIEW_COLUMNS, "undone", "unused", "first_error", "first_dice")
+"""They follow the measures and the choices."""
+SEPARATOR = "; "
+"""Between the names in one cell."""
 
 
 @dataclass(frozen=True)
@@ -68,9 +71,12 @@ class StageRun:
     detail: Call | None = None
     """The finest level of detail that was joined to a warp."""
     lost_a_level: bool = False
+    undone: bool = False
+    stopped: bool = False
+    """Whether elastix stopped in an optional stage, so that the pair went on from where it was."""
 
 
-Mark = Literal["", "trials ended", "both ways", "detail joined", "level undone"]
+Mark = Literal["", "trials ended", "both ways", "detail joined", "level undone", "undone", "stopped"]
 
 
 @dataclass(frozen=True)
@@ -103,6 +109,18 @@ class Overlap:
     dice: float
     jaccard: float
     hd95_mm: float | None
+
+
+@dataclass(frozen=True)
+class FirstAttempt:
+    """What the spec's own stages made of a pair, where the fallback or the start has replaced that."""
+
+    transform: Transform | None = None
+    """None if a stage failed."""
+    mapped: Array | None = None
+    errors: Array | None = None
+    mean_error: float | None = None
+    mean_dice: float | None = None
 
 
 @dataclass(frozen=True)
@@ -157,6 +175,33 @@ class PairResult:
 
     ran: tuple[StageRun, ...] = ()
     """The stages of both attempts, whichever result was kept."""
+    undone: tuple[str, ...] = ()
+    """The stages of the kept attempt whose result was discarded."""
+    unused: tuple[str, ...] = ()
+    """What else of the kept attempt did not act, each as `STAGE (what)`."""
+    first_attempt: FirstAttempt | None = None
+
+    @property
+    def kept_its_start(self) -> bool:
+        return self.choices.get("start") == "kept"
+
+    @property
+    def is_replaced(self) -> bool:
+        """Whether the fallback or the start stands in place of what the spec's stages made."""
+        return self.fallback == "used" or self.kept_its_start
+
+    def went_without(self, stage: str) -> bool:
+        """Whether that stage of the kept attempt left no trace in the result."""
+        return stage in self.undone or f"{stage} (skipped)" in self.unused
+
+    def departures(self) -> list[str]:
+        """In words, each way in which the result is not simply what the spec's stages made."""
+        said = ["the fallback made this result"] if self.fallback == "used" else []
+        if self.undone:
+            said.append(f"undone: {', '.join(self.undone)}")
+        if self.unused:
+            said.append(f"not used: {', '.join(self.unused)}")
+        return said
 
     @property
     def contrasts(self) -> int | None:
@@ -168,7 +213,13 @@ class PairResult:
         first, last = (
             {name: getattr(self, name) for name in names} for names in (PAIR_COLUMNS, REVIEW_COLUMNS)
         )
-        return first | dice | self.measures | self.choices | last
+        made = {"undone": SEPARATOR.join(self.undone), "unused": SEPARATOR.join(self.unused)}
+        return first | dice | self.measures | self.choices | last | made | self._first_scores()
+
+    def _first_scores(self) -> Row:
+        first = self.first_attempt or FirstAttempt()
+        scores = {"first_error": first.mean_error, "first_dice": first.mean_dice}
+        return {column: score for column, score in scores.items() if score is not None}
 
     def remarked(self, remark: str) -> "PairResult":
         return replace(self, message="; ".join(filter(None, (self.message, remark))))
@@ -250,6 +301,15 @@ class Summary:
     largest_move: float | None = None
     largest_move_frame: int | None = None
     """In a time series: how far the subject moved at most between two frames, and the later of them."""
+    from_fallback: int = 0
+    undone: dict[str, int] = field(default_factory=dict)
+    unused: dict[str, int] = field(default_factory=dict)
+    """In how many pairs each stage was undone, and each other part did not act."""
+    first_error: float | None = None
+    first_dice: float | None = None
+    """The mean scores of the first attempts, if any of them was replaced."""
+    digests: dict[str, Any] = field(default_factory=dict)
+    """The SHA-256 of the `submission`, and under `inputs` those of each pair's inputs, by id and role."""
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,8 @@ def chain(links: Sequence[Alignment]) -> Alignment:
         "chain",
         "suspect" if doubts else "ok",
         "; ".join(doubts),
+        undone=tuple(stage for link in links for stage in link.result.undone),
+        fallback="used" if any(link.result.fallback == "used" for link in links) else "",
         background=last.result.background,
         digests=(first.result.digests[0], last.result.digests[1]),
     )

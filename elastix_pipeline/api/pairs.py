@@ -1,5 +1,6 @@
 """The ways to a `Registration`: `register`, `load` and `chain`."""
 
+import logging
 import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,6 +19,7 @@ from elastix_pipeline.geometry import Points
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.pipeline import register_pair, warn_of_results
 from elastix_pipeline.report.notebook import kept_preview, stored_previews
+from elastix_pipeline.results import PairResult
 from elastix_pipeline.runner.memory import reading
 from elastix_pipeline.spec import Spec, load_spec
 from elastix_pipeline.spec.base import Use
@@ -26,6 +28,8 @@ from elastix_pipeline.spec.ignored import warn_of_ignored
 from . import conversion
 from .calls import AnyPath, numbers, point_rows, public
 from .registration import Registration
+
+log = logging.getLogger(__name__)
 
 
 @public
@@ -100,10 +104,23 @@ def register(
     if result.log:
         with tempfile.NamedTemporaryFile(
             "w", encoding="utf-8", prefix="elastix-", suffix=".log", delete=False
-        ) as log:
-            log.write(result.log)
-        raise RegistrationError(f"{result.message} (elastix's log is {log.name})")
+        ) as file:
+            file.write(result.log)
+        raise RegistrationError(f"{result.message} (elastix's log is {file.name})")
+    _warn_if_not_as_asked(loaded, result)
     return Registration(Alignment.of(result, loaded), previews)
+
+
+def _warn_if_not_as_asked(spec: Spec, result: PairResult) -> None:
+    """A script never prints the result. An undone linear stage is usual, and later stages make up for it."""
+    if result.fallback == "used":
+        log.warning(
+            "the fallback made this result, and not the spec's stages. Registration.fallback says so."
+        )
+    stages = spec.fallback if result.fallback == "used" else spec.stages
+    for stage in stages:
+        if stage.is_warp and stage.name in result.undone:
+            log.warning("the warp of the stage '%s' was undone. Registration.undone says so.", stage.name)
 
 
 def _with_initial(images: ImagePair, spec: Spec, initial: Any) -> ImagePair:

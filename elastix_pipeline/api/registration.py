@@ -38,12 +38,19 @@ class Registration:
         """Why it is suspect, and whether any of its points may be badly placed."""
         self.measures: dict[str, float] = alignment.result.measures
         """The measures of the check, by name."""
+        self.undone: tuple[str, ...] = alignment.result.undone
+        """The stages whose result was discarded, as it did not raise the images' agreement."""
+        self.fallback: str = alignment.result.fallback
+        """`used` if the fallback made this result, `tried` if it lost to the first attempt, or else empty."""
+
+    def _remarks(self) -> str:
+        return "; ".join(filter(None, (self.message, *self._alignment.result.departures())))
 
     def __repr__(self) -> str:
-        return f"<Registration: {self.status}{self.message and ': '}{self.message}>"
+        return f"<Registration: {': '.join(filter(None, (self.status, self._remarks())))}>"
 
     def _repr_html_(self) -> str:
-        row = {"status": self.status, "message": self.message, "measures": self.measures}
+        row = {"status": self.status, "message": self._remarks(), "measures": self.measures}
         return registration_html(row, self._alignment.transform, self._previews)
 
     @property

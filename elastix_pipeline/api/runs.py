@@ -1,7 +1,7 @@
 """The commands on a whole dataset: `run`, `sweep` and `simulate`."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,8 @@ from elastix_pipeline.report.notebook import run_html
 from elastix_pipeline.report.page import write_report
 from elastix_pipeline.results import RunResult
 from elastix_pipeline.runner import Session
+from elastix_pipeline.runner.differences import since_the_last_run
+from elastix_pipeline.runner.digests import digests_of
 from elastix_pipeline.runner.memory import reading
 from elastix_pipeline.runner.run_files import run_files
 from elastix_pipeline.spec import Spec, load_spec, spec_text
@@ -44,6 +46,7 @@ class Run:
     """The contents of summary.json."""
     cases: list[dict[str, Any]]
     """The rows of cases.csv. Their messages name arguments where that file names flags."""
+    _changes: Sequence[str] = field(default=(), repr=False, compare=False)
 
     def __repr__(self) -> str:
         return "<Run in {}: {ok} ok, {suspect} suspect, {failed} failed>".format(self.folder, **self.summary)
@@ -153,15 +156,23 @@ def finish(session: Session) -> Run:
     """Do the session's job and write its folder."""
     done = job_for(session.dataset).run(session)
     session.workers.close()
-    done = write_run(session.folder, done, run_files(done, session))
+    files = run_files(done, session)
+    done = replace(done, summary=replace(done.summary, digests=digests_of(session, files)))
+    done = write_run(session.folder, done, files)
     if session.report:
         write_report(session.folder, done, session.dataset, reading)
-    return as_run(session.folder, done)
+    changes = since_the_last_run(session.earlier, done, session.store) if session.earlier else []
+    return replace(as_run(session.folder, done), _changes=changes)
 
 
 def as_run(folder: RunFolder, done: RunResult) -> Run:
     cases = [each.row() | {"message": for_caller(each.message)} for each in done.pairs]
     return Run(folder.path, summary_json(done.summary), cases)
+
+
+def changes_of(done: Run) -> Sequence[str]:
+    """Return the lines that tell how the run differs from the one that its folder held before."""
+    return done._changes  # noqa: SLF001
 
 
 def outputs_of(done: Run) -> list[str]:
@@ -195,11 +206,11 @@ def sweep(
         build({}), out, data=data, jobs=jobs, limit=limit, scheduler=scheduler, amending=False
     ) as session:
         folder = session.folder.path
-        scores = (search.metric_of(session.dataset), "seconds_per_pair", "suspect", "failed")
+        metric = search.metric_of(session.dataset)
 
         def row(number: int, trial: search.Trial) -> dict[str, object]:
             settings = {key: search.shown(trial.settings.get(key, "")) for key in space}
-            return {"trial": number, **settings, **{key: getattr(trial.summary, key, None) for key in scores}}
+            return {"trial": number, **settings, **trial.cells(metric)}
 
         def write_trials(tried: Sequence[search.Trial]) -> None:
             table = records_text([row(*entry) for entry in enumerate(tried)])

@@ -142,6 +142,8 @@ def sweep(
             limit=limit,
             scheduler=scheduler,
         )
+    for remark in found.remarks:
+        say(remark)
     say(f"Best on {found.tuned_on} tuning subject(s): {found.best_in_words}")
     say(f"On {found.held_out} held-out subject(s): {found.metric} {found.before:.4f} -> {found.after:.4f}")
     if found.best and found.difference:

@@ -44,9 +44,33 @@ def resumable() -> Iterator[None]:
         raise typer.Exit(130) from None
 
 
+def _pairs(count: int) -> str:
+    return f"{count} pair" if count == 1 else f"{count} pairs"
+
+
+def _what_made_the_results(run: "Run") -> Iterator[str]:
+    """Yield a line for each way in which results are not simply what the spec's stages made."""
+    summary = run.summary
+    if summary["from_fallback"]:
+        yield f"The fallback made {summary['from_fallback']} of the {summary['pairs']} results."
+    if kept := sum(case.get("start") == "kept" for case in run.cases):
+        yield f"The start was kept in {_pairs(kept)}."
+    if "first_error" in summary:
+        yield (
+            "Mean error of the first attempt: {first_error:.4f} {unit}, against {mean_error:.4f} in the end"
+        ).format(**summary)
+    if "first_dice" in summary:
+        yield "Mean Dice of the first attempt: {first_dice:.4f}, against {mean_dice:.4f} in the end".format(
+            **summary
+        )
+    for key, title in (("undone", "Stages undone"), ("unused", "Not used")):
+        if counts := [f"{name} in {_pairs(count)}" for name, count in summary[key].items()]:
+            yield f"{title}: {', '.join(counts)}"
+
+
 def conclude(run: "Run") -> None:
     """Print a run's score, counts and files, and exit with 1 if anything failed."""
-    from elastix_pipeline.api.runs import outputs_of
+    from elastix_pipeline.api.runs import changes_of, outputs_of
 
     summary = run.summary
     for status in ("failed", "suspect", "ok"):
@@ -73,7 +97,9 @@ def conclude(run: "Run") -> None:
             )
         )
     counts = ", ".join(f"{summary[status]} {status}" for status in ("ok", "suspect", "failed"))
-    say(f"{summary['pairs']} pair{'s' * (summary['pairs'] != 1)}: {counts}")
+    say(f"{_pairs(summary['pairs'])}: {counts}")
+    for line in (*_what_made_the_results(run), *changes_of(run)):
+        say(line)
     if summary["accepted"] or summary["rejected"]:
         say(f"Reviewed: {summary['accepted']} accepted, {summary['rejected']} rejected")
     if summary["simulated"]:

@@ -135,6 +135,10 @@ def apply(
         say(reminder)
     if stored.result.status == "suspect":
         say(f"This registration is suspect: {stored.result.message}")
+    if stored.result.fallback == "used":
+        say("The fallback made this registration.")
+    if stored.result.undone:
+        say(f"Undone in this registration: {', '.join(stored.result.undone)}")
     if points:
         residual = files.apply_to_points(stored, points, to, out, space)
     elif mesh:

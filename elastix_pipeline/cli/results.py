@@ -33,7 +33,7 @@ def compare(
         list[Path], typer.Argument(metavar="RUNS", help="Two or more run folders; the first is the baseline.")
     ],
 ) -> None:
-    """Rank runs, and say whether and where they differ."""
+    """Rank runs, and say that they are identical, or else how far and why their points differ."""
     from elastix_pipeline.api import results
 
     say(results.comparison(runs))

@@ -10,7 +10,7 @@ from filelock import Timeout
 from elastix_pipeline.io.text.tables import csv_text, unguarded
 from elastix_pipeline.io.writing import Content
 from elastix_pipeline.paper.methods import with_decisions
-from elastix_pipeline.results import REVIEW_COLUMNS, Result, RunResult
+from elastix_pipeline.results import LAST_COLUMNS, Result, RunResult
 from elastix_pipeline.storage import RunFolder, locked, summary_json
 
 from .ledger import Ledger
@@ -75,7 +75,9 @@ def _tables(run: RunResult, whole: Mapping[str, str]) -> dict[str, str]:
 
 def _listing(results: Sequence[Result]) -> str:
     rows = [result.row() for result in results]
-    header = sorted(dict.fromkeys(key for row in rows for key in row), key=lambda key: key in REVIEW_COLUMNS)
+    columns = dict.fromkeys(key for row in rows for key in row)
+    header = [key for key in columns if key not in LAST_COLUMNS]
+    header += [key for key in LAST_COLUMNS if key in columns]
     return csv_text(header, [[row.get(key) for key in header] for row in rows])
 
 

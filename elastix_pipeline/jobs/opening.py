@@ -53,7 +53,7 @@ def open_session(
             raise InputError(f"{option} is {value}. Give 1 or more.")
     if limit and only is not None:
         raise InputError("--limit and --only both choose pairs. Leave one out.")
-    earlier = RunFolder(out.resolve()).read() if amending and RunFolder(out).index() else None
+    earlier = RunFolder(out.resolve()).finished_run() if amending else None
     if earlier and only is not None:
         spec = as_the_run_was(spec, earlier)
     options, dataset = spec.dataset, None
@@ -95,7 +95,7 @@ def open_session(
             workers = ClusterWorkers(scheduler, (folder.store.folder, dataset.path, sample))
         with contextlib.closing(workers), contextlib.ExitStack() as afterwards:
             afterwards.callback(forget_shared)
-            session = Session(spec, dataset, folder, workers, kinds, report, name)
+            session = Session(spec, dataset, folder, workers, kinds, report, name, earlier=earlier)
             yield _keeping_others(session, names, earlier) if names and earlier else session
 
 

@@ -42,6 +42,7 @@ def segment(session: Session) -> RunResult:
         subjects_failed=sum(subject.status == "failed" for subject in subjects),
         problems=[f"{subject.id}: {subject.message}" for subject in subjects if subject.message],
         mean_dice=fmean(dice) if dice else None,
+        first_dice=None,  # the first attempts are not fused
     )
     files: dict[str, Path | str] = {
         f"{kind}/{safe_name(s.id)}.nii.gz": path for s in subjects for kind, path in s.maps.items()

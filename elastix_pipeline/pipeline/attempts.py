@@ -16,7 +16,7 @@ from elastix_pipeline.quality.check import Measures, failed_checks, measure, nee
 from elastix_pipeline.quality.round_trip import EFFORT, backward_pair, round_trip
 from elastix_pipeline.registration.history import History, with_calls
 from elastix_pipeline.registration.stages import StageOutput, run_stage
-from elastix_pipeline.results import PairResult, StageResult, StageRun
+from elastix_pipeline.results import FirstAttempt, PairResult, StageResult, StageRun
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.stages import AnyStage, Initial, Landmarks
 
@@ -87,7 +87,7 @@ class Attempts:
             mapped = None if given is None else output.transform(given)
             done = (*result.stages, StageResult(stage.name, output.seconds, mapped))
             result = replace(result, stages=done, mapped=mapped, choices=result.choices | output.choices)
-            result = replace(result, ran=(*result.ran, self._record(stage, label, before, output)))
+            result = _with_run(result, stage, self._record(stage, label, before, output), pair)
         return replace(result, transform=output.transform), output
 
     def _record(self, stage: AnyStage, label: str, before: StageOutput, after: StageOutput) -> StageRun:
@@ -115,7 +115,7 @@ class Attempts:
             rival = rival if self._lacks_evidence(first) else None
         if rival and (not held or self._leads(rival, held, "fallback")):
             self.history.note("its result is used", stage="fallback")
-            return replace(second, fallback="used", ran=ran)
+            return replace(second, fallback="used", ran=ran, first_attempt=_as_first_attempt(first))
         self.history.note("the first result is kept", stage="fallback")
         return replace(first, fallback="tried", ran=ran)
 
@@ -137,6 +137,8 @@ class Attempts:
             fallback="tried" if result.fallback else "",
             choices={"start": "kept"},
             ran=result.ran,
+            undone=tuple(stage.name for stage in self.first if stage.looks_at_images),
+            first_attempt=_as_first_attempt(result),
         )
 
     def _lacks_evidence(self, result: PairResult) -> bool:
@@ -181,6 +183,34 @@ class Attempts:
             self.history.note("; ".join(reasons) or "passed", stage="check")
         message, measures = "; ".join(reasons + remarks), measures | _landmark_residuals(self.pair, transform)
         return replace(result, status="suspect" if reasons else "ok", message=message, measures=measures)
+
+
+def _with_run(result: PairResult, stage: AnyStage, run: StageRun, pair: ImagePair) -> PairResult:
+    """Return the result with the record of one more stage."""
+    undone = (stage.name,) if run.undone else ()
+    unused = tuple(f"{stage.name} ({part})" for part in _unused_parts(stage, run, pair))
+    return replace(
+        result, ran=(*result.ran, run), undone=result.undone + undone, unused=result.unused + unused
+    )
+
+
+def _unused_parts(stage: AnyStage, run: StageRun, pair: ImagePair) -> list[str]:
+    """Return what did not act in a stage that was not undone as a whole."""
+    # A pair without landmarks is the usual case, and no news.
+    if run.stopped or (run.skipped and stage.looks_at_images):
+        return ["skipped"]
+    if run.undone:
+        return []
+    parts = ["an undone level"] if run.lost_a_level else []
+    had_trial = stage.depends_on_contrast and not pair.contrasts
+    if had_trial and len(stage.filters_for(run.contrasts)) < len(stage.preprocess):
+        losers = "two contrasts" if run.contrasts == 1 else "one contrast"
+        parts.append(f"its filters for {losers}")
+    return parts
+
+
+def _as_first_attempt(result: PairResult) -> FirstAttempt:
+    return result.first_attempt or FirstAttempt(result.transform, result.mapped)
 
 
 def _landmark_residuals(pair: ImagePair, transform: Transform) -> Measures:

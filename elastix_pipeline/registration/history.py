@@ -46,4 +46,8 @@ def with_calls(run: StageRun, events: Iterable[Event]) -> StageRun:
             run = replace(run, detail=both_ways)
         elif event.mark == "level undone":
             run = replace(run, lost_a_level=True)
+        elif event.mark == "undone":
+            run = replace(run, undone=True)
+        elif event.mark == "stopped":
+            run = replace(run, stopped=True)
     return replace(run, levels=tuple(dict.fromkeys(calls or trials[-1:])))

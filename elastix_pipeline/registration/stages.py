@@ -103,7 +103,7 @@ def _run_map(
     except RegistrationError as error:
         if not stage.optional:
             raise
-        history.note(f"passed over: {error}")
+        history.note(f"passed over: {error}", mark="stopped")
         return StageOutput(start)
     choices = {"contrast": "same" if contrasts == 1 else "different"} if contrasts else {}
     kept, unsettled = _as_kept(stage, pair, start, found, history), ""
@@ -118,6 +118,8 @@ def _as_kept(
     stage: stages.Elastix, pair: ImagePair, start: Transform, found: Transform, history: History
 ) -> Transform:
     """A map's result after the stage's `weight` and `min_gain`."""
+    if found is start:
+        history.note("it is undone, as none of its levels was kept", mark="undone")
     if stage.weight < 1:
         if not found.is_linear:
             raise InputError("weight averages linear transforms, and this one is a warp. Leave it out.")
@@ -127,7 +129,7 @@ def _as_kept(
         history.note(f"it is averaged with the transform before it, at a weight of {stage.weight:g}")
     if stage.min_gain is not None and found is not start:
         kept, why = challenge(pair, start, found, stage.min_gain)
-        history.note(f"it is {'kept' if kept else 'undone'}, as {why}")
+        history.note(f"it is {'kept' if kept else 'undone'}, as {why}", mark="" if kept else "undone")
         found = found if kept else start
     if stage.is_warp and found.is_linear:
         # Whatever is undone, the pair keeps the outputs of a warp, as programs expect of this stage.

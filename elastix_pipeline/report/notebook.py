@@ -24,7 +24,17 @@ from .outliers import worst_first
 from .page import environment
 
 _ROWS, _DRAWN, _VOLUME_ACROSS, _PANEL_PIXELS = 10, 3, 112, 200
-_COLUMNS = ("id", "status", "mean_error", "mean_dice", "similarity", "decision", "message")
+_COLUMNS = (
+    "id",
+    "status",
+    "mean_error",
+    "mean_dice",
+    "similarity",
+    "fallback",
+    "undone",
+    "decision",
+    "message",
+)
 Preview = Callable[[], Image]
 """Gives a small version of an image, which may still have to be read."""
 Reading = Callable[[Iterable[ImageFile], Callable[[], tuple[Image, Image]]], tuple[Image, Image]]

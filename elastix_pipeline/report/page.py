@@ -21,7 +21,17 @@ from .limits import limits_of
 from .outliers import standing_out, worst_first
 
 _WORST, _TYPICAL, _FAILED = 5, 3, 2
-_FIRST_COLUMNS = ("id", "status", "mean_error", "mean_dice", "message", "decision", "note")
+_FIRST_COLUMNS = (
+    "id",
+    "status",
+    "mean_error",
+    "mean_dice",
+    "fallback",
+    "undone",
+    "message",
+    "decision",
+    "note",
+)
 Reading = Callable[[Iterable[ImageFile], Callable[[], Card]], Card]
 """Makes a card from these files, here or in another process."""
 

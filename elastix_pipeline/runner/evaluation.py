@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import fmean
 
 from elastix_pipeline.decisions import Ledger
@@ -46,9 +47,24 @@ def summed_up(session: Session, pairs: list[PairResult]) -> RunResult:
         simulated=dataset.simulated,
         versions=versions(),
         mean_dice=fmean(dice) if dice else None,
+        from_fallback=sum(pair.fallback == "used" for pair in pairs),
+        undone=dict(Counter(name for pair in pairs for name in dict.fromkeys(pair.undone))),
+        unused=dict(Counter(name for pair in pairs for name in dict.fromkeys(pair.unused))),
     )
+    if any(pair.first_attempt for pair in pairs):
+        summary = _with_first_scores(summary, pairs)
     run = RunResult(session.spec, dataset.path, summary, pairs, _stage_means(pairs), name=session.name)
     return Ledger(session.folder).applied(run)
+
+
+def _with_first_scores(summary: Summary, pairs: Sequence[PairResult]) -> Summary:
+    """Return the summary with the scores that the run would have, had no first attempt been replaced."""
+    attempts = [pair.first_attempt or pair for pair in pairs]
+    errors = [attempt.errors for attempt in attempts if attempt.errors is not None]
+    dice = [attempt.mean_dice for attempt in attempts if attempt.mean_dice is not None]
+    return replace(
+        summary, first_error=summarise(errors).get("mean_error"), first_dice=fmean(dice) if dice else None
+    )
 
 
 def _stage_means(pairs: Sequence[PairResult]) -> list[StageResult]:

@@ -39,7 +39,10 @@ def _without_bulk(result: PairResult) -> PairResult:
         tuple(e for e in result.events if e.replaced),
         result.fingerprint or fingerprint(result),
     )
-    return replace(result, transform=None, radius=None, events=events, fingerprint=known_by)
+    first = result.first_attempt and replace(result.first_attempt, transform=None)
+    return replace(
+        result, transform=None, radius=None, events=events, fingerprint=known_by, first_attempt=first
+    )
 
 
 def _results(session: Session) -> Iterator[tuple[Pair, PairResult]]:

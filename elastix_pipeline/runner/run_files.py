@@ -10,6 +10,7 @@ from elastix_pipeline.results import RunResult
 from elastix_pipeline.spec import spec_text
 from elastix_pipeline.storage import overlap_rows, result_keys
 
+from .digests import SUBMISSION
 from .session import Session
 
 
@@ -29,7 +30,7 @@ def run_files(run: RunResult, session: Session) -> dict[str, str | Path]:
         files["uncertainty.csv"] = csv_text(("id", "point", "radius"), radii)
     if dataset.keypoints:
         moved = {pair.id: pair.points.coordinates for pair in run.pairs if pair.points}
-        files["keypoints_target.json"] = dataset.keypoints.text_with(moved)
+        files[SUBMISSION] = dataset.keypoints.text_with(moved)
     else:
         for pair in run.pairs:
             if pair.points and pair.target and pair.status != "failed":

@@ -44,7 +44,12 @@ def scored(result: PairResult, pair: Pair, true_points: Points | Path | None) ->
     errors = misses(points.world(target))
     mean, worst = float(errors.mean()), float(errors.max())
     stages = tuple(replace(stage, error=float(misses(stage.points).mean())) for stage in stages)
-    return replace(result, errors=errors, mean_error=mean, max_error=worst, stages=stages)
+    if first := result.first_attempt:
+        first_errors = misses(first.mapped)
+        first = replace(first, errors=first_errors, mean_error=float(first_errors.mean()))
+    return replace(
+        result, errors=errors, mean_error=mean, max_error=worst, stages=stages, first_attempt=first
+    )
 
 
 def _unmoved(result: PairResult, points: Points) -> PairResult:
@@ -66,8 +71,12 @@ def with_overlaps(session: Session, pairs: Sequence[PairResult]) -> list[PairRes
     def scored(pair: PairResult) -> PairResult:
         if fault := faults.get(pair.id):
             return _not_scored(pair, fault)
-        found = tuple(Overlap(**row) for row in store.get(entries[pair.id]) or ())
-        return replace(pair, overlaps=found, mean_dice=fmean(o.dice for o in found) if found else None)
+        stored = store.get(entries[pair.id])
+        if not stored:
+            return pair
+        found = tuple(Overlap(**row) for row in stored["overlaps"])
+        first = pair.first_attempt and replace(pair.first_attempt, mean_dice=stored["first_dice"])
+        return replace(pair, overlaps=found, mean_dice=_mean_dice(found), first_attempt=first)
 
     return [scored(pair) if pair.id in entries else pair for pair in pairs]
 
@@ -76,7 +85,17 @@ def _score(pair: PairResult, files: tuple[ImageFile, ImageFile], store: Store, e
     """In a worker."""
     stored = load_pair_result(store, pair.id, pair.key)
     assert stored
-    store.put(entry, list(map(asdict, label_overlaps(stored, files))))
+    first_dice = None
+    if stored.first_attempt:
+        first_dice = _mean_dice(
+            label_overlaps(replace(stored, transform=stored.first_attempt.transform), files)
+        )
+    rows = list(map(asdict, label_overlaps(stored, files)))
+    store.put(entry, {"overlaps": rows, "first_dice": first_dice})
+
+
+def _mean_dice(found: Sequence[Overlap]) -> float:
+    return fmean(overlap.dice for overlap in found)
 
 
 def label_overlaps(pair: PairResult, files: tuple[ImageFile, ImageFile]) -> list[Overlap]:

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from elastix_pipeline.datasets.model import Dataset
 from elastix_pipeline.progress import progress
+from elastix_pipeline.results import RunResult
 from elastix_pipeline.spec import Spec, for_pair
 from elastix_pipeline.storage import RunFolder, Store
 
@@ -30,6 +31,8 @@ class Session:
     """By id: the keys of earlier results that stand, whatever has changed since."""
     without: Collection[str] | None = None
     """The members that a template leaves out, where that is not to follow the latest decisions."""
+    earlier: RunResult | None = None
+    """The run that the folder held."""
 
     @property
     def store(self) -> Store:

@@ -26,13 +26,17 @@ class RunFolder:
     def replay_of(self, name: str) -> Path:
         return self.path / "replay" / safe_name(name)
 
+    def finished_run(self) -> RunResult | None:
+        index = self.index()
+        return run_from_json(index, self.path) if index else None
+
     def read(self) -> RunResult:
-        if not (index := self.index()):
+        if not (run := self.finished_run()):
             raise InputError(
                 f"{self.path}: no finished run is here. Give a run's output folder, "
                 "or run it again to finish it."
             )
-        return run_from_json(index, self.path)
+        return run
 
     def whole_pair(self, run: RunResult, name: str | None) -> PairResult:
         """One of the run's pairs, with its geometry. `name` may be left out where there is only one."""
@@ -49,7 +53,7 @@ class RunFolder:
             )
         row = listed[name]
         scores = {name: getattr(row, name) for name in ("mean_error", "max_error", "mean_dice", "overlaps")}
-        return replace(stored, message=row.message, **scores)
+        return replace(stored, message=row.message, first_attempt=row.first_attempt, **scores)
 
     def write(self, run: RunResult, files: Mapping[str, Content]) -> None:
         """Any other run's outputs and pages go, so that the two are never mixed."""

@@ -82,9 +82,11 @@ class StageKeys:
 
 
 def _start(path: Path | Transform | None) -> object:
-    """Of an initial transform: a file with those that it names, elastix's output folder, or a run's."""
-    if not isinstance(path, Path):
-        return path
+    return initial_files(path) if isinstance(path, Path) else path
+
+
+def initial_files(path: Path) -> list[Path]:
+    """Return what an initial transform is read from. `path` is a file, elastix's output folder, or a run's."""
     if path.is_dir():
         path = path / "store/index.json" if (path / "store").is_dir() else last_transform_in(path) or path
     return [part for file in chain_files(path) for part in (file, *data_files(file))]

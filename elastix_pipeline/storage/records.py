@@ -5,6 +5,7 @@ Within a format version, keys are only ever added, and a reader gives a default 
 
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xxhash
@@ -12,8 +13,11 @@ import xxhash
 from elastix_pipeline.codec import from_json, to_json
 from elastix_pipeline.geometry import Grid, Transform
 from elastix_pipeline.results import (
+    LAST_COLUMNS,
     PAIR_COLUMNS,
     REVIEW_COLUMNS,
+    SEPARATOR,
+    FirstAttempt,
     Overlap,
     PairResult,
     Row,
@@ -23,10 +27,12 @@ from elastix_pipeline.results import (
     Summary,
 )
 from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec.model import STAGE_LISTS
 
 from .entries import Store
 
 FORMAT_VERSION = 1
+_FIELD_COLUMNS = {*PAIR_COLUMNS, *REVIEW_COLUMNS, "mean_dice"}
 _STORED_AS = {"mapped": "points", "source": "source_grid", "target": "target_grid"}
 
 
@@ -43,7 +49,8 @@ def summary_json(summary: Summary) -> Row:
         unused = (*unused, "unwritten")
     if summary.largest_move is None:
         unused = (*unused, "largest_move", "largest_move_frame")
-    return {"format_version": FORMAT_VERSION} | {k: v for k, v in asdict(summary).items() if k not in unused}
+    unused += tuple(key for key in ("first_error", "first_dice") if getattr(summary, key) is None)
+    return {"format_version": FORMAT_VERSION} | {k: v for k, v in vars(summary).items() if k not in unused}
 
 
 def run_json(run: RunResult, folder: Path) -> Row:
@@ -76,26 +83,44 @@ def run_from_json(data: Row, folder: Path) -> RunResult:
         }
 
     def pair(row: Row) -> PairResult:
-        others = {
-            name: value
-            for name, value in row.items()
-            if name not in (*PAIR_COLUMNS, *REVIEW_COLUMNS, "mean_dice")
-        }
-        choices = {name: value for name, value in others.items() if isinstance(value, str)}
-        measures = {name: value for name, value in others.items() if name not in choices}
-        fields = {name: row[name] for name in row.keys() - others.keys()} | beside(row)
-        return PairResult(**fields, key=data["keys"][row["id"]], measures=measures, choices=choices)
+        return _pair_from_row(row, key=data["keys"][row["id"]], **beside(row))
 
+    pairs = list(map(pair, data["cases"]))
+    # Up to release 0.14.0, the summary did not count them.
+    summary = {"from_fallback": sum(pair.fallback == "used" for pair in pairs)} | data["summary"]
     return RunResult(
         name=data["name"],
         spec=Spec.model_validate(data["spec"]),
         data=folder / data["data"],
-        summary=from_json(Summary, data["summary"]),
-        pairs=list(map(pair, data["cases"])),
+        summary=from_json(Summary, summary),
+        pairs=pairs,
         stages=[StageResult(**stage) for stage in data["stages"]],
         subjects=[SubjectResult(**row, **beside(row)) for row in data["subjects"]],
         without=tuple(data.get("without", ())),
     )
+
+
+def _pair_from_row(row: Row, **fields: Any) -> PairResult:
+    """Return the pair that a row of cases.csv lists, with further `fields`."""
+    measures = {}
+    choices = {}
+    for column, value in row.items():
+        if column in _FIELD_COLUMNS:
+            fields[column] = value
+        elif column in LAST_COLUMNS:
+            continue
+        elif isinstance(value, str):
+            choices[column] = value
+        else:
+            measures[column] = value
+    for column in ("undone", "unused"):
+        if row.get(column):
+            fields[column] = tuple(row[column].split(SEPARATOR))
+    if "first_error" in row or "first_dice" in row:
+        fields["first_attempt"] = FirstAttempt(
+            mean_error=row.get("first_error"), mean_dice=row.get("first_dice")
+        )
+    return PairResult(**fields, measures=measures, choices=choices)
 
 
 def save_pair(store: Store, pair: PairResult) -> None:
@@ -119,7 +144,14 @@ def load_pair_result(store: Store, name: str, key: str) -> PairResult | None:
         return None
     fields = data | {field: data[stored] for field, stored in _STORED_AS.items()} | {"id": name, "key": key}
     result: PairResult = from_json(PairResult, fields)
-    return result
+    return result if "undone" in data else replace(result, undone=_undone_in_events(result))
+
+
+def _undone_in_events(result: PairResult) -> tuple[str, ...]:
+    """Return the undone stages of a result of release 0.14.0 or earlier, which only its events name."""
+    prefix = STAGE_LISTS["fallback"] if result.fallback == "used" else ""
+    undone = {event.stage for event in result.events if event.text.startswith("it is undone")}
+    return tuple(stage.name for stage in result.stages if prefix + stage.name in undone)
 
 
 def stored_transform(store: Store, listed: PairResult, source: Grid, target: Grid) -> Transform:

@@ -122,7 +122,8 @@ class Placement:
         source, target = in_one_world(self.frame, outline.grid)
         grid = self._linker.grids[at]
         transform = self._transform(at).restated(source=(self.frame, source), target=(grid, target))
-        measures = own[0].result.measures if own else {}
+        best_link = own[0].result if own else PairResult("")
+        measures = best_link.measures
         if np.isfinite(times := self._unlikeness.get(at, np.inf)):
             measures = measures | {"unlikeness": round(times, 4)}
         return PairResult(
@@ -130,6 +131,9 @@ class Placement:
             "suspect" if doubt else "ok",
             doubt,
             seconds=round(sum(each.result.seconds for each in own) / 2, 3),
+            fallback=best_link.fallback,
+            undone=best_link.undone,
+            unused=best_link.unused,
             measures=measures,
             choices={"face": "down" if transform.mirrors(source) else "up"},
             key=make_key(self._key, at, outline.digest),

@@ -16,7 +16,7 @@ export const MEANINGS = {
   folded: "The share of the subject that the warp folds over itself.",
   stretch: "By how many times tissue is stretched or squeezed.",
 };
-const SAID_ELSEWHERE = ["rank", "id", "status", "message"];
+const SAID_ELSEWHERE = ["rank", "id", "status", "message", "undone", "unused"];
 let last = [];
 
 export const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}${text.endsWith(".") ? "" : "."}`;
@@ -44,6 +44,9 @@ export function render(row, pair) {
     row.former && !row.decision &&
     warning(`It was ${row.former}, but its result has changed since. Decide again.`),
     message && element("p", { class: status }, /^[a-z]+ /.test(message) ? sentence(message) : message),
+    row.cells.fallback === "used" && warning("The fallback made this result, and not the spec's stages."),
+    row.cells.undone && element("p", {}, `Stages undone: ${row.cells.undone}.`),
+    row.cells.unused && element("p", { class: "muted" }, `Not used: ${row.cells.unused}.`),
     row.outlier && element("p", { class: "suspect" }, `It is unlike the rest of the cohort: ${row.outlier}.`),
     ...(pair?.remarks ?? []).map(warning),
   ];

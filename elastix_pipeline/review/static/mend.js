@@ -83,6 +83,8 @@ function showTrial(row, trial) {
   );
   const parts = doing[state] ? [element("p", {}, doing[state])] : [
     cells.message && element("p", { class: cells.status }, sentence(cells.message)),
+    cells.fallback === "used" && warning("The fallback made the new result, and not the spec's stages."),
+    cells.undone && element("p", {}, `Stages undone in the new result: ${cells.undone}.`),
     table([
       ["", "old", "new"],
       ["status", word(row.cells.status), word(cells.status)],

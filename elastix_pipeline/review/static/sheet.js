@@ -48,12 +48,13 @@ function tile(row) {
   const column = $("#sort").value;
   const plain = ["rank", "at", "id", "status", "mean_error", "mean_dice"].includes(column);
   const detail = plain ? score(row) : `${column} ${figure(cell(row, column)) ?? ""}`;
+  const undone = row.cells.undone && `undone: ${row.cells.undone}`;
   const made = element(
     "div",
     {
       class: "tile",
       role: "option",
-      title: [row.id, row.cells.message, row.outlier, row.note].filter(Boolean).join("\n"),
+      title: [row.id, row.cells.message, undone, row.outlier, row.note].filter(Boolean).join("\n"),
       "data-id": row.id,
       "data-decision": row.decision,
       "aria-current": row === cohort.current,
@@ -66,6 +67,7 @@ function tile(row) {
       { class: "muted" },
       word(row.cells.status),
       detail && ` · ${detail}`,
+      row.cells.fallback === "used" && " · fallback",
       row.outlier && " · unusual",
     ),
     badge(row) && element("div", { class: "badge" }, badge(row)),
