@@ -20,6 +20,7 @@ from elastix_pipeline.io.writing import files_in, scratch_in
 from elastix_pipeline.results import PairResult, RunResult
 from elastix_pipeline.spec import Spec
 from elastix_pipeline.spec.model import DatasetOptions
+from elastix_pipeline.spec.result_image import ORDERS
 from elastix_pipeline.storage import RunFolder, exported
 
 from .labels import is_named_as_labels
@@ -117,7 +118,10 @@ class Alignment:
 
     def write_exports(self, folder: Path) -> None:
         fill = self.result.background if self.spec.fill is None else self.spec.fill
-        exports.export(folder, explicit(self.transform, self.source)[0], self.source, self.target, fill)
+        order = {name: order for order, name in ORDERS.items()}[self.spec.interpolation or "linear"]
+        exports.export(
+            folder, explicit(self.transform, self.source)[0], self.source, self.target, fill, order
+        )
 
     def move_points(self, points: Points, to: Side) -> tuple[Points, float]:
         own, other = self.ends(to)
@@ -162,8 +166,10 @@ class Alignment:
         """The interpolation, and the fill or None for the image's background."""
         if how.labels or is_named_as_labels(given.name, given.stack):
             return how.interpolation or "nearest", how.fill or 0
-        usual = self.spec.fill if to == "source" else None
-        return how.interpolation or "linear", usual if how.fill is None else how.fill
+        if to == "target":  # the maps speak only of elastix's result image, which lies on the source
+            return how.interpolation or "linear", how.fill
+        fill = self.spec.fill if how.fill is None else how.fill
+        return how.interpolation or self.spec.interpolation or "linear", fill
 
     def warn_if_read_otherwise(self, given: InputImage) -> None:
         if self.release and given.stack.revised:

@@ -24,7 +24,8 @@ from elastix_pipeline.io.text.tables import csv_text
 from elastix_pipeline.io.writing import write_bytes, write_text
 from elastix_pipeline.jobs.opening import open_session
 from elastix_pipeline.runner.memory import reading
-from elastix_pipeline.spec import Spec, load_spec
+from elastix_pipeline.spec import Spec, load_spec, spec_name
+from elastix_pipeline.spec.load import Reference
 from elastix_pipeline.storage import RunFolder, claimed, make_key
 
 from .conversion import move_image
@@ -33,20 +34,22 @@ from .runs import Run, finish
 
 
 def register_files(
-    files: Mapping[str, Path], spec: str, out: Path, overrides: Mapping[str, Any], *, report: bool
+    files: Mapping[str, Path], spec: Reference, out: Path, overrides: Mapping[str, Any], *, report: bool
 ) -> tuple[Run, float]:
     """Run one pair, whose `files` go by manifest column; write both overlays and the exports.
 
     Returns the run, and the residual of the inversion behind `source_on_target`.
     """
     loaded = load_spec(spec, overrides)
+    if loaded.asks_for_result_image and loaded.write is None:
+        loaded = loaded.changed(write=())  # target_on_source is that image
     listing = csv_text(["id", *files], [[stem(files["source"]), *(p.absolute() for p in files.values())]])
     with claimed(out) as folder:
         manifest = folder.store.path(f"manifests/{make_key(listing)}/pair", ".csv")
         write_text(manifest, listing)
         pair = open_manifest(manifest, loaded.dataset).pairs[0]
         reading(pair.images.values(), partial(_require_usable, pair, loaded))
-    with open_session(loaded, out, data=manifest, jobs=1, report=report, name=stem(Path(spec))) as session:
+    with open_session(loaded, out, data=manifest, jobs=1, report=report, name=spec_name(spec)) as session:
         run = finish(session)
         return run, 0.0 if run.summary["failed"] else write_overlays(session)
 

@@ -2,7 +2,7 @@
 
 import logging
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -37,7 +37,7 @@ def register(
     source: Any,
     target: Any,
     *,
-    spec: AnyPath = "affine",
+    spec: AnyPath | Sequence[AnyPath] = "affine",
     overrides: Mapping[str, Any] | None = None,
     source_mask: Any = None,
     target_mask: Any = None,
@@ -53,6 +53,7 @@ def register(
             indexed `[z, y, x]`, or an image of nibabel, ANTsPy, ITK or SimpleITK.
         target: The image on which the points are sought, which elastix calls moving.
         spec: The name of a bundled spec, such as `rigid`, `affine` or `deformable`, or a YAML file.
+            An elastix parameter file, or a list of them, runs as in plain elastix.
         overrides: Keys of the spec to change, as `--set` takes them: `{"check.max_drift": 1}`.
         source_mask: An image that is non-zero where the source counts.
         target_mask: The same for the target.
@@ -83,7 +84,7 @@ def register(
         array([[45., 63.]])
     """
     overrides = {**(overrides or {}), **({"check.uncertainty": True} if uncertainty else {})}
-    loaded = load_spec(Path(spec) if isinstance(spec, PathLike) else spec, overrides)
+    loaded = load_spec(spec if isinstance(spec, str | PathLike) else list(spec), overrides)
     masks = {"source_mask": source_mask, "target_mask": target_mask}
     images = conversion.as_pair(loaded.dataset, source=source, target=target, **masks)
     ours, theirs = images.source.grid, images.target.grid

@@ -143,7 +143,8 @@ class Registration:
             image: A path or an image, as in `register`, which lies on the side opposite `to`.
             to: The side that it goes to, which is `target` or `source`.
             labels: Whether it is a label map, which gets no values that it did not have.
-            interpolation: `nearest`, `linear` or `cubic`. The default is linear, or nearest for labels.
+            interpolation: `nearest`, `linear` or `cubic`. The default is nearest for labels, and else linear;
+                toward the source, a map's `FinalBSplineInterpolationOrder` goes first.
             fill: The value for what lies outside the image. The default is its background.
             like: An image of the `to` side, whose grid to use in place of the registered image's.
             returns: Whose kind of image to return: `nibabel`, `ants`, `itk`, `simpleitk` or `numpy`. The

@@ -9,7 +9,6 @@ from typing import Any
 from elastix_pipeline.datasets.listed import manifest_of
 from elastix_pipeline.datasets.simulate import simulate as simulate
 from elastix_pipeline.decisions import write_run
-from elastix_pipeline.io.files import stem
 from elastix_pipeline.io.text.tables import records_text
 from elastix_pipeline.io.writing import write_text
 from elastix_pipeline.jobs import job_for
@@ -22,7 +21,7 @@ from elastix_pipeline.runner.differences import since_the_last_run
 from elastix_pipeline.runner.digests import digests_of
 from elastix_pipeline.runner.memory import reading
 from elastix_pipeline.runner.run_files import run_files
-from elastix_pipeline.spec import Spec, load_spec, spec_text
+from elastix_pipeline.spec import Spec, load_spec, spec_name, spec_text
 from elastix_pipeline.storage import RunFolder, claimed, make_key, summary_json
 from elastix_pipeline.tuning import sweep as search
 from elastix_pipeline.tuning.space import Settings, check_space
@@ -57,7 +56,7 @@ class Run:
 
 @public
 def run(
-    spec: AnyPath,
+    spec: AnyPath | Sequence[AnyPath],
     *,
     data: AnyPath | Iterable[Any] | None = None,
     out: AnyPath | None = None,
@@ -78,7 +77,8 @@ def run(
     On macOS and Windows, a script must call this under `if __name__ == "__main__":`.
 
     Args:
-        spec: The name of a bundled spec, or a YAML file.
+        spec: The name of a bundled spec, or a YAML file. An elastix parameter file, or a list of them, runs
+            as in plain elastix.
         data: A manifest, a time series, or a folder of scans, of BIDS, of the contest or of atlases.
             In place of a manifest, give a list of `(source, target)` paths, or a list of dicts or a DataFrame
             with its columns. Relative paths then start from the working directory, and NaN is an empty cell.
@@ -119,10 +119,12 @@ def run(
         "check.uncertainty": uncertainty or None,
     }
     overrides = with_flags(overrides, keys)
-    loaded, name = load_spec(Path(spec) if isinstance(spec, PathLike) else spec, overrides), stem(Path(spec))
+    spec = spec if isinstance(spec, str | PathLike) else list(spec)
+    loaded = load_spec(spec, overrides)
+    name = spec_name(spec)
     folder = Path(out or Path("runs", name))
     path = None if data is None else Path(data) if isinstance(data, str | PathLike) else _listed(data, folder)
-    if Path(spec).resolve() == folder.resolve() / "spec.yaml":
+    if not isinstance(spec, list) and Path(spec).resolve() == folder.resolve() / "spec.yaml":
         name = RunFolder(folder).index().get("name", name)
     with open_session(
         loaded,
@@ -201,7 +203,7 @@ def sweep(
 
     space = parse_space(vary)
     check_space(build, space, trials)
-    out = out or Path("runs", f"sweep-{stem(Path(spec))}")
+    out = out or Path("runs", f"sweep-{spec_name(spec)}")
     with open_session(
         build({}), out, data=data, jobs=jobs, limit=limit, scheduler=scheduler, amending=False
     ) as session:

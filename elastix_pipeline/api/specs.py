@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from elastix_pipeline.io.text.origins import Origin
 from elastix_pipeline.spec import Spec, load_spec
 from elastix_pipeline.spec.copying import copy_spec as copy_spec
+from elastix_pipeline.spec.files import is_bundled
 from elastix_pipeline.spec.parameters import as_given_to_elastix, is_bspline
 from elastix_pipeline.spec.stages import AnyStage, Elastix, written
 
@@ -58,7 +60,19 @@ def _stage(spec: Spec, stage: AnyStage, path: str) -> dict[str, Any]:
     if "RandomSeed" not in stage.parameters and "seed" in spec.origins:
         parameters["RandomSeed"]["origin"] = str(spec.origins["seed"])
     left_open = {key: {"value": None, "origin": "adapt"} for key in _left_to_adapt(stage)}
-    return shown | {"options": options, "parameters": parameters | left_open}
+    files = _map_files(spec, stage, path)
+    return shown | {"options": options, "parameters": parameters | left_open, "files": files}
+
+
+def _map_files(spec: Spec, stage: Elastix, path: str) -> list[str]:
+    """Return the files in which the map's values are written, but for the bundled `base` that most extend."""
+    files = []
+    for key in stage.parameters:
+        origin = spec.origins.get(f"{path}.elastix.{key}")
+        if origin and origin.file and not origin.under_with:
+            is_base = is_bundled(origin) and origin.file.name == "base.yaml"
+            files += [] if is_base else [str(Origin(origin.file))]
+    return list(dict.fromkeys(files))
 
 
 def _left_to_adapt(stage: Elastix) -> list[str]:

@@ -6,11 +6,29 @@ from typing import Annotated, Literal
 import typer
 
 from .messages import conclude, resumable, say, shown
-from .options import Data, Jobs, Limit, NoReport, Scheduler, Sets, SpecName, Uncertainty, Write
+from .options import (
+    Data,
+    Jobs,
+    Limit,
+    NoReport,
+    Parameters,
+    Scheduler,
+    Sets,
+    SpecName,
+    Uncertainty,
+    Write,
+    spec_or_files,
+)
 
 
 def run(
-    spec: SpecName,
+    spec: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="SPEC", help="A bundled spec (q2, rigid, atlas, ...), a YAML file or a parameter file."
+        ),
+    ] = None,
+    parameters: Parameters = None,
     data: Data = None,
     out: Annotated[Path | None, typer.Option(help="The output folder. Default: runs/SPEC.")] = None,
     reference: Annotated[Path | None, typer.Option(help="Register every scan in --data to this one.")] = None,
@@ -60,7 +78,7 @@ def run(
         }
         overrides = settings.parse_overrides(sets, flags)
         done = runs.run(
-            spec,
+            spec_or_files(spec, parameters),
             data=data,
             out=out,
             jobs=jobs,

@@ -9,7 +9,7 @@ from typer.core import TyperCommand
 from elastix_pipeline import InputError
 
 from .messages import conclude, resumable, say
-from .options import NoReport, RunPath, Sets, Uncertainty, Write
+from .options import NoReport, Parameters, RunPath, Sets, Uncertainty, Write, spec_or_files
 
 
 def register(
@@ -18,7 +18,10 @@ def register(
     ],
     target: Annotated[Path, typer.Argument(help="The image on which they are sought; the moving image.")],
     out: Annotated[Path, typer.Option(help="The output folder.")],
-    spec: Annotated[str, typer.Option(help="rigid, affine, deformable, or another spec.")] = "affine",
+    spec: Annotated[
+        str | None, typer.Option(help="rigid, affine, deformable, or another spec. Default: affine.")
+    ] = None,
+    parameters: Parameters = None,
     points: Annotated[Path | None, typer.Option(help="Source points to map.")] = None,
     truth: Annotated[Path | None, typer.Option(help="Where those points really are, for a score.")] = None,
     source_mask: Annotated[Path | None, typer.Option(help="Non-zero where the source counts.")] = None,
@@ -47,12 +50,13 @@ def register(
         raise InputError(
             "--truth needs --points, and each landmark file needs the other. Add the missing one."
         )
+    method = "affine" if spec is None and not parameters else spec_or_files(spec, parameters)
     with resumable():
         from elastix_pipeline.api import files, settings
 
         given = {column: path for column, path in columns.items() if path}
         overrides = settings.parse_overrides(sets, {"check.uncertainty": uncertainty, "write": write})
-        done, residual = files.register_files(given, spec, out, overrides, report=not no_report)
+        done, residual = files.register_files(given, method, out, overrides, report=not no_report)
     if residual:
         say(f"Inversion residual of source_on_target: at most {residual:.2g} {done.summary['unit']}")
     conclude(done)
@@ -102,7 +106,8 @@ def apply(
         Path | None, typer.Option(help="An image of the --to side, whose grid to write on.")
     ] = None,
     interpolation: Annotated[
-        Literal["nearest", "linear", "cubic"] | None, typer.Option(help="Default: linear.")
+        Literal["nearest", "linear", "cubic"] | None,
+        typer.Option(help="Default: linear, or toward the source what the maps ask for."),
     ] = None,
     fill: Annotated[
         float | None, typer.Option(help="For what lies outside. Default: the background.")

@@ -12,6 +12,7 @@ from elastix_pipeline.geometry import Image, Points, Space, Stack, Transform
 from elastix_pipeline.io.contest import Keypoints, read_raw, read_volume
 from elastix_pipeline.io.files import signature
 from elastix_pipeline.io.images.reading import image_files, open_slide, read_stack, reading
+from elastix_pipeline.io.images.simple_itk import with_itk_digits
 from elastix_pipeline.io.slides.model import Slide
 from elastix_pipeline.spec.model import Channels, DatasetOptions, Frames, Slice
 
@@ -38,6 +39,8 @@ class ImageFile:
     level: int | None = None
     across: float = 1024
     """For a slide: the level to read, or else the fewest pixels that this must have along its longer side."""
+    itk_digits: bool = False
+    """Whether its geometry is to be ITK's to the last digit, on which a descent of elastix depends."""
 
     @classmethod
     def of(cls, path: Path, options: DatasetOptions, role: str) -> ImageFile:
@@ -46,7 +49,16 @@ class ImageFile:
         channel = getattr(options.channel, side) if isinstance(options.channel, Channels) else options.channel
         frame = getattr(options.frame, side) if isinstance(options.frame, Frames) else options.frame
         level = getattr(options.level, side) if isinstance(options.level, Frames) else options.level
-        return cls(path, options.spacing, options.slice, channel, frame, level=level, across=options.across)
+        return cls(
+            path,
+            options.spacing,
+            options.slice,
+            channel,
+            frame,
+            level=level,
+            across=options.across,
+            itk_digits=options.itk_digits,
+        )
 
     def slide(self, *, labels: bool = False) -> Slide | None:
         if self.raw_shape or self.voxel_order or self.tiff_page is not None:
@@ -67,6 +79,8 @@ class ImageFile:
         if self.voxel_order:
             return Stack.holding(read_volume(self.path, self.voxel_order))
         stack = read_stack(self.path, spacing=self.spacing, labels=labels, tiff_page=self.tiff_page)
+        if self.itk_digits and stack.placed and self.path.is_file():
+            stack = replace(stack, grid=with_itk_digits(stack.grid, self.path))
         return self.sliced(stack)
 
     def sliced(self, stack: Stack) -> Stack:

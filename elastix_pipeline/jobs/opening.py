@@ -138,6 +138,8 @@ def _kinds(spec: Spec, dataset: Dataset) -> tuple[str, ...]:
     """What is to be written for each pair. Raises InputError for what this data cannot give."""
     job = job_for(dataset)
     usual = tuple(kind for kind in job.writes if kind != "labels" or dataset.source_labels)
+    if spec.asks_for_result_image and "warped" not in usual:
+        usual = ("warped", *usual)
     kinds = usual if spec.write is None else spec.write
     asked = {*kinds, "uncertainty"} if spec.check.uncertainty else set(kinds)
     if asked and not any(pair.images or pair.problem for pair in dataset.pairs):

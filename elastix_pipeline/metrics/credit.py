@@ -80,7 +80,7 @@ def _with_subjects(run: RunResult, names: set[str]) -> set[str]:
 
 
 def _changed_stages(spec: Spec, other: Spec) -> set[str]:
-    """Return the names of the stages that `spec` adds or changes; none if it changes anything that acts anyway.
+    """Return the stages that `spec` adds or changes; none if it also changes what acts in any case.
 
     To remove a stage always acts, and so does a new `min_gain`, whose work it is to undo.
     """

@@ -191,7 +191,10 @@ def _products(run: RunResult) -> Iterator[str]:
         yield "Labels were carried to each subject's own grid by nearest-neighbour interpolation."
     if folders & {"warped", "stack"}:
         but = " (label maps and masks by nearest neighbour)" if any(map(_LABELS.search, run.files)) else ""
-        yield f"The aligned images were resampled once, by linear interpolation{but}."
+        how = {"nearest": "nearest-neighbour", "cubic": "cubic B-spline"}.get(
+            run.spec.interpolation or "", "linear"
+        )
+        yield f"The aligned images were resampled once, by {how} interpolation{but}."
     if "volumes" in folders:
         yield "Each region's size was its number of voxels on the subject's grid, times the size of a voxel."
     if any("framewise_displacement" in row for row in run.motion):

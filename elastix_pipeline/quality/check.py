@@ -23,7 +23,7 @@ def measure(pair: ImagePair, transform: Transform, options: Check, *, mirrored: 
     if min(*pair.source.grid.size, *pair.target.grid.size) <= 2:  # no edge has a direction along that axis
         return {}
     measures = _fit(pair, transform, options, mirrored)
-    if options.keep_start:
+    if options.measures_evidence:
         measures["evidence"] = _evidence(pair, transform, options)
     if options.max_misfit:
         measures["misfit"] = local_misfit(cropped_to_overlap(pair, transform), transform)
@@ -58,7 +58,7 @@ def _fit(pair: ImagePair, transform: Transform, options: Check, mirrored: bool) 
         "folded": np.mean(np.linalg.det(slopes) * (-1 if mirrored else 1) <= 0),
         "stretch": np.exp(np.percentile(_log_stretches(slopes), 99)),
     }
-    if options.keep_start:
+    if options.measures_evidence:
         measures["strain"] = _log_stretches(slopes @ np.linalg.inv(affine.linear)).mean()
     if seen.mean() < 0.25:  # too few of the source's points would be left to judge by
         subject = back[source.grid.contains(back)]

@@ -14,6 +14,7 @@ from elastix_pipeline.geometry.resampling import resampled
 from elastix_pipeline.imaging.pair import ImagePair
 from elastix_pipeline.imaging.preprocess import prepare
 from elastix_pipeline.imaging.rivals import challenge
+from elastix_pipeline.io.transforms.elastix_files import words
 from elastix_pipeline.results import Event
 from elastix_pipeline.spec import stages
 
@@ -46,6 +47,8 @@ class StageOutput:
     """Where the pair lay before any stage looked at its images."""
     unsettled: str = ""
     """In words, if the latest stage that was to converge did not."""
+    maps: calls.Maps = field(default_factory=list)
+    """After a verbatim stage: the whole transform, as elastix states it."""
 
 
 def run_stage(
@@ -53,7 +56,7 @@ def run_stage(
 ) -> StageOutput:
     began, earlier, start = time.perf_counter(), len(history.events), before.transform
     if isinstance(stage, stages.Elastix):
-        output = _run_map(stage, pair, start, seed, threads, history)
+        output = _run_map(stage, pair, before, seed, threads, history)
     elif isinstance(stage, stages.Search):
         output = _run_search(stage, pair, before, history)
     elif isinstance(stage, stages.Initial):
@@ -86,20 +89,35 @@ def run_stage(
         mirrored=transform.mirrors(pair.source.grid) if stage.only_starts else before.mirrored,
         placed=before.placed if stage.looks_at_images else transform,
         unsettled=output.unsettled if getattr(stage, "converge", None) else before.unsettled,
+        maps=output.maps,
     )
 
 
 def _run_map(
-    stage: stages.Elastix, pair: ImagePair, start: Transform, seed: int, threads: int, history: History
+    stage: stages.Elastix, pair: ImagePair, before: StageOutput, seed: int, threads: int, history: History
 ) -> StageOutput:
+    start = before.transform
     if "landmarks" in stage.reads and not pair.landmarks:
         raise InputError(_NO_LANDMARKS)
     register = functools.partial(calls.register, seed=seed, threads=threads, history=history)
     if pair.freedom:
         stage, register = within_freedom(stage, pair.freedom), functools.partial(register_within, register)
     convergence = Convergence(stage.converge, seed, history)
+    maps: calls.Maps = []
     try:
-        found, contrasts = MapRun(stage, pair, start, register, history, convergence).result()
+        if stage.verbatim:
+            contrasts = None
+            found, maps = calls.register_verbatim(
+                prepare(pair, stage.preprocess),
+                start,
+                before.maps,
+                stage.parameters,
+                seed=seed,
+                threads=threads,
+                history=history,
+            )
+        else:
+            found, contrasts = MapRun(stage, pair, start, register, history, convergence).result()
     except RegistrationError as error:
         if not stage.optional:
             raise
@@ -111,7 +129,12 @@ def _run_map(
         unsettled = (
             f"stage '{stage.name}' was still moving by {convergence.still_moving:.1f} voxels at its last call"
         )
-    return StageOutput(kept, choices, unsettled=unsettled)
+    return StageOutput(kept, choices, unsettled=unsettled, maps=_as_text(maps) if kept is found else [])
+
+
+def _as_text(maps: calls.Maps) -> calls.Maps:
+    """Return the maps with the words that elastix reads as their values, which the store keeps exactly."""
+    return [{key: words(value) for key, value in each.items()} for each in maps]
 
 
 def _as_kept(

@@ -56,7 +56,9 @@ def _credits(runs: Sequence[RunResult], metric: str) -> list[Credit]:
 
 def _caveats(runs: Sequence[RunResult], metric: str, shared: set[str]) -> Iterator[str]:
     if metric == "similarity":
-        yield "Not every run has ground truth, so they are ranked by the check's similarity, which is no error."
+        yield (
+            "Not every run has ground truth, so they are ranked by the check's similarity, which is no error."
+        )
     if any(len(run.scores(metric)) != len(shared) for run in runs):
         counts = ", ".join(f"{run.name} has {len(run.scores(metric))}" for run in runs)
         basis = f"the {len(shared)} that all share" if shared else "each run's own, so they do not compare"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ import numpy as np
 from elastix_pipeline.geometry import Array
 from elastix_pipeline.results import PairResult, RunResult
 from elastix_pipeline.spec import Spec
+from elastix_pipeline.spec.base import kinds_of
 from elastix_pipeline.spec.model import STAGE_LISTS
+from elastix_pipeline.spec.stages import AnyStage
 from elastix_pipeline.storage import Store, load_pair_result
 
 _MOST_LISTED = 10
@@ -161,8 +164,8 @@ def changed_versions(before: RunResult, after: RunResult) -> list[str]:
 
 def changed_settings(before: Spec, after: Spec) -> list[str]:
     """Return a line for each setting that differs. A stage that only one spec has gets a single line."""
-    old = dict(_flat(before.model_dump(mode="json")))
-    new = dict(_flat(after.model_dump(mode="json")))
+    old = _settings_of(before)
+    new = _settings_of(after)
     lines = []
     for path in old | new:
         stage_name = (*path[:2], "name")
@@ -170,12 +173,27 @@ def changed_settings(before: Spec, after: Spec) -> list[str]:
             if path == stage_name:
                 lines.append(f"{'.'.join(path[:2])}: {'added' if path in new else 'removed'}")
         elif old.get(path) != new.get(path):
-            lines.append(f"{'.'.join(path)}: {old.get(path, 'unset')} -> {new.get(path, 'unset')}")
+            lines.append(f"{'.'.join(path)}: {_shown(old.get(path))} -> {_shown(new.get(path))}")
     for group in STAGE_LISTS:
         was, now = ([stage.name for stage in getattr(spec, group)] for spec in (before, after))
         if was != now and sorted(was) == sorted(now):
             lines.append(f"{group}: in the order {', '.join(now)}")
     return lines
+
+
+def _shown(value: Any) -> str:
+    if value is None:
+        return "unset"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_shown, value))}]"
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _settings_of(spec: Spec) -> dict[tuple[str, ...], Any]:
+    settings = dict(_flat(spec.model_dump(mode="json")))
+    if Path(spec.dataset.path or "").match("store/*/*/*.csv"):  # the manifest that we wrote for listed files
+        del settings["dataset", "path"]
+    return settings
 
 
 def _flat(options: dict[str, Any], prefix: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
@@ -185,7 +203,8 @@ def _flat(options: dict[str, Any], prefix: tuple[str, ...] = ()) -> Iterator[tup
             names = [stage["name"] for stage in value]
             value = {name if names.count(name) == 1 else str(at): value[at] for at, name in enumerate(names)}
         if isinstance(value, dict):
-            yield from _flat(value, prefix if key == "elastix" else (*prefix, key))
+            is_kind = len(prefix) == 2 and prefix[0] in STAGE_LISTS and key in kinds_of(AnyStage)
+            yield from _flat(value, prefix if is_kind else (*prefix, key))
         else:
             yield (*prefix, key), value
 

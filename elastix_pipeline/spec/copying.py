@@ -12,6 +12,7 @@ from elastix_pipeline.io.writing import replacing_all
 from .files import Chain, Folder, locate, name_of, read_mapping, resolved
 from .load import load_spec
 from .model import DATASET_PATHS
+from .parameters import is_parameter_map
 
 
 def copy_spec(reference: str, folder: Path) -> list[Path]:
@@ -21,6 +22,8 @@ def copy_spec(reference: str, folder: Path) -> list[Path]:
     while (own := read_mapping(path)).keys() == {"extends"}:  # only another name for a spec
         chain = (*chain, path)
         path = locate(own["extends"], "experiments", path.parent, chain)
+    if is_parameter_map(own):
+        raise InputError(f"{path}: it is a parameter file, and no spec. Edit it as it is, or copy 'plain'.")
     copies = _Copies(folder)
     copies.add(path, "experiments", chain, "spec.yaml")
     if folder.exists() and not folder.is_dir():

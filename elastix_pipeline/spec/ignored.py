@@ -22,7 +22,8 @@ from .parameters import (
     why_idle,
     with_bending_penalty,
 )
-from .schedules import in_dimension
+from .result_image import is_followed, why_not_followed
+from .schedules import in_dimension, misread_verbatim
 from .stages import SHARED_KEYS, AnyStage, Elastix
 
 log = logging.getLogger(__name__)
@@ -107,7 +108,9 @@ def _in_map(spec: Spec, stage: Elastix) -> Iterator[Ignored]:
     if "replay" not in (spec.write or ()):
         why = "elastix writes files of its own only under --write replay. Add that, or leave this out; "
         why += "images come from --write warped and from apply."
-        yield from (Ignored(key, why) for key in replay_only_keys(parameters))
+        asked = replay_only_keys(parameters)
+        yield from (Ignored(key, why) for key in asked if not is_followed(key, parameters[key]))
+    yield from (Ignored(key, why) for key, why in why_not_followed(parameters, spec.interpolation).items())
     if parameters.get("DefaultPixelValue", spec.fill) != spec.fill:
         why = "only the last one among the spec's stages fills the images. Put the value there."
         yield Ignored("DefaultPixelValue", why)
@@ -143,6 +146,9 @@ def _warps_by_level(stage: Elastix) -> bool:
 def _in_calls(stage: Elastix, dims: Iterable[int], replaced: set[str]) -> list[Ignored]:
     told: dict[str, str] = {}
     for dim in dims:
+        if stage.verbatim:
+            told |= misread_verbatim(stage.parameters, dim)
+            continue
         with contextlib.suppress(InputError):  # the pair's message says so
             in_dimension(stage.parameters, dim, adapted=bool(stage.adapt), tell=told.__setitem__)
     for key, value in stage.parameters.items():

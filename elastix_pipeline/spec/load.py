@@ -1,36 +1,86 @@
 """Loading a spec: `extends`, stage overrides and `--set`, each checked as it is applied."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from elastix_pipeline.errors import InputError, naming, suggest
+from elastix_pipeline.io.files import stem
 from elastix_pipeline.io.text.documents import yaml_text
 from elastix_pipeline.io.text.origins import Key, Origin, located, origins_in, updated
 
 from .base import Use, kinds_of
-from .files import Chain, locate, name_of, override, read_map, read_mapping, resolved, warn_of_shared_maps
+from .files import (
+    BUNDLED,
+    Chain,
+    locate,
+    name_of,
+    override,
+    read_map,
+    read_mapping,
+    resolved,
+    warn_of_shared_maps,
+)
 from .ignored import warn_of_ignored
 from .model import DATASET_PATHS, SPEC_VERSION, STAGE_LISTS, Spec
 from .pair_keys import parts_of, with_pairs
-from .parameters import remarks, require_runnable
+from .parameters import is_parameter_map, remarks, require_runnable
 from .stages import MAP_KEYS, SHARED_KEYS, AnyStage, Elastix
 
 log = logging.getLogger(__name__)
 
 
-def load_spec(reference: str | Path, overrides: Mapping[str, Any] | None = None) -> Spec:
-    """Load a bundled spec by name, or a file. `overrides` maps dotted keys to values, as `--set` does."""
-    path = locate(str(reference), "experiments", Path.cwd())
-    data = read_spec(path)
+Reference = str | PathLike[str] | Sequence[str | PathLike[str]]
+"""A bundled spec's name, the file of a spec or of a parameter map, or a list of parameter files."""
+
+
+def load_spec(reference: Reference, overrides: Mapping[str, Any] | None = None) -> Spec:
+    """Return the spec with its `overrides`, which map dotted keys to values as `--set` does."""
+    if isinstance(reference, str | PathLike):
+        file = locate(fspath(reference), "experiments", Path.cwd())
+        path = str(file)
+        data = read_spec(file)
+    else:
+        files = _parameter_files(reference)
+        path = ", ".join(map(str, files))
+        data = _plain_spec(files)
     for key, value in (overrides or {}).items():
         data = with_setting(data, key, located(value), f"--set {key}", Origin())
-    spec = completed(data, f"{path} with --set" if overrides else str(path))
-    warn_of_faults(spec, str(path))
+    spec = completed(data, f"{path} with --set" if overrides else path)
+    warn_of_faults(spec, path)
     return spec
+
+
+def spec_name(reference: Reference) -> str:
+    """Return the name by which a run of it goes.
+
+    >>> spec_name("specs/mine.yaml"), spec_name(["rigid.txt", "bspline.txt"])
+    ('mine', 'rigid+bspline')
+    """
+    parts = [reference] if isinstance(reference, str | PathLike) else reference
+    return "+".join(stem(Path(part)) for part in parts)
+
+
+def _parameter_files(references: Sequence[str | PathLike[str]]) -> list[Path]:
+    if not references or not all(isinstance(each, str | PathLike) for each in references):
+        raise InputError("the list of parameter files is empty, or holds something else. Give their paths.")
+    files = [locate(fspath(each), "parameter_maps", Path.cwd()) for each in references]
+    for file in files:
+        if "stages" in read_mapping(file):
+            raise InputError(f"{file}: it is a spec, and no parameter file. Give it by itself, as the spec.")
+    return files
+
+
+def _plain_spec(files: Sequence[Path]) -> dict[str, Any]:
+    """Return the bundled spec `plain`, with these parameter files as its stages."""
+    path = (BUNDLED / "experiments/plain.yaml").resolve()
+    data = _layer({}, {"check": read_mapping(path)["check"]}, path.parent, str(path))
+    stages = [_stage({}, {"elastix": str(file), "verbatim": True}, file.parent, "-p") for file in files]
+    return _validated(data | {"stages": stages}, ", ".join(map(str, files)))
 
 
 def with_setting(data: dict[str, Any], key: str, value: Any, where: str, origin: Origin) -> dict[str, Any]:
@@ -71,14 +121,19 @@ def spec_text(spec: Spec) -> str:
 
 def read_spec(path: Path, chain: Chain = ()) -> dict[str, Any]:
     own, inherited = read_mapping(path), {}
+    if is_parameter_map(own):
+        return _plain_spec([path])
     if "extends" in own:
         with naming(f"{path}: extends"):
             parent = locate(own.pop("extends"), "experiments", path.parent, (*chain, path))
         inherited = read_spec(parent, (*chain, path))
     if str(own.get("version")).isdigit() and int(own["version"]) > SPEC_VERSION:
         raise InputError(f"{path}: version: written by a newer elastix-pipeline. Upgrade to read it.")
-    data = _layer(inherited, own, path.parent, str(path))
-    return _with_origins(_validate(data, str(path)).model_dump(mode="json"), data)
+    return _validated(_layer(inherited, own, path.parent, str(path)), str(path))
+
+
+def _validated(data: dict[str, Any], origin: str) -> dict[str, Any]:
+    return _with_origins(_validate(data, origin).model_dump(mode="json"), data)
 
 
 def _with_origins(complete: Any, written: Any) -> Any:

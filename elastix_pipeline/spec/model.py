@@ -10,11 +10,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, field_validator, model_validator
 
+from elastix_pipeline.geometry.resampling import Interpolation
 from elastix_pipeline.geometry.units import millimetres
 from elastix_pipeline.io.text.origins import Origin
 
 from .base import Fraction, Ignored, NonNegative, OneOrMany, Options, Positive, Use
 from .filters import Filters
+from .result_image import INTERPOLATION_KEYS, final_interpolation
 from .stages import AnyStage, Elastix, Initial, Model, Stage
 
 SPEC_VERSION = 1
@@ -149,15 +151,22 @@ class DatasetOptions(Options):
     leave_one_out: bool = False
     """Whether each atlas is segmented from the others."""
     _across: float = PrivateAttr(default=math.inf)
+    _itk_digits: bool = PrivateAttr(default=False)
 
     @property
     def across(self) -> float:
         """The pixels along a slide that the spec's stages can use."""
         return self._across
 
-    def needing(self, across: float) -> Self:
+    @property
+    def itk_digits(self) -> bool:
+        """Whether a stage is verbatim, and so needs each header exactly as elastix would read it."""
+        return self._itk_digits
+
+    def needing(self, across: float, *, itk_digits: bool = False) -> Self:
         copy = self.model_copy()
         copy._across = across  # noqa: SLF001
+        copy._itk_digits = itk_digits  # noqa: SLF001
         return copy
 
     @field_validator("channel", "frame", "level", mode="wrap")
@@ -203,6 +212,8 @@ class Check(Options):
     keep_start: bool = False
     """Whether `evidence` is measured, and a suspect result gives way to a start that agrees clearly better.
     """
+    evidence: bool = False
+    """Whether `evidence` is measured without `keep_start`, so that a suspect result always stands."""
     related: bool = False
     """Whether the images show one scene, as frames do. Coarse scales are then evidence enough."""
     lead: NonNegative = 1
@@ -214,7 +225,7 @@ class Check(Options):
     pooling: Fraction = 0.17
     """The share of the subject's width over which the patches' shifts are averaged for `drift`."""
     min_evidence: NonNegative = 1
-    """The least `evidence`, which is how far the images agree beyond chance. It needs `keep_start`."""
+    """The least `evidence`, which is how far the images agree beyond chance, where that is measured."""
     round_trip: Literal["never", "doubt", "always"] = "never"
     """When the pair is also registered backward, for `round_trip`. It is in doubt if its evidence is weak."""
     max_round_trip: Positive = 0.2
@@ -241,6 +252,10 @@ class Check(Options):
     """Whether each point gets a radius that should hold its true position nine times in ten."""
     max_radius: Positive = 4
     """If a radius exceeds this many working voxels, the pair's message says so."""
+
+    @property
+    def measures_evidence(self) -> bool:
+        return self.keep_start or self.evidence
 
     def ignored(self, use: Use) -> Iterator[Ignored]:
         if not self.enabled:
@@ -450,10 +465,22 @@ class Spec(Options):
         return self
 
     @model_validator(mode="after")
-    def _level_suits_the_stages(self) -> Self:
+    def _verbatim_maps_stay_as_they_are(self) -> Self:
+        maps = [stage for stage in self.stages + self.fallback if isinstance(stage, Elastix)]
+        if self.motion and (names := [stage.name for stage in maps if stage.verbatim]):
+            raise ValueError(
+                f"motion changes each map, which verbatim forbids. Set stages.{names[0]}.verbatim to false."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _reading_suits_the_stages(self) -> Self:
         """Stages count their voxels along the subject, which may take up only half of a slide."""
         needs = [stage.across for stage in self.stages + self.fallback if stage.suits(2)]
-        self.__dict__["dataset"] = self.dataset.needing(2 * max([self.check.across, *needs]))
+        verbatim = any(isinstance(stage, Elastix) and stage.verbatim for stage in self.stages + self.fallback)
+        self.__dict__["dataset"] = self.dataset.needing(
+            2 * max([self.check.across, *needs]), itk_digits=verbatim
+        )
         return self
 
     @property
@@ -477,6 +504,21 @@ class Spec(Options):
         """What the maps want outside the target. elastix goes by the last one."""
         maps = [stage.parameters for stage in self.stages if isinstance(stage, Elastix)]
         return next((each["DefaultPixelValue"] for each in maps[::-1] if "DefaultPixelValue" in each), None)
+
+    @property
+    def interpolation(self) -> Interpolation | None:
+        """How the maps want the target resampled, if they say. elastix goes by the last one."""
+        for stage in reversed(self.stages):
+            if isinstance(stage, Elastix) and (
+                stage.verbatim or stage.parameters.keys() & INTERPOLATION_KEYS
+            ):
+                return final_interpolation(stage.parameters)
+        return None
+
+    @property
+    def asks_for_result_image(self) -> bool:
+        maps = [stage.parameters for stage in self.stages if isinstance(stage, Elastix)]
+        return any(parameters.get("WriteResultImage") is True for parameters in maps)
 
     @property
     def uses_elastix(self) -> bool:

@@ -70,6 +70,16 @@ def _stem(key: str) -> str:
     return re.sub(r"\d+$", "", _LABEL.sub("", key))
 
 
+def is_parameter_map(document: Mapping[str, Any]) -> bool:
+    """Whether a file holds a parameter map and no spec: its keys but `extends` begin in upper case."""
+    keys = document.keys() - {"extends"}
+    return (
+        bool(keys)
+        and all(key[:1].isupper() for key in keys)
+        and any(_stem(key) in _key_types() for key in keys)
+    )
+
+
 def typed_value(key: str, value: Any) -> Any:
     """A map's value as booleans, numbers and text. Raises ValueError where the key cannot take it."""
     if isinstance(value, list) and value:

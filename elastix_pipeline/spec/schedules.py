@@ -30,9 +30,8 @@ def in_dimension(
     Under `adapt`, a schedule settles the number of levels where the map does not.
     """
     result, stated = dict(parameters), parameters.get("FixedImageDimension")
-    for key in ("FixedImageDimension", "MovingImageDimension"):
-        if parameters.get(key, dim) != dim:
-            tell(key, f"replaced by {dim}, as the images are {dim}D. Leave it out.")
+    for key, how in _replaced_dimensions(parameters, dim).items():
+        tell(key, how)
     for key in filter(re.compile("Schedule$").search, parameters):
         if key == "GridSpacingSchedule" and "Stack" in parameters["Transform"]:
             continue  # its grid has one axis fewer
@@ -52,6 +51,25 @@ def in_dimension(
         if stated in (2, 3) and stated != dim and len(values) > 1 and len(values) % stated == 0:
             result[key] = _tidy(_with_axes(key, values.reshape(-1, stated), dim, tell))
     return result
+
+
+def misread_verbatim(parameters: Mapping[str, Any], dim: int) -> dict[str, str]:
+    """Return what becomes of each key that does not suit the images, where elastix gets the map as it is."""
+    told = _replaced_dimensions(parameters, dim)
+    levels = parameters.get("NumberOfResolutions", 3)
+    for key in filter(re.compile("Pyramid.*Schedule$").search, parameters):
+        count = len(values_of(parameters[key]))
+        if count != levels * dim:
+            read = "takes its default schedule" if count < levels * dim else "reads only the first of them"
+            told[key] = (
+                f"{count} values for {levels} levels in {dim}D, so elastix {read}. Give {levels * dim}."
+            )
+    return told
+
+
+def _replaced_dimensions(parameters: Mapping[str, Any], dim: int) -> dict[str, str]:
+    keys = [key for key in ("FixedImageDimension", "MovingImageDimension") if parameters.get(key, dim) != dim]
+    return dict.fromkeys(keys, f"replaced by {dim}, as the images are {dim}D. Leave it out.")
 
 
 def at_level(parameters: Mapping[str, Any], at: int, count: int, dim: int) -> dict[str, Any]:

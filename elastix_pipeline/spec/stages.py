@@ -15,7 +15,7 @@ from .filters import AnyFilter, Filters
 from .parameters import check_map, is_bspline, needs_landmarks, values_of
 
 SHARED_KEYS = ("name", "dimension", "series", "preprocess")
-MAP_KEYS = ("adapt", "converge", "min_gain", "weight", "optional", "contrast_lead")
+MAP_KEYS = ("adapt", "converge", "min_gain", "weight", "optional", "contrast_lead", "verbatim")
 """What an elastix stage takes beside its map."""
 Model = Literal["translation", "rigid", "similarity", "affine"]
 
@@ -151,9 +151,19 @@ class Elastix(_Stage):
     """Whether the pair goes on from where it was if elastix stops."""
     contrast_lead: NonNegative = 0.05
     """The share of the agreement by which the filters for two contrasts must lead those for one."""
+    verbatim: bool = False
+    """Whether elastix gets the map as it is written, with nothing fitted to the images or masks.
+
+    A run of such stages gives the points of plain elastix, to the last digit of each transform.
+    """
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.verbatim and (self.adapt or self.converge or self.depends_on_contrast):
+            raise ValueError(
+                "adapt, converge and a filter's contrasts call a map several times, and verbatim once. "
+                "Set verbatim to false."
+            )
         check_map(self.parameters, adapted=bool(self.adapt))
         return self
 

@@ -86,7 +86,7 @@ def _start(path: Path | Transform | None) -> object:
 
 
 def initial_files(path: Path) -> list[Path]:
-    """Return what an initial transform is read from. `path` is a file, elastix's output folder, or a run's."""
+    """Return what an initial transform is read from. It is a file, or a folder of elastix or of a run."""
     if path.is_dir():
         path = path / "store/index.json" if (path / "store").is_dir() else last_transform_in(path) or path
     return [part for file in chain_files(path) for part in (file, *data_files(file))]

@@ -33,6 +33,13 @@ def test_each_value_is_shown_with_its_origin(cli):
     assert bspline["parameters"]["Optimizer"]["origin"].startswith(str(ROOT / "parameter_maps/base.yaml"))
 
 
+def test_one_screen_names_each_stage_its_file_and_what_was_changed(cli):
+    said = cli("show", "q2", "--set", "stages.bspline.SP_A=6", "--set", "fallback.search.candidates=2")
+    assert len(said.splitlines()) < 30 and len(cli("show", "q2", "--all").splitlines()) > 200
+    assert f"Stage 4: bspline ({ROOT / 'parameter_maps/q2/3-bspline.yaml'})" in said
+    assert all(text in said for text in ("GridSpacingInPhysicalUnits: 11", "SP_A: 6", "candidates: 2"))
+
+
 def test_show_loads_no_elastix():
     script = "import sys\nfrom elastix_pipeline.api.specs import show\nshow('q3', None, {})\n"
     script += "sys.exit('itk' in sys.modules)"

@@ -63,11 +63,12 @@ def stand_ins(tmp_path_factory):
     trimesh.creation.icosphere(1, 20).apply_translation([110, 120, 80]).export(folder / "tumour.stl")
     (folder / "cells.geojson").write_text('{"type": "LineString", "coordinates": [[9, 9], [40, 50]]}')
     sitk.WriteTransform(sitk.AffineTransform(3), folder / "ants0GenericAffine.mat")
-    (folder / "Parameters_Rigid.txt").write_text(
-        '(Transform "EulerTransform")\n(Metric "AdvancedMattesMutualInformation")\n'
-        '(Registration "MultiResolutionRegistration")\n(Optimizer "AdaptiveStochasticGradientDescent")\n'
-        '(ImageSampler "Random")\n(NumberOfResolutions 1)\n(MaximumNumberOfIterations 50)\n'
-    )
+    for name, transform in (("rigid", "EulerTransform"), ("bspline", "BSplineTransform")):
+        (folder / f"{name}.txt").write_text(
+            f'(Transform "{transform}")\n(Metric "AdvancedMattesMutualInformation")\n'
+            '(Registration "MultiResolutionRegistration")\n(Optimizer "AdaptiveStochasticGradientDescent")\n'
+            '(ImageSampler "Random")\n(NumberOfResolutions 1)\n(MaximumNumberOfIterations 50)\n'
+        )
 
     section = np.uint8(phantom.head(0, (56, 64, 12)).scans["T1"].voxels[6] / 4)
     Image.fromarray(section).save(folder / "he_small.png")
@@ -91,6 +92,8 @@ QUICK = ("docs/architecture.md", "docs/measurements/", "docs/reference/")
 )
 def test_a_reader_can_follow_the_page(page, cli, stand_ins):
     shutil.copytree(stand_ins, Path(), dirs_exist_ok=True)
+    if page == "docs/how-to/contest.md":  # it edits a map of the checkout
+        shutil.copytree(ROOT / "parameter_maps", "parameter_maps")
     with Reader(cli) as reader:
         reader.follow((ROOT / page).read_text("utf-8"))
 

@@ -384,3 +384,13 @@ def test_a_stored_slide_s_run_keeps_the_coordinates_of_the_full_size(cli):
     pair = ["data/he.ome.tif", "data/ihc.ome.tif", "--points", "data/cells.csv"]
     cli("register", *pair, "--spec", "rigid", "--set", "dataset.level=1", "--out", "slide", "--no-report")
     assert points_in("slide/points/he.ome.csv") == pytest.approx(then, abs=0.05)
+
+
+@releases("reviewed")
+def test_a_stored_result_names_its_undone_stages():
+    for name in ("there", "007", "turned"):
+        folder = RunFolder(Path("reviewed"))
+        events = folder.whole_pair(folder.read(), name).events
+        undone = tuple(event.stage for event in events if event.text.startswith("it is undone"))
+        assert ep.load("reviewed", name).undone == undone
+    assert any(ep.load("reviewed", name).undone for name in ("there", "007", "turned"))

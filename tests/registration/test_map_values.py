@@ -125,7 +125,12 @@ def test_closest_acts_under_a_map_s_own_pyramid(cli, brain_slice):
     np.save("a.npy", brain_slice[0])
     settings = ["stages.bspline-2d.ImagePyramidSchedule=[2, 1]", "stages.bspline-2d.adapt.closest=30"]
     said = cli(
-        "show", "deformable", "a.npy", "a.npy", *(word for each in settings for word in ("--set", each))
+        "show",
+        "deformable",
+        "a.npy",
+        "a.npy",
+        "--all",
+        *(word for each in settings for word in ("--set", each)),
     )
     assert re.search(r"FinalGridSpacingInPhysicalUnits +30 +adapt", said)
 

@@ -15,6 +15,9 @@ from elastix_pipeline.geometry import Array, Grid, Stack
 from elastix_pipeline.io.files import in_utf8
 from elastix_pipeline.io.writing import cut_short
 
+_ROUNDING = 1e-3
+"""The share of a voxel within which two readings of a header differ only by rounding."""
+
 
 def library() -> Any:
     import SimpleITK
@@ -24,11 +27,11 @@ def library() -> Any:
 
 
 @contextlib.contextmanager
-def opened(path: Path, kind: str, parts: Sequence[Path] = ()) -> Iterator[Any]:
-    """A reader that has read the header. `kind` names one of ITK's ImageIO classes."""
+def opened(path: Path, kind: str = "", parts: Sequence[Path] = ()) -> Iterator[Any]:
+    """A reader that has read the header. `kind` names one of ITK's ImageIO classes, or else ITK chooses."""
     with in_utf8(path, parts) as name:
         reader = library().ImageFileReader()
-        reader.SetImageIO(f"{kind}ImageIO")
+        reader.SetImageIO(kind and f"{kind}ImageIO")
         reader.SetFileName(name)
         reader.ReadImageInformation()
         yield reader
@@ -44,6 +47,15 @@ def grid_of(image: Any) -> Grid:
     direction = np.reshape(image.GetDirection(), (image.GetDimension(), -1))[:3, :3]
     spacing, origin = np.array(image.GetSpacing()[:3]), np.array(image.GetOrigin()[:3])
     return Grid(image.GetSize()[:3], spacing, origin, direction)
+
+
+def with_itk_digits(grid: Grid, path: Path) -> Grid:
+    """Return the grid of this file as ITK rounds it, or unchanged if ITK places the image otherwise."""
+    with contextlib.suppress(RuntimeError), opened(path) as reader:
+        rounded = grid_of(reader)
+        if grid.in_mm and grid.matches(rounded, within=_ROUNDING):
+            return replace(grid, spacing=rounded.spacing, origin=rounded.origin, direction=rounded.direction)
+    return grid
 
 
 def picture_in_itk(path: Path, kind: str, pixels: Grid) -> Grid:

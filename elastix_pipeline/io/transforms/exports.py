@@ -31,14 +31,19 @@ USES = {
 """The line of geometry.txt for each of these files. Without a record, it shows that we wrote the file."""
 
 
-def export(folder: Path, transform: Transform, source: Grid, target: Grid, fill: float) -> None:
-    """Write it for elastix, ITK and ANTs; in 3D for FSL; and if linear as a matrix, and for FreeSurfer."""
+def export(
+    folder: Path, transform: Transform, source: Grid, target: Grid, fill: float, order: int = 1
+) -> None:
+    """Write it for elastix, ITK and ANTs; in 3D for FSL; and if linear as a matrix, and for FreeSurfer.
+
+    transformix is told to interpolate at that `order`, and to put `fill` outside the target.
+    """
     if (matrix := plain_matrix(transform, source, target)) is not None:
         write_text(folder / "matrix.txt", matrix_text(matrix))
     write_itk_transform(folder / "transform.tfm", transform, source, target)
     ours, theirs = in_itk(source), in_itk(target)
     restated = transform.restated(source=(source, ours), target=(target, theirs))
-    _write_chain(folder, restated, ours, fill)
+    _write_chain(folder, restated, ours, {"DefaultPixelValue": fill, "FinalBSplineInterpolationOrder": order})
     shifts = _shifts(restated, ours)
     metaimage.write_vectors(folder / "displacement.mha", shifts, ours)
     write_h5(folder / "transform.h5", transform, source, target, shifts)
@@ -92,7 +97,7 @@ def plain_matrix(transform: Transform, source: Grid, target: Grid) -> Array | No
     return restated.linearised(plain).matrix
 
 
-def _write_chain(folder: Path, transform: Transform, source: Grid, fill: float) -> None:
+def _write_chain(folder: Path, transform: Transform, source: Grid, resampling: dict[str, float]) -> None:
     """File N holds the steps up to N, by itself wherever one spline can.
 
     transformix seeks an earlier file in the working directory (5.0 only there), where it may find another
@@ -106,7 +111,7 @@ def _write_chain(folder: Path, transform: Transform, source: Grid, fill: float) 
         elif number:
             earlier = f"link-{hashlib.sha256(text.encode()).hexdigest()[:12]}.txt"
             write_text(folder / earlier, text)
-        text = parameter_text(dict.fromkeys(INITIAL_KEYS, earlier) | parameters | {"DefaultPixelValue": fill})
+        text = parameter_text(dict.fromkeys(INITIAL_KEYS, earlier) | parameters | resampling)
         write_text(folder / f"TransformParameters.{number}.txt", text)
 
 

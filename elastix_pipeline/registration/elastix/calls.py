@@ -25,8 +25,10 @@ from elastix_pipeline.spec.parameters import as_given_to_elastix, needs_landmark
 from . import sampling
 from .library import catch_up, itk_class, itk_image, parameter_object, thread_count
 from .record import as_record
-from .transformix import result_of
+from .transformix import last_map, result_of
 
+Maps = list[dict[str, Any]]
+"""A transform as elastix states it: a parameter map for each step."""
 _ADVICE = {
     "Too many samples map outside": "The images barely overlap: start with a 'search' stage, or shorten "
     "MaximumStepLength.",
@@ -49,14 +51,55 @@ def register(
     own = as_given_to_elastix(parameters, seed, writing=bool(history.folder))
     replaced = sampling.for_mask(own, pair)
     own |= sampling.for_images(own, grid.dim) | replaced
-    if folder := history.call(_in_words(own, pair), replaced, as_record(own, grid, version())):
-        _write_call(folder, pair, start, own, threads)
+    with _called(pair, _maps_of(start, grid), own, replaced, threads, history) as method:
+        return result_of(method, start, grid)
+
+
+def register_verbatim(
+    pair: ImagePair,
+    start: Transform,
+    start_maps: Maps,
+    parameters: Mapping[str, Any],
+    *,
+    seed: int,
+    threads: int,
+    history: History,
+) -> tuple[Transform, Maps]:
+    """Run a map as it is written. Return the whole transform, and elastix's own record of that.
+
+    `start_maps` is such a record of `start`, if there is one. Our form of a transform differs from
+    elastix's in the last digit, and a B-spline's stochastic descent can grow that to pixels.
+    """
+    grid = pair.source.grid
+    own = as_given_to_elastix(parameters, seed, writing=bool(history.folder))
+    own |= {"FixedImageDimension": grid.dim, "MovingImageDimension": grid.dim}
+    initial = start_maps or _maps_of(start, grid)
+    with _called(pair, initial, own, {}, threads, history) as method:
+        return result_of(method, start, grid), [*initial, last_map(method)]
+
+
+def _maps_of(transform: Transform, grid: Grid) -> Maps:
+    return transform_maps(transform, grid) if transform.steps else []
+
+
+@contextlib.contextmanager
+def _called(
+    pair: ImagePair,
+    initial: Maps,
+    own: Mapping[str, Any],
+    replaced: Mapping[str, Any],
+    threads: int,
+    history: History,
+) -> Iterator[Any]:
+    """Yield elastix once it has run. If it stops or its result is useless, raise the cause from its log."""
+    if folder := history.call(_in_words(own, pair), replaced, as_record(own, pair.source.grid, version())):
+        _write_call(folder, pair, initial, own, threads)
     with thread_count(threads):
         try:
-            return result_of(_run(pair, start, own, folder), start, grid)
+            yield _run(pair, initial, own, folder)
         except (RuntimeError, RegistrationError) as error:
             raise _explained(
-                error, replay.read_log(folder) if folder else _log_of(pair, start, own)
+                error, replay.read_log(folder) if folder else _log_of(pair, initial, own)
             ) from None
         finally:
             if folder:
@@ -76,7 +119,7 @@ def version() -> str:
         "MaximumNumberOfIterations": 0,
     }
     with thread_count(1), contextlib.suppress(OSError):
-        log = _log_of(ImagePair(image, image), Transform(), as_given_to_elastix(idle, 0, writing=False))
+        log = _log_of(ImagePair(image, image), [], as_given_to_elastix(idle, 0, writing=False))
         if found := re.search(r"(?i)elastix version: *(\S+)", log):
             return found[1]
     return ""
@@ -95,16 +138,13 @@ def _in_words(own: Mapping[str, Any], pair: ImagePair) -> str:
     )
 
 
-def _write_call(
-    folder: Path, pair: ImagePair, start: Transform, own: Mapping[str, Any], threads: int
-) -> None:
+def _write_call(folder: Path, pair: ImagePair, initial: Maps, own: Mapping[str, Any], threads: int) -> None:
     # run.sh works in the call's folder, where a relative name of a file would lead nowhere.
     named = {
         key: str(Path(value).absolute())
         for key, value in own.items()
         if key.endswith("ImageName") and Path(str(value)).is_file()
     }
-    initial = transform_maps(start, pair.source.grid) if start.steps else []
     landmarks = pair.landmarks if needs_landmarks(own) else None
     replay.write_call(folder, _inputs(pair), {**own, **named}, initial, landmarks, threads)
 
@@ -118,7 +158,7 @@ def _inputs(pair: ImagePair) -> dict[str, Image]:
     }
 
 
-def _run(pair: ImagePair, start: Transform, own: Mapping[str, Any], log_dir: Path | None) -> Any:
+def _run(pair: ImagePair, initial: Maps, own: Mapping[str, Any], log_dir: Path | None) -> Any:
     method = itk_class("ElastixRegistrationMethod", f"IF{pair.source.grid.dim}" * 2).New()
     setters = {
         "fixed": "FixedImage",
@@ -131,8 +171,8 @@ def _run(pair: ImagePair, start: Transform, own: Mapping[str, Any], log_dir: Pat
         getattr(method, f"Set{setters[name]}")(image)
         catch_up(method, image)
     method.SetParameterObject(parameter_object([own]))
-    if start.steps:
-        method.SetInitialTransformParameterObject(parameter_object(transform_maps(start, pair.source.grid)))
+    if initial:
+        method.SetInitialTransformParameterObject(parameter_object(initial))
     with (
         _landmarks_given(method, pair.landmarks if needs_landmarks(own) else None),
         in_utf8(log_dir or Path()) as name,
@@ -157,11 +197,11 @@ def _landmarks_given(method: Any, landmarks: tuple[Array, Array] | None) -> Iter
         yield
 
 
-def _log_of(pair: ImagePair, start: Transform, own: Mapping[str, Any]) -> str:
+def _log_of(pair: ImagePair, initial: Maps, own: Mapping[str, Any]) -> str:
     """Repeat a failed call with logging on, because only the log holds the cause."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         with contextlib.suppress(RuntimeError):
-            _run(pair, start, own, Path(folder))
+            _run(pair, initial, own, Path(folder))
         return replay.read_log(Path(folder))
 
 

@@ -9,6 +9,7 @@ from elastix_pipeline.errors import RegistrationError
 from elastix_pipeline.geometry import Affine, Array, Grid, Image, Transform
 from elastix_pipeline.geometry.splines import is_cut_off, through_samples
 from elastix_pipeline.io.transforms.elastix_files import (
+    INITIAL_KEYS,
     resampling_keys,
     spline_from_map,
     transform_maps,
@@ -61,9 +62,15 @@ def _transformix(maps: Sequence[Mapping[str, Any]], points: Array) -> Array:
         return np.frombuffer(buffer, np.float32).reshape(-1, dim).astype(float)
 
 
-def result_of(method: Any, start: Transform, grid: Grid) -> Transform:
+def last_map(method: Any) -> dict[str, Any]:
+    """Return elastix's record of the step that it has just found, without the link to its start."""
     results = method.GetTransformParameterObject()
     found = dict(results.GetParameterMap(results.GetNumberOfParameterMaps() - 1))
+    return {key: list(values) for key, values in found.items() if key not in INITIAL_KEYS}
+
+
+def result_of(method: Any, start: Transform, grid: Grid) -> Transform:
+    found = last_map(method)
     if not np.isfinite(np.array(found["TransformParameters"], float)).all():
         raise RegistrationError("elastix diverged. Shorten MaximumStepLength, or use more samples.")
     if found["HowToCombineTransforms"][0] == "Compose" or not start.steps:
