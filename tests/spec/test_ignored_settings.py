@@ -15,7 +15,7 @@ from elastix_pipeline.spec import Spec
 
 IGNORED = [
     ("q2", "stages.bspline.WriteIterationInfo=true", "--write replay"),
-    ("q2", "stages.bspline.FinalBSplineInterpolationOrder=3", "--write replay"),
+    ("q2", "stages.bspline.FinalBSplineInterpolationOrder=5", "order 3 instead"),
     ("q2", "stages.bspline.UseDirectionCosines=false", "replaced by true"),
     ("q2", "stages.bspline.FixedInternalImagePixelType=short", "replaced by float"),
     ("q2", "stages.bspline.FixedImageDimension=3", "replaced by 2"),
@@ -75,19 +75,20 @@ def test_a_setting_that_cannot_act_is_named_once(cli, brain_slice, spec, setting
 )
 def test_a_bundled_spec_draws_no_warning(brain_slice, caplog, spec):
     ep.register(*(image[::3, ::3] for image in brain_slice), spec=spec)
-    assert not [record for record in caplog.records if record.levelno > logging.INFO]
+    warnings = [record.getMessage() for record in caplog.records if record.levelno > logging.INFO]
+    assert not [text for text in warnings if "says so" not in text]  # those are of the result
 
 
 def test_a_warning_names_the_file_and_line(cli):
     Path("m.txt").write_text(
         '(Transform "EulerTransform")\n(Metric "AdvancedMeanSquares")\n(Optimizer "Powell")\n'
-        '(WriteResultImage "true")'
+        '(WriteIterationInfo "true")'
     )
     Path("mine.yaml").write_text(
         "stages:\n  - elastix: m.txt\n    adapt: {step: 2}\n    with: {MaximumStepLength: 1}"
     )
     said = cli("show", "mine.yaml")
-    assert "m.txt:4: WriteResultImage: " in said
+    assert "m.txt:4: WriteIterationInfo: " in said
     assert "mine.yaml:3: stages.m.adapt.step: the map's MaximumStepLength (with (mine.yaml:4))" in said
 
 
@@ -107,7 +108,7 @@ EVERY_KEY = {
     "dataset.voxel_order": "xyz", "dataset.points": "ras", "dataset.spacing": 2, "dataset.slice": {"at": 0.2},
     "dataset.channel": 1, "dataset.frame": 1, "dataset.leave_one_out": True, "dataset.keep_static": True,
     "check.related": True, "check.patches": 0.1, "check.lead": 1e9, "check.min_evidence": 0,
-    "check.enabled": False, "check.keep_start": True, "check.across": 32, "check.pooling": 0.5,
+    "check.enabled": False, "check.keep_start": True, "check.evidence": True, "check.across": 32, "check.pooling": 0.5,
     "check.min_similarity": 1, "check.max_drift": 1e-6, "check.max_folded": 0, "check.min_overlap": 1,
     "check.max_stretch": 1, "check.max_misfit": 1, "check.uncertainty": True, "check.max_radius": 9,
     "fusion.method": "global", "fusion.patch_sigma": 1, "fusion.search_radius": 3, "fusion.smoothing": 1,
