@@ -4,12 +4,11 @@ import dataclasses
 import functools
 import types
 import typing
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-
-_hints = functools.cache(typing.get_type_hints)
 
 
 def to_json(value: Any) -> Any:
@@ -27,22 +26,42 @@ def to_json(value: Any) -> Any:
 
 
 def from_json(kind: Any, data: Any) -> Any:
-    """A value of the annotated `kind`. A field that `data` lacks gets its default."""
-    outer, inner = typing.get_origin(kind), typing.get_args(kind)
-    if data is None:
-        return None
+    """Return a value of the annotated `kind`. A field that `data` lacks gets its default."""
+    return None if data is None else _decoder(kind)(data)
+
+
+@functools.cache
+def _decoder(kind: Any) -> Callable[[Any], Any]:
+    """Return the function that makes this kind of value. To look at an annotation takes longer than that."""
+    outer = typing.get_origin(kind)
+    inner = typing.get_args(kind)
     if kind == NDArray[Any]:
-        return np.empty(data["empty"]) if isinstance(data, dict) else np.array(data)
+        return _array
     if outer in (typing.Union, types.UnionType):
-        return from_json(inner[0], data)
+        return _decoder(inner[0])
+    if outer is tuple and inner[-1] is not ...:
+        return lambda data: tuple(map(from_json, inner, data))
     if outer in (list, tuple):
-        kinds = inner if outer is tuple and inner[-1] is not ... else [inner[0]] * len(data)
-        return outer(map(from_json, kinds, data))
+        return lambda data: outer([from_json(inner[0], item) for item in data])
     if outer is dict:
-        return {key: from_json(inner[1], item) for key, item in data.items()}
+        return lambda data: {key: from_json(inner[1], item) for key, item in data.items()}
     if hasattr(kind, "from_json"):
-        return kind.from_json(data)
+        return kind.from_json
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        fields = {name: from_json(own, data[name]) for name, own in _hints(kind).items() if name in data}
-        return kind(**fields)
-    return data
+        return functools.partial(_record, kind)
+    return lambda data: data
+
+
+def _array(data: Any) -> NDArray[Any]:
+    return np.empty(data["empty"]) if isinstance(data, dict) else np.array(data)
+
+
+def _record(kind: type, data: dict[str, Any]) -> Any:
+    decoders = _field_decoders(kind)
+    stated = {name: value for name, value in data.items() if name in decoders}
+    return kind(**{name: None if value is None else decoders[name](value) for name, value in stated.items()})
+
+
+@functools.cache
+def _field_decoders(kind: type) -> dict[str, Callable[[Any], Any]]:
+    return {name: _decoder(annotation) for name, annotation in typing.get_type_hints(kind).items()}

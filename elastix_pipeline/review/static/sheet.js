@@ -41,7 +41,9 @@ function badge(row) {
   if (trial) {
     return element("b", { class: "changed" }, trial.state === "done" ? "new result waits" : "mending");
   }
-  return row.decision ? word(row.decision) : row.former && word("changed");
+  if (row.decision) return word(row.decision);
+  if (row.former) return word("changed");
+  return row.cells.fallback === "used" && element("b", { class: "suspect" }, "fallback");
 }
 
 function tile(row) {
@@ -67,7 +69,6 @@ function tile(row) {
       { class: "muted" },
       word(row.cells.status),
       detail && ` · ${detail}`,
-      row.cells.fallback === "used" && " · fallback",
       row.outlier && " · unusual",
     ),
     badge(row) && element("div", { class: "badge" }, badge(row)),
