@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 import elastix_pipeline as ep
-from elastix_pipeline.datasets.opening import open_dataset
-from elastix_pipeline.datasets.simulate import simulate
-from elastix_pipeline.spec.model import DatasetOptions
+from elastix_pipeline.core.run.layouts import open_dataset
+from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.features.simulate.sets import simulate
 
 from . import contest, manifests, template
 from .peers import PEERS

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import elastix_pipeline as ep
-from elastix_pipeline.datasets.loading import load_pair
-from elastix_pipeline.datasets.model import Dataset
-from elastix_pipeline.datasets.opening import open_dataset
-from elastix_pipeline.io.contest import read_keypoints
-from elastix_pipeline.io.files import existing
-from elastix_pipeline.metrics.distances import score_files
-from elastix_pipeline.registration.elastix import library
-from elastix_pipeline.spec.model import DatasetOptions
+from elastix_pipeline.core.datasets.loading import load_pair
+from elastix_pipeline.core.datasets.model import Dataset
+from elastix_pipeline.core.elastix import library
+from elastix_pipeline.core.run.layouts import open_dataset
+from elastix_pipeline.core.run.metrics.distances import score_files
+from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.formats.contest import read_keypoints
+from elastix_pipeline.formats.files import existing
 
 from .peers import PEERS, Recipe, last_line
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from elastix_pipeline.imaging.foreground import foreground
-from elastix_pipeline.io.files import stem
-from elastix_pipeline.io.images.reading import read_image
-from elastix_pipeline.io.images.writing import write_image
+from elastix_pipeline.core.methods.imaging.foreground import foreground
+from elastix_pipeline.formats.files import stem
+from elastix_pipeline.formats.images.reading import read_image
+from elastix_pipeline.formats.images.writing import write_image
 
 _PERCENTILES = (5, 35, 85, 99.9)
 """Of a T1 scan's subject: where fluid, grey matter, white matter and fat roughly lie."""

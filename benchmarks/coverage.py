@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import spearmanr
 
-from elastix_pipeline.metrics.distances import errors_in_files
+from elastix_pipeline.core.run.metrics.distances import errors_in_files
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from elastix_pipeline.spec import load_spec, spec_text
+from elastix_pipeline.core.spec import load_spec, spec_text
 
 from . import manifests
 from .compare import ONE_THREAD, quietly

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 import elastix_pipeline as ep
-from elastix_pipeline.datasets.loading import load_pair, load_truth
-from elastix_pipeline.datasets.model import Dataset, Pair
-from elastix_pipeline.datasets.opening import open_dataset
+from elastix_pipeline.core.datasets.loading import load_pair, load_truth
+from elastix_pipeline.core.datasets.model import Dataset, Pair
+from elastix_pipeline.core.elastix import library
+from elastix_pipeline.core.image_pair import ImagePair
+from elastix_pipeline.core.pair import register_pair
+from elastix_pipeline.core.run.layouts import open_dataset
+from elastix_pipeline.core.run.metrics.overlap import overlaps
+from elastix_pipeline.core.spec import load_spec
+from elastix_pipeline.core.spec.model import DatasetOptions
 from elastix_pipeline.geometry import Grid, Image, Points, Transform
 from elastix_pipeline.geometry.resampling import resampled
-from elastix_pipeline.imaging.pair import ImagePair
-from elastix_pipeline.metrics.overlap import overlaps
-from elastix_pipeline.pipeline import register_pair
-from elastix_pipeline.registration.elastix import library
-from elastix_pipeline.spec import load_spec
-from elastix_pipeline.spec.model import DatasetOptions
 
 from .peers import PEERS, Mapping, Recipe, last_line
 

@@ -10,9 +10,9 @@ from typing import Literal
 
 import numpy as np
 
+from elastix_pipeline.core.elastix.library import to_itk
+from elastix_pipeline.formats.images.simple_itk import from_simple_itk, library, to_simple_itk
 from elastix_pipeline.geometry import Array, Image, Stack
-from elastix_pipeline.io.images.simple_itk import from_simple_itk, library, to_simple_itk
-from elastix_pipeline.registration.elastix.library import to_itk
 
 Recipe = Literal["q2", "q3", "rigid", "affine", "deformable"]
 """The contest's two tasks, or the peer's default for that kind of transform."""

@@ -18,18 +18,18 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.stats import spearmanr
 
-from elastix_pipeline.datasets.loading import load_pair, load_truth
-from elastix_pipeline.datasets.model import Dataset, Pair
-from elastix_pipeline.datasets.opening import open_dataset
+from elastix_pipeline.core.datasets.loading import load_pair, load_truth
+from elastix_pipeline.core.datasets.model import Dataset, Pair
+from elastix_pipeline.core.elastix.history import History
+from elastix_pipeline.core.methods.imaging.aperture import within_apertures
+from elastix_pipeline.core.methods.quality.error_model import MODELS, ErrorModel, gather, lattice_of
+from elastix_pipeline.core.methods.quality.features import Features
+from elastix_pipeline.core.pair import register_pair
+from elastix_pipeline.core.pair.radii import repeat_registrations
+from elastix_pipeline.core.run.layouts import open_dataset
+from elastix_pipeline.core.spec import Spec, load_spec
+from elastix_pipeline.formats.files import safe_name
 from elastix_pipeline.geometry import Array, Image
-from elastix_pipeline.imaging.aperture import within_apertures
-from elastix_pipeline.io.files import safe_name
-from elastix_pipeline.pipeline import register_pair
-from elastix_pipeline.pipeline.radii import repeat_registrations
-from elastix_pipeline.quality.error_model import MODELS, ErrorModel, gather, lattice_of
-from elastix_pipeline.quality.features import Features
-from elastix_pipeline.registration.history import History
-from elastix_pipeline.spec import Spec, load_spec
 
 
 @dataclass(frozen=True)

@@ -21,9 +21,9 @@ import psutil
 from playwright.sync_api import Page, sync_playwright
 
 import elastix_pipeline as ep
-from elastix_pipeline.datasets import phantom
-from elastix_pipeline.datasets.simulate import simulate
-from elastix_pipeline.io.images.writing import write_image
+from elastix_pipeline.features.simulate import phantom
+from elastix_pipeline.features.simulate.sets import simulate
+from elastix_pipeline.formats.images.writing import write_image
 
 _PAIRS, _DISTINCT = 7986, 20
 _COMMAND = (sys.executable, "-m", "elastix_pipeline")

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 import elastix_pipeline as ep
+from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.geometry import Grid, Image, Stack
-from elastix_pipeline.io.images.writing import write_image
 
 Arguments = dict[str, Any]
 _ATLASES = 3

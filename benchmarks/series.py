@@ -20,10 +20,10 @@ from scipy import ndimage  # noqa: E402
 from scipy.spatial.transform import Rotation  # noqa: E402
 
 import elastix_pipeline as ep  # noqa: E402
-from elastix_pipeline.datasets.model import ImageFile  # noqa: E402
+from elastix_pipeline.core.datasets.model import ImageFile  # noqa: E402
+from elastix_pipeline.core.methods.imaging.foreground import subject_points  # noqa: E402
+from elastix_pipeline.formats.images.writing import write_image  # noqa: E402
 from elastix_pipeline.geometry import Affine, Array, Grid, Stack  # noqa: E402
-from elastix_pipeline.imaging.foreground import subject_points  # noqa: E402
-from elastix_pipeline.io.images.writing import write_image  # noqa: E402
 
 Mapping = Callable[[Array], Array]
 

@@ -18,13 +18,13 @@ from PIL import Image as Pillow
 from scipy import ndimage
 
 import elastix_pipeline as ep
+from elastix_pipeline.features.slides.model import Level, Slide, blank_like
+from elastix_pipeline.features.slides.warping import warped
+from elastix_pipeline.features.slides.writing import THREADS
+from elastix_pipeline.formats.images.reading import open_slide
+from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.geometry import Affine, Array, Grid, Spline, Stack, Transform
 from elastix_pipeline.geometry.units import Calibration
-from elastix_pipeline.io.images.reading import open_slide
-from elastix_pipeline.io.images.writing import write_image
-from elastix_pipeline.io.slides.model import Level, Slide, blank_like
-from elastix_pipeline.io.slides.warping import warped
-from elastix_pipeline.io.slides.writing import THREADS
 
 from .memory import peak_memory
 

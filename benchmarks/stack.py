@@ -9,10 +9,10 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import elastix_pipeline as ep
+from elastix_pipeline.formats.images.reading import read_image
+from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.geometry import Affine, Array, Grid, Image
 from elastix_pipeline.geometry.resampling import resampled
-from elastix_pipeline.io.images.reading import read_image
-from elastix_pipeline.io.images.writing import write_image
 
 _COUNT = 60
 _AXES = {"axial": 0, "coronal": 1, "sagittal": 2}

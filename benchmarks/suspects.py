@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from elastix_pipeline.storage.folder import RunFolder
+from elastix_pipeline.core.store.folder import RunFolder
 
 if __name__ == "__main__":
     pairs = [pair for folder in sys.argv[1:] for pair in RunFolder(Path(folder)).read().pairs]

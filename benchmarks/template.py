@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 import elastix_pipeline as ep
-from elastix_pipeline.datasets.opening import open_dataset
+from elastix_pipeline.core.run.layouts import open_dataset
+from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.formats.files import stem
 from elastix_pipeline.geometry import Array
-from elastix_pipeline.io.files import stem
-from elastix_pipeline.spec.model import DatasetOptions
 
 Members = Sequence[tuple[Path, Path]]
 """Each image with its labels."""

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from elastix_pipeline.datasets.phantom import head
-from elastix_pipeline.io.images.writing import write_image
+from elastix_pipeline.features.simulate.phantom import head
+from elastix_pipeline.formats.images.writing import write_image
 
 _QUICK = [
     "--set",

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 import elastix_pipeline as ep
+from elastix_pipeline.core.methods.imaging.foreground import subject_points
+from elastix_pipeline.formats.images.reading import read_image
+from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.geometry import Grid, Spline, Transform
 from elastix_pipeline.geometry.resampling import resampled
-from elastix_pipeline.imaging.foreground import subject_points
-from elastix_pipeline.io.images.reading import read_image
-from elastix_pipeline.io.images.writing import write_image
 
 
 def measure(path: Path, work: Path) -> str:

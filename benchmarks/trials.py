@@ -9,20 +9,20 @@ from typing import Any, Literal
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from elastix_pipeline.datasets.model import Dataset, ImageFile, Pair
-from elastix_pipeline.datasets.opening import open_dataset
+from elastix_pipeline.core.datasets.model import Dataset, ImageFile, Pair
+from elastix_pipeline.core.records import PairResult
+from elastix_pipeline.core.run.evaluation import evaluate
+from elastix_pipeline.core.run.layouts import open_dataset
+from elastix_pipeline.core.run.session import Session
+from elastix_pipeline.core.run.workers import LocalWorkers
+from elastix_pipeline.core.spec import load_spec
+from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.store.entries import Store
+from elastix_pipeline.core.store.folder import RunFolder
+from elastix_pipeline.core.store.records import load_pair_result
+from elastix_pipeline.formats.files import safe_name
+from elastix_pipeline.formats.writing import write_text
 from elastix_pipeline.geometry import Affine, Transform
-from elastix_pipeline.io.files import safe_name
-from elastix_pipeline.io.writing import write_text
-from elastix_pipeline.results import PairResult
-from elastix_pipeline.runner.evaluation import evaluate
-from elastix_pipeline.runner.session import Session
-from elastix_pipeline.runner.workers import LocalWorkers
-from elastix_pipeline.spec import load_spec
-from elastix_pipeline.spec.model import DatasetOptions
-from elastix_pipeline.storage.entries import Store
-from elastix_pipeline.storage.folder import RunFolder
-from elastix_pipeline.storage.records import load_pair_result
 
 _WARPS, _LINEAR = ("bspline-2d", "bspline-3d"), ("near", "search", "rigid", "affine")
 _NO_STAGE = {"stages": [{"landmarks": {"optional": True}}]}

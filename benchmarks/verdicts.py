@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
+from elastix_pipeline.core.methods.quality.check import failed_checks
+from elastix_pipeline.core.spec import load_spec
 from elastix_pipeline.geometry import Array
-from elastix_pipeline.quality.check import failed_checks
-from elastix_pipeline.spec import load_spec
 
 from .trials import trials
 

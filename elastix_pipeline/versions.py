@@ -4,28 +4,29 @@ import functools
 import hashlib
 import platform
 import re
+from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
-_ONLY_SHOW = ("cli", "report", "review", "tuning")
+_ONLY_SHOW = [_PACKAGE / "cli", *(_PACKAGE / "features" / name for name in ("report", "review", "tuning"))]
+"""The folders whose code shapes no result. A test checks that they exist."""
+_CODE_SUFFIXES = (".py", ".html", ".css", ".js")
 _COMPUTE_NOTHING = ("filelock", "jinja2", "pebble", "psutil", "tqdm", "typer")
 
 
-def source_digest(*packages: str) -> str:
-    """A hash of these subpackages' files, or by default of all that take part in a result."""
+def source_digest(*folders: Path, without: Sequence[Path] = ()) -> str:
+    """Return a hash of the code and the templates in these folders."""
     hashed = hashlib.sha256()
-    for path in sorted(
-        path for suffix in ("py", "html", "css", "js") for path in _PACKAGE.rglob(f"*.{suffix}")
-    ):
-        name = path.relative_to(_PACKAGE)
-        if name.parts[0] in packages if packages else name.parts[0] not in _ONLY_SHOW:
-            content = path.read_bytes().replace(b"\r\n", b"\n")
-            hashed.update(name.as_posix().encode() + b"\0" + content + b"\0")
+    for folder in folders:
+        for path in sorted(folder.rglob("*")):
+            if path.suffix in _CODE_SUFFIXES and not any(map(path.is_relative_to, without)):
+                content = path.read_bytes().replace(b"\r\n", b"\n")
+                hashed.update(path.relative_to(folder).as_posix().encode() + b"\0" + content + b"\0")
     return hashed.hexdigest()[:16]
 
 
-_CODE = source_digest()
+_CODE = source_digest(_PACKAGE, without=_ONLY_SHOW)
 """Taken on import, so that an edit during a long run does not lend its name to the code that is running."""
 
 

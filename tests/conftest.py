@@ -14,8 +14,8 @@ from support import itk_image, moved, reposed, rotation, texture, world, write_p
 
 from elastix_pipeline import run
 from elastix_pipeline.cli import main
-from elastix_pipeline.datasets import phantom
-from elastix_pipeline.datasets.simulate import simulate
+from elastix_pipeline.features.simulate import phantom
+from elastix_pipeline.features.simulate.sets import simulate
 
 settings.register_profile(
     "seeded",

@@ -8,8 +8,8 @@ from scipy import ndimage
 from support import itk_image, rotation
 
 import elastix_pipeline as ep
+from elastix_pipeline.formats.points.files import read_points
 from elastix_pipeline.geometry import Affine, Grid
-from elastix_pipeline.io.points.files import read_points
 
 
 def mottled(*shape, kind=np.uint16, top=200):

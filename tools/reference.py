@@ -13,8 +13,8 @@ import typer.main
 
 import elastix_pipeline
 from elastix_pipeline.cli import app
-from elastix_pipeline.spec import filters, model, stages
-from elastix_pipeline.spec.base import Options
+from elastix_pipeline.core.spec import filters, model, stages
+from elastix_pipeline.core.spec.base import Options
 
 ROOT = Path(__file__).parents[1]
 _NOTICE = "<!-- `make docs` writes this page from the code in elastix_pipeline/{}. Edit it there. -->"
@@ -45,7 +45,7 @@ def commands_page() -> str:
 def keys_page() -> str:
     parts = [
         "# Spec keys",
-        _NOTICE.format("spec"),
+        _NOTICE.format("core/spec"),
         "[Specs and maps](specs.md) explains how a spec is written. A bundled spec may set other values than "
         "these defaults, which `elastix-pipeline show SPEC` prints. An empty default means unset.",
         *_section("## Top level", model.Spec),

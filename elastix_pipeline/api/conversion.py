@@ -6,18 +6,18 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from elastix_pipeline.alignment.full_size import move_whole
-from elastix_pipeline.alignment.labels import lost_labels, warn_of_lost
-from elastix_pipeline.alignment.moving import Alignment, Resampling, opposite
-from elastix_pipeline.datasets.loading import InputImage, make_pair
-from elastix_pipeline.datasets.model import ImageFile
+from elastix_pipeline.core.datasets.loading import InputImage, make_pair
+from elastix_pipeline.core.datasets.model import ImageFile
+from elastix_pipeline.core.image_pair import ImagePair
+from elastix_pipeline.core.spec.model import DatasetOptions
 from elastix_pipeline.errors import naming
+from elastix_pipeline.features.apply.full_size import move_whole
+from elastix_pipeline.features.apply.labels import lost_labels, warn_of_lost
+from elastix_pipeline.features.apply.moving import Alignment, Resampling, opposite
+from elastix_pipeline.features.slides.model import Slide
+from elastix_pipeline.formats.images.reading import checked, reading
 from elastix_pipeline.geometry import Side, Stack
 from elastix_pipeline.geometry.worlds import placed
-from elastix_pipeline.imaging.pair import ImagePair
-from elastix_pipeline.io.images.reading import checked, reading
-from elastix_pipeline.io.slides.model import Slide
-from elastix_pipeline.spec.model import DatasetOptions
 
 from .image_kinds import library_of, stack_of
 

@@ -5,28 +5,28 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from elastix_pipeline.alignment.chain import chain, inverse
-from elastix_pipeline.alignment.full_size import between_files as between_files
-from elastix_pipeline.alignment.initial import with_start
-from elastix_pipeline.alignment.moving import Alignment, Resampling, opposite
-from elastix_pipeline.alignment.shapes import ShapeMover
-from elastix_pipeline.datasets.loading import load_pair, load_points
-from elastix_pipeline.datasets.manifest import open_manifest
-from elastix_pipeline.datasets.model import Pair
+from elastix_pipeline.core.datasets.loading import load_pair, load_points
+from elastix_pipeline.core.datasets.manifest import open_manifest
+from elastix_pipeline.core.datasets.model import Pair
+from elastix_pipeline.core.run.initial import with_start
+from elastix_pipeline.core.run.memory import reading
+from elastix_pipeline.core.run.opening import open_session
+from elastix_pipeline.core.spec import Spec, load_spec, spec_name
+from elastix_pipeline.core.spec.load import Reference
+from elastix_pipeline.core.store import RunFolder, claimed, make_key
 from elastix_pipeline.errors import InputError
+from elastix_pipeline.features.apply.chain import chain, inverse
+from elastix_pipeline.features.apply.full_size import between_files as between_files
+from elastix_pipeline.features.apply.moving import Alignment, Resampling, opposite
+from elastix_pipeline.features.shapes.geojson import is_geojson
+from elastix_pipeline.features.shapes.moving import ShapeMover
+from elastix_pipeline.formats.files import stem
+from elastix_pipeline.formats.images.formats import JPEG, PNG, format_of
+from elastix_pipeline.formats.images.writing import require_writable, write_image
+from elastix_pipeline.formats.points.files import points_text, warn_of_overruled
+from elastix_pipeline.formats.text.tables import csv_text
+from elastix_pipeline.formats.writing import write_bytes, write_text
 from elastix_pipeline.geometry import Side, Space
-from elastix_pipeline.io.files import stem
-from elastix_pipeline.io.images.formats import JPEG, PNG, format_of
-from elastix_pipeline.io.images.writing import require_writable, write_image
-from elastix_pipeline.io.points.files import points_text, warn_of_overruled
-from elastix_pipeline.io.shapes.geojson import is_geojson
-from elastix_pipeline.io.text.tables import csv_text
-from elastix_pipeline.io.writing import write_bytes, write_text
-from elastix_pipeline.jobs.opening import open_session
-from elastix_pipeline.runner.memory import reading
-from elastix_pipeline.spec import Spec, load_spec, spec_name
-from elastix_pipeline.spec.load import Reference
-from elastix_pipeline.storage import RunFolder, claimed, make_key
 
 from .conversion import move_image
 from .overlays import write_overlays

@@ -6,14 +6,14 @@ from typing import Any, Literal
 
 import numpy as np
 
+from elastix_pipeline.core.elastix import library
 from elastix_pipeline.errors import InputError, kind_of
+from elastix_pipeline.formats.images import simple_itk
+from elastix_pipeline.formats.images.ants_images import from_ants, to_ants
+from elastix_pipeline.formats.images.arrays import bare
+from elastix_pipeline.formats.images.nibabel_images import from_nibabel, to_nibabel
 from elastix_pipeline.geometry import Stack
 from elastix_pipeline.geometry.worlds import in_millimetres
-from elastix_pipeline.io.images import simple_itk
-from elastix_pipeline.io.images.ants_images import from_ants, to_ants
-from elastix_pipeline.io.images.arrays import bare
-from elastix_pipeline.io.images.nibabel_images import from_nibabel, to_nibabel
-from elastix_pipeline.registration.elastix import library
 
 Library = Literal["numpy", "nibabel", "ants", "itk", "simpleitk"]
 _SIGNS: dict[Library, str] = {

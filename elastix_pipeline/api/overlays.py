@@ -5,19 +5,19 @@ from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
-from elastix_pipeline.alignment.full_size import move_whole
-from elastix_pipeline.alignment.moving import Alignment, Resampling, opposite
-from elastix_pipeline.datasets.loading import InputImage
-from elastix_pipeline.datasets.model import ImageFile
+from elastix_pipeline.core.datasets.loading import InputImage
+from elastix_pipeline.core.datasets.model import ImageFile
+from elastix_pipeline.core.run import Session
+from elastix_pipeline.core.run.memory import reading
+from elastix_pipeline.core.store import RunFolder
+from elastix_pipeline.features.apply.full_size import move_whole
+from elastix_pipeline.features.apply.moving import Alignment, Resampling, opposite
+from elastix_pipeline.features.slides.model import Slide
+from elastix_pipeline.formats.images.formats import JPEG, PNG, TIFF, ZARR, format_of
+from elastix_pipeline.formats.images.writing import write_image
+from elastix_pipeline.formats.writing import files_in, scratch_in
 from elastix_pipeline.geometry import Side, Stack
 from elastix_pipeline.geometry.image import LARGE
-from elastix_pipeline.io.images.formats import JPEG, PNG, TIFF, ZARR, format_of
-from elastix_pipeline.io.images.writing import write_image
-from elastix_pipeline.io.slides.model import Slide
-from elastix_pipeline.io.writing import files_in, scratch_in
-from elastix_pipeline.runner import Session
-from elastix_pipeline.runner.memory import reading
-from elastix_pipeline.storage import RunFolder
 
 
 def write_overlays(session: Session) -> float:

@@ -11,19 +11,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from elastix_pipeline.alignment import chain as chains
-from elastix_pipeline.alignment.initial import with_held_start, with_start
-from elastix_pipeline.alignment.moving import Alignment
+from elastix_pipeline.core.image_pair import ImagePair
+from elastix_pipeline.core.pair import register_pair, warn_of_results
+from elastix_pipeline.core.records import PairResult
+from elastix_pipeline.core.run.initial import with_held_start, with_start
+from elastix_pipeline.core.run.memory import reading
+from elastix_pipeline.core.spec import Spec, load_spec
+from elastix_pipeline.core.spec.base import Use
+from elastix_pipeline.core.spec.ignored import warn_of_ignored
 from elastix_pipeline.errors import InputError, RegistrationError, kind_of
+from elastix_pipeline.features.apply import chain as chains
+from elastix_pipeline.features.apply.moving import Alignment
+from elastix_pipeline.features.report.notebook import kept_preview, stored_previews
 from elastix_pipeline.geometry import Points
-from elastix_pipeline.imaging.pair import ImagePair
-from elastix_pipeline.pipeline import register_pair, warn_of_results
-from elastix_pipeline.report.notebook import kept_preview, stored_previews
-from elastix_pipeline.results import PairResult
-from elastix_pipeline.runner.memory import reading
-from elastix_pipeline.spec import Spec, load_spec
-from elastix_pipeline.spec.base import Use
-from elastix_pipeline.spec.ignored import warn_of_ignored
 
 from . import conversion
 from .calls import AnyPath, numbers, point_rows, public

@@ -6,16 +6,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from elastix_pipeline.alignment import chain as chains
-from elastix_pipeline.alignment.full_size import between_files
-from elastix_pipeline.alignment.moving import Alignment, Resampling
 from elastix_pipeline.errors import InputError
+from elastix_pipeline.features.apply import chain as chains
+from elastix_pipeline.features.apply.full_size import between_files
+from elastix_pipeline.features.apply.moving import Alignment, Resampling
+from elastix_pipeline.features.report.notebook import Preview, registration_html
+from elastix_pipeline.features.slides.model import Slide
+from elastix_pipeline.formats.files import TooLargeError
+from elastix_pipeline.formats.transforms.exports import plain_matrix
 from elastix_pipeline.geometry import Array, Points, Side, Space
 from elastix_pipeline.geometry.resampling import Interpolation
-from elastix_pipeline.io.files import TooLargeError
-from elastix_pipeline.io.slides.model import Slide
-from elastix_pipeline.io.transforms.exports import plain_matrix
-from elastix_pipeline.report.notebook import Preview, registration_html
 
 from . import conversion
 from .calls import AnyPath, point_rows, public

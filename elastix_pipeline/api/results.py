@@ -6,20 +6,20 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from elastix_pipeline.datasets.model import Dataset
+from elastix_pipeline.core.datasets.model import Dataset
+from elastix_pipeline.core.pair import warm_up
+from elastix_pipeline.core.records import PairResult, RunResult
+from elastix_pipeline.core.run.memory import reading
+from elastix_pipeline.core.run.metrics.distances import score_files as score_files
+from elastix_pipeline.core.run.outputs import write_replay
+from elastix_pipeline.core.run.workers import LocalWorkers
+from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.io.files import safe_name
-from elastix_pipeline.io.writing import write_text
-from elastix_pipeline.metrics.distances import score_files as score_files
-from elastix_pipeline.pipeline import warm_up
-from elastix_pipeline.report.comparison import comparison as comparison
-from elastix_pipeline.report.drawn import reopened
-from elastix_pipeline.report.page import pair_page
-from elastix_pipeline.results import PairResult, RunResult
-from elastix_pipeline.runner.memory import reading
-from elastix_pipeline.runner.outputs import write_replay
-from elastix_pipeline.runner.workers import LocalWorkers
-from elastix_pipeline.storage import RunFolder
+from elastix_pipeline.features.report.drawn import reopened
+from elastix_pipeline.features.report.page import pair_page
+from elastix_pipeline.features.tuning.comparison import comparison as comparison
+from elastix_pipeline.formats.files import safe_name
+from elastix_pipeline.formats.writing import write_text
 from elastix_pipeline.versions import versions
 
 log = logging.getLogger(__name__)

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from importlib import util
 from pathlib import Path
 
-from elastix_pipeline.decisions import Ledger, outdated, refresh_tables
+from elastix_pipeline.core.records import Verdict
+from elastix_pipeline.core.run.amending import ids_in
+from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.jobs.amending import ids_in
-from elastix_pipeline.results import Verdict
-from elastix_pipeline.storage import RunFolder
+from elastix_pipeline.features.decisions import Ledger, outdated, refresh_tables
 
 from .calls import AnyPath, public
 from .runs import Run, as_run
@@ -75,6 +75,6 @@ def serve(
         raise InputError(
             "the review page needs Starlette and uvicorn: pip install 'elastix-pipeline[review]'"
         )
-    from elastix_pipeline import review
+    from elastix_pipeline.features import review
 
     review.serve(review.Cohort(RunFolder(folder.resolve()), data, reference), port, ready)

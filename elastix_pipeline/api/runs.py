@@ -6,28 +6,28 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from elastix_pipeline.datasets.listed import manifest_of
-from elastix_pipeline.datasets.simulate import simulate as simulate
-from elastix_pipeline.decisions import write_run
-from elastix_pipeline.io.text.tables import records_text
-from elastix_pipeline.io.writing import write_text
-from elastix_pipeline.jobs import job_for
-from elastix_pipeline.jobs.opening import open_session
-from elastix_pipeline.report.notebook import run_html
-from elastix_pipeline.report.page import write_report
-from elastix_pipeline.results import RunResult
-from elastix_pipeline.runner import Session
-from elastix_pipeline.runner.differences import since_the_last_run
-from elastix_pipeline.runner.digests import digests_of
-from elastix_pipeline.runner.memory import reading
-from elastix_pipeline.runner.run_files import run_files
-from elastix_pipeline.spec import Spec, load_spec, spec_name, spec_text
-from elastix_pipeline.storage import RunFolder, claimed, make_key, summary_json
-from elastix_pipeline.tuning import sweep as search
-from elastix_pipeline.tuning.space import Settings, check_space
+from elastix_pipeline.core.datasets.listed import manifest_of
+from elastix_pipeline.core.records import RunResult
+from elastix_pipeline.core.run import Session
+from elastix_pipeline.core.run.differences import since_the_last_run
+from elastix_pipeline.core.run.digests import digests_of
+from elastix_pipeline.core.run.memory import reading
+from elastix_pipeline.core.run.opening import open_session
+from elastix_pipeline.core.run.run_files import run_files
+from elastix_pipeline.core.spec import Spec, load_spec, spec_name, spec_text
+from elastix_pipeline.core.store import RunFolder, claimed, make_key, summary_json
+from elastix_pipeline.features.decisions import write_run
+from elastix_pipeline.features.report.notebook import run_html
+from elastix_pipeline.features.report.page import write_report
+from elastix_pipeline.features.simulate.sets import simulate as simulate
+from elastix_pipeline.features.tuning import sweep as search
+from elastix_pipeline.features.tuning.space import Settings, check_space
+from elastix_pipeline.formats.text.tables import records_text
+from elastix_pipeline.formats.writing import write_text
 
 from .advice import for_caller
 from .calls import AnyPath, public
+from .features import job_for
 from .overlays import write_overlays
 from .settings import parse_space, with_flags
 

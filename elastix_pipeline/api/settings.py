@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from elastix_pipeline.errors import InputError, naming
-from elastix_pipeline.io.text.documents import parse_yaml
-from elastix_pipeline.io.text.origins import Key
-from elastix_pipeline.tuning.space import Settings, Space, Span
+from elastix_pipeline.features.tuning.space import Settings, Space, Span
+from elastix_pipeline.formats.text.documents import parse_yaml
+from elastix_pipeline.formats.text.origins import Key
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from elastix_pipeline.alignment.initial import with_start
-from elastix_pipeline.io.transforms import replay
-from elastix_pipeline.io.transforms.elastix_files import read_parameter_file, words
-from elastix_pipeline.pipeline import register_pair, warn_of_results
-from elastix_pipeline.registration.history import History
-from elastix_pipeline.results import Event, named
-from elastix_pipeline.spec import Spec
-from elastix_pipeline.spec.files import read_map
-from elastix_pipeline.spec.model import STAGE_LISTS
+from elastix_pipeline.core.elastix.history import History
+from elastix_pipeline.core.pair import register_pair, warn_of_results
+from elastix_pipeline.core.records import Event, named
+from elastix_pipeline.core.run.initial import with_start
+from elastix_pipeline.core.spec import Spec
+from elastix_pipeline.core.spec.files import read_map
+from elastix_pipeline.core.spec.model import STAGE_LISTS
+from elastix_pipeline.formats.transforms import replay
+from elastix_pipeline.formats.transforms.elastix_files import read_parameter_file, words
 
 from .conversion import as_pair
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from elastix_pipeline.io.text.origins import Origin
-from elastix_pipeline.spec import Spec, load_spec
-from elastix_pipeline.spec.copying import copy_spec as copy_spec
-from elastix_pipeline.spec.files import is_bundled
-from elastix_pipeline.spec.parameters import as_given_to_elastix, is_bspline
-from elastix_pipeline.spec.stages import AnyStage, Elastix, written
+from elastix_pipeline.core.spec import Spec, load_spec
+from elastix_pipeline.core.spec.copying import copy_spec as copy_spec
+from elastix_pipeline.core.spec.files import is_bundled
+from elastix_pipeline.core.spec.parameters import as_given_to_elastix, is_bspline
+from elastix_pipeline.core.spec.stages import AnyStage, Elastix, written
+from elastix_pipeline.formats.text.origins import Origin
 
 Values = dict[str, dict[str, Any]]
 """By key: its `value` and its `origin`."""

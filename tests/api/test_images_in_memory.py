@@ -10,7 +10,7 @@ import SimpleITK as sitk
 from support import central_points, distance, itk_image, rotation, texture, warped, world
 
 import elastix_pipeline as ep
-from elastix_pipeline.registration.elastix import library
+from elastix_pipeline.core.elastix import library
 
 SHIFT = np.array([[1, 0, 0, 1.5], [0, 1, 0, -1], [0, 0, 1, 0.5], [0, 0, 0, 1]])
 START_ALONE = {"stages": ["initial"], "fallback": None, "check.enabled": False}

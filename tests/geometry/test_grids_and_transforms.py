@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from samples import any_affine, any_rotation, dims, generators
 from support import itk_image, world
 
+from elastix_pipeline.core.elastix import transformix
 from elastix_pipeline.geometry import Grid, Image, Points, Spline, Transform
 from elastix_pipeline.geometry.fields import explicit
-from elastix_pipeline.imaging.pyramid import shrunk
-from elastix_pipeline.registration.elastix import transformix
+from elastix_pipeline.geometry.shrinking import shrunk
 
 
 def any_grid(rng, dim):

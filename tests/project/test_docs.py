@@ -16,11 +16,11 @@ from slides import write_slide
 from support import ROOT, itk_image, moved, rotation
 
 import elastix_pipeline as ep
-from elastix_pipeline.datasets import phantom
-from elastix_pipeline.datasets.simulate import simulate
-from elastix_pipeline.io.images import formats as image_formats
-from elastix_pipeline.io.points import formats as point_formats
-from elastix_pipeline.spec import load_spec
+from elastix_pipeline.core.spec import load_spec
+from elastix_pipeline.features.simulate import phantom
+from elastix_pipeline.features.simulate.sets import simulate
+from elastix_pipeline.formats.images import formats as image_formats
+from elastix_pipeline.formats.points import formats as point_formats
 from tools import reference
 
 PAGES = [

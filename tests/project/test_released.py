@@ -17,10 +17,10 @@ import yaml
 from support import ROOT, column, points_in, rows, summary
 
 import elastix_pipeline as ep
-from elastix_pipeline.review.cohort import Cohort
-from elastix_pipeline.spec import load_spec
-from elastix_pipeline.spec.files import read_map
-from elastix_pipeline.storage import RunFolder
+from elastix_pipeline.core.spec import load_spec
+from elastix_pipeline.core.spec.files import read_map
+from elastix_pipeline.core.store import RunFolder
+from elastix_pipeline.features.review.cohort import Cohort
 
 RELEASES = sorted((ROOT / "tests/released").iterdir())
 slow = pytest.mark.slow

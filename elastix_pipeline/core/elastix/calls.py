@@ -1,0 +1,214 @@
+"""One call of elastix: its inputs, its record, and the cause if it stops."""
+
+import contextlib
+import functools
+import re
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from elastix_pipeline.core.image_pair import ImagePair
+from elastix_pipeline.core.spec.parameters import as_given_to_elastix, needs_landmarks
+from elastix_pipeline.errors import RegistrationError
+from elastix_pipeline.formats.files import in_utf8
+from elastix_pipeline.formats.transforms import replay
+from elastix_pipeline.formats.transforms.elastix_files import transform_maps, words
+from elastix_pipeline.geometry import Array, Grid, Image, Transform
+
+from . import sampling
+from .history import History
+from .library import catch_up, itk_class, itk_image, parameter_object, thread_count
+from .record import as_record
+from .transformix import last_map, result_of
+
+Maps = list[dict[str, Any]]
+"""A transform as elastix states it: a parameter map for each step."""
+_ADVICE = {
+    "Too many samples map outside": "The images barely overlap: start with a 'search' stage, or shorten "
+    "MaximumStepLength.",
+    "Could not find enough image samples": "The mask is too small: use ImageSampler RandomSparseMask.",
+    "less than 4": "An axis is too short to smooth: use fewer resolutions, or 'adapt'.",
+}
+
+
+def register(
+    pair: ImagePair,
+    start: Transform,
+    parameters: Mapping[str, Any],
+    seed: int,
+    *,
+    threads: int = 1,
+    history: History | None = None,
+) -> Transform:
+    """Run one parameter map, and return `start` followed by what it found."""
+    history, grid = history or History(), pair.source.grid
+    own = as_given_to_elastix(parameters, seed, writing=bool(history.folder))
+    replaced = sampling.for_mask(own, pair)
+    own |= sampling.for_images(own, grid.dim) | replaced
+    with _called(pair, _maps_of(start, grid), own, replaced, threads, history) as method:
+        return result_of(method, start, grid)
+
+
+def register_verbatim(
+    pair: ImagePair,
+    start: Transform,
+    start_maps: Maps,
+    parameters: Mapping[str, Any],
+    *,
+    seed: int,
+    threads: int,
+    history: History,
+) -> tuple[Transform, Maps]:
+    """Run a map as it is written. Return the whole transform, and elastix's own record of that.
+
+    `start_maps` is such a record of `start`, if there is one. Our form of a transform differs from
+    elastix's in the last digit, and a B-spline's stochastic descent can grow that to pixels.
+    """
+    grid = pair.source.grid
+    own = as_given_to_elastix(parameters, seed, writing=bool(history.folder))
+    own |= {"FixedImageDimension": grid.dim, "MovingImageDimension": grid.dim}
+    initial = start_maps or _maps_of(start, grid)
+    with _called(pair, initial, own, {}, threads, history) as method:
+        return result_of(method, start, grid), [*initial, last_map(method)]
+
+
+def _maps_of(transform: Transform, grid: Grid) -> Maps:
+    return transform_maps(transform, grid) if transform.steps else []
+
+
+@contextlib.contextmanager
+def _called(
+    pair: ImagePair,
+    initial: Maps,
+    own: Mapping[str, Any],
+    replaced: Mapping[str, Any],
+    threads: int,
+    history: History,
+) -> Iterator[Any]:
+    """Yield elastix once it has run. If it stops or its result is useless, raise the cause from its log."""
+    if folder := history.call(_in_words(own, pair), replaced, as_record(own, pair.source.grid, version())):
+        _write_call(folder, pair, initial, own, threads)
+    with thread_count(threads):
+        try:
+            yield _run(pair, initial, own, folder)
+        except (RuntimeError, RegistrationError) as error:
+            raise _explained(
+                error, replay.read_log(folder) if folder else _log_of(pair, initial, own)
+            ) from None
+        finally:
+            if folder:
+                replay.require_whole(folder)
+
+
+@functools.cache
+def version() -> str:
+    """elastix tells it only in a log, so it is given a call with nothing to do."""
+    image = Image(np.eye(4), Grid.regular((4, 4)))
+    idle = {
+        "Transform": "TranslationTransform",
+        "Metric": "AdvancedMeanSquares",
+        "Optimizer": "StandardGradientDescent",
+        "ImageSampler": "Full",
+        "NumberOfResolutions": 1,
+        "MaximumNumberOfIterations": 0,
+    }
+    with thread_count(1), contextlib.suppress(OSError):
+        log = _log_of(ImagePair(image, image), [], as_given_to_elastix(idle, 0, writing=False))
+        if found := re.search(r"(?i)elastix version: *(\S+)", log):
+            return found[1]
+    return ""
+
+
+def _in_words(own: Mapping[str, Any], pair: ImagePair) -> str:
+    grid, levels = pair.source.grid, own.get("NumberOfResolutions", 3)
+    size, spacing = (
+        "×".join(f"{value:.3g}" if value < 1000 else f"{value:.0f}" for value in v)
+        for v in (grid.size, grid.spacing)
+    )
+    return (
+        f"{own['Transform']} by {' + '.join(words(own['Metric']))}, on {size} voxels of {spacing} {grid.unit}"
+        + (", within a mask" if pair.source_mask else "")
+        + (f", in {levels} levels" if levels != 1 else "")
+    )
+
+
+def _write_call(folder: Path, pair: ImagePair, initial: Maps, own: Mapping[str, Any], threads: int) -> None:
+    # run.sh works in the call's folder, where a relative name of a file would lead nowhere.
+    named = {
+        key: str(Path(value).absolute())
+        for key, value in own.items()
+        if key.endswith("ImageName") and Path(str(value)).is_file()
+    }
+    landmarks = pair.landmarks if needs_landmarks(own) else None
+    replay.write_call(folder, _inputs(pair), {**own, **named}, initial, landmarks, threads)
+
+
+def _inputs(pair: ImagePair) -> dict[str, Image]:
+    """The images as elastix takes them, by its names for them."""
+    images = {"fixed": pair.source, "moving": pair.target}
+    masks = {"fixed_mask": pair.source_mask, "moving_mask": pair.target_mask}
+    return {name: i.with_voxels(np.ascontiguousarray(i.voxels, np.float32)) for name, i in images.items()} | {
+        name: m.with_voxels(np.ascontiguousarray(m.voxels != 0, np.uint8)) for name, m in masks.items() if m
+    }
+
+
+def _run(pair: ImagePair, initial: Maps, own: Mapping[str, Any], log_dir: Path | None) -> Any:
+    method = itk_class("ElastixRegistrationMethod", f"IF{pair.source.grid.dim}" * 2).New()
+    setters = {
+        "fixed": "FixedImage",
+        "moving": "MovingImage",
+        "fixed_mask": "FixedMask",
+        "moving_mask": "MovingMask",
+    }
+    images = {name: itk_image(image, image.voxels.dtype.type) for name, image in _inputs(pair).items()}
+    for name, image in images.items():
+        getattr(method, f"Set{setters[name]}")(image)
+        catch_up(method, image)
+    method.SetParameterObject(parameter_object([own]))
+    if initial:
+        method.SetInitialTransformParameterObject(parameter_object(initial))
+    with (
+        _landmarks_given(method, pair.landmarks if needs_landmarks(own) else None),
+        in_utf8(log_dir or Path()) as name,
+    ):
+        if log_dir:
+            method.SetOutputDirectory(name)
+            method.SetLogToFile(True)
+        method.Update()
+    return method
+
+
+@contextlib.contextmanager
+def _landmarks_given(method: Any, landmarks: tuple[Array, Array] | None) -> Iterator[None]:
+    """As files, which is the one way that both the point metric and the spline kernel take them."""
+    if landmarks is None:
+        yield
+        return
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        fixed, moving = replay.write_landmarks(Path(folder), landmarks)
+        method.SetFixedPointSetFileName(str(fixed))
+        method.SetMovingPointSetFileName(str(moving))
+        yield
+
+
+def _log_of(pair: ImagePair, initial: Maps, own: Mapping[str, Any]) -> str:
+    """Repeat a failed call with logging on, because only the log holds the cause."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        with contextlib.suppress(RuntimeError):
+            _run(pair, initial, own, Path(folder))
+        return replay.read_log(Path(folder))
+
+
+def _explained(error: Exception, log: str) -> RegistrationError:
+    if not isinstance(error, RegistrationError):
+        pattern = r"(?s)(?:Description|ERROR): (.+?)(\n\s*\n|\nError occurred|$)"
+        found = re.search(pattern, f"{log}\n\n{error}")
+        said = found[1] if found else str(error)
+        cause = " ".join(re.sub(r"(ITK )?ERROR: |\w+\(0x\w+\): ", "", said).split())
+        advice = next((text for sign, text in _ADVICE.items() if sign in cause), "Check the stage's map.")
+        error = RegistrationError(f"elastix stopped: {cause.rstrip('.')}. {advice}")
+    error.log = log
+    return error

@@ -1,0 +1,51 @@
+"""What every job works with: a spec, its data, a claimed folder, and workers."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from elastix_pipeline.core.datasets.model import Dataset
+from elastix_pipeline.core.records import RunResult
+from elastix_pipeline.core.spec import Spec, for_pair
+from elastix_pipeline.core.store import RunFolder, Store
+from elastix_pipeline.progress import progress
+
+from .workers import Call, Workers, nothing
+
+Name = TypeVar("Name")
+
+
+@dataclass(frozen=True)
+class Session:
+    spec: Spec
+    dataset: Dataset
+    folder: RunFolder
+    workers: Workers
+    kinds: tuple[str, ...] = ()
+    """What is to be written for each pair."""
+    report: bool = False
+    """Whether the report's figures are wanted."""
+    name: str = ""
+    """The spec's, by which the run goes."""
+    kept: Mapping[str, str] = field(default_factory=dict)
+    """By id: the keys of earlier results that stand, whatever has changed since."""
+    without: Collection[str] | None = None
+    """The members that a template leaves out, where that is not to follow the latest decisions."""
+    earlier: RunResult | None = None
+    """The run that the folder held."""
+
+    @property
+    def store(self) -> Store:
+        return self.folder.store
+
+    def kinds_for(self, name: str) -> tuple[str, ...]:
+        own = for_pair(self.spec, name).write
+        return self.kinds if own == self.spec.write else own or ()
+
+    def work(
+        self, calls: Mapping[Name, Call], *, total: int, unit: str, warm_up: Call = nothing
+    ) -> Iterator[tuple[Name, str]]:
+        """Run the calls that are left of `total`. As each ends, yield its name and its fault, if any."""
+        names, ended = list(calls), self.workers.run(list(calls.values()), self.spec.timeout, warm_up)
+        for at, fault in progress(ended, todo=len(calls), total=total, unit=unit):
+            yield names[at], fault

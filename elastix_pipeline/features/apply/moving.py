@@ -1,0 +1,180 @@
+"""Moving points and images either way between a registered source and target."""
+
+import logging
+import re
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from elastix_pipeline.core.datasets.loading import InputImage
+from elastix_pipeline.core.records import PairResult, RunResult
+from elastix_pipeline.core.spec import Spec
+from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.spec.result_image import ORDERS
+from elastix_pipeline.core.store import RunFolder, exported
+from elastix_pipeline.errors import InputError, RegistrationError, naming
+from elastix_pipeline.formats.images.gradients import turned
+from elastix_pipeline.formats.transforms import exports
+from elastix_pipeline.formats.writing import files_in, scratch_in
+from elastix_pipeline.geometry import Array, Grid, Image, Points, Side, Stack, Transform
+from elastix_pipeline.geometry.fields import explicit, volume_change
+from elastix_pipeline.geometry.resampling import Interpolation, resample
+from elastix_pipeline.geometry.stack import whole_numbers
+from elastix_pipeline.geometry.worlds import enlarged, placed
+
+from .labels import is_named_as_labels
+
+log = logging.getLogger(__name__)
+
+
+def opposite(side: Side) -> Side:
+    if side not in ("source", "target"):
+        raise InputError(f"to is {side!r}. Give 'source' or 'target'.")
+    return "source" if side == "target" else "target"
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """How an image's values are carried over. None stands for the usual."""
+
+    labels: bool = False
+    interpolation: Interpolation | None = None
+    fill: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.interpolation not in (None, "nearest", "linear", "cubic"):
+            raise InputError(f"interpolation is {self.interpolation!r}. Give nearest, linear or cubic.")
+        if self.labels and self.interpolation not in (None, "nearest"):
+            raise InputError(f"{self.interpolation} interpolation would invent labels. Leave it out.")
+        if self.labels and not float(self.fill or 0).is_integer():
+            raise InputError(f"the fill {self.fill} is no label. Give a whole number.")
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """A pair that has a transform. Its methods also return the residual of any inversion."""
+
+    result: PairResult
+    transform: Transform
+    source: Grid
+    target: Grid
+    spec: Spec
+    """How the pair's files were read, and so how further ones are."""
+    release: str = ""
+    """The one that stored it, if that may have read files otherwise."""
+    name: str = ""
+    """What messages call a stored one."""
+    readings: dict[Side, tuple[DatasetOptions, Side]] = field(default_factory=dict)
+    """For a chain: how each end's files are read, and which side that was in its own run."""
+
+    @classmethod
+    def of(cls, result: PairResult, spec: Spec) -> "Alignment":
+        if not (result.transform and result.source and result.target):
+            raise RegistrationError(result.message)
+        return cls(result, result.transform, result.source, result.target, spec)
+
+    @classmethod
+    def stored(cls, path: Path, name: str | None, run: RunResult | None = None) -> "Alignment":
+        """`run` saves reading the folder's index again."""
+        folder = RunFolder(path)
+        result = folder.whole_pair(run := run or folder.read(), name)
+        if result.transform is None:
+            raise InputError(f"{folder.path}: '{result.id}' failed, so it has no transform: {result.message}")
+        release = run.summary.versions.get("elastix-pipeline", "0.1.0")
+        return replace(
+            cls.of(result, run.spec),
+            release=release if re.match(r"0\.[1-5]\.", release) else "",
+            name=f"{path}:{result.id}" if len(run.pairs) > 1 else str(path),
+        )
+
+    def reading(self, side: Side) -> tuple[DatasetOptions, Side]:
+        return self.readings.get(side, (self.spec.dataset, side))
+
+    def ends(self, to: Side) -> tuple[Grid, Grid]:
+        """The grid that things come from, and the one that they go `to`."""
+        return (self.source, self.target) if opposite(to) == "source" else (self.target, self.source)
+
+    def jacobian(self) -> Image:
+        return volume_change(explicit(self.transform, self.source)[0], self.source)
+
+    def radii(self, world: Array) -> Array:
+        """How far from its mapped position each source position may really lie."""
+        if self.readings:
+            raise InputError("a chain or an inverse has no radii. Ask each registration for its own.")
+        if self.result.radius is None:
+            raise InputError("this registration has no radii. Run it again with --uncertainty.")
+        return self.result.radius.sample(world, fill=None)
+
+    def radius_map(self) -> Image:
+        parts = [self.radii(slab.points()) for slab in self.source.slabs()]
+        return Image(np.concatenate(parts).reshape(self.source.shape), self.source)
+
+    def export(self, folder: Path) -> None:
+        """Into a folder of the user's. An earlier export there stays whole until the new one is."""
+        with scratch_in(folder) as scratch:
+            self.write_exports(scratch)
+            exported(folder).write(files_in(scratch), alone=True)
+
+    def write_exports(self, folder: Path) -> None:
+        fill = self.result.background if self.spec.fill is None else self.spec.fill
+        order = {name: order for order, name in ORDERS.items()}[self.spec.interpolation or "linear"]
+        exports.export(
+            folder, explicit(self.transform, self.source)[0], self.source, self.target, fill, order
+        )
+
+    def move_points(self, points: Points, to: Side) -> tuple[Points, float]:
+        own, other = self.ends(to)
+        world = points.world(own)
+        through = self.transform if to == "target" else self.transform.inverse()
+        moved = through(world)
+        misses = (
+            np.zeros(1) if through.is_explicit else np.linalg.norm(through.inverse()(moved) - world, axis=1)
+        )
+        return points.moved_to(moved, other), float(misses.max(initial=0))
+
+    def move_image(
+        self, given: InputImage, to: Side, how: Resampling, grid: Grid | None = None
+    ) -> tuple[Stack, float]:
+        """Onto `grid`; or else onto the registered one, enlarged as far as a 2D image is."""
+        stack, grid = self.in_worlds(given, to, how, grid)
+        through, residual = self.pulling(to, grid)
+        interpolation, fill = self.settled(given, to, how)
+        moved = resample(stack, grid, through, interpolation=interpolation, fill=fill)
+        if "gradients" in moved.header:
+            linear = self.transform.linearised(self.source).linear
+            moved = turned(moved, (linear if to == "source" else np.linalg.inv(linear))[np.newaxis])
+        return moved, residual
+
+    def in_worlds(
+        self, given: InputImage, to: Side, how: Resampling, grid: Grid | None
+    ) -> tuple[Stack, Grid]:
+        """The image as it lies on its own side, and the grid that it goes onto."""
+        own, other = self.ends(to)
+        self.warn_if_read_otherwise(given)
+        with naming(given.name):
+            stack = placed(given.stack, own)
+            if how.labels and stack.voxels.dtype.kind == "f":
+                stack = replace(stack, voxels=whole_numbers(stack.voxels))
+        return stack, grid or (other.whole if stack.placed else enlarged(other, given.stack.grid, own))
+
+    def pulling(self, to: Side, grid: Grid) -> tuple[Transform, float]:
+        """From a grid on the side `to`, to the other side."""
+        return explicit(self.transform if to == "source" else self.transform.inverse(), grid)
+
+    def settled(self, given: InputImage, to: Side, how: Resampling) -> tuple[Interpolation, float | None]:
+        """The interpolation, and the fill or None for the image's background."""
+        if how.labels or is_named_as_labels(given.name, given.stack):
+            return how.interpolation or "nearest", how.fill or 0
+        if to == "target":  # the maps speak only of elastix's result image, which lies on the source
+            return how.interpolation or "linear", how.fill
+        fill = self.spec.fill if how.fill is None else how.fill
+        return how.interpolation or self.spec.interpolation or "linear", fill
+
+    def warn_if_read_otherwise(self, given: InputImage) -> None:
+        if self.release and given.stack.revised:
+            log.warning(
+                "%s: the run was made by release %s, which may have misread %s. "
+                "Register again, unless this is not the file that was registered.",
+                *(given.name, self.release, given.stack.revised),
+            )

@@ -1,0 +1,44 @@
+"""Register the pairs, and give their outputs their places in the derivative."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+from elastix_pipeline.core.records import RunResult
+from elastix_pipeline.core.run import Output, RegisteredPair, Session
+from elastix_pipeline.features.groups.onto_reference import register_onto_reference
+from elastix_pipeline.formats.transforms.exports import write_itk_transform
+from elastix_pipeline.formats.transforms.itk_h5 import write_h5
+
+from .names import NOT_IN_BIDS, unique_names
+from .sidecars import carried_fields, description, sidecar
+
+
+def derivative(session: Session) -> RunResult:
+    dataset = session.dataset
+    names = unique_names(dataset)  # these two may refuse, and so come before any registration
+    carried = carried_fields(dataset.path, [p for p in dataset.pairs if "warped" in session.kinds_for(p.id)])
+    run, made = register_onto_reference(session, xfm=_xfm)
+    files: dict[str, Path | str] = {
+        "dataset_description.json": _json(description(run, dataset.path)),
+        ".bidsignore": "".join(f"{pattern}\n" for pattern in NOT_IN_BIDS),
+    }
+    for kind in ("xfm", "warped", "labels"):
+        for output in made.get(kind, ()):
+            name = names[output.pair.id, kind]
+            files |= {name + file[file.index(".") :]: path for file, path in output.files().items()}
+            fields = carried[output.pair.id] if kind == "warped" else {}
+            files[f"{name}.json"] = _json(fields | sidecar(output, name, run, dataset.path))
+    return replace(run, files={f"bids/{name}": content for name, content in files.items()} | run.files)
+
+
+def _json(fields: object) -> str:
+    return json.dumps(fields, indent=2) + "\n"
+
+
+def _xfm(output: Output, pair: RegisteredPair) -> None:
+    """fMRIPrep takes a `.txt` for linear, and needs a warp as `.h5`."""
+    alignment = pair.alignment
+    write_itk_transform(output.path(".txt"), alignment.transform, alignment.source, alignment.target)
+    if not alignment.transform.is_linear:
+        write_h5(output.path(".h5"), alignment.transform, alignment.source, alignment.target)

@@ -1,0 +1,1 @@
+"""Running the pairs on a Dask cluster."""

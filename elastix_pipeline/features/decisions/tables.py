@@ -1,0 +1,93 @@
+"""The files of a run that follow its decisions at once, with nothing registered or averaged again."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Mapping, Sequence
+
+from filelock import Timeout
+
+from elastix_pipeline.core.records import LAST_COLUMNS, Result, RunResult
+from elastix_pipeline.core.store import RunFolder, locked, summary_json
+from elastix_pipeline.features.paper.methods import with_decisions
+from elastix_pipeline.formats.text.tables import csv_text, unguarded
+from elastix_pipeline.formats.writing import Content
+
+from .ledger import Ledger
+
+_MEASUREMENTS = {"overlap.csv": 0, "uncertainty.csv": 0, "volumes.csv": 0, "motion.csv": 2}
+"""By table, whose first column is an id: how many cells of a rejected row stay. A frame keeps its line."""
+_METHODS = "methods.md"
+
+
+def write_run(folder: RunFolder, run: RunResult, files: Mapping[str, Content]) -> RunResult:
+    """Write a run's files and its listings. Returns the run with the decisions that stand now."""
+    ledger = Ledger(folder)
+    ledger.stamp(run)
+    ledger.warn(run)
+    run, whole = (
+        ledger.applied(run),
+        {name: str(files[name]) for name in (*_MEASUREMENTS, _METHODS) if name in files},
+    )
+    folder.write(run, {**files, **_tables(run, whole)})
+    folder.store.put("tables", whole)
+    return run
+
+
+def refresh_tables(folder: RunFolder) -> RunResult | None:
+    """Returns the run with its decisions; or None, with nothing done, while a run holds the folder."""
+    try:
+        lock = locked(folder.store.path("lock", ""), patience_seconds=0.5)
+    except Timeout:
+        return None
+    try:
+        run = Ledger(folder).applied(folder.read())
+        if (whole := folder.store.get("tables")) is None:  # up to release 0.9.0, the files were always whole
+            names = _MEASUREMENTS.keys() & folder.written.names()
+            paths = [path for name in names if (path := folder.path / name).is_file()]
+            whole = {path.name: path.read_bytes().decode(errors="replace") for path in paths}
+            folder.store.put("tables", whole)
+        folder.written.write(_tables(run, whole))
+        return run
+    finally:
+        lock.release()
+
+
+def outdated(run: RunResult, rejected: Iterable[str]) -> str:
+    """In words, what cannot follow these rejections without being made again."""
+    made = "segmentations" if run.subjects else "template" if run.spec.dataset.format == "template" else ""
+    if not made or run.by_id.keys() & rejected == set(run.without):
+        return ""
+    return f"Repeat the run's command, so that the rejections reach its {made}."
+
+
+def _tables(run: RunResult, whole: Mapping[str, str]) -> dict[str, str]:
+    rejected = {name for name, result in run.results.items() if result.decision == "rejected"}
+    files = {
+        name: with_decisions(text, run) if name == _METHODS else _without(rejected, text, _MEASUREMENTS[name])
+        for name, text in whole.items()
+    }
+    files["cases.csv"] = _listing(run.pairs)
+    if run.subjects:
+        files["subjects.csv"] = _listing(run.subjects)
+    return files | {"summary.json": json.dumps(summary_json(run.summary), indent=2) + "\n"}
+
+
+def _listing(results: Sequence[Result]) -> str:
+    rows = [result.row() for result in results]
+    columns = dict.fromkeys(key for row in rows for key in row)
+    header = [key for key in columns if key not in LAST_COLUMNS]
+    header += [key for key in LAST_COLUMNS if key in columns]
+    return csv_text(header, [[row.get(key) for key in header] for row in rows])
+
+
+def _without(rejected: set[str], table: str, cells_kept: int) -> str:
+    (header, *rows), text = csv.reader(io.StringIO(table, newline="")), io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(header)
+    for row in rows:
+        if unguarded(row[0]) not in rejected:
+            writer.writerow(row)
+        elif cells_kept:
+            writer.writerow(row[:cells_kept] + [""] * (len(row) - cells_kept))
+    return text.getvalue()

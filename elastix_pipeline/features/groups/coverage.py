@@ -1,0 +1,43 @@
+"""Where an image has data, as opposed to what was filled in beyond the end of the scan."""
+
+import numpy as np
+
+from elastix_pipeline.core.methods.imaging.aperture import find_field
+from elastix_pipeline.core.methods.imaging.foreground import mask_on
+from elastix_pipeline.geometry import Array, Image, Stack
+
+_DEPTH, _ABRUPT, _WIDE = 4, 0.75, 0.1
+"""A cut shows `_ABRUPT` of what the next `_DEPTH` slices do, and `_WIDE` of the widest slice.
+
+The first slice of a round subject shows at most half as much as the fourth.
+"""
+
+
+def scanned(image: Image, stack: Stack, frame: int | None = None) -> Array:
+    """Which voxels hold data. The `stack` that the image came from still has its NaN.
+
+    A flat or NaN surround that follows the subject's outline, as skull stripping leaves it, is background.
+    """
+    voxels, found = image.voxels, np.ones(image.grid.shape, bool)
+    corners = np.ix_(*[[0, -1]] * voxels.ndim)
+    if stack.voxels.dtype.kind == "f":
+        finite = np.isfinite(stack.voxels[frame or 0 if stack.frames > 1 else 0]).any(axis=0)
+        if finite[corners].any():
+            found &= finite
+    for axis in range(voxels.ndim):
+        for way in (1, -1):
+            np.moveaxis(found, axis, 0)[::way][: _padding(np.moveaxis(voxels, axis, 0)[::way])] = False
+    if field := find_field(image):
+        beyond = ~mask_on(field, image.grid)
+        found &= ~(beyond & (voxels == np.quantile(voxels[beyond], 0.5, method="lower")))
+    return found
+
+
+def _padding(slices: Array) -> int:
+    """How many of the first slices hold one value, if what follows them begins with a cut."""
+    if np.ptp(slices[0]):
+        return 0
+    areas = np.array([np.count_nonzero(each != slices[0].flat[0]) for each in slices])
+    first = int(np.argmax(areas > 0))
+    least = max(_ABRUPT * areas[first : first + _DEPTH].max(), _WIDE * areas.max())
+    return first if areas[first] >= least else 0

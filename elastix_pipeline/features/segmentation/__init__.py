@@ -1,0 +1,1 @@
+"""Multi-atlas segmentation: the atlases are registered to each subject, and their labels are fused."""

@@ -1,0 +1,106 @@
+"""A TIFF as a slide: the pyramids that tifffile knows, any tiled file, and large ones in strips."""
+
+import itertools
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from elastix_pipeline.formats.images import tiff, tiff_pages, tiff_values
+from elastix_pipeline.geometry import Grid, Stack
+
+from .model import CACHE_BYTES, Level, Slide, blank_like
+from .tiff_tiles import reader
+
+MOST_PLAIN = 2**26
+"""The pixels up to which an image without a pyramid or tiles is read whole."""
+_MICROSCOPIC = 10
+"""A resolution tag is a pixel size under this many micrometres, and above it a printer's or a screen's."""
+_LOSSY = (6, 7, 33003, 33004, 33005, 33007, 34712, 34892)
+"""The kinds of JPEG and JPEG 2000."""
+
+
+def open_tiff(path: Path, labels: bool, page: int | None) -> Slide | None:
+    """None for a file that is read whole. `page` chooses among a stack's sections."""
+    import tifffile
+
+    with tifffile.TiffFile(path) as file:
+        if not (stored := _levels(file)) or (page is None) == ("Z" in stored[0].axes):
+            return None
+        series, first = stored[0], stored[0].keyframe
+        tiff_pages.warn_of_others(file, path)
+        tiff.largest(file, path)  # warns of any that is as large
+        tiff_values.require_known_colours(first)
+        size = first.imagewidth, first.imagelength
+        blank = _blank(file, series, path, labels, size)
+        levels = tuple(
+            Level.under(size, _size(each), reader(each, page or 0, blank, labels=labels)) for each in stored
+        )
+        return Slide(blank, levels, lossy=first.compression in _LOSSY)
+
+
+def sections_grid(path: Path) -> Grid | None:
+    """Of a stack of slides, which is never read whole. Any other file has none."""
+    import tifffile
+
+    with tifffile.TiffFile(path) as file:
+        if not (levels := _levels(file)) or "Z" not in levels[0].axes:
+            return None
+        grid = _corner(file, levels[0], path, labels=False).grid
+        return replace(grid, size=(*_size(levels[0]), grid.size[2]))
+
+
+def _size(series: Any) -> tuple[int, int]:
+    return series.keyframe.imagewidth, series.keyframe.imagelength
+
+
+def _levels(file: Any) -> list[Any]:
+    """Those of the largest image, if it is a slide. A plain page of half the size might show anything."""
+    heads = [page.aspage() for page in itertools.islice(file.pages, 2)]
+    if not any(page.subifds or page.is_tiled or page.is_reduced or page.size > MOST_PLAIN for page in heads):
+        return []
+    series = max(file.series, key=lambda each: math.prod(_size(each)))
+    first, planes = series.keyframe, math.prod(series.shape) // series.keyframe.size
+    alike = sum(each.keyframe.shape == first.shape for each in file.series)
+    if not re.fullmatch("(ZC|CZ|Z|C|)(S?YX|YXS)", series.axes) or len(series) != planes:
+        return []
+    if (alike > 1 and series.kind in tiff_pages.PLAIN) or "cf" in (file.imagej_metadata or {}):
+        return []
+    smaller = [
+        each
+        for each in series.levels[1:]
+        if each.keyframe.is_reduced or each.keyframe.is_tiled or first.subifds
+    ]
+    levels = [series, *(each for each in smaller if (each.axes, each.dtype) == (series.axes, series.dtype))]
+    in_parts = first.is_final or math.prod(first.chunks) * first.dtype.itemsize <= CACHE_BYTES // 8
+    is_large = math.prod(_size(series)) > MOST_PLAIN and in_parts
+    if "Z" in series.axes and series.size <= MOST_PLAIN:
+        return []
+    return levels if (len(levels) > 1 or first.is_tiled or is_large) and first.imagedepth == 1 else []
+
+
+def _corner(file: Any, series: Any, path: Path, *, labels: bool) -> Stack:
+    """A few blank pixels, read as the whole image would be. They tell what its channels and values become."""
+    shape = [2 if axis in "YX" else count for axis, count in zip(series.axes, series.shape, strict=True)]
+    return tiff.arranged(file, series, np.zeros(shape, series.dtype), series.axes, path, labels)
+
+
+def _blank(file: Any, series: Any, path: Path, labels: bool, size: tuple[int, int]) -> Stack:
+    stack = _corner(file, series, path, labels=labels)
+    grid = replace(Grid.regular(size), spacing=stack.grid.spacing[:2], calibration=stack.grid.calibration)
+    stack = blank_like(replace(stack, assumed=""), grid, stack.voxels.dtype.newbyteorder("="))
+    if not stack.grid.calibration and (sizes := _micrometres(series.keyframe)):
+        stack = tiff.calibrated(stack, [(each, "um") for each in sizes])
+    return tiff.as_others_place(file, series.keyframe, stack, path)
+
+
+def _micrometres(page: Any) -> list[float]:
+    """A pixel's width and height, as scanners state them."""
+    if page.is_svs and (stated := re.search(r"\|MPP = (\d*\.?\d+)", page.description)) and float(stated[1]):
+        return [float(stated[1])] * 2
+    unit = {2: 25_400, 3: 10_000}.get(page.tags.valueof("ResolutionUnit"))
+    sizes = [unit / dots for dots in page.resolution] if unit and all(page.resolution) else []
+    return sizes if sizes and max(sizes) < _MICROSCOPIC else []

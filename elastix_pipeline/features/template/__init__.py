@@ -1,0 +1,1 @@
+"""A template from a cohort: the rounds, and the averaging within each."""

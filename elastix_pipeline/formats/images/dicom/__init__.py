@@ -1,0 +1,48 @@
+"""DICOM, through pydicom, which loads only when a file is read. No tag but geometry and timing is kept."""
+
+from pathlib import Path
+
+from elastix_pipeline.formats.files import existing, visible
+from elastix_pipeline.formats.images.sizes import Size
+from elastix_pipeline.geometry import Stack
+
+SUFFIXES = (".dcm", ".ima")
+
+
+def has_preamble(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(132)[128:] == b"DICM"
+
+
+def holds_slices(folder: Path) -> bool:
+    return any(map(_must_be_dicom, series_files(folder)))
+
+
+def series_files(folder: Path) -> list[Path]:
+    """The folder's files; under a DICOMDIR, as on a disc, those of its subfolders too."""
+    if existing(folder / "DICOMDIR").is_file():
+        return sorted(path for path in folder.rglob("[!.]*") if path.is_file())
+    return [path for path in visible(folder) if path.is_file()]
+
+
+def read_dicom(path: Path, labels: bool) -> Stack:
+    """A folder's one series, or a single file."""
+    from .series import read_series
+
+    files = series_files(path) if path.is_dir() else [path]
+    return read_series(path, {file: _must_be_dicom(file) for file in files}, labels)
+
+
+def size(path: Path) -> Size:
+    """As if each file held what the largest slice does. Only all headers would tell frames apart."""
+    from .frames import survey
+
+    lengths = {file: file.stat().st_size for file in (series_files(path) if path.is_dir() else [path])}
+    for file in sorted(lengths, key=lengths.__getitem__, reverse=True):
+        if values := survey(file, required=_must_be_dicom(file))[0]:
+            return Size(values * len(lengths))
+    return Size(0)
+
+
+def _must_be_dicom(file: Path) -> bool:
+    return file.suffix.lower() in SUFFIXES or has_preamble(file)

@@ -1,0 +1,98 @@
+"""MetaImage. ITK reads it, and the fields that ITK passes over are applied here."""
+
+import logging
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.formats.files import check_size
+from elastix_pipeline.formats.writing import replacing, stream
+from elastix_pipeline.geometry import Array, Grid, Stack
+from elastix_pipeline.geometry.stack import rescaled
+from elastix_pipeline.geometry.units import millimetres
+from elastix_pipeline.geometry.worlds import in_millimetres
+
+from . import simple_itk
+from .data_files import header_lines, require_data_files
+from .sizes import Size
+
+log = logging.getLogger(__name__)
+
+
+def read(path: Path, labels: bool) -> Stack:
+    fields = _fields(path)
+    if fields.get("ObjectType", "Image") != "Image":
+        raise InputError(f"it is a MetaIO {fields['ObjectType']:.20}, not an image. Give an image's header.")
+    with simple_itk.opened(path, "Meta", require_data_files(path)) as reader:
+        check_size((*reader.GetSize(), reader.GetNumberOfComponents()))
+        stack = simple_itk.from_simple_itk(reader.Execute())
+    if not fields.keys() & {"ElementSpacing", "ElementSize"}:
+        stack = replace(stack, assumed="it states no voxel size, so 1 mm is assumed. Add its ElementSpacing.")
+    letters = fields.get("AnatomicalOrientation", "?")
+    stack = replace(stack, oriented=bool(fields.keys() & {"TransformMatrix", "Rotation", "Orientation"}))
+    if not (stack.oriented or re.match(r"RA|\?", letters)):
+        log.warning(
+            "%s: its AnatomicalOrientation is ignored, as in ITK, since programs read those letters in "
+            "opposite ways. Its axes count as L, P and S. Add a TransformMatrix if they are not.",
+            path,
+        )
+    slope = float(fields.get("ElementToIntensityFunctionSlope", 1))
+    offset = float(fields.get("ElementToIntensityFunctionOffset", 0))
+    if (slope, offset) != (1, 0) and not labels:
+        stack = replace(stack, voxels=rescaled(stack.voxels, slope, offset), revised="its values")
+    return _in_unit(stack, fields.get("DistanceUnits", "?"))
+
+
+def size(path: Path) -> Size:
+    fields = _fields(path)
+    shape = [fields.get("ElementNumberOfChannels", "1"), *fields["DimSize"].split()]
+    return Size.of(list(map(int, shape)), "CXYZT")
+
+
+def _fields(path: Path) -> dict[str, str]:
+    fields = {}
+    for line in header_lines(path):
+        key, _, value = map(str.strip, line.partition("="))
+        if key == "ElementDataFile":
+            break
+        fields[key] = value
+    return fields
+
+
+def _in_unit(stack: Stack, unit: str) -> Stack:
+    if not (scale := 1 if unit == "?" else millimetres(unit)):
+        raise InputError(f"its unit {unit!r:.20} is unknown. Write um, mm or cm as its DistanceUnits.")
+    if scale == 1:
+        return stack
+    grid = stack.grid
+    true = replace(grid, spacing=grid.spacing * scale, origin=grid.origin * scale, in_itk=grid)
+    vectors = {"vectors": scale * np.eye(grid.dim)}
+    return replace(stack, grid=true, former=grid, revised="its unit", header=vectors)
+
+
+def write(path: Path, stack: Stack, like: Path | None) -> None:
+    grid = in_millimetres(stack.grid.volume or stack.grid)
+    simple_itk.write_image(path, simple_itk.stack_to_simple_itk(stack, grid), compressed=True)
+
+
+def write_vectors(path: Path, vectors: Array, grid: Grid) -> None:
+    """`vectors` are indexed ``[k, j, i, axis]``. SimpleITK would copy them first, and they can fill a GB."""
+    fields = {
+        "ObjectType": "Image",
+        "NDims": grid.dim,
+        "BinaryData": True,
+        "BinaryDataByteOrderMSB": False,
+        "TransformMatrix": " ".join(map(str, grid.direction.T.ravel())),
+        "Offset": " ".join(map(str, grid.origin)),
+        "ElementSpacing": " ".join(map(str, grid.spacing)),
+        "DimSize": " ".join(map(str, grid.size)),
+        "ElementNumberOfChannels": grid.dim,
+        "ElementType": "MET_FLOAT",
+        "ElementDataFile": "LOCAL",
+    }
+    with replacing(path) as partial, stream(partial) as file:
+        file.write("".join(f"{key} = {value}\n" for key, value in fields.items()).encode())
+        file.write(np.ascontiguousarray(vectors, "<f4").data)

@@ -1,0 +1,249 @@
+"""NIfTI, its forerunner Analyze, and FreeSurfer's volumes, through nibabel."""
+
+import contextlib
+import gzip
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+from numpy.lib import recfunctions
+
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.formats.files import check_size, existing
+from elastix_pipeline.geometry import Array, Grid, Stack
+from elastix_pipeline.geometry.units import millimetres, seconds
+from elastix_pipeline.geometry.worlds import in_millimetres
+
+from . import simple_itk
+from .gradients import with_gradients
+from .sizes import Size
+
+log = logging.getLogger(__name__)
+SUFFIXES = (".nii", ".nii.gz")
+PAIRS = (".hdr", ".img", ".img.gz")
+_RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
+_GEOMETRY = (
+    *("sform_code", "srow_x", "srow_y", "srow_z", "qform_code"),
+    *("quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"),
+)
+_ACQUISITION = ("dim_info", "slice_start", "slice_end", "slice_code", "slice_duration")
+
+
+def _unpacked(path: Path) -> Any:
+    with path.open("rb") as file:
+        packed = file.read(2) == b"\x1f\x8b"
+    return gzip.open(path) if packed else path.open("rb")
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[nib.Nifti1Image]:
+    """The file, unread, whatever its name says about version and compression."""
+    with _unpacked(path) as stream:
+        version = nib.Nifti2Image if b"n+2" in stream.read(8) else nib.Nifti1Image
+        stream.seek(0)
+        yield version.from_stream(stream)
+        stream.read(1)  # gzip verifies its checksum only at the end
+
+
+def read_nifti(path: Path, labels: bool) -> Stack:
+    with _opened(path) as image:
+        return with_gradients(nifti_stack(image, path), path)
+
+
+def size(path: Path) -> Size:
+    with _unpacked(companions(path)[0] if path.name.lower().endswith(PAIRS) else path) as stream:
+        start = stream.read(540)
+    kind = nib.Nifti2Header if start[4:7] in (b"n+2", b"ni2") else nib.Nifti1Header
+    return Size.of(kind(start[: kind.sizeof_hdr], check=False).get_data_shape(), "XYZTCCC")
+
+
+def freesurfer_size(path: Path) -> Size:
+    with _unpacked(path) as stream:
+        return Size.of(np.frombuffer(stream.read(20), ">i4")[1:].tolist(), "XYZT")
+
+
+def companions(path: Path) -> list[Path]:
+    """Of a header and its voxels in two files: both, and the matrix that SPM keeps beside them."""
+    name = re.sub(r"(?i)\.(hdr|img(\.gz)?)$", "", path.name)
+    return [existing(path.with_name(name + suffix)) for suffix in (*PAIRS, ".mat")]
+
+
+def read_pair(path: Path, labels: bool) -> Stack:
+    header, plain, packed, matrix = companions(path)
+    voxels = plain if plain.exists() or not packed.exists() else packed
+    if missing := [file for file in (header, voxels) if not file.exists()]:
+        raise InputError(f"its other half {missing[0].name} is missing. Keep the files together.")
+    start = header.read_bytes()[:348]
+    kind = nib.Nifti2Pair if start[4:7] == b"ni2" else nib.Nifti1Pair if start[344:347] == b"ni1" else None
+    files = {"header": header, "image": voxels, "mat": matrix}
+    holders = {role: nib.FileHolder(str(file)) for role, file in files.items()}
+    image = (kind or nib.Spm2AnalyzeImage).from_file_map(holders)
+    if kind:
+        return nifti_stack(image, path)
+    if matrix.exists():
+        grid = _grid(image.shape, _RAS_TO_LPS @ image.affine)
+    else:
+        log.warning(
+            "%s: Analyze does not say which side is left. It is placed as ITK and 3D Slicer do.", path
+        )
+        grid = _as_itk_reads(header, image.shape)
+    return _stack(image, replace(grid, in_fsl=np.abs(image.header["pixdim"][1:4], dtype=float)))
+
+
+def read_freesurfer(path: Path, labels: bool) -> Stack:
+    check_size(freesurfer_size(path))
+    with _unpacked(path) as stream:
+        image = nib.MGHImage.from_bytes(stream.read())
+    return freesurfer_stack(image)
+
+
+def freesurfer_stack(image: Any) -> Stack:
+    stack = _stack(image, _grid(image.shape, _RAS_TO_LPS @ image.affine))
+    return replace(stack, oriented=True, interval=float(image.header["tr"]) / 1000 or None)
+
+
+def nifti_stack(image: Any, path: Path | str) -> Stack:
+    header = image.header
+    length, time = _units(header)
+    scale = np.diag([*[millimetres(length) or 1] * 3, 1])
+    pixdim = np.where(header["pixdim"][1:4] > 0, header["pixdim"][1:4], 1)
+    stated = header["sform_code"] or header["qform_code"]
+    by_sform = _grid(image.shape, scale @ (_RAS_TO_LPS @ image.affine if stated else np.diag([*pixdim, 1])))
+    grid = by_sform
+    if header["sform_code"] and header["qform_code"]:
+        by_qform = _grid(image.shape, scale @ _RAS_TO_LPS @ header.get_qform())
+        grid = _of_two_forms(by_sform, by_qform, header, path)
+    if not np.allclose(grid.spacing, pixdim * scale[0, 0], rtol=1e-3):  # ITK goes by pixdim
+        grid = replace(grid, in_itk=replace(grid, spacing=pixdim * scale[0, 0]))
+    interval = float(header["pixdim"][4]) * (1 if time == "unknown" else seconds(time) or 0)
+    if not stated and grid.size[2] > 1:
+        log.warning("%s: it has neither sform nor qform, so its axes count as L, P and S, as in ITK.", path)
+    former = None if grid.matches(by_sform) else by_sform
+    in_fsl = pixdim * [-1.0 if stated and np.linalg.det(by_sform.direction) > 0 else 1.0, 1, 1]
+    grid = replace(grid, in_fsl=in_fsl, in_freesurfer=former)
+    stack = replace(_stack(image, grid), oriented=bool(stated), former=former)
+    return replace(stack, interval=interval or None, header={"nifti": header})
+
+
+def _units(header: Any) -> tuple[str, str]:
+    """Of length and of time. Only the six lowest bits count."""
+    code, names = int(header["xyzt_units"]), nib.nifti1.unit_codes.label
+    return names.get(code & 0o07, "unknown"), names.get(code & 0o70, "unknown")
+
+
+def _of_two_forms(by_sform: Grid, by_qform: Grid, header: Any, path: Path | str) -> Grid:
+    """ITK takes the sform only if it is in scanner coordinates (code 1) and not sheared."""
+    if by_sform.matches(by_qform):
+        return by_sform
+    upright = np.allclose(by_sform.direction.T @ by_sform.direction, np.eye(3), atol=1e-4)
+    name, grid = ("sform", by_sform) if header["sform_code"] == 1 and upright else ("qform", by_qform)
+    apart = np.linalg.norm(by_sform.corners() - by_qform.corners(), axis=1).max()
+    log.warning(
+        "%s: its sform and qform disagree by up to %.3g mm. The %s is used, as in ITK and 3D Slicer.",
+        *(path, apart, name),
+    )
+    return grid
+
+
+def _grid(shape: tuple[int, ...], affine: Array) -> Grid:
+    size, affine = tuple(map(int, (*shape, 1, 1)[:3])), affine[:3].astype(float)
+    if size[2] == 1 and not affine[:, 2].any():
+        affine[:, 2] = np.cross(affine[:, 0], affine[:, 1])
+    spacing = np.linalg.norm(affine[:, :3], axis=0)
+    if not (np.isfinite(affine).all() and spacing.all()):
+        raise InputError("its header has a zero or undefined voxel size. Repair the sform or qform.")
+    return Grid(size, spacing, affine[:, 3], affine[:, :3] / spacing)
+
+
+def _as_itk_reads(path: Path, shape: tuple[int, ...]) -> Grid:
+    with simple_itk.opened(path, "Nifti") as reader:
+        grid, affine = simple_itk.grid_of(reader), np.eye(4)
+    affine[: grid.dim, : grid.dim], affine[: grid.dim, 3] = grid.matrix, grid.origin
+    return _grid(shape, affine)
+
+
+def _stack(image: Any, grid: Grid) -> Stack:
+    """The fourth axis is time, and any later ones are channels."""
+    check_size(image.shape)
+    voxels: Any = np.asarray(image.dataobj)
+    if voxels.dtype == np.float64 != image.get_data_dtype() and image.get_data_dtype().itemsize <= 2:
+        whole = np.array_equal(voxels, voxels.astype(np.int16))  # as a CT with an intercept is
+        voxels = voxels.astype(np.int16 if whole else np.float32)
+    voxels = np.array(voxels, order="F").reshape(*grid.size, (*image.shape, 1, 1, 1)[3], -1, order="F")
+    if bands := voxels.dtype.names:
+        colours = recfunctions.structured_to_unstructured(voxels[..., 0])
+        return Stack.of(colours, "XYZTC", grid, colour=True, alpha=len(bands) == 4)
+    return Stack.of(voxels, "XYZTC", grid)
+
+
+def _laid_out(stack: Stack) -> tuple[Array, Array]:
+    """The voxels indexed ``[i, j, k, frame, channel]``, without needless last axes, and their RAS affine."""
+    grid = in_millimetres(stack.grid.volume or stack.grid)
+    affine = np.eye(4)
+    affine[: grid.dim, : grid.dim], affine[: grid.dim, 3] = grid.matrix, grid.origin
+    voxels = stack.voxels.reshape(stack.frames, stack.channels, *(1, *grid.shape)[-3:]).T.swapaxes(3, 4)
+    if stack.colour and voxels.dtype == np.uint8:
+        voxels = recfunctions.unstructured_to_structured(voxels, names=list("RGBA"[: stack.channels]))
+    while voxels.ndim > grid.dim and voxels.shape[-1] == 1:
+        voxels = voxels[..., 0]
+    return voxels, _RAS_TO_LPS @ affine
+
+
+def write_nifti(path: Path, stack: Stack, like: Path | None = None) -> None:
+    """If `like` is the NIfTI file that the grid came from, that header's two forms are kept."""
+    nib.save(nifti_image(stack, header_of(like)), path)
+
+
+def header_of(path: Path | None) -> Any:
+    """None for a file of another format."""
+    if not (path and path.name.lower().endswith(SUFFIXES)):
+        return None
+    with _opened(path) as image:
+        return image.header
+
+
+def nifti_image(stack: Stack, model: Any) -> Any:
+    """`model` is the header that the grid came from, or None."""
+    voxels, affine = _laid_out(stack)
+    kind = nib.Nifti2Image if max(voxels.shape) >= 2**15 else nib.Nifti1Image
+    header, own = kind.header_class(), stack.header.get("nifti")
+    header.set_data_shape(voxels.shape)
+    header.set_sform(affine, 1)
+    header.set_qform(affine, 1)
+    length, time = "mm", "sec" if stack.frames > 1 and stack.interval else "unknown"
+    header["pixdim"][4] = stack.interval or 1
+    if voxels.ndim == 5:
+        header.set_intent("vector")
+    if own is not None:
+        time, header["pixdim"][4] = _units(own)[1], own["pixdim"][4]
+        header["descrip"], header["toffset"] = own["descrip"], own["toffset"]
+    if model is not None:
+        size = model.get_data_shape()[:3]
+        if np.prod(size) == np.prod(stack.grid.size):
+            voxels = voxels.reshape(size + voxels.shape[3:]) if voxels.ndim <= 3 else voxels
+            length, header["pixdim"][:4] = _units(model)[0], model["pixdim"][:4]
+            for field in _GEOMETRY + _ACQUISITION * (own == model):
+                header[field] = model[field]
+    header.set_xyzt_units(length, time)
+    header.set_data_dtype(voxels.dtype)
+    return kind(voxels, None, header)
+
+
+def write_freesurfer(path: Path, stack: Stack, like: Path | None) -> None:
+    nib.save(freesurfer_image(stack), path)
+
+
+def freesurfer_image(stack: Stack) -> Any:
+    if stack.channels > 1:
+        raise InputError("this format holds no channels. Use .nii.gz or .tif.")
+    voxels, affine = _laid_out(stack)
+    if voxels.dtype not in (np.uint8, np.int16, np.int32):
+        voxels = voxels.astype(np.float32 if voxels.dtype.kind == "f" else np.int32)
+    image = nib.MGHImage(voxels, affine)
+    image.header["tr"] = 1000 * (stack.interval or 0)
+    return image

@@ -1,0 +1,277 @@
+"""TIFF, with ImageJ's and OME's axes and calibration, through tifffile."""
+
+import logging
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.formats.files import check_size
+from elastix_pipeline.formats.writing import stream
+from elastix_pipeline.geometry import Array, Grid, Stack
+from elastix_pipeline.geometry.units import Calibration, millimetres, seconds, symbol
+from elastix_pipeline.geometry.worlds import mm_per_unit
+
+from . import orientation, simple_itk, tiff_pages, tiff_values
+from .png_jpeg import dots_per_inch
+from .sizes import Size
+
+log = logging.getLogger(__name__)
+SUFFIXES = (".tif", ".tiff", ".svs", ".btf", ".ndpi", ".scn", ".qptiff")
+_INCH, _CENTIMETRE = 2, 3
+
+
+def is_tiff(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) in (b"II", b"MM")
+
+
+def sections(path: Path) -> list[int]:
+    """The numbers of its pages, if they are sections of several sizes or types."""
+    import tifffile
+
+    with tifffile.TiffFile(path) as file:
+        if numbers := tiff_pages.sections(file):
+            _require_whole(file)
+        return numbers
+
+
+def companions(path: Path) -> list[Path]:
+    """The other files that an OME-TIFF's planes lie in."""
+    if not path.name.lower().endswith((".ome.tif", ".ome.tiff")):
+        return []
+    import tifffile
+
+    try:
+        names = re.findall(r'FileName="([^"]+)"', tifffile.tiffcomment(path) or "")
+    except Exception:  # the reader will say what is wrong with it
+        return []
+    return [path.with_name(name) for name in sorted({Path(name).name for name in names} - {path.name, ""})]
+
+
+def read(path: Path, labels: bool, number: int | None = None) -> Stack:
+    """The page of that `number`, or else the largest image, without a pyramid's levels and any thumbnail."""
+    import tifffile
+
+    with tifffile.TiffFile(path) as file:
+        if number is None:
+            tiff_pages.warn_of_others(file, path)
+            _require_whole(file)
+        series = largest(file, path) if number is None else [tifffile.TiffPageSeries([file.pages[number]])]
+        tiff_values.require_known_colours(series[0].keyframe)
+        return as_others_place(
+            file, series[0].keyframe, arranged(file, series[0], *_joined(series), path, labels), path
+        )
+
+
+def arranged(file: Any, series: Any, stored: Array, axes: str, path: Path, labels: bool) -> Stack:
+    """The `stored` values as what they stand for, with the file's names and calibration."""
+    page, imagej = series.keyframe, file.imagej_metadata or {}
+    # ImageJ's palette is only a display, and tifffile tags any array of booleans as white for zero.
+    as_stored = labels or imagej or (stored.dtype == bool and file.is_shaped)
+    voxels, axes = (
+        (stored, axes) if as_stored and "S" not in axes else tiff_values.as_shown(stored, axes, page)
+    )
+    stack = _by_axes(tiff_values.as_calibrated(voxels, imagej, path, labels), axes, page, imagej)
+    if "cf" in imagej or tiff_values.is_undecoded_ycbcr(page) or stored.dtype == bool:
+        stack = replace(stack, revised="its values")
+    if file.is_ome and series.kind == "ome":
+        return _with_ome(stack, file.ome_metadata, file.series.index(series))
+    return _with_imagej(stack, imagej, page.resolution) if imagej else stack
+
+
+def as_others_place(file: Any, page: Any, stack: Stack, path: Path) -> Stack:
+    """With where ITK and ImageJ put its pixels."""
+    turn = int(page.tags.valueof(orientation.TAG, 1))
+    orientation.warn(path, turn, "TIFF")
+    in_itk = orientation.as_itk_turns(simple_itk.picture_in_itk(path, "TIFF", stack.grid), turn)
+    in_imagej = _size_in_imagej(stack.grid, page, file.imagej_metadata or {})
+    return replace(stack, grid=replace(stack.grid, in_itk=in_itk, in_imagej=in_imagej))
+
+
+def size(path: Path) -> Size:
+    import tifffile
+
+    with tifffile.TiffFile(path) as file:
+        first = max(file.series, key=lambda series: math.prod(series.keyframe.shape))
+        own = Size.of(first.shape, first.axes.replace("S", "C"))
+        if first.kind not in tiff_pages.PLAIN:
+            return own
+        parts = sum(each.size for each in file.series if each.keyframe.shape == first.keyframe.shape)
+        key = "frames" if first.axes[0] == "T" else "voxels"
+        return own._replace(**{key: getattr(own, key) * parts // first.size})
+
+
+def _size_in_imagej(grid: Grid, page: Any, imagej: dict[str, Any]) -> Array:
+    """ImageJ takes any resolution that has a unit for a calibration, except 72 to the inch."""
+    if grid.calibration:
+        return grid.spacing * grid.calibration.size
+    unit, sizes = page.tags.valueof("ResolutionUnit"), 1 / np.array([dots or 1 for dots in page.resolution])
+    if (unit is None and "unit" not in imagej) or (unit == _INCH and page.resolution[0] == 72):
+        sizes = np.ones(2)
+    if unit == _CENTIMETRE and sizes[0] <= (1e-4 if imagej else 1e-3):
+        sizes *= 1e4  # it then counts in micrometres
+    return np.append(sizes, imagej.get("spacing", 1))[: grid.dim]
+
+
+def _require_whole(file: Any) -> None:
+    """tifffile reads as far as a cut file goes, and fills in the rest."""
+    last, size = file.pages[-1], file.filehandle.size
+    file.filehandle.seek(file.pages.next_page_offset)
+    unread = any(file.filehandle.read(file.tiff.offsetsize))
+    planes = math.prod(file.series[0].shape) // math.prod(file.series[0].keyframe.shape)
+    short = file.is_imagej and planes < file.imagej_metadata.get("images", 1) // file.pages[0].samplesperpixel
+    if unread or short or max(map(sum, zip(last.dataoffsets, last.databytecounts, strict=True))) > size:
+        raise EOFError("it ends before its last page")
+
+
+def largest(file: Any, path: Path) -> list[Any]:
+    first = max(file.series, key=lambda series: series.sizes.get("width", 1) * series.sizes.get("height", 1))
+    alike = [s for s in file.series if (s.keyframe.shape, s.dtype) == (first.keyframe.shape, first.dtype)]
+    if first.kind in tiff_pages.PLAIN:
+        return alike  # a stack that was written page by page
+    if len(alike) > 1:
+        log.warning("%s: it holds %d images, of which the first is used.", path, len(alike))
+    return [first]
+
+
+def _joined(series: list[Any]) -> tuple[Array, str]:
+    first = series[0]
+    check_size([len(series), *(n for n, axis in zip(first.shape, first.axes, strict=True) if axis != "S")])
+    parts, axes = [part.asarray() for part in series], first.axes
+    if len(parts) == 1:
+        return parts[0], axes
+    if axes[0] in "QIZT":
+        return np.concatenate([part.reshape(-1, *first.shape[1:]) for part in parts]), axes
+    return np.concatenate([part.reshape(-1, *first.shape) for part in parts]), "Q" + axes
+
+
+def _by_axes(voxels: Array, axes: str, page: Any, imagej: dict[str, Any]) -> Stack:
+    """Pages that have no name are slices. A pixel's samples are channels."""
+    kept = [at for at, axis in enumerate(axes) if voxels.shape[at] > 1 or axis in "YX"]
+    voxels, axes = voxels.reshape([voxels.shape[at] for at in kept]), "".join(axes[at] for at in kept)
+    named = axes.translate(str.maketrans("QIS", "ZZC"))
+    if len(set(named)) < len(named) or set(named) - set("TCZYX"):
+        raise InputError(
+            f"its axes ({axes}, {'×'.join(map(str, voxels.shape))}) do not say which is depth, channel or "
+            "time. Save it as an ImageJ hyperstack or OME-TIFF."
+        )
+    samples = voxels.shape[axes.index("S")] if "S" in axes else 1
+    coloured = tiff_values.is_colour(page) and imagej.get("channels", 1) == 1
+    colour = coloured and samples in (3, 4)
+    alpha = (colour and samples == 4) or (samples == 2 and any(page.extrasamples))
+    return Stack.of(voxels, named, colour=colour, alpha=alpha)
+
+
+def _with_imagej(stack: Stack, stated: dict[str, Any], resolution: tuple[float, float]) -> Stack:
+    unit = str(stated.get("unit", "pixel"))
+    interval = stated.get("finterval", 0) * (seconds(str(stated.get("tunit", "s"))) or 0)
+    stack = replace(
+        stack, interval=interval or None, channel_names=_channel_names(stack, stated.get("Labels"))
+    )
+    if symbol(unit) in ("inch", "in") or not all(resolution):  # ImageJ's word for a DPI
+        return stack
+    sizes = (1 / resolution[0], 1 / resolution[1], abs(stated.get("spacing", 1)) or 1)
+    units = [str(stated.get(f"{axis}unit", unit)) for axis in "xyz"]
+    return calibrated(stack, list(zip(sizes, units, strict=True)))
+
+
+def _channel_names(stack: Stack, labels: Any) -> tuple[str, ...]:
+    """ImageJ has a label for each plane, and channels vary fastest. Only a label's first line is a name."""
+    count = stack.channels
+    if not isinstance(labels, list) or count == 1 or len(labels) % count:
+        return ()
+    lines = [label.partition("\n")[0] for label in labels]
+    names = [set(filter(None, lines[at::count])) for at in range(count)]
+    return tuple(map(min, names)) if all(len(each) == 1 for each in names) else ()
+
+
+def _with_ome(stack: Stack, xml: str, number: int) -> Stack:
+    pixels = ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")[number]
+    names = tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel"))
+    interval = float(pixels.get("TimeIncrement", 0)) * (seconds(pixels.get("TimeIncrementUnit", "s")) or 0)
+    names = names if all(names) and len(names) == stack.channels else ()
+    stack = replace(stack, channel_names=names, interval=interval or None, header={"ome": True})
+    keys = [f"PhysicalSize{axis}" for axis in "XYZ"]
+    sizes = [(abs(float(pixels.get(key, 0))), pixels.get(f"{key}Unit", "µm")) for key in keys]
+    if not sizes[0][0]:
+        return stack
+    if stack.grid.dim == 3 and not sizes[2][0]:
+        remark = "it states no step between slices, so voxels count as cubes. Set dataset.spacing."
+        stack = replace(stack, assumed=remark)
+    return calibrated(stack, [size if size[0] else sizes[0] for size in sizes])
+
+
+def calibrated(stack: Stack, sizes: list[tuple[float, str]]) -> Stack:
+    """On a grid whose unit is a pixel's width."""
+    lengths = np.array([size * (millimetres(unit) or 1) for size, unit in sizes[: stack.grid.dim]])
+    width, unit = sizes[0]
+    if not millimetres(unit) and (lengths == 1).all():
+        return stack
+    calibration = Calibration(width, symbol(unit))
+    return replace(stack, grid=replace(stack.grid, spacing=lengths / lengths[0], calibration=calibration))
+
+
+def write(path: Path, stack: Stack, like: Path | None) -> None:
+    """A plain TIFF where that says it all; or else ImageJ's kind, or OME for what ImageJ cannot hold."""
+    import tifffile
+
+    samples = stack.colour or stack.alpha
+    voxels = stack.voxels.reshape(stack.frames, stack.channels, -1, *stack.grid.shape[-2:])
+    voxels, axes = (np.moveaxis(voxels, 1, -1), "TZYXS") if samples else (voxels.swapaxes(1, 2), "TZCYX")
+    axes = "".join(axis for axis, count in zip(axes, voxels.shape, strict=True) if count > 1)
+    options: dict[str, Any] = {"photometric": "rgb" if stack.colour else "minisblack"}
+    if stack.alpha:
+        options["extrasamples"] = ["unassalpha"]
+    if dpi := dots_per_inch(stack.grid):
+        options |= {"resolution": dpi, "resolutionunit": "INCH"}
+    (sizes, unit), ome = pixel_sizes(stack.grid), ".ome." in path.name or "ome" in stack.header
+    if ome or sizes or "T" in axes or "C" in axes:
+        for_imagej = voxels.dtype.char in ("B" if samples else "BHhf") and not stack.alpha
+        as_ome = ome or not for_imagej
+        options |= (ome_options if as_ome else _imagej_options)(stack, axes, sizes, unit)
+    with stream(path) as file:
+        tifffile.imwrite(file, voxels.squeeze(), **options)
+
+
+def pixel_sizes(grid: Grid) -> tuple[list[float], str]:
+    if grid.calibration:
+        return (grid.spacing * grid.calibration.size).tolist(), grid.calibration.unit
+    return grid.spacing.tolist() if grid.in_mm else [], "mm"
+
+
+def dots_per_centimetre(grid: Grid) -> list[float]:
+    """Along x and y, for readers that know no OME."""
+    if mm := mm_per_unit(grid):
+        return (10 / (mm * grid.spacing[:2])).tolist()
+    return [dots / 2.54 for dots in dots_per_inch(grid) or ()]
+
+
+def _imagej_options(stack: Stack, axes: str, sizes: list[float], unit: str) -> dict[str, Any]:
+    stated: dict[str, Any] = {"axes": axes} | ({"mode": "composite"} if "C" in axes else {})
+    if stack.interval:
+        stated["finterval"] = stack.interval
+    if stack.channel_names and "C" in axes:
+        stated["Labels"] = list(stack.channel_names) * stack.frames * math.prod(stack.grid.shape[:-2])
+    if not sizes:
+        return {"imagej": True, "metadata": stated}
+    stated |= {"unit": unit} | ({"spacing": sizes[2]} if len(sizes) == 3 else {})
+    resolution = {"resolution": (1 / sizes[0], 1 / sizes[1]), "resolutionunit": "NONE"}
+    return {"imagej": True, "metadata": stated, **resolution}
+
+
+def ome_options(stack: Stack, axes: str, sizes: list[float], unit: str) -> dict[str, Any]:
+    stated: dict[str, Any] = {"axes": axes}
+    spelt = {"um": "µm", "å": "Å"}.get(unit, unit if millimetres(unit) else "pixel")
+    for axis, size in zip("XYZ", sizes, strict=False):
+        stated |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": spelt}
+    if stack.interval:
+        stated["TimeIncrement"] = stack.interval
+    if stack.channel_names and not stack.colour:
+        stated["Channel"] = {"Name": list(stack.channel_names)}
+    return {"ome": True, "metadata": stated}

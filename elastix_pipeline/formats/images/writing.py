@@ -1,0 +1,46 @@
+"""Writing an image in the format that its name asks for."""
+
+from pathlib import Path
+
+from elastix_pipeline.errors import InputError, naming
+from elastix_pipeline.features.slides.model import Slide
+from elastix_pipeline.features.slides.writing import write_pyramid
+from elastix_pipeline.formats.files import TooLargeError
+from elastix_pipeline.formats.writing import replacing
+from elastix_pipeline.geometry import Image, Stack
+
+from . import gradients
+from .formats import TIFF, WRITTEN_AS, format_of
+
+
+def require_writable(path: Path) -> None:
+    if not path.name.lower().endswith(WRITTEN_AS):
+        raise InputError(f"{path}: cannot write this kind. Use {', '.join(WRITTEN_AS)}.")
+
+
+def write_image(
+    path: Path, image: Image | Stack | Slide, *, like: Path | None = None, exact: bool = False
+) -> None:
+    """`like` is the file whose grid the image is on. With `exact`, no value may change in the least."""
+    require_writable(path)
+    kind = format_of(path)
+    assert kind and kind.write
+    if isinstance(image, Slide) and kind is TIFF:
+        write_pyramid(path, image.blank, image.levels[:1], lossy=image.lossy, labels=image.labels)
+        return
+    if isinstance(image, Slide):
+        size = image.blank.grid
+        try:
+            image = image.stack()
+        except TooLargeError:
+            raise InputError(
+                f"{path}: the image ({size}) is too large for this format. Use .ome.tif."
+            ) from None
+    with naming(path):
+        if exact and not kind.lossless:
+            raise InputError("this format would change the label values. Use .nii.gz or .tif.")
+        stack = image if isinstance(image, Stack) else Stack.holding(image)
+        gradients.require_room_beside(path, stack)
+        with replacing(path) as partial:
+            kind.write(partial, stack, like)
+        gradients.write_beside(path, stack)

@@ -1,0 +1,129 @@
+"""A transform as files that other programs read. All of them resample the target onto the source."""
+
+import hashlib
+import logging
+import math
+from pathlib import Path
+
+import numpy as np
+
+from elastix_pipeline.formats.images import metaimage, simple_itk
+from elastix_pipeline.formats.images.simple_itk import to_simple_itk
+from elastix_pipeline.formats.writing import replacing, write_text
+from elastix_pipeline.geometry import Affine, Array, Grid, Spline, Transform
+from elastix_pipeline.geometry.points import ruled
+from elastix_pipeline.geometry.splines import as_one_spline
+
+from . import fsl
+from .elastix_files import INITIAL_KEYS, parameter_text, transform_maps
+from .itk_h5 import write_h5
+from .itk_transforms import in_itk
+from .lta import write_lta
+from .matrices import matrix_text
+
+log = logging.getLogger(__name__)
+USES = {
+    "transform.h5": "ANTs: antsApplyTransforms -i TARGET -r SOURCE -t transform.h5 -o OUT",
+    "flirt.mat": "FSL: flirt -in TARGET -ref SOURCE -applyxfm -init flirt.mat -out OUT",
+    "fnirt.nii.gz": "FSL: applywarp --in=TARGET --ref=SOURCE --warp=fnirt.nii.gz --rel --out=OUT",
+    "transform.lta": "FreeSurfer: mri_vol2vol --mov TARGET --targ SOURCE --lta transform.lta --o OUT",
+}
+"""The line of geometry.txt for each of these files. Without a record, it shows that we wrote the file."""
+
+
+def export(
+    folder: Path, transform: Transform, source: Grid, target: Grid, fill: float, order: int = 1
+) -> None:
+    """Write it for elastix, ITK and ANTs; in 3D for FSL; and if linear as a matrix, and for FreeSurfer.
+
+    transformix is told to interpolate at that `order`, and to put `fill` outside the target.
+    """
+    if (matrix := plain_matrix(transform, source, target)) is not None:
+        write_text(folder / "matrix.txt", matrix_text(matrix))
+    write_itk_transform(folder / "transform.tfm", transform, source, target)
+    ours, theirs = in_itk(source), in_itk(target)
+    restated = transform.restated(source=(source, ours), target=(target, theirs))
+    _write_chain(folder, restated, ours, {"DefaultPixelValue": fill, "FinalBSplineInterpolationOrder": order})
+    shifts = _shifts(restated, ours)
+    metaimage.write_vectors(folder / "displacement.mha", shifts, ours)
+    write_h5(folder / "transform.h5", transform, source, target, shifts)
+    if source.dim == 3 and transform.is_linear:
+        fsl.write_flirt(folder / "flirt.mat", transform, source, target)
+        write_lta(folder / "transform.lta", transform, source, target)
+    elif source.dim == 3:
+        fsl.write_fnirt(folder / "fnirt.nii.gz", shifts, source, target, (ours, theirs))
+    text = _readings({"source": (source, ours), "target": (target, theirs)})
+    text += "".join(f"{line}\n" for name, line in USES.items() if (folder / name).exists())
+    write_text(folder / "geometry.txt", text)
+
+
+def _shifts(transform: Transform, grid: Grid) -> Array:
+    shifts, first = np.empty((math.prod(grid.size), grid.dim), np.float32), 0
+    for points in map(Grid.points, grid.slabs()):
+        shifts[first : first + len(points)] = transform(points) - points
+        first += len(points)
+    return shifts.reshape(*grid.shape, grid.dim)
+
+
+def write_itk_transform(path: Path, transform: Transform, source: Grid, target: Grid) -> None:
+    """As text, for the two images as ITK reads their files."""
+    transform = transform.restated(source=(source, in_itk(source)), target=(target, in_itk(target)))
+    with replacing(path) as partial:
+        count = max(len(transform.steps), 1)
+        simple_itk.write_transform(partial, _itk_transform(transform, source.dim), count)
+
+
+def _readings(sides: dict[str, tuple[Grid, Grid]]) -> str:
+    """Which reading of each image's file the export fits. Each side has its own grid, and the one in use."""
+    lines = [
+        "These files resample the target onto the source. Those for elastix and ITK place the images so:"
+    ]
+    for side, (own, used) in sides.items():
+        if used is own:
+            lines.append(f"The {side} is {own}, as its format's standard places it.")
+            continue
+        lines.append(f"The {side} is {used}, as ITK reads its file. Here it counts as {own}.")
+        if own.in_mm and own.in_imagej is None:
+            log.warning("ITK misreads the %s's geometry, and the export fits ITK's reading: %s.", side, used)
+    return "\n".join(lines) + "\n"
+
+
+def plain_matrix(transform: Transform, source: Grid, target: Grid) -> Array | None:
+    """A linear transform as a 4×4 matrix between millimetres, or between a 2D image's pixels."""
+    if not transform.is_linear:
+        return None
+    plain = ruled(source, "plain")
+    restated = transform.restated(source=(source, plain), target=(target, ruled(target, "plain")))
+    return restated.linearised(plain).matrix
+
+
+def _write_chain(folder: Path, transform: Transform, source: Grid, resampling: dict[str, float]) -> None:
+    """File N holds the steps up to N, by itself wherever one spline can.
+
+    transformix seeks an earlier file in the working directory (5.0 only there), where it may find another
+    registration's. So where a file must name one, that is a copy, called after its content.
+    """
+    text = ""
+    for number, parameters in enumerate(transform_maps(transform, source)):
+        earlier = "NoInitialTransform"
+        if number and (whole := as_one_spline(Transform(transform.steps[: number + 1]), source)):
+            (parameters,) = transform_maps(Transform((whole,)), source)
+        elif number:
+            earlier = f"link-{hashlib.sha256(text.encode()).hexdigest()[:12]}.txt"
+            write_text(folder / earlier, text)
+        text = parameter_text(dict.fromkeys(INITIAL_KEYS, earlier) | parameters | resampling)
+        write_text(folder / f"TransformParameters.{number}.txt", text)
+
+
+def _itk_transform(transform: Transform, dim: int) -> object:
+    sitk, steps = simple_itk.library(), []
+    for step in transform.steps:
+        if isinstance(step, Affine):
+            steps.append(sitk.AffineTransform(step.linear.ravel().tolist(), step.offset.tolist()))
+        else:
+            assert isinstance(step, Spline)
+            images = [to_simple_itk(c.astype(float), step.grid) for c in step.coefficients]
+            steps.append(sitk.BSplineTransform(images))
+    if len(steps) > 1:
+        return sitk.CompositeTransform(steps[::-1])  # ITK applies the last one first
+    return steps[0] if steps else sitk.AffineTransform(dim)

@@ -1,3 +1,0 @@
-"""Pairs from a BIDS folder, whose outputs are also laid out as a BIDS derivative."""
-
-from .job import derivative

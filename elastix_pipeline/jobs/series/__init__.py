@@ -1,3 +1,0 @@
-"""A time series: the reference that its frames get, the way to far frames, their motion, and the job."""
-
-from .job import correct_motion

@@ -1,3 +1,0 @@
-"""Serial sections into a volume: their links, their placement, and the job that writes it."""
-
-from .job import stack_sections

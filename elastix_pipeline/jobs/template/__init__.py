@@ -1,3 +1,0 @@
-"""A template from a cohort: the rounds, and the averaging within each."""
-
-from .job import build_template

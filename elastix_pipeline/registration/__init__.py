@@ -1,1 +1,0 @@
-"""Two images in, a transform out."""

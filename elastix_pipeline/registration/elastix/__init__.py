@@ -1,1 +1,0 @@
-"""Running a parameter map. The source is elastix's fixed image, and the target its moving one."""

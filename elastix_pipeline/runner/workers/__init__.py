@@ -1,6 +1,0 @@
-"""Running calls here or on Dask, with their faults. Nothing here knows what the calls do."""
-
-from .cluster import ClusterWorkers
-from .local import Call, LocalWorkers, nothing
-
-Workers = LocalWorkers | ClusterWorkers

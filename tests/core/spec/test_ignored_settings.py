@@ -1,0 +1,162 @@
+"""What a user writes is used, or the user is told why not."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from pydantic import BaseModel
+from support import moved, rotation
+
+import elastix_pipeline as ep
+from elastix_pipeline.core.elastix import calls
+from elastix_pipeline.core.spec import Spec
+
+IGNORED = [
+    ("q2", "stages.bspline.WriteIterationInfo=true", "--write replay"),
+    ("q2", "stages.bspline.FinalBSplineInterpolationOrder=5", "order 3 instead"),
+    ("q2", "stages.bspline.UseDirectionCosines=false", "replaced by true"),
+    ("q2", "stages.bspline.FixedInternalImagePixelType=short", "replaced by float"),
+    ("q2", "stages.bspline.FixedImageDimension=3", "replaced by 2"),
+    ("q2", "stages.euler.MaximumNumberOfIterations=[5, 9]", "only the first"),
+    ("q2", "stages.euler.ImagePyramidSchedule=[2, 2, 1, 1]", "only its first levels"),
+    ("q2", "stages.euler.ImageSampler=RandomSparseMask", "needs a mask"),
+    ("q2", "fallback.bspline.DefaultPixelValue=7", "last one"),
+    ("q2", "stages.search.degrees_3d=5", "images are 2D"),
+    ("q2", "check.max_radius=2", "--uncertainty"),
+    ("q2", "dataset.slice.at=0.3", "2D already"),
+    ("q2", "dataset.voxel_order=xyz", "Q3"),
+    ("q2", "dataset.leave_one_out=true", "atlases"),
+    ("q2", "fusion.smoothing=1", "atlases"),
+    ("q2-ncc", "threads=2", "only elastix stages"),
+    ("q2-ncc", "seed=2", "no stage"),
+    ("q2-ncc", "stages.template.tolerance=2", "mend"),
+    ("rigid", "stages.rigid.adapt.closest=3", "B-spline"),
+    ("rigid", "stages.landmarks.preprocess=[sqrt]", "does not look"),
+    ("rigid", "stages.steady-3d.MaximumNumberOfIterations=3", "does not run"),
+    ("rigid", "stages.rigid.ImagePyramidSchedule=[2, 1]", "one call"),
+    ("deformable", "stages.bspline-2d.NumberOfJacobianMeasurements=333", "raised under a mask"),
+    ("deformable", "stages.bspline-2d.adapt.grid_3d=5", "only in 2D"),
+    ("atlas-course", "check.max_drift=3", "check is off"),
+    ("atlas-course", "fusion.patch_sigma=1", "does not use it"),
+]
+
+
+@pytest.mark.parametrize(
+    ("spec", "setting", "why"),
+    [pytest.param(*case, marks=() if case[0].startswith("q2") else pytest.mark.slow) for case in IGNORED],
+)
+def test_a_setting_that_cannot_act_is_named_once(cli, brain_slice, spec, setting, why):
+    np.save("a.npy", brain_slice[0][::3, ::3])
+    np.save("b.npy", np.roll(brain_slice[0][::3, ::3], 2, 1))
+    Path("p.csv").write_text("x,y\n30,30\n")
+    Path("pairs.csv").write_text(
+        "id,source,target,points\n" + "".join(f"{n},a.npy,b.npy,p.csv\n" for n in "12")
+    )
+    said = cli("run", spec, "--data", "pairs.csv", "--set", setting, "--jobs", 2, "--no-report")
+    (warning,) = [line for line in said.splitlines() if why in line]
+    assert (
+        warning.startswith("Warning")
+        and "--set" in warning
+        and setting.split("=")[0].split(".")[-1 - ("slice" in setting)] in warning
+    )
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "q2",
+        *(
+            pytest.param(name, marks=pytest.mark.slow)
+            for name in ("q2-paper", "rigid", "affine", "deformable")
+        ),
+    ],
+)
+def test_a_bundled_spec_draws_no_warning(brain_slice, caplog, spec):
+    ep.register(*(image[::3, ::3] for image in brain_slice), spec=spec)
+    said = [record.getMessage() for record in caplog.records if record.levelno > logging.INFO]
+    assert not [text for text in said if "says so" not in text]  # those are of the result
+
+
+def test_a_warning_names_the_file_and_line(cli):
+    Path("m.txt").write_text(
+        '(Transform "EulerTransform")\n(Metric "AdvancedMeanSquares")\n(Optimizer "Powell")\n'
+        '(WriteIterationInfo "true")'
+    )
+    Path("mine.yaml").write_text(
+        "stages:\n  - elastix: m.txt\n    adapt: {step: 2}\n    with: {MaximumStepLength: 1}"
+    )
+    said = cli("show", "mine.yaml")
+    assert "m.txt:4: WriteIterationInfo: " in said
+    assert "mine.yaml:3: stages.m.adapt.step: the map's MaximumStepLength (with (mine.yaml:4))" in said
+
+
+def leaves(model, prefix=""):
+    for name in type(model).model_fields:
+        value = getattr(model, name)
+        yield from leaves(value, f"{prefix}{name}.") if isinstance(value, BaseModel) else [prefix + name]
+
+
+# For a pair in memory: a value that must change the result, raise, or draw a warning.
+EVERY_KEY = {
+    "version": 2, "seed": 5, "threads": 2, "timeout": 5, "apertures": True, "contrasts": 2, "write": "warped",
+    "preprocess": ["sqrt"], "stages": ["search"], "fallback": ["search"], "motion": "x",
+    "dataset.format": "manifest", "dataset.path": "x", "dataset.task": "q3", "dataset.reference": "x",
+    "dataset.reference_points": "x", "dataset.reference_labels": "x", "dataset.reference_mask": "x",
+    "dataset.label_names": "x", "dataset.level": 1,
+    "dataset.voxel_order": "xyz", "dataset.points": "ras", "dataset.spacing": 2, "dataset.slice": {"at": 0.2},
+    "dataset.channel": 1, "dataset.frame": 1, "dataset.leave_one_out": True, "dataset.keep_static": True,
+    "check.related": True, "check.patches": 0.1, "check.lead": 1e9, "check.min_evidence": 0,
+    "check.enabled": False, "check.keep_start": True, "check.across": 32, "check.pooling": 0.5,
+    "check.evidence": True,
+    "check.min_similarity": 1, "check.max_drift": 1e-6, "check.max_folded": 0, "check.min_overlap": 1,
+    "check.max_stretch": 1, "check.max_misfit": 1, "check.uncertainty": True, "check.max_radius": 9,
+    "fusion.method": "global", "fusion.patch_sigma": 1, "fusion.search_radius": 3, "fusion.smoothing": 1,
+    "fusion.sharpness": 1, "fusion.locality": 1, "fusion.unwarped": True, "fusion.max_disagreement": 1,
+    "fusion.min_neighbours": 1, "dataset.source": "suffix=T1w", "dataset.target": "suffix=T2w",
+    "template.rounds": 1, "template.effort": 1, "stack.neighbours": 1, "stack.reach": 0, "stack.thickness": 2,
+    "stack.max_unlikeness": 9, "series": "series", "check.round_trip": "always", "check.max_stray": 0.5,
+    "check.max_round_trip": 0.1, "check.sure_round_trip": 0.1, "pairs": {"a": {"seed": 1}},
+    "landmarks": {"source": [[30, 30], [50, 40]], "target": [[35, 30], [55, 40]]},
+}  # fmt: skip
+
+
+def test_every_spec_key_acts_or_is_named(brain_slice, caplog, monkeypatch):
+    assert sorted(leaves(Spec())) == sorted(
+        [*EVERY_KEY, "check.alike"]
+    )  # the tests of the radii have a pair for it
+    source = brain_slice[0][::2, ::2]
+    target = moved(source, rotation(4), np.array([9.0, 12]))[0]
+    y, x = np.indices(source.shape)
+    source, target = (np.where(np.hypot(x - 42, y - 48) < 38, image + 200, 0) for image in (source, target))
+    source, target = source[:80], target[:, :72]
+    lax = {"min_similarity": 0, "max_drift": 9, "max_folded": 1, "min_overlap": 0, "max_stretch": 1e9}
+    folding = {"FinalGridSpacingInPhysicalUnits": 5, "MaximumStepLength": 9, "MaximumNumberOfIterations": 20}
+    Path("mine.yaml").write_text(
+        yaml.safe_dump({"stages": [{"elastix": "bspline", "with": folding}], "check": lax})
+    )
+    threads, real = [], calls.register
+    monkeypatch.setattr(calls, "register", lambda *a, **k: threads.append(k["threads"]) or real(*a, **k))
+
+    def outcome(overrides):
+        try:
+            found = ep.register(source, target, spec="mine.yaml", overrides=overrides, points=[[40, 40]])
+        except ep.InputError as error:
+            return str(error)
+        return found.message, found.measures, found.map_points([[40, 40]]).round(6).tolist(), threads[-1]
+
+    plain = outcome({})
+    for key, value in EVERY_KEY.items():
+        caplog.clear()
+        needs = (
+            {"check.min_similarity": 1, "check.keep_start": True, "check.max_misfit": 1e-9}
+            if key in ("fallback", "check.related", "check.lead", "check.min_evidence")
+            else {}
+        )
+        needs |= (
+            {"stages": ["search", {"steps": {"all": [{"translate": [9, 0]}]}}]} if key == "check.lead" else {}
+        )
+        assert outcome(needs | {key: value}) != (outcome(needs) if needs else plain) or key in caplog.text, (
+            key
+        )

@@ -1,0 +1,28 @@
+"""What was scanned, and what was filled in."""
+
+import numpy as np
+import pytest
+from support import grid_image
+
+from elastix_pipeline.features.groups.coverage import scanned
+from elastix_pipeline.geometry import Stack
+
+
+def found_in(voxels):
+    stack = Stack.holding(grid_image(voxels))
+    return scanned(stack.image(), stack)
+
+
+@pytest.mark.parametrize("fill", [0, np.nan])
+@pytest.mark.parametrize("stripped", [False, True])
+@pytest.mark.parametrize("dim", [2, 3])
+def test_padding_is_no_data_but_a_stripped_surround_is(head, dim, stripped, fill):
+    part = np.s_[::2, ::2, ::2] if dim == 3 else 40
+    voxels = head.scans["T1"].voxels[part].copy()
+    if stripped:
+        voxels[head.labels.voxels[part] == 0] = fill
+        assert found_in(voxels).all()
+    end = voxels.shape[-1] * 2 // 3
+    voxels[..., end:] = fill
+    found = found_in(voxels)
+    assert found[..., :end].all() and not found[..., end:].any()

@@ -1,0 +1,49 @@
+"""Tables of labels' names, as their programs and people save them."""
+
+from pathlib import Path
+
+import pytest
+
+from elastix_pipeline.errors import InputError
+from elastix_pipeline.formats.label_names import read_label_names
+
+TABLES = {
+    "FreeSurfer": "#No. Label Name: R G B A\n\n2  Left-WM   245 245 245 0\n17\tÁrea_1 0 8 2 0 # new\n",
+    "with a comment for a header": "# index name R G B A\n2 Left-WM 1 2 3 0\n17 Área_1 1 2 3 0\n",
+    "with types of tissue": "#ctTType 1 cortex 2 6 7 0\n2 Left-WM 1 2 3 0 3\n17 Área_1 1 2 3 0 1",
+    "without colours": "2\tLeft-WM\n17 Área_1\n",
+    "ITK-SNAP": '####\n# IDX -R- -G- -B- -A-- VIS\n  2 255 0 0 1 1 1 "Left-WM"\n 17 0 9 0 0.5 1 0 "Área_1"',
+    "BIDS": "index\tname\tcolor\n2\tLeft-WM\t#ff0000\n3\tn/a\tn/a\n17\tÁrea_1\t#00ff00\n",
+    "from a spreadsheet": 'Name;Index;\n"Left-WM";2,0;\nÁrea_1;17;\n;;\n',
+}
+
+
+@pytest.mark.parametrize("kind", TABLES)
+@pytest.mark.parametrize(("encoding", "end"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r")])
+def test_each_kind_gives_the_same_names(kind, encoding, end):
+    Path("names").write_bytes(TABLES[kind].replace("\n", end).encode(encoding))
+    assert read_label_names(Path("names")) == {2: ["Left-WM"], 17: ["Área_1"]}
+
+
+@pytest.mark.parametrize(
+    "text",
+    ['1 9 9 9 1 1 1 "Area #4, left 2"', "index\tname\n1\tArea #4, left 2", 'index,name\n1,"Area #4, left 2"'],
+)
+def test_a_name_keeps_its_spaces_and_numbers(text):
+    Path("names").write_text(text)
+    assert read_label_names(Path("names")) == {1: ["Area #4, left 2"]}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "names no label"),
+        ("1 a 0 0 0 0\n2 255 0 0\n", "line 2 is no label"),
+        ('1 255 0 0 1 "a"', "line 1 is no label"),
+        ("index\tname\n1.5\ta", "line 2 gives '1.5'"),
+    ],
+)
+def test_anything_else_is_refused(text, cause):
+    Path("names").write_text(text)
+    with pytest.raises(InputError, match=f"names: .*{cause}"):
+        read_label_names(Path("names"))
