@@ -12,7 +12,7 @@ import numpy as np
 
 from elastix_pipeline.core.elastix.library import to_itk
 from elastix_pipeline.formats.images.simple_itk import from_simple_itk, library, to_simple_itk
-from elastix_pipeline.geometry import Array, Image, Stack
+from elastix_pipeline.geometry import Array, Image, ImageData
 
 Recipe = Literal["q2", "q3", "rigid", "affine", "deformable"]
 """The contest's two tasks, or the peer's default for that kind of transform."""
@@ -38,7 +38,7 @@ def stock_elastix(recipe: Recipe) -> Solver:
     maps.SetParameter("WriteResultImage", "false")  # ours resamples no image either
 
     def solve(source: Image, target: Image) -> Mapping:
-        fixed, moving = (to_itk(Stack.holding(image)) for image in (source, target))
+        fixed, moving = (to_itk(ImageData.holding(image)) for image in (source, target))
         registration = itk.ElastixRegistrationMethod.New(fixed, moving, parameter_object=maps)
         registration.Update()
         return lambda points: np.array(

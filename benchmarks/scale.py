@@ -17,7 +17,7 @@ import numpy as np
 
 import elastix_pipeline as ep
 from elastix_pipeline.formats.images.writing import write_image
-from elastix_pipeline.geometry import Grid, Image, Stack
+from elastix_pipeline.geometry import Grid, Image, ImageData
 
 Arguments = dict[str, Any]
 _ATLASES = 3
@@ -54,7 +54,7 @@ def initial(data: Path, count: int) -> Arguments:
 
 def series(data: Path, count: int) -> Arguments:
     frames = np.array([[_scan(number).voxels] for number in range(count)])
-    write_image(data / "series.nii", Stack(frames, _GRID))
+    write_image(data / "series.nii", ImageData(frames, _GRID))
     return {"data": data / "series.nii", "overrides": _SHIFT}
 
 

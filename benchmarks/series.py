@@ -21,9 +21,9 @@ from scipy.spatial.transform import Rotation  # noqa: E402
 
 import elastix_pipeline as ep  # noqa: E402
 from elastix_pipeline.core.datasets.model import ImageFile  # noqa: E402
-from elastix_pipeline.core.methods.imaging.foreground import subject_points  # noqa: E402
+from elastix_pipeline.core.methods.imaging.foreground import foreground_points  # noqa: E402
 from elastix_pipeline.formats.images.writing import write_image  # noqa: E402
-from elastix_pipeline.geometry import Affine, Array, Grid, Stack  # noqa: E402
+from elastix_pipeline.geometry import Affine, Array, Grid, ImageData  # noqa: E402
 
 Mapping = Callable[[Array], Array]
 
@@ -40,8 +40,8 @@ def simulate(volume: Path, count: int, out: Path) -> tuple[Grid, Array, list[Aff
     motions = [Affine.about(grid.centre, turn, shift) for turn, shift in zip(turns, walk[:, 3:], strict=True)]
     frames = np.array([head.sample(m.inverse()(grid.points()), cubic=True, fill=None) for m in motions])
     frames += random.normal(0, 0.02 * np.percentile(frames[0], 99), frames.shape)
-    write_image(out, Stack(frames.reshape(count, 1, *grid.shape), grid, interval=2))
-    return grid, subject_points(head, None, 16), motions
+    write_image(out, ImageData(frames.reshape(count, 1, *grid.shape), grid, interval=2))
+    return grid, foreground_points(head, None, 16), motions
 
 
 def ours(series: Path, count: int) -> Callable[[int], Mapping]:

@@ -23,7 +23,7 @@ from elastix_pipeline.features.slides.warping import warped
 from elastix_pipeline.features.slides.writing import THREADS
 from elastix_pipeline.formats.images.reading import open_slide
 from elastix_pipeline.formats.images.writing import write_image
-from elastix_pipeline.geometry import Affine, Array, Grid, Spline, Stack, Transform
+from elastix_pipeline.geometry import Affine, Array, Grid, ImageData, Spline, Transform
 from elastix_pipeline.geometry.units import Calibration
 
 from .memory import peak_memory
@@ -66,7 +66,7 @@ def tissue(grid: Grid, side: str, grain: float) -> Slide:
         own *= np.asarray(small.resize(size, Pillow.Resampling.BILINEAR, tuple(box)))[..., None]
         return 245 - own.astype(np.uint8)
 
-    blank = blank_like(Stack.of(np.zeros((3, 1, 1), np.uint8), "CYX", colour=True), grid)
+    blank = blank_like(ImageData.of(np.zeros((3, 1, 1), np.uint8), "CYX", colour=True), grid)
     return Slide(blank, (Level.under(grid.size, grid.size, read),), lossy=True)
 
 

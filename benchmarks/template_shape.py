@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import elastix_pipeline as ep
-from elastix_pipeline.core.methods.imaging.foreground import subject_points
+from elastix_pipeline.core.methods.imaging.foreground import foreground_points
 from elastix_pipeline.formats.images.reading import read_image
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.geometry import Grid, Spline, Transform
@@ -24,7 +24,7 @@ def measure(path: Path, work: Path) -> str:
     for number, pull in enumerate(pulls):
         write_image(work / f"in/{number}.nii", resampled(scan, grid, pull))
     run = ep.template(work / "in", out=work / "run", write="none", report=False)
-    points = subject_points(scan, None, 16)
+    points = foreground_points(scan, None, 16)
     landed = np.array([pull(ep.load(run.folder, str(n)).map_points(points)) for n, pull in enumerate(pulls)])
     warp, member, shape = (
         np.linalg.norm(each - points, axis=-1).mean() / voxel

@@ -16,7 +16,7 @@ from elastix_pipeline.features.apply.labels import lost_labels, warn_of_lost
 from elastix_pipeline.features.apply.moving import Alignment, Resampling, opposite
 from elastix_pipeline.features.slides.model import Slide
 from elastix_pipeline.formats.images.reading import checked, reading
-from elastix_pipeline.geometry import Side, Stack
+from elastix_pipeline.geometry import ImageData, Side
 from elastix_pipeline.geometry.worlds import placed
 
 from .image_kinds import library_of, stack_of
@@ -46,7 +46,7 @@ def as_pair(options: DatasetOptions, **by_role: Any) -> ImagePair:
 
 def move_image(
     alignment: Alignment, image: Any, to: Side, how: Resampling, onto: Any = None
-) -> tuple[Stack | Slide, float]:
+) -> tuple[ImageData | Slide, float]:
     """At the full size. `onto` is another image of the side `to`, whose grid to take."""
     grid = None
     if onto is not None:
@@ -65,7 +65,7 @@ def move_image(
     if how.labels:
         warn_of_lost(given.name, lost_labels(given, moved))
         is_float = given.stack.voxels.dtype.kind == "f"  # as nibabel and ANTsPy often keep labels
-        if is_float and isinstance(moved, Stack) and library_of(image) in ("nibabel", "ants"):
+        if is_float and isinstance(moved, ImageData) and library_of(image) in ("nibabel", "ants"):
             moved = replace(moved, voxels=moved.voxels.astype(given.stack.voxels.dtype))
     return moved, residual
 

@@ -12,7 +12,7 @@ from elastix_pipeline.formats.images import simple_itk
 from elastix_pipeline.formats.images.ants_images import from_ants, to_ants
 from elastix_pipeline.formats.images.arrays import bare
 from elastix_pipeline.formats.images.nibabel_images import from_nibabel, to_nibabel
-from elastix_pipeline.geometry import Stack
+from elastix_pipeline.geometry import ImageData
 from elastix_pipeline.geometry.worlds import in_millimetres
 
 Library = Literal["numpy", "nibabel", "ants", "itk", "simpleitk"]
@@ -31,7 +31,7 @@ def library_of(image: Any) -> Library:
     return next((name for name, sign in _SIGNS.items() if name in homes and hasattr(image, sign)), "numpy")
 
 
-def stack_of(image: Any, name: str) -> Stack:
+def stack_of(image: Any, name: str) -> ImageData:
     """Warnings call it `name`."""
     match library_of(image):
         case "nibabel":
@@ -55,7 +55,7 @@ def stack_of(image: Any, name: str) -> Stack:
     return bare(voxels)
 
 
-def image_of(stack: Stack, wanted: Library, given: Any, like: Any) -> Any:
+def image_of(stack: ImageData, wanted: Library, given: Any, like: Any) -> Any:
     """`given` is what the stack was resampled from, and `like` any path or image that gave its grid."""
     if wanted == "numpy":
         return stack.channels_last()

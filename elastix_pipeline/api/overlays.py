@@ -16,7 +16,7 @@ from elastix_pipeline.features.slides.model import Slide
 from elastix_pipeline.formats.images.formats import JPEG, PNG, TIFF, ZARR, format_of
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.formats.writing import files_in, scratch_in
-from elastix_pipeline.geometry import Side, Stack
+from elastix_pipeline.geometry import ImageData, Side
 from elastix_pipeline.geometry.image import LARGE
 
 
@@ -43,7 +43,7 @@ def _write_overlay(alignment: Alignment, files: Mapping[str, ImageFile], to: Sid
     """
     own, kinds = opposite(to), {side: format_of(files[side].path) for side in ("source", "target")}
     given, grids = InputImage.read(files[own]), alignment.ends(to)
-    moved: Stack | Slide
+    moved: ImageData | Slide
     if any(grid.full and math.prod(grid.full.size) > LARGE for grid in grids):
         moved, residual = alignment.move_image(given, to, Resampling(), grids[1])
     else:

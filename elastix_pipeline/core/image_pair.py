@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from elastix_pipeline.geometry import Array, Image, Transform
-from elastix_pipeline.geometry.freedom import Freedom
+from elastix_pipeline.geometry.constraint import MotionConstraint
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class ImagePair:
     has_images: bool = True
     """False where only points are moved, as in Q1: nothing is registered there, so nothing is checked."""
     is_frame: bool = False
-    freedom: Freedom | None = None
+    constraint: MotionConstraint | None = None
     """How the stages may move a point, if not in every way."""
 
     @property
@@ -38,6 +38,6 @@ class ImagePair:
 
     def reversed(self) -> "ImagePair":
         """The images and their masks, in each other's roles."""
-        freedom = self.freedom and self.freedom.before(self.initial or Transform(), self.source.grid)
+        constraint = self.constraint and self.constraint.before(self.initial or Transform(), self.source.grid)
         images = self.target, self.source, self.target_mask, self.source_mask
-        return ImagePair(*images, is_frame=self.is_frame, freedom=freedom)
+        return ImagePair(*images, is_frame=self.is_frame, constraint=constraint)

@@ -12,7 +12,7 @@ from typing import Any, Literal
 from elastix_pipeline.formats.files import safe_name
 from elastix_pipeline.geometry import Array, Grid, Image, Points, Space, Transform
 from elastix_pipeline.geometry.planes import Plane
-from elastix_pipeline.geometry.points import Columns, Ruler
+from elastix_pipeline.geometry.points import Columns, Units
 
 from .spec import Spec
 
@@ -158,7 +158,7 @@ class PairResult:
     names: tuple[str, ...] | None = None
     columns: Columns = ()
     space: Space = "lps"
-    ruler: Ruler = "plain"
+    units: Units = "plain"
     radius: Image | None = None
     radii: Array | None = None
     """How far the truth may lie from where a place is mapped: over the source, and for each keypoint."""
@@ -230,7 +230,7 @@ class PairResult:
         """The mapped keypoints, in the kind of space that they came in."""
         if self.mapped is None or self.target is None:
             return None
-        points = Points(self.mapped, self.space, self.names, self.ruler, columns=self.columns)
+        points = Points(self.mapped, self.space, self.names, self.units, columns=self.columns)
         return points.moved_to(self.mapped, self.target)
 
 

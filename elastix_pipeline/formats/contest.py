@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.geometry import Array, Image, Points, Stack
+from elastix_pipeline.geometry import Array, Image, ImageData, Points
 
 from .files import check_size
 from .images.arrays import bare, read_array
@@ -138,4 +138,4 @@ def read_volume(path: Path, order: str) -> Image:
         voxels = voxels[..., 0] if voxels.shape[3:] == (1,) else voxels
         if voxels.ndim != 3:
             raise InputError(f"'voxel' is {voxels.ndim}D, with shape {voxels.shape}. Save one 3D volume.")
-        return checked(Stack.of(voxels, order.upper())).image()
+        return checked(ImageData.of(voxels, order.upper())).image()

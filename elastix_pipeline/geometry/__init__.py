@@ -2,6 +2,6 @@
 
 from .grid import Array, Grid
 from .image import Image
+from .image_data import ImageData
 from .points import Points, Side, Space
-from .stack import Stack
 from .transform import Affine, Spline, Transform

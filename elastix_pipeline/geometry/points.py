@@ -15,19 +15,19 @@ from .worlds import in_millimetres
 
 Space = Literal["lps", "ras", "index"]
 Side = Literal["source", "target"]
-Ruler = Literal["plain", "mm", "itk"]
+Units = Literal["plain", "mm", "itk"]
 """How positions are measured. `plain` is millimetres, but pixels on a TIFF, whatever its calibration."""
 Columns = tuple[tuple[str, tuple[str, ...]], ...]
 """What else a file says of its points: each column's title, and its text for each point."""
 
 
-def ruled(grid: Grid, ruler: Ruler) -> Grid:
-    """The same voxels, placed as that ruler has them."""
+def measured_in(grid: Grid, units: Units) -> Grid:
+    """The same voxels, placed as those units have them."""
     if grid.full:
-        return grid.laid_on(ruled(grid.full, ruler))
-    if ruler == "mm":
+        return grid.laid_on(measured_in(grid.full, units))
+    if units == "mm":
         return in_millimetres(grid)
-    if ruler == "itk" and grid.in_itk:
+    if units == "itk" and grid.in_itk:
         return grid.in_itk
     return Grid.regular(grid.size) if grid.calibration else grid
 
@@ -44,7 +44,7 @@ class Points:
     coordinates: Array
     space: Space = "lps"
     names: tuple[str, ...] | None = None
-    ruler: Ruler = "plain"
+    units: Units = "plain"
     unplaced: tuple[int, ...] = ()
     """The places in the file's list of those points that have no position."""
     columns: Columns = ()
@@ -56,7 +56,7 @@ class Points:
             counted = grid.slice_origins is not None
             return own_to_world(grid, self.coordinates) if counted else grid.to_world(self.coordinates)
         lps = self.coordinates * ras_signs(grid) if self.space == "ras" else self.coordinates
-        measured = ruled(grid, self.ruler)
+        measured = measured_in(grid, self.units)
         return lps if measured is grid else grid.to_world(measured.to_index(lps))
 
     def moved_to(self, world: Array, grid: Grid) -> Points:
@@ -65,7 +65,7 @@ class Points:
         if self.space == "index":
             counted = grid.slice_origins is not None
             return replace(self, coordinates=world_to_own(grid, world) if counted else grid.to_index(world))
-        measured = ruled(grid, self.ruler)
+        measured = measured_in(grid, self.units)
         lps = world if measured is grid else measured.to_world(grid.to_index(world))
         return replace(self, coordinates=lps * ras_signs(grid) if self.space == "ras" else lps)
 

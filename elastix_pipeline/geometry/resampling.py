@@ -9,8 +9,8 @@ from scipy import ndimage
 
 from .grid import Array, Grid
 from .image import Image
+from .image_data import ImageData, finite
 from .interpolation import interpolate
-from .stack import Stack, finite
 
 Interpolation = Literal["nearest", "linear", "cubic"]
 MARGINS = {"nearest": 1, "linear": 1, "cubic": 12}
@@ -18,13 +18,13 @@ MARGINS = {"nearest": 1, "linear": 1, "cubic": 12}
 
 
 def resample(
-    stack: Stack,
+    stack: ImageData,
     grid: Grid,
     through: Callable[[Array], Array],
     *,
     interpolation: Interpolation = "linear",
     fill: float | None = None,
-) -> Stack:
+) -> ImageData:
     """The image seen on `grid`; `through` takes that grid's points into the image's world.
 
     What lies outside gets `fill`, or else each volume's background. The pixel type stays if it holds that.
@@ -56,7 +56,7 @@ def resampled(
 ) -> Image:
     """As `resample`, for one volume, with zero outside."""
     how: Interpolation = "nearest" if nearest else "linear"
-    stack = resample(Stack.holding(image), grid, through, interpolation=how, fill=0)
+    stack = resample(ImageData.holding(image), grid, through, interpolation=how, fill=0)
     return Image(stack.voxels[0, 0], grid)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from elastix_pipeline.errors import InputError
 
 from .grid import Grid
-from .stack import Stack
+from .image_data import ImageData
 from .transform import Affine, Transform
 
 
@@ -44,7 +44,7 @@ def in_units_of(grid: Grid, other: Grid) -> Grid:
     )
 
 
-def placed(stack: Stack, registered: Grid) -> Stack:
+def placed(stack: ImageData, registered: Grid) -> ImageData:
     """Another image of what was `registered`, in its world. A 2D image may show that field at any size."""
     grid = stack.grid
     if grid.dim == registered.dim:

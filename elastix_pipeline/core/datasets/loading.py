@@ -11,7 +11,7 @@ import numpy as np
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.errors import InputError, naming
 from elastix_pipeline.formats.points.files import read_points
-from elastix_pipeline.geometry import Array, Grid, Image, Points, Side, Space, Stack, cache
+from elastix_pipeline.geometry import Array, Grid, Image, ImageData, Points, Side, Space, cache
 from elastix_pipeline.geometry.image import LARGE
 from elastix_pipeline.geometry.worlds import in_one_world, placed, same_field
 
@@ -24,7 +24,7 @@ _SPACE_NAMES: dict[Space, str] = {"lps": "LPS mm", "ras": "RAS mm", "index": "vo
 class InputImage:
     """An image as it was handed over, with what to call it in messages and what to take from it."""
 
-    stack: Stack
+    stack: ImageData
     name: str
     channel: int | str | None = None
     frame: int | None = None
@@ -169,7 +169,7 @@ def load_labels(file: ImageFile, grid: Grid) -> Image:
     return labels
 
 
-def _laid_on(stack: Stack, grid: Grid, what: str) -> Stack:
+def _laid_on(stack: ImageData, grid: Grid, what: str) -> ImageData:
     """What lies on a slide may have been drawn on its thumbnail."""
     fits = stack.grid.whole.size == grid.whole.size or (
         grid.full and stack.grid.dim == 2 and same_field(stack.grid, grid)

@@ -14,7 +14,7 @@ from elastix_pipeline.formats.contest import Keypoints, read_raw, read_volume
 from elastix_pipeline.formats.files import signature
 from elastix_pipeline.formats.images.reading import image_files, open_slide, read_stack, reading
 from elastix_pipeline.formats.images.simple_itk import with_itk_digits
-from elastix_pipeline.geometry import Image, Points, Space, Stack, Transform
+from elastix_pipeline.geometry import Image, ImageData, Points, Space, Transform
 
 _WORLD_AXIS = {"sagittal": 0, "coronal": 1, "axial": 2}
 
@@ -65,7 +65,7 @@ class ImageFile:
             return None
         return open_slide(self.path, spacing=self.spacing, labels=labels, page=self.page)
 
-    def stack(self, *, labels: bool = False) -> Stack:
+    def stack(self, *, labels: bool = False) -> ImageData:
         """Every frame and channel. Of a slide, it is one level."""
         if (self.page is not None or not self.shared) and (slide := self.slide(labels=labels)):
             with reading(self.path):
@@ -75,15 +75,15 @@ class ImageFile:
         if self.shared:
             return shared_stack(replace(self, channel=None, frame=None), labels)
         if self.raw_shape:
-            return Stack.holding(read_raw(self.path, self.raw_shape))
+            return ImageData.holding(read_raw(self.path, self.raw_shape))
         if self.voxel_order:
-            return Stack.holding(read_volume(self.path, self.voxel_order))
+            return ImageData.holding(read_volume(self.path, self.voxel_order))
         stack = read_stack(self.path, spacing=self.spacing, labels=labels, tiff_page=self.tiff_page)
         if self.itk_digits and stack.placed and self.path.is_file():
             stack = replace(stack, grid=with_itk_digits(stack.grid, self.path))
         return self.sliced(stack)
 
-    def sliced(self, stack: Stack) -> Stack:
+    def sliced(self, stack: ImageData) -> ImageData:
         if not self.slice or stack.grid.dim == 2:
             return stack
         world_axis, grid = _WORLD_AXIS[self.slice.plane], stack.grid
@@ -114,7 +114,7 @@ class ImageFile:
 
 
 @functools.lru_cache(maxsize=4)
-def shared_stack(file: ImageFile, labels: bool) -> Stack:
+def shared_stack(file: ImageFile, labels: bool) -> ImageData:
     return replace(file, shared="").stack(labels=labels)
 
 

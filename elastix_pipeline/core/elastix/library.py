@@ -16,7 +16,7 @@ import numpy as np
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import is_utf8
 from elastix_pipeline.formats.transforms.elastix_files import words
-from elastix_pipeline.geometry import Array, Grid, Image, Stack
+from elastix_pipeline.geometry import Array, Grid, Image, ImageData
 
 _PIXELS: dict[type, str] = {np.uint8: "UC", np.int16: "SS", np.uint16: "US", np.float32: "F", np.float64: "D"}
 """The pixel types that ITK's Python wrapping has, and its codes for them."""
@@ -120,7 +120,7 @@ def from_itk(image: Any) -> tuple[Array, Grid]:
     return voxels, Grid(size, spacing, origin, direction).window(start, size)
 
 
-def to_itk(stack: Stack) -> Any:
+def to_itk(stack: ImageData) -> Any:
     """An image for a caller who works with ITK."""
     voxels, grid = np.ascontiguousarray(stack.channels_last()), stack.grid
     voxels = voxels if voxels.dtype.type in _PIXELS else voxels.astype(np.float64)

@@ -4,7 +4,7 @@ import numpy as np
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Affine, Array
-from elastix_pipeline.geometry.freedom import Freedom
+from elastix_pipeline.geometry.constraint import MotionConstraint
 
 
 def fit_landmarks(source: Array, target: Array, model: str) -> Affine:
@@ -37,15 +37,15 @@ def fit_landmarks(source: Array, target: Array, model: str) -> Affine:
     return Affine(linear, target.mean(axis=0) - linear @ source.mean(axis=0))
 
 
-def fit_within(source: Array, target: Array, model: str, freedom: Freedom) -> Affine:
+def fit_within(source: Array, target: Array, model: str, constraint: MotionConstraint) -> Affine:
     """The same, as far as the motion is free. A rigid or similarity fit is made in the free axes alone."""
-    target, (rotation, free) = source + freedom.allowed(target - source), freedom.frame
-    if model == "affine" and not freedom.shifts_only:
+    target, (rotation, free) = source + constraint.allowed(target - source), constraint.frame
+    if model == "affine" and not constraint.shifts_only:
         return fit_landmarks(source, target, model)
-    if not len(freedom.turn_axes):
+    if not len(constraint.turn_axes):
         return fit_landmarks(source, target, "translation")
     axes = rotation[free]
     within = fit_landmarks(source @ axes.T, target @ axes.T, model)
     return Affine(
-        np.eye(len(free)) - freedom.projection + axes.T @ within.linear @ axes, within.offset @ axes
+        np.eye(len(free)) - constraint.projection + axes.T @ within.linear @ axes, within.offset @ axes
     )

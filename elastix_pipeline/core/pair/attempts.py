@@ -9,8 +9,8 @@ import numpy as np
 
 from elastix_pipeline.core.elastix.history import History, with_calls
 from elastix_pipeline.core.image_pair import ImagePair
+from elastix_pipeline.core.methods.imaging.candidates import challenge
 from elastix_pipeline.core.methods.imaging.preprocess import prepare
-from elastix_pipeline.core.methods.imaging.rivals import challenge
 from elastix_pipeline.core.methods.quality.check import Measures, failed_checks, measure, needs_round_trip
 from elastix_pipeline.core.methods.quality.round_trip import EFFORT, backward_pair, round_trip
 from elastix_pipeline.core.records import FirstAttempt, PairResult, StageResult, StageRun

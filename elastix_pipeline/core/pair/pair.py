@@ -12,7 +12,7 @@ from elastix_pipeline.core.spec import Spec
 from elastix_pipeline.core.spec.base import Use
 from elastix_pipeline.core.spec.ignored import warn_of_ignored
 from elastix_pipeline.core.spec.model import STAGE_LISTS
-from elastix_pipeline.geometry.freedom import Freedom
+from elastix_pipeline.geometry.constraint import MotionConstraint
 from elastix_pipeline.geometry.resampling import background
 
 from .attempts import Attempts, StageCache
@@ -33,8 +33,8 @@ def register_pair(
     Images with an aperture are replaced by painted ones, and so are freed unless the caller holds them.
     """
     choices, pair = {}, replace(pair, contrasts=spec.contrasts)
-    if spec.motion and (freedom := Freedom.named(spec.motion, pair.target.grid)).restricts:
-        pair = replace(pair, freedom=freedom)
+    if spec.motion and (constraint := MotionConstraint.named(spec.motion, pair.target.grid)).restricts:
+        pair = replace(pair, constraint=constraint)
     digests = pair.source.digest, pair.target.digest
     history, outside = history or History(), background(pair.target.voxels)
     if spec.apertures:

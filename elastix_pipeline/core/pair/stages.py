@@ -15,10 +15,10 @@ from elastix_pipeline.core.methods.baselines.lucas_kanade import lucas_kanade
 from elastix_pipeline.core.methods.baselines.ssd import minimise_ssd
 from elastix_pipeline.core.methods.baselines.template_matching import match_keypoints
 from elastix_pipeline.core.methods.fitting.converging import Convergence
-from elastix_pipeline.core.methods.fitting.restricted import register_within, within_freedom
+from elastix_pipeline.core.methods.fitting.restricted import register_within, within_constraint
 from elastix_pipeline.core.methods.fitting.stage import MapRun
+from elastix_pipeline.core.methods.imaging.candidates import challenge
 from elastix_pipeline.core.methods.imaging.preprocess import prepare
-from elastix_pipeline.core.methods.imaging.rivals import challenge
 from elastix_pipeline.core.methods.landmarks import fit_landmarks, fit_within
 from elastix_pipeline.core.methods.search.start import search
 from elastix_pipeline.core.records import Event
@@ -75,8 +75,8 @@ def run_stage(
         raise RegistrationError(
             "the transform collapsed. Start with a 'search' stage, or take smaller steps."
         )
-    if pair.freedom and output.given != "initial":
-        output = replace(output, transform=pair.freedom.obeyed(start, output.transform, pair.source.grid))
+    if pair.constraint and output.given != "initial":
+        output = replace(output, transform=pair.constraint.obeyed(start, output.transform, pair.source.grid))
     # Going through JSON, as a stored one has, makes a resumed run repeat a fresh one to the last bit.
     transform = Transform.from_json(output.transform.to_json())
     return StageOutput(
@@ -99,8 +99,11 @@ def _run_map(
     if "landmarks" in stage.reads and not pair.landmarks:
         raise InputError(_NO_LANDMARKS)
     register = functools.partial(calls.register, seed=seed, threads=threads, history=history)
-    if pair.freedom:
-        stage, register = within_freedom(stage, pair.freedom), functools.partial(register_within, register)
+    if pair.constraint:
+        stage, register = (
+            within_constraint(stage, pair.constraint),
+            functools.partial(register_within, register),
+        )
     convergence = Convergence(stage.converge, seed, history)
     maps: calls.Maps = []
     try:
@@ -197,8 +200,8 @@ def _run_other(
                     return start
                 raise InputError(_NO_LANDMARKS)
             here, there = start(pair.landmarks[0]), pair.landmarks[1]
-            if pair.freedom:
-                return start.then(fit_within(here, there, stage.model, pair.freedom))
+            if pair.constraint:
+                return start.then(fit_within(here, there, stage.model, pair.constraint))
             return start.then(fit_landmarks(here, there, stage.model))
         case stages.Steps():
             if pair.source.grid.dim != 2:

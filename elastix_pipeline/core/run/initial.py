@@ -20,7 +20,7 @@ from elastix_pipeline.formats.images.reading import read_stack, reading
 from elastix_pipeline.formats.transforms import elastix_chains, fields, fsl, itk_transforms, lta, matrices
 from elastix_pipeline.geometry import Affine, Array, Grid, Points, Transform
 from elastix_pipeline.geometry.fields import explicit
-from elastix_pipeline.geometry.points import ruled
+from elastix_pipeline.geometry.points import measured_in
 from elastix_pipeline.geometry.worlds import same_field
 
 log = logging.getLogger(__name__)
@@ -54,7 +54,7 @@ def with_held_start(pair: ImagePair, spec: Spec, held: Alignment | Array) -> Ima
         with naming("initial"):
             found = Transform((matrices.as_affine(held, source.dim),))
         found = found.restated(
-            source=(ruled(source, "plain"), source), target=(ruled(target, "plain"), target)
+            source=(measured_in(source, "plain"), source), target=(measured_in(target, "plain"), target)
         )
     return with_start(pair, spec, _usable(found, "initial", source))
 
@@ -138,6 +138,6 @@ def _of_a_file(path: Path, source: Grid, target: Grid) -> Transform:
         found = fsl.read_flirt(path)
         ours, theirs = fsl.readings(path, source, target)
     else:
-        ours, theirs = ruled(source, "plain"), ruled(target, "plain")
+        ours, theirs = measured_in(source, "plain"), measured_in(target, "plain")
         found = Transform((matrices.read_matrix(path, source.dim),))
     return found.restated(source=(ours, source), target=(theirs, target))

@@ -29,7 +29,7 @@ from elastix_pipeline.formats.images.arrays import write_array
 from elastix_pipeline.formats.images.formats import is_flat, output_suffix
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.formats.writing import replacing, write_text
-from elastix_pipeline.geometry import Array, Side, Stack
+from elastix_pipeline.geometry import Array, ImageData, Side
 from elastix_pipeline.geometry.fields import explicit
 
 from .pending import loaded
@@ -71,7 +71,7 @@ class Output:
     def files(self) -> dict[str, Path]:
         return {name: path for name, path in (self.store.files(self.entry) or {}).items() if name != _VALUES}
 
-    def write(self, image: Stack | Slide, came_from: ImageFile, side: Side) -> None:
+    def write(self, image: ImageData | Slide, came_from: ImageFile, side: Side) -> None:
         grid_of, stack = self.pair.images[side].path, image.blank if isinstance(image, Slide) else image
         write_image(self.path(output_suffix(came_from.path, grid_of, stack)), image, like=grid_of)
 

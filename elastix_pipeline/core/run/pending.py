@@ -97,7 +97,7 @@ def process(pair: Pair, spec: Spec, store: Store, key: str) -> None:
         return
     if points:
         fields |= {"names": points.names, "columns": points.columns}
-        fields |= {"space": points.space, "ruler": points.ruler}
+        fields |= {"space": points.space, "units": points.units}
     if pair.mean or pair.static:  # the result is still that of the frames as they are
         fields |= {"digests": (images[0].source.digest, images[0].target.digest)}
         fields |= {"background": background(images[0].target.voxels)}

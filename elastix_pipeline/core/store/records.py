@@ -33,7 +33,7 @@ from .entries import Store
 
 FORMAT_VERSION = 1
 _FIELD_COLUMNS = {*PAIR_COLUMNS, *REVIEW_COLUMNS, "mean_dice"}
-_STORED_AS = {"mapped": "points", "source": "source_grid", "target": "target_grid"}
+_STORED_AS = {"mapped": "points", "source": "source_grid", "target": "target_grid", "units": "ruler"}
 
 
 def overlap_rows(run: RunResult) -> list[Row]:
@@ -142,7 +142,8 @@ def fingerprint(pair: PairResult) -> str:
 def load_pair_result(store: Store, name: str, key: str) -> PairResult | None:
     if not (data := store.get(f"results/{key}")):
         return None
-    fields = data | {field: data[stored] for field, stored in _STORED_AS.items()} | {"id": name, "key": key}
+    renamed = {field: data[stored] for field, stored in _STORED_AS.items() if stored in data}
+    fields = data | renamed | {"id": name, "key": key}
     result: PairResult = from_json(PairResult, fields)
     return result if "undone" in data else replace(result, undone=_undone_in_events(result))
 

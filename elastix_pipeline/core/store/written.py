@@ -29,7 +29,7 @@ class Written:
     entry: str
     earlier: Callable[[Iterable[str]], States]
     """What stands for the record where there is none. It is given the names that are about to be written."""
-    attic: Path | None = None
+    backup_folder: Path | None = None
     """Where a file of ours goes once someone has changed it. Without one, such a file counts as theirs."""
 
     def names(self) -> list[str]:
@@ -47,12 +47,14 @@ class Written:
         due = {name: new for name, new in files.items() if not self._holds(name, found[name], new)}
         in_the_way = [name for name in due if found[name] and name not in ours]
         for name in in_the_way:
-            if not self.attic or name not in known:
+            if not self.backup_folder or name not in known:
                 raise InputError(
                     f"{self.folder / name}: it is not a file that elastix-pipeline wrote there, and it would "
                     "be overwritten. Move it away, or choose another --out."
                 )
-        edited = {name: known[name] for name in known if self.attic and found[name] and name not in ours}
+        edited = {
+            name: known[name] for name in known if self.backup_folder and found[name] and name not in ours
+        }
         states: States = {name: [] for name in files} | edited if alone else known
         with replacing_all({self.folder / name: content for name, content in due.items()}):
             self._put_aside(in_the_way)
@@ -75,8 +77,8 @@ class Written:
 
     def _put_aside(self, names: Iterable[str]) -> None:
         for name in names:
-            assert self.attic
-            kept = self.attic / time.strftime("%Y-%m-%d-%H%M%S") / name
+            assert self.backup_folder
+            kept = self.backup_folder / time.strftime("%Y-%m-%d-%H%M%S") / name
             kept.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(self.folder / name, kept)
             log.warning(

@@ -12,7 +12,7 @@ from elastix_pipeline.features.slides.model import Slide
 from elastix_pipeline.features.slides.warping import warped
 from elastix_pipeline.formats.files import MAX_VOXELS
 from elastix_pipeline.formats.images.reading import open_slide, read_stack
-from elastix_pipeline.geometry import Grid, Side, Stack, Transform
+from elastix_pipeline.geometry import Grid, ImageData, Side, Transform
 from elastix_pipeline.geometry.resampling import background
 from elastix_pipeline.geometry.units import Calibration
 from elastix_pipeline.geometry.worlds import enlarged, mm_per_unit, placed, same_field
@@ -28,7 +28,7 @@ def move_whole(
     grid: Grid | None = None,
     *,
     tiled: bool = False,
-) -> tuple[Stack | Slide, float]:
+) -> tuple[ImageData | Slide, float]:
     """As `Alignment.move_image`, at the full size. What comes from a slide or goes onto one is `tiled`."""
     own, other = alignment.ends(to)
     stack, onto = alignment.in_worlds(given, to, how, grid and grid.whole)

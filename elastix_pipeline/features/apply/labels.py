@@ -9,13 +9,13 @@ import numpy as np
 
 from elastix_pipeline.core.datasets.loading import InputImage
 from elastix_pipeline.features.slides.model import Slide
-from elastix_pipeline.geometry import Array, Stack
+from elastix_pipeline.geometry import Array, ImageData
 
 log = logging.getLogger(__name__)
 _NAMED = 50
 
 
-def is_named_as_labels(name: str, stack: Stack) -> bool:
+def is_named_as_labels(name: str, stack: ImageData) -> bool:
     """Whether a file has BIDS' suffix for a label map or a mask, and whole numbers as those do."""
     if not re.search(r"_(dseg|mask)(\.\w+)+$", name):
         return False
@@ -26,7 +26,7 @@ def labels_in(voxels: Array) -> set[int]:
     return set(map(int, np.unique(voxels[(voxels != 0) & np.isfinite(voxels)]).round()))
 
 
-def lost_labels(given: InputImage, moved: Stack | Slide) -> list[str]:
+def lost_labels(given: InputImage, moved: ImageData | Slide) -> list[str]:
     """Each frame and each layer has labels of its own. A colour is one label."""
     stack, slide = given.stack, given.file and given.file.slide(labels=True)
     before, after = _labels_by_layer(slide or stack), _labels_by_layer(moved)
@@ -40,7 +40,7 @@ def lost_labels(given: InputImage, moved: Stack | Slide) -> list[str]:
     return lost
 
 
-def _labels_by_layer(image: Stack | Slide) -> dict[tuple[int, int], set[int]]:
+def _labels_by_layer(image: ImageData | Slide) -> dict[tuple[int, int], set[int]]:
     found = defaultdict[tuple[int, int], set[int]](set)
     for part in image.parts() if isinstance(image, Slide) else [image]:
         for frame, layer in np.ndindex(part.frames, 1 if part.colour else part.channels):
@@ -48,7 +48,7 @@ def _labels_by_layer(image: Stack | Slide) -> dict[tuple[int, int], set[int]]:
     return found
 
 
-def _layer(stack: Stack, frame: int, layer: int) -> Array:
+def _layer(stack: ImageData, frame: int, layer: int) -> Array:
     planes = stack.voxels[frame]
     return np.tensordot([1 << 16, 1 << 8, 1], planes[:3], 1) if stack.colour else planes[layer]
 

@@ -17,10 +17,10 @@ from elastix_pipeline.errors import InputError, RegistrationError, naming
 from elastix_pipeline.formats.images.gradients import turned
 from elastix_pipeline.formats.transforms import exports
 from elastix_pipeline.formats.writing import files_in, scratch_in
-from elastix_pipeline.geometry import Array, Grid, Image, Points, Side, Stack, Transform
+from elastix_pipeline.geometry import Array, Grid, Image, ImageData, Points, Side, Transform
 from elastix_pipeline.geometry.fields import explicit, volume_change
+from elastix_pipeline.geometry.image_data import whole_numbers
 from elastix_pipeline.geometry.resampling import Interpolation, resample
-from elastix_pipeline.geometry.stack import whole_numbers
 from elastix_pipeline.geometry.worlds import enlarged, placed
 
 from .labels import is_named_as_labels
@@ -135,7 +135,7 @@ class Alignment:
 
     def move_image(
         self, given: InputImage, to: Side, how: Resampling, grid: Grid | None = None
-    ) -> tuple[Stack, float]:
+    ) -> tuple[ImageData, float]:
         """Onto `grid`; or else onto the registered one, enlarged as far as a 2D image is."""
         stack, grid = self.in_worlds(given, to, how, grid)
         through, residual = self.pulling(to, grid)
@@ -148,7 +148,7 @@ class Alignment:
 
     def in_worlds(
         self, given: InputImage, to: Side, how: Resampling, grid: Grid | None
-    ) -> tuple[Stack, Grid]:
+    ) -> tuple[ImageData, Grid]:
         """The image as it lies on its own side, and the grid that it goes onto."""
         own, other = self.ends(to)
         self.warn_if_read_otherwise(given)

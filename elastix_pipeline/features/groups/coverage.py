@@ -4,7 +4,7 @@ import numpy as np
 
 from elastix_pipeline.core.methods.imaging.aperture import find_field
 from elastix_pipeline.core.methods.imaging.foreground import mask_on
-from elastix_pipeline.geometry import Array, Image, Stack
+from elastix_pipeline.geometry import Array, Image, ImageData
 
 _DEPTH, _ABRUPT, _WIDE = 4, 0.75, 0.1
 """A cut shows `_ABRUPT` of what the next `_DEPTH` slices do, and `_WIDE` of the widest slice.
@@ -13,7 +13,7 @@ The first slice of a round subject shows at most half as much as the fourth.
 """
 
 
-def scanned(image: Image, stack: Stack, frame: int | None = None) -> Array:
+def scanned(image: Image, stack: ImageData, frame: int | None = None) -> Array:
     """Which voxels hold data. The `stack` that the image came from still has its NaN.
 
     A flat or NaN surround that follows the subject's outline, as skull stripping leaves it, is background.

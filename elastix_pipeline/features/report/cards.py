@@ -11,7 +11,7 @@ import numpy as np
 from elastix_pipeline.core.datasets.loading import load_labels, load_pair, load_truth
 from elastix_pipeline.core.datasets.model import Dataset, Labelled, Pair
 from elastix_pipeline.core.image_pair import ImagePair
-from elastix_pipeline.core.methods.imaging.foreground import foreground, subject_points
+from elastix_pipeline.core.methods.imaging.foreground import foreground, foreground_points
 from elastix_pipeline.core.methods.imaging.preprocess import prepare
 from elastix_pipeline.core.records import PairResult, RunResult, SubjectResult, named
 from elastix_pipeline.core.spec import for_pair
@@ -111,7 +111,7 @@ def _drawn(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) -> 
             yield Panel("Overlay", here, after, before)
             yield Panel("Deformation", there, theirs, lines=_lattice(here, there, transform))
         if radius:
-            top = np.percentile(radius.sample(subject_points(images.source, None, 32), fill=None), 99)
+            top = np.percentile(radius.sample(foreground_points(images.source, None, 32), fill=None), 99)
             shares = radius.sample(here.points(), fill=None).reshape(mine.shape) / top
             yield Panel("Radius", here, embedded(heated(mine, shares)), scale=f"{top:.2g} {target.grid.unit}")
         if own := maps.get("source"):

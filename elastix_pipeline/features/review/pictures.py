@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from elastix_pipeline.geometry import Array, Grid, Image, Stack
+from elastix_pipeline.geometry import Array, Grid, Image, ImageData
 from elastix_pipeline.geometry.image import spread_sample
 from elastix_pipeline.geometry.resampling import background
 from elastix_pipeline.geometry.shrinking import shrunk
@@ -28,7 +28,7 @@ class Picture:
     _smaller: dict[int, tuple[Image, ...]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, stack: Stack, image: Image, frame: int | None) -> "Picture":
+    def of(cls, stack: ImageData, image: Image, frame: int | None) -> "Picture":
         planes = stack.voxels[frame or 0 if stack.frames > 1 else 0][: 3 if stack.colour else 0]
         colours = tuple(image.with_voxels(np.ascontiguousarray(plane)) for plane in planes)
         return cls(image, colours, stack.oriented)

@@ -25,7 +25,7 @@ from elastix_pipeline.features.slides.writing import write_pyramid
 from elastix_pipeline.formats.images.formats import output_suffix
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.formats.text.tables import records_text
-from elastix_pipeline.geometry import Affine, Array, Grid, Stack, Transform
+from elastix_pipeline.geometry import Affine, Array, Grid, ImageData, Transform
 from elastix_pipeline.geometry.planes import PIXELS, Plane
 from elastix_pipeline.geometry.resampling import as_type
 from elastix_pipeline.geometry.units import Calibration
@@ -66,7 +66,7 @@ def stack_sections(session: Session) -> RunResult:
     return replace(run, links=placement.registered).with_files({"links.csv": records_text(links)})
 
 
-def _joined(session: Session, placed: list[PairResult], blank: Stack, scales: Scales) -> RunResult:
+def _joined(session: Session, placed: list[PairResult], blank: ImageData, scales: Scales) -> RunResult:
     """The run with its volume, unless a section is missing."""
     own = {"section": _section, "cuts": _cuts} if session.report else {"section": _section}
     run, made = with_outputs(session, summed_up(session, placed), **own)
@@ -105,7 +105,7 @@ def _mended(session: Session, placed: list[PairResult], volume: Path) -> list[Pa
     return list(map(chosen, placed))
 
 
-def _write(sections: Sequence[Output], blank: Stack, scales: Scales, folder: Path) -> None:
+def _write(sections: Sequence[Output], blank: ImageData, scales: Scales, folder: Path) -> None:
     """`blank` has the volume's grid and channels, without its voxels."""
     voxels = np.empty((1, blank.channels, *blank.grid.shape), blank.voxels.dtype)
     for at, section in enumerate(sections):
@@ -113,7 +113,9 @@ def _write(sections: Sequence[Output], blank: Stack, scales: Scales, folder: Pat
     write_image(folder / _name(sections, blank), replace(blank, voxels=voxels))
 
 
-def _write_slides(spec: Spec, sections: Sequence[Output], blank: Stack, scales: Scales, folder: Path) -> None:
+def _write_slides(
+    spec: Spec, sections: Sequence[Output], blank: ImageData, scales: Scales, folder: Path
+) -> None:
     """One section after another is resampled into the pyramid."""
 
     def level(at: int) -> Level:
@@ -134,14 +136,14 @@ def _write_slides(spec: Spec, sections: Sequence[Output], blank: Stack, scales: 
     write_pyramid(folder / _name(sections, blank), blank, levels, lossy=lossy, labels=False)
 
 
-def _conformed(planes: Array, blank: Stack, scale: tuple[float, float]) -> Array:
+def _conformed(planes: Array, blank: ImageData, scale: tuple[float, float]) -> Array:
     """A section's channels, in the volume's number, scale and pixel type."""
     planes = planes[: 1 if len(planes) < blank.channels else blank.channels]
     planes = planes if tuple(scale) == (1, 0) else planes * np.float64(scale[0]) + scale[1]
     return np.broadcast_to(as_type(planes, blank.voxels.dtype), (blank.channels, *planes.shape[1:]))
 
 
-def _name(sections: Sequence[Output], blank: Stack) -> str:
+def _name(sections: Sequence[Output], blank: ImageData) -> str:
     own = sections[0].pair.images["target"].path
     suffix = output_suffix(own, own, blank)
     return f"stack{'.tif' if suffix == '.png' else suffix}"
@@ -177,7 +179,7 @@ def _thickness(spec: Spec, file: ImageFile, grid: Grid) -> float:
     return float(grid.spacing[0])
 
 
-def _volume(frame: Grid, anchor: ImageFile, outlines: Sequence[Outline], thickness: float) -> Stack:
+def _volume(frame: Grid, anchor: ImageFile, outlines: Sequence[Outline], thickness: float) -> ImageData:
     """The pages of a scan stay where the scan was. Any other stack rises along z."""
     size, spacing, model = (*frame.size, len(outlines)), np.append(frame.spacing, thickness), anchor.stack()
     direction, origin = np.eye(3), np.append(frame.origin, 0)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from elastix_pipeline.core.datasets.model import Pair
-from elastix_pipeline.core.methods.imaging.foreground import subject_points
+from elastix_pipeline.core.methods.imaging.foreground import foreground_points
 from elastix_pipeline.core.records import PairResult
 from elastix_pipeline.core.run import Session, register_all
 from elastix_pipeline.core.spec import Spec
@@ -88,7 +88,7 @@ class Linker:
         seen = theirs.sample(transform(ours.grid.points()), fill=np.nan)
         here, there = ours.voxels.ravel()[np.isfinite(seen)], seen[np.isfinite(seen)]
         difference = 1 - abs(here @ there) / (np.linalg.norm(here) * np.linalg.norm(there) + 1e-9)
-        points = subject_points(ours, None, 24)
+        points = foreground_points(ours, None, 24)
         doubt = difference + (result.status != "ok")
         return Registered(ends, result, Link(*ends, transform, points, doubt), difference)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from elastix_pipeline.core.methods.imaging.foreground import subject_points
+from elastix_pipeline.core.methods.imaging.foreground import foreground_points
 from elastix_pipeline.core.records import Event, PairResult, Row
 from elastix_pipeline.core.store import make_key
 from elastix_pipeline.geometry import Affine, Array, Grid, Transform
@@ -78,7 +78,7 @@ class Placement:
         return grown.level((step - 1) / 2, size, step) if own.full else grown
 
     def _subject(self, at: int) -> Array:
-        return subject_points(self._linker.thumbnail(at), None, 64)
+        return foreground_points(self._linker.thumbnail(at), None, 64)
 
     def _own(self, at: int) -> list[Registered]:
         """A section's registrations, the most trusted first."""

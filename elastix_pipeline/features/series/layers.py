@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import fft, ndimage
 
-from elastix_pipeline.geometry import Affine, Array, Image, Stack, Transform
+from elastix_pipeline.geometry import Affine, Array, Image, ImageData, Transform
 from elastix_pipeline.geometry.resampling import Interpolation, resample
 from elastix_pipeline.geometry.shrinking import thumbnail
 
@@ -110,4 +110,6 @@ def _unexplained(placed: Placed, static: Array | None) -> Iterator[Array]:
 
 
 def _pulled(image: Image, through: Transform, how: Interpolation) -> Array:
-    return resample(Stack.holding(image), image.grid, through, interpolation=how, fill=np.nan).voxels[0, 0]
+    return resample(ImageData.holding(image), image.grid, through, interpolation=how, fill=np.nan).voxels[
+        0, 0
+    ]

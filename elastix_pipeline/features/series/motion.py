@@ -9,7 +9,7 @@ from scipy import linalg
 from scipy.spatial.transform import Rotation
 
 from elastix_pipeline.core.datasets.model import ImageFile
-from elastix_pipeline.core.methods.imaging.foreground import subject_points
+from elastix_pipeline.core.methods.imaging.foreground import foreground_points
 from elastix_pipeline.core.records import PairResult, Row, RunResult
 from elastix_pipeline.geometry import Affine, Array
 
@@ -26,7 +26,7 @@ class Subject:
     @classmethod
     def of(cls, reference: ImageFile) -> "Subject":
         image = reference.read()
-        return cls(image.grid.to_index(subject_points(image, None, 12)))
+        return cls(image.grid.to_index(foreground_points(image, None, 12)))
 
     def in_frame(self, result: PairResult) -> Array:
         assert result.transform and result.source

@@ -10,7 +10,7 @@ from elastix_pipeline.errors import InputError, naming
 from elastix_pipeline.features.apply.moving import Alignment, opposite
 from elastix_pipeline.formats.points.files import fitting_ruler
 from elastix_pipeline.geometry import Array, Grid, Points, Side, Space
-from elastix_pipeline.geometry.points import Ruler
+from elastix_pipeline.geometry.points import Units
 
 from .geojson import read_annotations
 from .meshes import moved_mesh
@@ -38,7 +38,7 @@ class ShapeMover:
         def motion_of(vertices: Array, stated: Space | None) -> Motion:
             points = Points(vertices, _agreed(stated, space))
             self._require_on_image(points, path, "their space and unit")
-            points = replace(points, ruler=fitting_ruler(points, grid, path, stated=True))
+            points = replace(points, units=fitting_ruler(points, grid, path, stated=True))
             return Motion(self._move(points), points.space, vertices)
 
         return moved_mesh(path, out, motion_of)
@@ -92,8 +92,8 @@ class ShapeMover:
         if not (len(points.coordinates) and np.isfinite(points.coordinates).all()):
             raise InputError("it has no vertices, or one that is not a finite number. Export it again.")
         grid, side = self.alignment.ends(self.to)[0].whole, opposite(self.to)
-        rulers: tuple[Ruler, ...] = ("plain", "mm", "itk")
-        near = max(grid.contains(replace(points, ruler=r).world(grid), margin=0.25).mean() for r in rulers)
+        rulers: tuple[Units, ...] = ("plain", "mm", "itk")
+        near = max(grid.contains(replace(points, units=r).world(grid), margin=0.25).mean() for r in rulers)
         share = f"{100 * (1 - near):.3g}%"
         problem = f"{share} of its vertices lie far outside the {side} ({grid}). Check --to, and {what}."
         if near <= least:

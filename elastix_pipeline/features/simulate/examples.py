@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.formats.text.tables import csv_text
 from elastix_pipeline.formats.writing import write_text
-from elastix_pipeline.geometry import Affine, Array, Grid, Image, Spline, Stack, Transform
+from elastix_pipeline.geometry import Affine, Array, Grid, Image, ImageData, Spline, Transform
 from elastix_pipeline.geometry.resampling import resampled
 
 from .phantom import head, smooth_noise
@@ -58,7 +58,7 @@ def write_sections(out: Path, count: int, seed: int) -> None:
         image = _slice(voxels[::-1] if number == 1 else voxels * (number != count - 3))
         turned = resampled(image, image.grid, _turn(rng, image.grid, 180)).voxels
         colours = np.rint(255 - _STAIN * turned).astype(np.uint8)
-        write_image(out / f"section{number + 1}.png", Stack.of(colours, "CYX", colour=True))
+        write_image(out / f"section{number + 1}.png", ImageData.of(colours, "CYX", colour=True))
 
 
 def write_bids(out: Path, count: int, seed: int) -> None:

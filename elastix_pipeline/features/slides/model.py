@@ -12,7 +12,7 @@ import numpy as np
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import MAX_VOXELS, check_size
-from elastix_pipeline.geometry import Array, Grid, Stack
+from elastix_pipeline.geometry import Array, Grid, ImageData
 from elastix_pipeline.geometry.image import LARGE
 
 from .pixels import block_values
@@ -95,7 +95,7 @@ def from_tiles(fetch: Callable[[int, int], Array], shape: Sequence[int], pixel_b
 
 @dataclass(frozen=True, eq=False)
 class Slide:
-    blank: Stack
+    blank: ImageData
     """The full-size image's grid, channels and pixel type. Its voxels take no memory, and mean nothing."""
     levels: tuple[Level, ...]
     """From the full size down."""
@@ -104,7 +104,7 @@ class Slide:
     labels: bool = False
 
     @classmethod
-    def holding(cls, stack: Stack) -> Slide:
+    def holding(cls, stack: ImageData) -> Slide:
         pixels, size = np.moveaxis(stack.voxels[0], 0, -1), stack.grid.size
         return cls(stack, (Level.under(size, size, lambda rows, columns: pixels[rows, columns]),))
 
@@ -153,19 +153,19 @@ class Slide:
         """As the limit on sizes counts them."""
         return 1 if self.blank.colour else self.blank.channels
 
-    def stack(self, level: Level | None = None) -> Stack:
+    def stack(self, level: Level | None = None) -> ImageData:
         """All of a level, or of the full size."""
         level = level or self.levels[0]
         check_size([*level.size, self._planes] if self._planes > 1 else level.size)
         pixels = level.read(slice(0, level.size[1]), slice(0, level.size[0]))
         return self._of(pixels, self.grid_of(level))
 
-    def parts(self) -> Iterator[Stack]:
+    def parts(self) -> Iterator[ImageData]:
         """All of the full size, a square at a time."""
         for region, block in self.blank.grid.blocks(_PART):
             yield self._of(self.levels[0].read(*region), block)
 
-    def around(self, points: Array, pixel: float) -> Stack:
+    def around(self, points: Array, pixel: float) -> ImageData:
         """The part that holds these world points, on the smallest level with pixels no wider than that."""
         level = self.level_for(pixel / self.blank.grid.spacing.min())
         grid, size = self.grid_of(level), np.array(level.size)
@@ -175,11 +175,11 @@ class Slide:
         pixels = level.read(slice(low[1], high[1]), slice(low[0], high[0]))
         return self._of(pixels, grid.window(low, high - low))
 
-    def _of(self, pixels: Array, grid: Grid) -> Stack:
+    def _of(self, pixels: Array, grid: Grid) -> ImageData:
         return replace(self.blank, voxels=np.moveaxis(pixels, -1, 0)[np.newaxis], grid=grid)
 
 
-def blank_like(stack: Stack, grid: Grid, kind: np.dtype | None = None) -> Stack:
+def blank_like(stack: ImageData, grid: Grid, kind: np.dtype | None = None) -> ImageData:
     zero = np.zeros((), stack.voxels.dtype if kind is None else kind)
     return replace(
         stack, voxels=np.broadcast_to(zero, (1, stack.channels, *grid.shape)), grid=grid, former=None

@@ -10,7 +10,7 @@ import numpy as np
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.images.sizes import Size
 from elastix_pipeline.formats.images.tiff import calibrated
-from elastix_pipeline.geometry import Array, Grid, Stack
+from elastix_pipeline.geometry import Array, Grid, ImageData
 
 from .model import Level, Read, Slide, blank_like, from_tiles
 
@@ -22,7 +22,7 @@ def is_zarr(folder: Path) -> bool:
     return (folder / "zarr.json").is_file() or (folder / ".zgroup").is_file()
 
 
-def read(path: Path, labels: bool) -> Stack:
+def read(path: Path, labels: bool) -> ImageData:
     return open_zarr(path).stack()
 
 
@@ -94,11 +94,11 @@ def _place(entry: dict[str, Any], count: int) -> Array:
     return np.array([stated.get("scale") or [1] * count, stated.get("translation") or [0] * count], float)
 
 
-def _channels(stated: dict[str, Any], count: int, kind: np.dtype, grid: Grid) -> Stack:
+def _channels(stated: dict[str, Any], count: int, kind: np.dtype, grid: Grid) -> ImageData:
     names = tuple(str(each.get("label") or "") for each in stated.get("omero", {}).get("channels", ()))
     colour = count == 3 and kind == np.uint8 and all(map(_COLOUR_NAME.fullmatch, names))
     names = names if all(names) and len(names) == count and not colour else ()
-    corner = Stack.of(
+    corner = ImageData.of(
         np.zeros((count, 1, 1), kind.newbyteorder("=")), "CYX", colour=colour, channel_names=names
     )
     return blank_like(replace(corner, header={"ome": True}), grid)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from elastix_pipeline.formats.images import tiff, tiff_pages, tiff_values
-from elastix_pipeline.geometry import Grid, Stack
+from elastix_pipeline.geometry import Grid, ImageData
 
 from .model import CACHE_BYTES, Level, Slide, blank_like
 from .tiff_tiles import reader
@@ -82,13 +82,13 @@ def _levels(file: Any) -> list[Any]:
     return levels if (len(levels) > 1 or first.is_tiled or is_large) and first.imagedepth == 1 else []
 
 
-def _corner(file: Any, series: Any, path: Path, *, labels: bool) -> Stack:
+def _corner(file: Any, series: Any, path: Path, *, labels: bool) -> ImageData:
     """A few blank pixels, read as the whole image would be. They tell what its channels and values become."""
     shape = [2 if axis in "YX" else count for axis, count in zip(series.axes, series.shape, strict=True)]
     return tiff.arranged(file, series, np.zeros(shape, series.dtype), series.axes, path, labels)
 
 
-def _blank(file: Any, series: Any, path: Path, labels: bool, size: tuple[int, int]) -> Stack:
+def _blank(file: Any, series: Any, path: Path, labels: bool, size: tuple[int, int]) -> ImageData:
     stack = _corner(file, series, path, labels=labels)
     grid = replace(Grid.regular(size), spacing=stack.grid.spacing[:2], calibration=stack.grid.calibration)
     stack = blank_like(replace(stack, assumed=""), grid, stack.voxels.dtype.newbyteorder("="))

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from elastix_pipeline.formats.images.tiff_values import as_shown
-from elastix_pipeline.geometry import Array, Stack
+from elastix_pipeline.geometry import Array, ImageData
 
 from .model import Read, from_tiles
 
 _RAW_ROWS = 64
 
 
-def reader(series: Any, section: int, blank: Stack, *, labels: bool) -> Read:
+def reader(series: Any, section: int, blank: ImageData, *, labels: bool) -> Read:
     """For one level as tifffile lists it, and for one `section` if it has several."""
     key, outer = series.keyframe, re.sub("[YXS]", "", series.axes)
     numbers = np.arange(len(series)).reshape(series.shape[: len(outer)])

@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from elastix_pipeline.formats.images import tiff
 from elastix_pipeline.formats.writing import replacing, stream
-from elastix_pipeline.geometry import Array, Stack
+from elastix_pipeline.geometry import Array, ImageData
 from elastix_pipeline.progress import progress
 
 from .model import Level
@@ -37,7 +37,9 @@ Packed = tuple[list[bytes | bytearray], Array]
 """A tile's bytes for each page of the file, and its pixels at half the size."""
 
 
-def write_pyramid(path: Path, blank: Stack, sections: Iterable[Level], *, lossy: bool, labels: bool) -> None:
+def write_pyramid(
+    path: Path, blank: ImageData, sections: Iterable[Level], *, lossy: bool, labels: bool
+) -> None:
     """`blank` describes the file, with a slice for each section if it is 3D. Only 8-bit colour is `lossy`."""
     is_jpeg = lossy and not labels and blank.colour and not blank.alpha and blank.voxels.dtype == np.uint8
     with replacing(path) as partial, tempfile.TemporaryFile(dir=partial.parent) as spool:
@@ -50,7 +52,7 @@ def write_pyramid(path: Path, blank: Stack, sections: Iterable[Level], *, lossy:
 
 @dataclass
 class _Pyramid:
-    blank: Stack
+    blank: ImageData
     is_jpeg: bool
     labels: bool
     spool: IO[bytes]

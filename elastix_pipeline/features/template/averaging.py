@@ -9,7 +9,7 @@ import numpy as np
 
 from elastix_pipeline.core.datasets.loading import InputImage, shared_reference
 from elastix_pipeline.core.datasets.model import ImageFile
-from elastix_pipeline.core.methods.imaging.foreground import subject_points
+from elastix_pipeline.core.methods.imaging.foreground import foreground_points
 from elastix_pipeline.core.records import PairResult
 from elastix_pipeline.core.run import Session
 from elastix_pipeline.core.store import Store, make_key, stored_transform
@@ -21,7 +21,7 @@ from elastix_pipeline.formats.images.arrays import write_array
 from elastix_pipeline.formats.images.formats import output_suffix
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.formats.writing import replacing
-from elastix_pipeline.geometry import Array, Grid, Stack, Transform
+from elastix_pipeline.geometry import Array, Grid, ImageData, Transform
 from elastix_pipeline.geometry.splines import landed_indices, through_samples
 from elastix_pipeline.geometry.worlds import in_units_of
 
@@ -47,7 +47,7 @@ class Averager:
         model, members = self.outlines[self.first], [self.outlines[result.id] for result in kept]
         grids = [in_units_of(each.grid, model.grid) for each in members]
         grid, old = typical_grid(grids, model.grid), in_units_of(previous.grid, model.grid)
-        subject = old.to_world(previous.grid.to_index(subject_points(previous, None, 24)))
+        subject = old.to_world(previous.grid.to_index(foreground_points(previous, None, 24)))
         store, own = self.session.store, dict(zip((result.id for result in kept), grids, strict=True))
         mean = MeanWarp((stored_transform(store, r, old, own[r.id]) for r in kept), old, subject)
         shown = [
@@ -90,7 +90,7 @@ class Averager:
         else:
             values = values.astype(np.float32)
         grid = replace(grid, in_mm=model.grid.in_mm, calibration=model.grid.calibration)
-        stack = Stack(values[np.newaxis], grid, placed=model.placed, colour=len(values) == 3)
+        stack = ImageData(values[np.newaxis], grid, placed=model.placed, colour=len(values) == 3)
         suffix = ".npy" if path.suffix.lower() in (".npy", ".npz") else output_suffix(path, path, stack)
         write_image(folder / f"template{suffix}", stack)
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.geometry import Grid, Stack
+from elastix_pipeline.geometry import Grid, ImageData
 
 from .simple_itk import itk_stack
 
 
-def from_ants(image: Any) -> Stack:
+def from_ants(image: Any) -> ImageData:
     image = image.rgb_to_vector() if image.is_rgb else image  # its own view of RGB outlives the pixels
     dim, voxels = image.dimension, image.view().T.copy()
     spacing, origin = np.array(image.spacing[:3], float), np.array(image.origin[:3], float)
@@ -20,7 +20,7 @@ def from_ants(image: Any) -> Stack:
     return replace(stack, interval=float(image.spacing[3])) if dim == 4 else stack
 
 
-def to_ants(stack: Stack, given: Any) -> Any:
+def to_ants(stack: ImageData, given: Any) -> Any:
     """If the `given` image is ANTsPy's too, its pixel type and its time axis stay."""
     try:
         import ants

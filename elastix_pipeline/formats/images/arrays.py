@@ -13,12 +13,12 @@ from numpy.lib import format as npy
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import check_size
 from elastix_pipeline.formats.writing import stream
-from elastix_pipeline.geometry import Array, Stack
+from elastix_pipeline.geometry import Array, ImageData
 
 from .sizes import Size
 
 
-def read(path: Path, labels: bool) -> Stack:
+def read(path: Path, labels: bool) -> ImageData:
     return bare(read_array(path))
 
 
@@ -27,7 +27,7 @@ def size(path: Path) -> Size:
         return Size(math.prod(_shape(file)))
 
 
-def write(path: Path, stack: Stack, like: Path | None) -> None:
+def write(path: Path, stack: ImageData, like: Path | None) -> None:
     write_array(path, stack.channels_last())
 
 
@@ -36,18 +36,18 @@ def write_array(path: Path, values: Array) -> None:
         np.save(file, values)
 
 
-def bare(voxels: Array) -> Stack:
+def bare(voxels: Array) -> ImageData:
     """An array indexed ``[z, y, x]``, with a last axis of 3 or 4 for colour."""
     voxels = voxels.squeeze()
     narrow = voxels.ndim in (3, 4) and voxels.shape[-1] in (3, 4)
     if narrow and (voxels.dtype == np.uint8 or min(voxels.shape[:-1]) > 4):
-        return Stack.of(voxels, "ZYXC"[-voxels.ndim :], colour=True, alpha=voxels.shape[-1] == 4)
+        return ImageData.of(voxels, "ZYXC"[-voxels.ndim :], colour=True, alpha=voxels.shape[-1] == 4)
     if voxels.ndim not in (2, 3):
         raise InputError(
             f"it is {voxels.ndim}D ({'×'.join(map(str, voxels.shape))}), and an array does not say what its "
             "axes are. Give one 2D or 3D image, or a format that names them, such as NIfTI or OME-TIFF."
         )
-    return Stack.of(voxels, "ZYX"[-voxels.ndim :])
+    return ImageData.of(voxels, "ZYX"[-voxels.ndim :])
 
 
 def read_array(path: Path, *, key_required: bool = False) -> Array:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from elastix_pipeline.features.slides import ome_zarr
 from elastix_pipeline.formats.files import MAX_VOXELS
-from elastix_pipeline.geometry import Stack
+from elastix_pipeline.geometry import ImageData
 
 from . import arrays, dicom, gradients, metaimage, nifti, nrrd, png_jpeg, tiff
 from .data_files import data_files
@@ -18,13 +18,13 @@ from .sizes import Size
 class ImageFormat:
     name: str
     suffixes: tuple[str, ...]
-    read: Callable[[Path, bool], Stack]
+    read: Callable[[Path, bool], ImageData]
     """Takes the file, and whether it is a mask or labels, which mean their stored values, not their look."""
     size: Callable[[Path], Size]
     """From the header alone."""
     written_as: tuple[str, ...] = ()
     """A run's output keeps its input's suffix if that is among these and `placed`; see `output_suffix`."""
-    write: Callable[[Path, Stack, Path | None], None] | None = None
+    write: Callable[[Path, ImageData, Path | None], None] | None = None
     """Takes the file, the image, and any file whose grid that lies on. A failed write must raise OSError."""
     parts: Callable[[Path], list[Path]] = lambda path: []
     """The other files that make up the image."""
@@ -105,7 +105,7 @@ def is_flat(path: Path) -> bool:
     return format_of(path) in (PNG, JPEG, TIFF, ZARR)
 
 
-def output_suffix(own: Path, grid_of: Path, stack: Stack) -> str:
+def output_suffix(own: Path, grid_of: Path, stack: ImageData) -> str:
     """For an image that came from `own`: that format, if it can be written and can hold the other's grid."""
     kind, name = format_of(own), own.name.lower()
     if is_flat(own) and is_flat(grid_of):

@@ -15,7 +15,7 @@ from elastix_pipeline.formats.text.decoding import read_parsed
 from elastix_pipeline.formats.text.documents import MAX_SPEC_BYTES
 from elastix_pipeline.formats.text.tables import number_rows
 from elastix_pipeline.formats.writing import write_text
-from elastix_pipeline.geometry import Array, Grid, Stack
+from elastix_pipeline.geometry import Array, Grid, ImageData
 
 log = logging.getLogger(__name__)
 _EXTENSIONS = (".bvec", ".bval")
@@ -34,7 +34,7 @@ def companions(image: Path) -> list[Path]:
     return [file for each in _EXTENSIONS for file in (_beside(image, each), *applicable(image, each))]
 
 
-def with_gradients(stack: Stack, path: Path) -> Stack:
+def with_gradients(stack: ImageData, path: Path) -> ImageData:
     bvec, bval = (_table_of(path, extension) for extension in _EXTENSIONS)
     if not (bvec or bval):
         return stack
@@ -46,7 +46,7 @@ def with_gradients(stack: Stack, path: Path) -> Stack:
     return replace(stack, header={**stack.header, "gradients": own})
 
 
-def turned(stack: Stack, linears: Array) -> Stack:
+def turned(stack: ImageData, linears: Array) -> ImageData:
     """For a series that was resampled, and perhaps cut to its first volumes, as its table then is.
 
     `linears` take the new grid's world to each volume's. A single one stands for all.
@@ -61,14 +61,14 @@ def turned(stack: Stack, linears: Array) -> Stack:
     return replace(stack, header={**stack.header, "gradients": Gradients(directions, b_values, own.files)})
 
 
-def require_room_beside(image: Path, stack: Stack) -> None:
+def require_room_beside(image: Path, stack: ImageData) -> None:
     own = stack.header.get("gradients")
     for given in own.files if own else ():
         if (file := _beside(image, given.suffix)).exists() and file.samefile(given):
             raise InputError(f"its gradient table would overwrite {given.name}. Give it another name.")
 
 
-def write_beside(image: Path, stack: Stack) -> None:
+def write_beside(image: Path, stack: ImageData) -> None:
     own = stack.header.get("gradients")
     if own and len(own.directions) == stack.frames:
         _write(_beside(image, ".bvec"), np.linalg.solve(_axes(stack.grid), own.directions.T))

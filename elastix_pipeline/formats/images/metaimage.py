@@ -10,8 +10,8 @@ import numpy as np
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import check_size
 from elastix_pipeline.formats.writing import replacing, stream
-from elastix_pipeline.geometry import Array, Grid, Stack
-from elastix_pipeline.geometry.stack import rescaled
+from elastix_pipeline.geometry import Array, Grid, ImageData
+from elastix_pipeline.geometry.image_data import rescaled
 from elastix_pipeline.geometry.units import millimetres
 from elastix_pipeline.geometry.worlds import in_millimetres
 
@@ -22,7 +22,7 @@ from .sizes import Size
 log = logging.getLogger(__name__)
 
 
-def read(path: Path, labels: bool) -> Stack:
+def read(path: Path, labels: bool) -> ImageData:
     fields = _fields(path)
     if fields.get("ObjectType", "Image") != "Image":
         raise InputError(f"it is a MetaIO {fields['ObjectType']:.20}, not an image. Give an image's header.")
@@ -62,7 +62,7 @@ def _fields(path: Path) -> dict[str, str]:
     return fields
 
 
-def _in_unit(stack: Stack, unit: str) -> Stack:
+def _in_unit(stack: ImageData, unit: str) -> ImageData:
     if not (scale := 1 if unit == "?" else millimetres(unit)):
         raise InputError(f"its unit {unit!r:.20} is unknown. Write um, mm or cm as its DistanceUnits.")
     if scale == 1:
@@ -73,7 +73,7 @@ def _in_unit(stack: Stack, unit: str) -> Stack:
     return replace(stack, grid=true, former=grid, revised="its unit", header=vectors)
 
 
-def write(path: Path, stack: Stack, like: Path | None) -> None:
+def write(path: Path, stack: ImageData, like: Path | None) -> None:
     grid = in_millimetres(stack.grid.volume or stack.grid)
     simple_itk.write_image(path, simple_itk.stack_to_simple_itk(stack, grid), compressed=True)
 

@@ -6,12 +6,12 @@ from typing import Any
 import nibabel as nib
 
 from elastix_pipeline.errors import InputError, kind_of
-from elastix_pipeline.geometry import Stack
+from elastix_pipeline.geometry import ImageData
 
 from . import nifti
 
 
-def from_nibabel(image: Any, name: str) -> Stack:
+def from_nibabel(image: Any, name: str) -> ImageData:
     """Warnings call it `name`."""
     if isinstance(image, nib.Nifti1Pair):
         return nifti.nifti_stack(_as_saved(image), name)
@@ -22,7 +22,7 @@ def from_nibabel(image: Any, name: str) -> Stack:
     raise InputError(f"it is {kind_of(image)}. Convert it with nibabel.Nifti1Image.from_image.")
 
 
-def to_nibabel(stack: Stack, given: Any, like: Any) -> Any:
+def to_nibabel(stack: ImageData, given: Any, like: Any) -> Any:
     """As NIfTI, or in the class of the `given` image. `like` is the path or image that the grid came from."""
     if isinstance(given, nib.MGHImage):
         image = nifti.freesurfer_image(stack)

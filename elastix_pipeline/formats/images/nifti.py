@@ -15,7 +15,7 @@ from numpy.lib import recfunctions
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import check_size, existing
-from elastix_pipeline.geometry import Array, Grid, Stack
+from elastix_pipeline.geometry import Array, Grid, ImageData
 from elastix_pipeline.geometry.units import millimetres, seconds
 from elastix_pipeline.geometry.worlds import in_millimetres
 
@@ -50,7 +50,7 @@ def _opened(path: Path) -> Iterator[nib.Nifti1Image]:
         stream.read(1)  # gzip verifies its checksum only at the end
 
 
-def read_nifti(path: Path, labels: bool) -> Stack:
+def read_nifti(path: Path, labels: bool) -> ImageData:
     with _opened(path) as image:
         return with_gradients(nifti_stack(image, path), path)
 
@@ -73,7 +73,7 @@ def companions(path: Path) -> list[Path]:
     return [existing(path.with_name(name + suffix)) for suffix in (*PAIRS, ".mat")]
 
 
-def read_pair(path: Path, labels: bool) -> Stack:
+def read_pair(path: Path, labels: bool) -> ImageData:
     header, plain, packed, matrix = companions(path)
     voxels = plain if plain.exists() or not packed.exists() else packed
     if missing := [file for file in (header, voxels) if not file.exists()]:
@@ -95,19 +95,19 @@ def read_pair(path: Path, labels: bool) -> Stack:
     return _stack(image, replace(grid, in_fsl=np.abs(image.header["pixdim"][1:4], dtype=float)))
 
 
-def read_freesurfer(path: Path, labels: bool) -> Stack:
+def read_freesurfer(path: Path, labels: bool) -> ImageData:
     check_size(freesurfer_size(path))
     with _unpacked(path) as stream:
         image = nib.MGHImage.from_bytes(stream.read())
     return freesurfer_stack(image)
 
 
-def freesurfer_stack(image: Any) -> Stack:
+def freesurfer_stack(image: Any) -> ImageData:
     stack = _stack(image, _grid(image.shape, _RAS_TO_LPS @ image.affine))
     return replace(stack, oriented=True, interval=float(image.header["tr"]) / 1000 or None)
 
 
-def nifti_stack(image: Any, path: Path | str) -> Stack:
+def nifti_stack(image: Any, path: Path | str) -> ImageData:
     header = image.header
     length, time = _units(header)
     scale = np.diag([*[millimetres(length) or 1] * 3, 1])
@@ -167,7 +167,7 @@ def _as_itk_reads(path: Path, shape: tuple[int, ...]) -> Grid:
     return _grid(shape, affine)
 
 
-def _stack(image: Any, grid: Grid) -> Stack:
+def _stack(image: Any, grid: Grid) -> ImageData:
     """The fourth axis is time, and any later ones are channels."""
     check_size(image.shape)
     voxels: Any = np.asarray(image.dataobj)
@@ -177,11 +177,11 @@ def _stack(image: Any, grid: Grid) -> Stack:
     voxels = np.array(voxels, order="F").reshape(*grid.size, (*image.shape, 1, 1, 1)[3], -1, order="F")
     if bands := voxels.dtype.names:
         colours = recfunctions.structured_to_unstructured(voxels[..., 0])
-        return Stack.of(colours, "XYZTC", grid, colour=True, alpha=len(bands) == 4)
-    return Stack.of(voxels, "XYZTC", grid)
+        return ImageData.of(colours, "XYZTC", grid, colour=True, alpha=len(bands) == 4)
+    return ImageData.of(voxels, "XYZTC", grid)
 
 
-def _laid_out(stack: Stack) -> tuple[Array, Array]:
+def _laid_out(stack: ImageData) -> tuple[Array, Array]:
     """The voxels indexed ``[i, j, k, frame, channel]``, without needless last axes, and their RAS affine."""
     grid = in_millimetres(stack.grid.volume or stack.grid)
     affine = np.eye(4)
@@ -194,7 +194,7 @@ def _laid_out(stack: Stack) -> tuple[Array, Array]:
     return voxels, _RAS_TO_LPS @ affine
 
 
-def write_nifti(path: Path, stack: Stack, like: Path | None = None) -> None:
+def write_nifti(path: Path, stack: ImageData, like: Path | None = None) -> None:
     """If `like` is the NIfTI file that the grid came from, that header's two forms are kept."""
     nib.save(nifti_image(stack, header_of(like)), path)
 
@@ -207,7 +207,7 @@ def header_of(path: Path | None) -> Any:
         return image.header
 
 
-def nifti_image(stack: Stack, model: Any) -> Any:
+def nifti_image(stack: ImageData, model: Any) -> Any:
     """`model` is the header that the grid came from, or None."""
     voxels, affine = _laid_out(stack)
     kind = nib.Nifti2Image if max(voxels.shape) >= 2**15 else nib.Nifti1Image
@@ -234,11 +234,11 @@ def nifti_image(stack: Stack, model: Any) -> Any:
     return kind(voxels, None, header)
 
 
-def write_freesurfer(path: Path, stack: Stack, like: Path | None) -> None:
+def write_freesurfer(path: Path, stack: ImageData, like: Path | None) -> None:
     nib.save(freesurfer_image(stack), path)
 
 
-def freesurfer_image(stack: Stack) -> Any:
+def freesurfer_image(stack: ImageData) -> Any:
     if stack.channels > 1:
         raise InputError("this format holds no channels. Use .nii.gz or .tif.")
     voxels, affine = _laid_out(stack)

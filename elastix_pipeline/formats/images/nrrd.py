@@ -11,7 +11,7 @@ import numpy as np
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import check_size
 from elastix_pipeline.formats.writing import write_bytes
-from elastix_pipeline.geometry import Array, Grid, Stack
+from elastix_pipeline.geometry import Array, Grid, ImageData
 from elastix_pipeline.geometry.worlds import in_millimetres
 
 from . import simple_itk
@@ -23,7 +23,7 @@ _COLOURS = ("rgb-color", "rgba-color", "3-color", "4-color")
 _OTHER_COLOURS = ("hsv-color", "xyz-color")
 
 
-def read(path: Path, labels: bool) -> Stack:
+def read(path: Path, labels: bool) -> ImageData:
     header, files = read_header(path), require_data_files(path)
     check_size(header.sizes)
     axes, grid = header.axes, header.grid()
@@ -37,7 +37,7 @@ def read(path: Path, labels: bool) -> Stack:
         if key.endswith("_Layer")
     ]
     colour = not segments and _is_colour(header, voxels)
-    stack = Stack.of(
+    stack = ImageData.of(
         voxels,
         (axes.replace("T", "C") if segments else axes).replace("S", "{}").format(*"XYZ")[::-1],
         grid,
@@ -90,7 +90,7 @@ def _is_colour(header: Header, voxels: Array) -> bool:
     return header.kinds[at] in _COLOURS or header.axes.count("S") == 2 or voxels.dtype.kind == "u"
 
 
-def _beside_itk_s_reading(stack: Stack, path: Path, header: Header, files: list[Path]) -> Stack:
+def _beside_itk_s_reading(stack: ImageData, path: Path, header: Header, files: list[Path]) -> ImageData:
     with contextlib.suppress(RuntimeError), simple_itk.opened(path, "Nrrd", files) as reader:
         grid, in_itk = stack.grid, simple_itk.grid_of(reader)
         if in_itk.size == grid.size and not in_itk.matches(grid):
@@ -100,7 +100,7 @@ def _beside_itk_s_reading(stack: Stack, path: Path, header: Header, files: list[
     return stack
 
 
-def write(path: Path, stack: Stack, like: Path | None) -> None:
+def write(path: Path, stack: ImageData, like: Path | None) -> None:
     grid: Grid = in_millimetres(stack.grid.volume or stack.grid)
     image = simple_itk.stack_to_simple_itk(stack, grid)
     whole = " ".join(f"0 {count - 1}" for count in grid.size)

@@ -11,7 +11,7 @@ from PIL import Image as Pillow
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import check_size
 from elastix_pipeline.formats.writing import stream
-from elastix_pipeline.geometry import Array, Grid, Stack
+from elastix_pipeline.geometry import Array, Grid, ImageData
 
 from . import orientation, simple_itk
 from .sizes import Size
@@ -19,12 +19,12 @@ from .sizes import Size
 log = logging.getLogger(__name__)
 
 
-def read(path: Path, labels: bool) -> Stack:
+def read(path: Path, labels: bool) -> ImageData:
     voxels = _decoded(path, labels)
     if voxels.ndim == 2:
-        stack = Stack.of(voxels, "YX")
+        stack = ImageData.of(voxels, "YX")
     else:
-        stack = Stack.of(voxels, "YXC", colour=voxels.shape[2] > 2, alpha=voxels.shape[2] in (2, 4))
+        stack = ImageData.of(voxels, "YXC", colour=voxels.shape[2] > 2, alpha=voxels.shape[2] in (2, 4))
     in_itk = simple_itk.picture_in_itk(path, "PNG" if path.suffix.lower() == ".png" else "JPEG", stack.grid)
     return replace(stack, grid=replace(stack.grid, in_itk=in_itk))
 
@@ -82,7 +82,7 @@ def _header(path: Path) -> bytes:
         return file.read(32)
 
 
-def write(path: Path, stack: Stack, like: Path | None) -> None:
+def write(path: Path, stack: ImageData, like: Path | None) -> None:
     png = path.suffix.lower() == ".png"
     if stack.grid.dim != 2 or stack.frames > 1 or not (stack.colour or stack.channels == 1 + stack.alpha):
         raise InputError("this format holds one grey or colour image only. Use .tif or .nii.gz.")

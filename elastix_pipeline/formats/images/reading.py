@@ -17,7 +17,7 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.features.slides import ome_zarr, tiff_levels
 from elastix_pipeline.features.slides.model import Level, Slide
 from elastix_pipeline.formats.files import TooLargeError, stem, visible
-from elastix_pipeline.geometry import Array, Grid, Image, Stack
+from elastix_pipeline.geometry import Array, Grid, Image, ImageData
 
 from . import dicom, tiff
 from .formats import DICOM, JPEG, PNG, SUFFIXES, TIFF, ZARR, ImageFormat, format_of, is_flat
@@ -37,7 +37,7 @@ def read_image(path: Path, *, spacing: Sequence[float] | None = None, labels: bo
 
 def read_stack(
     path: Path, *, spacing: Sequence[float] | None = None, labels: bool = False, tiff_page: int | None = None
-) -> Stack:
+) -> ImageData:
     """All of a file, or one of its `unlike_pages`.
 
     `spacing` is for files that have no place; `labels` are the stored values.
@@ -147,7 +147,7 @@ def reading(path: Path | str) -> Iterator[None]:
         raise InputError(f"{path}: truncated or damaged{detail}. Copy or export it again.") from None
 
 
-def checked(stack: Stack, spacing: Sequence[float] | None = None) -> Stack:
+def checked(stack: ImageData, spacing: Sequence[float] | None = None) -> ImageData:
     """A stack of real numbers on a rectangular 2D or 3D grid. One slice becomes a 2D image."""
     voxels, grid = stack.voxels, stack.grid
     if voxels.dtype.kind not in "biuf":

@@ -13,7 +13,7 @@ import numpy as np
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import in_utf8
 from elastix_pipeline.formats.writing import cut_short
-from elastix_pipeline.geometry import Array, Grid, Stack
+from elastix_pipeline.geometry import Array, Grid, ImageData
 
 _ROUNDING = 1e-3
 """The share of a voxel within which two readings of a header differ only by rounding."""
@@ -66,20 +66,20 @@ def picture_in_itk(path: Path, kind: str, pixels: Grid) -> Grid:
     return Grid.regular(pixels.size, spacing=spacing)
 
 
-def from_simple_itk(image: Any) -> Stack:
+def from_simple_itk(image: Any) -> ImageData:
     dim = image.GetDimension()
     stack = itk_stack(library().GetArrayFromImage(image), dim, grid_of(image))
     return replace(stack, interval=image.GetSpacing()[3]) if dim == 4 else stack
 
 
-def itk_stack(voxels: Array, dim: int, grid: Grid) -> Stack:
+def itk_stack(voxels: Array, dim: int, grid: Grid) -> ImageData:
     """From the array of an ITK image: a fourth dimension is time, and 3 or 4 components are colour."""
     if dim > 4:
         raise InputError(f"it is {dim}D, and does not say what its axes are. Save one volume or series.")
     components = voxels.shape[-1] if voxels.ndim > dim else 0
     colour = components in (3, 4) and (dim == 2 or voxels.dtype.kind == "u")
     axes = "TZYX"[-dim:] + ("C" if components else "")
-    return Stack.of(voxels, axes, grid, colour=colour, alpha=colour and components == 4)
+    return ImageData.of(voxels, axes, grid, colour=colour, alpha=colour and components == 4)
 
 
 def to_simple_itk(voxels: Array, grid: Grid) -> Any:
@@ -90,7 +90,7 @@ def to_simple_itk(voxels: Array, grid: Grid) -> Any:
     return image
 
 
-def stack_to_simple_itk(stack: Stack, grid: Grid) -> Any:
+def stack_to_simple_itk(stack: ImageData, grid: Grid) -> Any:
     """`grid` is the stack's own, or the one-slice volume that it lies in."""
     if stack.frames > 1 and grid.dim == 2:  # time must be the fourth dimension
         direction = np.eye(3)

@@ -13,7 +13,7 @@ import numpy as np
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import check_size
 from elastix_pipeline.formats.writing import stream
-from elastix_pipeline.geometry import Array, Grid, Stack
+from elastix_pipeline.geometry import Array, Grid, ImageData
 from elastix_pipeline.geometry.units import Calibration, millimetres, seconds, symbol
 from elastix_pipeline.geometry.worlds import mm_per_unit
 
@@ -54,7 +54,7 @@ def companions(path: Path) -> list[Path]:
     return [path.with_name(name) for name in sorted({Path(name).name for name in names} - {path.name, ""})]
 
 
-def read(path: Path, labels: bool, number: int | None = None) -> Stack:
+def read(path: Path, labels: bool, number: int | None = None) -> ImageData:
     """The page of that `number`, or else the largest image, without a pyramid's levels and any thumbnail."""
     import tifffile
 
@@ -69,7 +69,7 @@ def read(path: Path, labels: bool, number: int | None = None) -> Stack:
         )
 
 
-def arranged(file: Any, series: Any, stored: Array, axes: str, path: Path, labels: bool) -> Stack:
+def arranged(file: Any, series: Any, stored: Array, axes: str, path: Path, labels: bool) -> ImageData:
     """The `stored` values as what they stand for, with the file's names and calibration."""
     page, imagej = series.keyframe, file.imagej_metadata or {}
     # ImageJ's palette is only a display, and tifffile tags any array of booleans as white for zero.
@@ -85,7 +85,7 @@ def arranged(file: Any, series: Any, stored: Array, axes: str, path: Path, label
     return _with_imagej(stack, imagej, page.resolution) if imagej else stack
 
 
-def as_others_place(file: Any, page: Any, stack: Stack, path: Path) -> Stack:
+def as_others_place(file: Any, page: Any, stack: ImageData, path: Path) -> ImageData:
     """With where ITK and ImageJ put its pixels."""
     turn = int(page.tags.valueof(orientation.TAG, 1))
     orientation.warn(path, turn, "TIFF")
@@ -151,7 +151,7 @@ def _joined(series: list[Any]) -> tuple[Array, str]:
     return np.concatenate([part.reshape(-1, *first.shape) for part in parts]), "Q" + axes
 
 
-def _by_axes(voxels: Array, axes: str, page: Any, imagej: dict[str, Any]) -> Stack:
+def _by_axes(voxels: Array, axes: str, page: Any, imagej: dict[str, Any]) -> ImageData:
     """Pages that have no name are slices. A pixel's samples are channels."""
     kept = [at for at, axis in enumerate(axes) if voxels.shape[at] > 1 or axis in "YX"]
     voxels, axes = voxels.reshape([voxels.shape[at] for at in kept]), "".join(axes[at] for at in kept)
@@ -165,10 +165,10 @@ def _by_axes(voxels: Array, axes: str, page: Any, imagej: dict[str, Any]) -> Sta
     coloured = tiff_values.is_colour(page) and imagej.get("channels", 1) == 1
     colour = coloured and samples in (3, 4)
     alpha = (colour and samples == 4) or (samples == 2 and any(page.extrasamples))
-    return Stack.of(voxels, named, colour=colour, alpha=alpha)
+    return ImageData.of(voxels, named, colour=colour, alpha=alpha)
 
 
-def _with_imagej(stack: Stack, stated: dict[str, Any], resolution: tuple[float, float]) -> Stack:
+def _with_imagej(stack: ImageData, stated: dict[str, Any], resolution: tuple[float, float]) -> ImageData:
     unit = str(stated.get("unit", "pixel"))
     interval = stated.get("finterval", 0) * (seconds(str(stated.get("tunit", "s"))) or 0)
     stack = replace(
@@ -181,7 +181,7 @@ def _with_imagej(stack: Stack, stated: dict[str, Any], resolution: tuple[float, 
     return calibrated(stack, list(zip(sizes, units, strict=True)))
 
 
-def _channel_names(stack: Stack, labels: Any) -> tuple[str, ...]:
+def _channel_names(stack: ImageData, labels: Any) -> tuple[str, ...]:
     """ImageJ has a label for each plane, and channels vary fastest. Only a label's first line is a name."""
     count = stack.channels
     if not isinstance(labels, list) or count == 1 or len(labels) % count:
@@ -191,7 +191,7 @@ def _channel_names(stack: Stack, labels: Any) -> tuple[str, ...]:
     return tuple(map(min, names)) if all(len(each) == 1 for each in names) else ()
 
 
-def _with_ome(stack: Stack, xml: str, number: int) -> Stack:
+def _with_ome(stack: ImageData, xml: str, number: int) -> ImageData:
     pixels = ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")[number]
     names = tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel"))
     interval = float(pixels.get("TimeIncrement", 0)) * (seconds(pixels.get("TimeIncrementUnit", "s")) or 0)
@@ -207,7 +207,7 @@ def _with_ome(stack: Stack, xml: str, number: int) -> Stack:
     return calibrated(stack, [size if size[0] else sizes[0] for size in sizes])
 
 
-def calibrated(stack: Stack, sizes: list[tuple[float, str]]) -> Stack:
+def calibrated(stack: ImageData, sizes: list[tuple[float, str]]) -> ImageData:
     """On a grid whose unit is a pixel's width."""
     lengths = np.array([size * (millimetres(unit) or 1) for size, unit in sizes[: stack.grid.dim]])
     width, unit = sizes[0]
@@ -217,7 +217,7 @@ def calibrated(stack: Stack, sizes: list[tuple[float, str]]) -> Stack:
     return replace(stack, grid=replace(stack.grid, spacing=lengths / lengths[0], calibration=calibration))
 
 
-def write(path: Path, stack: Stack, like: Path | None) -> None:
+def write(path: Path, stack: ImageData, like: Path | None) -> None:
     """A plain TIFF where that says it all; or else ImageJ's kind, or OME for what ImageJ cannot hold."""
     import tifffile
 
@@ -252,7 +252,7 @@ def dots_per_centimetre(grid: Grid) -> list[float]:
     return [dots / 2.54 for dots in dots_per_inch(grid) or ()]
 
 
-def _imagej_options(stack: Stack, axes: str, sizes: list[float], unit: str) -> dict[str, Any]:
+def _imagej_options(stack: ImageData, axes: str, sizes: list[float], unit: str) -> dict[str, Any]:
     stated: dict[str, Any] = {"axes": axes} | ({"mode": "composite"} if "C" in axes else {})
     if stack.interval:
         stated["finterval"] = stack.interval
@@ -265,7 +265,7 @@ def _imagej_options(stack: Stack, axes: str, sizes: list[float], unit: str) -> d
     return {"imagej": True, "metadata": stated, **resolution}
 
 
-def ome_options(stack: Stack, axes: str, sizes: list[float], unit: str) -> dict[str, Any]:
+def ome_options(stack: ImageData, axes: str, sizes: list[float], unit: str) -> dict[str, Any]:
     stated: dict[str, Any] = {"axes": axes}
     spelt = {"um": "µm", "å": "Å"}.get(unit, unit if millimetres(unit) else "pixel")
     for axis, size in zip("XYZ", sizes, strict=False):

@@ -8,7 +8,7 @@ import numpy as np
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array
-from elastix_pipeline.geometry.stack import rescaled
+from elastix_pipeline.geometry.image_data import rescaled
 
 log = logging.getLogger(__name__)
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _MASK, _CMYK, _YCBCR = range(7)

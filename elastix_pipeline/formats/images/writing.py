@@ -7,7 +7,7 @@ from elastix_pipeline.features.slides.model import Slide
 from elastix_pipeline.features.slides.writing import write_pyramid
 from elastix_pipeline.formats.files import TooLargeError
 from elastix_pipeline.formats.writing import replacing
-from elastix_pipeline.geometry import Image, Stack
+from elastix_pipeline.geometry import Image, ImageData
 
 from . import gradients
 from .formats import TIFF, WRITTEN_AS, format_of
@@ -19,7 +19,7 @@ def require_writable(path: Path) -> None:
 
 
 def write_image(
-    path: Path, image: Image | Stack | Slide, *, like: Path | None = None, exact: bool = False
+    path: Path, image: Image | ImageData | Slide, *, like: Path | None = None, exact: bool = False
 ) -> None:
     """`like` is the file whose grid the image is on. With `exact`, no value may change in the least."""
     require_writable(path)
@@ -39,7 +39,7 @@ def write_image(
     with naming(path):
         if exact and not kind.lossless:
             raise InputError("this format would change the label values. Use .nii.gz or .tif.")
-        stack = image if isinstance(image, Stack) else Stack.holding(image)
+        stack = image if isinstance(image, ImageData) else ImageData.holding(image)
         gradients.require_room_beside(path, stack)
         with replacing(path) as partial:
             kind.write(partial, stack, like)

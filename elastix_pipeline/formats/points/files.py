@@ -12,7 +12,7 @@ from elastix_pipeline.features.shapes.meshes import MESH_SUFFIXES
 from elastix_pipeline.formats.text.decoding import read_parsed
 from elastix_pipeline.formats.text.tables import MAX_TABLE_BYTES, require_few_rows
 from elastix_pipeline.geometry import Array, Grid, Points, Side, Space
-from elastix_pipeline.geometry.points import Ruler, ras_signs, ruled
+from elastix_pipeline.geometry.points import Units, measured_in, ras_signs
 
 from .formats import FORMATS, format_of
 from .point_tables import Listing
@@ -55,7 +55,7 @@ def read_points(path: Path, grid: Grid, space: Space = "lps", side: Side = "sour
     if listing.unit == "px":
         return replace(points, space="index" if grid.in_mm else "lps")
     return replace(
-        points, ruler=fitting_ruler(points, grid, path, stated=bool(listing.space or listing.unit))
+        points, units=fitting_ruler(points, grid, path, stated=bool(listing.space or listing.unit))
     )
 
 
@@ -116,20 +116,20 @@ def _in_plane(points: Points, grid: Grid) -> Array:
     return points.moved_to(grid.to_world(index[:, axes]), grid).coordinates
 
 
-def fitting_ruler(points: Points, grid: Grid, path: Path, *, stated: bool) -> Ruler:
+def fitting_ruler(points: Points, grid: Grid, path: Path, *, stated: bool) -> Units:
     """Positions are true millimetres, unless they fit the image only as ITK shows it, or only as pixels."""
     if points.space == "index":
         return "plain"
-    rulers: list[Ruler] = ["plain"]
+    rulers: list[Units] = ["plain"]
     if stated and (grid.calibration or not grid.in_mm):
         rulers = ["mm", "itk", "plain"] if grid.calibration else ["itk", "plain"]
     elif grid.in_itk and (grid.in_itk.spacing > 100 * grid.spacing).all():  # ITK ignores a NRRD's units
         rulers = ["plain", "itk"]
-    for ruler in rulers:
-        if grid.contains(replace(points, ruler=ruler).world(grid), margin=0.25).all():
-            if not ruled(grid, ruler).matches(ruled(grid, rulers[0])):
+    for units in rulers:
+        if grid.contains(replace(points, units=units).world(grid), margin=0.25).all():
+            if not measured_in(grid, units).matches(measured_in(grid, rulers[0])):
                 log.warning("%s: the points do not fit as mm, so they count in the image's own units.", path)
-            return ruler
+            return units
     return rulers[0]
 
 

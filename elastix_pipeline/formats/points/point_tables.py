@@ -16,7 +16,7 @@ from elastix_pipeline.formats.text.tables import (
     unguarded,
 )
 from elastix_pipeline.geometry import Grid, Points, Side, Space
-from elastix_pipeline.geometry.points import Columns, ruled
+from elastix_pipeline.geometry.points import Columns, measured_in
 from elastix_pipeline.geometry.units import millimetres
 
 from .summary_rows import without_summary
@@ -224,7 +224,7 @@ def text(points: Points, grid: Grid, suffix: str, assumed: Space) -> str:
     columns: dict[str, list] = dict(zip("xyz", points.coordinates.T.tolist(), strict=False))
     if points.names:
         columns["name"] = list(points.names)
-    plain = ruled(grid, points.ruler).matches(ruled(grid, "plain"))
+    plain = measured_in(grid, points.units).matches(measured_in(grid, "plain"))
     if not (points.space == assumed == "lps" and plain):
         columns["space"] = [points.space] * len(points.coordinates)
     titles = [*columns, *(title for title, _ in points.columns)]

@@ -155,7 +155,7 @@ def _for_slicer(points: Points, grid: Grid) -> tuple[Array, str]:
         index = np.zeros((len(world), 3))
         index[:, grid.volume.plane_axes()[0]] = grid.to_index(world)
         return grid.volume.to_world(index) * (ras_signs(grid.volume) if system == "RAS" else 1), system
-    ruler = "itk" if points.ruler == "plain" and (grid.calibration or not grid.in_mm) else points.ruler
-    rows = Points(world, ruler=ruler).moved_to(world, grid).coordinates
+    units = "itk" if points.units == "plain" and (grid.calibration or not grid.in_mm) else points.units
+    rows = Points(world, units=units).moved_to(world, grid).coordinates
     rows = rows * ras_signs(grid) if system == "RAS" else rows
     return np.pad(rows, [(0, 0), (0, 3 - grid.dim)]), system

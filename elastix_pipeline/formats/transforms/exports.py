@@ -11,7 +11,7 @@ from elastix_pipeline.formats.images import metaimage, simple_itk
 from elastix_pipeline.formats.images.simple_itk import to_simple_itk
 from elastix_pipeline.formats.writing import replacing, write_text
 from elastix_pipeline.geometry import Affine, Array, Grid, Spline, Transform
-from elastix_pipeline.geometry.points import ruled
+from elastix_pipeline.geometry.points import measured_in
 from elastix_pipeline.geometry.splines import as_one_spline
 
 from . import fsl
@@ -92,8 +92,8 @@ def plain_matrix(transform: Transform, source: Grid, target: Grid) -> Array | No
     """A linear transform as a 4×4 matrix between millimetres, or between a 2D image's pixels."""
     if not transform.is_linear:
         return None
-    plain = ruled(source, "plain")
-    restated = transform.restated(source=(source, plain), target=(target, ruled(target, "plain")))
+    plain = measured_in(source, "plain")
+    restated = transform.restated(source=(source, plain), target=(target, measured_in(target, "plain")))
     return restated.linearised(plain).matrix
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.geometry import Array, Grid, Spline, Stack, Transform
+from elastix_pipeline.geometry import Array, Grid, ImageData, Spline, Transform
 from elastix_pipeline.geometry.splines import through_samples
 
 log = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ class Field(NamedTuple):
     """Whether it is for images as ITK places them. It is not if it declares what ITK ignores."""
 
 
-def field_of(stack: Stack) -> Field:
+def field_of(stack: ImageData) -> Field:
     grid, listed = stack.grid, stack.channels == 1 and "vectors" in stack.header
     values = stack.voxels[:, 0] if listed else stack.voxels[0]
     if len(values) != grid.dim or (stack.frames > 1 and not listed):
@@ -41,7 +41,7 @@ def field_of(stack: Stack) -> Field:
     return Field(_mapped(stack.header.get("vectors", np.eye(grid.dim)), values), grid, not grid.in_itk)
 
 
-def _of_nifti(values: Array, stack: Stack, header: Any) -> Array:
+def _of_nifti(values: Array, stack: ImageData, header: Any) -> Array:
     code, grid = header["intent_code"], stack.grid
     name = header["intent_name"].item().decode(errors="replace")
     from_ras = _mapped(np.diag([-1, -1, 1][: grid.dim]), values)

@@ -8,7 +8,7 @@ import numpy as np
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.writing import replacing, write_text
-from elastix_pipeline.geometry import Affine, Array, Grid, Stack, Transform
+from elastix_pipeline.geometry import Affine, Array, Grid, ImageData, Transform
 from elastix_pipeline.geometry.worlds import in_millimetres
 
 from .fields import Field, rounded
@@ -65,11 +65,11 @@ def write_flirt(path: Path, transform: Transform, source: Grid, target: Grid) ->
     write_text(path, matrix_text(transform.linearised(ours).inverse().matrix))
 
 
-def is_warp(stack: Stack) -> bool:
+def is_warp(stack: ImageData) -> bool:
     return "nifti" in stack.header and stack.header["nifti"]["intent_code"] == _SHIFTS
 
 
-def fnirt_field(path: Path, stack: Stack, source: Grid, target: Grid) -> Field:
+def fnirt_field(path: Path, stack: ImageData, source: Grid, target: Grid) -> Field:
     """From the `stack` in the file at `path`, between the images as they are placed here."""
     in_file = readings(path, source, target)
     if stack.voxels.shape[:2] != (3, 1):

@@ -5,11 +5,11 @@ import pytest
 from support import grid_image
 
 from elastix_pipeline.features.groups.coverage import scanned
-from elastix_pipeline.geometry import Stack
+from elastix_pipeline.geometry import ImageData
 
 
 def found_in(voxels):
-    stack = Stack.holding(grid_image(voxels))
+    stack = ImageData.holding(grid_image(voxels))
     return scanned(stack.image(), stack)
 
 

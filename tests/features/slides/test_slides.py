@@ -16,7 +16,7 @@ from elastix_pipeline.features.slides.warping import warped
 from elastix_pipeline.formats import files
 from elastix_pipeline.formats.images.reading import open_slide, read_stack
 from elastix_pipeline.formats.images.writing import write_image
-from elastix_pipeline.geometry import Affine, Grid, Spline, Stack, Transform
+from elastix_pipeline.geometry import Affine, Grid, ImageData, Spline, Transform
 from elastix_pipeline.geometry.resampling import resample
 
 RGB = stained((703, 1101), 2)
@@ -125,7 +125,7 @@ def test_tiles_equal_the_whole_image_resampled(monkeypatch, layout, how, opencv)
 @pytest.mark.parametrize(("kind", "channels"), [(np.uint8, 3), (np.uint16, 1), (np.int16, 2), (np.uint8, 5)])
 def test_tiles_well_inside_the_image_equal_it_resampled(is_bent, kind, channels):
     sharp = np.random.default_rng(0).integers(0, 30, (channels, 500, 600)).astype(kind)
-    stack, grid = Stack.of(sharp, "CYX"), Grid.regular((1, 1)).window([200, 150], [600, 520], step=0.2)
+    stack, grid = ImageData.of(sharp, "CYX"), Grid.regular((1, 1)).window([200, 150], [600, 520], step=0.2)
     through = Transform(bent(stack.grid).steps[0 if is_bent else 1 :])
     tiles = warped(model.Slide.holding(stack), grid, through, "linear", [99] * channels).stack()
     assert tiles.voxels.max() < 99

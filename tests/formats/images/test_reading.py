@@ -13,7 +13,7 @@ from support import itk_image, rotation, world, write_dicom
 from elastix_pipeline import InputError
 from elastix_pipeline.formats.images.reading import count_frames, read_image, read_size
 from elastix_pipeline.formats.images.writing import write_image
-from elastix_pipeline.geometry import Grid, Stack
+from elastix_pipeline.geometry import Grid, ImageData
 
 VOXELS = np.random.default_rng(0).integers(0, 250, (6, 7, 8)).astype(np.int16)
 FLAT = VOXELS[0].astype(np.uint8)
@@ -35,7 +35,8 @@ def test_volumes_keep_their_geometry_under_any_name(suffix):
 @pytest.mark.parametrize("suffix", [".nii.gz", ".mha", ".nrrd", ".mgz", ".ome.tif"])
 def test_a_series_size_is_told_by_its_header(suffix):
     write_image(
-        path := Path(f"a{suffix}"), Stack(np.stack([VOXELS[None]] * 5), Grid.regular((8, 7, 6), spacing=1))
+        path := Path(f"a{suffix}"),
+        ImageData(np.stack([VOXELS[None]] * 5), Grid.regular((8, 7, 6), spacing=1)),
     )
     assert read_size(path) == (6 * 7 * 8, 5, 1) and count_frames(path) == 5
 

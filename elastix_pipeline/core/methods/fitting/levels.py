@@ -41,7 +41,9 @@ def linear_by_level(
         source, target = (shrunk_to(image, level.voxel_size) for image in (pair.source, pair.target))
         on_target = target.grid.holds(landed_indices(found, source.grid, target.grid))
         mask = _as_mask(counted(pair, found, source.grid, on_target), source.grid)
-        seen = replace(prepare(ImagePair(source, target), filters), source_mask=mask, freedom=pair.freedom)
+        seen = replace(
+            prepare(ImagePair(source, target), filters), source_mask=mask, constraint=pair.constraint
+        )
         found = register(seen, found, level.parameters)
     return found
 
@@ -125,8 +127,10 @@ class _View:
             self.earlier = Transform((self._warp,))
             target = warped(pair, self._rest, level.voxel_size, cubic=cubic)[1]
         mask = _as_mask(telling if telling.any() else inside, source.grid)
-        freedom = pair.freedom and pair.freedom.before(self._rest, self._region)
-        self.seen = replace(prepare(ImagePair(source, target), filters), source_mask=mask, freedom=freedom)
+        constraint = pair.constraint and pair.constraint.before(self._rest, self._region)
+        self.seen = replace(
+            prepare(ImagePair(source, target), filters), source_mask=mask, constraint=constraint
+        )
 
     def step(self, register: Register, *, backward: bool = False) -> Spline:
         seen = replace(self.seen, source=self.seen.target, target=self.seen.source) if backward else self.seen

@@ -13,7 +13,7 @@ import numpy as np
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.spec.stages import Elastix
 from elastix_pipeline.geometry import Image, Transform
-from elastix_pipeline.geometry.freedom import Freedom, turned, turned_grid
+from elastix_pipeline.geometry.constraint import MotionConstraint, turned, turned_grid
 
 from .levels import Register
 
@@ -21,10 +21,10 @@ _FROZEN = 1e12
 """The factor on a parameter's scale under which the optimiser cannot move it."""
 
 
-def within_freedom(stage: Elastix, freedom: Freedom) -> Elastix:
+def within_constraint(stage: Elastix, constraint: MotionConstraint) -> Elastix:
     """The stage, with the nearest kind of transform that can move as is allowed."""
     kind = stage.parameters["Transform"].removesuffix("Transform")
-    if freedom.shifts_only or (kind in ("Euler", "Similarity") and freedom.count == 1):
+    if constraint.shifts_only or (kind in ("Euler", "Similarity") and constraint.count == 1):
         kind = "Translation"
     kind = {"Similarity": "Euler", "AffineDTI": "Affine", "AffineLog": "Affine"}.get(kind, kind)
     if f"{kind}Transform" == stage.parameters["Transform"]:
@@ -37,8 +37,8 @@ def register_within(
     register: Register, pair: ImagePair, start: Transform, parameters: Mapping[str, Any]
 ) -> Transform:
     """What a penalty, or an optimiser without derivatives, adds along a frozen axis is taken out again."""
-    assert pair.freedom
-    rotation, free = pair.freedom.frame
+    assert pair.constraint
+    rotation, free = pair.constraint.frame
     if free.all():
         return register(pair, start, parameters)
     own = dict(parameters) | {
@@ -58,4 +58,4 @@ def register_within(
     }
     landmarks = pair.landmarks and (pair.landmarks[0] @ rotation.T, pair.landmarks[1] @ rotation.T)
     found = register(replace(pair, landmarks=landmarks, **images), turned(start, rotation), own)
-    return pair.freedom.obeyed(start, turned(found, rotation.T), pair.source.grid)
+    return pair.constraint.obeyed(start, turned(found, rotation.T), pair.source.grid)

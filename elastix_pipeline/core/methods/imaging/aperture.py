@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from elastix_pipeline.core.image_pair import ImagePair
-from elastix_pipeline.geometry import Array, Image, Stack
+from elastix_pipeline.geometry import Array, Image, ImageData
 from elastix_pipeline.geometry.cache import cached
 from elastix_pipeline.geometry.image import spread_sample
 from elastix_pipeline.geometry.shrinking import thumbnail
@@ -118,7 +118,7 @@ def _regularity(differs: Image) -> float:
     if differs.grid.dim == 3:
         counts = [differs.voxels.sum(axis=tuple({0, 1, 2} - {axis})) for axis in (2, 1, 0)]
         middle = [round(np.average(np.arange(len(count)), weights=count)) for count in counts]
-        planes = [Stack.holding(differs).slice_at(axis, at).labels() for axis, at in enumerate(middle)]
+        planes = [ImageData.holding(differs).slice_at(axis, at).labels() for axis, at in enumerate(middle)]
     total = regular = 0
     for plane in planes:
         marked = plane.voxels != 0

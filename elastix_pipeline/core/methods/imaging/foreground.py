@@ -29,7 +29,7 @@ def mask_on(mask: Image | None, grid: Grid, through: Transform | None = None) ->
 
 
 @cached
-def subject_points(image: Image, mask: Image | None, across: int) -> Array:
+def foreground_points(image: Image, mask: Image | None, across: int) -> Array:
     """World points on a lattice over the mask, or else over what the image shows."""
     if mask:
         marked = cropped(mask.with_voxels(mask.voxels != 0), *bounds(mask.voxels != 0))

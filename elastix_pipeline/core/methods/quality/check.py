@@ -4,7 +4,7 @@ import numpy as np
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.agreement import agreement
-from elastix_pipeline.core.methods.imaging.foreground import subject_points
+from elastix_pipeline.core.methods.imaging.foreground import foreground_points
 from elastix_pipeline.core.methods.imaging.overlap import cropped_to_overlap
 from elastix_pipeline.core.spec.model import Check
 from elastix_pipeline.geometry import Affine, Array, Image, Transform
@@ -143,7 +143,7 @@ def _landing(pair: ImagePair, transform: Transform, points: Array) -> tuple[Arra
 
 def _subject(image: Image, mask: Image | None) -> Array:
     """World points spread evenly over what the image shows."""
-    return _spread(subject_points(image, mask, 64 if mask or image.grid.dim == 2 else 32), 1000)
+    return _spread(foreground_points(image, mask, 64 if mask or image.grid.dim == 2 else 32), 1000)
 
 
 def _spread(points: Array, count: int) -> Array:

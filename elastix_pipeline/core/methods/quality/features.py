@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from elastix_pipeline.core.image_pair import ImagePair
-from elastix_pipeline.core.methods.imaging.foreground import mask_on, subject_points
+from elastix_pipeline.core.methods.imaging.foreground import foreground_points, mask_on
 from elastix_pipeline.core.methods.imaging.overlap import warped
 from elastix_pipeline.geometry import Array, Grid, Image, Transform
 from elastix_pipeline.geometry.shrinking import thumbnail
@@ -27,7 +27,7 @@ def of_a_warp(
         }
     points = lattice.points()
     squares = (((backward(forward(points)) - points) / voxel) ** 2).sum(axis=1).reshape(lattice.shape)
-    subject = subject_points(pair.source, pair.source_mask, 32)
+    subject = foreground_points(pair.source, pair.source_mask, 32)
     usual = Image(np.sqrt(squares), lattice).sample(subject, fill=None)
     miss = np.sqrt(ndimage.gaussian_filter(squares, 0.02 * lattice.extent.max() / lattice.spacing[::-1]))
     return {

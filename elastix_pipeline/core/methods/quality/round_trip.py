@@ -6,7 +6,7 @@ import numpy as np
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.agreement import agreement
-from elastix_pipeline.core.methods.imaging.foreground import subject_points
+from elastix_pipeline.core.methods.imaging.foreground import foreground_points
 from elastix_pipeline.geometry import Transform
 from elastix_pipeline.geometry.shrinking import shrunk_to
 
@@ -31,7 +31,7 @@ def backward_pair(pair: ImagePair) -> ImagePair:
 
 def round_trip(pair: ImagePair, forward: Transform, backward: Transform) -> dict[str, float]:
     """The mean miss where both images show the subject, and the backward result's evidence."""
-    points = subject_points(pair.source, pair.source_mask, 24)
+    points = foreground_points(pair.source, pair.source_mask, 24)
     seen = points[pair.target.grid.contains(forward(points))]
     if not len(seen):
         return {}

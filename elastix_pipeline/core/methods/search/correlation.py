@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from elastix_pipeline.core.methods.imaging.edges import EdgeMap
 from elastix_pipeline.geometry import Affine, Array, Grid, Transform
 from elastix_pipeline.geometry.cache import remembered
-from elastix_pipeline.geometry.freedom import Freedom
+from elastix_pipeline.geometry.constraint import MotionConstraint
 from elastix_pipeline.geometry.splines import landed_indices
 
 
@@ -39,7 +39,7 @@ class Correlator:
         placed: Affine,
         subject: Array,
         voxel_size: float,
-        freedom: Freedom,
+        constraint: MotionConstraint,
     ) -> None:
         """`placed` is where the source lies so far, and `subject` are points on it, as placed."""
         self.voxel_size, self._source, self._centre = voxel_size, source, subject.mean(axis=0)
@@ -58,10 +58,10 @@ class Correlator:
         self._shifts = field.to_world(landing) - self._centre
         self._on_target, self.turn_axes = (
             np.flatnonzero((landing <= field.size).all(axis=1)),
-            freedom.turn_axes,
+            constraint.turn_axes,
         )
-        if freedom.count < field.dim:  # the cells nearest to the free line or plane stand for it
-            free = self._shifts @ freedom.projection
+        if constraint.count < field.dim:  # the cells nearest to the free line or plane stand for it
+            free = self._shifts @ constraint.projection
             off = np.linalg.norm(self._shifts - free, axis=1)[self._on_target]
             self._shifts, self._on_target = free, self._on_target[off <= off.min() + voxel_size / 2]
 

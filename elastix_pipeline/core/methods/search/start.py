@@ -8,12 +8,12 @@ import numpy as np
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.agreement import agreement
+from elastix_pipeline.core.methods.imaging.candidates import challenge, is_beyond_luck
 from elastix_pipeline.core.methods.imaging.edges import edge_direction, edge_strength
-from elastix_pipeline.core.methods.imaging.foreground import subject_points
-from elastix_pipeline.core.methods.imaging.rivals import challenge, is_beyond_luck
+from elastix_pipeline.core.methods.imaging.foreground import foreground_points
 from elastix_pipeline.core.spec.stages import Search
 from elastix_pipeline.geometry import Affine, Array, Transform
-from elastix_pipeline.geometry.freedom import Freedom
+from elastix_pipeline.geometry.constraint import MotionConstraint
 from elastix_pipeline.geometry.shrinking import thumbnail
 
 from .correlation import Correlator, Trial
@@ -49,7 +49,7 @@ def search(pair: ImagePair, start: Transform, options: Search, given: Transform 
     clearly better than it and than chance. A `start` that may itself be luck is only a rival, and the search
     sets out from the `given` position.
     """
-    if pair.freedom:
+    if pair.constraint:
         options = options.changed(scales=(1,), mirror_2d=False, mirror_3d=False, half_turns=False)
     if options.edges == "strength":
         return start.then(_best_move(pair, start, options))
@@ -60,7 +60,7 @@ def search(pair: ImagePair, start: Transform, options: Search, given: Transform 
         best = origin.then(placed.inverse()).then(back.inverse()).then(placed)
     else:
         best = origin.then(_best_move(pair, origin, options))
-    apart = not pair.target.grid.contains(start(subject_points(pair.source, pair.source_mask, 32))).any()
+    apart = not pair.target.grid.contains(start(foreground_points(pair.source, pair.source_mask, 32))).any()
     found, chance = agreement(pair, best)
     wins = apart or (found > chance and challenge(pair, start, best, 1, searched=True).wins)
     return best if wins else start
@@ -68,7 +68,7 @@ def search(pair: ImagePair, start: Transform, options: Search, given: Transform 
 
 def _target_is_a_part(pair: ImagePair) -> bool:
     """Whether the target shows so much less than the source that it is the one to look for in the other."""
-    subjects = (subject_points(side.source, side.source_mask, 32) for side in (pair, pair.reversed()))
+    subjects = (foreground_points(side.source, side.source_mask, 32) for side in (pair, pair.reversed()))
     ours, theirs = (np.ptp(points, axis=0).max() for points in subjects)
     return bool(theirs < 0.6 * ours)
 
@@ -163,7 +163,7 @@ class _View:
     @classmethod
     def of(cls, pair: ImagePair, start: Transform, edges: str) -> "_View":
         source, target = pair.source.grid, pair.target.grid
-        own = subject_points(pair.source, pair.source_mask, _PLANS["strength", source.dim].coarse)
+        own = foreground_points(pair.source, pair.source_mask, _PLANS["strength", source.dim].coarse)
         subject = start.linearised(source)(own)
         of_source = 0 if pair.source_mask else source.extent.max() / 4
         least = max(target.extent.max() / (6 if target.dim == 2 else 4), of_source)
@@ -181,8 +181,11 @@ class _View:
             # No detail is finer than the voxels.
             voxel_size = max(voxel_size, *(image.grid.spacing.min() for image, _ in sides))
             ours, theirs = (edge_direction(image, mask, voxel_size) for image, mask in sides)
-        placed, freedom = self.start.linearised(pair.source.grid), Freedom(np.eye(pair.source.grid.dim))
-        return Correlator(ours, theirs, placed, self.subject, voxel_size, pair.freedom or freedom)
+        placed, constraint = (
+            self.start.linearised(pair.source.grid),
+            MotionConstraint(np.eye(pair.source.grid.dim)),
+        )
+        return Correlator(ours, theirs, placed, self.subject, voxel_size, pair.constraint or constraint)
 
 
 def _turns(axes: int, limit: float, plan: _Plan) -> Array:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from elastix_pipeline.formats.files import existing, visible
 from elastix_pipeline.formats.images.sizes import Size
-from elastix_pipeline.geometry import Stack
+from elastix_pipeline.geometry import ImageData
 
 SUFFIXES = (".dcm", ".ima")
 
@@ -25,7 +25,7 @@ def series_files(folder: Path) -> list[Path]:
     return [path for path in visible(folder) if path.is_file()]
 
 
-def read_dicom(path: Path, labels: bool) -> Stack:
+def read_dicom(path: Path, labels: bool) -> ImageData:
     """A folder's one series, or a single file."""
     from .series import read_series
 

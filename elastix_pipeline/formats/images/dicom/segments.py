@@ -6,13 +6,13 @@ import numpy as np
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import check_size
-from elastix_pipeline.geometry import Stack
-from elastix_pipeline.geometry.stack import merged_layers, whole_numbers
+from elastix_pipeline.geometry import ImageData
+from elastix_pipeline.geometry.image_data import merged_layers, whole_numbers
 
 from .frames import Frame
 
 
-def label_map(frames: list[Frame]) -> Stack:
+def label_map(frames: list[Frame]) -> ImageData:
     plane = min((frame.plane for frame in frames), key=lambda plane: plane.direction[:, 2] @ plane.origin)
     offsets = np.array([frame.plane.origin - plane.origin for frame in frames]) @ plane.direction
     step = _slice_distance(offsets[:, 2], plane.spacing[2])
@@ -24,7 +24,7 @@ def label_map(frames: list[Frame]) -> Stack:
     parts = sorted(zip(frames, slices, strict=True), key=lambda part: part[0].segment)
     labels = merged_layers(size[::-1], ((at, f.pixels[..., 0] != 0, f.segment) for f, at in parts))
     grid = replace(plane, size=size, spacing=np.append(plane.spacing[:2], step))
-    return Stack.of(whole_numbers(labels), "ZYX", grid, revised="its segments")
+    return ImageData.of(whole_numbers(labels), "ZYX", grid, revised="its segments")
 
 
 def _slice_distance(heights: np.ndarray, stated: float) -> float:

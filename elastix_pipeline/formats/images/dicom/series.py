@@ -12,7 +12,7 @@ import numpy as np
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import check_size
 from elastix_pipeline.formats.images import simple_itk
-from elastix_pipeline.geometry import Stack
+from elastix_pipeline.geometry import ImageData
 from elastix_pipeline.geometry.slices import stacked
 
 from .frames import Frame, read_frames, survey
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 _SAME_PLACE_MM = 0.01
 
 
-def read_series(path: Path, files: Mapping[Path, bool], labels: bool) -> Stack:
+def read_series(path: Path, files: Mapping[Path, bool], labels: bool) -> ImageData:
     """`files` tells of each whether it has to be DICOM, or may be a stray."""
     surveyed = {file: survey(file, required=required) for file, required in files.items()}
     check_size([sum(count for count, _ in surveyed.values())])
@@ -47,7 +47,7 @@ def read_series(path: Path, files: Mapping[Path, bool], labels: bool) -> Stack:
     seconds, remark = interval([frame.timing for frame in places[0]])
     if remark:
         log.warning("%s: %s", path, remark)
-    stack = Stack(
+    stack = ImageData(
         voxels,
         grid,
         oriented=first.oriented,
@@ -59,7 +59,7 @@ def read_series(path: Path, files: Mapping[Path, bool], labels: bool) -> Stack:
     return _with_scale(stack, first)
 
 
-def _with_scale(stack: Stack, first: Frame) -> Stack:
+def _with_scale(stack: ImageData, first: Frame) -> ImageData:
     """ITK has rules of its own for the pixel size of an image without a position, and exports follow them."""
     grid, scale = stack.grid, first.scale
     if not first.positioned:

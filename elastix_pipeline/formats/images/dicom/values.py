@@ -9,7 +9,7 @@ import pydicom
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.images import simple_itk
 from elastix_pipeline.geometry import Array
-from elastix_pipeline.geometry.stack import rescaled
+from elastix_pipeline.geometry.image_data import rescaled
 
 from .tags import Tags
 

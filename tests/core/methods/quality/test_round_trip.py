@@ -6,7 +6,7 @@ from support import grid_image, texture
 
 import elastix_pipeline as ep
 from elastix_pipeline.core.image_pair import ImagePair
-from elastix_pipeline.core.methods.imaging.rivals import challenge
+from elastix_pipeline.core.methods.imaging.candidates import challenge
 from elastix_pipeline.core.methods.quality.check import failed_checks
 from elastix_pipeline.core.methods.quality.round_trip import round_trip
 from elastix_pipeline.core.spec import load_spec

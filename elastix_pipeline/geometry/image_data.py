@@ -20,7 +20,7 @@ _COLOURS = ("red", "green", "blue")
 
 
 @dataclass(frozen=True, eq=False)
-class Stack:
+class ImageData:
     """Voxels in their own type, indexed ``[frame, channel, k, j, i]``; in 2D there is no k."""
 
     voxels: Array
@@ -46,7 +46,7 @@ class Stack:
     """A sentence on what the file leaves open about its scale."""
 
     @classmethod
-    def of(cls, voxels: Array, axes: str, grid: Grid | None = None, **details: Any) -> Stack:
+    def of(cls, voxels: Array, axes: str, grid: Grid | None = None, **details: Any) -> ImageData:
         """From an array whose `axes` are among T, C, Z, Y and X. Without a grid, it lies on its pixels."""
         order = "TCZYX" if "Z" in axes else "TCYX"
         absent = [axis for axis in order if axis not in axes]
@@ -55,7 +55,7 @@ class Stack:
         return cls(whole, grid or Grid.regular(whole.shape[:1:-1]), placed=grid is not None, **details)
 
     @classmethod
-    def holding(cls, image: Image) -> Stack:
+    def holding(cls, image: Image) -> ImageData:
         return cls(image.voxels[np.newaxis, np.newaxis], image.grid)
 
     @property
@@ -71,14 +71,14 @@ class Stack:
         voxels = np.moveaxis(self.voxels, 1, -1) if self.channels > 1 else self.voxels[:, 0]
         return voxels if self.frames > 1 else voxels[0]
 
-    def slice_at(self, axis: int, index: int) -> Stack:
+    def slice_at(self, axis: int, index: int) -> ImageData:
         """One slice of a volume, across an index axis."""
         start, size = [0, 0, 0], list(self.grid.size)
         start[axis], size[axis] = index, 1
         grid = replace(self.grid.window(start, size), calibration=self.grid.calibration).flattened()
         return replace(self, voxels=self.voxels.take(index, axis=4 - axis), grid=grid, former=None)
 
-    def page(self, number: int) -> Stack:
+    def page(self, number: int) -> ImageData:
         """One of a file's serial sections: a volume's slice, or else a 2D image's frame."""
         if self.grid.dim == 2:
             return replace(self, voxels=self.voxels[number][np.newaxis], interval=None)

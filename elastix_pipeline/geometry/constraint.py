@@ -15,10 +15,10 @@ from .transform import Affine, Spline, Transform
 
 
 @dataclass(frozen=True, eq=False)
-class Freedom:
+class MotionConstraint:
     """How a point may move in the target's world.
 
-    >>> along_y = Freedom.named(["y"], Grid.regular((9, 9)))
+    >>> along_y = MotionConstraint.named(["y"], Grid.regular((9, 9)))
     >>> along_y.allowed(np.array([[3.0, 4.0]])).tolist()
     [[0.0, 4.0]]
     """
@@ -28,7 +28,7 @@ class Freedom:
     shifts_only: bool = False
 
     @classmethod
-    def named(cls, words: Sequence[str], target: Grid) -> Freedom:
+    def named(cls, words: Sequence[str], target: Grid) -> MotionConstraint:
         """From the words of the key `motion`. A slice of a volume goes by the volume's names for its axes."""
         voxel_axes, world_axes = target.volume.plane_axes() if target.volume else [range(target.dim)] * 2
         known = {"xyz"[axis]: line for axis, line in zip(world_axes, np.eye(target.dim), strict=True)}
@@ -72,7 +72,7 @@ class Freedom:
         moves = displacements @ self.projection
         return np.broadcast_to(moves.mean(axis=0), moves.shape) if self.shifts_only else moves
 
-    def before(self, transform: Transform, source: Grid) -> Freedom:
+    def before(self, transform: Transform, source: Grid) -> MotionConstraint:
         """The same motions in the source's world, which the transform takes to the target's."""
         lines = np.linalg.solve(transform.linearised(source).linear, self.projection)
         return replace(self, projection=lines @ np.linalg.pinv(lines, rcond=1e-9))
