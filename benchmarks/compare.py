@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import elastix_pipeline as ep
+from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.run.layouts import open_dataset
 from elastix_pipeline.core.spec.model import DatasetOptions
 from elastix_pipeline.features.simulate.sets import simulate
@@ -69,7 +70,7 @@ def _data(options: argparse.Namespace) -> Path:
 
 def main() -> None:
     options = _options()
-    dataset = open_dataset(data := _data(options), DatasetOptions())
+    dataset = open_dataset(data := _data(options), DatasetOptions(), FEATURES)
     measure: Callable[..., dict[str, Any]]
     if options.kind == "template":
         measure, recipe, methods = template.measure, options.cores, ["template", "ants"]

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import elastix_pipeline as ep
+from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.datasets.loading import load_pair
 from elastix_pipeline.core.datasets.model import Dataset
 from elastix_pipeline.core.elastix import library
@@ -31,7 +32,7 @@ def measure(method: str, data: Path, recipe: Recipe, every: int) -> dict[str, An
     solve, run = PEERS[method](recipe) if method in PEERS else None, ep.run
     library.load()
     with tempfile.TemporaryDirectory() as links, tempfile.TemporaryDirectory() as out:
-        dataset = _thinned(open_dataset(data, DatasetOptions()), every, Path(links))
+        dataset = _thinned(open_dataset(data, DatasetOptions(), FEATURES), every, Path(links))
         began, found, suspect = sum(os.times()[:4]), Path(out, "keypoints_target.json"), None
         if solve:
             moved, failures = {}, {}
@@ -62,4 +63,4 @@ def _thinned(dataset: Dataset, every: int, folder: Path) -> Dataset:
     for side, listing in (("source", dataset.keypoints), ("truth", answers)):
         text = listing.text_with({name: listing.points[name].coordinates for name in chosen})
         (folder / f"keypoints_{side}.json").write_text(text)
-    return open_dataset(folder, DatasetOptions())
+    return open_dataset(folder, DatasetOptions(), FEATURES)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import elastix_pipeline as ep
+from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.datasets.loading import load_pair, load_truth
 from elastix_pipeline.core.datasets.model import Dataset, Pair
 from elastix_pipeline.core.elastix import library
@@ -29,7 +30,7 @@ BEFORE = "before"
 
 def measure(method: str, data: Path, recipe: Recipe, every: int) -> dict[str, Any]:
     """The means over the pairs. A pair that the method gives up on is named, and scored as it lay."""
-    dataset = open_dataset(data, DatasetOptions())
+    dataset = open_dataset(data, DatasetOptions(), FEATURES)
     pairs = [pair for pair in dataset.pairs if pair.id in dataset.truth or pair.id in dataset.labels][::every]
     if not pairs:
         raise ep.InputError(f"{data}: it has no ground truth. Add truth, or source_labels and target_labels.")

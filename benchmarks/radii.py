@@ -18,6 +18,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.stats import spearmanr
 
+from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.datasets.loading import load_pair, load_truth
 from elastix_pipeline.core.datasets.model import Dataset, Pair
 from elastix_pipeline.core.elastix.history import History
@@ -52,7 +53,7 @@ class Kind:
 
 def collect(spec_name: str, data: Path) -> Kind:
     spec = load_spec(spec_name)
-    dataset = open_dataset(data, spec.dataset)
+    dataset = open_dataset(data, spec.dataset, FEATURES)
     with ProcessPoolExecutor() as pool:
         features, errors, voxels = zip(*pool.map(partial(_pair, spec, dataset), dataset.pairs), strict=True)
     joined = {

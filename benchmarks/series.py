@@ -15,15 +15,15 @@ from pathlib import Path
 for _variable in ("ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[_variable] = "1"
 
-import numpy as np  # noqa: E402
-from scipy import ndimage  # noqa: E402
-from scipy.spatial.transform import Rotation  # noqa: E402
+import numpy as np
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
-import elastix_pipeline as ep  # noqa: E402
-from elastix_pipeline.core.datasets.model import ImageFile  # noqa: E402
-from elastix_pipeline.core.methods.imaging.foreground import foreground_points  # noqa: E402
-from elastix_pipeline.formats.images.writing import write_image  # noqa: E402
-from elastix_pipeline.geometry import Affine, Array, Grid, ImageData  # noqa: E402
+import elastix_pipeline as ep
+from elastix_pipeline.core.datasets.files import ImageFile
+from elastix_pipeline.core.methods.imaging.foreground import foreground_points
+from elastix_pipeline.formats.images.writing import write_image
+from elastix_pipeline.geometry import Affine, Array, Grid, ImageData
 
 Mapping = Callable[[Array], Array]
 

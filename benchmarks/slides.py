@@ -18,10 +18,11 @@ from PIL import Image as Pillow
 from scipy import ndimage
 
 import elastix_pipeline as ep
-from elastix_pipeline.features.slides.model import Level, Slide, blank_like
+from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.features.slides.warping import warped
 from elastix_pipeline.features.slides.writing import THREADS
-from elastix_pipeline.formats.images.reading import open_slide
+from elastix_pipeline.formats.images.pyramids import Level, Pyramid, blank_like
+from elastix_pipeline.formats.images.reading import open_pyramid
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.geometry import Affine, Array, Grid, ImageData, Spline, Transform
 from elastix_pipeline.geometry.units import Calibration
@@ -41,7 +42,7 @@ def noise(shape: tuple[int, ...], sigma: float, seed: int) -> Array:
     return np.asarray(smooth / smooth.std(), np.float32)
 
 
-def tissue(grid: Grid, side: str, grain: float) -> Slide:
+def tissue(grid: Grid, side: str, grain: float) -> Pyramid:
     """A lobed section on glass, with nuclei. The `grain` makes it harder to compress, and slower."""
     scale = grid.size[0] / _ACROSS
     shape = (round(grid.size[1] / scale), _ACROSS)
@@ -67,7 +68,7 @@ def tissue(grid: Grid, side: str, grain: float) -> Slide:
         return 245 - own.astype(np.uint8)
 
     blank = blank_like(ImageData.of(np.zeros((3, 1, 1), np.uint8), "CYX", colour=True), grid)
-    return Slide(blank, (Level.under(grid.size, grid.size, read),), lossy=True)
+    return Pyramid(blank, (Level.under(grid.size, grid.size, read),), lossy=True)
 
 
 def make_pair(folder: Path, size: list[int], grain: float) -> Transform:
@@ -83,7 +84,7 @@ def make_pair(folder: Path, size: list[int], grain: float) -> Transform:
             folder / "target.ome.tif", warped(tissue(grid, "target", grain), grid, back, "linear", [245] * 3)
         )
     for side in ("source", "target"):
-        slide = open_slide(folder / f"{side}.ome.tif")
+        slide = open_pyramid(folder / f"{side}.ome.tif", FEATURES.pyramids)
         assert slide
         Pillow.fromarray(slide.stack(slide.chosen(None, 1024)).channels_last()).save(folder / f"{side}.png")
     return back

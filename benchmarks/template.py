@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 import elastix_pipeline as ep
+from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.run.layouts import open_dataset
 from elastix_pipeline.core.spec.model import DatasetOptions
 from elastix_pipeline.formats.files import stem
@@ -23,7 +24,7 @@ Members = Sequence[tuple[Path, Path]]
 
 def members_of(data: Path, every: int) -> Members:
     """The labelled images of a manifest, or of a folder of atlases."""
-    dataset = open_dataset(data, DatasetOptions())
+    dataset = open_dataset(data, DatasetOptions(), FEATURES)
     found = {each.image.path: each.labels.path for each in dataset.atlases.values() if each.labels}
     for pair in dataset.pairs:
         for side, labels in zip(("source", "target"), dataset.labels.get(pair.id, ()), strict=False):

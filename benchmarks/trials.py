@@ -9,7 +9,9 @@ from typing import Any, Literal
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from elastix_pipeline.core.datasets.model import Dataset, ImageFile, Pair
+from elastix_pipeline.api.features import FEATURES
+from elastix_pipeline.core.datasets.files import ImageFile
+from elastix_pipeline.core.datasets.model import Dataset, Pair
 from elastix_pipeline.core.records import PairResult
 from elastix_pipeline.core.run.evaluation import evaluate
 from elastix_pipeline.core.run.layouts import open_dataset
@@ -96,7 +98,7 @@ def trials(real: Path, out: Path) -> Iterator[Trial]:
     """`real` holds KIND/pairs.csv with truth. The kind `rigid` gets that spec, the rest `deformable`."""
     store = Store(out / "store")
     for manifest in sorted(real.resolve().glob("*/pairs.csv")):
-        kind, dataset = manifest.parent.name, open_dataset(manifest, DatasetOptions())
+        kind, dataset = manifest.parent.name, open_dataset(manifest, DatasetOptions(), FEATURES)
         spec = "rigid" if kind == "rigid" else "deformable"
         whole, start = (_run(spec, overrides, dataset, store) for overrides in ({}, _NO_STAGE))
         is_volume = any(result.source and result.source.dim == 3 for result in whole.values())
@@ -127,7 +129,9 @@ def _run(spec: str, overrides: dict[str, Any], dataset: Dataset, store: Store) -
     """By id. A pair that fails outright needs no check, and is left out."""
     first_try = load_spec(spec, overrides | {"fallback": None, "check.lead": 1e9})  # the start never wins
     with contextlib.closing(LocalWorkers()) as workers:
-        listed = evaluate(Session(first_try, dataset, RunFolder(store.folder.parent), workers)).pairs
+        listed = evaluate(
+            Session(first_try, dataset, RunFolder(store.folder.parent), workers, FEATURES)
+        ).pairs
     stored = ((row, load_pair_result(store, row.id, row.key)) for row in listed)
     return {row.id: replace(row, transform=own.transform) for row, own in stored if own and own.transform}
 

@@ -29,15 +29,26 @@ __all__ = [
     "stack",
     "template",
 ]
-_HOMES = {"Registration": "registration", "decide": "review", "Run": "runs", "run": "runs"}
-_HOMES |= {"stack": "groups", "template": "groups"}
 
 
 def __getattr__(name: str) -> Any:
-    # Loaded on first use, so that `--help` need not wait for SciPy.
-    if name in __all__:
-        module = f".api.{_HOMES.get(name, 'pairs')}"
-        return getattr(importlib.import_module(module, __name__), name)
+    # Loaded on first use, so that `--help` need not wait for SciPy, nor `run` for any feature.
+    if name in ("run", "Run"):
+        from .api import runs
+
+        return getattr(runs, name)
+    if name in ("register", "load", "chain", "Registration"):
+        from .api import pairs
+
+        return getattr(pairs, name)
+    if name in ("template", "stack"):
+        from .api import groups
+
+        return getattr(groups, name)
+    if name == "decide":
+        from .api import review
+
+        return review.decide
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
-_ONLY_SHOW = [_PACKAGE / "cli", *(_PACKAGE / "features" / name for name in ("report", "review", "tuning"))]
+ONLY_SHOW = [_PACKAGE / "cli", *(_PACKAGE / "features" / name for name in ("report", "review", "tuning"))]
 """The folders whose code shapes no result. A test checks that they exist."""
 _CODE_SUFFIXES = (".py", ".html", ".css", ".js")
 _COMPUTE_NOTHING = ("filelock", "jinja2", "pebble", "psutil", "tqdm", "typer")
@@ -26,7 +26,7 @@ def source_digest(*folders: Path, without: Sequence[Path] = ()) -> str:
     return hashed.hexdigest()[:16]
 
 
-_CODE = source_digest(_PACKAGE, without=_ONLY_SHOW)
+_CODE = source_digest(_PACKAGE, without=ONLY_SHOW)
 """Taken on import, so that an edit during a long run does not lend its name to the code that is running."""
 
 

@@ -6,19 +6,20 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from elastix_pipeline.core.datasets.files import Reader
 from elastix_pipeline.core.datasets.loading import InputImage, make_pair
-from elastix_pipeline.core.datasets.model import ImageFile
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.spec.model import DatasetOptions
 from elastix_pipeline.errors import naming
 from elastix_pipeline.features.apply.full_size import move_whole
 from elastix_pipeline.features.apply.labels import lost_labels, warn_of_lost
 from elastix_pipeline.features.apply.moving import Alignment, Resampling, opposite
-from elastix_pipeline.features.slides.model import Slide
+from elastix_pipeline.formats.images.pyramids import Pyramid
 from elastix_pipeline.formats.images.reading import checked, reading
 from elastix_pipeline.geometry import ImageData, Side
 from elastix_pipeline.geometry.worlds import placed
 
+from .features import FEATURES
 from .image_kinds import library_of, stack_of
 
 log = logging.getLogger(__name__)
@@ -28,12 +29,12 @@ def as_input(
     image: Any, name: str, role: str, options: DatasetOptions, *, labels: bool = False
 ) -> InputImage:
     is_path = isinstance(image, str | PathLike)
-    file = ImageFile.of(Path(image if is_path else ""), options, role)
+    file = Reader(options, FEATURES.pyramids).file(Path(image if is_path else ""), role)
     if is_path:
         return InputImage.read(file, labels=labels)
     with reading(f"the {name}"):
         stack = file.sliced(checked(stack_of(image, f"the {name}"), options.spacing))
-        return InputImage(stack, f"the {name}", file.channel, file.frame, file.level)
+        return InputImage(stack, f"the {name}", file.channel, file.frame, file.level, pyramids=file.pyramids)
 
 
 def as_pair(options: DatasetOptions, **by_role: Any) -> ImagePair:
@@ -46,7 +47,7 @@ def as_pair(options: DatasetOptions, **by_role: Any) -> ImagePair:
 
 def move_image(
     alignment: Alignment, image: Any, to: Side, how: Resampling, onto: Any = None
-) -> tuple[ImageData | Slide, float]:
+) -> tuple[ImageData | Pyramid, float]:
     """At the full size. `onto` is another image of the side `to`, whose grid to take."""
     grid = None
     if onto is not None:

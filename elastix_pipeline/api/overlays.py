@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
+from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.datasets.loading import InputImage
-from elastix_pipeline.core.datasets.model import ImageFile
 from elastix_pipeline.core.run import Session
 from elastix_pipeline.core.run.memory import reading
 from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.features.apply.full_size import move_whole
 from elastix_pipeline.features.apply.moving import Alignment, Resampling, opposite
-from elastix_pipeline.features.slides.model import Slide
 from elastix_pipeline.formats.images.formats import JPEG, PNG, TIFF, ZARR, format_of
+from elastix_pipeline.formats.images.pyramids import Pyramid
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.formats.writing import files_in, scratch_in
 from elastix_pipeline.geometry import ImageData, Side
@@ -43,7 +43,7 @@ def _write_overlay(alignment: Alignment, files: Mapping[str, ImageFile], to: Sid
     """
     own, kinds = opposite(to), {side: format_of(files[side].path) for side in ("source", "target")}
     given, grids = InputImage.read(files[own]), alignment.ends(to)
-    moved: ImageData | Slide
+    moved: ImageData | Pyramid
     if any(grid.full and math.prod(grid.full.size) > LARGE for grid in grids):
         moved, residual = alignment.move_image(given, to, Resampling(), grids[1])
     else:
@@ -51,7 +51,7 @@ def _write_overlay(alignment: Alignment, files: Mapping[str, ImageFile], to: Sid
     photos = (
         grids[1].dim == 2
         and {*kinds.values()} <= {PNG, JPEG}
-        and (moved.blank if isinstance(moved, Slide) else moved).voxels.dtype.kind == "u"
+        and (moved.blank if isinstance(moved, Pyramid) else moved).voxels.dtype.kind == "u"
     )
     del given  # for the encoder's sake
     write_image(out / f"{own}_on_{to}{'.png' if photos else '.nii.gz'}", moved, like=files[to].path)

@@ -15,7 +15,6 @@ from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.pair import register_pair, warn_of_results
 from elastix_pipeline.core.records import PairResult
 from elastix_pipeline.core.run.initial import with_held_start, with_start
-from elastix_pipeline.core.run.memory import reading
 from elastix_pipeline.core.spec import Spec, load_spec
 from elastix_pipeline.core.spec.base import Use
 from elastix_pipeline.core.spec.ignored import warn_of_ignored
@@ -27,6 +26,7 @@ from elastix_pipeline.geometry import Points
 
 from . import conversion
 from .calls import AnyPath, numbers, point_rows, public
+from .features import FEATURES
 from .registration import Registration
 
 log = logging.getLogger(__name__)
@@ -128,7 +128,7 @@ def _with_initial(images: ImagePair, spec: Spec, initial: Any) -> ImagePair:
     if initial is None or isinstance(initial, str | PathLike):
         return with_start(images, spec, None if initial is None else Path(initial))
     if isinstance(initial, Registration):
-        return with_held_start(images, spec, initial._alignment)  # noqa: SLF001
+        return with_held_start(images, spec, initial._alignment.as_start())  # noqa: SLF001
     remedy = "Give a path, a Registration, or a 4×4 matrix of finite numbers."
     matrix = numbers(initial, "initial", remedy)
     if matrix.ndim != 2 or not np.isfinite(matrix).all():
@@ -159,7 +159,7 @@ def load(folder: AnyPath, pair: str | None = None) -> Registration:
         array([[45., 63.]])
     """
     stored = Alignment.stored(Path(folder), pair)
-    return Registration(stored, stored_previews(Path(folder).absolute(), stored.result.id, reading))
+    return Registration(stored, stored_previews(Path(folder).absolute(), stored.result.id, FEATURES))
 
 
 @public

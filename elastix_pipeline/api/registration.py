@@ -11,14 +11,15 @@ from elastix_pipeline.features.apply import chain as chains
 from elastix_pipeline.features.apply.full_size import between_files
 from elastix_pipeline.features.apply.moving import Alignment, Resampling
 from elastix_pipeline.features.report.notebook import Preview, registration_html
-from elastix_pipeline.features.slides.model import Slide
 from elastix_pipeline.formats.files import TooLargeError
+from elastix_pipeline.formats.images.pyramids import Pyramid
 from elastix_pipeline.formats.transforms.exports import plain_matrix
 from elastix_pipeline.geometry import Array, Points, Side, Space
 from elastix_pipeline.geometry.resampling import Interpolation
 
 from . import conversion
 from .calls import AnyPath, point_rows, public
+from .features import FEATURES
 from .image_kinds import Library, image_of, library_of
 
 
@@ -166,7 +167,7 @@ class Registration:
         """
         how = Resampling(labels, interpolation, fill)
         moved, _ = conversion.move_image(self._alignment, image, to, how, like)
-        if isinstance(moved, Slide):
+        if isinstance(moved, Pyramid):
             try:
                 moved = moved.stack()
             except TooLargeError:
@@ -197,7 +198,9 @@ class Registration:
             >>> large.map_points([[160, 240]]).round()
             array([[180., 252.]])
         """
-        files = between_files(self._alignment, Path(full_source) if full_source else None, Path(full_target))
+        files = between_files(
+            self._alignment, Path(full_source) if full_source else None, Path(full_target), FEATURES.pyramids
+        )
         return Registration(files, self._previews)
 
     @public

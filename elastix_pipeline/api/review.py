@@ -12,6 +12,7 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.features.decisions import Ledger, outdated, refresh_tables
 
 from .calls import AnyPath, public
+from .features import FEATURES
 from .runs import Run, as_run
 
 log = logging.getLogger(__name__)
@@ -77,4 +78,4 @@ def serve(
         )
     from elastix_pipeline.features import review
 
-    review.serve(review.Cohort(RunFolder(folder.resolve()), data, reference), port, ready)
+    review.serve(review.Cohort(RunFolder(folder.resolve()), FEATURES, data, reference), port, ready)

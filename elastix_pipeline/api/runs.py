@@ -1,4 +1,4 @@
-"""The commands on a whole dataset: `run`, `sweep` and `simulate`."""
+"""The command `run`, and what it returns."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,25 +11,16 @@ from elastix_pipeline.core.records import RunResult
 from elastix_pipeline.core.run import Session
 from elastix_pipeline.core.run.differences import since_the_last_run
 from elastix_pipeline.core.run.digests import digests_of
-from elastix_pipeline.core.run.memory import reading
-from elastix_pipeline.core.run.opening import open_session
+from elastix_pipeline.core.run.opening import RunOptions, open_session
 from elastix_pipeline.core.run.run_files import run_files
-from elastix_pipeline.core.spec import Spec, load_spec, spec_name, spec_text
+from elastix_pipeline.core.spec import load_spec, spec_name
 from elastix_pipeline.core.store import RunFolder, claimed, make_key, summary_json
-from elastix_pipeline.features.decisions import write_run
-from elastix_pipeline.features.report.notebook import run_html
-from elastix_pipeline.features.report.page import write_report
-from elastix_pipeline.features.simulate.sets import simulate as simulate
-from elastix_pipeline.features.tuning import sweep as search
-from elastix_pipeline.features.tuning.space import Settings, check_space
-from elastix_pipeline.formats.text.tables import records_text
 from elastix_pipeline.formats.writing import write_text
 
 from .advice import for_caller
 from .calls import AnyPath, public
-from .features import job_for
-from .overlays import write_overlays
-from .settings import parse_space, with_flags
+from .features import FEATURES, before_run, write_folder
+from .settings import with_flags
 
 
 @dataclass(frozen=True)
@@ -51,7 +42,9 @@ class Run:
         return "<Run in {}: {ok} ok, {suspect} suspect, {failed} failed>".format(self.folder, **self.summary)
 
     def _repr_html_(self) -> str:
-        return run_html(self.folder, self.summary, self.cases, reading)
+        from elastix_pipeline.features.report.notebook import run_html
+
+        return run_html(self.folder, self.summary, self.cases, FEATURES)
 
 
 @public
@@ -123,48 +116,49 @@ def run(
     loaded = load_spec(spec, overrides)
     name = spec_name(spec)
     folder = Path(out or Path("runs", name))
-    path = None if data is None else Path(data) if isinstance(data, str | PathLike) else _listed(data, folder)
+    path = None if data is None else _as_path(data, folder)
     if not isinstance(spec, list) and Path(spec).resolve() == folder.resolve() / "spec.yaml":
         name = RunFolder(folder).index().get("name", name)
-    with open_session(
-        loaded,
-        folder,
+    options = RunOptions(
+        out=folder,
         data=path,
         jobs=jobs,
         limit=limit,
+        only=only,
         scheduler=scheduler,
         report=report,
         name=name,
-        only=only,
-    ) as session:
+    )
+    with open_session(loaded, options, FEATURES) as session:
         done = finish(session)
-        if (
-            session.dataset.path.is_relative_to(session.store.folder / "manifests")
-            and not done.summary["failed"]
-        ):
-            write_overlays(session)  # it is the run of a `register`
+        is_of_register = session.dataset.path.is_relative_to(session.store.folder / "manifests")
+        if is_of_register and not done.summary["failed"]:
+            from .overlays import write_overlays
+
+            write_overlays(session)
         return done
 
 
-def _listed(pairs: Iterable[Any], out: Path) -> Path:
-    """Keep the pairs as a manifest in the run's store, where later commands find them."""
-    listing = manifest_of(pairs)
+def finish(session: Session) -> Run:
+    """Do the session's job, write its folder, and return the run."""
+    before_run(session)
+    result = session.job.run(session)
+    session.workers.close()
+    files = run_files(result, session.dataset)
+    result = replace(result, summary=replace(result.summary, digests=digests_of(session, files)))
+    result = write_folder(session, result, files)
+    changes = since_the_last_run(session.earlier, result, session.store) if session.earlier else []
+    return replace(as_run(session.folder, result), _changes=changes)
+
+
+def _as_path(data: AnyPath | Iterable[Any], out: Path) -> Path:
+    """Return the data's path. Listed pairs are kept as a manifest in the store, where later commands look."""
+    if isinstance(data, str | PathLike):
+        return Path(data)
+    listing = manifest_of(data)
     with claimed(out) as folder:
         write_text(manifest := folder.store.path(f"lists/{make_key(listing)}/pairs", ".csv"), listing)
     return manifest
-
-
-def finish(session: Session) -> Run:
-    """Do the session's job and write its folder."""
-    done = job_for(session.dataset).run(session)
-    session.workers.close()
-    files = run_files(done, session)
-    done = replace(done, summary=replace(done.summary, digests=digests_of(session, files)))
-    done = write_run(session.folder, done, files)
-    if session.report:
-        write_report(session.folder, done, session.dataset, reading)
-    changes = since_the_last_run(session.earlier, done, session.store) if session.earlier else []
-    return replace(as_run(session.folder, done), _changes=changes)
 
 
 def as_run(folder: RunFolder, done: RunResult) -> Run:
@@ -180,54 +174,3 @@ def changes_of(done: Run) -> Sequence[str]:
 def outputs_of(done: Run) -> list[str]:
     """The names of the files that the run wrote in its folder."""
     return RunFolder(done.folder).written.names()
-
-
-def sweep(
-    spec: str,
-    vary: Sequence[str],
-    *,
-    overrides: Settings,
-    data: Path | None,
-    out: Path | None,
-    trials: int | None,
-    holdout: float,
-    time_weight: float,
-    jobs: int | None,
-    limit: int | None,
-    scheduler: str | None,
-) -> tuple[search.Verdict, Path]:
-    """Write trials.csv and best.yaml. Returns the verdict and their folder."""
-
-    def build(settings: Settings) -> Spec:
-        return load_spec(spec, overrides | settings)
-
-    space = parse_space(vary)
-    check_space(build, space, trials)
-    out = out or Path("runs", f"sweep-{spec_name(spec)}")
-    with open_session(
-        build({}), out, data=data, jobs=jobs, limit=limit, scheduler=scheduler, amending=False
-    ) as session:
-        folder = session.folder.path
-        metric = search.metric_of(session.dataset)
-
-        def row(number: int, trial: search.Trial) -> dict[str, object]:
-            settings = {key: search.shown(trial.settings.get(key, "")) for key in space}
-            return {"trial": number, **settings, **trial.cells(metric)}
-
-        def write_trials(tried: Sequence[search.Trial]) -> None:
-            table = records_text([row(*entry) for entry in enumerate(tried)])
-            # An earlier sweep's best.yaml goes, unless this sweep starts from it.
-            is_start = Path(spec).resolve() == folder / "best.yaml"
-            session.folder.swept.write({"trials.csv": table}, alone=not is_start)
-
-        verdict = search.sweep(
-            session,
-            build,
-            space,
-            trials=trials,
-            holdout=holdout,
-            time_weight=time_weight,
-            on_trial=write_trials,
-        )
-        session.folder.swept.write({"best.yaml": spec_text(build(verdict.best))})
-    return verdict, folder

@@ -6,7 +6,6 @@ from typing import Any
 
 from elastix_pipeline.core.spec import Spec, load_spec
 from elastix_pipeline.core.spec.copying import copy_spec as copy_spec
-from elastix_pipeline.core.spec.files import is_bundled
 from elastix_pipeline.core.spec.parameters import as_given_to_elastix, is_bspline
 from elastix_pipeline.core.spec.stages import AnyStage, Elastix, written
 from elastix_pipeline.formats.text.origins import Origin
@@ -65,13 +64,12 @@ def _stage(spec: Spec, stage: AnyStage, path: str) -> dict[str, Any]:
 
 
 def _map_files(spec: Spec, stage: Elastix, path: str) -> list[str]:
-    """Return the files in which the map's values are written, but for the bundled `base` that most extend."""
+    """Return the files in which the map's values are written, but for `base`, which most extend."""
     files = []
     for key in stage.parameters:
         origin = spec.origins.get(f"{path}.elastix.{key}")
-        if origin and origin.file and not origin.under_with:
-            is_base = is_bundled(origin) and origin.file.name == "base.yaml"
-            files += [] if is_base else [str(Origin(origin.file))]
+        if origin and origin.file and not origin.under_with and origin.file.name != "base.yaml":
+            files.append(str(Origin(origin.file)))
     return list(dict.fromkeys(files))
 
 

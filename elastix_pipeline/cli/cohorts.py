@@ -114,9 +114,9 @@ def simulate(
     hard: Annotated[bool, typer.Option("--hard", help="Larger motion, with noise and bias fields.")] = False,
 ) -> None:
     """Write a simulated set, to try things without scans."""
-    from elastix_pipeline.api import runs
+    from elastix_pipeline.api import simulation
 
-    count = runs.simulate(task, out, scans=scans, count=count, seed=seed, hard=hard)
+    count = simulation.simulate(task, out, scans=scans, count=count, seed=seed, hard=hard)
     units = {"template": "images", "stack": "sections", "bids": "subjects"}
     unit = units.get(task, "pairs with their ground truth")
     say(f"Wrote {count} simulated {unit} to {out}")
@@ -145,9 +145,9 @@ def sweep(
 ) -> None:
     """Search over a spec's settings, and write the best as a spec."""
     with resumable():
-        from elastix_pipeline.api import runs, settings
+        from elastix_pipeline.api import settings, sweep
 
-        found, folder = runs.sweep(
+        found, folder = sweep.sweep(
             spec,
             vary,
             overrides=settings.parse_overrides(sets),

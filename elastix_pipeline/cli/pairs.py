@@ -52,11 +52,11 @@ def register(
         )
     method = "affine" if spec is None and not parameters else spec_or_files(spec, parameters)
     with resumable():
-        from elastix_pipeline.api import files, settings
+        from elastix_pipeline.api import one_pair, settings
 
         given = {column: path for column, path in columns.items() if path}
         overrides = settings.parse_overrides(sets, {"check.uncertainty": uncertainty, "write": write})
-        done, residual = files.register_files(given, method, out, overrides, report=not no_report)
+        done, residual = one_pair.register_files(given, method, out, overrides, report=not no_report)
     if residual:
         say(f"Inversion residual of source_on_target: at most {residual:.2g} {done.summary['unit']}")
     conclude(done)
@@ -118,7 +118,7 @@ def apply(
     full_target: Annotated[Path | None, typer.Option(help="The same for the target.")] = None,
 ) -> None:
     """Apply a stored transform, or a chain of them, to more points, meshes, images or labels."""
-    from elastix_pipeline.api import files
+    from elastix_pipeline.api import apply as api
 
     if sum(map(bool, (points, mesh, image, labels, export, jacobian))) != 1:
         raise InputError("give exactly one of --points, --mesh, --image, --labels, --jacobian and --export.")
@@ -130,13 +130,11 @@ def apply(
         raise InputError("--space acts only on --points or --mesh. Leave it out.")
     links = {"then": iter(then or ()), "then_inverse": iter(then_inverse or ())}
     further = [(next(links[name]), name != "then") for name in context.meta["order"] if name in links]
-    stored, residual = files.stored_chain(folder, pair, inverse, further), 0.0
+    stored, residual = api.stored_chain(folder, pair, inverse, further), 0.0
     if full_source or full_target:  # an image is its own side's full size
         own = {"target" if to == "source" else "source": image or labels}
-        stored = files.between_files(
-            stored, full_source or own.get("source"), full_target or own.get("target")
-        )
-    if points and (reminder := files.on_thumbnails(stored)):
+        stored = api.at_full_size(stored, full_source or own.get("source"), full_target or own.get("target"))
+    if points and (reminder := api.on_thumbnails(stored)):
         say(reminder)
     if stored.result.status == "suspect":
         say(f"This registration is suspect: {stored.result.message}")
@@ -145,14 +143,14 @@ def apply(
     if stored.result.undone:
         say(f"Undone in this registration: {', '.join(stored.result.undone)}")
     if points:
-        residual = files.apply_to_points(stored, points, to, out, space)
+        residual = api.apply_to_points(stored, points, to, out, space)
     elif mesh:
-        residual = files.apply_to_mesh(stored, mesh, to, out, space)
+        residual = api.apply_to_mesh(stored, mesh, to, out, space)
     elif path := image or labels:
-        how = files.Resampling(bool(labels), interpolation, fill)
-        residual = files.apply_to_image(stored, path, to, out, how, like)
+        how = api.Resampling(bool(labels), interpolation, fill)
+        residual = api.apply_to_image(stored, path, to, out, how, like)
     elif jacobian:
-        files.write_jacobian(stored, out)
+        api.write_jacobian(stored, out)
     else:
         stored.export(out)
     if residual or (not (export or jacobian or stored.readings) and bool(points or mesh) == (to == "source")):

@@ -17,9 +17,9 @@ def score(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Score a submission against the ground truth."""
-    from elastix_pipeline.api import results
+    from elastix_pipeline.api import scores
 
-    found = results.score_files(submission, truth, outlier)
+    found = scores.score_files(submission, truth, outlier)
     lines = (
         "Mean error: {mean_error:.6f} over {keypoints} keypoints in {pairs} pairs\n"
         "Median: {median_error:.6f}\n95th percentile: {p95_error:.6f}\nWorst pair: {worst_pair:.6f}\n"
@@ -34,9 +34,9 @@ def compare(
     ],
 ) -> None:
     """Rank runs, and say that they are identical, or else how far and why their points differ."""
-    from elastix_pipeline.api import results
+    from elastix_pipeline.api import scores
 
-    say(results.comparison(runs))
+    say(scores.comparison(runs))
 
 
 def draw(
@@ -46,6 +46,6 @@ def draw(
     data: Data = None,
 ) -> None:
     """Draw any pair of a run, as the report draws its worst."""
-    from elastix_pipeline.api import results
+    from elastix_pipeline.api import draw
 
-    say(f"Wrote {results.draw(folder, pair, out=out, data=data)}")
+    say(f"Wrote {draw.draw(folder, pair, out=out, data=data)}")

@@ -23,7 +23,6 @@ class ImagePair:
     initial: Transform | None = None
     has_images: bool = True
     """False where only points are moved, as in Q1: nothing is registered there, so nothing is checked."""
-    is_frame: bool = False
     constraint: MotionConstraint | None = None
     """How the stages may move a point, if not in every way."""
 
@@ -40,4 +39,4 @@ class ImagePair:
         """The images and their masks, in each other's roles."""
         constraint = self.constraint and self.constraint.before(self.initial or Transform(), self.source.grid)
         images = self.target, self.source, self.target_mask, self.source_mask
-        return ImagePair(*images, is_frame=self.is_frame, constraint=constraint)
+        return ImagePair(*images, constraint=constraint)

@@ -3,6 +3,7 @@
 To add a column to cases.csv, add a field to `PairResult` and name it in `PAIR_COLUMNS`.
 """
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -62,7 +63,6 @@ class StageRun:
     """Empty for the first attempt."""
     name: str
     dim: int
-    of_frames: bool
     unit: str
     skipped: bool
     moved: bool
@@ -299,9 +299,8 @@ class Summary:
     mean_dice: float | None = None
     unwritten: list[str] = field(default_factory=list)
     """Why any pair lacks something that `write` asks for."""
-    largest_move: float | None = None
-    largest_move_frame: int | None = None
-    """In a time series: how far the subject moved at most between two frames, and the later of them."""
+    of_job: dict[str, Any] = field(default_factory=dict)
+    """The keys that only one kind of job has."""
     from_fallback: int = 0
     undone: dict[str, int] = field(default_factory=dict)
     unused: dict[str, int] = field(default_factory=dict)
@@ -347,6 +346,16 @@ class RunResult:
     def results(self) -> dict[str, Result]:
         """All that a person can decide on, by id: the segmented subjects, and the pairs."""
         return {**{subject.id: subject for subject in self.subjects}, **self.by_id}
+
+    @property
+    def release(self) -> str:
+        """The version of this package that made the run."""
+        return self.summary.versions.get("elastix-pipeline", "0.1.0")
+
+    @property
+    def misreading_release(self) -> str:
+        """That version if it is one before 0.6.0, which read some files otherwise; and else empty."""
+        return self.release if re.match(r"0\.[1-5]\.", self.release) else ""
 
     def with_files(self, files: Mapping[str, Path | str]) -> "RunResult":
         return replace(self, files={**self.files, **files})

@@ -17,6 +17,7 @@ import yaml
 from support import ROOT, column, points_in, rows, summary
 
 import elastix_pipeline as ep
+from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.spec import load_spec
 from elastix_pipeline.core.spec.files import read_map
 from elastix_pipeline.core.store import RunFolder
@@ -247,7 +248,7 @@ def test_a_stored_stack_opens_whatever_else_its_folder_holds(cli):
     cli("apply", "stack", "--id", name, "--points", given, "--out", "now.csv")
     assert "section2b" not in cli("draw", "stack", name, "--data", data)
     cli("review", "stack", "--accept", name)
-    shown = Cohort(RunFolder(Path("stack")), Path(data)).now().dataset.pairs
+    shown = Cohort(RunFolder(Path("stack")), FEATURES, Path(data)).now().dataset.pairs
     pages = {pair.id: pair.images["source"].page for pair in shown}
     assert pages == {"section1": 1, "section2": 0, "section3": 1}
     assert "lies among the sections" in cli("stack", data, "--out", "new", status=2)

@@ -12,14 +12,23 @@ from elastix_pipeline.formats.contest import read_keypoints, record_id, require_
 from elastix_pipeline.formats.files import existing, folded, visible
 from elastix_pipeline.geometry import Points
 
-from .model import Dataset, ImageFile, Pair
+from .files import ImageFile, Reader
+from .model import Dataset, Pair
 
 SOURCE_FILES = ("keypoints_source.json", "points.json")
 Volumes = list[tuple[str, Path]]
 """A folder's volumes, sorted by their folded names."""
 
 
-def open_contest(folder: Path, options: DatasetOptions) -> Dataset:
+def is_contest(path: Path) -> bool:
+    """Whether it is a contest folder, or the file of keypoints in one."""
+    return path.name in SOURCE_FILES or any(existing(path / name).is_file() for name in SOURCE_FILES)
+
+
+def open_contest(given: Path, reader: Reader) -> Dataset:
+    """Return the pairs of a contest folder, with their ground truth if it has that."""
+    options = reader.options
+    folder = given.parent if given.is_file() else given
     if options.channel is not None or options.frame is not None:
         raise InputError(
             f"{folder}: its images have no channels or frames. Unset dataset.channel and .frame."

@@ -10,12 +10,14 @@ import numpy as np
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.errors import InputError, naming
+from elastix_pipeline.formats.images.pyramids import LoadPyramidFormat
 from elastix_pipeline.formats.points.files import read_points
 from elastix_pipeline.geometry import Array, Grid, Image, ImageData, Points, Side, Space, cache
 from elastix_pipeline.geometry.image import LARGE
 from elastix_pipeline.geometry.worlds import in_one_world, placed, same_field
 
-from .model import Dataset, ImageFile, Pair, shared_stack
+from .files import ImageFile, shared_stack
+from .model import Dataset, Pair
 
 _SPACE_NAMES: dict[Space, str] = {"lps": "LPS mm", "ras": "RAS mm", "index": "voxel indices"}
 
@@ -30,10 +32,19 @@ class InputImage:
     frame: int | None = None
     level: int | None = None
     file: ImageFile | None = None
+    pyramids: LoadPyramidFormat | None = None
 
     @classmethod
     def read(cls, file: ImageFile, *, labels: bool = False) -> "InputImage":
-        return cls(file.stack(labels=labels), str(file.path), file.channel, file.frame, file.level, file)
+        return cls(
+            file.stack(labels=labels),
+            str(file.path),
+            file.channel,
+            file.frame,
+            file.level,
+            file,
+            file.pyramids,
+        )
 
     @functools.cached_property
     def image(self) -> Image:
@@ -85,7 +96,7 @@ def load_pair(pair: Pair) -> tuple[ImagePair, Points | None]:
         role: _source(file) if role == "source" else InputImage.read(file, labels=role.endswith("mask"))
         for role, file in pair.images.items()
     }
-    images = replace(make_pair(given), id=pair.id, is_frame=pair.is_frame)
+    images = replace(make_pair(given), id=pair.id)
     source, target = images.source.grid, images.target.grid
     points = None if pair.points is None else load_points(pair.points, source, pair.space)
     if points:
@@ -170,7 +181,7 @@ def load_labels(file: ImageFile, grid: Grid) -> Image:
 
 
 def _laid_on(stack: ImageData, grid: Grid, what: str) -> ImageData:
-    """What lies on a slide may have been drawn on its thumbnail."""
+    """What lies on a pyramid may have been drawn on its thumbnail."""
     fits = stack.grid.whole.size == grid.whole.size or (
         grid.full and stack.grid.dim == 2 and same_field(stack.grid, grid)
     )

@@ -7,7 +7,6 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from elastix_pipeline.core.spec.model import DatasetOptions
 from elastix_pipeline.errors import InputError, naming, suggest
 from elastix_pipeline.formats.files import existing, folded, stem
 from elastix_pipeline.formats.images.formats import SUFFIXES
@@ -24,7 +23,8 @@ from elastix_pipeline.formats.text.tables import (
 )
 from elastix_pipeline.geometry import Points
 
-from .model import Dataset, ImageFile, Pair
+from .files import Reader
+from .model import Dataset, Pair
 
 log = logging.getLogger(__name__)
 _IMAGES = ("source", "target", "source_mask", "target_mask")
@@ -37,7 +37,7 @@ Rows = dict[int, dict[str, str]]
 """By line number: the filled cells of the columns that are used."""
 
 
-def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
+def open_manifest(path: Path, reader: Reader) -> Dataset:
     def files(row: dict[str, str]) -> dict[str, Path]:
         return {name: _resolve(path.parent, row[name]) for name in FILES if name in row}
 
@@ -57,17 +57,17 @@ def open_manifest(path: Path, options: DatasetOptions) -> Dataset:
     labels, carried = {}, {}
 
     for name, row, paths in zip(ids, rows.values(), listed.values(), strict=True):
-        images = {role: ImageFile.of(paths[role], options, role) for role in _IMAGES if role in paths}
+        images = {role: reader.file(paths[role], role) for role in _IMAGES if role in paths}
         landmarks = (paths[_LANDMARKS[0]], paths[_LANDMARKS[1]]) if _LANDMARKS[0] in paths else None
         subject = row.get("subject") or str(paths["source"])
         points, initial = paths.get("points"), paths.get("initial")
-        pairs.append(Pair(name, images, points, landmarks, options.points, subject, initial=initial))
+        pairs.append(Pair(name, images, points, landmarks, reader.options.points, subject, initial=initial))
         if "truth" in paths:
             truth[name] = paths["truth"]
         if "source_labels" in paths:
-            carried[name] = ImageFile.of(paths["source_labels"], options, "source_labels")
+            carried[name] = reader.file(paths["source_labels"], "source_labels")
         if "target_labels" in paths:
-            labels[name] = carried[name], ImageFile.of(paths["target_labels"], options, "target_labels")
+            labels[name] = carried[name], reader.file(paths["target_labels"], "target_labels")
     return Dataset("manifest", path, tuple(pairs), truth, labels=labels, source_labels=carried)
 
 

@@ -2,120 +2,31 @@
 
 from __future__ import annotations
 
-import functools
-import hashlib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Protocol
 
-from elastix_pipeline.core.spec.model import Channels, DatasetOptions, Frames, Slice
-from elastix_pipeline.features.slides.model import Slide
-from elastix_pipeline.formats.contest import Keypoints, read_raw, read_volume
-from elastix_pipeline.formats.files import signature
-from elastix_pipeline.formats.images.reading import image_files, open_slide, read_stack, reading
-from elastix_pipeline.formats.images.simple_itk import with_itk_digits
-from elastix_pipeline.geometry import Image, ImageData, Points, Space, Transform
+from elastix_pipeline.core.image_pair import ImagePair
+from elastix_pipeline.core.records import PairResult
+from elastix_pipeline.core.spec import Spec, for_pair
+from elastix_pipeline.formats.contest import Keypoints
+from elastix_pipeline.geometry import Points, Space, Transform
 
-_WORLD_AXIS = {"sagittal": 0, "coronal": 1, "axial": 2}
-
-
-@dataclass(frozen=True)
-class ImageFile:
-    """A path, and what else it takes to read the image there."""
-
-    path: Path
-    spacing: tuple[float, ...] | None = None
-    slice: Slice | None = None
-    channel: int | str | None = None
-    frame: int | None = None
-    raw_shape: tuple[int, ...] | None = None
-    voxel_order: str | None = None
-    shared: str = ""
-    """For a file that many pairs share, and that a process therefore reads once: a hash of its state."""
-    page: int | None = None
-    """For a file of serial sections: which of its slices."""
-    tiff_page: int | None = None
-    """For a TIFF whose pages make no one volume: which of them is the whole image."""
-    level: int | None = None
-    across: float = 1024
-    """For a slide: the level to read, or else the fewest pixels that this must have along its longer side."""
-    itk_digits: bool = False
-    """Whether its geometry is to be ITK's to the last digit, on which a descent of elastix depends."""
-
-    @classmethod
-    def of(cls, path: Path, options: DatasetOptions, role: str) -> ImageFile:
-        """The `role` is a side, `source` or `target`, or begins with one, as `source_mask` does."""
-        side = role.partition("_")[0]
-        channel = getattr(options.channel, side) if isinstance(options.channel, Channels) else options.channel
-        frame = getattr(options.frame, side) if isinstance(options.frame, Frames) else options.frame
-        level = getattr(options.level, side) if isinstance(options.level, Frames) else options.level
-        return cls(
-            path,
-            options.spacing,
-            options.slice,
-            channel,
-            frame,
-            level=level,
-            across=options.across,
-            itk_digits=options.itk_digits,
-        )
-
-    def slide(self, *, labels: bool = False) -> Slide | None:
-        if self.raw_shape or self.voxel_order or self.tiff_page is not None:
-            return None
-        return open_slide(self.path, spacing=self.spacing, labels=labels, page=self.page)
-
-    def stack(self, *, labels: bool = False) -> ImageData:
-        """Every frame and channel. Of a slide, it is one level."""
-        if (self.page is not None or not self.shared) and (slide := self.slide(labels=labels)):
-            with reading(self.path):
-                return slide.stack(slide.chosen(self.level, self.across))
-        if self.page is not None:
-            return replace(self, page=None).stack(labels=labels).page(self.page)
-        if self.shared:
-            return shared_stack(replace(self, channel=None, frame=None), labels)
-        if self.raw_shape:
-            return ImageData.holding(read_raw(self.path, self.raw_shape))
-        if self.voxel_order:
-            return ImageData.holding(read_volume(self.path, self.voxel_order))
-        stack = read_stack(self.path, spacing=self.spacing, labels=labels, tiff_page=self.tiff_page)
-        if self.itk_digits and stack.placed and self.path.is_file():
-            stack = replace(stack, grid=with_itk_digits(stack.grid, self.path))
-        return self.sliced(stack)
-
-    def sliced(self, stack: ImageData) -> ImageData:
-        if not self.slice or stack.grid.dim == 2:
-            return stack
-        world_axis, grid = _WORLD_AXIS[self.slice.plane], stack.grid
-        axis = grid.axis_along(world_axis)
-        last = grid.size[axis] - 1
-        index = round(self.slice.at * last)
-        return stack.slice_at(axis, index if grid.direction[world_axis, axis] > 0 else last - index)
-
-    def read(self, *, labels: bool = False) -> Image:
-        """The chosen volume."""
-        stack = self.stack(labels=labels)
-        with reading(self.path):
-            if labels:
-                return stack.labels(frame=self.frame)
-            return stack.image(channel=self.channel, frame=self.frame)
-
-    def files(self) -> list[Path]:
-        return image_files(self.path)
-
-    def as_shared(self) -> ImageFile:
-        state = ascii(list(map(signature, self.files())))
-        return replace(self, shared=hashlib.sha256(state.encode()).hexdigest())
-
-    @property
-    def reading(self) -> str:
-        """The settings that shape what `read` returns."""
-        return repr(replace(self, path=Path(self.path.suffix.lower())))
+from .files import ImageFile
 
 
-@functools.lru_cache(maxsize=4)
-def shared_stack(file: ImageFile, labels: bool) -> ImageData:
-    return replace(file, shared="").stack(labels=labels)
+class Preparation(Protocol):
+    """What a layout does to a pair before it is registered. It is a dataclass, whose fields enter the key."""
+
+    def spec(self, spec: Spec) -> Spec:
+        """Return the spec to register it by."""
+
+    def images(self, images: ImagePair) -> ImagePair:
+        """Return the images to register. The result still counts as that of the images as they were read."""
+
+    def as_registered(self, pair: Pair, result: PairResult) -> Pair:
+        """Return the pair whose registration the result's events describe."""
 
 
 @dataclass(frozen=True)
@@ -136,11 +47,12 @@ class Pair:
     initial: Path | Transform | None = None
     is_reference: bool = False
     """Whether its target is the reference itself, which stays as it is."""
-    is_frame: bool = False
-    """Whether both images are frames of one time series."""
-    mean: Path | None = None
-    static: Path | None = None
-    """For such frames: arrays that stand in for the source, and that are taken out of both images."""
+    preparation: Preparation | None = None
+
+    def spec(self, spec: Spec) -> Spec:
+        """Return the run's `spec` as it applies to this pair."""
+        own = for_pair(spec, self.id)
+        return self.preparation.spec(own) if self.preparation else own
 
 
 @dataclass(frozen=True)
@@ -155,7 +67,7 @@ class Labelled:
 @dataclass(frozen=True)
 class Dataset:
     format: str
-    """The layout, as `opening.py` names it."""
+    """The layout, as `dataset.format` names it."""
     path: Path
     pairs: tuple[Pair, ...]
     truth: dict[str, Points | Path] = field(default_factory=dict)
@@ -175,6 +87,11 @@ class Dataset:
     @property
     def simulated(self) -> bool:
         return ((self.path.parent if self.format == "manifest" else self.path) / SIMULATED).is_file()
+
+    def prepared(self, spec: Spec) -> Spec:
+        """Return the run's `spec` as it applies to the pairs that have no settings of their own."""
+        preparation = self.pairs[0].preparation
+        return preparation.spec(spec) if preparation else spec
 
     def files(self) -> Iterator[Path]:
         """The paths of its images, labels and point lists."""

@@ -57,7 +57,7 @@ class Attempts:
         return stages
 
     def suited(self, listed: Sequence[AnyStage]) -> list[AnyStage]:
-        return [s for s in listed if s.suits(self.pair.source.grid.dim, frames=self.pair.is_frame)]
+        return [s for s in listed if s.suits(self.pair.source.grid.dim)]
 
     def attempt(
         self, listed: Sequence[AnyStage], *, label: str = "", checkpoints: bool = False
@@ -99,7 +99,6 @@ class Attempts:
             attempt=label,
             name=stage.name,
             dim=grid.dim,
-            of_frames=self.pair.is_frame,
             unit=grid.unit,
             skipped=has_start or (isinstance(stage, Landmarks) and not self.pair.landmarks),
             moved=bool(apart > 1e-6 * grid.spacing.min()),

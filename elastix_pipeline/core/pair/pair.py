@@ -56,8 +56,8 @@ def register_pair(
     return replace(result, choices=choices, events=events, background=outside, digests=digests)
 
 
-def warn_of_results(spec: Spec, results: Sequence[PairResult], *, frames: bool = False) -> None:
+def warn_of_results(spec: Spec, results: Sequence[PairResult]) -> None:
     """Of the settings that did not act on these pairs. It is called once, and not in each worker."""
     grids = [grid for result in results for grid in (result.source, result.target) if grid]
     replaced = {(event.stage, key) for result in results for event in result.events for key in event.replaced}
-    warn_of_ignored(spec, Use(grids=grids, frames=frames, replaced=replaced))
+    warn_of_ignored(spec, Use(grids=grids, replaced=replaced))

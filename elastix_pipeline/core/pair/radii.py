@@ -26,7 +26,7 @@ def repeat_registrations(spec: Spec, pair: ImagePair, result: PairResult, histor
     """
     assert result.transform
     listed = spec.fallback if result.fallback == "used" else spec.stages
-    suited = [stage for stage in listed if stage.suits(pair.source.grid.dim, frames=pair.is_frame)]
+    suited = [stage for stage in listed if stage.suits(pair.source.grid.dim)]
     stages: list[AnyStage] = [s for at, s in enumerate(suited) if not _only_starts(s, suited[at + 1 :])]
     # A stage that is undone or averaged hands its start back, and so would hide the miss.
     stages = [s.changed(min_gain=None, weight=1) if isinstance(s, Elastix) else s for s in stages]

@@ -18,9 +18,9 @@ from elastix_pipeline.errors import InputError, suggest
 from elastix_pipeline.formats.text.origins import origins_in
 from elastix_pipeline.versions import versions
 
+from .seams import Job
+
 log = logging.getLogger(__name__)
-_JOINED = ("series", "template", "stack")
-"""The layouts whose outputs are made of all pairs together."""
 
 
 def ids_in(given: str | Sequence[str], known: Collection[str], place: object) -> list[str]:
@@ -41,7 +41,7 @@ def ids_in(given: str | Sequence[str], known: Collection[str], place: object) ->
     return list(dict.fromkeys(names))
 
 
-def require_usable_pairs(spec: Spec, dataset: Dataset) -> None:
+def require_usable_pairs(spec: Spec, dataset: Dataset, job: Job) -> None:
     known = {pair.id for pair in dataset.pairs}
     for name in spec.pairs:
         where = f"{spec.origins.get(f'pairs.{name}', 'the spec')}: pairs"
@@ -51,8 +51,10 @@ def require_usable_pairs(spec: Spec, dataset: Dataset) -> None:
                 + suggest(name, known)
             )
         own = for_pair(spec, name)
-        if own.write != spec.write and dataset.format == "series":
-            raise InputError(f"{where}.{name}: a series is written as a whole. Set 'write' at the top.")
+        if own.write != spec.write and job.joins_outputs:
+            raise InputError(
+                f"{where}.{name}: a {dataset.format} is written as a whole. Set 'write' at the top."
+            )
         if own.initial and not own.initial.exists():
             raise InputError(f"{own.initial}: the initial transform is missing. Check its name and folder.")
         warn_of_faults(own, f"{where}.{name}")
@@ -129,16 +131,16 @@ def _fewest_settings(base: Spec, wanted: Spec, name: str) -> dict[str, Any]:
     return min(ways, key=lambda settings: len(str(settings)))
 
 
-def only_among(names: Collection[str], dataset: Dataset, earlier: RunResult | None) -> Dataset:
+def only_among(names: Collection[str], dataset: Dataset, earlier: RunResult | None, job: Job) -> Dataset:
     """These pairs, and those that the earlier run has."""
     wanted = {*names, *(earlier.by_id if earlier else ())}
     pairs = tuple(pair for pair in dataset.pairs if pair.id in wanted)
     partial = len(pairs) < len(dataset.pairs)
-    if dataset.format in _JOINED and (partial or len(pairs) > len(earlier.pairs if earlier else ())):
+    if job.needs_all_pairs and (partial or len(pairs) > len(earlier.pairs if earlier else ())):
         raise InputError(
             f"{dataset.path}: a {dataset.format} needs all its images. Run it without --only first."
         )
-    if dataset.format in ("template", "stack") and earlier and earlier.summary.versions != versions():
+    if job.makes_the_source and earlier and earlier.summary.versions != versions():
         raise InputError(
             f"{dataset.path}: its {dataset.format} was made by other code or libraries, and would change "
             "as a whole. Run it without --only first."

@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from elastix_pipeline.core.datasets.model import Dataset, ImageFile, Pair
+from elastix_pipeline.core.datasets.files import ImageFile
+from elastix_pipeline.core.datasets.model import Dataset, Pair
 from elastix_pipeline.core.spec import Spec, for_pair
 from elastix_pipeline.core.store import Store, digest
 from elastix_pipeline.core.store.keys import initial_files
@@ -15,9 +16,9 @@ from elastix_pipeline.formats.images.formats import ZARR, format_of
 from elastix_pipeline.formats.writing import Content, encoded, files_in
 from elastix_pipeline.geometry import Points
 
+from .run_files import SUBMISSION
 from .session import Session
 
-SUBMISSION = "keypoints_target.json"
 _MISSING = "missing"
 Input = ImageFile | Path | Points | tuple[Path, ...]
 

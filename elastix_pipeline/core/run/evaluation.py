@@ -7,8 +7,6 @@ from statistics import fmean
 
 from elastix_pipeline.core.pair import warn_of_results
 from elastix_pipeline.core.records import PairResult, RunResult, StageResult, Summary
-from elastix_pipeline.core.spec import for_pair
-from elastix_pipeline.features.decisions import Ledger
 from elastix_pipeline.versions import versions
 
 from .metrics.distances import summarise
@@ -20,16 +18,15 @@ from .session import Session
 def evaluate(session: Session) -> RunResult:
     """Register and score whatever the store lacks."""
     pairs = register_all(session)
-    frames = session.dataset.pairs[0].is_frame
-    warn_of_results(session.spec, pairs, frames=frames)
-    for pair in pairs:
+    warn_of_results(session.dataset.prepared(session.spec), pairs)
+    for pair, result in zip(session.dataset.pairs, pairs, strict=True):
         if pair.id in session.spec.pairs:
-            warn_of_results(for_pair(session.spec, pair.id), [pair], frames=frames)
+            warn_of_results(pair.spec(session.spec), [result])
     return summed_up(session, with_overlaps(session, pairs))
 
 
 def summed_up(session: Session, pairs: list[PairResult]) -> RunResult:
-    """The run, with the decisions that hold for these results."""
+    """Return the run that these results make up."""
     counts, dataset = Counter(pair.status for pair in pairs), session.dataset
     errors = [pair.errors for pair in pairs if pair.errors is not None]
     dice = [pair.mean_dice for pair in pairs if pair.mean_dice is not None]
@@ -53,8 +50,7 @@ def summed_up(session: Session, pairs: list[PairResult]) -> RunResult:
     )
     if any(pair.first_attempt for pair in pairs):
         summary = _with_first_scores(summary, pairs)
-    run = RunResult(session.spec, dataset.path, summary, pairs, _stage_means(pairs), name=session.name)
-    return Ledger(session.folder).applied(run)
+    return RunResult(session.spec, dataset.path, summary, pairs, _stage_means(pairs), name=session.name)
 
 
 def _with_first_scores(summary: Summary, pairs: Sequence[PairResult]) -> Summary:

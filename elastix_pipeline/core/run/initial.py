@@ -2,8 +2,8 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import lru_cache, partial
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -14,16 +14,27 @@ from elastix_pipeline.core.records import RunResult
 from elastix_pipeline.core.spec import Spec
 from elastix_pipeline.core.store import RunFolder, last_transform_in
 from elastix_pipeline.errors import InputError, naming
-from elastix_pipeline.features.apply.moving import Alignment
 from elastix_pipeline.formats.files import signature
-from elastix_pipeline.formats.images.reading import read_stack, reading
-from elastix_pipeline.formats.transforms import elastix_chains, fields, fsl, itk_transforms, lta, matrices
+from elastix_pipeline.formats.images.reading import reading
+from elastix_pipeline.formats.transforms import matrices
+from elastix_pipeline.formats.transforms.reading import read_transform
 from elastix_pipeline.geometry import Affine, Array, Grid, Points, Transform
 from elastix_pipeline.geometry.fields import explicit
 from elastix_pipeline.geometry.points import measured_in
 from elastix_pipeline.geometry.worlds import same_field
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Start:
+    """An earlier registration to start from, with the grids that it was found on."""
+
+    transform: Transform
+    source: Grid
+    target: Grid
+    release: str = ""
+    """The one that stored it, if that may have read files otherwise."""
 
 
 def with_start(pair: ImagePair, spec: Spec, own: Path | Transform | None = None) -> ImagePair:
@@ -44,12 +55,12 @@ def with_start(pair: ImagePair, spec: Spec, own: Path | Transform | None = None)
     return replace(pair, initial=_usable(found, path, source))
 
 
-def with_held_start(pair: ImagePair, spec: Spec, held: Alignment | Array) -> ImagePair:
+def with_held_start(pair: ImagePair, spec: Spec, held: Start | Array) -> ImagePair:
     """As `with_start`, from what a caller holds: a registration, or a matrix like that of an export."""
     source, target = pair.source.grid, pair.target.grid
-    if isinstance(held, Alignment):
+    if isinstance(held, Start):
         forward = explicit(held.transform, held.source)[0]  # elastix cannot invert a warp
-        found = _of_an_alignment(replace(held, transform=forward), "initial", source, target)
+        found = _restated(replace(held, transform=forward), "initial", source, target)
     else:
         with naming("initial"):
             found = Transform((matrices.as_affine(held, source.dim),))
@@ -85,11 +96,13 @@ def _run_in(path: Path, state: object) -> RunResult:
 def _of_a_run(path: Path, name: str, source: Grid, target: Grid) -> Transform:
     """The pair of that name, or the only one. It may have been found on thumbnails."""
     run = _run_in(path, signature(path / "store/index.json"))
-    stored = Alignment.stored(path, name if len(run.pairs) > 1 else None, run)
-    return _of_an_alignment(stored, path, source, target)
+    result = RunFolder(path).registered_pair(run, name if len(run.pairs) > 1 else None)
+    assert result.transform and result.source and result.target
+    start = Start(result.transform, result.source, result.target, run.misreading_release)
+    return _restated(start, path, source, target)
 
 
-def _of_an_alignment(stored: Alignment, path: Path | str, source: Grid, target: Grid) -> Transform:
+def _restated(stored: Start, path: Path | str, source: Grid, target: Grid) -> Transform:
     if stored.source.dim != source.dim:
         raise InputError(
             f"{path}: its pair is {stored.source.dim}D, and this one {source.dim}D. Give another."
@@ -113,31 +126,7 @@ def _of_an_alignment(stored: Alignment, path: Path | str, source: Grid, target: 
 
 
 def _of_a_file(path: Path, source: Grid, target: Grid) -> Transform:
-    if path.is_dir():
-        if not (last := last_transform_in(path)):
-            raise InputError("it holds neither a run nor TransformParameters files. Name a transform.")
-        path = last
-    ours, theirs = source.in_itk or source, target.in_itk or target
-    if path.name.lower().endswith(fields.SUFFIXES):
-        stack = read_stack(path)
-        field = fsl.fnirt_field(path, stack, source, target) if fsl.is_warp(stack) else fields.field_of(stack)
-        itk_transforms.require_dimension(field.grid.dim, source)
-        ours, theirs = (ours, theirs) if field.as_in_itk else (source, target)
-        found = fields.as_transform(field, ours.coarse(16).points(), path)
-    elif itk_transforms.is_itk_transform(path):
-        found = itk_transforms.read_itk_transform(path, ours)
-    elif elastix_chains.is_transform_file(path):
-        maps = elastix_chains.read_chain(path)
-        itk_transforms.require_dimension(int(maps[-1].get("FixedImageDimension", source.dim)), source)
-        if str(maps[-1].get("UseDirectionCosines")).lower() == "false":
-            ours, theirs = map(partial(replace, direction=np.eye(source.dim)), (ours, theirs))
-        found = transformix.from_maps(maps, ours)
-    elif path.suffix.lower() == ".lta":
-        return lta.read_lta(path, source, target)
-    elif path.suffix.lower() in fsl.MATRIX_SUFFIXES:
-        found = fsl.read_flirt(path)
-        ours, theirs = fsl.readings(path, source, target)
-    else:
-        ours, theirs = measured_in(source, "plain"), measured_in(target, "plain")
-        found = Transform((matrices.read_matrix(path, source.dim),))
-    return found.restated(source=(ours, source), target=(theirs, target))
+    file = last_transform_in(path) if path.is_dir() else path
+    if not file:
+        raise InputError("it holds neither a run nor TransformParameters files. Name a transform.")
+    return read_transform(file, source, target, transformix.from_maps)

@@ -1,90 +1,119 @@
 """From a path to a dataset, whatever its layout."""
 
-import math
+from collections.abc import Sequence
 from pathlib import Path
 
-from elastix_pipeline.core.datasets.contest import SOURCE_FILES, open_contest
+from elastix_pipeline.core.datasets.contest import is_contest, open_contest
+from elastix_pipeline.core.datasets.files import Reader
 from elastix_pipeline.core.datasets.manifest import open_manifest
 from elastix_pipeline.core.datasets.model import Dataset
+from elastix_pipeline.core.records import RunResult
 from elastix_pipeline.core.spec.model import REFERENCE_PATHS, DatasetOptions
+from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.features.bids.layout import is_bids, open_bids
-from elastix_pipeline.features.groups.members import open_members, open_sections
-from elastix_pipeline.features.groups.reference import open_folder, open_series
-from elastix_pipeline.features.segmentation.layout import open_atlases
-from elastix_pipeline.formats.files import existing, visible
-from elastix_pipeline.formats.images import dicom
-from elastix_pipeline.formats.images.formats import SUFFIXES
-from elastix_pipeline.formats.images.reading import images_in
+from elastix_pipeline.formats.files import visible
 
-_READERS = {
-    "contest": open_contest,
-    "manifest": open_manifest,
-    "atlases": open_atlases,
-    "folder": open_folder,
-    "series": open_series,
-    "bids": open_bids,
-    "template": open_members,
-    "stack": open_sections,
-}
-_LAYOUTS = (
-    "a manifest (CSV), a folder of scans with --reference, a BIDS folder, a time series, "
-    "a contest folder (with keypoints_source.json), or a folder with atlases/ and subjects/"
+from .evaluation import evaluate
+from .outputs import with_outputs
+from .seams import Features, Job, Layout
+from .session import Session
+
+_NESTING = 2
+"""How many folders deep a dataset is sought. Unzipping adds one, and at times two."""
+_NO_DATASETS = (".zip", ".xlsx", ".xls")
+
+
+def register_pairs(session: Session) -> RunResult:
+    """Do the core's own job: register and score each pair, and make the outputs that are asked for."""
+    run, _ = with_outputs(session, evaluate(session))
+    return run
+
+
+CONTEST = Layout(
+    "contest",
+    recognises=lambda path, options: is_contest(path),
+    job=lambda: Job(open_contest, register_pairs),
+    described="a contest folder (with keypoints_source.json)",
+    may_be_nested=True,
+)
+MANIFEST = Layout(
+    "manifest",
+    recognises=lambda path, options: path.is_file(),
+    job=lambda: Job(open_manifest, register_pairs),
+    described="a manifest (CSV)",
 )
 
 
-def open_dataset(path: Path, options: DatasetOptions) -> Dataset:
-    if not path.exists():
-        raise InputError(f"{path}: there is no such data. Give {_LAYOUTS}.")
-    if path.is_file() and path.name.lower().endswith((".zip", ".xlsx", ".xls")):
-        raise InputError(f"{path}: this is not a dataset. Give {_LAYOUTS}; for one pair, use 'register'.")
-    found = _asked_for(path, options) or _of_images(path, options)
-    found = found or _find(path.parent if path.name in SOURCE_FILES else path, depth=2)
-    if len(found) != 1:
-        names = ", ".join(root.name for _, root in found)
-        what = f"it holds several datasets ({names})" if found else "no dataset found"
-        raise InputError(f"{path}: {what}. Give {_LAYOUTS}.")
-    layout, root = found[0]
-    if options.format not in (None, layout):
+def open_dataset(path: Path, options: DatasetOptions, features: Features) -> Dataset:
+    """Return the dataset at `path`, or just below it. No image is read yet."""
+    layout, root = _recognised(path, options, features.layouts)
+    if options.format not in (None, layout.name):
         raise InputError(
-            f"{path}: the spec has dataset.format: {options.format}, but this is '{layout}' data. "
+            f"{path}: the spec has dataset.format: {options.format}, but this is '{layout.name}' data. "
             "Remove that key."
         )
+    job = layout.job()
     for key in REFERENCE_PATHS:
-        if getattr(options, key) and layout not in ("folder", "series", "bids"):
+        if getattr(options, key) and not job.has_reference:
             raise InputError(
-                f"{path}: this is '{layout}' data, which has no one reference. "
+                f"{path}: this is '{layout.name}' data, which has no one reference. "
                 f"Leave out --{key.replace('_', '-')}, or give a folder of scans."
             )
-    is_averaged = layout in ("template", "atlases")  # their results are images, of the size that was read
-    return _READERS[layout](root, options.needing(math.inf) if is_averaged else options)
+    return job.read(root, Reader(options, features.pyramids))
 
 
-def _asked_for(path: Path, options: DatasetOptions) -> list[tuple[str, Path]]:
-    """The layouts that a folder's contents alone do not tell."""
-    layout = "bids" if options.source or options.target else options.format
-    if layout in ("template", "stack"):
-        return [(str(layout), path)]
-    return [("bids", path)] if layout == "bids" or is_bids(path) else []
+def reopen_dataset(
+    folder: RunFolder,
+    run: RunResult,
+    features: Features,
+    path: Path | None = None,
+    options: DatasetOptions | None = None,
+) -> Dataset:
+    """Return a stored run's data as it is drawn. `path` and `options` say where it is, if it has moved."""
+    path = path or run.data
+    options = options or run.spec.dataset
+    reread = features.job(options.format).reread if options.format else None
+    if reread and path.exists():
+        dataset = reread(path, Reader(options, features.pyramids), run)
+    else:
+        dataset = open_dataset(path, options, features)
+    return as_drawn(folder, run, dataset, features)
 
 
-def _of_images(path: Path, options: DatasetOptions) -> list[tuple[str, Path]]:
-    """A time series in one file or DICOM folder, or a folder of scans that have a reference."""
-    if path.is_file():
-        return [("series", path)] if path.name.lower().endswith(SUFFIXES) else []
-    only_dicom = (p.name.lower().endswith(dicom.SUFFIXES) for p in images_in(path))
-    slices_only = dicom.holds_slices(path) and all(only_dicom)
-    if slices_only:
-        return [("series", path)]
-    return [("folder", path)] if options.reference else []
+def as_drawn(folder: RunFolder, run: RunResult, dataset: Dataset, features: Features) -> Dataset:
+    """Return the dataset with whatever its job made for the pairs, such as their source."""
+    completed = features.job(dataset.format).as_drawn
+    return completed(folder, run, dataset) if completed else dataset
 
 
-def _find(path: Path, depth: int) -> list[tuple[str, Path]]:
-    """The datasets at `path`, or else just below it, where unzipping tends to put them."""
-    if path.is_file():
-        return [("manifest", path)]
-    if any(existing(path / name).is_file() for name in SOURCE_FILES):
-        return [("contest", path)]
-    if existing(path / "atlases").is_dir():
-        return [("atlases", path)]
-    return [found for child in visible(path) if depth and child.is_dir() for found in _find(child, depth - 1)]
+def _recognised(path: Path, options: DatasetOptions, layouts: Sequence[Layout]) -> tuple[Layout, Path]:
+    """Return the one dataset's layout, and where it lies."""
+    *others, last = [layout.described for layout in layouts if layout.described]
+    offered = f"{', '.join(others)}, or {last}"
+    if not path.exists():
+        raise InputError(f"{path}: there is no such data. Give {offered}.")
+    if path.is_file() and path.name.lower().endswith(_NO_DATASETS):
+        raise InputError(f"{path}: this is not a dataset. Give {offered}; for one pair, use 'register'.")
+    datasets = _datasets_at(path, options, layouts, _NESTING)
+    if not datasets:
+        raise InputError(f"{path}: no dataset found. Give {offered}.")
+    if len(datasets) > 1:
+        names = ", ".join(root.name for _, root in datasets)
+        raise InputError(f"{path}: it holds several datasets ({names}). Give {offered}.")
+    return datasets[0]
+
+
+def _datasets_at(
+    path: Path, options: DatasetOptions, layouts: Sequence[Layout], depth: int
+) -> list[tuple[Layout, Path]]:
+    for layout in layouts:
+        if layout.recognises(path, options):
+            return [(layout, path)]
+    if not depth:
+        return []
+    nested = [layout for layout in layouts if layout.may_be_nested]
+    datasets = []
+    for child in visible(path):
+        if child.is_dir():
+            datasets += _datasets_at(child, options, nested, depth - 1)
+    return datasets

@@ -11,7 +11,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
-from elastix_pipeline.core.datasets.model import Dataset, ImageFile, Pair
+from elastix_pipeline.core.datasets.files import ImageFile
+from elastix_pipeline.core.datasets.model import Dataset, Pair
 from elastix_pipeline.core.spec import Spec
 from elastix_pipeline.core.spec.stages import Elastix
 from elastix_pipeline.errors import InputError
@@ -34,8 +35,8 @@ _BYTES_A_WORKING_VOXEL = 60
 def _size_of(file: ImageFile) -> Size:
     """Nothing for a file that cannot be read, as its own pair will say why."""
     with contextlib.suppress(InputError):
-        if slide := file.slide():
-            return Size(math.prod(slide.chosen(file.level, file.across).size), 1, slide.blank.channels)
+        if pyramid := file.pyramid():
+            return Size(math.prod(pyramid.chosen(file.level, file.across).size), 1, pyramid.blank.channels)
         return Size(math.prod(file.raw_shape)) if file.raw_shape else read_size(file.path)
     return Size(0)
 
@@ -70,7 +71,7 @@ class Demand:
 
     def _voxels(self, file: ImageFile) -> float:
         size = self._size(file)
-        if file.page is not None and not file.slide():
+        if file.page is not None and not file.pyramid():
             return size.voxels * size.frames / max(self._pages[file.path], 1)
         return float(size.voxels ** (2 / 3) if file.slice else size.voxels)
 

@@ -4,11 +4,10 @@ import contextlib
 import logging
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from elastix_pipeline.api.features import job_for
 from elastix_pipeline.core.datasets.loading import forget_shared, require_usable_reference
 from elastix_pipeline.core.datasets.model import Dataset
 from elastix_pipeline.core.records import RunResult
@@ -16,105 +15,68 @@ from elastix_pipeline.core.spec import Spec, for_pair
 from elastix_pipeline.core.spec.base import Use
 from elastix_pipeline.core.spec.ignored import warn_of_ignored
 from elastix_pipeline.core.spec.model import DatasetOptions
-from elastix_pipeline.core.spec.series import for_frames
 from elastix_pipeline.core.store import RunFolder, claimed
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.features.decisions import Ledger
-from elastix_pipeline.features.simulate.sets import simulate
 from elastix_pipeline.formats.files import absolute
-from elastix_pipeline.formats.label_names import read_label_names
 
-from . import Session
 from .amending import as_the_run_was, ids_in, only_among, only_for, require_usable_pairs, with_standing_pairs
+from .kinds import kinds_to_write, require_usable_label_names
 from .layouts import open_dataset
 from .memory import Demand, reading
-from .workers import ClusterWorkers, LocalWorkers, Workers
+from .seams import Features
+from .session import Session
+from .workers import LocalWorkers, Workers
 
 log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """What a command says beside the spec. The fields are the flags of `run`."""
+
+    out: Path
+    data: Path | None = None
+    jobs: int | None = None
+    limit: int | None = None
+    only: str | Sequence[str] | None = None
+    scheduler: str | None = None
+    report: bool = False
+    name: str = ""
+    """The spec's, by which the run goes."""
+    amending: bool = True
+    """Whether the run takes over the pairs' own settings from the run that the folder holds."""
+
+    def __post_init__(self) -> None:
+        for option, value in (("jobs", self.jobs), ("limit", self.limit)):
+            if value is not None and value < 1:
+                raise InputError(f"{option} is {value}. Give 1 or more.")
+        if self.limit and self.only is not None:
+            raise InputError("--limit and --only both choose pairs. Leave one out.")
+
+
 @contextlib.contextmanager
-def open_session(
-    spec: Spec,
-    out: Path,
-    *,
-    data: Path | None = None,
-    jobs: int | None = None,
-    limit: int | None = None,
-    scheduler: str | None = None,
-    report: bool = False,
-    name: str = "",
-    only: str | Sequence[str] | None = None,
-    amending: bool = True,
-) -> Iterator[Session]:
-    """Unless it is `amending`, a session takes nothing over from a run that the folder holds."""
-    for option, value in (("jobs", jobs), ("limit", limit)):
-        if value is not None and value < 1:
-            raise InputError(f"{option} is {value}. Give 1 or more.")
-    if limit and only is not None:
-        raise InputError("--limit and --only both choose pairs. Leave one out.")
-    earlier = RunFolder(out.resolve()).finished_run() if amending else None
-    if earlier and only is not None:
+def open_session(spec: Spec, options: RunOptions, features: Features) -> Iterator[Session]:
+    """Yield a session, which holds the output folder and the workers until the block ends."""
+    earlier = RunFolder(options.out.resolve()).finished_run() if options.amending else None
+    if earlier and options.only is not None:
         spec = as_the_run_was(spec, earlier)
-    options, dataset = spec.dataset, None
-    if data := data or _own_data(options):  # before the folder is made, so that a mistake leaves nothing
-        dataset = open_dataset(data := absolute(data), options)
-        _kinds(spec, dataset)
-        if spec.initial and not spec.initial.exists():
-            raise InputError(f"{spec.initial}: the initial transform is missing. Check its name and folder.")
-        if dataset.reference:
-            reading([dataset.reference], partial(require_usable_reference, dataset))
-        require_usable_pairs(spec, dataset)
-        spec = spec.changed(dataset=options.changed(path=str(data)))
-    with claimed(out) as folder:
-        dataset = dataset or _phantom(options, folder)
-        arrays = any(file.voxel_order for pair in dataset.pairs for file in pair.images.values())
-        warn_of_ignored(spec, Use(dataset.format, contest_arrays=arrays))
-        _require_inputs_elsewhere([*dataset.files(), *filter(None, [spec.initial])], folder)
-        if dataset.pairs[0].is_frame:
-            spec = for_frames(spec)
-        names, given = [] if only is None else _chosen(only, dataset), spec.pairs
-        if amending:
-            spec = with_standing_pairs(spec, folder, remember=not names)
-        if earlier:
-            Ledger(folder).stamp(earlier)
-        if names and earlier:
-            spec, name = only_for(names, spec, name, given, earlier), earlier.name
-        require_usable_pairs(spec, dataset)
-        for own in spec.pairs:
-            _kinds(for_pair(spec, own), dataset)
-        kinds = _kinds(spec, dataset)
-        _require_usable_names(spec)
-        if limit:
-            _warn_of_dropped_pairs(folder, dataset := dataset.first(limit))
-        if names:
-            dataset = only_among(names, dataset, earlier)
-        workers: Workers = LocalWorkers(jobs, threads=spec.threads, demand=Demand(dataset, spec))
-        if scheduler:
-            sample = next(filter(Path.exists, dataset.files()), folder.path)
-            workers = ClusterWorkers(scheduler, (folder.store.folder, dataset.path, sample))
-        with contextlib.closing(workers), contextlib.ExitStack() as afterwards:
-            afterwards.callback(forget_shared)
-            session = Session(spec, dataset, folder, workers, kinds, report, name, earlier=earlier)
-            yield _keeping_others(session, names, earlier) if names and earlier else session
+    dataset = None
+    data = options.data or _data_of_spec(spec.dataset)
+    if data:  # before the folder is made, so that a mistake leaves nothing
+        dataset = _checked_dataset(absolute(data), spec, features)
+        spec = spec.changed(dataset=spec.dataset.changed(path=str(absolute(data))))
+    with claimed(options.out) as folder:
+        dataset = dataset or _simulated_dataset(spec.dataset, folder, features)
+        session = _session(spec, dataset, folder, earlier, options, features)
+        try:
+            yield session
+        finally:
+            forget_shared()
+            session.workers.close()
 
 
-def _chosen(only: str | Sequence[str], dataset: Dataset) -> list[str]:
-    """The ids of the pairs. A subject to segment stands for all of its own."""
-    subjects = {subject.id for subject in dataset.subjects}
-    names = set(ids_in(only, {pair.id for pair in dataset.pairs} | subjects, dataset.path))
-    return [pair.id for pair in dataset.pairs if pair.id in names or pair.subject in names & subjects]
-
-
-def _keeping_others(session: Session, names: Sequence[str], earlier: RunResult) -> Session:
-    """A template's rounds and a stack's links are found in the store, and give the same results again."""
-    if session.dataset.format in ("template", "stack"):
-        return replace(session, without=earlier.without)
-    return replace(session, kept={pair.id: pair.key for pair in earlier.pairs if pair.id not in names})
-
-
-def _own_data(options: DatasetOptions) -> Path | None:
-    """The data that the spec names; None stands for the phantom."""
+def _data_of_spec(options: DatasetOptions) -> Path | None:
+    """Return the data that the spec names, or None if its task's folder is absent."""
     if options.path:
         return Path(options.path)
     if options.task is None:
@@ -123,56 +85,91 @@ def _own_data(options: DatasetOptions) -> Path | None:
     return usual if usual.exists() or usual.is_symlink() else None
 
 
-def _phantom(options: DatasetOptions, folder: RunFolder) -> Dataset:
+def _checked_dataset(path: Path, spec: Spec, features: Features) -> Dataset:
+    dataset = open_dataset(path, spec.dataset, features)
+    job = features.job(dataset.format)
+    kinds_to_write(spec, dataset, job)
+    if spec.initial and not spec.initial.exists():
+        raise InputError(f"{spec.initial}: the initial transform is missing. Check its name and folder.")
+    if dataset.reference:
+        reading([dataset.reference], partial(require_usable_reference, dataset))
+    require_usable_pairs(spec, dataset, job)
+    return dataset
+
+
+def _simulated_dataset(options: DatasetOptions, folder: RunFolder, features: Features) -> Dataset:
+    if not features.simulate:
+        raise InputError(f"there is no data/{options.task}. Put the data there, or pass --data.")
     log.warning(
         "there is no data/%s, so this runs on a SIMULATED set from a head phantom. See data/README.md.",
         options.task,
     )
     path = folder.path / f"phantom-{options.task}"
     if not path.exists():
-        simulate(str(options.task), path)
-    return open_dataset(path, options)
+        features.simulate(str(options.task), path)
+    return open_dataset(path, options, features)
 
 
-def _kinds(spec: Spec, dataset: Dataset) -> tuple[str, ...]:
-    """What is to be written for each pair. Raises InputError for what this data cannot give."""
-    job = job_for(dataset)
-    usual = tuple(kind for kind in job.writes if kind != "labels" or dataset.source_labels)
-    if spec.asks_for_result_image and "warped" not in usual:
-        usual = ("warped", *usual)
-    kinds = usual if spec.write is None else spec.write
-    asked = {*kinds, "uncertainty"} if spec.check.uncertainty else set(kinds)
-    if asked and not any(pair.images or pair.problem for pair in dataset.pairs):
-        raise InputError(f"{dataset.path}: it has no images. Leave out --write and --uncertainty.")
-    if asked.intersection(job.never_writes):
-        raise InputError(
-            f"{dataset.path}: each image of a {dataset.format} is placed by many registrations, so it has "
-            "no replay and no radii. Leave them out, or 'register' two of them."
-        )
-    if "volumes" in kinds and not (dataset.source_labels or dataset.subjects):
-        raise InputError(
-            f"{dataset.path}: it has no labels to measure. Add a column source_labels, or --reference-labels."
-        )
-    if "labels" in kinds and not dataset.source_labels:
-        raise InputError(
-            f"{dataset.path}: it has no labels to write. Add a column source_labels, or --reference-labels."
-        )
-    unused = [name for name in dataset.source_labels if name not in dataset.labels]
-    if unused and not {"labels", "volumes"} & {*kinds} and not dataset.subjects:
-        raise InputError(
-            f"{dataset.path}: '{unused[0]}' has no 'target_labels', so the source's would not be used. "
-            "Add those for a score, or --write labels or volumes."
-        )
-    return kinds
+def _session(
+    spec: Spec,
+    dataset: Dataset,
+    folder: RunFolder,
+    earlier: RunResult | None,
+    options: RunOptions,
+    features: Features,
+) -> Session:
+    """Settle the spec, the pairs and the outputs, now that the folder is ours."""
+    job = features.job(dataset.format)
+    has_arrays = any(file.voxel_order for pair in dataset.pairs for file in pair.images.values())
+    warn_of_ignored(spec, Use(dataset.format, contest_arrays=has_arrays))
+    _require_inputs_elsewhere([*dataset.files(), *filter(None, [spec.initial])], folder)
+    if job.spec_for:
+        spec = job.spec_for(spec, dataset)
+
+    name = options.name
+    chosen = [] if options.only is None else _chosen_pairs(options.only, dataset)
+    stated_pairs = spec.pairs
+    if options.amending:
+        spec = with_standing_pairs(spec, folder, remember=not chosen)
+    if chosen and earlier:
+        spec = only_for(chosen, spec, name, stated_pairs, earlier)
+        name = earlier.name
+    require_usable_pairs(spec, dataset, job)
+    for pair_id in spec.pairs:
+        kinds_to_write(for_pair(spec, pair_id), dataset, job)
+    kinds = kinds_to_write(spec, dataset, job)
+    require_usable_label_names(spec)
+
+    if options.limit:
+        dataset = dataset.first(options.limit)
+        _warn_of_dropped_pairs(folder, dataset)
+    if chosen:
+        dataset = only_among(chosen, dataset, earlier, job)
+    workers = _workers(spec, dataset, folder, options, features)
+    session = Session(spec, dataset, folder, workers, features, kinds, options.report, name, earlier=earlier)
+    if not (chosen and earlier):
+        return session
+    if job.makes_the_source:  # it finds its earlier steps in the store, and they give the same results
+        return replace(session, without=earlier.without)
+    return replace(session, kept={pair.id: pair.key for pair in earlier.pairs if pair.id not in chosen})
 
 
-def _require_usable_names(spec: Spec) -> None:
-    if not (table := spec.dataset.label_names):
-        return
-    if any("volumes" in (own.write or ()) for own in (spec, *(for_pair(spec, name) for name in spec.pairs))):
-        read_label_names(Path(table))
-    else:
-        log.warning("dataset.label_names: only volumes.csv has names. Add --write volumes, or leave it out.")
+def _workers(
+    spec: Spec, dataset: Dataset, folder: RunFolder, options: RunOptions, features: Features
+) -> Workers:
+    if not options.scheduler:
+        return LocalWorkers(options.jobs, threads=spec.threads, demand=Demand(dataset, spec))
+    if not features.cluster:
+        raise InputError("this installation cannot run on a cluster. Leave out --scheduler.")
+    any_input = next(filter(Path.exists, dataset.files()), folder.path)
+    return features.cluster(options.scheduler, (folder.store.folder, dataset.path, any_input))
+
+
+def _chosen_pairs(only: str | Sequence[str], dataset: Dataset) -> list[str]:
+    """Return the ids of the pairs that `--only` names. A subject to segment stands for all of its own."""
+    subjects = {subject.id for subject in dataset.subjects}
+    names = set(ids_in(only, {pair.id for pair in dataset.pairs} | subjects, dataset.path))
+    return [pair.id for pair in dataset.pairs if pair.id in names or pair.subject in names & subjects]
 
 
 def _require_inputs_elsewhere(inputs: list[Path], folder: RunFolder) -> None:

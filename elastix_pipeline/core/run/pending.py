@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,7 @@ from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.pair import StageCache, register_pair, warm_up
 from elastix_pipeline.core.pair.stages import StageOutput
 from elastix_pipeline.core.records import PairResult
-from elastix_pipeline.core.spec import Spec, for_pair
+from elastix_pipeline.core.spec import Spec
 from elastix_pipeline.core.spec.stages import AnyStage
 from elastix_pipeline.core.store import (
     StageKeys,
@@ -24,8 +24,6 @@ from elastix_pipeline.core.store import (
     save_pair,
 )
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.features.series.frames import as_registered
-from elastix_pipeline.geometry import Points
 from elastix_pipeline.geometry.resampling import background
 
 from .initial import with_start
@@ -34,84 +32,130 @@ from .session import Session
 
 
 def register_all(session: Session) -> list[PairResult]:
-    """Every pair's scored result, in the dataset's order and without its transform."""
+    """Return every pair's scored result, in the dataset's order and without its transform."""
     dataset = session.dataset
-    results = {p.id: scored(_without_bulk(r), p, dataset.truth.get(p.id)) for p, r in _results(session)}
+    results = {}
+    for pair, result in _results(session):
+        results[pair.id] = scored(_without_bulk(result), pair, dataset.truth.get(pair.id))
     return [results[pair.id] for pair in dataset.pairs]
 
 
-def _without_bulk(result: PairResult) -> PairResult:
-    """Of its events, only those that may need a warning are kept."""
-    events, known_by = (
-        tuple(e for e in result.events if e.replaced),
-        result.fingerprint or fingerprint(result),
-    )
-    first = result.first_attempt and replace(result.first_attempt, transform=None)
-    return replace(
-        result, transform=None, radius=None, events=events, fingerprint=known_by, first_attempt=first
-    )
-
-
 def _results(session: Session) -> Iterator[tuple[Pair, PairResult]]:
-    """The stored results, and then the others as they arrive. A failure may pass, so it is tried again."""
-    spec, pairs, store = session.spec, session.dataset.pairs, session.store
-    keys, calls = result_keys(spec, pairs), {}
+    """Yield the stored results, and then the others as the workers finish them."""
+    spec = session.spec
+    pairs = session.dataset.pairs
+    keys = result_keys(spec, pairs)
+    calls = {}
     for at, (pair, key) in enumerate(zip(pairs, keys, strict=True)):
-        kept = load_pair_result(store, pair.id, session.kept[pair.id]) if pair.id in session.kept else None
-        stored = kept or load_pair_result(store, pair.id, key)
-        if stored and (kept or stored.status != "failed"):
+        stored = _usable_result(session, pair, key)
+        if stored:
             yield pair, stored
         else:
-            store.remove(f"results/{key}")
-            calls[at] = partial(process, pair, spec, store, key)
+            session.store.remove(f"results/{key}")
+            calls[at] = partial(process, pair, spec, session.store, key)
     for at, fault in session.work(calls, total=len(pairs), unit="pairs", warm_up=partial(warm_up, spec)):
-        pair, key = pairs[at], keys[at]
-        result = load_pair_result(store, pair.id, key)
-        if result is None:
-            lost = "its result did not reach the output folder. Check that the workers share it."
-            result = PairResult(pair.id, key=key, message=fault or lost)
-        elif result.status == "failed" and fault:
-            result = replace(result, message=f"{result.message}: {fault}")
-        if result.status == "failed":
-            save_pair(store, result)
-        yield pair, result
+        yield pairs[at], _new_result(session.store, pairs[at], keys[at], fault)
 
 
-def loaded(pair: Pair, spec: Spec) -> tuple[Spec, ImagePair, Points | None]:
-    """The spec as it applies to this pair, the pair's images, and its points as they were given."""
-    spec = for_pair(spec, pair.id)
+def _usable_result(session: Session, pair: Pair, key: str) -> PairResult | None:
+    """Return the pair's stored result, if it stands. A failure may pass, so that is tried again."""
+    if pair.id in session.kept:
+        kept = load_pair_result(session.store, pair.id, session.kept[pair.id])
+        if kept:
+            return kept
+    stored = load_pair_result(session.store, pair.id, key)
+    return stored if stored and stored.status != "failed" else None
+
+
+def _new_result(store: Store, pair: Pair, key: str, fault: str) -> PairResult:
+    """Return what a worker has stored. If the worker died, its `fault` is added to its last checkpoint."""
+    result = load_pair_result(store, pair.id, key)
+    if result is None:
+        lost = "its result did not reach the output folder. Check that the workers share it."
+        result = PairResult(pair.id, key=key, message=fault or lost)
+    elif result.status == "failed" and fault:
+        result = replace(result, message=f"{result.message}: {fault}")
+    if result.status == "failed":
+        save_pair(store, result)
+    return result
+
+
+def _without_bulk(result: PairResult) -> PairResult:
+    """Return the result without its transforms, and with only those events that may need a warning."""
+    return replace(
+        result,
+        transform=None,
+        radius=None,
+        events=tuple(event for event in result.events if event.replaced),
+        fingerprint=result.fingerprint or fingerprint(result),
+        first_attempt=result.first_attempt and replace(result.first_attempt, transform=None),
+    )
+
+
+def process(pair: Pair, spec: Spec, store: Store, key: str) -> None:
+    """Read one pair, register it, and store what comes of it. This is all that a worker does for a pair."""
+    began = time.perf_counter()
+    try:
+        given = read_pair(pair, spec)
+    except InputError as error:
+        save_pair(store, PairResult(pair.id, key=key, message=str(error)))
+        return
+    cache = _StoredStages(store, given.stage_keys(), given.fields | {"key": key})
+    result = register_pair(given.spec, given.take_images(), cache)
+    seconds = time.perf_counter() - began + cache.seconds_recalled
+    cache.checkpoint(replace(result, seconds=seconds))
+
+
+@dataclass
+class PairInMemory:
+    """A pair that has been read, and is ready to be registered."""
+
+    spec: Spec
+    """As it applies to this pair."""
+    images: ImagePair | None
+    fields: dict[str, Any]
+    """The fields of its result that only its files tell."""
+
+    def stage_keys(self) -> StageKeys:
+        assert self.images
+        return StageKeys(self.spec, self.images)
+
+    def take_images(self) -> ImagePair:
+        """Hand the images over, so that the registration can free those that it replaces."""
+        images, self.images = self.images, None
+        assert images
+        return images
+
+
+def read_pair(pair: Pair, run_spec: Spec) -> PairInMemory:
+    """Return the pair's images with their start. Raises InputError if any of its files is unusable."""
+    spec = pair.spec(run_spec)
     images, points = load_pair(pair)
     images = with_start(images, spec, pair.initial)
     if pair.is_reference:
         spec = spec.changed(stages=(), fallback=())
-    return spec, images, points
-
-
-def process(pair: Pair, spec: Spec, store: Store, key: str) -> None:
-    """In a worker: read one pair, register it, and store what comes of it."""
-    began, fields = time.perf_counter(), dict[str, Any](key=key)
-    try:
-        spec, *images, points = loaded(pair, spec)
-    except InputError as error:
-        save_pair(store, PairResult(pair.id, key=key, message=str(error)))
-        return
+    fields: dict[str, Any] = {}
     if points:
-        fields |= {"names": points.names, "columns": points.columns}
-        fields |= {"space": points.space, "units": points.units}
-    if pair.mean or pair.static:  # the result is still that of the frames as they are
-        fields |= {"digests": (images[0].source.digest, images[0].target.digest)}
-        fields |= {"background": background(images[0].target.voxels)}
-        images = [as_registered(images[0], pair.mean, pair.static)]
-    cache = _StoredStages(store, StageKeys(spec, *images), fields)
-    result = register_pair(spec, images.pop(), cache)  # handed over, so that it can free them
-    cache.checkpoint(replace(result, seconds=time.perf_counter() - began + cache.seconds_recalled))
+        fields |= {
+            "names": points.names,
+            "columns": points.columns,
+            "space": points.space,
+            "units": points.units,
+        }
+    prepared = pair.preparation.images(images) if pair.preparation else images
+    if prepared is not images:
+        fields["digests"] = (images.source.digest, images.target.digest)
+        fields["background"] = background(images.target.voxels)
+    return PairInMemory(spec, prepared, fields)
 
 
 class _StoredStages(StageCache):
-    """What it has stored stands if the worker dies. Each result gets the `fields` that the pipeline lacks."""
+    """Keeps a pair's progress in the store, where it stands if the worker dies. Each result gets `fields`."""
 
     def __init__(self, store: Store, keys: StageKeys, fields: dict[str, Any]) -> None:
-        self._store, self._keys, self._fields = store, keys, fields
+        self._store = store
+        self._keys = keys
+        self._fields = fields
         self.seconds_recalled = 0.0
 
     def recall(self, stages: Sequence[AnyStage]) -> StageOutput | None:

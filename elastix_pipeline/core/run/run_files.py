@@ -1,36 +1,30 @@
-"""The files that a run leaves in its folder, but for the listings, which `decisions/tables.py` adds."""
+"""The files that every run leaves in its folder: the points, the tables and the spec."""
 
-from pathlib import Path
+import json
+from collections.abc import Sequence
 
-from elastix_pipeline.core.records import RunResult
+from elastix_pipeline.core.datasets.model import Dataset
+from elastix_pipeline.core.records import LAST_COLUMNS, Result, RunResult
 from elastix_pipeline.core.spec import spec_text
-from elastix_pipeline.core.store import overlap_rows, result_keys
-from elastix_pipeline.features.paper.methods import draft
+from elastix_pipeline.core.store import overlap_rows, summary_json
 from elastix_pipeline.formats.files import safe_name
 from elastix_pipeline.formats.points.files import points_text
 from elastix_pipeline.formats.text.tables import csv_text, records_text
+from elastix_pipeline.formats.writing import Content
 
-from .digests import SUBMISSION
-from .session import Session
+SUBMISSION = "keypoints_target.json"
 
 
-def run_files(run: RunResult, session: Session) -> dict[str, str | Path]:
-    """By file name: its text, or the stored file to copy."""
-    dataset = session.dataset
-    methods = draft(run, dataset, session.store, _waiting(session))
-    files: dict[str, str | Path] = {"spec.yaml": spec_text(run.spec), "methods.md": methods}
+def run_files(run: RunResult, dataset: Dataset) -> dict[str, Content]:
+    """Return each file's text, or the stored file to copy, by its name. The `listings` are not among them."""
+    files: dict[str, Content] = {"spec.yaml": spec_text(run.spec)}
     if overlaps := overlap_rows(run):
         files["overlap.csv"] = records_text(overlaps)
     if run.spec.check.uncertainty or any(pair.radii is not None for pair in run.pairs):
-        radii = [
-            (pair.id, (pair.names[row] if pair.names else "") or row, float(f"{radius:.4g}"))
-            for pair in run.pairs
-            for row, radius in enumerate(() if pair.radii is None else pair.radii)
-        ]  # a point goes by its id or name, or else by its row from 0
-        files["uncertainty.csv"] = csv_text(("id", "point", "radius"), radii)
+        files["uncertainty.csv"] = _radii_text(run)
     if dataset.keypoints:
-        moved = {pair.id: pair.points.coordinates for pair in run.pairs if pair.points}
-        files[SUBMISSION] = dataset.keypoints.text_with(moved)
+        mapped = {pair.id: pair.points.coordinates for pair in run.pairs if pair.points}
+        files[SUBMISSION] = dataset.keypoints.text_with(mapped)
     else:
         for pair in run.pairs:
             if pair.points and pair.target and pair.status != "failed":
@@ -39,8 +33,30 @@ def run_files(run: RunResult, session: Session) -> dict[str, str | Path]:
     return files | run.files
 
 
-def _waiting(session: Session) -> list[str]:
-    """The pairs that `--only` passed over, and whose result is still that of the run's settings."""
-    pairs = [pair for pair in session.dataset.pairs if pair.id in session.kept.keys() & session.spec.pairs]
-    keys = result_keys(session.spec.changed(pairs={}), pairs)
-    return [pair.id for pair, key in zip(pairs, keys, strict=True) if key == session.kept[pair.id]]
+def _radii_text(run: RunResult) -> str:
+    """A point goes by its id or name, or else by its row from 0."""
+    rows = []
+    for pair in run.pairs:
+        if pair.radii is None:
+            continue
+        for row, radius in enumerate(pair.radii):
+            name = pair.names[row] if pair.names else ""
+            rows.append((pair.id, name or row, float(f"{radius:.4g}")))
+    return csv_text(("id", "point", "radius"), rows)
+
+
+def listings(run: RunResult) -> dict[str, str]:
+    """Return the texts of cases.csv, of summary.json and of any subjects.csv, by name."""
+    files = {"cases.csv": _listing(run.pairs)}
+    if run.subjects:
+        files["subjects.csv"] = _listing(run.subjects)
+    files["summary.json"] = json.dumps(summary_json(run.summary), indent=2) + "\n"
+    return files
+
+
+def _listing(results: Sequence[Result]) -> str:
+    rows = [result.row() for result in results]
+    columns = dict.fromkeys(key for row in rows for key in row)
+    header = [key for key in columns if key not in LAST_COLUMNS]
+    header += [key for key in LAST_COLUMNS if key in columns]
+    return csv_text(header, [[row.get(key) for key in header] for row in rows])

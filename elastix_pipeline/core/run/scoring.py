@@ -9,8 +9,9 @@ from statistics import fmean
 
 import numpy as np
 
+from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.datasets.loading import load_labels, load_truth
-from elastix_pipeline.core.datasets.model import ImageFile, Pair
+from elastix_pipeline.core.datasets.model import Pair
 from elastix_pipeline.core.records import Overlap, PairResult, StageResult
 from elastix_pipeline.core.store import Store, load_pair_result, make_key
 from elastix_pipeline.errors import InputError

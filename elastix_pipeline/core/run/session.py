@@ -10,6 +10,7 @@ from elastix_pipeline.core.spec import Spec, for_pair
 from elastix_pipeline.core.store import RunFolder, Store
 from elastix_pipeline.progress import progress
 
+from .seams import Features, Job
 from .workers import Call, Workers, nothing
 
 Name = TypeVar("Name")
@@ -21,6 +22,7 @@ class Session:
     dataset: Dataset
     folder: RunFolder
     workers: Workers
+    features: Features
     kinds: tuple[str, ...] = ()
     """What is to be written for each pair."""
     report: bool = False
@@ -38,14 +40,22 @@ class Session:
     def store(self) -> Store:
         return self.folder.store
 
+    @property
+    def job(self) -> Job:
+        return self.features.job(self.dataset.format)
+
     def kinds_for(self, name: str) -> tuple[str, ...]:
-        own = for_pair(self.spec, name).write
-        return self.kinds if own == self.spec.write else own or ()
+        """Return the kinds of output that the pair with this id gets."""
+        write = for_pair(self.spec, name).write
+        if write == self.spec.write:
+            return self.kinds
+        return write or ()
 
     def work(
         self, calls: Mapping[Name, Call], *, total: int, unit: str, warm_up: Call = nothing
     ) -> Iterator[tuple[Name, str]]:
         """Run the calls that are left of `total`. As each ends, yield its name and its fault, if any."""
-        names, ended = list(calls), self.workers.run(list(calls.values()), self.spec.timeout, warm_up)
+        names = list(calls)
+        ended = self.workers.run(list(calls.values()), self.spec.timeout, warm_up)
         for at, fault in progress(ended, todo=len(calls), total=total, unit=unit):
             yield names[at], fault

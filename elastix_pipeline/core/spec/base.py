@@ -25,7 +25,6 @@ class Use:
     contest_arrays: bool = False
     grids: Sequence[Grid] = ()
     """Of the images, once they are registered."""
-    frames: bool = False
     replaced: Collection[tuple[str, str]] = ()
     """The stages and keys whose values some call of elastix could not take."""
 

@@ -80,7 +80,7 @@ def _in_stage(spec: Spec, stage: AnyStage, path: str, use: Use) -> Iterator[Igno
     for each in stage.ignored(use):
         yield each if each.key in SHARED_KEYS else replace(each, key=f"{stage.kind}.{each.key}")
     dims = {grid.dim for grid in use.grids}
-    suited = [dim for dim in dims if stage.suits(dim, frames=use.frames)]
+    suited = [dim for dim in dims if stage.suits(dim)]
     own = [key.removeprefix(f"{path}.") for key in spec.origins if key.startswith(f"{path}.")]
     if dims and not suited:
         leaves = [key for key in own if not any(other.startswith(f"{key}.") for other in own)]

@@ -444,8 +444,8 @@ class Spec(Options):
             yield from self.unused(["write", "timeout"], _ONLY_IN_RUNS)
             if self.pairs:
                 yield Ignored("pairs", _ONLY_IN_RUNS)
-        if use.grids and not use.frames:
-            yield Ignored("series", "these are not the frames of a time series. Leave it out.", this_run=True)
+        if use.grids and self.series is not None:
+            yield Ignored("series", "these images are no time series. Leave it out.", this_run=True)
 
     @field_validator("series")
     @classmethod

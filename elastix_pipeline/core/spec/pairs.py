@@ -11,7 +11,7 @@ from elastix_pipeline.formats.text.origins import Origin, located
 from .files import locate
 from .load import completed, read_spec, with_setting
 from .model import STAGE_LISTS, Spec
-from .series import for_frames
+from .series import for_series
 
 OF_THE_RUN = ("version", "dataset", "timeout", "series", "fusion", "template", "stack", "pairs")
 """The keys that no single pair can have for itself."""
@@ -46,7 +46,7 @@ def _bare(value: Any) -> Any:
 
 def _method_of(reference: Any, spec: Spec) -> dict[str, Any]:
     other = completed(read_spec(locate(reference, "experiments", Path.cwd())), str(reference))
-    other = for_frames(other) if spec.series == {} else other
+    other = for_series(other) if spec.series == {} else other
     other = other.changed(
         check=other.check.changed(uncertainty=spec.check.uncertainty), motion=other.motion or spec.motion
     )

@@ -8,7 +8,7 @@ from .ignored import warn
 from .model import Spec
 
 
-def for_frames(spec: Spec) -> Spec:
+def for_series(spec: Spec) -> Spec:
     """The check takes the limits of `series`, but for those that the user has changed.
 
     The result says all that is used, so that it can be stored and run again as it is.

@@ -28,7 +28,7 @@ class _Stage(Options):
     dimension: Annotated[int, Field(ge=2, le=3)] | None = None
     """The stage runs only on images of this dimension, 2 or 3."""
     series: bool | None = None
-    """If true, the stage runs only on the frames of a time series; if false, only on other pairs."""
+    """If true, the stage runs only within a time series; if false, only on other pairs."""
     preprocess: Filters = ()
     """Filters for this stage alone, which follow the spec's own."""
 
@@ -36,8 +36,9 @@ class _Stage(Options):
     only_starts: ClassVar[bool] = False
     """Whether it finds a start, and so is left out where a registration is repeated from its result."""
 
-    def suits(self, dim: int, *, frames: bool = False) -> bool:
-        return self.dimension in (None, dim) and self.series in (None, frames)
+    def suits(self, dim: int) -> bool:
+        """Whether it runs on an ordinary pair of images of this dimension."""
+        return self.dimension in (None, dim) and not self.series
 
     @property
     def reads(self) -> tuple[str, ...]:

@@ -55,6 +55,13 @@ class RunFolder:
         scores = {name: getattr(row, name) for name in ("mean_error", "max_error", "mean_dice", "overlaps")}
         return replace(stored, message=row.message, first_attempt=row.first_attempt, **scores)
 
+    def registered_pair(self, run: RunResult, name: str | None) -> PairResult:
+        """Return the `whole_pair`. Raises InputError if it failed, and so has no transform."""
+        result = self.whole_pair(run, name)
+        if result.transform is None:
+            raise InputError(f"{self.path}: '{result.id}' failed, so it has no transform: {result.message}")
+        return result
+
     def write(self, run: RunResult, files: Mapping[str, Content]) -> None:
         """Any other run's outputs and pages go, so that the two are never mixed."""
         index = run_json(run, self.path)

@@ -9,7 +9,8 @@ from typing import Any
 import xxhash
 
 from elastix_pipeline.codec import to_json
-from elastix_pipeline.core.datasets.model import ImageFile, Labelled, Pair
+from elastix_pipeline.core.datasets.files import ImageFile
+from elastix_pipeline.core.datasets.model import Labelled, Pair
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.spec import Spec, for_pair
 from elastix_pipeline.core.spec.pairs import OF_THE_RUN

@@ -3,7 +3,7 @@
 Within a format version, keys are only ever added, and a reader gives a default for those that it misses.
 """
 
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -42,15 +42,23 @@ def overlap_rows(run: RunResult) -> list[Row]:
 
 
 def summary_json(summary: Summary) -> Row:
-    unused: tuple[str, ...] = () if summary.subjects else ("subjects", "subjects_failed", "problems")
-    if not summary.subjects and summary.mean_dice is None:
-        unused = (*unused, "mean_dice")
-    if not summary.unwritten:
-        unused = (*unused, "unwritten")
-    if summary.largest_move is None:
-        unused = (*unused, "largest_move", "largest_move_frame")
-    unused += tuple(key for key in ("first_error", "first_dice") if getattr(summary, key) is None)
-    return {"format_version": FORMAT_VERSION} | {k: v for k, v in vars(summary).items() if k not in unused}
+    """Return the contents of summary.json, which leaves out what does not concern the run."""
+    is_stated = {
+        "subjects": bool(summary.subjects),
+        "subjects_failed": bool(summary.subjects),
+        "problems": bool(summary.subjects),
+        "mean_dice": bool(summary.subjects) or summary.mean_dice is not None,
+        "unwritten": bool(summary.unwritten),
+        "first_error": summary.first_error is not None,
+        "first_dice": summary.first_dice is not None,
+    }
+    contents: Row = {"format_version": FORMAT_VERSION}
+    for key, value in vars(summary).items():
+        if key == "of_job":
+            contents |= value
+        elif is_stated.get(key, True):
+            contents[key] = value
+    return contents
 
 
 def run_json(run: RunResult, folder: Path) -> Row:
@@ -88,6 +96,8 @@ def run_from_json(data: Row, folder: Path) -> RunResult:
     pairs = list(map(pair, data["cases"]))
     # Up to release 0.14.0, the summary did not count them.
     summary = {"from_fallback": sum(pair.fallback == "used" for pair in pairs)} | data["summary"]
+    common = {"format_version", *(field.name for field in fields(Summary))}
+    summary["of_job"] = {key: value for key, value in summary.items() if key not in common}
     return RunResult(
         name=data["name"],
         spec=Spec.model_validate(data["spec"]),
@@ -100,13 +110,13 @@ def run_from_json(data: Row, folder: Path) -> RunResult:
     )
 
 
-def _pair_from_row(row: Row, **fields: Any) -> PairResult:
-    """Return the pair that a row of cases.csv lists, with further `fields`."""
+def _pair_from_row(row: Row, **values: Any) -> PairResult:
+    """Return the pair that a row of cases.csv lists, with further `values`."""
     measures = {}
     choices = {}
     for column, value in row.items():
         if column in _FIELD_COLUMNS:
-            fields[column] = value
+            values[column] = value
         elif column in LAST_COLUMNS:
             continue
         elif isinstance(value, str):
@@ -115,12 +125,12 @@ def _pair_from_row(row: Row, **fields: Any) -> PairResult:
             measures[column] = value
     for column in ("undone", "unused"):
         if row.get(column):
-            fields[column] = tuple(row[column].split(SEPARATOR))
+            values[column] = tuple(row[column].split(SEPARATOR))
     if "first_error" in row or "first_dice" in row:
-        fields["first_attempt"] = FirstAttempt(
+        values["first_attempt"] = FirstAttempt(
             mean_error=row.get("first_error"), mean_dice=row.get("first_dice")
         )
-    return PairResult(**fields, measures=measures, choices=choices)
+    return PairResult(**values, measures=measures, choices=choices)
 
 
 def save_pair(store: Store, pair: PairResult) -> None:
@@ -143,8 +153,8 @@ def load_pair_result(store: Store, name: str, key: str) -> PairResult | None:
     if not (data := store.get(f"results/{key}")):
         return None
     renamed = {field: data[stored] for field, stored in _STORED_AS.items() if stored in data}
-    fields = data | renamed | {"id": name, "key": key}
-    result: PairResult = from_json(PairResult, fields)
+    values = data | renamed | {"id": name, "key": key}
+    result: PairResult = from_json(PairResult, values)
     return result if "undone" in data else replace(result, undone=_undone_in_events(result))
 
 

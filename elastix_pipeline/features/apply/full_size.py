@@ -8,10 +8,9 @@ import numpy as np
 
 from elastix_pipeline.core.datasets.loading import InputImage
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.features.slides.model import Slide
-from elastix_pipeline.features.slides.warping import warped
 from elastix_pipeline.formats.files import MAX_VOXELS
-from elastix_pipeline.formats.images.reading import open_slide, read_stack
+from elastix_pipeline.formats.images.pyramids import LoadPyramidFormat, Pyramid
+from elastix_pipeline.formats.images.reading import open_pyramid, read_stack
 from elastix_pipeline.geometry import Grid, ImageData, Side, Transform
 from elastix_pipeline.geometry.resampling import background
 from elastix_pipeline.geometry.units import Calibration
@@ -28,24 +27,25 @@ def move_whole(
     grid: Grid | None = None,
     *,
     tiled: bool = False,
-) -> tuple[ImageData | Slide, float]:
+) -> tuple[ImageData | Pyramid, float]:
     """As `Alignment.move_image`, at the full size. What comes from a slide or goes onto one is `tiled`."""
     own, other = alignment.ends(to)
     stack, onto = alignment.in_worlds(given, to, how, grid and grid.whole)
     through, residual = alignment.pulling(to, onto)
     if not mm_per_unit(onto) and given.stack.grid.whole.size != own.whole.size:
         onto = replace(onto, calibration=_carried(given.stack.grid, stack.grid, through, onto))
-    slide = given.file and given.file.slide(labels=how.labels)
+    slide = given.file and given.file.pyramid(labels=how.labels)
     side = grid or other
     is_slide = (side.full and side.full.size == onto.size) or math.prod(onto.size) > MAX_VOXELS
-    if not (slide or tiled or (is_slide and onto.dim == 2 and stack.frames == 1)):
+    in_parts = slide or tiled or (is_slide and onto.dim == 2 and stack.frames == 1)
+    if not (in_parts and given.pyramids):
         return alignment.move_image(given, to, how, onto)
-    slide = replace(slide, blank=placed(slide.blank, own)) if slide else Slide.holding(stack)
+    slide = replace(slide, blank=placed(slide.blank, own)) if slide else Pyramid.holding(stack)
     interpolation, fill = alignment.settled(given, to, how)
     fills = [background(plane) if fill is None else fill for plane in stack.voxels[0]]
-    return warped(
-        replace(slide, labels=interpolation == "nearest"), onto, through, interpolation, fills
-    ), residual
+    tiles = given.pyramids()
+    moved = tiles.warp(replace(slide, labels=interpolation == "nearest"), onto, through, interpolation, fills)
+    return replace(moved, format=tiles), residual
 
 
 def _carried(own: Grid, in_world: Grid, through: Transform, onto: Grid) -> Calibration | None:
@@ -58,14 +58,16 @@ def _carried(own: Grid, in_world: Grid, through: Transform, onto: Grid) -> Calib
     )
 
 
-def between_files(alignment: Alignment, source: Path | None, target: Path | None) -> Alignment:
+def between_files(
+    alignment: Alignment, source: Path | None, target: Path | None, pyramids: LoadPyramidFormat | None
+) -> Alignment:
     """The same registration, between the full-size images whose thumbnails were registered.
 
     A stack's frame is no file, and so is enlarged as much as the section is.
     """
     then: dict[Side, Grid] = {"source": alignment.source.whole, "target": alignment.target.whole}
     files = zip(then, (source, target), strict=True)
-    now = {side: _as_level(then[side], path, side) for side, path in files if path}
+    now = {side: _as_level(then[side], path, side, pyramids) for side, path in files if path}
     if target and not source and alignment.reading("source")[0].format == "stack":
         size = enlarged(then["source"], now["target"], then["target"]).size
         now["source"] = _edge_to_edge(then["source"], replace(now["target"].whole, size=size, in_itk=None))
@@ -80,9 +82,9 @@ def between_files(alignment: Alignment, source: Path | None, target: Path | None
     return replace(alignment, result=result, transform=transform, source=now["source"], target=now["target"])
 
 
-def _as_level(thumbnail: Grid, path: Path, side: Side) -> Grid:
+def _as_level(thumbnail: Grid, path: Path, side: Side, pyramids: LoadPyramidFormat | None) -> Grid:
     """A thumbnail of the very size of one of the file's levels is that level."""
-    slide = open_slide(path)
+    slide = open_pyramid(path, pyramids)
     whole = slide.blank if slide else read_stack(path)
     if whole.placed or (whole.grid.dim, thumbnail.dim) != (2, 2):
         raise InputError(

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from elastix_pipeline.core.datasets.loading import InputImage
-from elastix_pipeline.features.slides.model import Slide
+from elastix_pipeline.formats.images.pyramids import Pyramid
 from elastix_pipeline.geometry import Array, ImageData
 
 log = logging.getLogger(__name__)
@@ -26,9 +26,9 @@ def labels_in(voxels: Array) -> set[int]:
     return set(map(int, np.unique(voxels[(voxels != 0) & np.isfinite(voxels)]).round()))
 
 
-def lost_labels(given: InputImage, moved: ImageData | Slide) -> list[str]:
+def lost_labels(given: InputImage, moved: ImageData | Pyramid) -> list[str]:
     """Each frame and each layer has labels of its own. A colour is one label."""
-    stack, slide = given.stack, given.file and given.file.slide(labels=True)
+    stack, slide = given.stack, given.file and given.file.pyramid(labels=True)
     before, after = _labels_by_layer(slide or stack), _labels_by_layer(moved)
     lost = list[str]()
     for (frame, layer), labels in before.items():
@@ -40,9 +40,9 @@ def lost_labels(given: InputImage, moved: ImageData | Slide) -> list[str]:
     return lost
 
 
-def _labels_by_layer(image: ImageData | Slide) -> dict[tuple[int, int], set[int]]:
+def _labels_by_layer(image: ImageData | Pyramid) -> dict[tuple[int, int], set[int]]:
     found = defaultdict[tuple[int, int], set[int]](set)
-    for part in image.parts() if isinstance(image, Slide) else [image]:
+    for part in image.parts() if isinstance(image, Pyramid) else [image]:
         for frame, layer in np.ndindex(part.frames, 1 if part.colour else part.channels):
             found[frame, layer] |= labels_in(_layer(part, frame, layer))
     return found

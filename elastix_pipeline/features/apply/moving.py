@@ -1,7 +1,6 @@
 """Moving points and images either way between a registered source and target."""
 
 import logging
-import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from elastix_pipeline.core.datasets.loading import InputImage
 from elastix_pipeline.core.records import PairResult, RunResult
+from elastix_pipeline.core.run.initial import Start
 from elastix_pipeline.core.spec import Spec
 from elastix_pipeline.core.spec.model import DatasetOptions
 from elastix_pipeline.core.spec.result_image import ORDERS
@@ -78,15 +78,17 @@ class Alignment:
     def stored(cls, path: Path, name: str | None, run: RunResult | None = None) -> "Alignment":
         """`run` saves reading the folder's index again."""
         folder = RunFolder(path)
-        result = folder.whole_pair(run := run or folder.read(), name)
-        if result.transform is None:
-            raise InputError(f"{folder.path}: '{result.id}' failed, so it has no transform: {result.message}")
-        release = run.summary.versions.get("elastix-pipeline", "0.1.0")
+        run = run or folder.read()
+        result = folder.registered_pair(run, name)
         return replace(
             cls.of(result, run.spec),
-            release=release if re.match(r"0\.[1-5]\.", release) else "",
+            release=run.misreading_release,
             name=f"{path}:{result.id}" if len(run.pairs) > 1 else str(path),
         )
+
+    def as_start(self) -> Start:
+        """Return it as the initial transform of another registration."""
+        return Start(self.transform, self.source, self.target, self.release)
 
     def reading(self, side: Side) -> tuple[DatasetOptions, Side]:
         return self.readings.get(side, (self.spec.dataset, side))

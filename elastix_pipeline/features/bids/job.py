@@ -5,11 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from elastix_pipeline.core.records import RunResult
-from elastix_pipeline.core.run import Output, RegisteredPair, Session
+from elastix_pipeline.core.run import Job, Output, RegisteredPair, Session
+from elastix_pipeline.features.apply.outputs import alignment_of
 from elastix_pipeline.features.groups.onto_reference import register_onto_reference
 from elastix_pipeline.formats.transforms.exports import write_itk_transform
 from elastix_pipeline.formats.transforms.itk_h5 import write_h5
 
+from .layout import open_bids
 from .names import NOT_IN_BIDS, unique_names
 from .sidecars import carried_fields, description, sidecar
 
@@ -38,7 +40,10 @@ def _json(fields: object) -> str:
 
 def _xfm(output: Output, pair: RegisteredPair) -> None:
     """fMRIPrep takes a `.txt` for linear, and needs a warp as `.h5`."""
-    alignment = pair.alignment
+    alignment = alignment_of(pair)
     write_itk_transform(output.path(".txt"), alignment.transform, alignment.source, alignment.target)
     if not alignment.transform.is_linear:
         write_h5(output.path(".h5"), alignment.transform, alignment.source, alignment.target)
+
+
+JOB = Job(open_bids, derivative, writes=("warped", "labels"), has_reference=True)

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from elastix_pipeline.core.datasets.model import Dataset, ImageFile, Pair
-from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.datasets.files import Reader
+from elastix_pipeline.core.datasets.model import Dataset, Pair
 from elastix_pipeline.errors import InputError, suggest
 from elastix_pipeline.features.groups.reference import name_of, onto, shared
 from elastix_pipeline.formats.files import by_id, visible
@@ -34,11 +34,8 @@ class _Scan:
         )
 
 
-def is_bids(path: Path) -> bool:
-    return (path / "dataset_description.json").is_file() and any(p.is_dir() for p in path.glob("sub-*"))
-
-
-def open_bids(root: Path, options: DatasetOptions) -> Dataset:
+def open_bids(root: Path, reader: Reader) -> Dataset:
+    options = reader.options
     subjects = {p.name: _scans(root, p) for p in visible(root) if p.is_dir() and p.name.startswith("sub-")}
     if not (everything := [scan for scans in subjects.values() for scan in scans]):
         raise InputError(
@@ -67,12 +64,12 @@ def open_bids(root: Path, options: DatasetOptions) -> Dataset:
                 log.warning("%s is passed over, as %s.", target.path.name, why)
     if not partners:
         raise InputError(f"{root}: no subject has both a source and a target. Check --source and --target.")
-    files = {name_of(p): ImageFile.of(p, options, "target") for p in by_id(partners, name_of).values()}
+    files = {name_of(p): reader.file(p, "target") for p in by_id(partners, name_of).values()}
     if options.reference:
-        dataset = onto(shared(Path(options.reference), options, "source"), files, root, options)
+        dataset = onto(shared(Path(options.reference), reader, "source"), files, root, reader)
     else:
         pairs = [
-            Pair(name, {"source": ImageFile.of(partner, options, "source"), "target": file})
+            Pair(name, {"source": reader.file(partner, "source"), "target": file})
             for name, file in files.items()
             if (partner := partners[file.path])
         ]

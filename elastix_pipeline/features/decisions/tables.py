@@ -2,15 +2,15 @@
 
 import csv
 import io
-import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 from filelock import Timeout
 
-from elastix_pipeline.core.records import LAST_COLUMNS, Result, RunResult
-from elastix_pipeline.core.store import RunFolder, locked, summary_json
+from elastix_pipeline.core.records import RunResult
+from elastix_pipeline.core.run.run_files import listings
+from elastix_pipeline.core.store import RunFolder, locked
 from elastix_pipeline.features.paper.methods import with_decisions
-from elastix_pipeline.formats.text.tables import csv_text, unguarded
+from elastix_pipeline.formats.text.tables import unguarded
 from elastix_pipeline.formats.writing import Content
 
 from .ledger import Ledger
@@ -67,18 +67,7 @@ def _tables(run: RunResult, whole: Mapping[str, str]) -> dict[str, str]:
         name: with_decisions(text, run) if name == _METHODS else _without(rejected, text, _MEASUREMENTS[name])
         for name, text in whole.items()
     }
-    files["cases.csv"] = _listing(run.pairs)
-    if run.subjects:
-        files["subjects.csv"] = _listing(run.subjects)
-    return files | {"summary.json": json.dumps(summary_json(run.summary), indent=2) + "\n"}
-
-
-def _listing(results: Sequence[Result]) -> str:
-    rows = [result.row() for result in results]
-    columns = dict.fromkeys(key for row in rows for key in row)
-    header = [key for key in columns if key not in LAST_COLUMNS]
-    header += [key for key in LAST_COLUMNS if key in columns]
-    return csv_text(header, [[row.get(key) for key in header] for row in rows])
+    return files | listings(run)
 
 
 def _without(rejected: set[str], table: str, cells_kept: int) -> str:

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.features.slides.ome_zarr import is_zarr
 from elastix_pipeline.formats.files import folded, stem, visible
 from elastix_pipeline.formats.images import dicom
 from elastix_pipeline.formats.images.formats import is_flat
 from elastix_pipeline.formats.images.reading import image_files, images_in
+from elastix_pipeline.formats.images.zarr_folders import is_zarr
 
 log = logging.getLogger(__name__)
 _NOTES = """

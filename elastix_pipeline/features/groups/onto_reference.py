@@ -6,10 +6,23 @@ from functools import partial
 
 import numpy as np
 
-from elastix_pipeline.core.datasets.model import ImageFile
+from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.records import Figure, RunResult
-from elastix_pipeline.core.run import Made, Maker, Output, RegisteredPair, Session, evaluate, with_outputs
+from elastix_pipeline.core.run import (
+    Job,
+    Made,
+    Maker,
+    Output,
+    RegisteredPair,
+    Session,
+    evaluate,
+    with_outputs,
+)
+from elastix_pipeline.features.apply.outputs import alignment_of
+from elastix_pipeline.features.decisions import Ledger
 from elastix_pipeline.geometry.planes import central_planes
+
+from .reference import open_folder
 
 _HEADING = """Mean of the warped images
 It is sharp where they agree. Each is scaled to its own range, and failed or rejected pairs are left out."""
@@ -25,7 +38,8 @@ def register_onto_reference(session: Session, **own: Maker) -> tuple[RunResult, 
     if not (reference and session.report):
         return with_outputs(session, evaluate(session), **own)
     run, made = with_outputs(session, evaluate(session), planes=partial(_planes, reference), **own)
-    planes = [each for each in made["planes"] if run.by_id[each.pair.id].decision != "rejected"]
+    decided = Ledger(session.folder).applied(run).by_id
+    planes = [each for each in made["planes"] if decided[each.pair.id].decision != "rejected"]
     if len(planes) > 1:
         run = replace(run, figures={_HEADING: _means(planes)})
     return run, made
@@ -48,11 +62,15 @@ def _means(outputs: Sequence[Output]) -> list[Figure]:
 
 def _planes(reference: ImageFile, output: Output, pair: RegisteredPair) -> None:
     """On three planes: the reference, and the target before and after, from 0 to 1 and NaN outside."""
-    source = replace(reference.read(), grid=pair.alignment.source)
-    target = replace(pair.target.image, grid=pair.alignment.target)
-    planes = central_planes(pair.alignment.source)
+    alignment = alignment_of(pair)
+    source = replace(reference.read(), grid=alignment.source)
+    target = replace(pair.target.image, grid=alignment.target)
+    planes = central_planes(alignment.source)
     rows = [
         np.concatenate([plane.grey(image, through, outside=np.nan).ravel() for plane in planes])
-        for image, through in ((source, None), (target, None), (target, pair.alignment.transform))
+        for image, through in ((source, None), (target, None), (target, alignment.transform))
     ]
     output.save(np.array(rows, np.float16))
+
+
+JOB = Job(open_folder, onto_reference, writes=("warped", "labels"), has_reference=True)

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import ndimage, spatial
 
 from elastix_pipeline.codec import from_json, to_json
+from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.datasets.loading import InputImage
-from elastix_pipeline.core.datasets.model import ImageFile, Pair
+from elastix_pipeline.core.datasets.model import Pair
 from elastix_pipeline.core.methods.imaging.foreground import foreground
 from elastix_pipeline.core.run import Session
 from elastix_pipeline.core.store import Store, make_key

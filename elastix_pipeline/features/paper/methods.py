@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
-from elastix_pipeline.core.datasets.model import Dataset, ImageFile
+from elastix_pipeline.core.datasets.files import Reader
+from elastix_pipeline.core.datasets.model import Dataset
 from elastix_pipeline.core.records import PairResult, Result, RunResult
-from elastix_pipeline.core.spec import for_pair
-from elastix_pipeline.core.store import Store
+from elastix_pipeline.core.run import Session
+from elastix_pipeline.core.store import Store, result_keys
 
 from .stages import changes_in_words, method_in_words
 from .words import count, listed, quoted, span, with_references, words
@@ -19,28 +20,40 @@ _LABELS = re.compile(r"^warped/.*_(dseg|mask)\.")
 _DIMENSIONS = {2: "two-dimensional", 3: "three-dimensional"}
 
 
-def draft(run: RunResult, dataset: Dataset, store: Store, waiting: Collection[str]) -> str:
-    """The pairs that are `waiting` have settings of their own, but have not been run with them yet."""
+def draft(run: RunResult, session: Session) -> str:
+    """Return the text of methods.md, but for the decisions."""
+    dataset = session.dataset
+    store = session.store
+    waiting = _waiting(session)
     settings = {name: {k: v for k, v in own.items() if k != "write"} for name, own in run.spec.pairs.items()}
     mended = {name: own for name, own in settings.items() if own and name in run.by_id.keys() - {*waiting}}
     groups = defaultdict[tuple[str, ...], list[PairResult]](list)
     for pair in (pair for pair in run.pairs if pair.ran):
         groups[_differences(mended.get(pair.id, {}), run.links)].append(pair)
     usual = groups.pop((), []) + run.links
+    inputs = {pair.id: pair for pair in dataset.pairs}
+    usual_spec = dataset.prepared(run.spec)
     paragraphs = [
         [*_job(run, dataset, store), *_inputs(run, dataset), *_software(run)],
-        list(method_in_words(run.spec, usual)),
+        list(method_in_words(usual_spec, usual)),
         [*_check(run), *_products(run)],
         *(
             [
                 f"For {_named(pairs)}, the settings were changed ({', '.join(map(_shortened, told))}).",
-                *changes_in_words(for_pair(run.spec, pairs[0].id), pairs, run.spec, usual),
+                *changes_in_words(inputs[pairs[0].id].spec(run.spec), pairs, usual_spec, usual),
             ]
             for told, pairs in groups.items()
         ),
         [*_by_hand(run, mended), _DECISIONS],
     ]
     return with_references("\n\n".join(["# Methods", *(" ".join(each) for each in paragraphs if each)]))
+
+
+def _waiting(session: Session) -> list[str]:
+    """Return the pairs that `--only` passed over, and that have not been run with their own settings yet."""
+    pairs = [pair for pair in session.dataset.pairs if pair.id in session.kept.keys() & session.spec.pairs]
+    keys = result_keys(session.spec.changed(pairs={}), pairs)
+    return [pair.id for pair, key in zip(pairs, keys, strict=True) if key == session.kept[pair.id]]
 
 
 def with_decisions(text: str, run: RunResult) -> str:
@@ -112,10 +125,10 @@ def _was(number: int) -> str:
 
 def _series(run: RunResult, dataset: Dataset, store: Store, series: str) -> Iterator[str]:
     assert dataset.reference
-    if not dataset.pairs[0].is_frame:
+    if not dataset.pairs[0].preparation:
         yield f"Each frame of {series} was registered to a separate reference image."
         return
-    chosen = ImageFile.of(dataset.path, run.spec.dataset, "source").frame
+    chosen = Reader(run.spec.dataset).file(dataset.path, "source").frame
     frame = f"frame {dataset.reference.frame if chosen is None else chosen} (counting from 0)"
     layers = store.path(f"layers/{store.get('layers')}", "")
     to = f"a mean of frames that had been aligned to {frame}" if (layers / "mean.npy").is_file() else frame

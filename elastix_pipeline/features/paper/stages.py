@@ -83,9 +83,7 @@ def _ran(spec: Spec, key: str, pairs: Sequence[PairResult]) -> list["_Ran"]:
     for pair in pairs:
         places = iter(enumerate(listing))
         for run in (run for run in pair.ran if run.attempt == STAGE_LISTS[key]):
-            fitting = (
-                at for at, s in places if s.name == run.name and s.suits(run.dim, frames=run.of_frames)
-            )
+            fitting = (at for at, s in places if s.name == run.name and s.suits(run.dim))
             if (at := next(fitting, None)) is not None and not run.skipped:
                 found[at].append(run)
     return [_Ran(listing[at], found[at]) for at in sorted(found)]

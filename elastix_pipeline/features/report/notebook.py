@@ -1,16 +1,18 @@
 """A registration and a run as Jupyter shows them: small, without scripts, and in the notebook's colours."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from elastix_pipeline.core.datasets.loading import load_pair
-from elastix_pipeline.core.datasets.model import ImageFile, Pair
+from elastix_pipeline.core.datasets.model import Pair
 from elastix_pipeline.core.records import PairResult, Row, RunResult
-from elastix_pipeline.core.run.layouts import open_dataset
+from elastix_pipeline.core.run import Features
+from elastix_pipeline.core.run.layouts import reopen_dataset
+from elastix_pipeline.core.run.memory import reading
 from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Image, Transform
@@ -19,7 +21,6 @@ from elastix_pipeline.geometry.shrinking import thumbnail
 
 from .cards import Panel, middle
 from .drawing import blended, embedded
-from .drawn import as_drawn
 from .outliers import worst_first
 from .page import environment
 
@@ -37,8 +38,6 @@ _COLUMNS = (
 )
 Preview = Callable[[], Image]
 """Gives a small version of an image, which may still have to be read."""
-Reading = Callable[[Iterable[ImageFile], Callable[[], tuple[Image, Image]]], tuple[Image, Image]]
-"""Makes a pair's previews from these files, here or in another process."""
 
 
 def _small(image: Image) -> Image:
@@ -53,20 +52,20 @@ def kept_preview(image: Image) -> Preview:
     return functools.partial(Image, np.rint(255 * shares).astype(np.uint8), small.grid)
 
 
-def stored_previews(folder: Path, name: str, reading: Reading) -> tuple[Preview, Preview]:
+def stored_previews(folder: Path, name: str, features: Features) -> tuple[Preview, Preview]:
     """Of a run's pair, whose files are read only if it is drawn."""
-    read = functools.partial(_stored, RunFolder(folder), name, reading)
+    read = functools.partial(_stored, RunFolder(folder), name, features)
     return functools.partial(read, 0), functools.partial(read, 1)
 
 
-def _stored(folder: RunFolder, name: str, reading: Reading, side: int) -> Image:
-    return next(_read_previews(folder, folder.read(), [name], reading))[side]
+def _stored(folder: RunFolder, name: str, features: Features, side: int) -> Image:
+    return next(_read_previews(folder, folder.read(), [name], features))[side]
 
 
 def _read_previews(
-    folder: RunFolder, run: RunResult, names: Sequence[str], reading: Reading
+    folder: RunFolder, run: RunResult, names: Sequence[str], features: Features
 ) -> Iterator[tuple[Image, Image]]:
-    dataset = as_drawn(folder, run, open_dataset(run.data, run.spec.dataset))
+    dataset = reopen_dataset(folder, run, features)
     pairs = {pair.id: pair for pair in dataset.pairs if pair.images}
     for name in names:
         if name not in pairs:
@@ -105,7 +104,7 @@ def registration_html(row: Row, transform: Transform, previews: tuple[Preview, P
     return _render("registration", row, panels, problem)
 
 
-def run_html(path: Path, summary: Row, cases: Sequence[Row], reading: Reading) -> str:
+def run_html(path: Path, summary: Row, cases: Sequence[Row], features: Features) -> str:
     """The counts, and the few pairs to look at first."""
     rows = sorted(cases, key=lambda row: (row["status"] != "failed", row["status"] != "suspect"))
     drawn, problem = {}, ""
@@ -118,7 +117,7 @@ def run_html(path: Path, summary: Row, cases: Sequence[Row], reading: Reading) -
         by_id = {row["id"]: row for row in cases}
         rows = [by_id[result.id] for result in worst_first(run) if result.id in by_id]
         names = [row["id"] for row in rows if row["status"] != "failed"][:_DRAWN]
-        for name, images in zip(names, _read_previews(folder, run, names, reading), strict=True):
+        for name, images in zip(names, _read_previews(folder, run, names, features), strict=True):
             drawn[name] = _overlays(*images, folder.whole_pair(run, name).transform or Transform())
     except Exception as error:  # as above
         problem = str(error)

@@ -1,12 +1,13 @@
 """report.html, and the page of a single pair."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from elastix_pipeline.core.datasets.model import Dataset, ImageFile
+from elastix_pipeline.core.datasets.model import Dataset
 from elastix_pipeline.core.records import PairResult, Result, RunResult, SubjectResult
+from elastix_pipeline.core.run.memory import reading
 from elastix_pipeline.core.spec import spec_text
 from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.core.store.records import Row
@@ -16,7 +17,6 @@ from elastix_pipeline.versions import source_digest
 from .cards import Card, Panel, pair_card, subject_card
 from .charts import curves, dice_by_label, histograms
 from .drawing import embedded, heated
-from .drawn import as_drawn
 from .limits import limits_of
 from .outliers import standing_out, worst_first
 
@@ -32,17 +32,18 @@ _FIRST_COLUMNS = (
     "decision",
     "note",
 )
-Reading = Callable[[Iterable[ImageFile], Callable[[], Card]], Card]
-"""Makes a card from these files, here or in another process."""
 
 
-def write_report(folder: RunFolder, run: RunResult, dataset: Dataset, reading: Reading) -> None:
+def write_report(
+    folder: RunFolder,
+    run: RunResult,
+    dataset: Dataset,
+) -> None:
     """Write report.html, unless this code has: another run's was removed with its other outputs."""
     if folder.written.is_intact("report.html") and folder.store.get("report") == source_digest(
         Path(__file__).parent
     ):
         return
-    dataset = as_drawn(folder, run, dataset)
     ranked, outliers = worst_first(run), standing_out(run)
     pairs = [result for result in ranked if isinstance(result, PairResult)]
     subjects = [result for result in ranked if isinstance(result, SubjectResult)]
@@ -56,7 +57,7 @@ def write_report(folder: RunFolder, run: RunResult, dataset: Dataset, reading: R
     page = _render(
         run,
         "report.html",
-        groups={title: _cards(folder, run, dataset, names, reading) for title, names in groups.items()},
+        groups={title: _cards(folder, run, dataset, names) for title, names in groups.items()},
         first=(subjects or pairs)[:3],
         tables={title: _table(rows) for title, rows in tables.items() if rows},
         histograms=histograms(run),
@@ -78,10 +79,14 @@ def write_report(folder: RunFolder, run: RunResult, dataset: Dataset, reading: R
 
 
 def pair_page(
-    folder: RunFolder, run: RunResult, dataset: Dataset, name: str, replayed: Path | None, reading: Reading
+    folder: RunFolder,
+    run: RunResult,
+    dataset: Dataset,
+    name: str,
+    replayed: Path | None,
 ) -> str:
     """The page of one pair or segmented subject."""
-    return _render(run, "pair.html", card=_cards(folder, run, dataset, [name], reading, replayed)[0])
+    return _render(run, "pair.html", card=_cards(folder, run, dataset, [name], replayed)[0])
 
 
 def _groups(
@@ -112,7 +117,6 @@ def _cards(
     run: RunResult,
     dataset: Dataset,
     names: Sequence[str],
-    reading: Reading,
     replayed: Path | None = None,
 ) -> list[Card]:
     pairs, subjects = {p.id: p for p in dataset.pairs}, {s.id: s for s in dataset.subjects}

@@ -14,9 +14,10 @@ import xxhash
 
 from elastix_pipeline.core.datasets.model import Dataset, Pair
 from elastix_pipeline.core.records import REVIEW_COLUMNS, Result, RunResult
+from elastix_pipeline.core.run import Features
+from elastix_pipeline.core.run.layouts import reopen_dataset
 from elastix_pipeline.core.store import RunFolder, load_pair_result
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.features.report.drawn import reopened
 from elastix_pipeline.features.report.outliers import standing_out, worst_first
 from elastix_pipeline.formats.files import absolute, signature
 
@@ -107,9 +108,13 @@ def _uncollected() -> Iterator[None]:
 
 
 class Cohort:
-    def __init__(self, folder: RunFolder, data: Path | None = None, reference: Path | None = None) -> None:
+    def __init__(
+        self, folder: RunFolder, features: Features, data: Path | None = None, reference: Path | None = None
+    ) -> None:
         """`data` and `reference` say where those are, if they have moved."""
-        self.folder, self._lock = folder, threading.Lock()
+        self.folder = folder
+        self._features = features
+        self._lock = threading.Lock()
         self.data, self.reference = data and absolute(data), reference and absolute(reference)
         if self.data and (manifest := self.data / folder.read().data.name).is_file():
             self.data = manifest  # the folder that the manifest or the series has moved to
@@ -135,7 +140,7 @@ class Cohort:
         if self.reference:
             options = options.changed(reference=str(self.reference))
         try:
-            dataset = reopened(self.folder, run, self.data or run.data, options)
+            dataset = reopen_dataset(self.folder, run, self._features, self.data, options)
         except InputError as error:
             why = str(error) if (self.data or run.data).exists() else f"{self.data or run.data} is not there."
             return Snapshot(self.folder, run, version, f"{why} {IF_MOVED}")

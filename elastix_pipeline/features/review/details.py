@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from elastix_pipeline.core.datasets.model import ImageFile
+from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.methods.quality.check import failed_checks
 from elastix_pipeline.core.records import PairResult, Result
 from elastix_pipeline.core.spec import for_pair

@@ -16,7 +16,7 @@ from elastix_pipeline.core.run.amending import standing_pairs
 from elastix_pipeline.core.run.pending import process
 from elastix_pipeline.core.run.scoring import label_overlaps, scored
 from elastix_pipeline.core.run.workers.local import Worker
-from elastix_pipeline.core.spec import Spec, for_pair, spec_text
+from elastix_pipeline.core.spec import Spec, spec_text
 from elastix_pipeline.core.store import claimed, load_pair_result, result_keys
 from elastix_pipeline.errors import InputError, PipelineError
 
@@ -93,7 +93,7 @@ class Mender:
         result = None if fault else load_pair_result(store, name, trial.key)
         with collected() as remarks:
             if result:
-                warn_of_results(for_pair(trial.spec, name), [result], frames=pair.is_frame)
+                warn_of_results(pair.spec(trial.spec), [result])
                 result = _with_scores(result, pair, snapshot.dataset)
         result = result or PairResult(name, message=fault or "its result was not stored")
         remarks = list(dict.fromkeys([*trial.remarks, *remarks]))

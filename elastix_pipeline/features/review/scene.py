@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.datasets.loading import InputImage, load_labels, load_truth
-from elastix_pipeline.core.datasets.model import ImageFile
 from elastix_pipeline.core.records import PairResult, SubjectResult
 from elastix_pipeline.core.store import load_pair_result
 from elastix_pipeline.errors import InputError
@@ -111,7 +111,7 @@ def _picture(given: InputImage, grid: Grid) -> Picture:
 
 def _closer(file: ImageFile, full: Grid, points: Array, pixel: float) -> tuple[Image, ...]:
     """The file is opened for each view, so that no pair that was looked at holds on to its tiles."""
-    if not (slide := file.slide()):
+    if not (slide := file.pyramid()):
         raise InputError(f"{file.path} has changed since the run. Run it again.")
     part = replace(slide, blank=replace(slide.blank, grid=full)).around(points, pixel)
     if not part.colour:

@@ -8,21 +8,29 @@ from pathlib import Path
 
 import numpy as np
 
-from elastix_pipeline.core.datasets.model import ImageFile
+from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.pair import warn_of_results
 from elastix_pipeline.core.records import Figure, PairResult, RunResult
-from elastix_pipeline.core.run import Output, RegisteredPair, Session, register_all, summed_up, with_outputs
+from elastix_pipeline.core.run import (
+    Job,
+    Output,
+    RegisteredPair,
+    Session,
+    register_all,
+    summed_up,
+    with_outputs,
+)
 from elastix_pipeline.core.spec import Spec
 from elastix_pipeline.core.spec.model import length_in_mm
 from elastix_pipeline.core.store import make_key, stored_transform
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.features.apply.full_size import move_whole
 from elastix_pipeline.features.apply.moving import Resampling
-from elastix_pipeline.features.groups.members import over_neighbours, pages_grid, with_source
+from elastix_pipeline.features.apply.outputs import alignment_of
+from elastix_pipeline.features.groups.members import with_source
 from elastix_pipeline.features.groups.survey import Outline, survey
-from elastix_pipeline.features.slides.model import Level, Slide
-from elastix_pipeline.features.slides.writing import write_pyramid
 from elastix_pipeline.formats.images.formats import output_suffix
+from elastix_pipeline.formats.images.pyramids import Level, Pyramid
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.formats.text.tables import records_text
 from elastix_pipeline.geometry import Affine, Array, Grid, ImageData, Transform
@@ -32,6 +40,7 @@ from elastix_pipeline.geometry.units import Calibration
 from elastix_pipeline.geometry.worlds import mm_per_unit
 
 from .depths import Scales, common_scale
+from .layout import as_drawn, open_sections, over_neighbours, pages_grid, reopen_sections
 from .links import Linker
 from .stored import placed_sections
 
@@ -120,10 +129,9 @@ def _write_slides(
 
     def level(at: int) -> Level:
         pair = RegisteredPair(sections[at].pair, sections[at].result(), spec)
-        moved, _ = move_whole(
-            pair.alignment, pair.target, "source", Resampling(), pair.alignment.source, tiled=True
-        )
-        assert isinstance(moved, Slide)
+        alignment = alignment_of(pair)
+        moved, _ = move_whole(alignment, pair.target, "source", Resampling(), alignment.source, tiled=True)
+        assert isinstance(moved, Pyramid)
 
         def read(rows: slice, columns: slice) -> Array:
             planes = np.moveaxis(moved.levels[0].read(rows, columns), -1, 0)
@@ -131,9 +139,11 @@ def _write_slides(
 
         return replace(moved.levels[0], read=read)
 
-    slides = (each.pair.images["target"].slide() for each in sections)
+    slides = (each.pair.images["target"].pyramid() for each in sections)
     lossy, levels = all(slide and slide.lossy for slide in slides), map(level, range(len(sections)))
-    write_pyramid(folder / _name(sections, blank), blank, levels, lossy=lossy, labels=False)
+    pyramids = sections[0].pair.images["target"].pyramids
+    assert pyramids
+    pyramids().write(folder / _name(sections, blank), blank, levels, lossy=lossy, labels=False)
 
 
 def _conformed(planes: Array, blank: ImageData, scale: tuple[float, float]) -> Array:
@@ -197,19 +207,22 @@ def _volume(frame: Grid, anchor: ImageFile, outlines: Sequence[Outline], thickne
 
 
 def _section(output: Output, pair: RegisteredPair) -> None:
-    moved, _ = pair.alignment.move_image(pair.target, "source", Resampling(), pair.alignment.source)
+    alignment = alignment_of(pair)
+    moved, _ = alignment.move_image(pair.target, "source", Resampling(), alignment.source)
     output.save(moved.voxels[pair.target.frame or 0 if moved.frames > 1 else 0])
 
 
 def _cuts(output: Output, pair: RegisteredPair) -> None:
     """The section along the frame's two middle lines: centred as it lay, and aligned."""
-    frame, target = pair.alignment.source, replace(pair.target.image, grid=pair.alignment.target)
+    alignment = alignment_of(pair)
+    frame = alignment.source
+    target = replace(pair.target.image, grid=alignment.target)
     centred = Transform((Affine(np.eye(2), target.grid.centre - frame.centre),))
     rows = []
     for step in np.diag(frame.extent / PIXELS) @ frame.direction.T:
         across = np.array([step, step[::-1] * [1, -1]])
         line = Plane("", frame.centre - np.array([PIXELS, 1]) / 2 @ across, across, (PIXELS, 1))
-        for through in (centred, pair.alignment.transform):
+        for through in (centred, alignment.transform):
             rows.append(line.grey(target, through, outside=np.nan)[0])
     output.save(np.array(rows, np.float16))
 
@@ -222,3 +235,14 @@ def _cut_figures(cuts: Sequence[Output]) -> dict[str, list[Figure]]:
         _CUT.format(axis): [Figure("Before", plane, before), Figure("After", plane, after)]
         for axis, (before, after) in zip("xy", rows.reshape(2, 2, *rows.shape[1:]), strict=True)
     }
+
+
+JOB = Job(
+    open_sections,
+    stack_sections,
+    never_writes=("replay", "uncertainty"),
+    needs_all_pairs=True,
+    makes_the_source=True,
+    reread=reopen_sections,
+    as_drawn=as_drawn,
+)

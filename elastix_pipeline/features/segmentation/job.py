@@ -9,16 +9,18 @@ from pathlib import Path
 from statistics import fmean
 
 from elastix_pipeline.codec import from_json, to_json
+from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.datasets.loading import InputImage, load_labels
-from elastix_pipeline.core.datasets.model import Dataset, ImageFile, Labelled
+from elastix_pipeline.core.datasets.model import Dataset, Labelled
 from elastix_pipeline.core.records import Overlap, PairResult, RunResult, Status, SubjectResult
-from elastix_pipeline.core.run import Session, evaluate, with_outputs
+from elastix_pipeline.core.run import Job, Session, evaluate, with_outputs
 from elastix_pipeline.core.run.memory import reading
 from elastix_pipeline.core.run.metrics.overlap import overlaps
 from elastix_pipeline.core.spec.model import Fusion
 from elastix_pipeline.core.store import Store, digest, load_pair_result, make_key
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.features.apply.labels import labels_in, warn_of_lost
+from elastix_pipeline.features.decisions import Ledger
 from elastix_pipeline.features.groups.coverage import scanned
 from elastix_pipeline.features.paper.volumes import Regions, counted, volumes_text
 from elastix_pipeline.formats.files import safe_name
@@ -26,6 +28,7 @@ from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.geometry.worlds import in_millimetres
 
 from .fusion import carry, fuse
+from .layout import open_atlases
 
 Voter = tuple[Labelled, PairResult]
 """An atlas, and its registration to the subject."""
@@ -33,7 +36,7 @@ Voter = tuple[Labelled, PairResult]
 
 def segment(session: Session) -> RunResult:
     _require_sound_labels(session.dataset, session.store)
-    run = evaluate(session)
+    run = Ledger(session.folder).applied(evaluate(session))
     subjects, regions = _segment_all(session, run.pairs)
     dice = [overlap.dice for subject in subjects for overlap in subject.overlaps]
     summary = replace(
@@ -193,3 +196,6 @@ def _is_trusted(pair: PairResult) -> bool:
 
 def _why_not(pair: PairResult) -> str:
     return "it was rejected" if pair.decision == "rejected" else pair.message
+
+
+JOB = Job(open_atlases, segment)

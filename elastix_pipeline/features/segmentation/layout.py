@@ -2,22 +2,23 @@
 
 from pathlib import Path
 
-from elastix_pipeline.core.datasets.model import Dataset, ImageFile, Labelled, Pair
-from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.datasets.files import Reader
+from elastix_pipeline.core.datasets.model import Dataset, Labelled, Pair
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.features.groups.folders import readable_in
 from elastix_pipeline.formats.files import by_id, existing, stem
 from elastix_pipeline.geometry import Side
 
 
-def open_atlases(folder: Path, options: DatasetOptions) -> Dataset:
-    atlases = _group(existing(folder / "atlases"), options, "target")
-    if options.leave_one_out:
+def open_atlases(folder: Path, reader: Reader) -> Dataset:
+    reader = reader.at_full_size()  # the segmentation has the size that was read
+    atlases = _group(existing(folder / "atlases"), reader, "target")
+    if reader.options.leave_one_out:
         if len(atlases) < 2:
             raise InputError(f"{folder / 'atlases'}: leave-one-out needs at least two atlases. Add more.")
         subjects = atlases
     else:
-        subjects = _group(existing(folder / "subjects"), options, "source")
+        subjects = _group(existing(folder / "subjects"), reader, "source")
     pairs, used = [], {}
     for subject in subjects:
         for atlas in atlases:
@@ -32,7 +33,7 @@ def open_atlases(folder: Path, options: DatasetOptions) -> Dataset:
     )
 
 
-def _group(folder: Path, options: DatasetOptions, side: Side) -> list[Labelled]:
+def _group(folder: Path, reader: Reader, side: Side) -> list[Labelled]:
     labels_required = side == "target"
     parts = (existing(folder / part) for part in ("images", "labels"))
     images, labels = (by_id(readable_in(part) if part.is_dir() else (), stem) for part in parts)
@@ -50,5 +51,5 @@ def _group(folder: Path, options: DatasetOptions, side: Side) -> list[Labelled]:
             f"{folder / 'images'}. Rename or remove it."
         )
 
-    maps = {name: ImageFile.of(path, options, side) for name, path in labels.items()}
-    return [Labelled(stem(p), ImageFile.of(p, options, side), maps.get(name)) for name, p in images.items()]
+    maps = {name: reader.file(path, side) for name, path in labels.items()}
+    return [Labelled(stem(p), reader.file(p, side), maps.get(name)) for name, p in images.items()]

@@ -9,10 +9,11 @@ import numpy as np
 
 from elastix_pipeline.core.datasets.model import Dataset
 from elastix_pipeline.core.records import PairResult, RunResult
-from elastix_pipeline.core.run import Output, RegisteredPair, Session, register_all
+from elastix_pipeline.core.run import Job, Output, RegisteredPair, Session, register_all
 from elastix_pipeline.core.run.memory import reading
 from elastix_pipeline.core.store import make_key, save_pair
 from elastix_pipeline.features.apply.moving import Resampling
+from elastix_pipeline.features.apply.outputs import alignment_of
 from elastix_pipeline.features.groups.onto_reference import register_onto_reference
 from elastix_pipeline.features.groups.reference import name_of
 from elastix_pipeline.formats.files import safe_name
@@ -21,6 +22,8 @@ from elastix_pipeline.formats.images.gradients import turned
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.formats.text.tables import records_text
 
+from .frames import is_onto_itself
+from .layout import as_drawn, open_series, spec_for
 from .links import whole
 from .motion import Subject, motion_rows, with_jumps
 from .reaching import reached
@@ -30,7 +33,7 @@ _ALONE = "no other frame agrees with this reference. Choose another with --set d
 
 
 def correct_motion(session: Session) -> RunResult:
-    onto_itself = session.dataset.pairs[0].is_frame
+    onto_itself = is_onto_itself(session.dataset)
     session = with_reference(session) if onto_itself else session
     reference = session.dataset.reference
     assert reference
@@ -92,4 +95,16 @@ def _write_corrected(dataset: Dataset, frames: Sequence[Output], folder: Path) -
 def _frame(output: Output, pair: RegisteredPair) -> None:
     series = pair.target
     one = replace(series, stack=replace(series.stack, voxels=series.stack.voxels[series.frame][np.newaxis]))
-    output.save(pair.alignment.move_image(one, "source", Resampling())[0].voxels[0])
+    output.save(alignment_of(pair).move_image(one, "source", Resampling())[0].voxels[0])
+
+
+JOB = Job(
+    open_series,
+    correct_motion,
+    writes=("warped", "labels"),
+    has_reference=True,
+    needs_all_pairs=True,
+    joins_outputs=True,
+    spec_for=spec_for,
+    as_drawn=as_drawn,
+)

@@ -8,6 +8,8 @@ from elastix_pipeline.core.records import PairResult
 from elastix_pipeline.core.run import Session, register_all
 from elastix_pipeline.core.store import load_pair_result
 
+from .frames import without_mean
+
 Ends = tuple[int, int]
 """The numbers of the source's frame and the target's."""
 
@@ -20,7 +22,7 @@ def linked(session: Session, wanted: Iterable[Ends]) -> dict[Ends, PairResult]:
         images = {"source": replace(reference, frame=here), "target": frames[there].images["target"]}
         if here == reference.frame:
             images = frames[there].images | images  # with the reference's mask
-        pairs[here, there] = Pair(f"{here}-{there}", images, is_frame=True, static=frames[there].static)
+        pairs[here, there] = Pair(f"{here}-{there}", images, preparation=without_mean(frames[there]))
     dataset = replace(session.dataset, pairs=tuple(pairs.values()))
     results = register_all(
         replace(session, spec=session.spec.changed(fallback=(), pairs={}), dataset=dataset)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial.transform import Rotation
 
-from elastix_pipeline.core.datasets.model import ImageFile
+from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.methods.imaging.foreground import foreground_points
 from elastix_pipeline.core.records import PairResult, Row, RunResult
 from elastix_pipeline.geometry import Affine, Array
@@ -70,7 +70,7 @@ def with_jumps(run: RunResult, frames: Sequence[PairResult], subject: Subject) -
         if subject.jumps(before, after)
     }
     worst = max(lengths, key=lengths.__getitem__)
-    summary = replace(run.summary, largest_move=lengths[worst], largest_move_frame=int(worst))
+    summary = replace(run.summary, of_job={"largest_move": lengths[worst], "largest_move_frame": int(worst)})
     return replace(
         run, summary=summary, pairs=[pair.remarked(remarks.get(pair.id, "")) for pair in run.pairs]
     )

@@ -8,10 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from elastix_pipeline.core.datasets.model import ImageFile
+from elastix_pipeline.core.datasets.files import ImageFile, Reader
 from elastix_pipeline.core.records import PairResult
 from elastix_pipeline.core.run import Session
-from elastix_pipeline.core.run.layouts import open_dataset
 from elastix_pipeline.core.run.memory import reading
 from elastix_pipeline.core.store import make_key
 from elastix_pipeline.formats.images.arrays import write_array
@@ -20,6 +19,7 @@ from elastix_pipeline.geometry import Array, Transform
 
 from . import layers
 from .frames import with_layers
+from .layout import open_series
 from .links import linked
 
 log = logging.getLogger(__name__)
@@ -52,7 +52,7 @@ def with_reference(session: Session) -> Session:
 
 
 def _is_named(session: Session) -> bool:
-    return ImageFile.of(session.dataset.path, session.spec.dataset, "source").frame is not None
+    return Reader(session.spec.dataset).file(session.dataset.path, "source").frame is not None
 
 
 def _agreed_frame(session: Session) -> int:
@@ -74,7 +74,9 @@ def _on_frame(session: Session, frame: int) -> Session:
         return session
     log.warning("few frames agree with the middle one, so frame %d is the reference (dataset.frame).", frame)
     spec = session.spec.changed(dataset=session.spec.dataset.changed(frame=frame))
-    dataset = open_dataset(session.dataset.path, spec.dataset).first(len(session.dataset.pairs))
+    dataset = open_series(session.dataset.path, Reader(spec.dataset, session.features.pyramids)).first(
+        len(session.dataset.pairs)
+    )
     return replace(session, spec=spec, dataset=dataset)
 
 

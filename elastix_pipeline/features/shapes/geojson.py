@@ -1,7 +1,6 @@
 """QuPath's annotations and detections: GeoJSON, in pixels from the image's top left corner."""
 
 import json
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -56,15 +55,6 @@ class Annotations:
                 rows.max(axis=0).tolist(),
             )
         return json.dumps(self.document, default=Run.listed, ensure_ascii=False, separators=(",", ":")) + "\n"
-
-
-def is_geojson(path: Path) -> bool:
-    """QuPath's scripts often name it `.json`, as 3D Slicer does its markups."""
-    if path.suffix.lower() != ".json" or not path.is_file():
-        return ".geojson" in path.name.lower()
-    with path.open("rb") as file:
-        start = file.read(100_000).replace(b"\0", b"")
-    return b'"markups"' not in start and bool(re.search(rb'"(features|geometry|coordinates)"\s*:', start))
 
 
 def read_annotations(path: Path) -> Annotations:

@@ -8,36 +8,16 @@ from typing import Any
 import numpy as np
 
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.formats.images.sizes import Size
+from elastix_pipeline.formats.images.pyramids import Level, Pyramid, Read, blank_like, from_tiles
 from elastix_pipeline.formats.images.tiff import calibrated
+from elastix_pipeline.formats.images.zarr_folders import is_zarr
 from elastix_pipeline.geometry import Array, Grid, ImageData
-
-from .model import Level, Read, Slide, blank_like, from_tiles
 
 _COLOUR_NAME = re.compile(r"(?i)r(ed)?|g(reen)?|b(lue)?|(c|ch|channel)?[\d :_]*")
 """A channel's name that does not speak against red, green and blue."""
 
 
-def is_zarr(folder: Path) -> bool:
-    return (folder / "zarr.json").is_file() or (folder / ".zgroup").is_file()
-
-
-def read(path: Path, labels: bool) -> ImageData:
-    return open_zarr(path).stack()
-
-
-def size(path: Path) -> Size:
-    blank = open_zarr(path).blank
-    return Size(blank.voxels[0, 0].size, 1, blank.channels)
-
-
-def parts(path: Path) -> list[Path]:
-    """What changes when it is written again. Its chunks are too many to list."""
-    names = ("zarr.json", ".zattrs", ".zarray")
-    return sorted(file for depth in ("", "*/", "*/*/") for name in names for file in path.glob(depth + name))
-
-
-def open_zarr(path: Path) -> Slide:
+def open_zarr(path: Path) -> Pyramid:
     group, stated = _image_in(path)
     pyramid = stated["multiscales"][0]
     axes = [each if isinstance(each, dict) else {"name": each} for each in pyramid.get("axes", "tczyx")]
@@ -66,7 +46,7 @@ def open_zarr(path: Path) -> Slide:
     if all(units):
         sizes = places[0][0] * _place(pyramid, len(names))[0, plane]
         blank = calibrated(blank, list(zip(sizes.tolist(), units, strict=True)))
-    return Slide(blank, tuple(levels))
+    return Pyramid(blank, tuple(levels))
 
 
 def _image_in(path: Path) -> tuple[Any, dict[str, Any]]:

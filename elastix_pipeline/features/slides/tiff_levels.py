@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from elastix_pipeline.formats.images import tiff, tiff_pages, tiff_values
+from elastix_pipeline.formats.images.pyramids import CACHE_BYTES, Level, Pyramid, blank_like
 from elastix_pipeline.geometry import Grid, ImageData
 
-from .model import CACHE_BYTES, Level, Slide, blank_like
 from .tiff_tiles import reader
 
 MOST_PLAIN = 2**26
@@ -23,7 +23,7 @@ _LOSSY = (6, 7, 33003, 33004, 33005, 33007, 34712, 34892)
 """The kinds of JPEG and JPEG 2000."""
 
 
-def open_tiff(path: Path, labels: bool, page: int | None) -> Slide | None:
+def open_tiff(path: Path, labels: bool, page: int | None) -> Pyramid | None:
     """None for a file that is read whole. `page` chooses among a stack's sections."""
     import tifffile
 
@@ -39,7 +39,7 @@ def open_tiff(path: Path, labels: bool, page: int | None) -> Slide | None:
         levels = tuple(
             Level.under(size, _size(each), reader(each, page or 0, blank, labels=labels)) for each in stored
         )
-        return Slide(blank, levels, lossy=first.compression in _LOSSY)
+        return Pyramid(blank, levels, lossy=first.compression in _LOSSY)
 
 
 def sections_grid(path: Path) -> Grid | None:

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from elastix_pipeline.formats.images.pyramids import Read, from_tiles
 from elastix_pipeline.formats.images.tiff_values import as_shown
 from elastix_pipeline.geometry import Array, ImageData
-
-from .model import Read, from_tiles
 
 _RAW_ROWS = 64
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from elastix_pipeline.formats.images.pyramids import Level, Pyramid, blank_like
 from elastix_pipeline.geometry import Affine, Array, Grid, Transform
 from elastix_pipeline.geometry.resampling import MARGINS, Interpolation, as_type, pixel_type
 
-from .model import Level, Slide, blank_like
 from .pixels import sampled, sampled_straight
 
 TILE = 512
@@ -19,8 +19,8 @@ _MOST_ERROR = 0.02
 
 
 def warped(
-    slide: Slide, grid: Grid, through: Transform, interpolation: Interpolation, fills: Sequence[float]
-) -> Slide:
+    slide: Pyramid, grid: Grid, through: Transform, interpolation: Interpolation, fills: Sequence[float]
+) -> Pyramid:
     """As `resample` does it. `fills` has a value for each channel. Larger pixels draw on a smaller level."""
     between_pixels = np.linalg.solve(slide.blank.grid.matrix, through.linearised(grid).linear @ grid.matrix)
     level = slide.level_for(np.linalg.svd(between_pixels, compute_uv=False).min())

@@ -19,11 +19,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from elastix_pipeline.formats.images import tiff
+from elastix_pipeline.formats.images.pyramids import Level
 from elastix_pipeline.formats.writing import replacing, stream
 from elastix_pipeline.geometry import Array, ImageData
 from elastix_pipeline.progress import progress
 
-from .model import Level
 from .pixels import block_values
 from .warping import TILE
 

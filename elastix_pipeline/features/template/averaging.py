@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.datasets.loading import InputImage, shared_reference
-from elastix_pipeline.core.datasets.model import ImageFile
 from elastix_pipeline.core.methods.imaging.foreground import foreground_points
 from elastix_pipeline.core.records import PairResult
 from elastix_pipeline.core.run import Session

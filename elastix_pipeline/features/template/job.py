@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from elastix_pipeline.core.datasets.model import ImageFile
+from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.pair import warn_of_results
 from elastix_pipeline.core.records import Figure, PairResult, RunResult
-from elastix_pipeline.core.run import Session, register_all, summed_up, with_outputs
+from elastix_pipeline.core.run import Job, Session, register_all, summed_up, with_outputs
 from elastix_pipeline.core.spec import Spec
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.features.decisions import Ledger
@@ -20,6 +20,7 @@ from elastix_pipeline.geometry.planes import central_planes
 from elastix_pipeline.geometry.worlds import in_units_of
 
 from .averaging import Averager
+from .layout import as_drawn, open_members
 
 log = logging.getLogger(__name__)
 _BY_ROUND = """The template, round by round
@@ -137,3 +138,13 @@ def _most_typical(members: Survey) -> str:
 
     mean = sum(centred()) / len(names)
     return names[int(np.argmin([np.abs(each - mean).sum() for each in centred()]))]
+
+
+JOB = Job(
+    open_members,
+    build_template,
+    writes=("warped",),
+    needs_all_pairs=True,
+    makes_the_source=True,
+    as_drawn=as_drawn,
+)

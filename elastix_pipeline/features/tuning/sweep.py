@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
-from elastix_pipeline.api.features import job_for
 from elastix_pipeline.core.datasets.model import Dataset
 from elastix_pipeline.core.records import RunResult, Summary
 from elastix_pipeline.core.run import Session
@@ -96,7 +95,7 @@ def sweep(
 
     def run(spec: Spec, subjects: Collection[str]) -> RunResult:
         dataset = session.dataset.of_subjects(subjects)
-        return job_for(dataset).run(replace(session, spec=spec, dataset=dataset, kinds=()))
+        return session.job.run(replace(session, spec=spec, dataset=dataset, kinds=()))
 
     baseline = run(build({}), tuning)
 

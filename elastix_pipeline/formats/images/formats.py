@@ -5,11 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from elastix_pipeline.features.slides import ome_zarr
 from elastix_pipeline.formats.files import MAX_VOXELS
 from elastix_pipeline.geometry import ImageData
 
-from . import arrays, dicom, gradients, metaimage, nifti, nrrd, png_jpeg, tiff
+from . import arrays, dicom, gradients, metaimage, nifti, nrrd, png_jpeg, tiff, zarr_folders
 from .data_files import data_files
 from .sizes import Size
 
@@ -64,7 +63,9 @@ TIFF = ImageFormat(
     tiff.companions,
     placed=False,
 )
-ZARR = ImageFormat("OME-Zarr", (".zarr",), ome_zarr.read, ome_zarr.size, parts=ome_zarr.parts, placed=False)
+ZARR = ImageFormat(
+    "OME-Zarr", (".zarr",), zarr_folders.read, zarr_folders.size, parts=zarr_folders.parts, placed=False
+)
 FORMATS = (
     NIFTI,
     ImageFormat(

@@ -14,13 +14,12 @@ from pathlib import Path
 import numpy as np
 
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.features.slides import ome_zarr, tiff_levels
-from elastix_pipeline.features.slides.model import Level, Slide
 from elastix_pipeline.formats.files import TooLargeError, stem, visible
 from elastix_pipeline.geometry import Array, Grid, Image, ImageData
 
-from . import dicom, tiff
+from . import dicom, tiff, zarr_folders
 from .formats import DICOM, JPEG, PNG, SUFFIXES, TIFF, ZARR, ImageFormat, format_of, is_flat
+from .pyramids import Level, LoadPyramidFormat, Pyramid
 from .sizes import Size
 
 log = logging.getLogger(__name__)
@@ -50,30 +49,34 @@ def read_stack(
     return stack
 
 
-def open_slide(
-    path: Path, *, spacing: Sequence[float] | None = None, labels: bool = False, page: int | None = None
-) -> Slide | None:
-    """A file, or a `page` of it, that is a pyramid or is too large to read whole. No pixel is read yet."""
+def open_pyramid(
+    path: Path,
+    pyramids: LoadPyramidFormat | None,
+    *,
+    spacing: Sequence[float] | None = None,
+    labels: bool = False,
+    page: int | None = None,
+) -> Pyramid | None:
+    """Return a file or its `page` as a pyramid, or None if it is read whole. No pixel is read yet."""
     with reading(path):
-        if (kind := _format(path)) is ZARR:
-            slide: Slide | None = ome_zarr.open_zarr(path)
-        else:
-            slide = tiff_levels.open_tiff(path, labels, page) if kind is TIFF else None
-        if not slide:
+        if not pyramids or _format(path) not in (TIFF, ZARR):
             return None
-        levels = tuple(replace(level, read=partial(_read_part, path, level)) for level in slide.levels)
-        return replace(slide, blank=checked(slide.blank, spacing), levels=levels).completed(labels=labels)
+        pyramid = pyramids().open(path, labels, page)
+        if not pyramid:
+            return None
+        levels = tuple(replace(level, read=partial(_read_part, path, level)) for level in pyramid.levels)
+        return replace(pyramid, blank=checked(pyramid.blank, spacing), levels=levels)
+
+
+def pyramid_pages_grid(path: Path, pyramids: LoadPyramidFormat | None) -> Grid | None:
+    """Return the grid of a TIFF whose pages are pyramids. Any other file has none."""
+    with reading(path):
+        return pyramids().pages_grid(path) if pyramids and _format(path) is TIFF else None
 
 
 def _read_part(path: Path, level: Level, rows: slice, columns: slice) -> Array:
     with reading(path):
         return level.read(rows, columns)
-
-
-def sections_grid(path: Path) -> Grid | None:
-    """Of a TIFF whose sections are slides. Any other file has none."""
-    with reading(path):
-        return tiff_levels.sections_grid(path) if _format(path) is TIFF else None
 
 
 def read_size(path: Path) -> Size:
@@ -95,7 +98,7 @@ def unlike_pages(path: Path) -> list[int]:
 
 
 def _format(path: Path) -> ImageFormat:
-    if format_of(path) is ZARR or (path.is_dir() and ome_zarr.is_zarr(path)):
+    if format_of(path) is ZARR or (path.is_dir() and zarr_folders.is_zarr(path)):
         return ZARR
     kind = DICOM if path.is_dir() else format_of(path) or (DICOM if dicom.has_preamble(path) else None)
     if not kind:
@@ -186,8 +189,17 @@ def images_in(folder: Path) -> list[Path]:
     return [path for path in found if path not in parts or path.suffix.lower() == ".hdr"]
 
 
+def is_one_image(path: Path) -> bool:
+    """Whether it is an image's file, or a folder with DICOM slices and no other images."""
+    if path.is_file():
+        return path.name.lower().endswith(SUFFIXES)
+    return dicom.holds_slices(path) and all(
+        each.name.lower().endswith(dicom.SUFFIXES) for each in images_in(path)
+    )
+
+
 def image_files(path: Path) -> list[Path]:
     """Every file whose content makes up the image at `path`."""
     if path.is_dir():
-        return ome_zarr.parts(path) if _format(path) is ZARR else dicom.series_files(path)
+        return zarr_folders.parts(path) if _format(path) is ZARR else dicom.series_files(path)
     return [path, *(kind.parts(path) if (kind := format_of(path)) else ())]

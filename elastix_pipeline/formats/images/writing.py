@@ -3,14 +3,13 @@
 from pathlib import Path
 
 from elastix_pipeline.errors import InputError, naming
-from elastix_pipeline.features.slides.model import Slide
-from elastix_pipeline.features.slides.writing import write_pyramid
 from elastix_pipeline.formats.files import TooLargeError
 from elastix_pipeline.formats.writing import replacing
 from elastix_pipeline.geometry import Image, ImageData
 
 from . import gradients
 from .formats import TIFF, WRITTEN_AS, format_of
+from .pyramids import Pyramid
 
 
 def require_writable(path: Path) -> None:
@@ -19,16 +18,16 @@ def require_writable(path: Path) -> None:
 
 
 def write_image(
-    path: Path, image: Image | ImageData | Slide, *, like: Path | None = None, exact: bool = False
+    path: Path, image: Image | ImageData | Pyramid, *, like: Path | None = None, exact: bool = False
 ) -> None:
     """`like` is the file whose grid the image is on. With `exact`, no value may change in the least."""
     require_writable(path)
     kind = format_of(path)
     assert kind and kind.write
-    if isinstance(image, Slide) and kind is TIFF:
-        write_pyramid(path, image.blank, image.levels[:1], lossy=image.lossy, labels=image.labels)
+    if isinstance(image, Pyramid) and image.format and kind is TIFF:
+        image.format.write(path, image.blank, image.levels[:1], lossy=image.lossy, labels=image.labels)
         return
-    if isinstance(image, Slide):
+    if isinstance(image, Pyramid):
         size = image.blank.grid
         try:
             image = image.stack()

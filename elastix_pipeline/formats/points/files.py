@@ -7,8 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.features.shapes.geojson import is_geojson
-from elastix_pipeline.features.shapes.meshes import MESH_SUFFIXES
 from elastix_pipeline.formats.text.decoding import read_parsed
 from elastix_pipeline.formats.text.tables import MAX_TABLE_BYTES, require_few_rows
 from elastix_pipeline.geometry import Array, Grid, Points, Side, Space
@@ -16,6 +14,7 @@ from elastix_pipeline.geometry.points import Units, measured_in, ras_signs
 
 from .formats import FORMATS, format_of
 from .point_tables import Listing
+from .shapes import MESH_SUFFIXES, is_geojson
 
 log = logging.getLogger(__name__)
 

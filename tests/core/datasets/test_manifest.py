@@ -18,6 +18,7 @@ from support import (
     write_points,
 )
 
+from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.run.layouts import open_dataset
 from elastix_pipeline.core.spec.model import DatasetOptions
 
@@ -85,6 +86,6 @@ def test_a_manifest_lists_each_folder_once(monkeypatch, header):
     Path("pairs.csv").write_text(header + "".join(f"scans/s{k}.png,scans/absent{k}.png\n" for k in range(40)))
     listed, iterdir = [], Path.iterdir
     monkeypatch.setattr(Path, "iterdir", lambda folder: listed.append(folder) or iterdir(folder))
-    pairs = open_dataset(Path("pairs.csv"), DatasetOptions()).pairs
+    pairs = open_dataset(Path("pairs.csv"), DatasetOptions(), FEATURES).pairs
     assert all(pair.images["source"].path.exists() for pair in pairs)
     assert listed.count(Path("Scans")) == listed.count(Path()) == 1

@@ -5,13 +5,14 @@ from pathlib import Path
 import pytest
 
 from elastix_pipeline import InputError
+from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.run.layouts import open_dataset
 from elastix_pipeline.core.spec.model import DatasetOptions
 
 
 def pairs_in(text, encoding="utf-8"):
     Path("pairs.csv").write_bytes(text.encode(encoding))
-    return open_dataset(Path("pairs.csv"), DatasetOptions()).pairs
+    return open_dataset(Path("pairs.csv"), DatasetOptions(), FEATURES).pairs
 
 
 @pytest.mark.parametrize(("name", "encoding"), [("Müller", "cp1252"), ("表示", "cp932"), ("脳 é", "utf-16")])

@@ -11,7 +11,8 @@ import pytest
 from support import grid_image, texture
 
 import elastix_pipeline as ep
-from elastix_pipeline.core.datasets.model import ImageFile
+from elastix_pipeline.api.features import FEATURES
+from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.methods.imaging import preprocess
 from elastix_pipeline.core.pair import attempts, pair
 from elastix_pipeline.core.run import memory
@@ -31,7 +32,7 @@ def manifest(*shapes):
         "id,source,target\n" + "".join(f"{n},{n}.npy,{n}.npy\n" for n in range(len(shapes)))
     )
     spec = load_spec("deformable", {})
-    return memory.Demand(open_dataset(Path("pairs.csv"), spec.dataset), spec)
+    return memory.Demand(open_dataset(Path("pairs.csv"), spec.dataset, FEATURES), spec)
 
 
 def test_the_largest_pairs_decide_how_many_workers_fit(monkeypatch, caplog):

@@ -6,12 +6,13 @@ import pytest
 from support import bids_folder
 
 import elastix_pipeline as ep
+from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.run.layouts import open_dataset
 from elastix_pipeline.core.spec.model import DatasetOptions
 
 
 def pairs(source="suffix=T1w", target="suffix=T2w"):
-    dataset = open_dataset(Path("raw"), DatasetOptions(source=source, target=target))
+    dataset = open_dataset(Path("raw"), DatasetOptions(source=source, target=target), FEATURES)
     return {pair.id: pair.images["source"].path.name[:-7] for pair in dataset.pairs}
 
 

@@ -26,6 +26,7 @@ from support import (
 )
 
 from elastix_pipeline import InputError
+from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.features.review import Cohort
 from elastix_pipeline.features.review.attempt import Attempt
@@ -42,7 +43,7 @@ def desk():
 
         def at(folder="out", **moved):
             opened = stack.enter_context(
-                contextlib.closing(Desk(Cohort(RunFolder(Path(folder).resolve()), **moved)))
+                contextlib.closing(Desk(Cohort(RunFolder(Path(folder).resolve()), FEATURES, **moved)))
             )
             return opened, opened.listing()["refs"]
 

@@ -6,17 +6,20 @@ import numpy as np
 import pytest
 import tifffile
 
+from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.run.layouts import open_dataset
 from elastix_pipeline.core.spec.model import DatasetOptions
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.features.groups.members import reopen_sections
+from elastix_pipeline.features.sections.layout import reopen_sections
 
 
 def listed(names, layout="stack", **options):
     for name in names:
         Path("in", name).parent.mkdir(parents=True, exist_ok=True)
         Path("in", name).touch()
-    return [pair.id for pair in open_dataset(Path("in"), DatasetOptions(format=layout, **options)).pairs]
+    return [
+        pair.id for pair in open_dataset(Path("in"), DatasetOptions(format=layout, **options), FEATURES).pairs
+    ]
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pytest
 from support import ROOT, rows, slow, stored_stages, summary
 
 import elastix_pipeline as ep
-from elastix_pipeline.core.datasets.model import ImageFile
+from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.features.simulate import phantom
 
 SLICES = ("--set", "dataset.slice={plane: coronal}")

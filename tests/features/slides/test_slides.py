@@ -1,5 +1,6 @@
 """Slides are read, resampled and written a tile at a time, with the values of whole images."""
 
+import functools
 import sys
 from pathlib import Path
 
@@ -10,15 +11,18 @@ from slides import NAMES, reduced, stained, write_slide
 from support import rotation, slow
 
 from elastix_pipeline import InputError
-from elastix_pipeline.core.datasets.model import ImageFile
-from elastix_pipeline.features.slides import model, tiff_levels
+from elastix_pipeline.api.features import FEATURES
+from elastix_pipeline.core.datasets.files import ImageFile
+from elastix_pipeline.features.slides import tiff_levels
 from elastix_pipeline.features.slides.warping import warped
 from elastix_pipeline.formats import files
-from elastix_pipeline.formats.images.reading import open_slide, read_stack
+from elastix_pipeline.formats.images import pyramids as model
+from elastix_pipeline.formats.images.reading import open_pyramid, read_stack
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.geometry import Affine, Grid, ImageData, Spline, Transform
 from elastix_pipeline.geometry.resampling import resample
 
+slide_file = functools.partial(ImageFile, pyramids=FEATURES.pyramids)
 RGB = stained((703, 1101), 2)
 DEEP = RGB.astype(np.uint16) * 200
 RAW = dict.fromkeys(["tile", "compression", "compressionargs"])
@@ -38,14 +42,14 @@ LAYOUTS = {
 def test_a_level_lies_in_the_world_of_the_full_size(layout):
     name, pixels, options = LAYOUTS[layout]
     path = write_slide(name, pixels, **options)
-    stack = ImageFile(path, across=250).stack()
+    stack = slide_file(path, across=250).stack()
     assert np.array_equal(stack.channels_last(), reduced(pixels, 4))
     assert stack.grid.to_world([[0, 0], [10, 20]]).tolist() == [[1.5, 1.5], [41.5, 81.5]]
     assert (stack.grid.whole.size, stack.grid.calibration.mm) == ((1101, 703), pytest.approx(0.0005))
     assert (stack.colour, list(stack.channel_names)) == (pixels is RGB, NAMES if pixels is DEEP else [])
-    assert np.array_equal(ImageFile(path, level=0).stack().channels_last(), pixels)
+    assert np.array_equal(slide_file(path, level=0).stack().channels_last(), pixels)
     with pytest.raises(InputError, match=r"no level 3\. Set dataset.level to one of 0 \(1101×703\), 1"):
-        ImageFile(path, level=3).stack()
+        slide_file(path, level=3).stack()
 
 
 @pytest.mark.parametrize("options", [{}, {"compression": "lzw", "rowsperstrip": 9}, {"tile": (64, 128)}])
@@ -54,7 +58,7 @@ def test_a_large_file_without_a_pyramid_is_reduced_in_parts(monkeypatch, options
     monkeypatch.setattr(model, "LARGE", 1000)
     monkeypatch.setattr(model, "_BAND_PIXELS", 50_000)
     tifffile.imwrite("a.tif", RGB, **options)
-    assert np.array_equal(ImageFile(Path("a.tif"), across=250).stack().channels_last(), reduced(RGB, 4))
+    assert np.array_equal(slide_file(Path("a.tif"), across=250).stack().channels_last(), reduced(RGB, 4))
 
 
 def test_a_large_file_of_one_compressed_strip_is_refused_with_a_command(monkeypatch):
@@ -65,13 +69,13 @@ def test_a_large_file_of_one_compressed_strip_is_refused_with_a_command(monkeypa
     with pytest.raises(
         InputError, match=r"vips tiffsave './my slide.tif' './my slide-tiled.tif' --tile --pyramid"
     ):
-        ImageFile(Path("my slide.tif")).stack()
+        slide_file(Path("my slide.tif")).stack()
 
 
 def test_labels_are_never_taken_from_a_level_of_means(monkeypatch):
     monkeypatch.setattr(model, "LARGE", 1000)
     labels = (RGB[..., 1] > 140).astype(np.uint8) * 9
-    stack = ImageFile(write_slide("a.ome.tif", labels), across=250).stack(labels=True)
+    stack = slide_file(write_slide("a.ome.tif", labels), across=250).stack(labels=True)
     x, y = stack.grid.points().astype(int).T
     assert stack.grid.size == (275, 175)
     assert np.array_equal(stack.voxels.ravel(), labels[y, x])
@@ -81,7 +85,7 @@ def test_a_cut_slide_is_named():
     path = write_slide("a.ome.tif", RGB)
     path.write_bytes(path.read_bytes()[:-2000])
     with pytest.raises(InputError, match=r"a\.ome\.tif: truncated or damaged"):
-        ImageFile(path).stack()
+        slide_file(path).stack()
 
 
 def bent(grid):
@@ -102,7 +106,7 @@ def test_tiles_equal_the_whole_image_resampled(monkeypatch, layout, how, opencv)
     if not opencv:
         monkeypatch.setitem(sys.modules, "cv2", None)
     name, pixels, options = LAYOUTS[layout]
-    slide = open_slide(write_slide(name, pixels, **options))
+    slide = open_pyramid(write_slide(name, pixels, **options), FEATURES.pyramids)
     grid = slide.blank.grid.level([0, 0], [1030, 600], 1)
     write_image(Path("out.ome.tif"), warped(slide, grid, bent(grid), how, [7] * slide.blank.channels))
     whole = resample(read_stack(Path(name)), grid, bent(grid), interpolation=how, fill=7).channels_last()
@@ -127,21 +131,21 @@ def test_tiles_well_inside_the_image_equal_it_resampled(is_bent, kind, channels)
     sharp = np.random.default_rng(0).integers(0, 30, (channels, 500, 600)).astype(kind)
     stack, grid = ImageData.of(sharp, "CYX"), Grid.regular((1, 1)).window([200, 150], [600, 520], step=0.2)
     through = Transform(bent(stack.grid).steps[0 if is_bent else 1 :])
-    tiles = warped(model.Slide.holding(stack), grid, through, "linear", [99] * channels).stack()
+    tiles = warped(model.Pyramid.holding(stack), grid, through, "linear", [99] * channels).stack()
     assert tiles.voxels.max() < 99
     assert np.abs(tiles.voxels.astype(int) - resample(stack, grid, through).voxels).max() <= 1
 
 
 def test_a_jpeg_slide_stays_small_and_keeps_its_colours():
     path = write_slide("a.svs", RGB, "svs", factors=(1,), compression="jpeg", compressionargs={"level": 90})
-    slide = open_slide(path)
+    slide = open_pyramid(path, FEATURES.pyramids)
     write_image(out := Path("out.tif"), warped(slide, slide.blank.grid, Transform(), "linear", [0] * 3))
     assert out.stat().st_size < RGB.nbytes / 4
     assert np.abs(tifffile.imread(out).astype(int) - RGB).mean() < 3
 
 
 def test_an_interrupted_write_leaves_the_earlier_file():
-    slide = open_slide(write_slide("a.ome.tif", RGB))
+    slide = open_pyramid(write_slide("a.ome.tif", RGB), FEATURES.pyramids)
     Path("out.tif").write_text("earlier")
 
     def read(rows, columns):
@@ -151,14 +155,14 @@ def test_an_interrupted_write_leaves_the_earlier_file():
 
     with pytest.raises(KeyboardInterrupt):
         write_image(
-            Path("out.tif"), model.Slide(slide.blank, (model.Level.under((1101, 703), (1101, 703), read),))
+            Path("out.tif"), model.Pyramid(slide.blank, (model.Level.under((1101, 703), (1101, 703), read),))
         )
     assert sorted(path.name for path in Path().iterdir()) == ["a.ome.tif", "out.tif"]
     assert Path("out.tif").read_text() == "earlier"
 
 
 def test_a_grid_with_larger_pixels_draws_on_a_smaller_level():
-    slide = open_slide(write_slide("a.ome.tif", RGB))
+    slide = open_pyramid(write_slide("a.ome.tif", RGB), FEATURES.pyramids)
     grid = Grid.regular((1101, 703)).window([1.5, 1.5], [275, 175], step=4)
     assert np.array_equal(
         warped(slide, grid, Transform(), "linear", [0] * 3).stack().channels_last(), reduced(RGB, 4)

@@ -9,7 +9,7 @@ from samples import VOLUME
 from support import moved, rotation
 
 import elastix_pipeline as ep
-from elastix_pipeline.core.datasets.model import ImageFile
+from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.store import make_key
 from elastix_pipeline.formats.images.reading import read_stack
 from elastix_pipeline.formats.images.writing import write_image

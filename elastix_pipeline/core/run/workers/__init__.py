@@ -1,7 +1,16 @@
-"""Running calls here or on Dask, with their faults. Nothing here knows what the calls do."""
+"""Running calls in other processes, with their faults. Nothing here knows what the calls do."""
 
-from elastix_pipeline.features.cluster.workers import ClusterWorkers
+from collections.abc import Iterator, Sequence
+from typing import Protocol
 
 from .local import Call, LocalWorkers, nothing
 
-Workers = LocalWorkers | ClusterWorkers
+
+class Workers(Protocol):
+    def run(
+        self, calls: Sequence[Call], timeout: float, warm_up: Call = nothing
+    ) -> Iterator[tuple[int, str]]:
+        """Yield each call's position as it ends, with its fault or an empty text."""
+
+    def close(self) -> None:
+        """End the processes."""

@@ -1,4 +1,4 @@
-"""The commands that look at results: `score`, `compare` and `draw`."""
+"""The command `draw`."""
 
 import contextlib
 import logging
@@ -9,18 +9,17 @@ from pathlib import Path
 from elastix_pipeline.core.datasets.model import Dataset
 from elastix_pipeline.core.pair import warm_up
 from elastix_pipeline.core.records import PairResult, RunResult
-from elastix_pipeline.core.run.memory import reading
-from elastix_pipeline.core.run.metrics.distances import score_files as score_files
-from elastix_pipeline.core.run.outputs import write_replay
+from elastix_pipeline.core.run.layouts import reopen_dataset
+from elastix_pipeline.core.run.replay import write_replay
 from elastix_pipeline.core.run.workers import LocalWorkers
 from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.features.report.drawn import reopened
 from elastix_pipeline.features.report.page import pair_page
-from elastix_pipeline.features.tuning.comparison import comparison as comparison
 from elastix_pipeline.formats.files import safe_name
 from elastix_pipeline.formats.writing import write_text
 from elastix_pipeline.versions import versions
+
+from .features import FEATURES
 
 log = logging.getLogger(__name__)
 
@@ -32,12 +31,12 @@ def draw(path: Path, name: str, *, out: Path | None, data: Path | None) -> Path:
     result = None if any(subject.id == name for subject in run.subjects) else folder.whole_pair(run, name)
     if data is None and not run.data.exists():
         raise InputError(f"{run.data}: the run's data is no longer there. Say where it is with --data.")
-    dataset = reopened(folder, run, data or run.data, run.spec.dataset)
+    dataset = reopen_dataset(folder, run, FEATURES, data)
     with tempfile.TemporaryDirectory() as scratch:
         calls = folder.replay_of(name)
         if result and not calls.is_dir() and _replayed(run, dataset, result, Path(scratch)):
             calls = Path(scratch)
-        page = pair_page(folder, run, dataset, name, calls, reading)
+        page = pair_page(folder, run, dataset, name, calls)
     if out:
         write_text(out, page)
         return out

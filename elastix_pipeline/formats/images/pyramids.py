@@ -1,4 +1,4 @@
-"""A slide, its levels, and the choice of one."""
+"""A 2D image that is read in parts, its levels, and the choice of one."""
 
 from __future__ import annotations
 
@@ -7,18 +7,20 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import MAX_VOXELS, check_size
-from elastix_pipeline.geometry import Array, Grid, ImageData
+from elastix_pipeline.geometry import Array, Grid, ImageData, Transform
 from elastix_pipeline.geometry.image import LARGE
-
-from .pixels import block_values
+from elastix_pipeline.geometry.resampling import Interpolation
 
 Read = Callable[[slice, slice], Array]
 """From rows and columns, which lie on the image, to their pixels as ``[row, column, channel]``."""
+BlockValues = Callable[..., Array]
+"""From pixels, the side of a block and `nearest`, to one value for each block."""
 CACHE_BYTES = 2**28
 _FEWEST_CACHED = 16
 _BAND_PIXELS = 2**23
@@ -49,7 +51,7 @@ class Level:
         factor = whole if (np.abs(np.divide(full, whole) - size) < 1).all() else ratio
         return cls(tuple(map(int, size)), factor, (factor - 1) / 2, read)
 
-    def reduced(self, step: int, *, nearest: bool) -> Level:
+    def reduced(self, step: int, block_values: BlockValues, *, nearest: bool) -> Level:
         """The means of whole blocks, or one pixel from the middle of each; worked out a band at a time."""
 
         def read(rows: slice, columns: slice) -> Array:
@@ -94,7 +96,7 @@ def from_tiles(fetch: Callable[[int, int], Array], shape: Sequence[int], pixel_b
 
 
 @dataclass(frozen=True, eq=False)
-class Slide:
+class Pyramid:
     blank: ImageData
     """The full-size image's grid, channels and pixel type. Its voxels take no memory, and mean nothing."""
     levels: tuple[Level, ...]
@@ -102,13 +104,15 @@ class Slide:
     lossy: bool = False
     """Whether its file was compressed with loss, as a copy may then be."""
     labels: bool = False
+    format: PyramidFormat | None = None
+    """What writes it, once it has been resampled."""
 
     @classmethod
-    def holding(cls, stack: ImageData) -> Slide:
+    def holding(cls, stack: ImageData) -> Pyramid:
         pixels, size = np.moveaxis(stack.voxels[0], 0, -1), stack.grid.size
         return cls(stack, (Level.under(size, size, lambda rows, columns: pixels[rows, columns]),))
 
-    def completed(self, *, labels: bool) -> Slide:
+    def completed(self, block_values: BlockValues, *, labels: bool) -> Pyramid:
         """With levels that are worked out, where even the smallest is large.
 
         A file's own levels may hold means of labels, so those of a label map all come from its full size.
@@ -117,7 +121,9 @@ class Slide:
         if math.prod(levels[-1].size) > LARGE:
             last = levels[-1]
             halvings = int(np.log2(max(1, min(max(last.size) / 256, min(last.size) / 4))))
-            levels += [last.reduced(2**count, nearest=labels) for count in range(1, halvings + 1)]
+            levels += [
+                last.reduced(2**count, block_values, nearest=labels) for count in range(1, halvings + 1)
+            ]
         return replace(self, levels=tuple(levels), labels=labels)
 
     def grid_of(self, level: Level) -> Grid:
@@ -141,7 +147,7 @@ class Slide:
         return self.levels[number]
 
     def _spanning(self, across: float) -> Level:
-        """If the slide could not be read whole, no large level of it is chosen either."""
+        """If the image could not be read whole, no large level of it is chosen either."""
         is_readable = math.prod(self.levels[0].size) * self._planes <= MAX_VOXELS
         most = MAX_VOXELS if is_readable else LARGE
         usable = [each for each in self.levels if math.prod(each.size) <= most] or self.levels[-1:]
@@ -184,3 +190,20 @@ def blank_like(stack: ImageData, grid: Grid, kind: np.dtype | None = None) -> Im
     return replace(
         stack, voxels=np.broadcast_to(zero, (1, stack.channels, *grid.shape)), grid=grid, former=None
     )
+
+
+@dataclass(frozen=True)
+class PyramidFormat:
+    """What a feature supplies, so that large TIFF and OME-Zarr files are read and written in parts."""
+
+    open: Callable[[Path, bool, int | None], Pyramid | None]
+    """From a file, whether it holds labels, and a page. It returns None for a file that is read whole."""
+    pages_grid: Callable[[Path], Grid | None]
+    """The grid of all pages of a TIFF together, if they are pyramids."""
+    warp: Callable[[Pyramid, Grid, Transform, Interpolation, Sequence[float]], Pyramid]
+    write: Callable[..., None]
+    """Takes the file, an image without voxels, a level for each of its pages, `lossy` and `labels`."""
+
+
+LoadPyramidFormat = Callable[[], PyramidFormat]
+"""It imports the feature, and so is called only for a file that may need it."""

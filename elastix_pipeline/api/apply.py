@@ -1,62 +1,23 @@
-"""The file-to-file commands: `register` and `apply`."""
+"""The command `apply`."""
 
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from elastix_pipeline.core.datasets.loading import load_pair, load_points
-from elastix_pipeline.core.datasets.manifest import open_manifest
-from elastix_pipeline.core.datasets.model import Pair
-from elastix_pipeline.core.run.initial import with_start
-from elastix_pipeline.core.run.memory import reading
-from elastix_pipeline.core.run.opening import open_session
-from elastix_pipeline.core.spec import Spec, load_spec, spec_name
-from elastix_pipeline.core.spec.load import Reference
-from elastix_pipeline.core.store import RunFolder, claimed, make_key
+from elastix_pipeline.core.datasets.loading import load_points
+from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.features.apply.chain import chain, inverse
-from elastix_pipeline.features.apply.full_size import between_files as between_files
+from elastix_pipeline.features.apply.full_size import between_files
 from elastix_pipeline.features.apply.moving import Alignment, Resampling, opposite
-from elastix_pipeline.features.shapes.geojson import is_geojson
-from elastix_pipeline.features.shapes.moving import ShapeMover
-from elastix_pipeline.formats.files import stem
 from elastix_pipeline.formats.images.formats import JPEG, PNG, format_of
 from elastix_pipeline.formats.images.writing import require_writable, write_image
 from elastix_pipeline.formats.points.files import points_text, warn_of_overruled
-from elastix_pipeline.formats.text.tables import csv_text
+from elastix_pipeline.formats.points.shapes import is_geojson
 from elastix_pipeline.formats.writing import write_bytes, write_text
 from elastix_pipeline.geometry import Side, Space
 
 from .conversion import move_image
-from .overlays import write_overlays
-from .runs import Run, finish
-
-
-def register_files(
-    files: Mapping[str, Path], spec: Reference, out: Path, overrides: Mapping[str, Any], *, report: bool
-) -> tuple[Run, float]:
-    """Run one pair, whose `files` go by manifest column; write both overlays and the exports.
-
-    Returns the run, and the residual of the inversion behind `source_on_target`.
-    """
-    loaded = load_spec(spec, overrides)
-    if loaded.asks_for_result_image and loaded.write is None:
-        loaded = loaded.changed(write=())  # target_on_source is that image
-    listing = csv_text(["id", *files], [[stem(files["source"]), *(p.absolute() for p in files.values())]])
-    with claimed(out) as folder:
-        manifest = folder.store.path(f"manifests/{make_key(listing)}/pair", ".csv")
-        write_text(manifest, listing)
-        pair = open_manifest(manifest, loaded.dataset).pairs[0]
-        reading(pair.images.values(), partial(_require_usable, pair, loaded))
-    with open_session(loaded, out, data=manifest, jobs=1, report=report, name=spec_name(spec)) as session:
-        run = finish(session)
-        return run, 0.0 if run.summary["failed"] else write_overlays(session)
-
-
-def _require_usable(pair: Pair, spec: Spec) -> None:
-    """Unusable input is the call's fault."""
-    with_start(load_pair(pair)[0], spec, pair.initial)
+from .features import FEATURES
 
 
 def stored_chain(
@@ -66,6 +27,11 @@ def stored_chain(
     links = [(Alignment.stored(folder, pair), backwards)]
     links += [(_stored_link(text, links[0][0].result.id), back) for text, back in further]
     return chain([inverse(link) if back else link for link, back in links])
+
+
+def at_full_size(alignment: Alignment, source: Path | None, target: Path | None) -> Alignment:
+    """Return the registration between the full-size images whose thumbnails were registered."""
+    return between_files(alignment, source, target, FEATURES.pyramids)
 
 
 def on_thumbnails(alignment: Alignment) -> str:
@@ -109,6 +75,8 @@ def _apply_to_annotations(
         raise InputError(f"{path}: QuPath's annotations are in pixels. Leave --space out.")
     if out.suffix.lower() not in (".geojson", ".json"):
         raise InputError(f"{out}: annotations stay GeoJSON, so that nothing is lost. End --out in .geojson.")
+    from elastix_pipeline.features.shapes.moving import ShapeMover
+
     mover = ShapeMover(alignment, to)
     write_text(out, mover.annotations(path))
     return mover.residual
@@ -117,6 +85,8 @@ def _apply_to_annotations(
 def apply_to_mesh(alignment: Alignment, path: Path, to: Side, out: Path, space: Space | None) -> float:
     """Write the moved mesh, and return the inversion's residual."""
     _require_another_file(path, out)
+    from elastix_pipeline.features.shapes.moving import ShapeMover
+
     mover = ShapeMover(alignment, to)
     write_bytes(out, mover.mesh(path, out, space))
     return mover.residual

@@ -1,0 +1,3 @@
+"""The command `simulate`."""
+
+from elastix_pipeline.features.simulate.sets import simulate as simulate

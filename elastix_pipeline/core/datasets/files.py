@@ -1,0 +1,134 @@
+"""An image's file, and all that it takes to read it as the spec asks."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import math
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from elastix_pipeline.core.spec.model import Channels, DatasetOptions, Frames, Slice
+from elastix_pipeline.formats.contest import read_raw, read_volume
+from elastix_pipeline.formats.files import signature
+from elastix_pipeline.formats.images.pyramids import LoadPyramidFormat, Pyramid
+from elastix_pipeline.formats.images.reading import image_files, open_pyramid, read_stack, reading
+from elastix_pipeline.formats.images.simple_itk import with_itk_digits
+from elastix_pipeline.geometry import Image, ImageData
+
+_WORLD_AXIS = {"sagittal": 0, "coronal": 1, "axial": 2}
+
+
+@dataclass(frozen=True)
+class ImageFile:
+    """A path, and what else it takes to read the image there."""
+
+    path: Path
+    spacing: tuple[float, ...] | None = None
+    slice: Slice | None = None
+    channel: int | str | None = None
+    frame: int | None = None
+    raw_shape: tuple[int, ...] | None = None
+    voxel_order: str | None = None
+    shared: str = ""
+    """For a file that many pairs share, and that a process therefore reads once: a hash of its state."""
+    page: int | None = None
+    """For a file of serial sections: which of its slices."""
+    tiff_page: int | None = None
+    """For a TIFF whose pages make no one volume: which of them is the whole image."""
+    level: int | None = None
+    across: float = 1024
+    """For a pyramid: the level to read, or else the fewest pixels along that level's longer side."""
+    itk_digits: bool = False
+    """Whether its geometry is to be ITK's to the last digit, on which a descent of elastix depends."""
+    pyramids: LoadPyramidFormat | None = field(default=None, repr=False, compare=False)
+
+    def pyramid(self, *, labels: bool = False) -> Pyramid | None:
+        if self.raw_shape or self.voxel_order or self.tiff_page is not None:
+            return None
+        return open_pyramid(self.path, self.pyramids, spacing=self.spacing, labels=labels, page=self.page)
+
+    def stack(self, *, labels: bool = False) -> ImageData:
+        """Every frame and channel. Of a pyramid, it is one level."""
+        if (self.page is not None or not self.shared) and (pyramid := self.pyramid(labels=labels)):
+            with reading(self.path):
+                return pyramid.stack(pyramid.chosen(self.level, self.across))
+        if self.page is not None:
+            return replace(self, page=None).stack(labels=labels).page(self.page)
+        if self.shared:
+            return shared_stack(replace(self, channel=None, frame=None), labels)
+        if self.raw_shape:
+            return ImageData.holding(read_raw(self.path, self.raw_shape))
+        if self.voxel_order:
+            return ImageData.holding(read_volume(self.path, self.voxel_order))
+        stack = read_stack(self.path, spacing=self.spacing, labels=labels, tiff_page=self.tiff_page)
+        if self.itk_digits and stack.placed and self.path.is_file():
+            stack = replace(stack, grid=with_itk_digits(stack.grid, self.path))
+        return self.sliced(stack)
+
+    def sliced(self, stack: ImageData) -> ImageData:
+        if not self.slice or stack.grid.dim == 2:
+            return stack
+        world_axis, grid = _WORLD_AXIS[self.slice.plane], stack.grid
+        axis = grid.axis_along(world_axis)
+        last = grid.size[axis] - 1
+        index = round(self.slice.at * last)
+        return stack.slice_at(axis, index if grid.direction[world_axis, axis] > 0 else last - index)
+
+    def read(self, *, labels: bool = False) -> Image:
+        """The chosen volume."""
+        stack = self.stack(labels=labels)
+        with reading(self.path):
+            if labels:
+                return stack.labels(frame=self.frame)
+            return stack.image(channel=self.channel, frame=self.frame)
+
+    def files(self) -> list[Path]:
+        return image_files(self.path)
+
+    def as_shared(self) -> ImageFile:
+        state = ascii(list(map(signature, self.files())))
+        return replace(self, shared=hashlib.sha256(state.encode()).hexdigest())
+
+    @property
+    def reading(self) -> str:
+        """The settings that shape what `read` returns."""
+        return repr(replace(self, path=Path(self.path.suffix.lower())))
+
+
+@functools.lru_cache(maxsize=4)
+def shared_stack(file: ImageFile, labels: bool) -> ImageData:
+    return replace(file, shared="").stack(labels=labels)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Makes the `ImageFile`s of a dataset."""
+
+    options: DatasetOptions
+    pyramids: LoadPyramidFormat | None = None
+
+    def file(self, path: Path, role: str) -> ImageFile:
+        """Return the file in a `role`: a side, `source` or `target`, or a name such as `source_mask`."""
+        options = self.options
+        side = role.partition("_")[0]
+        return ImageFile(
+            path,
+            spacing=options.spacing,
+            slice=options.slice,
+            channel=_on_side(options.channel, side),
+            frame=_on_side(options.frame, side),
+            level=_on_side(options.level, side),
+            across=options.across,
+            itk_digits=options.itk_digits,
+            pyramids=self.pyramids,
+        )
+
+    def at_full_size(self) -> Reader:
+        """Return a reader that takes the finest level of a pyramid, unless the spec names another."""
+        return replace(self, options=self.options.needing(math.inf, itk_digits=self.options.itk_digits))
+
+
+def _on_side(choice: Any, side: str) -> Any:
+    return getattr(choice, side) if isinstance(choice, Channels | Frames) else choice

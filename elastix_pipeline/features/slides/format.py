@@ -1,0 +1,21 @@
+"""Slides as the format that is read in parts."""
+
+from pathlib import Path
+
+from elastix_pipeline.formats.images.formats import ZARR, format_of
+from elastix_pipeline.formats.images.pyramids import Pyramid, PyramidFormat
+
+from .ome_zarr import open_zarr
+from .pixels import block_values
+from .tiff_levels import open_tiff, sections_grid
+from .warping import warped
+from .writing import write_pyramid
+
+
+def _open(path: Path, labels: bool, page: int | None) -> Pyramid | None:
+    is_zarr = path.is_dir() or format_of(path) is ZARR
+    slide = open_zarr(path) if is_zarr else open_tiff(path, labels, page)
+    return slide and slide.completed(block_values, labels=labels)
+
+
+SLIDES = PyramidFormat(open=_open, pages_grid=sections_grid, warp=warped, write=write_pyramid)
