@@ -95,11 +95,26 @@ class Event:
 
 
 def named(events: Iterable[Event]) -> Iterator[tuple[str, Event]]:
-    """Each event after its name: its stage's, or for a call the name of its folder in a replay."""
+    """Yield each event after its name: its stage's, or for a call the name of its folder in a replay."""
     calls = 0
     for event in events:
-        calls += event.is_call
-        yield safe_name(f"{calls:02}-{event.stage}") if event.is_call else event.stage, event
+        if event.is_call:
+            calls += 1
+            yield safe_name(f"{calls:02}-{event.stage}"), event
+        else:
+            yield event.stage, event
+
+
+def contrast_choice(contrasts: int | None) -> dict[str, str]:
+    """Return the cell of cases.csv for a stage that took the pair to show this many contrasts."""
+    if not contrasts:
+        return {}
+    return {"contrast": "same" if contrasts == 1 else "different"}
+
+
+def contrasts_in(choices: Mapping[str, str]) -> int | None:
+    """Return the number of contrasts that these choices state, if they state one."""
+    return {"same": 1, "different": 2}.get(choices.get("contrast", ""))
 
 
 @dataclass(frozen=True)
@@ -163,7 +178,7 @@ class PairResult:
     radii: Array | None = None
     """How far the truth may lie from where a place is mapped: over the source, and for each keypoint."""
     background: float = 0.0
-    """What lies round the subject in the target."""
+    """The value of the target's background."""
     digests: tuple[str, str] = ("", "")
     """Of the source's voxels and the target's, by which a chain tells images on one grid apart."""
 
@@ -207,15 +222,17 @@ class PairResult:
     @property
     def contrasts(self) -> int | None:
         """How many contrasts its stages took it to show, if that mattered to any."""
-        return {"same": 1, "different": 2}.get(self.choices.get("contrast", ""))
+        return contrasts_in(self.choices)
 
     def row(self) -> Row:
-        dice = {} if self.mean_dice is None else {"mean_dice": self.mean_dice}
-        first, last = (
-            {name: getattr(self, name) for name in names} for names in (PAIR_COLUMNS, REVIEW_COLUMNS)
-        )
-        made = {"undone": SEPARATOR.join(self.undone), "unused": SEPARATOR.join(self.unused)}
-        return first | dice | self.measures | self.choices | last | made | self._first_scores()
+        """Return its row of cases.csv."""
+        row: Row = {name: getattr(self, name) for name in PAIR_COLUMNS}
+        if self.mean_dice is not None:
+            row["mean_dice"] = self.mean_dice
+        row |= self.measures | self.choices
+        row |= {name: getattr(self, name) for name in REVIEW_COLUMNS}
+        row |= {"undone": SEPARATOR.join(self.undone), "unused": SEPARATOR.join(self.unused)}
+        return row | self._first_scores()
 
     def _first_scores(self) -> Row:
         first = self.first_attempt or FirstAttempt()
@@ -223,6 +240,7 @@ class PairResult:
         return {column: score for column, score in scores.items() if score is not None}
 
     def remarked(self, remark: str) -> "PairResult":
+        """Return the result with the remark added to its message."""
         return replace(self, message="; ".join(filter(None, (self.message, remark))))
 
     @property

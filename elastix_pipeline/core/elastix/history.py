@@ -18,12 +18,16 @@ class History:
     """The name under which events are listed for now."""
 
     def note(self, text: str, *, stage: str | None = None, mark: Mark = "") -> None:
+        """List a step of ours between two calls."""
         self._add(Event(stage or self.stage, text, mark=mark))
 
     def call(self, text: str, replaced: Mapping[str, Any], call: Call) -> Path | None:
         """List a call of elastix that is about to begin, and return its folder if it gets one."""
         self._add(Event(self.stage, text, is_call=True, replaced=tuple(replaced), call=call))
-        return self.folder and self.folder / list(named(self.events))[-1][0]
+        if not self.folder:
+            return None
+        name, _ = list(named(self.events))[-1]
+        return self.folder / name
 
     def _add(self, event: Event) -> None:
         self.events.append(event)
@@ -33,17 +37,24 @@ class History:
 
 
 def with_calls(run: StageRun, events: Iterable[Event]) -> StageRun:
-    """The stage, with what its events say. Where no call follows the trials, one of them was the stage."""
-    calls, trials, both_ways = list[Call](), list[Call](), None
+    """Return the record of a stage, completed from its events.
+
+    Where no call follows the trials of its filters, the last trial stands for the stage.
+    """
+    calls: list[Call] = []
+    trials: list[Call] = []
+    last_detail = None
     for event in events:
         if event.call:
             calls.append(event.call)
         elif event.mark == "trials ended":
-            calls, trials = [], calls
-        elif event.mark == "both ways":
-            calls, both_ways = calls[:-2], calls[-1]
+            trials = calls
+            calls = []
+        elif event.mark == "both ways":  # the last two calls were one level of detail, forward and backward
+            last_detail = calls[-1]
+            calls = calls[:-2]
         elif event.mark == "detail joined":
-            run = replace(run, detail=both_ways)
+            run = replace(run, detail=last_detail)
         elif event.mark == "level undone":
             run = replace(run, lost_a_level=True)
         elif event.mark == "undone":

@@ -10,8 +10,12 @@ from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.formats.transforms.elastix_files import words
 from elastix_pipeline.geometry import Array
 
+_SPARSE = 0.25
+"""The share of its bounding box under which a mask makes the plain random samplers give up."""
+
 
 def for_images(settings: Mapping[str, Any], dim: int) -> dict[str, Any]:
+    """Return the values that state the images' dimension, and those that only save time."""
     changes: dict[str, Any] = {}
     for side in ("Fixed", "Moving"):
         changes |= {f"{side}ImageDimension": dim} | _copying_pyramid(settings, side)
@@ -19,7 +23,7 @@ def for_images(settings: Mapping[str, Any], dim: int) -> dict[str, Any]:
 
 
 def for_mask(settings: Mapping[str, Any], pair: ImagePair) -> dict[str, Any]:
-    """The values that must be replaced for elastix to find its samples."""
+    """Return the values that must be replaced for elastix to find its samples."""
     if pair.source_mask:
         changes = _sampling_within(pair.source_mask.voxels != 0, settings)
     else:  # this sampler insists on a mask, and without one is the plain kind
@@ -30,11 +34,12 @@ def for_mask(settings: Mapping[str, Any], pair: ImagePair) -> dict[str, Any]:
 
 
 def _sampling_within(inside: Array, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Settings under which elastix finds enough samples in a sparse or thin mask."""
-    box, changes = inside[ndimage.find_objects(inside.view(np.uint8))[0]], dict[str, Any]()
+    """Return settings under which elastix finds enough samples in a sparse or thin mask."""
+    box = inside[ndimage.find_objects(inside.view(np.uint8))[0]]
+    changes: dict[str, Any] = {}
     samplers = words(settings.get("ImageSampler"))
-    if set(samplers) <= {"Random", "RandomCoordinate"} and box.mean() < 0.25:
-        changes["ImageSampler"] = ["RandomSparseMask"] * len(samplers)  # the others would give up
+    if set(samplers) <= {"Random", "RandomCoordinate"} and box.mean() < _SPARSE:
+        changes["ImageSampler"] = ["RandomSparseMask"] * len(samplers)
     # Step lengths are estimated on a lattice over the whole image. If it misses the mask, no step is taken.
     for key in ("NumberOfJacobianMeasurements", "NumberOfSamplesForExactGradient"):
         if isinstance(count := settings.get(key), int):

@@ -10,8 +10,7 @@ from elastix_pipeline.codec import from_json, to_json
 from elastix_pipeline.core.datasets.loading import load_pair
 from elastix_pipeline.core.datasets.model import Pair
 from elastix_pipeline.core.image_pair import ImagePair
-from elastix_pipeline.core.pair import StageCache, register_pair, warm_up
-from elastix_pipeline.core.pair.stages import StageOutput
+from elastix_pipeline.core.pair import StageCache, StageOutput, register_pair, warm_up
 from elastix_pipeline.core.records import PairResult
 from elastix_pipeline.core.spec import Spec
 from elastix_pipeline.core.spec.stages import AnyStage
