@@ -1,7 +1,9 @@
 """What a user writes is used, or the user is told why not."""
 
 import logging
+import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -10,7 +12,6 @@ from pydantic import BaseModel
 from support import moved, rotation
 
 import elastix_pipeline as ep
-from elastix_pipeline.core.elastix import calls
 from elastix_pipeline.core.spec import Spec
 
 IGNORED = [
@@ -98,34 +99,57 @@ def leaves(model, prefix=""):
         yield from leaves(value, f"{prefix}{name}.") if isinstance(value, BaseModel) else [prefix + name]
 
 
-# For a pair in memory: a value that must change the result, raise, or draw a warning.
-EVERY_KEY = {
-    "version": 2, "seed": 5, "threads": 2, "timeout": 5, "apertures": True, "contrasts": 2, "write": "warped",
-    "preprocess": ["sqrt"], "stages": ["search"], "fallback": ["search"], "motion": "x",
-    "dataset.format": "manifest", "dataset.path": "x", "dataset.task": "q3", "dataset.reference": "x",
-    "dataset.reference_points": "x", "dataset.reference_labels": "x", "dataset.reference_mask": "x",
-    "dataset.label_names": "x", "dataset.level": 1,
-    "dataset.voxel_order": "xyz", "dataset.points": "ras", "dataset.spacing": 2, "dataset.slice": {"at": 0.2},
-    "dataset.channel": 1, "dataset.frame": 1, "dataset.leave_one_out": True, "dataset.keep_static": True,
-    "check.related": True, "check.patches": 0.1, "check.lead": 1e9, "check.min_evidence": 0,
-    "check.enabled": False, "check.keep_start": True, "check.across": 32, "check.pooling": 0.5,
-    "check.evidence": True,
-    "check.min_similarity": 1, "check.max_drift": 1e-6, "check.max_folded": 0, "check.min_overlap": 1,
-    "check.max_stretch": 1, "check.max_misfit": 1, "check.uncertainty": True, "check.max_radius": 9,
-    "fusion.method": "global", "fusion.patch_sigma": 1, "fusion.search_radius": 3, "fusion.smoothing": 1,
-    "fusion.sharpness": 1, "fusion.locality": 1, "fusion.unwarped": True, "fusion.max_disagreement": 1,
-    "fusion.min_neighbours": 1, "dataset.source": "suffix=T1w", "dataset.target": "suffix=T2w",
-    "template.rounds": 1, "template.effort": 1, "stack.neighbours": 1, "stack.reach": 0, "stack.thickness": 2,
-    "stack.max_unlikeness": 9, "series": "series", "check.round_trip": "always", "check.max_stray": 0.5,
-    "check.max_round_trip": 0.1, "check.sure_round_trip": 0.1, "pairs": {"a": {"seed": 1}},
+# Every key of a spec, with a value, by what that value must do to a pair in memory.
+MOVES_THE_POINTS = {
+    "seed": 5, "threads": 2, "apertures": True, "preprocess": ["sqrt"], "stages": ["search"],
+    "fallback": ["search"], "motion": "x", "dataset.spacing": 2, "check.lead": 1e9,
     "landmarks": {"source": [[30, 30], [50, 40]], "target": [[35, 30], [55, 40]]},
 }  # fmt: skip
+CHANGES_THE_MEASURES = {
+    "check.enabled": False, "check.related": True, "check.patches": 0.1, "check.keep_start": True,
+    "check.across": 32, "check.pooling": 0.5, "check.evidence": True, "check.max_misfit": 1,
+    "check.uncertainty": True, "check.round_trip": "always", "check.max_stray": 0.5,
+}  # fmt: skip
+CHANGES_THE_MESSAGE = {
+    "check.min_evidence": 0, "check.min_similarity": 1, "check.max_drift": 1e-6, "check.max_folded": 0,
+    "check.min_overlap": 1, "check.max_stretch": 1,
+}  # fmt: skip
+WARNED_OF = {
+    "timeout": 5, "write": "warped", "series": "series", "pairs": {"a": {"seed": 1}},
+    "dataset.format": "manifest", "dataset.path": "x", "dataset.task": "q3", "dataset.reference": "x",
+    "dataset.reference_points": "x", "dataset.reference_labels": "x", "dataset.reference_mask": "x",
+    "dataset.label_names": "x", "dataset.voxel_order": "xyz", "dataset.points": "ras",
+    "dataset.slice": {"at": 0.2}, "dataset.leave_one_out": True, "dataset.keep_static": True,
+    "dataset.source": "suffix=T1w", "dataset.target": "suffix=T2w",
+    "check.max_radius": 9, "check.max_round_trip": 0.1, "check.sure_round_trip": 0.1,
+    "fusion.method": "global", "fusion.patch_sigma": 1, "fusion.search_radius": 3, "fusion.smoothing": 1,
+    "fusion.sharpness": 1, "fusion.locality": 1, "fusion.unwarped": True, "fusion.max_disagreement": 1,
+    "fusion.min_neighbours": 1, "template.rounds": 1, "template.effort": 1,
+    "stack.neighbours": 1, "stack.reach": 0, "stack.thickness": 2, "stack.max_unlikeness": 9,
+}  # fmt: skip
+REFUSED = {"version": 2, "contrasts": 2, "dataset.level": 1, "dataset.channel": 1, "dataset.frame": 1}
+# It needs a pair with one region that fits badly, which test_each_limit_alone.py has.
+TESTED_ELSEWHERE = ["check.alike"]
+
+# Some keys act only on a result that fails the check.
+SUSPECT = {"check.min_similarity": 1, "check.keep_start": True, "check.max_misfit": 1e-9}
+NEEDS = {
+    "fallback": SUSPECT,
+    "check.related": SUSPECT,
+    "check.min_evidence": SUSPECT,
+    "check.lead": SUSPECT | {"stages": ["search", {"steps": {"all": [{"translate": [9, 0]}]}}]},
+}
 
 
-def test_every_spec_key_acts_or_is_named(brain_slice, caplog, monkeypatch):
-    assert sorted(leaves(Spec())) == sorted(
-        [*EVERY_KEY, "check.alike"]
-    )  # the tests of the radii have a pair for it
+class Outcome(NamedTuple):
+    points: list
+    measures: dict
+    message: str
+
+
+@pytest.fixture
+def outcome(brain_slice):
+    """Registers a pair with round apertures under some overrides, by a warp that folds and a lax check."""
     source = brain_slice[0][::2, ::2]
     target = moved(source, rotation(4), np.array([9.0, 12]))[0]
     y, x = np.indices(source.shape)
@@ -136,27 +160,46 @@ def test_every_spec_key_acts_or_is_named(brain_slice, caplog, monkeypatch):
     Path("mine.yaml").write_text(
         yaml.safe_dump({"stages": [{"elastix": "bspline", "with": folding}], "check": lax})
     )
-    threads, real = [], calls.register
-    monkeypatch.setattr(calls, "register", lambda *a, **k: threads.append(k["threads"]) or real(*a, **k))
 
-    def outcome(overrides):
-        try:
-            found = ep.register(source, target, spec="mine.yaml", overrides=overrides, points=[[40, 40]])
-        except ep.InputError as error:
-            return str(error)
-        return found.message, found.measures, found.map_points([[40, 40]]).round(6).tolist(), threads[-1]
+    def register(overrides):
+        result = ep.register(source, target, spec="mine.yaml", overrides=overrides, points=[[40, 40]])
+        return Outcome(result.map_points([[40, 40]]).round(6).tolist(), result.measures, result.message)
 
+    return register
+
+
+def test_every_spec_key_is_listed_once():
+    acting = [*MOVES_THE_POINTS, *CHANGES_THE_MEASURES, *CHANGES_THE_MESSAGE, *TESTED_ELSEWHERE]
+    assert sorted(leaves(Spec())) == sorted([*acting, *WARNED_OF, *REFUSED])
+
+
+@pytest.mark.parametrize(
+    ("part", "settings"),
+    [("points", MOVES_THE_POINTS), ("measures", CHANGES_THE_MEASURES), ("message", CHANGES_THE_MESSAGE)],
+    ids=Outcome._fields,
+)
+def test_a_key_that_acts_changes_the_result(outcome, caplog, part, settings):
     plain = outcome({})
-    for key, value in EVERY_KEY.items():
+    assert outcome({}) == plain  # or else any key would seem to act
+    for key, value in settings.items():
+        needs = NEEDS.get(key, {})
+        before = outcome(needs) if needs else plain
         caplog.clear()
-        needs = (
-            {"check.min_similarity": 1, "check.keep_start": True, "check.max_misfit": 1e-9}
-            if key in ("fallback", "check.related", "check.lead", "check.min_evidence")
-            else {}
-        )
-        needs |= (
-            {"stages": ["search", {"steps": {"all": [{"translate": [9, 0]}]}}]} if key == "check.lead" else {}
-        )
-        assert outcome(needs | {key: value}) != (outcome(needs) if needs else plain) or key in caplog.text, (
-            key
-        )
+        after = outcome(needs | {key: value})
+        assert getattr(after, part) != getattr(before, part), key
+        assert f"overrides: {key}: " not in caplog.text
+
+
+def test_a_key_that_cannot_act_is_warned_of_and_changes_nothing(outcome, caplog):
+    plain = outcome({})
+    for key, value in WARNED_OF.items():
+        caplog.clear()
+        assert outcome({key: value}) == plain, key
+        warnings = [record.getMessage() for record in caplog.records if record.levelno == logging.WARNING]
+        assert any(text.startswith(f"overrides: {key}: ") for text in warnings), key
+
+
+@pytest.mark.parametrize("key", REFUSED)
+def test_a_value_that_does_not_fit_is_refused_by_its_key(outcome, key):
+    with pytest.raises(ep.InputError, match=f" {re.escape(key)}[:.]"):
+        outcome({key: REFUSED[key]})
