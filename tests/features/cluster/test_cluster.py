@@ -11,9 +11,10 @@ import threading
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from distributed import Client
-from support import ROOT, kill, rows, submission
+from support import ROOT, distance, kill, points_in, rows, submission, write_points
 
 from elastix_pipeline import InputError
 from elastix_pipeline.core.run.workers import ClusterWorkers
@@ -23,6 +24,12 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 CRASH = """
 import os, sys
 sys.addaudithook(lambda event, args: event == "open" and str(args[0]).endswith("crash.raw") and os.abort())
+"""
+# Likewise: reading the image b.npy leaves a file behind.
+TRACE = """
+import pathlib, sys
+mark = pathlib.Path(__file__).parents[1] / "read by a worker"
+sys.addaudithook(lambda event, args: event == "open" and str(args[0]).endswith("b.npy") and mark.touch())
 """
 
 
@@ -48,6 +55,17 @@ def cluster():
     yield start
     for process in processes:
         kill(process)
+
+
+def test_a_cluster_s_worker_registers_the_pairs(cli, cluster, slices):
+    Path("site/sitecustomize.py").write_text(TRACE)
+    address, _ = cluster(1)
+    write_points("points.csv", np.array([[80.0, 90]]))
+    Path("pairs.csv").write_text("id,source,target,points\nshifted,a.npy,b.npy,points.csv\n")
+    Path("mine.yaml").write_text("stages: [elastix: q2-euler]\ncheck: {enabled: false}\n")
+    cli("run", "mine.yaml", "--data", "pairs.csv", "--out", "out", "--scheduler", address, "--no-report")
+    assert distance(points_in("out/points/shifted.csv"), [[84, 90]]) < 0.1
+    assert Path("read by a worker").exists()
 
 
 @pytest.mark.slow
