@@ -1,5 +1,5 @@
 # 2D, T1 to T1, under a smooth warp.
-# Each `elastix:` names a file in parameter_maps/q2/, where a number before the name gives the order.
+# Each `elastix:` names a numbered file in parameter_maps/q2/, but the fallback's `adaptive-` maps are in general/.
 dataset: {task: q2}
 preprocess: [crop]
 stages:

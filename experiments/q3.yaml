@@ -1,6 +1,6 @@
 # 3D, T2 to PD, affine. Mutual information gets close; then edges, which both contrasts share, make it exact.
 # A stage with `converge` is called again for as long as it moves the head by more than `within` of its voxels.
-# Each `elastix:` names a file in parameter_maps/q3/, where a number before the name gives the order.
+# Each `elastix:` names a numbered file in parameter_maps/q3/, but the fallback's `adaptive-` map is in general/.
 dataset: {task: q3, voxel_order: yxz}
 preprocess: [crop: {margin: 4, trim: 4}]   # tissue that ends at the scan's edge would pull the fit
 stages:
