@@ -25,7 +25,7 @@ def test_q2_recovers_the_phantom_s_warps(q2_run):
 
 def test_q3_recovers_the_phantom_s_affines(q3_set):
     found = ep.run("q3", data=q3_set, report=False).summary
-    assert found["mean_error"] < 0.3 and found["ok"] == 2
+    assert found["mean_error"] < 0.08 and found["ok"] == 2
 
 
 @pytest.mark.parametrize(("task", "options"), [("q2", "--limit 1"), *slow(("q2", ""), ("q3", ""))])
