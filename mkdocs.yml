@@ -35,6 +35,7 @@ nav:
       - how-to/cluster.md
       - how-to/contest.md
       - how-to/troubleshooting.md
+      - how-to/upgrading.md
   - Reference:
       - reference/glossary.md
       - reference/commands.md
