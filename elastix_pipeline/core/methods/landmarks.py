@@ -6,46 +6,70 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Affine, Array
 from elastix_pipeline.geometry.constraint import MotionConstraint
 
+_RELATIVE_RANK_TOLERANCE = 1e-4
+_ABSOLUTE_RANK_TOLERANCE = 1e-9
+"""Points have no extent along an axis whose singular value is under that share of the largest, or this."""
+
 
 def fit_landmarks(source: Array, target: Array, model: str) -> Affine:
-    """The translation, rigid, similarity or affine transform that brings `source` nearest to `target`."""
+    """Return the translation, rigid, similarity or affine transform that brings `source` nearest to `target`.
+
+    It raises an InputError if the points are too few, or do not span enough dimensions to determine it.
+    """
+    _require_determined(source, target, model)
+    if model == "affine":
+        return Affine.fit(source, target)
+    source_centre = source.mean(axis=0)
+    target_centre = target.mean(axis=0)
+    if model == "translation":
+        linear = np.eye(source.shape[1])
+    else:
+        linear = _procrustes(source - source_centre, target - target_centre, scaled=model == "similarity")
+    return Affine(linear, target_centre - linear @ source_centre)
+
+
+def _require_determined(source: Array, target: Array, model: str) -> None:
     count, dim = source.shape
-    span = {"translation": 0, "affine": dim}.get(model, dim - 1)
-    if count <= span:
+    required_rank = {"translation": 0, "rigid": dim - 1, "similarity": dim - 1, "affine": dim}[model]
+    if count <= required_rank:
         raise InputError(
-            f"a {dim}D {model} fit needs at least {span + 1} landmarks, but got {count}. Add more."
+            f"a {dim}D {model} fit needs at least {required_rank + 1} landmarks, but got {count}. Add more."
         )
-    here, there = source - source.mean(axis=0), target - target.mean(axis=0)
-    for side, points in (("source", here), ("target", there)):
-        spread = np.linalg.svd(points, compute_uv=False)
-        rank = int((spread > max(1e-4 * spread[0], 1e-9)).sum())
-        if rank < span:
+    for side, points in (("source", source), ("target", target)):
+        singular_values = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+        tolerance = max(_RELATIVE_RANK_TOLERANCE * singular_values[0], _ABSOLUTE_RANK_TOLERANCE)
+        rank = int((singular_values > tolerance).sum())
+        if rank < required_rank:
             shape = ("at one point", "on one line", "in one plane")[rank]
             raise InputError(
                 f"the {side} landmarks lie {shape}, which leaves a {dim}D {model} fit undetermined. "
                 "Spread them out, or choose a simpler model."
             )
-    if model == "affine":
-        return Affine.fit(source, target)
-    linear = np.eye(dim)
-    if model != "translation":
-        left, strengths, right = np.linalg.svd(there.T @ here)
-        signs = np.array([1.0] * (dim - 1) + [np.sign(np.linalg.det(left @ right))])  # never a reflection
-        linear = left * signs @ right
-        if model == "similarity":
-            linear *= strengths @ signs / (here**2).sum()
-    return Affine(linear, target.mean(axis=0) - linear @ source.mean(axis=0))
+
+
+def _procrustes(source: Array, target: Array, *, scaled: bool) -> Array:
+    """Return the best rotation between two sets of centred points, times the best scale if `scaled`."""
+    left, singular_values, right = np.linalg.svd(target.T @ source)
+    signs = np.ones(len(singular_values))
+    signs[-1] = np.sign(np.linalg.det(left @ right))  # never a reflection
+    linear = left * signs @ right
+    if scaled:
+        linear *= singular_values @ signs / (source**2).sum()
+    return linear
 
 
 def fit_within(source: Array, target: Array, model: str, constraint: MotionConstraint) -> Affine:
-    """The same, as far as the motion is free. A rigid or similarity fit is made in the free axes alone."""
-    target, (rotation, free) = source + constraint.allowed(target - source), constraint.frame
+    """Return the fit of `fit_landmarks` to as much of the points' motion as the constraint allows.
+
+    A rigid or similarity fit is made along the free axes alone.
+    """
+    target = source + constraint.allowed(target - source)
     if model == "affine" and not constraint.shifts_only:
         return fit_landmarks(source, target, model)
     if not len(constraint.turn_axes):
         return fit_landmarks(source, target, "translation")
+    rotation, free = constraint.frame
     axes = rotation[free]
-    within = fit_landmarks(source @ axes.T, target @ axes.T, model)
-    return Affine(
-        np.eye(len(free)) - constraint.projection + axes.T @ within.linear @ axes, within.offset @ axes
-    )
+    along_axes = fit_landmarks(source @ axes.T, target @ axes.T, model)
+    linear = np.eye(len(free)) - constraint.projection + axes.T @ along_axes.linear @ axes
+    return Affine(linear, along_axes.offset @ axes)

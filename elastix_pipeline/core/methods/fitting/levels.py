@@ -1,4 +1,4 @@
-"""Running a map one level at a time, each on images that are filtered at that level's own scale.
+"""Running a map one resolution level at a time, on images that are filtered at each level's own scale.
 
 elastix's pyramid blurs images that were filtered once, and local contrast or edges do not survive that.
 Here each level also gets its own mask, and a warp's levels see the target as it has been warped so far.
@@ -13,20 +13,24 @@ from scipy import ndimage
 
 from elastix_pipeline.core.elastix.history import History
 from elastix_pipeline.core.image_pair import ImagePair
-from elastix_pipeline.core.methods.imaging.agreement import agreement
+from elastix_pipeline.core.methods.imaging.agreement import CHANCE_SPREAD, agreement
 from elastix_pipeline.core.methods.imaging.foreground import occupied
-from elastix_pipeline.core.methods.imaging.overlap import counted, cropped_to_overlap, warped
+from elastix_pipeline.core.methods.imaging.overlap import cropped_to_overlap, overlap_mask, warped
 from elastix_pipeline.core.methods.imaging.preprocess import prepare
+from elastix_pipeline.core.records import Mark
 from elastix_pipeline.core.spec.filters import AnyFilter
 from elastix_pipeline.geometry import Array, Grid, Image, Spline, Transform
 from elastix_pipeline.geometry.shrinking import shrunk_to
 from elastix_pipeline.geometry.splines import agreed, composed, landed_indices
 
-from .converging import Convergence, points_within
+from .converging import Convergence, sampled_points
 from .plans import Level
 
 Register = Callable[[ImagePair, Transform, Mapping[str, Any]], Transform]
-"""elastix, on one map."""
+"""One call of elastix: from a pair, an initial transform and a parameter map to the whole new transform."""
+
+_DILATION_WIDTH = 5
+"""A warp also samples two voxels of background, so that it sees both sides of an outline. Chosen by trial."""
 
 
 def linear_by_level(
@@ -36,115 +40,146 @@ def linear_by_level(
     filters: Sequence[AnyFilter],
     register: Register,
 ) -> Transform:
-    pair, found = cropped_to_overlap(pair, start), start
+    """Return the transform after each level of a linear map has refined `start` in turn."""
+    pair = cropped_to_overlap(pair, start)
+    transform = start
     for level in levels:
-        source, target = (shrunk_to(image, level.voxel_size) for image in (pair.source, pair.target))
-        on_target = target.grid.holds(landed_indices(found, source.grid, target.grid))
-        mask = _as_mask(counted(pair, found, source.grid, on_target), source.grid)
-        seen = replace(
-            prepare(ImagePair(source, target), filters), source_mask=mask, constraint=pair.constraint
-        )
-        found = register(seen, found, level.parameters)
-    return found
+        source = shrunk_to(pair.source, level.voxel_size)
+        target = shrunk_to(pair.target, level.voxel_size)
+        on_target = target.grid.holds(landed_indices(transform, source.grid, target.grid))
+        mask = _as_mask(overlap_mask(pair, transform, source.grid, on_target), source.grid)
+        filtered = prepare(ImagePair(source, target), filters)
+        level_pair = replace(filtered, source_mask=mask, constraint=pair.constraint)
+        transform = register(level_pair, transform, level.parameters)
+    return transform
 
 
 @dataclass
 class WarpByLevel:
-    """One spline before the rest of the start. A level that loses `setback` of the agreement is undone."""
+    """Runs the levels of a B-spline map, and composes their updates into one spline."""
 
-    whole: ImagePair
+    pair: ImagePair
     filters: Sequence[AnyFilter]
     setback: float | None
+    """A level that loses more than this share of the agreement is undone. With None, no level is."""
     register: Register
     history: History
 
     def run(self, start: Transform, levels: Sequence[Level], convergence: Convergence) -> Transform:
-        pair, found = cropped_to_overlap(self.whole, start), start
-        last_plain = sum(level.within is None for level in levels)
+        """Return the spline followed by the rest of `start`, or `start` itself if every level is undone."""
+        cropped = cropped_to_overlap(self.pair, start)
+        transform = start
+        last_ordinary = sum(not level.is_detail for level in levels)
         for number, level in enumerate(levels, 1):
-            for own in convergence.calls(level.parameters):
-                cubic = number > 1 and number in (last_plain, len(levels))
-                view = _View(pair, found, replace(level, parameters=dict(own)), self.filters, cubic=cubic)
-                step = self._step(view, level)
-                further = step and view.after(step)
-                # A map's own penalty gives up earlier levels' agreement on purpose.
-                if (
-                    step
-                    and further
-                    and self._holds(further, start if level.penalises_all else found, level, number)
-                ):
-                    convergence.moved(view.seen, view.earlier, view.earlier.then(step))
-                    found = further
-                elif level.within:
+            is_finest = number > 1 and number in (last_ordinary, len(levels))
+            for parameters in convergence.calls(level.parameters):
+                inputs = _LevelInputs(cropped, transform, level, self.filters, cubic=is_finest)
+                update = self._update(inputs, level, dict(parameters))
+                if update is not None:
+                    candidate = inputs.composed_with(update)
+                    # A map's own penalty gives up earlier levels' agreement on purpose.
+                    baseline = start if level.penalises_whole_warp else transform
+                    if self._accepts(candidate, baseline, level, number):
+                        convergence.record_move(inputs.pair, inputs.initial, inputs.initial.then(update))
+                        transform = candidate
+                        continue
+                if level.is_detail:
                     self.history.note("no further detail is sought")
-                    return found
-        return found
+                    return transform
+        return transform
 
-    def _step(self, view: "_View", level: Level) -> Spline | None:
-        """None if it is to be found both ways, and the two disagree."""
-        step = view.step(self.register)
-        if level.within is None:
-            return step
-        step, apart = agreed(step, view.step(self.register, backward=True), points_within(view.seen))
-        self.history.note(
-            f"its two directions are {apart / level.voxel_size:.2f} voxels apart", mark="both ways"
-        )
-        return step if apart <= level.within * level.voxel_size else None
+    def _update(self, inputs: "_LevelInputs", level: Level, parameters: Mapping[str, Any]) -> Spline | None:
+        """Return the level's spline, or None for a detail level that is not inverse consistent."""
+        forward = self._register_spline(inputs.pair, inputs.initial, parameters)
+        if level.max_inconsistency is None:
+            return forward
+        swapped = replace(inputs.pair, source=inputs.pair.target, target=inputs.pair.source)
+        backward = self._register_spline(swapped, inputs.initial, parameters)
+        symmetric, inconsistency = agreed(forward, backward, sampled_points(inputs.pair))
+        voxels = inconsistency / level.voxel_size
+        self.history.note(f"its two directions are {voxels:.2f} voxels apart", mark="both ways")
+        if inconsistency <= level.max_inconsistency * level.voxel_size:
+            return symmetric
+        return None
 
-    def _holds(self, further: Transform, before: Transform, level: Level, number: int) -> bool:
-        """Detail must gain more than chance varies by, or it would only add noise to a smooth motion."""
+    def _register_spline(self, pair: ImagePair, initial: Transform, parameters: Mapping[str, Any]) -> Spline:
+        spline = self.register(pair, initial, parameters).steps[-1]
+        assert isinstance(spline, Spline)
+        return spline
+
+    def _accepts(self, candidate: Transform, baseline: Transform, level: Level, number: int) -> bool:
+        """Return whether the level's result is kept, and note why."""
         if self.setback is None:
             return True
-        was, now = (agreement(self.whole, each).found for each in (before, further))
-        if now < (was + 1 if level.within else (1 - self.setback) * was):
-            went = "fell" if now < was else "rose only"
-            self.history.note(
-                f"level {number} is undone, as the agreement {went} from {was:.1f} to {now:.1f}",
-                mark="" if level.within else "level undone",
-            )
+        before = agreement(self.pair, baseline).score
+        after = agreement(self.pair, candidate).score
+        # Detail must gain more than chance varies by, or it would only add noise to a smooth motion.
+        required = before + CHANCE_SPREAD if level.is_detail else (1 - self.setback) * before
+        if after < required:
+            change = "fell" if after < before else "rose only"
+            mark: Mark = "" if level.is_detail else "level undone"
+            why = f"the agreement {change} from {before:.1f} to {after:.1f}"
+            self.history.note(f"level {number} is undone, as {why}", mark=mark)
             return False
+        mark = "detail joined" if level.is_detail else ""
         self.history.note(
-            f"level {number} is joined to the warp, and the agreement is {now:.1f}",
-            mark="detail joined" if level.within else "",
+            f"level {number} is joined to the warp, and the agreement is {after:.1f}", mark=mark
         )
         return True
 
 
-class _View:
-    """What one level of a warp sees: the source, and the target as it has been warped so far."""
+class _LevelInputs:
+    """What elastix gets at one level of a warp.
+
+    `pair` holds the source, and the target as it has been warped so far. `initial` is the identity, unless
+    the map has a penalty of its own. elastix must then see the whole warp in order to penalise it, so the
+    warp so far is its initial transform, and is not applied to the target.
+    """
 
     def __init__(
         self, pair: ImagePair, so_far: Transform, level: Level, filters: Sequence[AnyFilter], *, cubic: bool
     ) -> None:
         """elastix interpolates the target again, which blurs fine detail unless the first time is `cubic`."""
-        first, self._region, self._level = next(iter(so_far.steps), None), pair.source.grid, level
-        is_ours = isinstance(first, Spline) and np.allclose(first.grid.direction, self._region.direction)
-        self._warp = first if isinstance(first, Spline) and is_ours else None
-        self._rest, self.earlier = Transform(so_far.steps[is_ours:]), Transform()
-        source, target, inside = warped(pair, so_far, level.voxel_size, cubic=cubic)
-        telling = inside & ndimage.maximum_filter(occupied(source).voxels | occupied(target).voxels, 5)
-        if self._warp and level.penalises_all:  # elastix must see the whole warp to penalise it
-            self.earlier = Transform((self._warp,))
-            target = warped(pair, self._rest, level.voxel_size, cubic=cubic)[1]
-        mask = _as_mask(telling if telling.any() else inside, source.grid)
-        constraint = pair.constraint and pair.constraint.before(self._rest, self._region)
-        self.seen = replace(
-            prepare(ImagePair(source, target), filters), source_mask=mask, constraint=constraint
-        )
+        self._region = pair.source.grid
+        self._level = level
+        self._warp, self._rest = _split_off_warp(so_far, self._region)
 
-    def step(self, register: Register, *, backward: bool = False) -> Spline:
-        seen = replace(self.seen, source=self.seen.target, target=self.seen.source) if backward else self.seen
-        step = register(seen, self.earlier, self._level.parameters).steps[-1]
-        assert isinstance(step, Spline)
-        return step
+        source, target, overlap = warped(pair, so_far, level.voxel_size, cubic=cubic)
+        mask = _as_mask(_without_background(overlap, source, target), source.grid)
+        self.initial = Transform()
+        if self._warp and level.penalises_whole_warp:
+            self.initial = Transform((self._warp,))
+            target = warped(pair, self._rest, level.voxel_size, cubic=cubic).target
+        constraint = pair.constraint.before(self._rest, self._region) if pair.constraint else None
+        filtered = prepare(ImagePair(source, target), filters)
+        self.pair = replace(filtered, source_mask=mask, constraint=constraint)
 
-    def after(self, step: Spline) -> Transform:
-        """The whole transform, with this level's step joined to the warp."""
-        warp, spacing = self._warp, self._level.grid_spacing
+    def composed_with(self, update: Spline) -> Transform:
+        """Return the whole transform, in which the update and the warp so far have become one spline."""
+        spacing = self._level.grid_spacing
         assert spacing is not None
-        in_turn = (warp, step) if warp and self.earlier.steps else (step, warp)
-        joined = composed(*in_turn, self._region, np.minimum(spacing, warp.grid.spacing) if warp else spacing)
-        return Transform((joined, *self._rest.steps))
+        if self._warp:
+            spacing = np.minimum(spacing, self._warp.grid.spacing)
+        if self._warp and self.initial.steps:  # elastix applies its initial transform first
+            spline = composed(self._warp, update, self._region, spacing)
+        else:
+            spline = composed(update, self._warp, self._region, spacing)
+        return Transform((spline, *self._rest.steps))
+
+
+def _split_off_warp(transform: Transform, grid: Grid) -> tuple[Spline | None, Transform]:
+    """Return the transform's first step, if that is a spline along the grid's axes, and the other steps."""
+    first = transform.steps[0] if transform.steps else None
+    if isinstance(first, Spline) and np.allclose(first.grid.direction, grid.direction):
+        return first, Transform(transform.steps[1:])
+    return None, Transform(transform.steps)
+
+
+def _without_background(overlap: Array, source: Image, target: Image) -> Array:
+    """Return the part of the overlap in or near either image's content, or all of it if there is none."""
+    content = occupied(source).voxels | occupied(target).voxels
+    informative = overlap & ndimage.maximum_filter(content, _DILATION_WIDTH)
+    return informative if informative.any() else overlap
 
 
 def _as_mask(inside: Array, grid: Grid) -> Image | None:

@@ -14,8 +14,15 @@ from elastix_pipeline.core.spec.schedules import at_level
 from elastix_pipeline.core.spec.stages import Adapt
 from elastix_pipeline.geometry import Array, Grid
 
-_PLANNED = re.compile("GridSpacing(Schedule|InVoxels)$")
 _PENALTY_SAMPLES = 300
+"""The bending penalty has a sampler of its own, as it needs only few samples. Chosen by trial."""
+_MIN_AXIS_VOXELS = 8
+"""elastix's pyramid shrinks no axis to fewer voxels. Chosen by trial."""
+_DETAIL_COARSEST_FACTOR = 2
+"""The detail levels begin one level finer than the ordinary ones. Chosen by trial."""
+
+_GRID_KEYS = re.compile("GridSpacing(Schedule|InVoxels)$")
+"""The keys that a level's `grid_spacing` replaces."""
 _NO_PYRAMID = {
     "NumberOfResolutions": 1,
     "FixedImagePyramid": "FixedShrinkingImagePyramid",
@@ -25,100 +32,139 @@ _NO_PYRAMID = {
 
 @dataclass(frozen=True)
 class Level:
+    """One resolution level of a stage."""
+
     voxel_size: float
     """The spacing that the images are shrunk to."""
     grid_spacing: Array | None
-    """A B-spline's, along each axis."""
+    """The spacing of a B-spline's control points along each axis, or None for another transform."""
     parameters: dict[str, Any]
-    """A map of this level alone."""
-    penalises_all: bool = False
+    """The parameter map of this level alone."""
+    penalises_whole_warp: bool = False
     """Whether the map has a penalty of its own, which is meant for the whole warp."""
-    within: float | None = None
-    """For a level that is run in both directions: by how many of its voxels they may differ."""
+    max_inconsistency: float | None = None
+    """For a detail level, by how many of its voxels the forward and the backward result may differ."""
+
+    @property
+    def is_detail(self) -> bool:
+        """Whether `adapt.detail` added this level, which is then run in both directions."""
+        return self.max_inconsistency is not None
 
 
-def plan_levels(pair: ImagePair, parameters: Mapping[str, Any], sizes: Adapt, finest: float) -> list[Level]:
-    """The levels from coarse to the voxel size `finest`, with what the map left open filled in."""
+def plan_levels(pair: ImagePair, parameters: Mapping[str, Any], adapt: Adapt, finest: float) -> list[Level]:
+    """Return the levels from coarse to the voxel size `finest`, with what the map left open filled in."""
     grid = pair.source.grid
-    depth = 1 + max(0, round(math.log2(grid.extent.max() / finest / sizes.coarsest)))
-    count = parameters.get("NumberOfResolutions", depth)
-    halvings = 2.0 ** np.arange(count)[::-1]
-    voxel_sizes = np.maximum(finest * halvings, pair.coarser_spacing)
-    listed = np.ravel(sizes.step)
-    step = listed[np.maximum(0, np.arange(-count, 0) + len(listed))]
-    steps, spacings = step * voxel_sizes, [None] * count
+    halvings = max(0, round(math.log2(grid.extent.max() / finest / adapt.coarsest)))
+    count = parameters.get("NumberOfResolutions", 1 + halvings)
+    shrink_factors = 2.0 ** np.arange(count)[::-1]
+    voxel_sizes = np.maximum(finest * shrink_factors, pair.coarser_spacing)
+    steps_in_voxels = _read_from_right(np.ravel(adapt.step), count)
+
     if is_bspline(parameters):
-        wanted = grid.extent.max() / (sizes.grid_2d if grid.dim == 2 else sizes.grid_3d)
-        least = sizes.closest * grid.spacing.prod() ** (1 / grid.dim)
-        # A warp's steps follow the size of the subject, as its motion does, and not the size of its voxels.
+        intervals = adapt.grid_2d if grid.dim == 2 else adapt.grid_3d
+        wanted_spacing = grid.extent.max() / intervals
+        min_spacing = adapt.closest * grid.spacing.prod() ** (1 / grid.dim)
+        # A warp's steps follow the size of the foreground, as its motion does, and not that of the voxels.
         # But voxels that are too few for the grid are also too few to hold long steps in check.
-        steps = step * finest * halvings * wanted / max(wanted, least)
-        factors = np.reshape(parameters.get("GridSpacingSchedule", halvings), (count, -1)) * np.ones(grid.dim)
-        own = parameters.get("FinalGridSpacingInPhysicalUnits")
-        if "FinalGridSpacingInVoxels" in parameters:
-            own = np.maximum(grid.spacing, finest) * parameters["FinalGridSpacingInVoxels"]
-        spacings = list(np.maximum(factors * wanted, least) if own is None else factors * own)
+        steps = steps_in_voxels * finest * shrink_factors * wanted_spacing / max(wanted_spacing, min_spacing)
+        schedule = parameters.get("GridSpacingSchedule", shrink_factors)
+        grid_factors = np.reshape(schedule, (count, -1)) * np.ones(grid.dim)
+        stated_spacing = _stated_grid_spacing(parameters, grid, finest)
+        if stated_spacing is None:
+            grid_spacings = list(np.maximum(grid_factors * wanted_spacing, min_spacing))
+        else:
+            grid_spacings = list(grid_factors * stated_spacing)
+    else:
+        steps = steps_in_voxels * voxel_sizes
+        grid_spacings = [None] * count
+
     levels = []
-    for at, (size, spacing, step) in enumerate(zip(voxel_sizes, spacings, steps, strict=True)):
-        own = {"MaximumStepLength": float(step)} | at_level(parameters, at, count, grid.dim)
-        levels.append(Level(float(size), spacing, own))
+    for index in range(count):
+        defaults = {"MaximumStepLength": float(steps[index])}
+        level_parameters = defaults | at_level(parameters, index, count, grid.dim)
+        levels.append(Level(float(voxel_sizes[index]), grid_spacings[index], level_parameters))
     return levels
 
 
-def for_detail(sizes: Adapt) -> Adapt:
-    assert sizes.detail
-    finer = sizes.detail.finer
-    grids = {
-        "grid_2d": finer * sizes.grid_2d,
-        "grid_3d": finer * sizes.grid_3d,
-        "closest": sizes.closest / finer,
+def _read_from_right(values: Array, count: int) -> Array:
+    """Return the last `count` values. If there are too few, the first one is repeated."""
+    return values[np.maximum(0, np.arange(-count, 0) + len(values))]
+
+
+def _stated_grid_spacing(parameters: Mapping[str, Any], grid: Grid, finest: float) -> Any:
+    """Return the final spacing of the control points in world units, or None if the map states none."""
+    if "FinalGridSpacingInVoxels" in parameters:
+        return np.maximum(grid.spacing, finest) * parameters["FinalGridSpacingInVoxels"]
+    return parameters.get("FinalGridSpacingInPhysicalUnits")
+
+
+def for_detail(adapt: Adapt) -> Adapt:
+    """Return the settings of the detail levels, which have a finer grid and less stiffness."""
+    assert adapt.detail
+    finer = adapt.detail.finer
+    changes = {
+        "grid_2d": finer * adapt.grid_2d,
+        "grid_3d": finer * adapt.grid_3d,
+        "closest": adapt.closest / finer,
+        "coarsest": _DETAIL_COARSEST_FACTOR * adapt.coarsest,
+        "stiffness": adapt.stiffness / adapt.detail.looser,
     }
-    looser = {"coarsest": 2 * sizes.coarsest, "stiffness": sizes.stiffness / sizes.detail.looser}
-    return sizes.model_copy(update=grids | looser)
+    return adapt.model_copy(update=changes)
 
 
-def as_separate_calls(levels: list[Level], dim: int, sizes: Adapt) -> list[Level]:
-    """For images that are shrunk before each call."""
-    calls: dict[object, Level] = {}
-    for at, level in enumerate(levels):
-        own = {key: value for key, value in level.parameters.items() if not _PLANNED.search(key)}
-        own |= _NO_PYRAMID | {"ImagePyramidSchedule": [1] * dim}
-        name: object = at
-        if level.grid_spacing is not None:
-            own["FinalGridSpacingInPhysicalUnits"] = level.grid_spacing.tolist()
-            if sizes.stiffness and can_stiffen(own):
-                own = _stiffened(own, sizes.stiffness * level.voxel_size**2)
-            if "NumberOfResolutions" not in level.parameters:  # a small image would only repeat a level
-                name = level.voxel_size, *level.grid_spacing
-        penalised = has_penalty(level.parameters)
-        calls.setdefault(name, Level(level.voxel_size, level.grid_spacing, own, penalised))
-    return list(calls.values())
+def as_separate_calls(levels: list[Level], dim: int, adapt: Adapt) -> list[Level]:
+    """Return the levels with maps that use no pyramid, for images that are shrunk before each call."""
+    calls = []
+    planned = set()
+    for level in levels:
+        # On a small image, several levels come out the same. They are run once, unless the map counts them.
+        if level.grid_spacing is not None and "NumberOfResolutions" not in level.parameters:
+            sizes = (level.voxel_size, *level.grid_spacing)
+            if sizes in planned:
+                continue
+            planned.add(sizes)
+        parameters = _single_level_map(level, dim, adapt.stiffness)
+        calls.append(Level(level.voxel_size, level.grid_spacing, parameters, has_penalty(level.parameters)))
+    return calls
 
 
-def _stiffened(own: dict[str, Any], weight: float) -> dict[str, Any]:
-    """With a bending penalty on this level's step. Its own sampler draws the few samples that it needs."""
-    usual = {"Metric1Weight": float(weight), "ImageSampler1NumberOfSpatialSamples": _PENALTY_SAMPLES}
-    return usual | with_bending_penalty(own)
+def _single_level_map(level: Level, dim: int, stiffness: float) -> dict[str, Any]:
+    """Return the level's map without a pyramid. A spline gets its grid, and a penalty on its bending."""
+    parameters = {key: value for key, value in level.parameters.items() if not _GRID_KEYS.search(key)}
+    parameters |= _NO_PYRAMID | {"ImagePyramidSchedule": [1] * dim}
+    if level.grid_spacing is None:
+        return parameters
+    parameters["FinalGridSpacingInPhysicalUnits"] = level.grid_spacing.tolist()
+    if not (stiffness and can_stiffen(parameters)):
+        return parameters
+    defaults = {
+        "Metric1Weight": float(stiffness * level.voxel_size**2),
+        "ImageSampler1NumberOfSpatialSamples": _PENALTY_SAMPLES,
+    }
+    return defaults | with_bending_penalty(parameters)
 
 
 def as_one_call(levels: list[Level], pair: ImagePair, parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """For elastix's own pyramids."""
-    chosen: dict[str, Any] = {"NumberOfResolutions": len(levels)}
+    """Return one parameter map that runs all the levels on elastix's own pyramids."""
+    merged: dict[str, Any] = {"NumberOfResolutions": len(levels)}
     if "ImagePyramidSchedule" not in parameters:
-        sizes = np.array([level.voxel_size for level in levels])
-        chosen["FixedImagePyramidSchedule"] = _schedule(pair.source.grid, sizes)
-        chosen["MovingImagePyramidSchedule"] = _schedule(pair.target.grid, sizes)
-    if (spacing := levels[-1].grid_spacing) is not None and "FinalGridSpacingInVoxels" not in parameters:
+        voxel_sizes = np.array([level.voxel_size for level in levels])
+        merged["FixedImagePyramidSchedule"] = _pyramid_schedule(pair.source.grid, voxel_sizes)
+        merged["MovingImagePyramidSchedule"] = _pyramid_schedule(pair.target.grid, voxel_sizes)
+    final_spacing = levels[-1].grid_spacing
+    if final_spacing is not None and "FinalGridSpacingInVoxels" not in parameters:
         last_factor = np.ravel(parameters.get("GridSpacingSchedule", 1))[-1]
-        chosen["FinalGridSpacingInPhysicalUnits"] = float(spacing[-1] / last_factor)
+        merged["FinalGridSpacingInPhysicalUnits"] = float(final_spacing[-1] / last_factor)
     for key, value in levels[0].parameters.items():
-        as_written = value == parameters.get(key) and all(value == level.parameters[key] for level in levels)
-        chosen[key] = value if as_written else np.ravel([level.parameters[key] for level in levels]).tolist()
-    return chosen
+        by_level = [level.parameters[key] for level in levels]
+        is_as_written = value == parameters.get(key) and all(value == other for other in by_level)
+        merged[key] = value if is_as_written else np.ravel(by_level).tolist()
+    return merged
 
 
-def _schedule(grid: Grid, spacings: Array) -> list[int]:
-    """Shrink factors by level and axis: thick slices wait for the others, and no axis gets under 8 voxels."""
-    wanted = np.round(np.log2(spacings[:, None] / grid.spacing))
-    powers = np.maximum(0, np.minimum(wanted, np.floor(np.log2(np.array(grid.size) / 8))))
-    return (2**powers).astype(int).ravel().tolist()
+def _pyramid_schedule(grid: Grid, voxel_sizes: Array) -> list[int]:
+    """Return shrink factors by level and axis. Thick slices are shrunk only once the other axes catch up."""
+    wanted_halvings = np.round(np.log2(voxel_sizes[:, None] / grid.spacing))
+    max_halvings = np.floor(np.log2(np.array(grid.size) / _MIN_AXIS_VOXELS))
+    halvings = np.maximum(0, np.minimum(wanted_halvings, max_halvings))
+    return (2**halvings).astype(int).ravel().tolist()

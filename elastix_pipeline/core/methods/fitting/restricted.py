@@ -1,7 +1,7 @@
-"""Making elastix obey the key `motion`.
+"""Making elastix obey a motion constraint, which is the key `motion`.
 
-elastix can hold the axes of its world still, by `MovingImageDerivativeScales`. So the pair is turned into
-a world whose axes are the chosen ones, and the result is turned back.
+elastix can freeze the axes of its world, by `MovingImageDerivativeScales`. So the pair is rotated into a
+world whose axes are those of the constraint, and the result is rotated back.
 """
 
 from collections.abc import Mapping
@@ -12,50 +12,63 @@ import numpy as np
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.spec.stages import Elastix
-from elastix_pipeline.geometry import Image, Transform
+from elastix_pipeline.geometry import Array, Image, Transform
 from elastix_pipeline.geometry.constraint import MotionConstraint, turned, turned_grid
 
 from .levels import Register
 
-_FROZEN = 1e12
-"""The factor on a parameter's scale under which the optimiser cannot move it."""
+_FROZEN_SCALE = 1e12
+"""A parameter whose scale is multiplied by this is one that the optimiser cannot move."""
+_CONSTRAINABLE = {"Similarity": "Euler", "AffineDTI": "Affine", "AffineLog": "Affine"}
+"""The kind of transform that stands in for each kind that cannot be constrained."""
 
 
 def within_constraint(stage: Elastix, constraint: MotionConstraint) -> Elastix:
-    """The stage, with the nearest kind of transform that can move as is allowed."""
+    """Return the stage with the nearest kind of transform that can obey the constraint."""
     kind = stage.parameters["Transform"].removesuffix("Transform")
-    if constraint.shifts_only or (kind in ("Euler", "Similarity") and constraint.count == 1):
+    has_no_plane_to_rotate_in = kind in ("Euler", "Similarity") and constraint.count == 1
+    if constraint.shifts_only or has_no_plane_to_rotate_in:
         kind = "Translation"
-    kind = {"Similarity": "Euler", "AffineDTI": "Affine", "AffineLog": "Affine"}.get(kind, kind)
-    if f"{kind}Transform" == stage.parameters["Transform"]:
+    name = _CONSTRAINABLE.get(kind, kind) + "Transform"
+    if name == stage.parameters["Transform"]:
         return stage
-    own = {key: value for key, value in stage.parameters.items() if key != "Scales"}
-    return stage.model_copy(update={"parameters": own | {"Transform": f"{kind}Transform"}})
+    parameters = {key: value for key, value in stage.parameters.items() if key != "Scales"}
+    return stage.model_copy(update={"parameters": parameters | {"Transform": name}})
 
 
 def register_within(
     register: Register, pair: ImagePair, start: Transform, parameters: Mapping[str, Any]
 ) -> Transform:
-    """What a penalty, or an optimiser without derivatives, adds along a frozen axis is taken out again."""
+    """Return the result of `register` under the pair's motion constraint.
+
+    A penalty, or an optimiser without derivatives, may still move points along a frozen axis. That motion is
+    removed afterwards.
+    """
     assert pair.constraint
     rotation, free = pair.constraint.frame
     if free.all():
         return register(pair, start, parameters)
-    own = dict(parameters) | {
+    constrained = dict(parameters) | {
         "MovingImageDerivativeScales": free.astype(int).tolist(),
         "ScaleGradientWithRespectToMovingImageOrientation": False,
         "AutomaticTransformInitialization": False,
     }
-    if own["Transform"] == "EulerTransform":  # a tilt of the plane moves points within it too
-        lever = float(np.sum(pair.source.grid.extent**2) / 12)
-        scales = [*np.where(free, _FROZEN * lever, lever).tolist(), 1.0, 1.0, 1.0]
-        own |= {"AutomaticScalesEstimation": False, "Scales": scales}
-    roles = ("source", "target", "source_mask", "target_mask")
-    images: dict[str, Any] = {
-        role: Image(image.voxels, turned_grid(image.grid, rotation))
-        for role in roles
-        if (image := getattr(pair, role))
-    }
-    landmarks = pair.landmarks and (pair.landmarks[0] @ rotation.T, pair.landmarks[1] @ rotation.T)
-    found = register(replace(pair, landmarks=landmarks, **images), turned(start, rotation), own)
-    return pair.constraint.obeyed(start, turned(found, rotation.T), pair.source.grid)
+    if constrained["Transform"] == "EulerTransform":
+        # A rotation about a free axis tilts the free plane, which moves points within that plane too.
+        mean_squared_radius = float(np.sum(pair.source.grid.extent**2) / 12)  # of a uniform box
+        angle_scales = np.where(free, _FROZEN_SCALE * mean_squared_radius, mean_squared_radius).tolist()
+        constrained |= {"AutomaticScalesEstimation": False, "Scales": [*angle_scales, 1.0, 1.0, 1.0]}
+    result = register(_rotated_pair(pair, rotation), turned(start, rotation), constrained)
+    return pair.constraint.obeyed(start, turned(result, rotation.T), pair.source.grid)
+
+
+def _rotated_pair(pair: ImagePair, rotation: Array) -> ImagePair:
+    changes: dict[str, Any] = {}
+    for role in ("source", "target", "source_mask", "target_mask"):
+        image = getattr(pair, role)
+        if image:
+            changes[role] = Image(image.voxels, turned_grid(image.grid, rotation))
+    if pair.landmarks:
+        on_source, on_target = pair.landmarks
+        changes["landmarks"] = (on_source @ rotation.T, on_target @ rotation.T)
+    return replace(pair, **changes)

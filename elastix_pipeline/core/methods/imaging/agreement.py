@@ -1,7 +1,7 @@
-"""The one measure by which placings of a pair are compared. No stage's metric optimises it.
+"""The one similarity measure by which two alignments of a pair are compared. No stage's metric optimises it.
 
-It is the correlation of the directions of edges, which any two contrasts share. It is counted in units of
-chance: the spread of that same correlation over all shifts, nearly all of which are wrong.
+It is the correlation of the directions of edges, which any two contrasts share, expressed as a z-score: it is
+divided by the standard deviation of that same correlation over all shifts, nearly all of which are wrong.
 """
 
 from collections.abc import Sequence
@@ -20,63 +20,105 @@ from .edges import direction_channels
 from .foreground import mask_on
 from .overlap import cropped_to_overlap, warped
 
+CHANCE_SPREAD = 1
+"""A score varies by this much by chance, since that standard deviation is its unit."""
+
 _ACROSS = {2: (256, 128, 64, 32), 3: (64, 32, 16)}
-"""Voxels along the subject. Two people agree only coarsely, and a photograph and an angiogram only finely."""
-_WINDOW = 7
-"""Directions that prevail within this many voxels are taken out: rings round a head match under any shift."""
+"""The voxels along the foreground at each scale.
+
+Two people agree only at coarse scales, and a photograph and an angiogram only at fine ones.
+"""
+_COARSE_SCALES = 2
+"""So many of the coarsest scales are evidence enough for two images of one scene."""
+_WINDOW_RADIUS = 7
+"""Directions that prevail within this many voxels are removed: rings round a head match under any shift."""
+_WRONG_SHIFT_DIVISOR = 8
+"""A shift counts as wrong if it exceeds the image's size over this, along some axis. Chosen by trial."""
+_MAX_CORRELATION = 0.999
+"""This keeps Fisher's transform finite for identical images."""
 
 
 class Agreement(NamedTuple):
-    found: float
-    chance: float
-    """What the luckiest of the shifts by over an eighth of the image reaches."""
+    score: float
+    chance_level: float
+    """The best score under a wrong shift."""
+
+    @property
+    def evidence(self) -> float:
+        """The score as a multiple of the chance level."""
+        return self.score / (self.chance_level or 1)
 
 
 def agreement(pair: ImagePair, transform: Transform, *, coarsely: bool = False) -> Agreement:
+    """Return the pair's score under the transform, and its chance level.
+
+    Each is the root mean square over the scales, or over the coarsest ones alone if `coarsely` is set.
+    """
     source = cropped_to_overlap(pair, transform).source
-    across = _ACROSS[source.grid.dim][-2 if coarsely else 0 :]
+    across = _ACROSS[source.grid.dim]
+    if coarsely:
+        across = across[-_COARSE_SCALES:]
     # Stage after stage measures the same part of the same images.
-    part = replace(pair, source=source)
-    scales = remembered(pair, (str(source.grid), across), lambda: _Scales(part, across))
-    return scales.measure(transform)
+    cropped = replace(pair, source=source)
+    pyramid = remembered(pair, (str(source.grid), across), lambda: _Pyramid(cropped, across))
+    return pyramid.measure(transform)
 
 
-class _Scales:
+class _Pyramid:
+    """The source's edge directions at each scale, and the agreements that have been measured with them."""
+
     def __init__(self, pair: ImagePair, across: Sequence[int]) -> None:
-        self._sizes = sorted({pair.working_voxel(count) for count in across})
-        source, target = (shrunk_to(image, self._sizes[0]) for image in (pair.source, pair.target))
+        self._voxel_sizes = sorted({pair.working_voxel(count) for count in across})
+        source = shrunk_to(pair.source, self._voxel_sizes[0])
+        target = shrunk_to(pair.target, self._voxel_sizes[0])
         self._pair = ImagePair(source, target, target_mask=pair.target_mask)
-        self._marked = mask_on(pair.source_mask, source.grid)
-        self._ours = [_details(*self._at(size, source, self._marked)) for size in self._sizes]
-        self._known: dict[str, Agreement] = {}
+        self._source_mask = mask_on(pair.source_mask, source.grid)
+        self._source_fields = []
+        for voxel_size in self._voxel_sizes:
+            small, inside = _shrunk_with_mask(source, self._source_mask, voxel_size)
+            self._source_fields.append(_local_directions(small, inside))
+        self._measured: dict[str, Agreement] = {}
 
     def measure(self, transform: Transform) -> Agreement:
-        if (key := repr(transform.to_json())) not in self._known:
-            _, target, inside = warped(self._pair, transform, self._sizes[0])
-            seen = (self._at(size, target, inside & self._marked) for size in self._sizes)
-            by_scale = zip(self._ours, seen, strict=True)
-            scores = [_scores(ours * part[1], _details(*part)) for ours, part in by_scale]
-            self._known[key] = Agreement(*np.sqrt(np.mean(np.maximum(scores, 0) ** 2, axis=0)).tolist())
-        return self._known[key]
+        key = repr(transform.to_json())
+        if key not in self._measured:
+            self._measured[key] = self._compute(transform)
+        return self._measured[key]
 
-    @staticmethod
-    def _at(size: float, image: Image, inside: Array) -> tuple[Image, Array]:
-        return shrunk_to(image, size), shrunk_to(image.with_voxels(inside), size).voxels > 0.5
-
-
-def _details(image: Image, inside: Array) -> Array:
-    spacing, weights = image.grid.spacing[::-1], inside.astype(np.float32)
-    window = 2 * np.rint(_WINDOW * spacing.min() / spacing).astype(int) + 1
-    share = weights / (ndimage.uniform_filter(weights, window) + 1e-6)
-    field = direction_channels(image, inside)
-    return np.asarray(field - share * ndimage.uniform_filter(field, (1, *window)))
+    def _compute(self, transform: Transform) -> Agreement:
+        _, target, overlap = warped(self._pair, transform, self._voxel_sizes[0])
+        by_scale = []
+        for voxel_size, source_field in zip(self._voxel_sizes, self._source_fields, strict=True):
+            small, inside = _shrunk_with_mask(target, overlap & self._source_mask, voxel_size)
+            by_scale.append(_correlate(source_field * inside, _local_directions(small, inside)))
+        score, chance_level = np.sqrt(np.mean(np.maximum(by_scale, 0) ** 2, axis=0)).tolist()
+        return Agreement(score, chance_level)
 
 
-def _scores(ours: Array, theirs: Array) -> tuple[float, float]:
-    shape = [fft.next_fast_len(count, real=True) for count in ours.shape[1:]]
-    products = (fft.rfftn(ours, shape) * fft.rfftn(theirs, shape).conj()).sum(axis=0)
-    by_shift = fft.irfftn(products, shape) / (np.linalg.norm(ours) * np.linalg.norm(theirs) + 1e-20)
-    spread, found = by_shift.std() + 1e-9, by_shift.flat[0]
-    by_shift[np.ix_(*[np.arange(-(count // 8), count // 8 + 1) for count in shape])] = 0
-    # Fisher's transform, under which a gain counts for more the less there is left to gain.
-    return np.arctanh(np.clip(found, -0.999, 0.999)) / spread, by_shift.max() / spread
+def _shrunk_with_mask(image: Image, inside: Array, voxel_size: float) -> tuple[Image, Array]:
+    mostly_inside = shrunk_to(image.with_voxels(inside), voxel_size).voxels > 0.5
+    return shrunk_to(image, voxel_size), mostly_inside
+
+
+def _local_directions(image: Image, inside: Array) -> Array:
+    """Return the channels of edge direction, less their local mean within the mask."""
+    spacing = image.grid.spacing[::-1]
+    window = 2 * np.rint(_WINDOW_RADIUS * spacing.min() / spacing).astype(int) + 1
+    weights = inside.astype(np.float32)
+    normalisation = weights / (ndimage.uniform_filter(weights, window) + 1e-6)
+    channels = direction_channels(image, inside)
+    return np.asarray(channels - normalisation * ndimage.uniform_filter(channels, (1, *window)))
+
+
+def _correlate(source: Array, target: Array) -> Agreement:
+    """Return the agreement at one scale, from the circular cross-correlation of two fields."""
+    shape = [fft.next_fast_len(count, real=True) for count in source.shape[1:]]
+    products = (fft.rfftn(source, shape) * fft.rfftn(target, shape).conj()).sum(axis=0)
+    by_shift = fft.irfftn(products, shape) / (np.linalg.norm(source) * np.linalg.norm(target) + 1e-20)
+    spread = by_shift.std() + 1e-9
+    # Under Fisher's transform, a gain counts for more the less there is left to gain.
+    unshifted = np.arctanh(np.clip(by_shift.flat[0], -_MAX_CORRELATION, _MAX_CORRELATION))
+    reaches = [count // _WRONG_SHIFT_DIVISOR for count in shape]
+    small_shifts = np.ix_(*[np.arange(-reach, reach + 1) for reach in reaches])
+    by_shift[small_shifts] = 0
+    return Agreement(unshifted / spread, by_shift.max() / spread)

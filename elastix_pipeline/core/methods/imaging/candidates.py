@@ -1,4 +1,4 @@
-"""Choosing between two placings of a pair: by their edges where those can tell, and else by intensities."""
+"""Choosing between two alignments of a pair: by their edges if those are conclusive, else by intensities."""
 
 from typing import NamedTuple
 
@@ -11,8 +11,11 @@ from elastix_pipeline.geometry import Transform
 from .agreement import Agreement, agreement
 from .overlap import warped
 
-_LUCK = 1.8
-"""A search between unrelated images reaches up to this many times the agreement of the luckiest shift."""
+_SIGNIFICANT_FACTOR = 1.8
+"""A search between unrelated images reaches up to this many times the chance level."""
+_HISTOGRAM_ACROSS = 64
+_HISTOGRAM_BINS = 16
+"""Mutual information is measured on thumbnails of that size, with this many bins. Chosen by trial."""
 
 
 class Choice(NamedTuple):
@@ -20,36 +23,45 @@ class Choice(NamedTuple):
     why: str
 
 
-def is_beyond_luck(measured: Agreement) -> bool:
-    return measured.found > _LUCK * measured.chance
+def is_significant(measured: Agreement) -> bool:
+    """Return whether the score is higher than a search between unrelated images would reach."""
+    return measured.score > _SIGNIFICANT_FACTOR * measured.chance_level
 
 
 def challenge(
-    pair: ImagePair, held: Transform, rival: Transform, lead: float, *, searched: bool = False
+    pair: ImagePair, current: Transform, candidate: Transform, lead: float, *, searched: bool = False
 ) -> Choice:
-    """Whether the `rival` is to replace what is `held`. Its agreement must be higher by `lead`.
+    """Return whether the candidate is to replace the current transform, and the reason in words.
 
-    Where neither agrees beyond luck, the edges prove nothing, and mutual information decides. A warp or a
-    wide search can always raise one measure, so a warp then loses, and what was `searched` must win by both.
+    Its agreement must be higher by `lead`. If neither agreement is significant, the edges prove nothing, and
+    mutual information decides. A warp or a wide search can always raise one measure, so a warp then loses,
+    and a candidate that was `searched` for must win by both.
     """
-    if rival.is_collapsed:
+    if candidate.is_collapsed:
         return Choice(False, "it has collapsed")
-    before, after = agreement(pair, held), agreement(pair, rival)
-    leads = after.found - before.found >= lead
-    edges = f"the agreement goes from {before.found:.1f} to {after.found:.1f}"
-    if is_beyond_luck(before) or is_beyond_luck(after):
-        return Choice(leads, edges)
-    edges += ", which may be luck"
-    if not (rival.is_linear or searched):
-        return Choice(False, edges)
-    was, now = (_shared_information(pair, each) for each in (held, rival))
-    why = f"{edges}, and the mutual information from {was:.3f} to {now:.3f}"
-    return Choice(now > was and (leads or not searched), why)
+    before = agreement(pair, current)
+    after = agreement(pair, candidate)
+    leads = after.score - before.score >= lead
+    why = f"the agreement goes from {before.score:.1f} to {after.score:.1f}"
+    if is_significant(before) or is_significant(after):
+        return Choice(leads, why)
+
+    why += ", which may be luck"
+    if not candidate.is_linear and not searched:
+        return Choice(False, why)
+    information_before = _mutual_information(pair, current)
+    information_after = _mutual_information(pair, candidate)
+    why += f", and the mutual information from {information_before:.3f} to {information_after:.3f}"
+    if searched and not leads:
+        return Choice(False, why)
+    return Choice(information_after > information_before, why)
 
 
-def _shared_information(pair: ImagePair, transform: Transform) -> float:
-    """Studholme's normalised mutual information, less 1, on thumbnails."""
-    ours, theirs, seen = warped(pair, transform, pair.working_voxel(64))
-    counts = np.histogram2d(ours.voxels[seen], theirs.voxels[seen], 16)[0]
+def _mutual_information(pair: ImagePair, transform: Transform) -> float:
+    """Return Studholme's normalised mutual information, less 1, on thumbnails."""
+    source, target, overlap = warped(pair, transform, pair.working_voxel(_HISTOGRAM_ACROSS))
+    counts = np.histogram2d(source.voxels[overlap], target.voxels[overlap], _HISTOGRAM_BINS)[0]
     joint = counts / counts.sum()
-    return float((entr(joint.sum(0)).sum() + entr(joint.sum(1)).sum()) / (entr(joint).sum() or np.inf) - 1)
+    marginal_entropies = entr(joint.sum(axis=0)).sum() + entr(joint.sum(axis=1)).sum()
+    joint_entropy = entr(joint).sum() or np.inf
+    return float(marginal_entropies / joint_entropy - 1)

@@ -1,4 +1,4 @@
-"""Images as fields of edges, which lie in the same places whatever the contrast."""
+"""Images as maps of their edges, which lie in the same places whatever the contrast."""
 
 from dataclasses import dataclass
 
@@ -12,88 +12,121 @@ from elastix_pipeline.geometry.shrinking import shrunk
 
 from .foreground import mask_on
 
-_HALF, _SIXTH = np.sqrt(1 / 2), np.sqrt(1 / 6)
-_TRACELESS = {
-    2: _HALF * np.array([[[1, 0], [0, -1]], [[0, 1], [1, 0]]]),
+_ROOT_HALF = np.sqrt(1 / 2)
+_ROOT_SIXTH = np.sqrt(1 / 6)
+_TRACELESS_BASIS = {
+    2: _ROOT_HALF * np.array([[[1, 0], [0, -1]], [[0, 1], [1, 0]]]),
     3: np.array(
         [
-            _HALF * np.diag([1, -1, 0]),
-            _SIXTH * np.diag([1, 1, -2]),
-            _HALF * np.array([[0, 1, 0], [1, 0, 0], [0, 0, 0]]),
-            _HALF * np.array([[0, 0, 1], [0, 0, 0], [1, 0, 0]]),
-            _HALF * np.array([[0, 0, 0], [0, 0, 1], [0, 1, 0]]),
+            _ROOT_HALF * np.diag([1, -1, 0]),
+            _ROOT_SIXTH * np.diag([1, 1, -2]),
+            _ROOT_HALF * np.array([[0, 1, 0], [1, 0, 0], [0, 0, 0]]),
+            _ROOT_HALF * np.array([[0, 0, 1], [0, 0, 0], [1, 0, 0]]),
+            _ROOT_HALF * np.array([[0, 0, 0], [0, 0, 1], [0, 1, 0]]),
         ]
     ),
 }
-"""An orthonormal basis for what the product of a gradient with itself says of its direction."""
+"""An orthonormal basis for the traceless part of a structure tensor, which holds an edge's orientation."""
+
+# All of these were chosen by trial. These sigmas are in the voxels of the edge map.
+_SMOOTHING_SIGMA = 0.5
+_STRENGTH_SIGMA = 2
+"""Edge strength is normalised by its mean and energy at this scale."""
+_DIRECTION_SIGMA = 3
+"""The direction that prevails at this scale is removed."""
+_TRUNCATE_SIGMAS = 2
+_STRENGTH_FLOOR = 0.004
+"""This share of the largest energy keeps noise in flat regions from being amplified."""
+_SATURATION_PERCENTILE = 99
+"""Contrast is clipped here before edge strength is taken."""
+_BLOCK_ROUNDING = 0.25
+"""A block size that is this close below a whole number is rounded up to it."""
+_GRADIENT_SIGMA = 0.6
+"""The smoothing before a gradient's direction is taken, in the image's own voxels."""
+_GRADIENT_FLOOR = 0.03
+"""An edge is faint if its squared gradient is under the median plus this share of the mean."""
 
 
 @dataclass(frozen=True, eq=False)
 class EdgeMap:
-    """Channels on a grid, with no mean and zero where the image does not count."""
+    """Channels on a grid. They have no local mean, and are zero outside the image's mask."""
 
     channels: Array
     grid: Grid
 
-    def mixing(self, rotation: Array) -> Array:
-        """The matrix by which the channels change when the image is turned."""
+    def channel_rotation(self, rotation: Array) -> Array:
+        """Return the matrix that mixes the channels when the image is rotated."""
         if len(self.channels) == 1:
             return np.ones((1, 1), np.float32)
-        basis = _TRACELESS[self.grid.dim]
+        basis = _TRACELESS_BASIS[self.grid.dim]
         return np.einsum("cij,dij->cd", basis, rotation @ basis @ rotation.T).astype(np.float32)
 
 
 def edge_strength(image: Image, mask: Image | None, voxel_size: float) -> EdgeMap:
-    """One channel, flattened so that no bright rim decides alone. It is quick, and enough for whole heads."""
-    strength = remembered(image, "strength", lambda: _strength(image))  # for the search's second pass
-    small = shrunk(strength, np.floor(voxel_size / image.grid.spacing))
-    sigma = voxel_size / small.grid.spacing[::-1]
-    smooth = ndimage.gaussian_filter(small.voxels, 0.5 * sigma)
-    detail = smooth - ndimage.gaussian_filter(smooth, 2 * sigma, truncate=2)
-    energy = ndimage.gaussian_filter(detail**2, 2 * sigma, truncate=2)
-    detail /= np.sqrt(energy + 0.004 * energy.max() + 1e-30)
+    """Return the gradient magnitude as one channel, normalised locally so that no bright rim decides alone.
+
+    It is quicker than `edge_direction`, and enough for whole heads.
+    """
+    magnitude = remembered(image, "strength", lambda: _gradient_magnitude(image))  # a search asks twice
+    small = shrunk(magnitude, np.floor(voxel_size / image.grid.spacing))
+    per_axis = voxel_size / small.grid.spacing[::-1]
+
+    def local_mean(values: Array) -> Array:
+        return ndimage.gaussian_filter(values, _STRENGTH_SIGMA * per_axis, truncate=_TRUNCATE_SIGMAS)
+
+    smooth = ndimage.gaussian_filter(small.voxels, _SMOOTHING_SIGMA * per_axis)
+    detail = smooth - local_mean(smooth)
+    energy = local_mean(detail**2)
+    detail /= np.sqrt(energy + _STRENGTH_FLOOR * energy.max() + 1e-30)
     return EdgeMap((detail * mask_on(mask, small.grid))[None], small.grid)
 
 
-def _strength(image: Image) -> Image:
+def _gradient_magnitude(image: Image) -> Image:
+    """Return that of the square root of the image's difference from its background."""
     contrast = np.abs(image.voxels - background(image.voxels))
-    levels = np.sqrt(np.minimum(contrast / (np.percentile(contrast, 99) or contrast.max() or 1), 1))
-    strength = np.sqrt(sum(g * g for g in np.gradient(levels, *image.grid.spacing[::-1].tolist())))
-    return image.with_voxels(strength)
+    saturation = np.percentile(contrast, _SATURATION_PERCENTILE) or contrast.max() or 1
+    compressed = np.sqrt(np.minimum(contrast / saturation, 1))
+    gradient = np.gradient(compressed, *image.grid.spacing[::-1].tolist())
+    return image.with_voxels(np.sqrt(sum(component * component for component in gradient)))
 
 
 def edge_direction(image: Image, mask: Image | None, voxel_size: float) -> EdgeMap:
-    """Which way the edges in each cell run, whatever their sign and strength."""
-    fine = shrunk(image, np.floor(voxel_size / 2 / image.grid.spacing + 0.25))
+    """Return the orientation of the edges in each voxel of that size, whatever their sign and strength.
+
+    The gradients are taken at twice that resolution, and their orientations are then averaged.
+    """
+    fine = shrunk(image, np.floor(voxel_size / 2 / image.grid.spacing + _BLOCK_ROUNDING))
     inside = mask_on(mask, fine.grid)
-    products = direction_channels(fine, inside)
-    *pooled, weight = (
-        shrunk(fine.with_voxels(values), np.floor(voxel_size / fine.grid.spacing + 0.25))
-        for values in (*products, inside.astype(np.float32))
-    )
-    sigma = voxel_size / weight.grid.spacing[::-1]
+    block = np.floor(voxel_size / fine.grid.spacing + _BLOCK_ROUNDING)
+    pooled = [shrunk(fine.with_voxels(channel), block).voxels for channel in direction_channels(fine, inside)]
+    weights = shrunk(fine.with_voxels(inside.astype(np.float32)), block)
+    per_axis = voxel_size / weights.grid.spacing[::-1]
 
     def local_mean(values: Array) -> Array:
-        return ndimage.gaussian_filter(values, 3 * sigma, truncate=2, mode="constant")
+        sigmas = _DIRECTION_SIGMA * per_axis
+        return ndimage.gaussian_filter(values, sigmas, truncate=_TRUNCATE_SIGMAS, mode="constant")
 
     # Thick slices make all edges run one way, which says nothing of where the images match.
-    share = weight.voxels / (local_mean(weight.voxels) + 1e-6)
-    details = [part.voxels - share * local_mean(part.voxels) for part in pooled]
-    return EdgeMap(np.array([ndimage.gaussian_filter(d, 0.5 * sigma) for d in details]), weight.grid)
-
-
-def unit_gradients(image: Image, inside: Array) -> Array:
-    """By world axis: of length near 1 on clear edges, shorter on faint ones, and 0 where not `inside`."""
-    grid = image.grid
-    smooth = ndimage.gaussian_filter(image.voxels, 0.6 * grid.spacing.min() / grid.spacing[::-1])
-    along_indices = np.array(np.gradient(smooth / (np.ptp(smooth) or 1))[::-1])
-    slopes = np.tensordot((grid.direction / grid.spacing).astype(np.float32), along_indices, 1)
-    energy = (slopes**2).sum(axis=0)
-    counted = energy[inside] if inside.any() else energy
-    return slopes * inside / np.sqrt(energy + np.median(counted) + 0.03 * counted.mean() + 1e-20)
+    normalisation = weights.voxels / (local_mean(weights.voxels) + 1e-6)
+    details = [channel - normalisation * local_mean(channel) for channel in pooled]
+    channels = [ndimage.gaussian_filter(detail, _SMOOTHING_SIGMA * per_axis) for detail in details]
+    return EdgeMap(np.array(channels), weights.grid)
 
 
 def direction_channels(image: Image, inside: Array) -> Array:
-    """Which way the edge at each voxel runs, whatever its sign."""
-    slopes = unit_gradients(image, inside)
-    return np.tensordot(_TRACELESS[image.grid.dim].astype(np.float32), slopes[:, None] * slopes, 2)
+    """Return the orientation of the edge at each voxel, whatever its sign: 2 channels in 2D, and 5 in 3D."""
+    gradients = _normalised_gradients(image, inside)
+    basis = _TRACELESS_BASIS[image.grid.dim].astype(np.float32)
+    return np.tensordot(basis, gradients[:, None] * gradients, 2)
+
+
+def _normalised_gradients(image: Image, inside: Array) -> Array:
+    """Return gradients by world axis: of length near 1 on clear edges, less on faint ones, and 0 outside."""
+    grid = image.grid
+    smooth = ndimage.gaussian_filter(image.voxels, _GRADIENT_SIGMA * grid.spacing.min() / grid.spacing[::-1])
+    along_indices = np.array(np.gradient(smooth / (np.ptp(smooth) or 1))[::-1])
+    gradients = np.tensordot((grid.direction / grid.spacing).astype(np.float32), along_indices, 1)
+    energy = (gradients**2).sum(axis=0)
+    counted = energy[inside] if inside.any() else energy
+    norms = np.sqrt(energy + np.median(counted) + _GRADIENT_FLOOR * counted.mean() + 1e-20)
+    return gradients * inside / norms

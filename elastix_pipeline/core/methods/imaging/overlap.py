@@ -1,6 +1,7 @@
 """The part of a pair that both images show, under a transform."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,54 +13,83 @@ from elastix_pipeline.geometry.splines import landed_indices
 
 from .foreground import bounds, mask_on, occupied
 
-_FEWEST_VOXELS = 16
+# All of these were chosen by trial.
+_BOX_ACROSS = 64
+"""The source's content is located on a thumbnail of this size."""
+_SOURCE_MARGIN = 0.1
+_TARGET_MARGIN = 0.25
+"""Each image keeps this share of the other's extent round it, since the alignment is still to change."""
+_MARGIN_VOXELS = 3
+"""Every crop keeps this many voxels more."""
+_MIN_CROP_VOXELS = 4
+"""An image is left whole if a crop would leave fewer voxels along an axis."""
+_MIN_OVERLAP_VOXELS = 16
+"""If fewer voxels overlap, the source's mask alone says which ones count."""
+
+
+class WarpedPair(NamedTuple):
+    source: Image
+    target: Image
+    """The target, resampled onto the source's grid."""
+    overlap: Array
+    """The voxels that count, as `overlap_mask` gives them."""
 
 
 def cropped_to_overlap(pair: ImagePair, start: Transform) -> ImagePair:
-    """Each image cropped to what can be matched: without empty space, and to the other's neighbourhood."""
-    linear = start.linearised(pair.source.grid)
-    ours, theirs = remembered(pair, "boxes", lambda: _boxes(pair))
-    source = _cropped_to(_cropped_to(pair.source, ours, 0), linear.inverse()(theirs), 0.1)
-    return replace(pair, source=source, target=_cropped_to(pair.target, linear(source.grid.corners()), 0.25))
+    """Return the pair with the source's empty space cropped, and each image cropped to round the other."""
+    affine = start.linearised(pair.source.grid)
+    source_box, target_box = remembered(pair, "boxes", lambda: _content_boxes(pair))
+    source = _cropped_to(pair.source, source_box, margin=0)
+    source = _cropped_to(source, affine.inverse()(target_box), _SOURCE_MARGIN)
+    target = _cropped_to(pair.target, affine(source.grid.corners()), _TARGET_MARGIN)
+    return replace(pair, source=source, target=target)
 
 
-def _boxes(pair: ImagePair) -> tuple[Array, Array]:
-    theirs = _box(pair.target_mask) if pair.target_mask else pair.target.grid.corners()
-    return _box(pair.source_mask or occupied(thumbnail(pair.source, 64))), theirs
+def _content_boxes(pair: ImagePair) -> tuple[Array, Array]:
+    """Return the corners of the part that can be matched, for the source and for the target."""
+    source_box = _bounding_box(pair.source_mask or occupied(thumbnail(pair.source, _BOX_ACROSS)))
+    target_box = _bounding_box(pair.target_mask) if pair.target_mask else pair.target.grid.corners()
+    return source_box, target_box
 
 
-def _box(region: Image) -> Array:
-    """The corners of a box that holds the non-zero voxels, with one to spare."""
-    first, past = bounds(region.voxels != 0)
-    return region.grid.window(first - 1, past - first + 2).corners()
+def _bounding_box(region: Image) -> Array:
+    """Return the corners of a box that holds the non-zero voxels, with one to spare on each side."""
+    start, stop = bounds(region.voxels != 0)
+    return region.grid.window(start - 1, stop - start + 2).corners()
 
 
 def _cropped_to(image: Image, points: Array, margin: float) -> Image:
-    """Round the points, with a share of their extent to spare; whole, if too little would be left."""
-    index = image.grid.to_index(points)
-    spare = 3 + margin * np.ptp(points, axis=0).max() / image.grid.spacing
-    low = np.clip(np.floor(index.min(axis=0) - spare), 0, image.grid.size).astype(int)
-    high = np.clip(np.ceil(index.max(axis=0) + spare) + 1, 0, image.grid.size).astype(int)
-    return cropped(image, low, high) if (high - low >= np.minimum(4, image.grid.size)).all() else image
+    """Return the part of the image round the points, with the share `margin` of their extent to spare."""
+    grid = image.grid
+    index = grid.to_index(points)
+    spare = _MARGIN_VOXELS + margin * np.ptp(points, axis=0).max() / grid.spacing
+    start = np.clip(np.floor(index.min(axis=0) - spare), 0, grid.size).astype(int)
+    stop = np.clip(np.ceil(index.max(axis=0) + spare) + 1, 0, grid.size).astype(int)
+    if (stop - start < np.minimum(_MIN_CROP_VOXELS, grid.size)).any():
+        return image
+    return cropped(image, start, stop)
 
 
-def warped(
-    pair: ImagePair, transform: Transform, voxel_size: float, *, cubic: bool = False
-) -> tuple[Image, Image, Array]:
-    """The source shrunk to that voxel size, the target on its grid, and the voxels that count."""
-    source, target = shrunk_to(pair.source, voxel_size), shrunk_to(pair.target, voxel_size)
+def warped(pair: ImagePair, transform: Transform, voxel_size: float, *, cubic: bool = False) -> WarpedPair:
+    """Return the source shrunk to that voxel size, the target on its grid, and the voxels that count."""
+    source = shrunk_to(pair.source, voxel_size)
+    target = shrunk_to(pair.target, voxel_size)
     index = landed_indices(transform, source.grid, target.grid)
     values = target.at(index, cubic=cubic, fill=None).reshape(source.grid.shape)
     on_target = target.grid.holds(index)
     del index, target  # a mask needs as much memory again
-    return source, source.with_voxels(values), counted(pair, transform, source.grid, on_target)
+    overlap = overlap_mask(pair, transform, source.grid, on_target)
+    return WarpedPair(source, source.with_voxels(values), overlap)
 
 
-def counted(pair: ImagePair, transform: Transform, grid: Grid, on_target: Array) -> Array:
-    """The voxels that are in the source's mask, and have landed on the target and in its mask.
+def overlap_mask(pair: ImagePair, transform: Transform, grid: Grid, on_target: Array) -> Array:
+    """Return which voxels of `grid` are in the source's mask, and land on the target and in its mask.
 
-    A mask on elastix's moving image would let it gain by pushing awkward samples out.
+    The target's mask is applied on the source's side because, as a mask on elastix's moving image, it would
+    let the metric gain by pushing awkward samples out.
     """
-    ours = mask_on(pair.source_mask, grid)
-    both = ours & on_target.reshape(grid.shape) & mask_on(pair.target_mask, grid, transform)
-    return both if both.sum() >= min(_FEWEST_VOXELS, ours.sum()) else ours
+    in_source = mask_on(pair.source_mask, grid)
+    in_both = in_source & on_target.reshape(grid.shape) & mask_on(pair.target_mask, grid, transform)
+    if in_both.sum() < min(_MIN_OVERLAP_VOXELS, in_source.sum()):
+        return in_source
+    return in_both

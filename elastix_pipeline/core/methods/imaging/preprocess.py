@@ -16,20 +16,47 @@ from elastix_pipeline.geometry.image import LARGE, spread_sample
 from elastix_pipeline.geometry.resampling import background
 from elastix_pipeline.geometry.shrinking import cropped, shrunk_to, thumbnail
 
-from .foreground import foreground
+from .foreground import THUMBNAIL_ACROSS, foreground
+
+_HISTOGRAM_BINS = 256
+"""CLAHE has as many bins as OpenCV's has for 8-bit images."""
+_HARRIS_K = 0.04
+"""The usual constant of the Harris corner response."""
+
+# These were chosen by trial.
+_RANGE_PERCENTILES = (1, 99.5)
+"""For local contrast, the intensity range lies between these."""
+_NOISE_PERCENTILE = 10
+"""This percentile of the local variance stands for the noise."""
+_MAX_GAUSSIAN_SIGMA = 5
+"""A wider local mean is taken by two box filters, which cost the same at any width."""
+_TRUNCATE_SIGMAS = 2.5
+_MAX_TRIM_DIVISOR = 12
+"""A crop trims at most an axis's length over this from each end."""
+_TIE_WIDTHS = (3, 5, 7)
+"""In exact equalisation, local means of these widths order equal voxels."""
+_EDGES_SIGMA = 4
+_EDGES_FLOOR = 0.01
+"""The feature `edges` is the gradient of the local contrast with these settings."""
+_THICK_SLICE_RATIO = 1.4
+"""Slices are thick if their spacing is over this many times the median spacing."""
+_CORNER_WINDOW = 3
+"""The corner responses average the structure tensor over this many pixels along each axis."""
 
 
 def prepare(pair: ImagePair, steps: Sequence[filters.AnyFilter]) -> ImagePair:
+    """Return the pair with the filters applied to both images in turn. The masks stay as they are."""
     for step in steps:
         # Until the two are aligned, the source's samples must find the target wherever they land.
-        spared = isinstance(step, filters.Crop) and not step.target
-        target = pair.target if spared else apply(pair.target, step)
+        is_source_only = isinstance(step, filters.Crop) and not step.target
+        target = pair.target if is_source_only else apply(pair.target, step)
         pair = replace(pair, source=apply(pair.source, step), target=target)
     return pair
 
 
 @cached
 def apply(image: Image, step: filters.AnyFilter) -> Image:
+    """Return the image after one filter."""
     voxels = image.voxels
     match step:
         case filters.Crop():
@@ -63,11 +90,12 @@ def apply(image: Image, step: filters.AnyFilter) -> Image:
 
 
 def rescale(voxels: Array, clip_percent: float = 0) -> Array:
-    """Onto 0 to 1, clipping that percentage at each end."""
+    """Return the voxels scaled to the range 0 to 1, with that percentage clipped at each end."""
     return _rescaling(voxels, clip_percent)(voxels)
 
 
 def _rescaling(voxels: Array, clip_percent: float) -> Callable[[Array], Array]:
+    """Return a function that rescales any part of the voxels as `rescale` does all of them."""
     low, high = np.percentile(spread_sample(voxels), [clip_percent, 100 - clip_percent]).tolist()
     if not clip_percent or low == high:
         low, high = float(voxels.min()), float(voxels.max())
@@ -81,59 +109,64 @@ def _rescaling(voxels: Array, clip_percent: float) -> Callable[[Array], Array]:
 
 
 def local_contrast(image: Image, sigma: float, floor: float, noise: float = 0) -> Array:
-    """Subtract the local mean and divide by the local spread, which takes out bias fields and gain.
+    """Return the voxels less their local mean and over their local spread, which removes bias and gain.
 
-    `floor`, a fraction of the intensity range, keeps noise in flat regions from being amplified. In a
-    noisy image it rises to `noise` times the spread of the flattest tenth.
+    `sigma` is in voxels of the finest axis. `floor`, a fraction of the intensity range, keeps noise in flat
+    regions from being amplified. In a noisy image it rises to `noise` times the spread of the flattest tenth.
     """
-    voxels, sigmas = image.voxels, _per_axis(image, sigma)
-    low, high = np.percentile(spread_sample(voxels), [1, 99.5]).tolist()
+    voxels = image.voxels
+    sigmas = _per_axis(image, sigma)
+    low, high = np.percentile(spread_sample(voxels), _RANGE_PERCENTILES).tolist()
 
     def local_mean(values: Array) -> Array:
-        if sigma <= 5:
-            return ndimage.gaussian_filter(values, sigmas, truncate=2.5)
-        widths = (sigmas * np.sqrt(6) // 2 * 2 + 1).astype(int)  # two boxes cost the same at any width
+        if sigma <= _MAX_GAUSSIAN_SIGMA:
+            return ndimage.gaussian_filter(values, sigmas, truncate=_TRUNCATE_SIGMAS)
+        widths = (sigmas * np.sqrt(6) // 2 * 2 + 1).astype(int)  # odd, and of about the same variance
         return ndimage.uniform_filter(ndimage.uniform_filter(values, widths), widths)
 
-    detail = (voxels - local_mean(voxels)) / (high - low or np.ptp(voxels) or 1)
+    intensity_range = high - low or np.ptp(voxels) or 1
+    detail = (voxels - local_mean(voxels)) / intensity_range
     variance = np.abs(local_mean(detail**2))
-    flattest = float(np.percentile(spread_sample(variance), 10))
-    return detail / np.sqrt(variance + max(floor**2, noise**2 * flattest))
+    noise_variance = float(np.percentile(spread_sample(variance), _NOISE_PERCENTILE))
+    return detail / np.sqrt(variance + max(floor**2, noise**2 * noise_variance))
 
 
 def _per_axis(image: Image, voxels: float) -> Array:
-    """A length in the finest axis's voxels, counted along each array axis."""
+    """Return a length in voxels of the finest axis as a number of voxels along each array axis."""
     return voxels * image.grid.spacing.min() / image.grid.spacing[::-1]
 
 
 def _crop(image: Image, margin: int, trim: int) -> Image:
-    small = thumbnail(image, 64 if image.grid.dim == 2 else 32)
+    """Return the foreground's bounding box with a `margin`, but without the image's outer `trim` voxels."""
+    small = thumbnail(image, THUMBNAIL_ACROSS[image.grid.dim])
     inside = np.argwhere(foreground(small))[:, ::-1]
     low, high = image.grid.to_index(small.grid.to_world([inside.min(axis=0) - 0.5, inside.max(axis=0) + 0.5]))
     size = np.array(image.grid.size)
-    rim = np.minimum(trim, size // 12)
+    rim = np.minimum(trim, size // _MAX_TRIM_DIVISOR)
     start = np.clip(np.floor(low).astype(int) - margin, rim, size - rim - 1)
-    return cropped(image, start, np.clip(np.ceil(high).astype(int) + margin + 1, start + 1, size - rim))
+    stop = np.clip(np.ceil(high).astype(int) + margin + 1, start + 1, size - rim)
+    return cropped(image, start, stop)
 
 
 def _clahe(voxels: Array, tiles: int, clip_limit: float) -> Array:
     from skimage.exposure import equalize_adapthist
 
+    tile_shape = [max(2, count // tiles) for count in voxels.shape]
     # OpenCV counts the limit in mean bin heights, scikit-image as a fraction of the tile.
-    kernel = [max(2, n // tiles) for n in voxels.shape]
-    return equalize_adapthist(rescale(voxels), kernel, clip_limit=clip_limit / 256, nbins=256)
+    fraction = clip_limit / _HISTOGRAM_BINS
+    return equalize_adapthist(rescale(voxels), tile_shape, clip_limit=fraction, nbins=_HISTOGRAM_BINS)
 
 
 def _equalise(voxels: Array) -> Array:
-    """Exact equalisation: every voxel gets its own rank, with ties ordered by ever wider local means."""
-    keys = [ndimage.uniform_filter(voxels, width).ravel() for width in (7, 5, 3)]
+    """Return each voxel's rank from 0 to 1, with ties ordered by ever wider local means."""
+    keys = [ndimage.uniform_filter(voxels, width).ravel() for width in reversed(_TIE_WIDTHS)]
     ranks = np.empty(voxels.size)
     ranks[np.lexsort([*keys, voxels.ravel()])] = np.linspace(0, 1, voxels.size)
     return ranks.reshape(voxels.shape)
 
 
 def _sobel(voxels: Array) -> list[Array]:
-    """The Sobel derivative along each array axis, mirrored at the border."""
+    """Return the Sobel derivative along each array axis, mirrored at the border."""
     padded = np.pad(voxels, 1, "edge")
     derivatives = []
     for along in range(voxels.ndim):
@@ -151,17 +184,19 @@ def _sobel(voxels: Array) -> list[Array]:
 
 
 def _feature(image: Image, name: str) -> Array:
-    """A feature of each z slice, stacked, but for the gradients that may look across slices."""
+    """Return the named feature. It is computed in each z slice, but for the gradients that span slices."""
     if name == "intensity":
         return image.voxels
     if name == "edges":
-        return _feature(image.with_voxels(local_contrast(image, 4, 0.01)), "gradient_thin")
+        normalised = image.with_voxels(local_contrast(image, _EDGES_SIGMA, _EDGES_FLOOR))
+        return _feature(normalised, "gradient_thin")
     spacing = image.grid.spacing
-    if name == "gradient_thin" and image.grid.dim == 3 and spacing.max() > 1.4 * np.median(spacing):
+    has_thick_slices = image.grid.dim == 3 and spacing.max() > _THICK_SLICE_RATIO * np.median(spacing)
+    if name == "gradient_thin" and has_thick_slices:
         return _by_slices(image, int(np.argmax(spacing)), "gradient")
     if name in ("gradient_3d", "gradient_thin"):
-        slopes = zip(_sobel(image.voxels), spacing[::-1].tolist(), strict=True)
-        return np.sqrt(sum((slope / step) ** 2 for slope, step in slopes))
+        by_axis = zip(_sobel(image.voxels), spacing[::-1].tolist(), strict=True)
+        return np.sqrt(sum((derivative / step) ** 2 for derivative, step in by_axis))
     if image.grid.dim == 2:
         return _slice_feature(image.voxels, name)
     return _by_slices(image, image.grid.axis_along(2), name)
@@ -169,20 +204,22 @@ def _feature(image: Image, name: str) -> Array:
 
 def _by_slices(image: Image, axis: int, name: str) -> Array:
     result = np.array(image.voxels, np.float32, order="C")
-    for plane in np.moveaxis(
-        result, 2 - axis, 0
-    ):  # a slice fits the processor's cache, and a volume does not
+    # A slice fits the processor's cache, and a volume does not.
+    for plane in np.moveaxis(result, 2 - axis, 0):
         plane[:] = _slice_feature(plane, name)
     return result
 
 
 def _slice_feature(pixels: Array, name: str) -> Array:
     dy, dx = _sobel(pixels)
-    if name in ("dx", "dy"):
-        return dx if name == "dx" else dy
+    if name == "dx":
+        return dx
+    if name == "dy":
+        return dy
     if name == "gradient":
         return np.sqrt(dx * dx + dy * dy)
-    xx, xy, yy = (ndimage.uniform_filter(p.astype(float), 3) for p in (dx * dx, dx * dy, dy * dy))
+    products = (dx * dx, dx * dy, dy * dy)
+    xx, xy, yy = (ndimage.uniform_filter(product.astype(float), _CORNER_WINDOW) for product in products)
     if name == "harris":
-        return xx * yy - xy**2 - 0.04 * (xx + yy) ** 2
-    return (xx + yy - np.hypot(xx - yy, 2 * xy)) / 2
+        return xx * yy - xy**2 - _HARRIS_K * (xx + yy) ** 2
+    return (xx + yy - np.hypot(xx - yy, 2 * xy)) / 2  # the structure tensor's smaller eigenvalue

@@ -1,1 +1,1 @@
-"""Judging a result without ground truth: the check and the radii."""
+"""Judging a result without ground truth: the check and the uncertainty radii."""

@@ -1,4 +1,4 @@
-"""The radius round each mapped point that holds its true position nine times in ten."""
+"""The uncertainty radius round each mapped point, which holds its true position nine times in ten."""
 
 from dataclasses import dataclass
 
@@ -7,38 +7,41 @@ import numpy as np
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.geometry import Array, Grid, Image, Transform
 
-from . import features
-from .features import Features
+from .features import Features, affine_features, warp_features
 
-_LATTICE = {2: 96, 3: 36}
-_FLOOR = 0.03
-"""Added to each feature, so that none can promise no error at all."""
-_MISFIT_VOXELS = 2
-"""Added where the check saw a poor fit, since all the attempts may then share one mistake."""
+_LATTICE_ACROSS = {2: 96, 3: 36}
+"""The radii are computed at this many points along the source. It trades time for resolution."""
+_FEATURE_FLOOR = 0.03
+"""This is added to each feature, so that none can predict an error of zero."""
+_POOR_FIT_VOXELS = 2
+"""This is added where the check saw a poor fit, since all the registrations may then share one mistake."""
 
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """A radius in working voxels: a factor, times each feature to its power."""
+    """A power law that predicts a radius: a factor, times each feature to its power."""
 
     factor: float
     powers: dict[str, float]
 
-    def __call__(self, found: Features) -> Array:
-        terms = [(found[name] + _FLOOR) ** power for name, power in self.powers.items()]
+    def __call__(self, features: Features) -> Array:
+        """Return the radius at each point of the features, in working voxels."""
+        terms = [(features[name] + _FEATURE_FLOOR) ** power for name, power in self.powers.items()]
         return self.factor * np.prod(terms, axis=0)
 
 
 # Fitted by: python -m benchmarks.radii
 MODELS = {
-    "warp": ErrorModel(3.48, {"miss": 0.63, "usual_miss": 0.28, "shift": 0.36, "doubt": 0.28}),
-    "affine": ErrorModel(0.1, {"miss": 0.27, "leverage": 0.91}),
+    "warp": ErrorModel(
+        3.48, {"inconsistency": 0.63, "median_inconsistency": 0.28, "shift": 0.36, "shift_error": 0.28}
+    ),
+    "affine": ErrorModel(0.1, {"inconsistency": 0.27, "leverage": 0.91}),
 }
 
 
 @dataclass(frozen=True)
 class Repeats:
-    """A pair's result, and what further registrations made of the pair. Those that failed are None."""
+    """A pair's result, and those of a backward and a repeated registration. One that failed is None."""
 
     result: Transform
     backward: Transform | None
@@ -46,26 +49,40 @@ class Repeats:
 
 
 def radius_map(pair: ImagePair, repeats: Repeats, voxel: float, *, fits_poorly: bool) -> Image:
-    """In world units, on a lattice over the source. `voxel` is the size of a working voxel."""
+    """Return the radii in world units, as an image on a coarse lattice over the source.
+
+    `voxel` is the size of a working voxel. Where two models apply, the larger radius counts.
+    """
     lattice = lattice_of(pair.source.grid)
-    radii = np.max([MODELS[model](found) for model, found in gather(pair, repeats, voxel).items()], axis=0)
-    radii = (radii + _MISFIT_VOXELS * fits_poorly) * voxel
-    return Image(radii.reshape(lattice.shape).astype(np.float32), lattice)
+    predictions = [MODELS[name](features) for name, features in gather(pair, repeats, voxel).items()]
+    radii = np.max(predictions, axis=0)
+    if fits_poorly:
+        radii = radii + _POOR_FIT_VOXELS
+    return Image((radii * voxel).reshape(lattice.shape).astype(np.float32), lattice)
 
 
 def lattice_of(grid: Grid) -> Grid:
-    return grid.coarse(_LATTICE[grid.dim])
+    """Return the coarse grid on which the radii of a source with this grid are computed."""
+    return grid.coarse(_LATTICE_ACROSS[grid.dim])
 
 
 def gather(pair: ImagePair, repeats: Repeats, voxel: float) -> dict[str, Features]:
-    """By the model that they serve. Two pictures seldom differ by just an affine, so they get both."""
-    grid, result, found = pair.source.grid, repeats.result, {}
-    lattice = lattice_of(grid)
-    if result.is_linear:
-        turned = repeats.backward and Transform((repeats.backward.linearised(pair.target.grid).inverse(),))
-        others = list(filter(None, (turned, repeats.repeat)))
-        found["affine"] = features.of_an_affine(pair, result, others, lattice, voxel)
-    if grid.dim == 2 or not result.is_linear:
-        backward = None if result.is_linear else repeats.backward  # two affines agree on what neither can fit
-        found["warp"] = features.of_a_warp(pair, result, backward, lattice, voxel)
-    return found
+    """Return the features for each model that applies to the result, by the model's name.
+
+    Two 2D images seldom differ by just an affine, so a linear result in 2D gets both models.
+    """
+    result = repeats.result
+    lattice = lattice_of(pair.source.grid)
+    if not result.is_linear:
+        return {"warp": warp_features(pair, result, repeats.backward, lattice, voxel)}
+
+    estimates = []
+    if repeats.backward:
+        estimates.append(Transform((repeats.backward.linearised(pair.target.grid).inverse(),)))
+    if repeats.repeat:
+        estimates.append(repeats.repeat)
+    features = {"affine": affine_features(pair, result, estimates, lattice, voxel)}
+    if lattice.dim == 2:
+        # The backward result is of no use here, as two affines agree on what neither can fit.
+        features["warp"] = warp_features(pair, result, None, lattice, voxel)
+    return features

@@ -1,4 +1,4 @@
-"""A region that was left behind, which an average over the subject would hide."""
+"""Finding one misaligned region, which an average over the foreground would hide."""
 
 import numpy as np
 from scipy import ndimage
@@ -7,40 +7,63 @@ from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.overlap import warped
 from elastix_pipeline.geometry import Array, Transform
 
+# All of these were chosen by trial. Lengths are in voxels of the thumbnails.
 _ACROSS = {2: 128, 3: 96}
-_REGION = 4
-"""A region's Gaussian radius, in cells."""
-_USUAL = 3
-"""How many times the pair's usual difference any region may show."""
+"""The thumbnails' longest side."""
+_BORDER_VOXELS = 2
+"""This much of the overlap's rim is left out."""
+_MIN_VOXELS = 50
+"""In a smaller overlap, no misfit is reported."""
+_NOISE_SIGMA = 0.7
+_REGION_SIGMA = 4
+"""A region's Gaussian radius."""
+_WORST_PERCENTILE = 99.7
+"""The percentile of the regions' differences that stands for the worst one."""
+_ALLOWED_FACTOR = 3
+"""Any region may show this many times the pair's root-mean-square difference."""
+_CLIP_PERCENTILES = (0.2, 99.8)
+"""Intensities beyond these are outliers, and are clipped."""
+_BINS = 24
+_BIN_PERCENTILES = (0.5, 99.5)
+"""The mapping from one contrast to the other has that many bins, between these percentiles."""
 
 
 def local_misfit(pair: ImagePair, transform: Transform) -> float:
-    """How far the worst region's difference passes this pair's usual one, in standard deviations.
+    """Return by how much the worst region's difference exceeds what is allowed, in standard deviations.
 
-    Unlike stains, or two people, differ everywhere, and so nowhere unusually.
+    The allowance follows the pair's overall difference. Two stains, or two people, differ everywhere, and
+    so no region of theirs stands out.
     """
     voxel_size = pair.working_voxel(_ACROSS[pair.source.grid.dim])
-    ours, theirs, seen = warped(pair, transform, voxel_size)
-    cells = ours.grid.spacing.min() / ours.grid.spacing[::-1]
-    inside = ndimage.minimum_filter(seen, 2 * np.rint(2 * cells).astype(int) + 1, mode="constant")
-    if inside.sum() < 50:
+    source, target, overlap = warped(pair, transform, voxel_size)
+    per_axis = source.grid.spacing.min() / source.grid.spacing[::-1]
+    erosion_widths = 2 * np.rint(_BORDER_VOXELS * per_axis).astype(int) + 1
+    inside = ndimage.minimum_filter(overlap, erosion_widths, mode="constant")
+    if inside.sum() < _MIN_VOXELS:
         return 0.0
-    smooth = (ndimage.gaussian_filter(image.voxels, 0.7 * cells) for image in (ours, theirs))
-    first, second = (_standard(voxels, inside) for voxels in smooth)
-    both_ways = ((a - _predicted(a, b, inside)) ** 2 for a, b in ((first, second), (second, first)))
-    squares = sum(both_ways) * inside / 2
-    worst = np.percentile(ndimage.gaussian_filter(squares, _REGION * cells)[inside], 99.7)
-    return max(0.0, np.sqrt(worst) - _USUAL * np.sqrt(squares[inside].mean()))
+
+    source_values = _standardised(ndimage.gaussian_filter(source.voxels, _NOISE_SIGMA * per_axis), inside)
+    target_values = _standardised(ndimage.gaussian_filter(target.voxels, _NOISE_SIGMA * per_axis), inside)
+    source_residual = source_values - _predicted(source_values, target_values, inside)
+    target_residual = target_values - _predicted(target_values, source_values, inside)
+    squares = (source_residual**2 + target_residual**2) * inside / 2
+
+    by_region = ndimage.gaussian_filter(squares, _REGION_SIGMA * per_axis)
+    worst = np.sqrt(np.percentile(by_region[inside], _WORST_PERCENTILE))
+    overall = np.sqrt(squares[inside].mean())
+    return max(0.0, worst - _ALLOWED_FACTOR * overall)
 
 
-def _standard(voxels: Array, inside: Array) -> Array:
-    voxels = np.clip(voxels, *np.percentile(voxels[inside], [0.2, 99.8]).astype(np.float32))
+def _standardised(voxels: Array, inside: Array) -> Array:
+    low, high = np.percentile(voxels[inside], _CLIP_PERCENTILES).astype(np.float32)
+    voxels = np.clip(voxels, low, high)
     return (voxels - voxels[inside].mean()) / (voxels[inside].std() or 1)
 
 
-def _predicted(wanted: Array, given: Array, inside: Array, levels: int = 24) -> Array:
-    """`given` in the other's contrast: each of its levels becomes the mean that `wanted` has there."""
-    low, high = np.percentile(given[inside], [0.5, 99.5])
-    level = np.digitize(given, np.linspace(low, high, levels + 1)[1:-1])
-    sums, counts = (np.bincount(level[inside], weights, levels) for weights in (wanted[inside], None))
-    return (sums / np.maximum(counts, 1)).astype(np.float32)[level]
+def _predicted(response: Array, predictor: Array, inside: Array) -> Array:
+    """Return the mean of `response` given each voxel's bin of `predictor`, as in the correlation ratio."""
+    low, high = np.percentile(predictor[inside], _BIN_PERCENTILES)
+    bins = np.digitize(predictor, np.linspace(low, high, _BINS + 1)[1:-1])
+    sums = np.bincount(bins[inside], response[inside], minlength=_BINS)
+    counts = np.bincount(bins[inside], minlength=_BINS)
+    return (sums / np.maximum(counts, 1)).astype(np.float32)[bins]

@@ -1,4 +1,4 @@
-"""A second witness: how far points end from themselves, by the result and by a registration backward."""
+"""Inverse consistency: how far points end from themselves under the result and a backward registration."""
 
 from dataclasses import replace
 
@@ -10,36 +10,51 @@ from elastix_pipeline.core.methods.imaging.foreground import foreground_points
 from elastix_pipeline.geometry import Transform
 from elastix_pipeline.geometry.shrinking import shrunk_to
 
+from .fit import Measures, rounded
+
+# These trade time for resolution.
 _ACROSS = {2: 256, 3: 64}
+"""The backward registration sees at most this many voxels along the source."""
 EFFORT = 0.25
 """The share of a warp's iterations that the backward registration runs."""
+_POINTS_ACROSS = 24
+"""The error is measured on a lattice with this many points along the source."""
 
 
 def backward_pair(pair: ImagePair) -> ImagePair:
-    """Smaller copies in each other's roles, with any start that the user gave."""
-    size, grid = pair.working_voxel(_ACROSS[pair.source.grid.dim]), pair.source.grid
+    """Return smaller copies of the images in each other's roles, with any initial alignment reversed."""
+    voxel_size = pair.working_voxel(_ACROSS[pair.source.grid.dim])
+    initial = None
+    if pair.initial:
+        initial = Transform((pair.initial.linearised(pair.source.grid).inverse(),))
+    landmarks = pair.landmarks[::-1] if pair.landmarks else None
     return replace(
         pair.reversed(),
-        source=shrunk_to(pair.target, size),
-        target=shrunk_to(pair.source, size),
-        landmarks=pair.landmarks and pair.landmarks[::-1],
-        initial=pair.initial and Transform((pair.initial.linearised(grid).inverse(),)),
+        source=shrunk_to(pair.target, voxel_size),
+        target=shrunk_to(pair.source, voxel_size),
+        landmarks=landmarks,
+        initial=initial,
         id=pair.id,
         contrasts=pair.contrasts,
     )
 
 
-def round_trip(pair: ImagePair, forward: Transform, backward: Transform) -> dict[str, float]:
-    """The mean miss where both images show the subject, and the backward result's evidence."""
-    points = foreground_points(pair.source, pair.source_mask, 24)
-    seen = points[pair.target.grid.contains(forward(points))]
-    if not len(seen):
+def round_trip(pair: ImagePair, forward: Transform, backward: Transform) -> Measures:
+    """Return the mean inverse consistency error, its share of the foreground's width, and backward evidence.
+
+    The error is measured on the part of the source's foreground that lands in the target. If none does,
+    the result is empty.
+    """
+    points = foreground_points(pair.source, pair.source_mask, _POINTS_ACROSS)
+    visible = points[pair.target.grid.contains(forward(points))]
+    if not len(visible):
         return {}
-    miss = np.linalg.norm(backward(forward(seen)) - seen, axis=1).mean()
-    found, chance = agreement(pair, Transform((backward.linearised(pair.target.grid).inverse(),)))
+    error = np.linalg.norm(backward(forward(visible)) - visible, axis=1).mean()
+    width = max(np.ptp(points, axis=0).max(), pair.coarser_spacing)
+    backward_inverted = Transform((backward.linearised(pair.target.grid).inverse(),))
     measures = {
-        "round_trip": miss,
-        "round_trip_share": miss / max(np.ptp(points, axis=0).max(), pair.coarser_spacing),
-        "backward_evidence": found / (chance or 1),
+        "round_trip": error,
+        "round_trip_share": error / width,
+        "backward_evidence": agreement(pair, backward_inverted).evidence,
     }
-    return {name: round(float(value), 4) for name, value in measures.items()}
+    return rounded(measures)

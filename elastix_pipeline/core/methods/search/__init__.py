@@ -1,1 +1,1 @@
-"""Finding a start from which elastix does not get lost."""
+"""A global search for an initial alignment that is within elastix's capture range."""
