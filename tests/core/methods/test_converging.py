@@ -13,12 +13,16 @@ ALONE = {"fallback": None, "apertures": False, "check.enabled": False}
 def short_steps(shift, **more):
     """A smooth image, under a map whose one call can travel only a few pixels. Returns the miss too."""
     source = texture((96, 96), 9)
-    own = {"MaximumNumberOfIterations": 25, "MaximumStepLength": 0.2, "Transform": "TranslationTransform"}
-    stages = [{"elastix": "q2-euler", "with": own, **more}]
+    settings = {
+        "MaximumNumberOfIterations": 25,
+        "MaximumStepLength": 0.2,
+        "Transform": "TranslationTransform",
+    }
+    stages = [{"elastix": "q2-euler", "with": settings, **more}]
     target = ndimage.shift(source, (0, shift), mode="nearest")
-    found = ep.register(source, target, spec="rigid", overrides=ALONE | {"stages": stages})
-    calls = sum(event.is_call for event in found._alignment.result.events)  # noqa: SLF001
-    return distance(found.map_points([[48, 48]]), [[48 + shift, 48]]), calls, found.message
+    result = ep.register(source, target, spec="rigid", overrides=ALONE | {"stages": stages})
+    calls = sum(event.is_call for event in result._alignment.result.events)  # noqa: SLF001
+    return distance(result.map_points([[48, 48]]), [[48 + shift, 48]]), calls, result.message
 
 
 def test_a_stage_goes_on_while_it_moves_and_no_longer():
@@ -43,8 +47,8 @@ def test_a_loose_warp_is_kept_only_where_both_directions_find_it(related):
 
     def mapped(detail):
         adapt = {"by_level": True, "coarsest": 64, "grid_2d": 6, "step": 2, "setback": 1, "detail": detail}
-        own = {"Metric": "AdvancedNormalizedCorrelation"}
-        warp = {"elastix": "deformable-bspline-2d", "with": own, "adapt": adapt | {"stiffness": 1e5}}
+        settings = {"Metric": "AdvancedNormalizedCorrelation"}
+        warp = {"elastix": "deformable-bspline-2d", "with": settings, "adapt": adapt | {"stiffness": 1e5}}
         stages = [{"steps": {"all": [{"translate": [4, -3]}]}}, warp]
         return ep.register(source, target, spec="rigid", overrides=ALONE | {"stages": stages}).map_points(
             points

@@ -11,9 +11,12 @@ from elastix_pipeline.features.simulate import phantom
 @pytest.mark.slow
 def test_two_people_s_brains_count_as_one_contrast_and_meet_closely():
     heads = [phantom.head(seed, (70, 80, 50)) for seed in (2, 3)]
-    row, found = chosen(*(head.scans["T1"].voxels for head in heads), "deformable")
-    own, carried = heads[0].labels.voxels, found.resample(heads[1].labels.voxels, to="source", labels=True)
-    agreement = [np.mean((own == other)[own > 0]) for other in (heads[1].labels.voxels, carried)]
+    row, result = chosen(*(head.scans["T1"].voxels for head in heads), "deformable")
+    labels, carried = (
+        heads[0].labels.voxels,
+        result.resample(heads[1].labels.voxels, to="source", labels=True),
+    )
+    agreement = [np.mean((labels == other)[labels > 0]) for other in (heads[1].labels.voxels, carried)]
     assert agreement[1] > agreement[0] + 0.1
     assert (row["status"], row["contrast"], row["start"], row["folded"]) == ("ok", "same", "as given", "0.0")
 

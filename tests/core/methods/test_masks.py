@@ -47,17 +47,17 @@ def test_a_mask_chooses_which_part_is_aligned(brain_slice):
     source = brain_slice[0]
     left = np.indices(source.shape)[1] < 60
     target = np.where(np.indices(source.shape)[1] < 66, np.roll(source, 6, 0), source)
-    found = ep.register(source, target, spec="rigid", source_mask=left)
-    assert distance(found.map_points([[40, 90]]), [[40, 96]]) < 0.3
+    result = ep.register(source, target, spec="rigid", source_mask=left)
+    assert distance(result.map_points([[40, 90]]), [[40, 96]]) < 0.3
 
 
 @pytest.mark.slow
 def test_a_small_mask_across_contrasts(brain_slice):
     source, (target, motion) = brain_slice[0], moved(brain_slice[1], rotation(2), np.array([2.0, -2]))
     y, x = np.indices(source.shape)
-    found = ep.register(source, target, spec="deformable", source_mask=np.hypot(x - 84, y - 96) < 28)
+    result = ep.register(source, target, spec="deformable", source_mask=np.hypot(x - 84, y - 96) < 28)
     points = np.array([[84.0, 96]]) + np.random.default_rng(0).uniform(-15, 15, (20, 2))
-    assert distance(found.map_points(points), motion(points)) < 1
+    assert distance(result.map_points(points), motion(points)) < 1
 
 
 Z3, Y3, X3 = np.indices((40, 128, 112))
@@ -79,5 +79,5 @@ def test_masks_of_any_shape(second_visit, name):
     for side in sides:
         masks[f"{side}_mask"] = sitk.GetImageFromArray(inside.astype(np.uint8))
         masks[f"{side}_mask"].CopyInformation(source if side == "source" else target)
-    found = ep.register(source, target, spec="rigid", overrides={"fallback": None}, **masks)
-    assert distance(found.map_points(points), motion(points)) < 1
+    result = ep.register(source, target, spec="rigid", overrides={"fallback": None}, **masks)
+    assert distance(result.map_points(points), motion(points)) < 1

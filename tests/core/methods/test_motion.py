@@ -18,9 +18,9 @@ def displacements(source, target, spec, points, **overrides):
 def test_shifts_make_no_turn(brain_slice, spec):
     source = brain_slice[0]
     target, _ = moved(source, rotation(2), np.array([24.0, -17]))
-    found = displacements(source, target, spec, central_points(source.shape), motion="shifts")
-    assert np.ptp(found, axis=0).max() < 1e-4
-    assert found[0] == pytest.approx([24, -17], abs=1)
+    shifts = displacements(source, target, spec, central_points(source.shape), motion="shifts")
+    assert np.ptp(shifts, axis=0).max() < 1e-4
+    assert shifts[0] == pytest.approx([24, -17], abs=1)
 
 
 @pytest.mark.parametrize(
@@ -29,9 +29,9 @@ def test_shifts_make_no_turn(brain_slice, spec):
 def test_each_stage_keeps_to_the_axis(brain_slice, stage):
     source, shift = brain_slice[0][::2, ::2], 20.0 if stage == "search" else 3.0
     target, _ = moved(source, np.eye(2), np.array([1, shift]))
-    found = displacements(source, target, "rigid", central_points(source.shape), motion="y", stages=[stage])
-    assert np.abs(found[:, 0]).max() < 1e-4
-    assert found[:, 1].mean() == pytest.approx(shift, abs=1)
+    shifts = displacements(source, target, "rigid", central_points(source.shape), motion="y", stages=[stage])
+    assert np.abs(shifts[:, 0]).max() < 1e-4
+    assert shifts[:, 1].mean() == pytest.approx(shift, abs=1)
 
 
 @pytest.mark.parametrize("dim", [2, *slow(3)])
@@ -47,9 +47,9 @@ def test_a_distortion_along_an_oblique_voxel_axis_is_undone(dim):
     source, target = (itk_image(v, spacing, [7, -30, 4][:dim], direction) for v in (voxels, distorted))
     there = central_points(shape)
     here = world(source, back(there))
-    found = displacements(source, target, "deformable", here, motion="j-")
-    assert np.abs(np.delete(found @ direction, 1, axis=1)).max() < 1e-3
-    assert distance(here + found, world(target, there)) < 0.3
+    shifts = displacements(source, target, "deformable", here, motion="j-")
+    assert np.abs(np.delete(shifts @ direction, 1, axis=1)).max() < 1e-3
+    assert distance(here + shifts, world(target, there)) < 0.3
 
 
 @pytest.mark.slow
@@ -58,10 +58,10 @@ def test_a_volume_turns_only_within_its_plane():
     source = itk_image(texture((30, 48, 48), 2.5), (2, 2, 3), direction=direction)
     target, motion = reposed(source, rotation(22 * direction[:, 2]), direction @ [9, -6, 1])
     points = world(source, central_points((30, 48, 48)))
-    found = displacements(source, target, "rigid", points, motion=["i", "j"])
-    assert np.abs(found @ direction[:, 2]).max() < 1e-3
-    assert distance(points + found + direction[:, 2], motion(points)) < 0.3
-    assert np.linalg.norm(np.diff(points + found, axis=0), axis=1) == pytest.approx(
+    shifts = displacements(source, target, "rigid", points, motion=["i", "j"])
+    assert np.abs(shifts @ direction[:, 2]).max() < 1e-3
+    assert distance(points + shifts + direction[:, 2], motion(points)) < 0.3
+    assert np.linalg.norm(np.diff(points + shifts, axis=0), axis=1) == pytest.approx(
         np.linalg.norm(np.diff(points, axis=0), axis=1), abs=1e-3
     )
 
@@ -70,10 +70,10 @@ def test_landmarks_are_fitted_as_far_as_they_may_move():
     voxels, here = texture((9, 9, 9), 1), np.array([[1.0, 1, 1], [7, 1, 3], [4, 7, 7]])
     turned = here @ rotation([0, 0, 10]).T
     landmarks = {"source": here.tolist(), "target": (turned + np.outer([1, -1, 2], [0, 0, 1])).tolist()}
-    found = displacements(
+    shifts = displacements(
         voxels, voxels, "rigid", here, motion="x,y", stages=["landmarks"], landmarks=landmarks
     )
-    assert here + found == pytest.approx(turned)
+    assert here + shifts == pytest.approx(turned)
 
 
 @pytest.mark.parametrize(

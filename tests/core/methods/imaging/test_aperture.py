@@ -19,13 +19,13 @@ def test_what_an_aperture_shows_is_aligned_and_not_its_rim(shape):
     vessels = np.exp(-40 * texture((256, 256), 7) ** 2)
     target, motion = moved(vessels, 1.15 * rotation(5), np.array([28.0, -17]))
     shading = 100 + 0.2 * np.indices(vessels.shape)[1]
-    row, found = chosen(
+    row, result = chosen(
         (shading - 25 * vessels) * APERTURES[shape],
         (shading.T + 40 * target) * APERTURES[shape],
         "deformable",
     )
     points = central_points(vessels.shape)
-    assert distance(found.map_points(points), motion(points)) < 0.7
+    assert distance(result.map_points(points), motion(points)) < 0.7
     assert (row["status"], row["aperture"], row["contrast"]) == ("ok", "source and target", "different")
 
 
@@ -53,6 +53,6 @@ def test_data_that_is_missing_in_the_same_place_holds_nothing(fill, shape):
     if shape == "blocks":
         gaps[:] = False
         gaps[40:70, 30:130] = gaps[100:112] = True
-    found = ep.register(*(np.where(gaps, fill, image) for image in (source, target)), spec="deformable")
+    result = ep.register(*(np.where(gaps, fill, image) for image in (source, target)), spec="deformable")
     points = central_points(source.shape)
-    assert distance(found.map_points(points), motion(points)) < 0.5
+    assert distance(result.map_points(points), motion(points)) < 0.5

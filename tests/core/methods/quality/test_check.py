@@ -14,16 +14,16 @@ from elastix_pipeline.features.simulate import phantom
 def test_a_volume_that_is_left_a_voxel_or_two_off_is_suspect(head):
     target, motion = moved(head.scans["PD"].voxels, np.diag([1.08, 0.94, 1]), np.zeros(3))
     points = central_points(target.shape)
-    found = ep.register(head.scans["T2"].voxels, target, spec="rigid")
-    assert 0.5 < distance(found.map_points(points), motion(points)) < 2
-    assert "patches fit better" in found.message
+    result = ep.register(head.scans["T2"].voxels, target, spec="rigid")
+    assert 0.5 < distance(result.map_points(points), motion(points)) < 2
+    assert "patches fit better" in result.message
 
 
 @pytest.mark.parametrize("contrast", [0, *slow(1)])
 def test_a_warp_that_was_left_is_suspect(brain_slice, contrast):
-    found = ep.register(brain_slice[0], warped(brain_slice[contrast])[0], spec="rigid")
-    assert found.status == "suspect"
-    assert "patches fit better" in found.message or "look unlike" in found.message
+    result = ep.register(brain_slice[0], warped(brain_slice[contrast])[0], spec="rigid")
+    assert result.status == "suspect"
+    assert "patches fit better" in result.message or "look unlike" in result.message
 
 
 @pytest.fixture(scope="module")
@@ -53,8 +53,8 @@ def test_noise_is_never_ok_in_3d(head):
 def test_a_pair_that_cannot_be_checked_is_not_ok(head):
     slab = head.scans["T1"].voxels[40:42]
     noise, search = np.random.default_rng(0).random(slab.shape), {"stages": ["search"], "fallback": None}
-    found = ep.register(slab, noise, spec="rigid", overrides=search)
-    assert found.status == "suspect" and "could not be checked" in found.message
+    result = ep.register(slab, noise, spec="rigid", overrides=search)
+    assert result.status == "suspect" and "could not be checked" in result.message
     assert ep.register(slab, noise, spec="rigid", overrides=search | {"check.enabled": False}).status == "ok"
 
 
@@ -74,9 +74,9 @@ def test_a_region_that_was_left_behind_is_suspect(brain_slice):
 @pytest.mark.slow
 def test_an_affine_between_two_people_is_ok_unless_it_is_off(scans):
     first, second = sorted((scans / "labelled/images").iterdir())[:2]
-    found = ep.register(first, second, spec="affine", uncertainty=True)
-    assert found.status == "ok" and found.uncertainty([[50, 50, 50]], space="index")[0] > 3
-    np.savetxt("off.txt", found.matrix + 12 * np.eye(4, k=3))
+    result = ep.register(first, second, spec="affine", uncertainty=True)
+    assert result.status == "ok" and result.uncertainty([[50, 50, 50]], space="index")[0] > 3
+    np.savetxt("off.txt", result.matrix + 12 * np.eye(4, k=3))
     overrides = {"stages": [{"initial": "off.txt"}], "fallback": None}
     assert ep.register(first, second, spec="affine", overrides=overrides).status == "suspect"
 
@@ -85,5 +85,5 @@ def test_an_affine_between_two_people_is_ok_unless_it_is_off(scans):
 @pytest.mark.slow
 def test_where_nothing_can_be_found_the_evidence_says_so(brain_slice, spec):
     speckle = np.abs(texture((256, 256), 1) * (3 + texture((256, 256), 12, 1))) * APERTURES["fan"]
-    row, found = chosen(speckle, brain_slice[0], spec)
-    assert row["status"] == "suspect" and "chance" in found.message
+    row, result = chosen(speckle, brain_slice[0], spec)
+    assert row["status"] == "suspect" and "chance" in result.message

@@ -17,18 +17,18 @@ def test_radii_hold_the_truth_and_are_not_wide(q2_set, q2_run, cli):
     errors, radii, listed = [], [], rows("out/uncertainty.csv")
     given, truth = (read_keypoints(q2_set / f"keypoints_{name}.json").points for name in ("source", "truth"))
     for name, points in given.items():
-        found, own = ep.load("out", name), [row for row in listed if row["id"] == name]
-        assert tuple(row["point"] for row in own) == points.names
-        assert [float(row["radius"]) for row in own] == pytest.approx(
-            found.uncertainty(points.coordinates), rel=1e-3
+        result, its_rows = ep.load("out", name), [row for row in listed if row["id"] == name]
+        assert tuple(row["point"] for row in its_rows) == points.names
+        assert [float(row["radius"]) for row in its_rows] == pytest.approx(
+            result.uncertainty(points.coordinates), rel=1e-3
         )
-        radii += [float(row["radius"]) for row in own]
+        radii += [float(row["radius"]) for row in its_rows]
         errors += np.linalg.norm(
-            found.map_points(points.coordinates) - truth[name].coordinates, axis=1
+            result.map_points(points.coordinates) - truth[name].coordinates, axis=1
         ).tolist()
     assert np.mean(np.less(errors, radii)) >= 0.8 and np.median(radii) < 6 * np.median(errors)
     saved = sitk.GetArrayFromImage(sitk.ReadImage(f"out/uncertainty/{name}.nii.gz"))
-    assert saved[60, 50] == pytest.approx(found.uncertainty([[50, 60]])[0])
+    assert saved[60, 50] == pytest.approx(result.uncertainty([[50, 60]])[0])
     with pytest.raises(ep.InputError, match="with uncertainty=True"):
         ep.load(q2_run.folder, name).uncertainty([[50, 60]])
 
@@ -68,11 +68,11 @@ def test_a_point_that_cannot_be_placed_gets_a_wide_radius_and_a_remark(cli, brai
 
 def test_an_affine_is_least_sure_at_the_far_corners(head):
     target, motion = moved(head.scans["PD"].voxels, rotation([5, -4, 8]), np.array([3.0, -2, 1]))
-    found = ep.register(head.scans["T2"].voxels, target, spec="q3", uncertainty=True)
+    result = ep.register(head.scans["T2"].voxels, target, spec="q3", uncertainty=True)
     points = central_points(target.shape)
-    radii = found.uncertainty(points)
-    assert np.mean(np.linalg.norm(found.map_points(points) - motion(points), axis=1) < radii) >= 0.8
-    assert radii.max() < 0.6 and found.uncertainty([[0, 0, 0]])[0] > 1.5 * np.median(radii)
+    radii = result.uncertainty(points)
+    assert np.mean(np.linalg.norm(result.map_points(points) - motion(points), axis=1) < radii) >= 0.8
+    assert radii.max() < 0.6 and result.uncertainty([[0, 0, 0]])[0] > 1.5 * np.median(radii)
 
 
 @pytest.mark.slow

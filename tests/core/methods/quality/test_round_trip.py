@@ -1,4 +1,4 @@
-"""The witnesses beside the edges: a registration backward, separate pieces, and mutual information."""
+"""The checks beside the edges: inverse consistency, separate pieces, and mutual information."""
 
 import numpy as np
 import pytest
@@ -28,8 +28,8 @@ def test_it_is_measured_in_the_run_s_unit():
 def test_a_clear_pair_is_registered_backward_only_on_request(section):
     target = np.roll(section, 5, 1)
     assert "round_trip" not in ep.register(section, target, spec="rigid").measures
-    found = ep.register(section, target, spec="rigid", overrides={"check.round_trip": "always"})
-    assert found.status == "ok" and found.measures["round_trip"] < 0.1
+    result = ep.register(section, target, spec="rigid", overrides={"check.round_trip": "always"})
+    assert result.status == "ok" and result.measures["round_trip"] < 0.1
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,7 @@ def test_a_clear_pair_is_registered_backward_only_on_request(section):
         (2.1, 0.35, 0.5, []),  # it is the backward one that is lost
     ],
 )
-def test_it_is_one_witness_and_not_the_judge(evidence, share, backward, doubted):
+def test_inverse_consistency_is_weighed_with_the_evidence(evidence, share, backward, doubted):
     measures = SOUND | {"evidence": evidence, "round_trip_share": share, "backward_evidence": backward}
     assert list(failed_checks(measures, load_spec("deformable").check)) == doubted
 
