@@ -55,7 +55,7 @@ def python(script):
 @pytest.mark.slow
 def test_only_what_elastix_needs_of_itk_is_loaded():
     python("""
-from elastix_pipeline.core.methods.fitting import library
+from elastix_pipeline.core.elastix import library
 library.load()
 warm = libraries()
 for dim in (2, 3):
@@ -68,7 +68,7 @@ assert len(warm) < 10 and "ITKImageIntensity" not in warm, warm
 @pytest.mark.slow
 def test_without_a_generated_module_the_ordinary_load_is_used():
     python("""
-from elastix_pipeline.core.methods.fitting import library
+from elastix_pipeline.core.elastix import library
 library._GENERATED = {name: ("renamed", prefix) for name, (_, prefix) in library._GENERATED.items()}
 register(), transformix()
 assert "ITKImageIntensity" in libraries()
