@@ -17,21 +17,41 @@ from .written import DOUBTFUL, States, Written
 
 @dataclass(frozen=True)
 class RunFolder:
+    """The output folder of a run, which need not exist yet."""
+
     path: Path
 
     @property
     def store(self) -> Store:
         return Store(self.path / "store")
 
+    @property
+    def _backup_folder(self) -> Path:
+        return self.store.folder / "changed"
+
     def replay_of(self, name: str) -> Path:
+        """Return the folder that `--write replay` fills for the pair with this id."""
         return self.path / "replay" / safe_name(name)
 
+    def index(self) -> Row:
+        """Return the finished run as it is stored, which is empty where no run has finished.
+
+        Raises InputError if a newer release wrote it.
+        """
+        index = self.store.get("index") or {}
+        if index.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
+            raise InputError(f"{self.path}: written by a newer elastix-pipeline. Upgrade to open it.")
+        return index
+
     def finished_run(self) -> RunResult | None:
+        """Return the run that last finished here, if any did."""
         index = self.index()
         return run_from_json(index, self.path) if index else None
 
     def read(self) -> RunResult:
-        if not (run := self.finished_run()):
+        """Return the run that last finished here. Raises InputError if none did."""
+        run = self.finished_run()
+        if not run:
             raise InputError(
                 f"{self.path}: no finished run is here. Give a run's output folder, "
                 "or run it again to finish it."
@@ -39,21 +59,34 @@ class RunFolder:
         return run
 
     def whole_pair(self, run: RunResult, name: str | None) -> PairResult:
-        """One of the run's pairs, with its geometry. `name` may be left out where there is only one."""
-        listed = run.by_id
-        if name is None and len(listed) == 1:
-            name = run.pairs[0].id
-        if name is None or name not in listed:
-            problem = f"has {len(listed)} pairs, so name one with --id"
-            problem = problem if name is None else f"has no pair '{name}'"
-            raise InputError(f"{self.path}: the run {problem}. {suggest(name or '', listed)}")
-        if not (stored := load_pair_result(self.store, name, listed[name].key)):
+        """Return a pair's result with its geometry. `name` may be None where the run has only one pair."""
+        listed = self._listed_pair(run, name)
+        stored = load_pair_result(self.store, listed.id, listed.key)
+        if not stored:
             raise InputError(
-                f"{self.path}: the stored result of '{name}' is damaged. Run the same command again."
+                f"{self.path}: the stored result of '{listed.id}' is damaged. Run the same command again."
             )
-        row = listed[name]
-        scores = {name: getattr(row, name) for name in ("mean_error", "max_error", "mean_dice", "overlaps")}
-        return replace(stored, message=row.message, first_attempt=row.first_attempt, **scores)
+        return replace(
+            stored,
+            message=listed.message,
+            first_attempt=listed.first_attempt,
+            mean_error=listed.mean_error,
+            max_error=listed.max_error,
+            mean_dice=listed.mean_dice,
+            overlaps=listed.overlaps,
+        )
+
+    def _listed_pair(self, run: RunResult, name: str | None) -> PairResult:
+        pairs = run.by_id
+        if name is None and len(pairs) == 1:
+            name = run.pairs[0].id
+        if name is None:
+            raise InputError(
+                f"{self.path}: the run has {len(pairs)} pairs, so name one with --id. {suggest('', pairs)}"
+            )
+        if name not in pairs:
+            raise InputError(f"{self.path}: the run has no pair '{name}'. {suggest(name, pairs)}")
+        return pairs[name]
 
     def registered_pair(self, run: RunResult, name: str | None) -> PairResult:
         """Return the `whole_pair`. Raises InputError if it failed, and so has no transform."""
@@ -63,43 +96,53 @@ class RunFolder:
         return result
 
     def write(self, run: RunResult, files: Mapping[str, Content]) -> None:
-        """Any other run's outputs and pages go, so that the two are never mixed."""
+        """Write a run's files and its index. Any other run's files go, so that the two are never mixed."""
         index = run_json(run, self.path)
-        self.written.write(files, alone=self.index() != index)
+        is_another_run = self.index() != index
+        self.written.write(files, alone=is_another_run)
         self.store.put("index", index)
 
     @property
     def written(self) -> Written:
-        return Written(self.path, self.store, "written", self._unrecorded, self.store.folder / "changed")
+        """The record of the run's files."""
+        return Written(self.path, self.store, "written", self._unrecorded_outputs, self._backup_folder)
 
     @property
     def swept(self) -> Written:
-        """A sweep's files have a record of their own, since a run may start from its best.yaml."""
-        names = ("trials.csv", "best.yaml")
-        return Written(
-            self.path, self.store, "swept", lambda _: self._doubtful(names), self.store.folder / "changed"
-        )
+        """The record of a sweep's files. It is kept apart, since a run may start from the best.yaml."""
+
+        def without_record(_about_to_write: Iterable[str]) -> States:
+            return self._doubtful(["trials.csv", "best.yaml"])
+
+        return Written(self.path, self.store, "swept", without_record, self._backup_folder)
 
     def _doubtful(self, names: Iterable[str]) -> States:
         return {name: DOUBTFUL for name in names if (self.path / name).is_file()}
 
-    def _unrecorded(self, due: Iterable[str]) -> States:
-        """Up to release 0.8.0, the store listed a run's outputs, but not its pages or those of `register`."""
-        index, listed = self.index(), self.store.get("written")
+    def _unrecorded_outputs(self, about_to_write: Iterable[str]) -> States:
+        """Return what stands for the record in a folder that has none.
+
+        Up to release 0.8.0, the store listed a run's outputs, but not its pages or the files of `register`.
+        """
+        index = self.index()
+        listed = self.store.get("written") or []
         ids = [row["id"] for row in index.get("cases", []) + index.get("subjects", [])]
         pages = self._doubtful(["report.html", *(f"pairs/{safe_name(name)}.html" for name in ids)])
-        names = [page for page in pages if b"elastix-pipeline</title>" in (self.path / page).read_bytes()]
-        if index.get("data", "").startswith("store/manifests/"):
-            names += [f"transform/{name}" for name in unrecorded_export(self.path / "transform")]
-            for overlay in ("source_on_target", "target_on_source"):
-                names += [overlay + suffix for suffix in (".png", ".nii.gz", ".tif")]
-        return (
-            pages | self._doubtful(() if listed else due) | {name: [] for name in (*(listed or ()), *names)}
-        )
 
-    def index(self) -> Row:
-        """Empty where no run has finished. Raises InputError for a newer release's."""
-        index = self.store.get("index") or {}
-        if index.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
-            raise InputError(f"{self.path}: written by a newer elastix-pipeline. Upgrade to open it.")
-        return index
+        certain = [*listed, *(page for page in pages if self._has_our_title(page))]
+        if index.get("data", "").startswith("store/manifests/"):
+            certain += self._files_of_register()
+
+        record = dict(pages)
+        if not listed:
+            record |= self._doubtful(about_to_write)
+        return record | dict.fromkeys(certain)
+
+    def _has_our_title(self, page: str) -> bool:
+        return b"elastix-pipeline</title>" in (self.path / page).read_bytes()
+
+    def _files_of_register(self) -> list[str]:
+        names = [f"transform/{name}" for name in unrecorded_export(self.path / "transform")]
+        for overlay in ("source_on_target", "target_on_source"):
+            names += [overlay + suffix for suffix in (".png", ".nii.gz", ".tif")]
+        return names

@@ -24,15 +24,20 @@ from elastix_pipeline.versions import versions
 from .entries import digest
 from .exports import last_transform_in
 
+_KEY_DIGITS = 32
+"""A key is the first 128 bits of a SHA-256, in hexadecimal."""
+_READ_BY_EVERY_STAGE = {"seed", "threads", "apertures", "contrasts", "motion", "preprocess"}
+"""The spec's keys on which a stage's result depends, beside the stage's own settings."""
+
 
 def make_key(*parts: Any) -> str:
-    """A name for a result that depends on `parts`, and on the code and the releases that computed it."""
-    text = json.dumps([versions(), parts], sort_keys=True, default=_state)
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
+    """Return a name for a result that depends on `parts`, and on the code and releases that computed it."""
+    text = json.dumps([versions(), parts], sort_keys=True, default=_stand_in)
+    return hashlib.sha256(text.encode()).hexdigest()[:_KEY_DIGITS]
 
 
-def _state(part: object) -> object:
-    """What stands for a part in a key. A file goes by its signature, and so is not read."""
+def _stand_in(part: object) -> object:
+    """Return what stands for a part in a key. A file goes by its signature, and so is not read."""
     match part:
         case Path():
             return signature(part)
@@ -41,53 +46,69 @@ def _state(part: object) -> object:
         case Labelled():
             return part.image, part.labels
         case Image(voxels, grid):
-            return xxhash.xxh3_128_hexdigest(voxels.ravel("K").data), voxels.dtype.str, voxels.strides, grid
+            checksum = xxhash.xxh3_128_hexdigest(voxels.ravel("K").data)
+            return checksum, voxels.dtype.str, voxels.strides, grid
     return to_json(part)
 
 
 def result_keys(spec: Spec, pairs: Iterable[Pair]) -> list[str]:
-    """Each changes with the settings and with any of the pair's files, and takes no reading of an image."""
-    usual, keys = _settings(spec), []
+    """Return each pair's key, which changes with its settings and any of its files. No image is read."""
+    run_settings = _settings_key(spec)
+    keys = []
     for pair in pairs:
-        own = for_pair(spec, pair.id)
-        files = vars(pair) | {"subject": "", "initial": _start(pair.initial)}  # a subject only groups pairs
-        keys.append(make_key(usual if own is spec else _settings(own), files))
+        pair_spec = for_pair(spec, pair.id)
+        settings = run_settings if pair_spec is spec else _settings_key(pair_spec)
+        inputs = dict(vars(pair))
+        inputs["subject"] = ""  # it only groups pairs
+        inputs["initial"] = _initial_inputs(pair.initial)
+        keys.append(make_key(settings, inputs))
     return keys
 
 
-def _settings(spec: Spec) -> str:
-    files = [digest(path) for stage in spec.stages + spec.fallback for path in stage.files()]
-    return make_key(spec.model_dump(mode="json", exclude={*OF_THE_RUN, "write"}), _start(spec.initial), files)
+def _settings_key(spec: Spec) -> str:
+    settings = spec.model_dump(mode="json", exclude={*OF_THE_RUN, "write"})
+    file_digests = [digest(path) for stage in spec.stages + spec.fallback for path in stage.files()]
+    return make_key(settings, _initial_inputs(spec.initial), file_digests)
 
 
 class StageKeys:
-    """One pair's stages go by what is in memory, so moved data and new keypoints register nothing again."""
+    """The keys of one pair's stages.
+
+    They go by what is in memory, so that moved data and new keypoints register nothing again.
+    """
 
     def __init__(self, spec: Spec, pair: ImagePair) -> None:
         """The images are hashed at once, and not held."""
-        self._rest = dict(vars(pair))
-        images = [self._rest.pop(role) for role in ("source", "target", "source_mask", "target_mask")]
-        keys = {"seed", "threads", "apertures", "contrasts", "motion", "preprocess"}
-        self._shared = make_key(images, spec.model_dump(mode="json", include=keys))
-        self._own: dict[int, str] = {}
-        """Each stage's part, worked out once and before the stage runs."""
+        self._other_fields = dict(vars(pair))
+        images = [self._other_fields.pop(role) for role in ("source", "target", "source_mask", "target_mask")]
+        self._shared = make_key(images, spec.model_dump(mode="json", include=_READ_BY_EVERY_STAGE))
+        self._by_stage: dict[int, str] = {}
 
     def __call__(self, stages: Sequence[AnyStage]) -> str:
-        """The key of the transform that these stages lead to."""
-        for stage in stages:
-            if id(stage) not in self._own:
-                settings = stage.model_dump(mode="json", exclude={"name"})
-                also_read = [self._rest[name] for name in stage.reads]
-                self._own[id(stage)] = make_key(settings, also_read, list(map(digest, stage.files())))
-        return make_key(self._shared, [self._own[id(stage)] for stage in stages])
+        """Return the key of the transform that these stages lead to."""
+        return make_key(self._shared, [self._stage_key(stage) for stage in stages])
+
+    def _stage_key(self, stage: AnyStage) -> str:
+        """Return one stage's part of the key. It is worked out once, before the stage runs."""
+        if id(stage) not in self._by_stage:
+            settings = stage.model_dump(mode="json", exclude={"name"})
+            also_read = [self._other_fields[name] for name in stage.reads]
+            file_digests = [digest(path) for path in stage.files()]
+            self._by_stage[id(stage)] = make_key(settings, also_read, file_digests)
+        return self._by_stage[id(stage)]
 
 
-def _start(path: Path | Transform | None) -> object:
-    return initial_files(path) if isinstance(path, Path) else path
+def _initial_inputs(initial: Path | Transform | None) -> object:
+    return initial_files(initial) if isinstance(initial, Path) else initial
 
 
 def initial_files(path: Path) -> list[Path]:
     """Return what an initial transform is read from. It is a file, or a folder of elastix or of a run."""
-    if path.is_dir():
-        path = path / "store/index.json" if (path / "store").is_dir() else last_transform_in(path) or path
-    return [part for file in chain_files(path) for part in (file, *data_files(file))]
+    if path.is_dir() and (path / "store").is_dir():
+        path = path / "store/index.json"
+    elif path.is_dir():
+        path = last_transform_in(path) or path
+    files = []
+    for file in chain_files(path):
+        files += [file, *data_files(file)]
+    return files

@@ -34,11 +34,23 @@ from .entries import Store
 FORMAT_VERSION = 1
 _FIELD_COLUMNS = {*PAIR_COLUMNS, *REVIEW_COLUMNS, "mean_dice"}
 _STORED_AS = {"mapped": "points", "source": "source_grid", "target": "target_grid", "units": "ruler"}
+"""The fields of a pair's result that have another name in the store."""
+
+# Stored decisions are tied to fingerprints, so these three numbers are part of the format.
+_LATTICE_POINTS = 7
+"""How many points along each axis of the source a fingerprint maps."""
+_LATTICE_DECIMALS = 2
+"""The mapped points count to a hundredth of a voxel."""
+_ROUNDING_OFFSET_VOXELS = 1e-3
+"""It is added before rounding, so that a whole or half shift lies on no boundary."""
 
 
 def overlap_rows(run: RunResult) -> list[Row]:
-    """`subject` is the id of a segmented subject, or else of a pair."""
-    return [{"subject": r.id, **asdict(overlap)} for r in run.subjects or run.pairs for overlap in r.overlaps]
+    """Return a row for each scored label. Its `subject` is the id of a segmented subject, or of a pair."""
+    rows = []
+    for result in run.subjects or run.pairs:
+        rows += [{"subject": result.id, **asdict(overlap)} for overlap in result.overlaps]
+    return rows
 
 
 def summary_json(summary: Summary) -> Row:
@@ -62,52 +74,65 @@ def summary_json(summary: Summary) -> Row:
 
 
 def run_json(run: RunResult, folder: Path) -> Row:
+    """Return the index of a run in this folder, which `run_from_json` reads back."""
+    data = run.data.relative_to(folder) if run.data.is_relative_to(folder) else run.data
+    stages = [{"name": stage.name, "seconds": stage.seconds, "error": stage.error} for stage in run.stages]
     return {
         "format_version": FORMAT_VERSION,
         "name": run.name,
         "spec": run.spec.model_dump(mode="json"),
-        "data": str(run.data.relative_to(folder) if run.data.is_relative_to(folder) else run.data),
+        "data": str(data),
         "summary": summary_json(run.summary),
         "keys": {pair.id: pair.key for pair in run.pairs},
-        "fingerprints": {name: each.fingerprint for name, each in run.results.items()},
+        "fingerprints": {name: result.fingerprint for name, result in run.results.items()},
         "without": list(run.without),
-        "cases": [each.row() for each in run.pairs],
-        "stages": [{"name": s.name, "seconds": s.seconds, "error": s.error} for s in run.stages],
-        "subjects": [each.row() for each in run.subjects],
+        "cases": [pair.row() for pair in run.pairs],
+        "stages": stages,
+        "subjects": [subject.row() for subject in run.subjects],
         "overlaps": overlap_rows(run),
     }
 
 
-def run_from_json(data: Row, folder: Path) -> RunResult:
-    overlaps: dict[str, list[Overlap]] = {}
-    for row in map(dict, data["overlaps"]):
-        overlaps.setdefault(row.pop("subject"), []).append(Overlap(**row))
+def run_from_json(index: Row, folder: Path) -> RunResult:
+    """Return the run that this folder's index lists. Its pairs have no transforms."""
+    overlaps = _overlaps_by_id(index["overlaps"])
+    fingerprints = index.get("fingerprints", {})
 
-    def beside(row: Row) -> Row:
+    def other_fields(row: Row) -> Row:
+        """Return the fields of a pair or a subject that the index keeps outside its row."""
         name = row["id"]
-        return {
-            "overlaps": tuple(overlaps.get(name, ())),
-            "fingerprint": data.get("fingerprints", {}).get(name, ""),
-        }
+        return {"overlaps": tuple(overlaps.get(name, ())), "fingerprint": fingerprints.get(name, "")}
 
-    def pair(row: Row) -> PairResult:
-        return _pair_from_row(row, key=data["keys"][row["id"]], **beside(row))
-
-    pairs = list(map(pair, data["cases"]))
-    # Up to release 0.14.0, the summary did not count them.
-    summary = {"from_fallback": sum(pair.fallback == "used" for pair in pairs)} | data["summary"]
-    common = {"format_version", *(field.name for field in fields(Summary))}
-    summary["of_job"] = {key: value for key, value in summary.items() if key not in common}
+    pairs = [_pair_from_row(row, key=index["keys"][row["id"]], **other_fields(row)) for row in index["cases"]]
     return RunResult(
-        name=data["name"],
-        spec=Spec.model_validate(data["spec"]),
-        data=folder / data["data"],
-        summary=from_json(Summary, summary),
+        name=index["name"],
+        spec=Spec.model_validate(index["spec"]),
+        data=folder / index["data"],
+        summary=_summary_from_json(index["summary"], pairs),
         pairs=pairs,
-        stages=[StageResult(**stage) for stage in data["stages"]],
-        subjects=[SubjectResult(**row, **beside(row)) for row in data["subjects"]],
-        without=tuple(data.get("without", ())),
+        stages=[StageResult(**stage) for stage in index["stages"]],
+        subjects=[SubjectResult(**row, **other_fields(row)) for row in index["subjects"]],
+        without=tuple(index.get("without", ())),
     )
+
+
+def _overlaps_by_id(rows: list[Row]) -> dict[str, list[Overlap]]:
+    overlaps: dict[str, list[Overlap]] = {}
+    for row in rows:
+        values = dict(row)
+        name = values.pop("subject")
+        overlaps.setdefault(name, []).append(Overlap(**values))
+    return overlaps
+
+
+def _summary_from_json(stored: Row, pairs: list[PairResult]) -> Summary:
+    values = dict(stored)
+    if "from_fallback" not in values:  # up to release 0.14.0, the summary did not count them
+        values["from_fallback"] = sum(pair.fallback == "used" for pair in pairs)
+    common_keys = {"format_version", *(field.name for field in fields(Summary))}
+    values["of_job"] = {key: value for key, value in values.items() if key not in common_keys}
+    summary: Summary = from_json(Summary, values)
+    return summary
 
 
 def _pair_from_row(row: Row, **values: Any) -> PairResult:
@@ -134,28 +159,35 @@ def _pair_from_row(row: Row, **values: Any) -> PairResult:
 
 
 def save_pair(store: Store, pair: PairResult) -> None:
-    """It is stored before it is scored, so that new ground truth registers nothing again."""
-    pair = replace(pair, fingerprint=fingerprint(pair))
-    store.put(f"results/{pair.key}", {_STORED_AS.get(name, name): v for name, v in to_json(pair).items()})
+    """Store a pair's result. That is done before scoring, so new ground truth registers nothing again."""
+    values = to_json(replace(pair, fingerprint=fingerprint(pair)))
+    stored = {_STORED_AS.get(field, field): value for field, value in values.items()}
+    store.put(f"results/{pair.key}", stored)
 
 
 def fingerprint(pair: PairResult) -> str:
-    """A hash of the target's voxels, and one of where a lattice lands, to a hundredth of a voxel."""
-    landed = b""
+    """Return a hash of the target's voxels, joined to a hash of where the transform maps a lattice."""
+    mapped_lattice = b""
     if pair.transform and pair.source and pair.target:
-        index = pair.target.to_index(pair.transform(pair.source.coarse(7).points()))
-        landed = (np.round(index + 1e-3, 2) + 0.0).tobytes()  # a whole or half shift lies on no boundary
-    image = xxhash.xxh32_hexdigest(pair.digests[1].encode())
-    return f"{image}-{xxhash.xxh32_hexdigest(landed)}"
+        lattice = pair.source.coarse(_LATTICE_POINTS).points()
+        indices = pair.target.to_index(pair.transform(lattice))
+        rounded = np.round(indices + _ROUNDING_OFFSET_VOXELS, _LATTICE_DECIMALS)
+        mapped_lattice = (rounded + 0.0).tobytes()  # adding 0.0 turns -0.0 into 0.0
+    target_digest = pair.digests[1]
+    return f"{xxhash.xxh32_hexdigest(target_digest.encode())}-{xxhash.xxh32_hexdigest(mapped_lattice)}"
 
 
 def load_pair_result(store: Store, name: str, key: str) -> PairResult | None:
-    if not (data := store.get(f"results/{key}")):
+    """Return the result stored under this key, with `name` as its id, or None if it is absent or damaged."""
+    data = store.get(f"results/{key}")
+    if not data:
         return None
     renamed = {field: data[stored] for field, stored in _STORED_AS.items() if stored in data}
     values = data | renamed | {"id": name, "key": key}
     result: PairResult = from_json(PairResult, values)
-    return result if "undone" in data else replace(result, undone=_undone_in_events(result))
+    if "undone" not in data:
+        return replace(result, undone=_undone_in_events(result))
+    return result
 
 
 def _undone_in_events(result: PairResult) -> tuple[str, ...]:
@@ -166,7 +198,7 @@ def _undone_in_events(result: PairResult) -> tuple[str, ...]:
 
 
 def stored_transform(store: Store, listed: PairResult, source: Grid, target: Grid) -> Transform:
-    """That of a pair which did not fail, between these statements of its two grids."""
+    """Return the transform of a pair that did not fail, restated for these versions of its two grids."""
     result = load_pair_result(store, listed.id, listed.key)
     assert result and result.transform and result.source and result.target
     return result.transform.restated(source=(result.source, source), target=(result.target, target))
