@@ -1,7 +1,7 @@
 """A dataset's pairs, registered, scored and summed up."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from statistics import fmean
 
@@ -16,7 +16,7 @@ from .session import Session
 
 
 def evaluate(session: Session) -> RunResult:
-    """Register and score whatever the store lacks."""
+    """Return the dataset's run, after registering and scoring whatever the store lacks."""
     pairs = register_all(session)
     warn_of_results(session.dataset.prepared(session.spec), pairs)
     for pair, result in zip(session.dataset.pairs, pairs, strict=True):
@@ -27,26 +27,27 @@ def evaluate(session: Session) -> RunResult:
 
 def summed_up(session: Session, pairs: list[PairResult]) -> RunResult:
     """Return the run that these results make up."""
-    counts, dataset = Counter(pair.status for pair in pairs), session.dataset
+    dataset = session.dataset
+    statuses = Counter(pair.status for pair in pairs)
     errors = [pair.errors for pair in pairs if pair.errors is not None]
-    dice = [pair.mean_dice for pair in pairs if pair.mean_dice is not None]
+    units = sorted({pair.target.unit for pair in pairs if pair.target})
     summary = Summary(
         pairs=len(pairs),
-        ok=counts["ok"],
-        suspect=counts["suspect"],
-        failed=counts["failed"],
+        ok=statuses["ok"],
+        suspect=statuses["suspect"],
+        failed=statuses["failed"],
         retried=sum(bool(pair.fallback) for pair in pairs),
         scored=len(errors),
         **summarise(errors),
-        unit="/".join(sorted({pair.target.unit for pair in pairs if pair.target})) or None,
+        unit="/".join(units) or None,
         seconds_per_pair=fmean(pair.seconds for pair in pairs),
         partial=dataset.partial,
         simulated=dataset.simulated,
         versions=versions(),
-        mean_dice=fmean(dice) if dice else None,
+        mean_dice=_mean_of_known(pair.mean_dice for pair in pairs),
         from_fallback=sum(pair.fallback == "used" for pair in pairs),
-        undone=dict(Counter(name for pair in pairs for name in dict.fromkeys(pair.undone))),
-        unused=dict(Counter(name for pair in pairs for name in dict.fromkeys(pair.unused))),
+        undone=_count_pairs(pair.undone for pair in pairs),
+        unused=_count_pairs(pair.unused for pair in pairs),
     )
     if any(pair.first_attempt for pair in pairs):
         summary = _with_first_scores(summary, pairs)
@@ -57,21 +58,37 @@ def _with_first_scores(summary: Summary, pairs: Sequence[PairResult]) -> Summary
     """Return the summary with the scores that the run would have, had no first attempt been replaced."""
     attempts = [pair.first_attempt or pair for pair in pairs]
     errors = [attempt.errors for attempt in attempts if attempt.errors is not None]
-    dice = [attempt.mean_dice for attempt in attempts if attempt.mean_dice is not None]
-    return replace(
-        summary, first_error=summarise(errors).get("mean_error"), first_dice=fmean(dice) if dice else None
-    )
+    first_error = summarise(errors).get("mean_error")
+    first_dice = _mean_of_known(attempt.mean_dice for attempt in attempts)
+    return replace(summary, first_error=first_error, first_dice=first_dice)
 
 
 def _stage_means(pairs: Sequence[PairResult]) -> list[StageResult]:
+    """Return each stage's mean time and error, over the pairs whose first attempt gave the result."""
     by_name = defaultdict(list)
     for pair in pairs:
-        if pair.status != "failed" and pair.fallback != "used":
-            for number, stage in enumerate(pair.stages):
-                by_name[f"{number}. {stage.name}" if number else stage.name].append(stage)
+        if pair.status == "failed" or pair.fallback == "used":
+            continue
+        for number, stage in enumerate(pair.stages):
+            name = f"{number}. {stage.name}" if number else stage.name
+            by_name[name].append(stage)
     means = []
     for name, stages in by_name.items():
-        errors = [stage.error for stage in stages if stage.error is not None]
         seconds = fmean(stage.seconds for stage in stages)
-        means.append(StageResult(name, seconds, error=fmean(errors) if errors else None))
+        error = _mean_of_known(stage.error for stage in stages)
+        means.append(StageResult(name, seconds, error=error))
     return means
+
+
+def _count_pairs(names_by_pair: Iterable[Sequence[str]]) -> dict[str, int]:
+    """Return how many pairs list each name, in the order in which the names first appear."""
+    counts = Counter[str]()
+    for names in names_by_pair:
+        for name in dict.fromkeys(names):
+            counts[name] += 1
+    return dict(counts)
+
+
+def _mean_of_known(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return fmean(known) if known else None

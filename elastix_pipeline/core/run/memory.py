@@ -3,7 +3,6 @@
 Large images are also kept out of the main process.
 """
 
-import contextlib
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -25,7 +24,7 @@ from .workers.local import apart
 Value = TypeVar("Value")
 # docs/measurements/speed.md compares these with measurements.
 _BYTES_A_VALUE = 4
-"""For each value in the pair's files, in any frame or channel."""
+"""For each value in the pair's files, at any time point and in any channel."""
 _BYTES_A_VOXEL = 4
 """For each voxel of the two volumes that are registered."""
 _BYTES_A_WORKING_VOXEL = 60
@@ -33,47 +32,68 @@ _BYTES_A_WORKING_VOXEL = 60
 
 
 def _size_of(file: ImageFile) -> Size:
-    """Nothing for a file that cannot be read, as its own pair will say why."""
-    with contextlib.suppress(InputError):
-        if pyramid := file.pyramid():
-            return Size(math.prod(pyramid.chosen(file.level, file.across).size), 1, pyramid.blank.channels)
-        return Size(math.prod(file.raw_shape)) if file.raw_shape else read_size(file.path)
-    return Size(0)
+    """Return the size that the header states. An unreadable file has none, and its pair will say why."""
+    try:
+        pyramid = file.pyramid()
+        if pyramid:
+            level = pyramid.chosen(file.level, file.across)
+            return Size(math.prod(level.size), channels=pyramid.blank.channels)
+        if file.raw_shape:
+            return Size(math.prod(file.raw_shape))
+        return read_size(file.path)
+    except InputError:
+        return Size(0)
+
+
+def _one_for_each_path(files: Iterable[ImageFile]) -> Iterable[ImageFile]:
+    return {file.path: file for file in files}.values()
 
 
 def reading(files: Iterable[ImageFile], call: Callable[[], Value]) -> Value:
-    """The result of a call that reads these files. If any is large, it stays out of this process."""
-    by_path = {file.path: file for file in files}
-    return apart(call) if any(math.prod(_size_of(file)) > LARGE for file in by_path.values()) else call()
+    """Return the result of a call that reads these files. If any is large, it runs in another process."""
+    if any(math.prod(_size_of(file)) > LARGE for file in _one_for_each_path(files)):
+        return apart(call)
+    return call()
+
+
+def _max_working_voxels(spec: Spec) -> float:
+    """Return the most voxels that any stage hands to elastix, which is infinite if one shrinks nothing."""
+    limits: list[float] = []
+    for stage in (*spec.stages, *spec.fallback):
+        if isinstance(stage, Elastix) and stage.suits(3):
+            limits.append(stage.adapt.finest**3 if stage.adapt else math.inf)
+    return max(limits, default=0)
 
 
 class Demand:
-    """Each header is read once, when it is first needed."""
+    """The memory that a dataset's pairs need. Each header is read once, when it is first needed."""
 
     def __init__(self, dataset: Dataset, spec: Spec) -> None:
-        self._pairs, self._sizes = dataset.pairs, dict[Path, Size]()
-        stages = [s for s in (*spec.stages, *spec.fallback) if isinstance(s, Elastix) and s.suits(3)]
-        self._most_working = max((s.adapt.finest**3 if s.adapt else math.inf for s in stages), default=0)
+        self._pairs = dataset.pairs
+        self._sizes: dict[Path, Size] = {}
+        self._max_working_voxels = _max_working_voxels(spec)
 
     def __call__(self) -> list[float]:
-        """In bytes, for each pair."""
+        """Return the bytes that each pair with images takes."""
         return [self._bytes(pair) for pair in self._pairs if pair.images]
 
     def _bytes(self, pair: Pair) -> float:
-        """A member of a template or a stack has no source yet, and will get one like itself."""
-        images = {"source": pair.images["target"], **pair.images}
-        values = sum(
-            math.prod(self._size(file)) for file in {f.path: f for f in pair.images.values()}.values()
-        )
-        voxels = [self._voxels(images[side]) for side in ("source", "target")]
-        working = min(max(voxels), self._most_working)
+        target = pair.images["target"]
+        # A member of a template or a stack has no source yet, and will get one like itself.
+        source = pair.images.get("source", target)
+        values = sum(math.prod(self._size(file)) for file in _one_for_each_path(pair.images.values()))
+        voxels = [self._voxels(source), self._voxels(target)]
+        working = min(max(voxels), self._max_working_voxels)
         return _BYTES_A_VALUE * values + _BYTES_A_VOXEL * sum(voxels) + _BYTES_A_WORKING_VOXEL * working
 
     def _voxels(self, file: ImageFile) -> float:
+        """Return about how many of the file's voxels are registered."""
         size = self._size(file)
         if file.page is not None and not file.pyramid():
-            return size.voxels * size.frames / max(self._pages[file.path], 1)
-        return float(size.voxels ** (2 / 3) if file.slice else size.voxels)
+            return size.voxels * size.frames / max(self._page_counts[file.path], 1)
+        if file.slice:
+            return float(size.voxels ** (2 / 3))  # as if the volume were a cube
+        return float(size.voxels)
 
     def _size(self, file: ImageFile) -> Size:
         if file.path not in self._sizes:
@@ -81,5 +101,6 @@ class Demand:
         return self._sizes[file.path]
 
     @cached_property
-    def _pages(self) -> Counter[Path]:
+    def _page_counts(self) -> Counter[Path]:
+        """How many pairs take their target from each file."""
         return Counter(pair.images["target"].path for pair in self._pairs if pair.images)

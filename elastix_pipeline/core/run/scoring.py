@@ -25,12 +25,14 @@ log = logging.getLogger(__name__)
 
 
 def scored(result: PairResult, pair: Pair, true_points: Points | Path | None) -> PairResult:
-    """The result as a run lists it: with its errors, and with the start as a stage of its own."""
+    """Return the result as a run lists it, with its errors and with the start as a stage of its own."""
     if result.mapped is None and isinstance(pair.points, Points):
         result = _unmoved(result, pair.points)
     stages = (StageResult("start", 0.0, result.given), *result.stages)
     result = replace(result, seconds=round(result.seconds, 3), stages=stages)
-    points, target = result.points, result.target
+
+    points = result.points
+    target = result.target
     if true_points is None or not points or not target or not len(points.coordinates):
         return result
     try:
@@ -38,74 +40,96 @@ def scored(result: PairResult, pair: Pair, true_points: Points | Path | None) ->
     except InputError as error:
         return _not_scored(result, error)
 
-    def misses(world: Array | None) -> Array:
-        assert world is not None
-        return np.linalg.norm(world[rows] - truth, axis=1)
+    def errors_of(mapped: Array | None) -> Array:
+        assert mapped is not None
+        return np.linalg.norm(mapped[rows] - truth, axis=1)
 
-    errors = misses(points.world(target))
-    mean, worst = float(errors.mean()), float(errors.max())
-    stages = tuple(replace(stage, error=float(misses(stage.points).mean())) for stage in stages)
-    if first := result.first_attempt:
-        first_errors = misses(first.mapped)
-        first = replace(first, errors=first_errors, mean_error=float(first_errors.mean()))
+    errors = errors_of(points.world(target))
+    stages = tuple(replace(stage, error=float(errors_of(stage.points).mean())) for stage in stages)
+    first_attempt = result.first_attempt
+    if first_attempt:
+        first_errors = errors_of(first_attempt.mapped)
+        first_attempt = replace(first_attempt, errors=first_errors, mean_error=float(first_errors.mean()))
     return replace(
-        result, errors=errors, mean_error=mean, max_error=worst, stages=stages, first_attempt=first
+        result,
+        errors=errors,
+        mean_error=float(errors.mean()),
+        max_error=float(errors.max()),
+        stages=stages,
+        first_attempt=first_attempt,
     )
 
 
 def _unmoved(result: PairResult, points: Points) -> PairResult:
     """A submission lists every keypoint, so those of a pair that could not be read stay where they were."""
-    world = points.coordinates
-    pixels = Grid.regular((1,) * world.shape[1])
-    return replace(result, given=world, mapped=world, names=points.names, target=pixels)
+    coordinates = points.coordinates
+    unit_grid = Grid.regular((1,) * coordinates.shape[1])
+    return replace(result, given=coordinates, mapped=coordinates, names=points.names, target=unit_grid)
 
 
 def with_overlaps(session: Session, pairs: Sequence[PairResult]) -> list[PairResult]:
-    """The pairs, each with its Dice where the dataset has its labels. A failed pair counts as it lay."""
-    dataset, store = session.dataset, session.store
-    labelled = [pair for pair in pairs if pair.id in dataset.labels and pair.source]
-    entries = {p.id: f"overlaps/{make_key(p.key, p.status, dataset.labels[p.id])}" for p in labelled}
-    todo = [pair for pair in pairs if pair.id in entries and store.get(entries[pair.id]) is None]
-    calls = {p.id: partial(_score, p, dataset.labels[p.id], store, entries[p.id]) for p in todo}
+    """Return the results, with Dice where the dataset has labels. A failed pair is scored unregistered."""
+    store = session.store
+    entries = {}
+    calls = {}
+    for pair in pairs:
+        label_files = session.dataset.labels.get(pair.id)
+        if not label_files or not pair.source:
+            continue
+        entry = f"overlaps/{make_key(pair.key, pair.status, label_files)}"
+        entries[pair.id] = entry
+        if store.get(entry) is None:
+            calls[pair.id] = partial(_store_overlaps, pair, label_files, store, entry)
     faults = dict(session.work(calls, total=len(entries), unit="label maps"))
 
-    def scored(pair: PairResult) -> PairResult:
-        if fault := faults.get(pair.id):
-            return _not_scored(pair, fault)
-        stored = store.get(entries[pair.id])
-        if not stored:
-            return pair
-        found = tuple(Overlap(**row) for row in stored["overlaps"])
-        first = pair.first_attempt and replace(pair.first_attempt, mean_dice=stored["first_dice"])
-        return replace(pair, overlaps=found, mean_dice=_mean_dice(found), first_attempt=first)
-
-    return [scored(pair) if pair.id in entries else pair for pair in pairs]
+    results = []
+    for pair in pairs:
+        if faults.get(pair.id):
+            results.append(_not_scored(pair, faults[pair.id]))
+        elif pair.id in entries:
+            results.append(_with_stored_overlaps(pair, store, entries[pair.id]))
+        else:
+            results.append(pair)
+    return results
 
 
-def _score(pair: PairResult, files: tuple[ImageFile, ImageFile], store: Store, entry: str) -> None:
-    """In a worker."""
-    stored = load_pair_result(store, pair.id, pair.key)
-    assert stored
+def _store_overlaps(pair: PairResult, files: tuple[ImageFile, ImageFile], store: Store, entry: str) -> None:
+    """Score one pair's labels, in a worker."""
+    result = load_pair_result(store, pair.id, pair.key)
+    assert result
     first_dice = None
-    if stored.first_attempt:
-        first_dice = _mean_dice(
-            label_overlaps(replace(stored, transform=stored.first_attempt.transform), files)
-        )
-    rows = list(map(asdict, label_overlaps(stored, files)))
+    if result.first_attempt:
+        first_result = replace(result, transform=result.first_attempt.transform)
+        first_dice = _mean_dice(label_overlaps(first_result, files))
+    rows = [asdict(overlap) for overlap in label_overlaps(result, files)]
     store.put(entry, {"overlaps": rows, "first_dice": first_dice})
 
 
-def _mean_dice(found: Sequence[Overlap]) -> float:
-    return fmean(overlap.dice for overlap in found)
+def _with_stored_overlaps(pair: PairResult, store: Store, entry: str) -> PairResult:
+    stored = store.get(entry)
+    if not stored:
+        return pair
+    if pair.first_attempt:
+        pair = replace(pair, first_attempt=replace(pair.first_attempt, mean_dice=stored["first_dice"]))
+    by_label = tuple(Overlap(**row) for row in stored["overlaps"])
+    return replace(pair, overlaps=by_label, mean_dice=_mean_dice(by_label))
+
+
+def _mean_dice(by_label: Sequence[Overlap]) -> float:
+    return fmean(overlap.dice for overlap in by_label)
 
 
 def label_overlaps(pair: PairResult, files: tuple[ImageFile, ImageFile]) -> list[Overlap]:
+    """Return each label's overlap, once the target's label map is warped onto the source's."""
     assert pair.source and pair.target
-    ours, theirs = load_labels(files[0], pair.source), load_labels(files[1], pair.target)
-    carried = resampled(theirs, ours.grid, pair.transform or Transform(), nearest=True)
-    if not (found := overlaps(carried, ours)):
-        raise InputError(f"{files[0].path}: it holds no label but 0. Give a label map, or leave it out.")
-    return found
+    source_file, target_file = files
+    source_labels = load_labels(source_file, pair.source)
+    target_labels = load_labels(target_file, pair.target)
+    warped = resampled(target_labels, source_labels.grid, pair.transform or Transform(), nearest=True)
+    by_label = overlaps(warped, source_labels)
+    if not by_label:
+        raise InputError(f"{source_file.path}: it holds no label but 0. Give a label map, or leave it out.")
+    return by_label
 
 
 def _not_scored(result: PairResult, why: object) -> PairResult:

@@ -18,6 +18,8 @@ Name = TypeVar("Name")
 
 @dataclass(frozen=True)
 class Session:
+    """A run in progress. `open_session` makes it."""
+
     spec: Spec
     dataset: Dataset
     folder: RunFolder
@@ -28,7 +30,7 @@ class Session:
     report: bool = False
     """Whether the report's figures are wanted."""
     name: str = ""
-    """The spec's, by which the run goes."""
+    """The spec's name, which is also the run's."""
     kept: Mapping[str, str] = field(default_factory=dict)
     """By id: the keys of earlier results that stand, whatever has changed since."""
     without: Collection[str] | None = None
@@ -54,8 +56,11 @@ class Session:
     def work(
         self, calls: Mapping[Name, Call], *, total: int, unit: str, warm_up: Call = nothing
     ) -> Iterator[tuple[Name, str]]:
-        """Run the calls that are left of `total`. As each ends, yield its name and its fault, if any."""
+        """Run the calls in the workers. As each ends, yield its name and its fault, or '' if it had none.
+
+        Progress is shown out of `total`, which also counts the work that was done already.
+        """
         names = list(calls)
         ended = self.workers.run(list(calls.values()), self.spec.timeout, warm_up)
-        for at, fault in progress(ended, todo=len(calls), total=total, unit=unit):
-            yield names[at], fault
+        for position, fault in progress(ended, todo=len(calls), total=total, unit=unit):
+            yield names[position], fault

@@ -1,52 +1,75 @@
 """How well two label maps on one grid agree."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import ndimage
 
 from elastix_pipeline.core.records import Overlap
 from elastix_pipeline.geometry import Array, Image
 
+Box = tuple[slice, ...]
 
-def overlaps(found: Image, truth: Image) -> list[Overlap]:
-    """Dice, Jaccard and the 95% Hausdorff distance for each label other than 0 in either map.
 
-    A label that only one map has scores 0, and its distance is None.
+def overlaps(labels: Image, truth: Image) -> list[Overlap]:
+    """Return Dice, Jaccard and the 95% Hausdorff distance for each label other than 0 in either map.
+
+    A label that only one map has scores 0, and its distance is None. Two empty maps give an empty list.
     """
-    values = np.union1d(np.unique(found.voxels), np.unique(truth.voxels))
-    numbered = [_numbered(image.voxels, values) for image in (found, truth)]
-    boxes = [ndimage.find_objects(numbers, len(values)) for numbers in numbered]
+    values = np.union1d(np.unique(labels.voxels), np.unique(truth.voxels))
+    numbers = _renumbered(labels.voxels, values)
+    true_numbers = _renumbered(truth.voxels, values)
+    boxes = ndimage.find_objects(numbers, len(values))
+    true_boxes = ndimage.find_objects(true_numbers, len(values))
+    spacing_mm = truth.grid.spacing[::-1]
+
     rows = []
-    for number, (label, *own) in enumerate(zip(values.tolist(), *boxes, strict=True), 1):
+    for at, label in enumerate(values.tolist()):
         if label == 0:
             continue
-        present = [box for box in own if box]
-        by_axis = zip(*present, strict=True)
-        box = tuple(slice(min(s.start for s in axis), max(s.stop for s in axis)) for axis in by_axis)
-        a, b = (numbers[box] == number for numbers in numbered)
-        both, either = int((a & b).sum()), int((a | b).sum())
-        distance = _hausdorff_95(a, b, truth.grid.spacing[::-1]) if len(present) == 2 else None
-        rows.append(Overlap(label, 2 * both / (both + either), both / either, distance))
+        box = _enclosing([box for box in (boxes[at], true_boxes[at]) if box])
+        mask = numbers[box] == at + 1
+        true_mask = true_numbers[box] == at + 1
+        intersection = int((mask & true_mask).sum())
+        union = int((mask | true_mask).sum())
+        dice = 2 * intersection / (intersection + union)
+        jaccard = intersection / union
+        distance = _hausdorff_95(mask, true_mask, spacing_mm) if boxes[at] and true_boxes[at] else None
+        rows.append(Overlap(label, dice, jaccard, distance))
     return rows
 
 
-def _numbered(labels: Array, values: Array) -> Array:
-    """Each label's place among the `values`, from 1, in the smallest type."""
+def _renumbered(labels: Array, values: Array) -> Array:
+    """Return each voxel's place among the sorted `values`, counted from 1, in the smallest type."""
     numbers = np.empty(labels.shape, np.min_scalar_type(len(values)))
     for at, layer in enumerate(labels):
         numbers[at] = np.searchsorted(values, layer) + 1
     return numbers
 
 
-def _hausdorff_95(a: Array, b: Array, spacing_mm: Array) -> float:
-    """The greater of the two directed 95th percentiles, between the centres of the surface voxels."""
-    skins = [mask & ~ndimage.binary_erosion(mask) for mask in (a, b)]
-    return max(
-        float(np.percentile(_gaps(here, there, spacing_mm), 95)) for here, there in (skins, skins[::-1])
-    )
+def _enclosing(boxes: Sequence[Box]) -> Box:
+    """Return the smallest box that holds all of these."""
+    enclosing = []
+    for extents in zip(*boxes, strict=True):
+        start = min(extent.start for extent in extents)
+        stop = max(extent.stop for extent in extents)
+        enclosing.append(slice(start, stop))
+    return tuple(enclosing)
 
 
-def _gaps(here: Array, there: Array, spacing_mm: Array) -> Array:
-    """From each voxel `here` to the nearest `there`. Distances at every voxel would take 50 bytes each."""
-    nearest = ndimage.distance_transform_edt(~there, spacing_mm, return_distances=False, return_indices=True)
-    own = np.nonzero(here)
-    return np.asarray(np.linalg.norm((nearest[:, *own] - own).T * spacing_mm, axis=1))
+def _hausdorff_95(mask: Array, true_mask: Array, spacing_mm: Array) -> float:
+    """Return the greater of the two directed 95th percentiles, between the centres of surface voxels."""
+    surface = mask & ~ndimage.binary_erosion(mask)
+    true_surface = true_mask & ~ndimage.binary_erosion(true_mask)
+    to_truth = np.percentile(_surface_distances(surface, true_surface, spacing_mm), 95)
+    from_truth = np.percentile(_surface_distances(true_surface, surface, spacing_mm), 95)
+    return max(float(to_truth), float(from_truth))
+
+
+def _surface_distances(surface: Array, other: Array, spacing_mm: Array) -> Array:
+    """Return the distance from each voxel of `surface` to the nearest voxel of `other`."""
+    # Only the indices are asked for, since distances at every voxel would take 50 bytes each.
+    nearest = ndimage.distance_transform_edt(~other, spacing_mm, return_distances=False, return_indices=True)
+    indices = np.nonzero(surface)
+    offsets_mm = (nearest[:, *indices] - indices).T * spacing_mm
+    return np.asarray(np.linalg.norm(offsets_mm, axis=1))
