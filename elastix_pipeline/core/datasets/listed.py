@@ -10,22 +10,24 @@ from typing import Any
 from elastix_pipeline.errors import InputError, kind_of, naming
 from elastix_pipeline.formats.text.tables import records_text
 
-from .manifest import COLUMNS, FILES, ids_of, name_unused, require_complete
+from .manifest import COLUMNS, FILES, Rows, ids_of, require_complete, warn_of_unused_columns
 
 
 def manifest_of(pairs: Any) -> str:
-    """Its paths are absolute. Messages count the rows from 0, as Python does."""
+    """Return the text of a manifest with absolute paths. Messages count the rows from 0, as Python does."""
     with naming("data"):
-        records = [_record(row, at) for at, row in enumerate(_rows(pairs))]
-        names = dict.fromkeys(name for record in records for name in record)
-        if names and (missing := {"source", "target"} - names.keys()):
-            raise InputError(f"it has no column '{min(missing)}', only: {', '.join(names)}. Rename one.")
-        rows = {at: cells for at, record in enumerate(records) if (cells := _cells(record, at))}
+        records = [_record(row, number) for number, row in enumerate(_rows(pairs))]
+        columns = dict.fromkeys(name for record in records for name in record)
+        missing = {"source", "target"} - columns.keys()
+        if columns and missing:
+            raise InputError(f"it has no column '{min(missing)}', only: {', '.join(columns)}. Rename one.")
+        rows = _filled_rows(records)
         if not rows:
             raise InputError("it lists no pairs. Give at least one.")
         require_complete(rows, "row")
-        ids_of({at: (row.get("id"), Path(row["source"])) for at, row in rows.items()}, "row")
-    name_unused("data", [name for name in names if name not in COLUMNS])
+        ids_and_sources = {number: (row.get("id"), Path(row["source"])) for number, row in rows.items()}
+        ids_of(ids_and_sources, "row")  # refuses duplicates
+    warn_of_unused_columns("data", [name for name in columns if name not in COLUMNS])
     return records_text(list(rows.values()))
 
 
@@ -34,50 +36,61 @@ def _rows(pairs: Any) -> Iterable[Any]:
         return pairs.to_dicts()
     if hasattr(pairs, "columns") and hasattr(pairs, "to_dict"):  # pandas
         _require_distinct(pairs.columns)
-        in_index = [name for name in pairs.index.names if _column(name) in COLUMNS and name not in pairs]
-        return (pairs.reset_index(in_index) if in_index else pairs).to_dict("records")
+        in_index = [name for name in pairs.index.names if _column_name(name) in COLUMNS and name not in pairs]
+        if in_index:
+            pairs = pairs.reset_index(in_index)
+        return pairs.to_dict("records")
     return pairs
 
 
-def _column(name: object) -> str:
+def _column_name(name: object) -> str:
     return re.sub(r"[\s_-]+", "_", str(name).strip().lower())
 
 
 def _require_distinct(names: Iterable[object]) -> None:
-    columns = list(map(_column, names))
-    if twice := [name for name in COLUMNS if columns.count(name) > 1]:
-        raise InputError(f"the column '{twice[0]}' appears twice. Keep one of them.")
+    columns = [_column_name(name) for name in names]
+    for name in COLUMNS:
+        if columns.count(name) > 1:
+            raise InputError(f"the column '{name}' appears twice. Keep one of them.")
 
 
-def _record(row: Any, at: int) -> dict[str, Any]:
-    row = row._asdict() if hasattr(row, "_asdict") else row
+def _record(row: Any, number: int) -> dict[str, Any]:
+    """Return a row's cells by the names of their columns."""
+    if hasattr(row, "_asdict"):  # a named tuple
+        row = row._asdict()
     if hasattr(row, "items"):  # a dict, or a DataFrame's row, whose order says nothing
         _require_distinct(row.keys())
-        return {_column(name): cell for name, cell in row.items()}
+        return {_column_name(name): cell for name, cell in row.items()}
     is_list = isinstance(row, list | tuple) or getattr(row, "ndim", 0) == 1
-    if not is_list or len(row) != 2:
-        raise InputError(
-            f"row {at} is {kind_of(row)}{f' of {len(row)}' if is_list else ''}. "
-            "Give each pair as (source, target), or as a dict of a manifest's columns."
-        )
-    return dict(zip(("source", "target"), row, strict=True))
+    if is_list and len(row) == 2:
+        source, target = row
+        return {"source": source, "target": target}
+    described = f"{kind_of(row)} of {len(row)}" if is_list else kind_of(row)
+    raise InputError(
+        f"row {number} is {described}. "
+        "Give each pair as (source, target), or as a dict of a manifest's columns."
+    )
 
 
-def _cells(record: Mapping[str, Any], at: int) -> dict[str, str]:
-    cells = {}
-    for name in COLUMNS:
-        if _is_empty(cell := record.get(name)):
-            continue
-        if name not in FILES and isinstance(cell, Real):
-            # pandas makes fractions of whole numbers as soon as one is missing.
-            cells[name] = str(cell).removesuffix(".0")
-        elif not isinstance(cell, str | os.PathLike):
-            remedy = "A run reads files, so save it and give its path." if name in FILES else "Give a text."
-            raise InputError(f"the '{name}' of row {at} is {kind_of(cell)}. {remedy}")
-        else:
-            text = os.fsdecode(cell).strip()
-            cells[name] = str(Path(text).expanduser().absolute()) if name in FILES else text
-    return cells
+def _filled_rows(records: Iterable[Mapping[str, Any]]) -> Rows:
+    rows = {}
+    for number, record in enumerate(records):
+        filled = [name for name in COLUMNS if not _is_empty(record.get(name))]
+        if filled:
+            rows[number] = {name: _cell_text(record[name], name, number) for name in filled}
+    return rows
+
+
+def _cell_text(cell: Any, column: str, number: int) -> str:
+    is_file = column in FILES
+    if not is_file and isinstance(cell, Real):
+        # pandas makes fractions of whole numbers as soon as one is missing.
+        return str(cell).removesuffix(".0")
+    if not isinstance(cell, str | os.PathLike):
+        remedy = "A run reads files, so save it and give its path." if is_file else "Give a text."
+        raise InputError(f"the '{column}' of row {number} is {kind_of(cell)}. {remedy}")
+    text = os.fsdecode(cell).strip()
+    return str(Path(text).expanduser().absolute()) if is_file else text
 
 
 def _is_empty(cell: Any) -> bool:

@@ -5,6 +5,7 @@ import logging
 import os
 import re
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 
 from elastix_pipeline.errors import InputError, naming, suggest
@@ -32,127 +33,187 @@ _LANDMARKS = ("source_landmarks", "target_landmarks")
 _LABELS = ("source_labels", "target_labels")
 FILES = (*_IMAGES, *_LANDMARKS, *_LABELS, "points", "truth", "initial")
 COLUMNS = ("id", "subject", *FILES)
+_NEEDS = {
+    "source": "target",
+    "truth": "points",
+    "source_landmarks": "target_landmarks",
+    "target_landmarks": "source_landmarks",
+    "target_labels": "source_labels",
+}
+"""A row that fills the first column must fill the second too."""
 
 Rows = dict[int, dict[str, str]]
 """By line number: the filled cells of the columns that are used."""
 
 
 def open_manifest(path: Path, reader: Reader) -> Dataset:
-    def files(row: dict[str, str]) -> dict[str, Path]:
-        return {name: _resolve(path.parent, row[name]) for name in FILES if name in row}
-
-    def found(rows: Rows) -> int:
-        return sum(file.exists() for row in rows.values() for file in files(row).values())
-
-    unused: list[str] = []
-    rows = read_parsed(path, lambda text: _parse(text, path, unused), evidence=found, limit=MAX_TABLE_BYTES)
-    name_unused(path, list(dict.fromkeys(unused)))
-    listed = {line: files(row) for line, row in rows.items()}
+    """Return the pairs that the table lists. A relative path in it starts from the table's folder."""
+    rows = _read_rows(path)
+    files_by_line = {line: _files_of(row, path.parent) for line, row in rows.items()}
+    ids_and_sources = {line: (row.get("id"), files_by_line[line]["source"]) for line, row in rows.items()}
     with naming(path):
-        ids = ids_of(
-            {line: (rows[line].get("id"), paths["source"]) for line, paths in listed.items()}, "line"
-        )
+        ids = ids_of(ids_and_sources, "line")
+
     pairs = []
     truth: dict[str, Points | Path] = {}
-    labels, carried = {}, {}
+    source_labels = {}
+    labels = {}
+    for pair_id, line in zip(ids, rows, strict=True):
+        files = files_by_line[line]
+        subject = rows[line].get("subject") or str(files["source"])
+        pairs.append(_pair(pair_id, subject, files, reader))
+        if "truth" in files:
+            truth[pair_id] = files["truth"]
+        if "source_labels" in files:
+            source_labels[pair_id] = reader.file(files["source_labels"], "source_labels")
+        if "target_labels" in files:
+            labels[pair_id] = source_labels[pair_id], reader.file(files["target_labels"], "target_labels")
+    return Dataset("manifest", path, tuple(pairs), truth, labels=labels, source_labels=source_labels)
 
-    for name, row, paths in zip(ids, rows.values(), listed.values(), strict=True):
-        images = {role: reader.file(paths[role], role) for role in _IMAGES if role in paths}
-        landmarks = (paths[_LANDMARKS[0]], paths[_LANDMARKS[1]]) if _LANDMARKS[0] in paths else None
-        subject = row.get("subject") or str(paths["source"])
-        points, initial = paths.get("points"), paths.get("initial")
-        pairs.append(Pair(name, images, points, landmarks, reader.options.points, subject, initial=initial))
-        if "truth" in paths:
-            truth[name] = paths["truth"]
-        if "source_labels" in paths:
-            carried[name] = reader.file(paths["source_labels"], "source_labels")
-        if "target_labels" in paths:
-            labels[name] = carried[name], reader.file(paths["target_labels"], "target_labels")
-    return Dataset("manifest", path, tuple(pairs), truth, labels=labels, source_labels=carried)
+
+def _pair(pair_id: str, subject: str, files: dict[str, Path], reader: Reader) -> Pair:
+    images = {role: reader.file(files[role], role) for role in _IMAGES if role in files}
+    landmarks = None
+    if "source_landmarks" in files:
+        landmarks = files["source_landmarks"], files["target_landmarks"]
+    return Pair(
+        pair_id,
+        images,
+        points=files.get("points"),
+        landmarks=landmarks,
+        space=reader.options.points,
+        subject=subject,
+        initial=files.get("initial"),
+    )
 
 
 def ids_of(rows: dict[int, tuple[str | None, Path]], noun: str) -> list[str]:
-    """From each row's own id, if it has one, and its source. Messages call a row `noun`."""
-    sources = Counter(folded(stem(source)) for _, source in rows.values())
-    ids, lines = [], dict[str, int]()
-    for number, (line, (own, source)) in enumerate(rows.items(), 1):
-        name = stem(source)
-        name = unguarded(own or "") or (name if sources[folded(name)] == 1 else f"{name}_{number}")
-        if (first := lines.setdefault(folded(name), line)) != line:
-            raise InputError(f"{noun}s {first} and {line} have the duplicate id '{name}'. Rename one.")
-        ids.append(name)
+    """Return the pairs' ids, given each row's stated id, if any, and its source. Messages call a row `noun`.
+
+    A row without an id is named after its source, and numbered if other rows' sources have that name too.
+    """
+    rows_by_source = Counter(folded(stem(source)) for _, source in rows.values())
+    ids = []
+    line_by_id: dict[str, int] = {}
+    for number, (line, (stated_id, source)) in enumerate(rows.items(), 1):
+        default_id = stem(source)
+        if rows_by_source[folded(default_id)] > 1:
+            default_id += f"_{number}"
+        pair_id = unguarded(stated_id or "") or default_id
+        first_line = line_by_id.setdefault(folded(pair_id), line)
+        if first_line != line:
+            raise InputError(
+                f"{noun}s {first_line} and {line} have the duplicate id '{pair_id}'. Rename one."
+            )
+        ids.append(pair_id)
     return ids
 
 
-def name_unused(path: Path | str, columns: list[str]) -> None:
+def require_complete(rows: Rows, noun: str) -> None:
+    """Raise InputError if a row lacks a cell that it needs. Messages call a row `noun`."""
+    for line, row in rows.items():
+        needed = ["source", *(_NEEDS[name] for name in _NEEDS if name in row)]
+        for name in needed:
+            if name not in row:
+                raise InputError(f"{noun} {line} has no '{name}'. Fill it in, or remove the row.")
+
+
+def warn_of_unused_columns(path: Path | str, columns: Iterable[str]) -> None:
+    """Warn of each column that may be a misspelling, and of all the others together."""
     others = []
     for name in columns:
-        hint = suggest(name, COLUMNS)  # 'age' is no slip for 'target', which is there already
-        if hint.startswith("Did") and not hint.endswith(("'source'?", "'target'?")):
+        hint = suggest(name, COLUMNS)
+        # 'age' is no misspelling of 'target', which is there already.
+        may_be_misspelt = hint.startswith("Did") and not hint.endswith(("'source'?", "'target'?"))
+        if may_be_misspelt:
             log.warning("%s: the column '%s' is not used. %s", path, name, hint)
         else:
             others.append(f"'{name}'")
-    if others:
-        subject = "the column {} is" if len(others) == 1 else "the columns {} are"
-        remedy = "A pair's own settings go under 'pairs' in the spec."
-        log.warning("%s: %s not used. %s", path, subject.format(", ".join(others)), remedy)
+    if not others:
+        return
+    names = ", ".join(others)
+    opening = f"the column {names} is" if len(others) == 1 else f"the columns {names} are"
+    log.warning("%s: %s not used. A pair's own settings go under 'pairs' in the spec.", path, opening)
 
 
-def _parse(text: str, path: Path, unused: list[str]) -> Rows:
-    """The names of the columns that are not read are added to `unused`."""
-    table = find_table(text, lambda header: {"source", "target"} <= set(header))
-    table = table or _without_header(text, path.parent)
-    unused += [name for name in table.header if name and name not in COLUMNS]
-    columns = {name: column(table.header, name) for name in COLUMNS if name in table.header}
-    rows = {
-        line: {name: cells[at] for name, at in columns.items() if cells[at]}
-        for line, cells in table.rows
-        if not (cells[0].startswith("#") and not any(cells[1:]))
-    }
-    rows = {line: row for line, row in rows.items() if row}
+def _read_rows(path: Path) -> Rows:
+    """Return the table's rows. Where its encoding is in doubt, the files that exist decide."""
+    unused_columns: list[str] = []
+
+    def parse(text: str) -> Rows:
+        table = find_table(text, lambda header: {"source", "target"} <= set(header))
+        table = table or _table_without_header(text, path.parent)
+        unused_columns.extend(name for name in table.header if name and name not in COLUMNS)
+        return _rows_of(table)
+
+    def count_existing_files(rows: Rows) -> int:
+        return sum(file.exists() for row in rows.values() for file in _files_of(row, path.parent).values())
+
+    rows = read_parsed(path, parse, evidence=count_existing_files, limit=MAX_TABLE_BYTES)
+    warn_of_unused_columns(path, dict.fromkeys(unused_columns))
+    return rows
+
+
+def _rows_of(table: Table) -> Rows:
+    positions = {name: column(table.header, name) for name in COLUMNS if name in table.header}
+    rows = {}
+    for line, cells in table.rows:
+        is_comment = cells[0].startswith("#") and not any(cells[1:])
+        if is_comment:
+            continue
+        row = {name: cells[position] for name, position in positions.items() if cells[position]}
+        if row:
+            rows[line] = row
     if not rows:
         raise InputError("it lists no pairs. Add a row for each under the header.")
     require_complete(rows, "line")
     return rows
 
 
-def require_complete(rows: Rows, noun: str) -> None:
-    needs = (("source", "target"), ("truth", "points"), _LANDMARKS, _LANDMARKS[::-1], _LABELS[::-1])
-    for line, row in rows.items():
-        for needed in ["source", *(other for name, other in needs if name in row)]:
-            if needed not in row:
-                raise InputError(f"{noun} {line} has no '{needed}'. Fill it in, or remove the row.")
-
-
-def _without_header(text: str, folder: Path) -> Table:
-    """Rows of ``[id,] source, target[, points[, truth]]``, under nothing but a title."""
+def _table_without_header(text: str, folder: Path) -> Table:
+    """Return a table of the rows ``[id,] source, target[, points[, truth]]``, which may have a title."""
     for rows in splittings(text):
-        rows = list(itertools.dropwhile(lambda row: _kinds(row[1], folder) == "n", rows))
-        layouts = [re.fullmatch("(n?)iip?p?", _kinds(cells, folder)) for _, cells in rows]
-        if {layout and layout[1] for layout in layouts} in ({""}, {"n"}):
-            named = _kinds(rows[0][1], folder)[0] == "n"
-            header = (["id"] if named else []) + ["source", "target", "points", "truth"]
-            return Table(header, [fitted(row, header) for row in rows])
+        patterns = [_row_pattern(cells, folder) for _, cells in rows]
+        title_lines = len(list(itertools.takewhile(lambda pattern: pattern == "n", patterns)))
+        patterns = patterns[title_lines:]
+        if not patterns:
+            continue
+        if all(re.fullmatch("iip?p?", pattern) for pattern in patterns):
+            header = ["source", "target", "points", "truth"]
+        elif all(re.fullmatch("niip?p?", pattern) for pattern in patterns):
+            header = ["id", "source", "target", "points", "truth"]
+        else:
+            continue
+        return Table(header, [fitted(row, header) for row in rows[title_lines:]])
     raise InputError(
         "no header with the columns 'source' and 'target' was found. Add the line: source,target"
     )
 
 
-def _kinds(cells: list[str], folder: Path) -> str:
-    """A letter a cell: an image, points, a name, or a gap."""
+def _row_pattern(cells: list[str], folder: Path) -> str:
+    """Return a letter for each cell: i for an image, p for points, n for a name, and a space for a gap."""
 
-    def kind(cell: str) -> str:
+    def letter(cell: str) -> str:
+        if not cell:
+            return " "
         if cell.lower().endswith(POINT_SUFFIXES):
             return "p"
         holds_others = any(other.replace("\\", "/").startswith(f"{cell}/") for other in cells)
         is_series = not holds_others and os.path.isdir(_resolve(folder, cell))  # noqa: PTH112 (never raises)
         return "i" if is_series or cell.lower().endswith(SUFFIXES) else "n"
 
-    return "".join(kind(cell) if cell else " " for cell in cells).rstrip()
+    return "".join(letter(cell) for cell in cells).rstrip()
+
+
+def _files_of(row: dict[str, str], folder: Path) -> dict[str, Path]:
+    return {name: _resolve(folder, row[name]) for name in FILES if name in row}
 
 
 def _resolve(folder: Path, cell: str) -> Path:
-    # As our own tables write a byte of a name that is not UTF-8.
-    cell = re.sub(r"\\u(dc[89a-f][0-9a-f])", lambda found: chr(int(found[1], 16)), cell)
-    path = Path(re.sub(r"^'(.*)'$", r"\1", cell).replace("\\", "/"))
-    return existing(folder / (path.expanduser() if path.parts[:1] == ("~",) else path))
+    # Our own tables write a byte of a name that is not UTF-8 as such an escape.
+    unescaped = re.sub(r"\\u(dc[89a-f][0-9a-f])", lambda escape: chr(int(escape[1], 16)), cell)
+    unquoted = re.sub(r"^'(.*)'$", r"\1", unescaped)
+    path = Path(unquoted.replace("\\", "/"))
+    if path.parts[:1] == ("~",):
+        path = path.expanduser()
+    return existing(folder / path)

@@ -15,6 +15,9 @@ from elastix_pipeline.geometry import Points, Space, Transform
 
 from .files import ImageFile
 
+SIMULATED = "SIMULATED.txt"
+"""The note that marks a simulated set, so that its results say so too."""
+
 
 class Preparation(Protocol):
     """What a layout does to a pair before it is registered. It is a dataclass, whose fields enter the key."""
@@ -51,8 +54,8 @@ class Pair:
 
     def spec(self, spec: Spec) -> Spec:
         """Return the run's `spec` as it applies to this pair."""
-        own = for_pair(spec, self.id)
-        return self.preparation.spec(own) if self.preparation else own
+        pair_spec = for_pair(spec, self.id)
+        return self.preparation.spec(pair_spec) if self.preparation else pair_spec
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,8 @@ class Labelled:
 
 @dataclass(frozen=True)
 class Dataset:
+    """The pairs to register, and the ground truth by which they are scored."""
+
     format: str
     """The layout, as `dataset.format` names it."""
     path: Path
@@ -77,6 +82,7 @@ class Dataset:
     atlases: dict[str, Labelled] = field(default_factory=dict)
     """By pair id."""
     partial: bool = False
+    """Whether some of the data's pairs are left out."""
     labels: dict[str, tuple[ImageFile, ImageFile]] = field(default_factory=dict)
     """By pair id: the source's and the target's label maps, which are ground truth as `truth` is."""
     source_labels: dict[str, ImageFile] = field(default_factory=dict)
@@ -86,7 +92,8 @@ class Dataset:
 
     @property
     def simulated(self) -> bool:
-        return ((self.path.parent if self.format == "manifest" else self.path) / SIMULATED).is_file()
+        folder = self.path.parent if self.format == "manifest" else self.path
+        return (folder / SIMULATED).is_file()
 
     def prepared(self, spec: Spec) -> Spec:
         """Return the run's `spec` as it applies to the pairs that have no settings of their own."""
@@ -94,26 +101,31 @@ class Dataset:
         return preparation.spec(spec) if preparation else spec
 
     def files(self) -> Iterator[Path]:
-        """The paths of its images, labels and point lists."""
+        """Yield the paths of its images, point lists, initial transforms and label maps."""
         for pair in self.pairs:
-            yield from (file.path for file in pair.images.values())
-            lists = pair.points, pair.initial, self.truth.get(pair.id), *(pair.landmarks or ())
-            yield from (path for path in lists if isinstance(path, Path))
-        yield from (file.path for files in self.labels.values() for file in files)
-        yield from (file.path for file in self.source_labels.values())
-        yield from (item.labels.path for item in (*self.atlases.values(), *self.subjects) if item.labels)
+            for image in pair.images.values():
+                yield image.path
+            landmarks = pair.landmarks or ()
+            for given in (pair.points, pair.initial, self.truth.get(pair.id), *landmarks):
+                if isinstance(given, Path):
+                    yield given
+        for source_labels, target_labels in self.labels.values():
+            yield source_labels.path
+            yield target_labels.path
+        for labels in self.source_labels.values():
+            yield labels.path
+        for labelled in (*self.atlases.values(), *self.subjects):
+            if labelled.labels:
+                yield labelled.labels.path
 
     def first(self, count: int) -> Dataset:
-        """As if the data held only its first pairs, or its first subjects to segment."""
+        """Return the dataset with only its first pairs, or only its first subjects to segment."""
         if self.subjects:
             return self.of_subjects({subject.id for subject in self.subjects[:count]})
         return replace(self, pairs=self.pairs[:count], partial=count < len(self.pairs))
 
     def of_subjects(self, names: Collection[str]) -> Dataset:
+        """Return the dataset with only these subjects and their pairs."""
         pairs = tuple(pair for pair in self.pairs if pair.subject in names)
         subjects = tuple(subject for subject in self.subjects if subject.id in names)
         return replace(self, pairs=pairs, subjects=subjects, partial=len(pairs) < len(self.pairs))
-
-
-SIMULATED = "SIMULATED.txt"
-"""The note that marks a simulated set, so that its results say so too."""
