@@ -32,7 +32,7 @@ def test_every_field_of_a_result_comes_back_from_the_store():
         np.array([0.25]), 0.25, 0.5, (Overlap(1, 0.5, 0.25, None),), 0.5,
     )  # fmt: skip
     call = Call("5", "T", ("M",), "O", 2, (1.0, 2.0), (8.0, 8.0), (9,), (99,), (0.5,))
-    ran = StageRun("fallback-", "s", 2, True, "mm", False, True, 2, (call,), call, True, True, True)
+    ran = StageRun("fallback-", "s", 2, "mm", False, True, 2, (call,), call, True, True, True)
     whole = replace(whole, fingerprint=fingerprint(whole), ran=(ran,), undone=("s",), unused=("t (skipped)",))
     whole = replace(whole, first_attempt=FirstAttempt(transform, rows, np.array([2.0]), 2.0, 0.25))
     assert all(repr(getattr(whole, f.name)) != repr(getattr(PairResult(""), f.name)) for f in fields(whole))
