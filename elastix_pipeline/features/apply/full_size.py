@@ -43,9 +43,8 @@ def move_whole(
     slide = replace(slide, blank=placed(slide.blank, own)) if slide else Pyramid.holding(stack)
     interpolation, fill = alignment.settled(given, to, how)
     fills = [background(plane) if fill is None else fill for plane in stack.voxels[0]]
-    tiles = given.pyramids()
-    moved = tiles.warp(replace(slide, labels=interpolation == "nearest"), onto, through, interpolation, fills)
-    return replace(moved, format=tiles), residual
+    slide = replace(slide, labels=interpolation == "nearest")
+    return given.pyramids().warp(slide, onto, through, interpolation, fills), residual
 
 
 def _carried(own: Grid, in_world: Grid, through: Transform, onto: Grid) -> Calibration | None:

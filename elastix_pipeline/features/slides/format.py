@@ -1,9 +1,13 @@
 """Slides as the format that is read in parts."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from elastix_pipeline.formats.images.formats import ZARR, format_of
 from elastix_pipeline.formats.images.pyramids import Pyramid, PyramidFormat
+from elastix_pipeline.geometry import Grid, Transform
+from elastix_pipeline.geometry.resampling import Interpolation
 
 from .ome_zarr import open_zarr
 from .pixels import block_values
@@ -18,4 +22,10 @@ def _open(path: Path, labels: bool, page: int | None) -> Pyramid | None:
     return slide and slide.completed(block_values, labels=labels)
 
 
-SLIDES = PyramidFormat(open=_open, pages_grid=sections_grid, warp=warped, write=write_pyramid)
+def _warp(
+    slide: Pyramid, grid: Grid, through: Transform, interpolation: Interpolation, fills: Sequence[float]
+) -> Pyramid:
+    return replace(warped(slide, grid, through, interpolation, fills), format=SLIDES)
+
+
+SLIDES = PyramidFormat(open=_open, pages_grid=sections_grid, warp=_warp, write=write_pyramid)

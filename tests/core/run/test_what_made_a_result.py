@@ -99,20 +99,17 @@ def test_a_warp_that_loses_levels_says_so(brain_slice):
     np.save("a.npy", brain_slice[0])
     np.save("b.npy", warped(brain_slice[0])[0])
 
-    def case(steps, **more):
-        overrides = {"stages.bspline-2d.MaximumStepLength": steps, "check.enabled": False}
-        return ep.run(
-            "deformable", data=[("a.npy", "b.npy")], overrides=overrides | more, report=False
-        ).cases[0]
+    def case(target, steps):
+        overrides = {
+            "stages.bspline-2d.MaximumStepLength": steps,
+            "stages.bspline-2d.min_gain": None,
+            "check.enabled": False,
+        }
+        return ep.run("deformable", data=[("a.npy", target)], overrides=overrides, report=False).cases[0]
 
-    partly = case([1, 1, 1, 30])
+    partly = case("b.npy", [1, 1, 1, 30])
     assert "bspline-2d (an undone level)" in partly["unused"] and "bspline" not in partly["undone"]
-    assert (
-        "bspline-2d"
-        in case(60, **{"stages.bspline-2d.adapt.finest": 64, "stages.bspline-2d.adapt.detail": None})[
-            "undone"
-        ]
-    )
+    assert "bspline-2d" in case("a.npy", 60)["undone"]  # every level can only make it worse
 
 
 def test_a_skipped_stage_and_lost_filters_are_told(cli, shifted):

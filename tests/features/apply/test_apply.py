@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import SimpleITK as sitk
-from elastix_pipeline.api.files import register_files
 from support import central_points, distance, itk_image, points_in, reposed, rotation, world, write_points
 
 import elastix_pipeline as ep
+from elastix_pipeline.api.one_pair import register_files
 from elastix_pipeline.core.elastix import library
 from elastix_pipeline.geometry import Grid, Image
 

@@ -17,7 +17,7 @@ from distributed import Client
 from support import ROOT, distance, kill, points_in, rows, submission, write_points
 
 from elastix_pipeline import InputError
-from elastix_pipeline.core.run.workers import ClusterWorkers
+from elastix_pipeline.features.cluster.workers import ClusterWorkers
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 # Imported by every Python that a worker starts: a pair whose name holds 'crash' kills its process.

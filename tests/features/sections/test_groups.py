@@ -1,12 +1,14 @@
 """The members of a template or a stack."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import tifffile
 
 from elastix_pipeline.api.features import FEATURES
+from elastix_pipeline.core.datasets.files import Reader
 from elastix_pipeline.core.run.layouts import open_dataset
 from elastix_pipeline.core.spec.model import DatasetOptions
 from elastix_pipeline.errors import InputError
@@ -84,5 +86,6 @@ def test_unusable_groups_are_refused(command, cli):
 def test_a_stored_stack_s_pages_are_numbered_as_its_release_did(release, values):
     for value, size in ((1, 20), (2, 18), (3, 20)):
         tifffile.imwrite("pages.tif", np.full((size, size), value, "u1"), append=True)
-    sections = reopen_sections(Path("pages.tif"), DatasetOptions(format="stack"), release).pairs
+    reader = Reader(DatasetOptions(format="stack"), FEATURES.pyramids)
+    sections = reopen_sections(Path("pages.tif"), reader, SimpleNamespace(release=release)).pairs
     assert [pair.images["target"].read().voxels.max() for pair in sections] == values

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import rotation
 
-from elastix_pipeline.api import files
+from elastix_pipeline.api import apply
 from elastix_pipeline.core.records import PairResult
 from elastix_pipeline.core.spec import load_spec
 from elastix_pipeline.features.apply.moving import Alignment

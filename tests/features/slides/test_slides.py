@@ -14,7 +14,7 @@ from elastix_pipeline import InputError
 from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.features.slides import tiff_levels
-from elastix_pipeline.features.slides.warping import warped
+from elastix_pipeline.features.slides.format import SLIDES
 from elastix_pipeline.formats import files
 from elastix_pipeline.formats.images import pyramids as model
 from elastix_pipeline.formats.images.reading import open_pyramid, read_stack
@@ -108,7 +108,7 @@ def test_tiles_equal_the_whole_image_resampled(monkeypatch, layout, how, opencv)
     name, pixels, options = LAYOUTS[layout]
     slide = open_pyramid(write_slide(name, pixels, **options), FEATURES.pyramids)
     grid = slide.blank.grid.level([0, 0], [1030, 600], 1)
-    write_image(Path("out.ome.tif"), warped(slide, grid, bent(grid), how, [7] * slide.blank.channels))
+    write_image(Path("out.ome.tif"), SLIDES.warp(slide, grid, bent(grid), how, [7] * slide.blank.channels))
     whole = resample(read_stack(Path(name)), grid, bent(grid), interpolation=how, fill=7).channels_last()
     with tifffile.TiffFile("out.ome.tif") as file:
         levels = [
@@ -131,7 +131,7 @@ def test_tiles_well_inside_the_image_equal_it_resampled(is_bent, kind, channels)
     sharp = np.random.default_rng(0).integers(0, 30, (channels, 500, 600)).astype(kind)
     stack, grid = ImageData.of(sharp, "CYX"), Grid.regular((1, 1)).window([200, 150], [600, 520], step=0.2)
     through = Transform(bent(stack.grid).steps[0 if is_bent else 1 :])
-    tiles = warped(model.Pyramid.holding(stack), grid, through, "linear", [99] * channels).stack()
+    tiles = SLIDES.warp(model.Pyramid.holding(stack), grid, through, "linear", [99] * channels).stack()
     assert tiles.voxels.max() < 99
     assert np.abs(tiles.voxels.astype(int) - resample(stack, grid, through).voxels).max() <= 1
 
@@ -139,7 +139,7 @@ def test_tiles_well_inside_the_image_equal_it_resampled(is_bent, kind, channels)
 def test_a_jpeg_slide_stays_small_and_keeps_its_colours():
     path = write_slide("a.svs", RGB, "svs", factors=(1,), compression="jpeg", compressionargs={"level": 90})
     slide = open_pyramid(path, FEATURES.pyramids)
-    write_image(out := Path("out.tif"), warped(slide, slide.blank.grid, Transform(), "linear", [0] * 3))
+    write_image(out := Path("out.tif"), SLIDES.warp(slide, slide.blank.grid, Transform(), "linear", [0] * 3))
     assert out.stat().st_size < RGB.nbytes / 4
     assert np.abs(tifffile.imread(out).astype(int) - RGB).mean() < 3
 
@@ -155,7 +155,8 @@ def test_an_interrupted_write_leaves_the_earlier_file():
 
     with pytest.raises(KeyboardInterrupt):
         write_image(
-            Path("out.tif"), model.Pyramid(slide.blank, (model.Level.under((1101, 703), (1101, 703), read),))
+            Path("out.tif"),
+            model.Pyramid(slide.blank, (model.Level.under((1101, 703), (1101, 703), read),), format=SLIDES),
         )
     assert sorted(path.name for path in Path().iterdir()) == ["a.ome.tif", "out.tif"]
     assert Path("out.tif").read_text() == "earlier"
@@ -165,5 +166,5 @@ def test_a_grid_with_larger_pixels_draws_on_a_smaller_level():
     slide = open_pyramid(write_slide("a.ome.tif", RGB), FEATURES.pyramids)
     grid = Grid.regular((1101, 703)).window([1.5, 1.5], [275, 175], step=4)
     assert np.array_equal(
-        warped(slide, grid, Transform(), "linear", [0] * 3).stack().channels_last(), reduced(RGB, 4)
+        SLIDES.warp(slide, grid, Transform(), "linear", [0] * 3).stack().channels_last(), reduced(RGB, 4)
     )
