@@ -27,7 +27,7 @@ def known(monkeypatch, spec):
         )
         target = target or Grid((90, 90, 40), np.array([2, 2, 4.0]), np.full(3, -80.0), rotation([-9, 4, 6]))
         made = Alignment(PairResult("a", "ok"), Transform(steps), source, target, spec)
-        monkeypatch.setattr(files, "stored_chain", lambda *_: made)
+        monkeypatch.setattr(apply, "stored_chain", lambda *_: made)
         return made
 
     return use

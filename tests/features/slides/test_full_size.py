@@ -52,7 +52,7 @@ def test_a_pyramid_is_registered_on_a_level_in_the_full_size_s_coordinates(cli, 
     cli("run", "rigid", "--data", "pairs.csv", "--out", "out", *QUICK)
     assert distance(points_in("out/points/one.csv"), truth(POINTS)) < 1
     assert (
-        "Not drawn" not in Path("out/report.html").read_text()
+        "Not drawn" not in Path("out/report.html").read_text("utf-8")
         and "4 times lower" in Path("out/methods.md").read_text()
     )
     found = ep.load("out")
@@ -176,7 +176,7 @@ def test_slides_are_stacked_into_a_pyramid(cli):
     cli("stack", "slides", "--thickness", "4um", "--out", "out")
     assert (
         set(column("out/cases.csv", "status").values()) == {"ok"}
-        and "Not drawn" not in Path("out/report.html").read_text()
+        and "Not drawn" not in Path("out/report.html").read_text("utf-8")
     )
     with tifffile.TiffFile("out/stack.ome.tif") as file:
         series, stated = file.series[0], tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]["Pixels"]

@@ -27,6 +27,7 @@ def test_a_script_without_a_main_guard(method, expected):
 
 @pytest.mark.slow
 def test_threads_reach_elastix_and_repeat_for_a_given_count(cli, q2_set, q2_run, monkeypatch):
+    calls.version()  # it makes a call of its own, once and on one thread
     real = calls._run  # noqa: SLF001
 
     def counting(*arguments):
