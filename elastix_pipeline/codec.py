@@ -10,12 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+OTHER_KEYS = {"other_keys": True}
+"""The metadata of a field that holds, still as JSON, the keys for which its dataclass has no field.
+
+They are stored beside the fields, and a key whose value is null counts as absent.
+"""
+
 
 def to_json(value: Any) -> Any:
+    """Return the value as dicts, lists, numbers and strings."""
     if hasattr(value, "to_json"):
         return value.to_json()
     if dataclasses.is_dataclass(value):
-        return {field.name: to_json(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        return _record_to_json(value)
     if isinstance(value, dict):
         return {key: to_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -23,6 +30,17 @@ def to_json(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist() if value.size else {"empty": value.shape}
     return value
+
+
+def _record_to_json(record: Any) -> dict[str, Any]:
+    contents: dict[str, Any] = {}
+    for field in dataclasses.fields(record):
+        value = getattr(record, field.name)
+        if field.metadata == OTHER_KEYS:
+            contents.update(value)
+        else:
+            contents[field.name] = to_json(value)
+    return contents
 
 
 def from_json(kind: Any, data: Any) -> Any:
@@ -58,8 +76,25 @@ def _array(data: Any) -> NDArray[Any]:
 
 def _record(kind: type, data: dict[str, Any]) -> Any:
     decoders = _field_decoders(kind)
-    stated = {name: value for name, value in data.items() if name in decoders}
-    return kind(**{name: None if value is None else decoders[name](value) for name, value in stated.items()})
+    values: dict[str, Any] = {}
+    other_keys = {}
+    for name, value in data.items():
+        if name in decoders:
+            values[name] = None if value is None else decoders[name](value)
+        elif value is not None:
+            other_keys[name] = value
+    holder = _field_for_other_keys(kind)
+    if holder:
+        values[holder] = other_keys
+    return kind(**values)
+
+
+@functools.cache
+def _field_for_other_keys(kind: type) -> str | None:
+    for field in dataclasses.fields(kind):
+        if field.metadata == OTHER_KEYS:
+            return field.name
+    return None
 
 
 @functools.cache

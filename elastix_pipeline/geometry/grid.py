@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from elastix_pipeline.codec import OTHER_KEYS
 
 from .units import Calibration
 
@@ -46,17 +48,20 @@ class Grid:
     calibration: Calibration | None = None
     """For a TIFF whose file states its pixels' size."""
     in_itk: Grid | None = None
-    """The same voxels as ITK places them, where it reads their file differently."""
-    in_fsl: Array | None = None
-    """For NIfTI and Analyze: a voxel's size as FSL takes it, negative along an axis that FSL reverses."""
-    in_freesurfer: Grid | None = None
-    """The same voxels as a NIfTI file's sform places them, where its qform is used here."""
-    in_imagej: Array | None = None
-    """For a picture: a pixel's size in the unit that ImageJ, and so BigWarp, measures it in."""
+    """The same voxels as ITK places them, where it reads their file differently.
+
+    It is not among the `conventions`, because geometry computes with it: points may be given in ITK's units,
+    and a `level` of a pyramid needs the same window of it.
+    """
     slice_origins: Array | None = None
     """For a series that was resampled as it was read: where each of its own slices began."""
     full: Grid | None = None
-    """For a level of a slide: the full-size image, in whose world it lies and whose pixels users count."""
+    """For a pyramid's level: the full-size grid, in whose world it lies and whose pixels users count."""
+    conventions: Mapping[str, Any] = field(default_factory=dict, metadata=OTHER_KEYS)
+    """How other programs measure these voxels, as JSON values that only the formats interpret.
+
+    They are stored with the grid, so that a run can be exported without its images. A `window` has none.
+    """
 
     @classmethod
     def regular(cls, size: Sequence[int], *, spacing: ArrayLike | None = None) -> Grid:
@@ -98,6 +103,10 @@ class Grid:
     @property
     def unit(self) -> str:
         return "mm" if self.in_mm else "px" if self.dim == 2 else "voxel"
+
+    def with_convention(self, key: str, value: Any) -> Grid:
+        """Return the same grid with one more of its `conventions`."""
+        return replace(self, conventions={**self.conventions, key: value})
 
     def to_world(self, indices: ArrayLike) -> Array:
         return affine_map(self.matrix, np.asarray(indices, float), self.origin)
@@ -159,10 +168,11 @@ class Grid:
 
     @property
     def whole(self) -> Grid:
+        """The full-size grid that a pyramid's level stands for. Any other grid stands for itself."""
         return self.full or self
 
     def level(self, start: ArrayLike, size: ArrayLike, step: ArrayLike) -> Grid:
-        """A `window` that stands for all of this grid, as a level of a slide does."""
+        """A `window` that stands for all of this grid, as a level of a pyramid does."""
         in_itk = self.in_itk and self.in_itk.window(start, size, step=step)
         return replace(
             self.window(start, size, step=step), calibration=self.calibration, in_itk=in_itk, full=self

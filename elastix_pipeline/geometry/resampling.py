@@ -61,14 +61,14 @@ def resampled(
 
 
 def background(voxels: Array) -> float:
-    """What surrounds the subject: air in a scan, glass on a slide.
+    """Return the intensity around the foreground: air in a scan, glass under a microscope.
 
-    That is the level of the image's rim. Where the subject covers the rim, it is the darkest level, or the
+    That is the level of the image's rim. Where the foreground covers the rim, it is the darkest level, or the
     brightest for a 2D image that is mostly bright.
     """
     step = max(1, round((voxels.size / 8_000) ** (1 / voxels.ndim)))
     thinned = (slice(None, None, step),) * voxels.ndim
-    wide = np.argsort(voxels.shape, kind="stable")[-2:]  # end slices may cut the subject
+    wide = np.argsort(voxels.shape, kind="stable")[-2:]  # end slices may cut the foreground
     faces = [np.moveaxis(voxels, axis, 0)[end][thinned[1:]].ravel() for axis in wide for end in (0, -1)]
     rim = finite(np.concatenate(faces))
     level = np.quantile(rim, 0.5, method="lower")

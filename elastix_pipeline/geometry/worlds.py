@@ -66,7 +66,10 @@ def placed(stack: ImageData, registered: Grid) -> ImageData:
 
 
 def as_stored(grid: Grid, stored: Grid | None) -> Grid:
-    """A slide's level where a run placed that slide. Releases before 0.14.0 read no scanner's pixel size."""
+    """Return a pyramid's level where a run placed that pyramid, and any other grid as it is.
+
+    The two can differ, because releases before 0.14.0 read no scanner's pixel size.
+    """
     is_same = grid.full and stored and stored.whole.size == grid.full.size
     return grid.laid_on(stored.whole) if stored and is_same else grid
 

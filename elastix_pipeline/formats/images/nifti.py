@@ -13,6 +13,7 @@ import nibabel as nib
 import numpy as np
 from numpy.lib import recfunctions
 
+from elastix_pipeline.codec import from_json, to_json
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import check_size, existing
 from elastix_pipeline.geometry import Array, Grid, ImageData
@@ -32,6 +33,24 @@ _GEOMETRY = (
     *("quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"),
 )
 _ACQUISITION = ("dim_info", "slice_start", "slice_end", "slice_code", "slice_duration")
+_FSL_SPACING = "in_fsl"
+_SFORM_GRID = "in_freesurfer"
+"""The keys in `Grid.conventions`. Stored runs have them, so they cannot change."""
+
+
+def fsl_spacing(grid: Grid) -> Array | None:
+    """Return a voxel's size as FSL takes it, negative along an axis that FSL reverses.
+
+    Only the grid of a NIfTI or Analyze file has one.
+    """
+    spacing: Array | None = from_json(Array, grid.conventions.get(_FSL_SPACING))
+    return spacing
+
+
+def sform_grid(grid: Grid) -> Grid | None:
+    """Return the same voxels as their file's sform places them, if `grid` is by a qform that differs."""
+    by_sform: Grid | None = from_json(Grid, grid.conventions.get(_SFORM_GRID))
+    return by_sform
 
 
 def _unpacked(path: Path) -> Any:
@@ -92,7 +111,8 @@ def read_pair(path: Path, labels: bool) -> ImageData:
             "%s: Analyze does not say which side is left. It is placed as ITK and 3D Slicer do.", path
         )
         grid = _as_itk_reads(header, image.shape)
-    return _stack(image, replace(grid, in_fsl=np.abs(image.header["pixdim"][1:4], dtype=float)))
+    in_fsl = np.abs(image.header["pixdim"][1:4], dtype=float)
+    return _stack(image, grid.with_convention(_FSL_SPACING, to_json(in_fsl)))
 
 
 def read_freesurfer(path: Path, labels: bool) -> ImageData:
@@ -125,7 +145,9 @@ def nifti_stack(image: Any, path: Path | str) -> ImageData:
         log.warning("%s: it has neither sform nor qform, so its axes count as L, P and S, as in ITK.", path)
     former = None if grid.matches(by_sform) else by_sform
     in_fsl = pixdim * [-1.0 if stated and np.linalg.det(by_sform.direction) > 0 else 1.0, 1, 1]
-    grid = replace(grid, in_fsl=in_fsl, in_freesurfer=former)
+    grid = grid.with_convention(_FSL_SPACING, to_json(in_fsl))
+    if former:
+        grid = grid.with_convention(_SFORM_GRID, to_json(former))
     stack = replace(_stack(image, grid), oriented=bool(stated), former=former)
     return replace(stack, interval=interval or None, header={"nifti": header})
 

@@ -19,6 +19,7 @@ from elastix_pipeline.geometry import Array, Grid, Image, ImageData
 
 from . import dicom, tiff, zarr_folders
 from .formats import DICOM, JPEG, PNG, SUFFIXES, TIFF, ZARR, ImageFormat, format_of, is_flat
+from .imagej import imagej_spacing, with_imagej_spacing
 from .pyramids import Level, LoadPyramidFormat, Pyramid
 from .sizes import Size
 
@@ -176,8 +177,11 @@ def checked(stack: ImageData, spacing: Sequence[float] | None = None) -> ImageDa
     if spacing and not stack.placed:
         if len(spacing) not in (1, grid.dim):
             raise InputError(f"it is {grid.dim}D, but dataset.spacing has {len(spacing)} values. Match them.")
-        in_imagej = np.ones(grid.dim) if grid.in_imagej is None else grid.in_imagej
-        grid = replace(Grid.regular(sizes, spacing=spacing), in_itk=grid.in_itk, in_imagej=in_imagej)
+        in_imagej = imagej_spacing(grid)
+        if in_imagej is None:
+            in_imagej = np.ones(grid.dim)
+        grid = replace(Grid.regular(sizes, spacing=spacing), in_itk=grid.in_itk)
+        grid = with_imagej_spacing(grid, in_imagej)
     return replace(stack, voxels=voxels.reshape(*voxels.shape[:2], *grid.shape), grid=grid)
 
 

@@ -18,6 +18,7 @@ from elastix_pipeline.geometry.units import Calibration, millimetres, seconds, s
 from elastix_pipeline.geometry.worlds import mm_per_unit
 
 from . import orientation, simple_itk, tiff_pages, tiff_values
+from .imagej import with_imagej_spacing
 from .png_jpeg import dots_per_inch
 from .sizes import Size
 
@@ -91,7 +92,8 @@ def as_others_place(file: Any, page: Any, stack: ImageData, path: Path) -> Image
     orientation.warn(path, turn, "TIFF")
     in_itk = orientation.as_itk_turns(simple_itk.picture_in_itk(path, "TIFF", stack.grid), turn)
     in_imagej = _size_in_imagej(stack.grid, page, file.imagej_metadata or {})
-    return replace(stack, grid=replace(stack.grid, in_itk=in_itk, in_imagej=in_imagej))
+    grid = replace(stack.grid, in_itk=in_itk)
+    return replace(stack, grid=with_imagej_spacing(grid, in_imagej))
 
 
 def size(path: Path) -> Size:

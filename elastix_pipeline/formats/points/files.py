@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from elastix_pipeline.errors import InputError
+from elastix_pipeline.formats.images.imagej import imagej_spacing
 from elastix_pipeline.formats.text.decoding import read_parsed
 from elastix_pipeline.formats.text.tables import MAX_TABLE_BYTES, require_few_rows
 from elastix_pipeline.geometry import Array, Grid, Points, Side, Space
@@ -38,7 +39,7 @@ def read_points(path: Path, grid: Grid, space: Space = "lps", side: Side = "sour
     listing = read_parsed(path, parse, limit=MAX_TABLE_BYTES)
     for remark in listing.remarks:
         log.warning("%s: %s", path, remark)
-    if listing.by_imagej and not listing.unit and grid.in_imagej is not None and (grid.in_imagej != 1).any():
+    if listing.by_imagej and not listing.unit and _is_calibrated_in_imagej(grid):
         log.warning(
             "%s: ImageJ measures this image in its calibrated unit, but the table states none. If X and Y "
             "are not pixels, name the unit, as in 'X (µm)'.",
@@ -64,9 +65,16 @@ def warn_of_overruled(given: Space | None, points: Points, grid: Grid, path: Pat
         log.warning("%s: it states that it is in %s, so --space %s is ignored.", path, points.space, given)
 
 
+def _is_calibrated_in_imagej(grid: Grid) -> bool:
+    spacing = imagej_spacing(grid)
+    return spacing is not None and bool((spacing != 1).any())
+
+
 def _indices_from_imagej(positions: Array, grid: Grid, path: Path) -> Array:
-    own = grid.spacing * (grid.calibration.size if grid.calibration else 1)
-    indices = positions / (own if grid.in_imagej is None else grid.in_imagej)
+    spacing = imagej_spacing(grid)
+    if spacing is None:
+        spacing = grid.spacing * (grid.calibration.size if grid.calibration else 1)
+    indices = positions / spacing
     if len(indices) > 1 and np.abs(indices).max() < min(grid.size) / 25:
         raise InputError(
             f"{path}: all its points fall into the image's first corner, so BigWarp had another unit or "

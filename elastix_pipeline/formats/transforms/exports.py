@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from elastix_pipeline.formats.images import metaimage, simple_itk
+from elastix_pipeline.formats.images.imagej import imagej_spacing
 from elastix_pipeline.formats.images.simple_itk import to_simple_itk
 from elastix_pipeline.formats.writing import replacing, write_text
 from elastix_pipeline.geometry import Affine, Array, Grid, Spline, Transform
@@ -83,7 +84,7 @@ def _readings(sides: dict[str, tuple[Grid, Grid]]) -> str:
             lines.append(f"The {side} is {own}, as its format's standard places it.")
             continue
         lines.append(f"The {side} is {used}, as ITK reads its file. Here it counts as {own}.")
-        if own.in_mm and own.in_imagej is None:
+        if own.in_mm and imagej_spacing(own) is None:
             log.warning("ITK misreads the %s's geometry, and the export fits ITK's reading: %s.", side, used)
     return "\n".join(lines) + "\n"
 

@@ -7,6 +7,7 @@ import nibabel as nib
 import numpy as np
 
 from elastix_pipeline.errors import InputError
+from elastix_pipeline.formats.images.nifti import fsl_spacing
 from elastix_pipeline.formats.writing import replacing, write_text
 from elastix_pipeline.geometry import Affine, Array, Grid, ImageData, Transform
 from elastix_pipeline.geometry.worlds import in_millimetres
@@ -27,7 +28,7 @@ def in_fsl(grid: Grid) -> Grid:
     >>> in_fsl(Grid.regular((10, 10, 10), spacing=2)).to_world([0, 1, 2]).tolist()
     [18.0, 2.0, 4.0]
     """
-    steps = grid.in_fsl
+    steps = fsl_spacing(grid)
     if steps is None:
         steps = in_millimetres(grid).spacing * [-np.sign(np.linalg.det(grid.direction)), 1, 1]
     origin = np.maximum(-steps, 0) * np.subtract(grid.size, 1)
@@ -38,7 +39,7 @@ def readings(path: Path, source: Grid, target: Grid) -> tuple[Grid, Grid]:
     """The grids between which the file of FSL's at `path` maps."""
     if source.dim != 3:
         raise InputError("FSL's transforms are 3D, but the images are 2D. Give one of theirs.")
-    if source.in_fsl is None or target.in_fsl is None:
+    if fsl_spacing(source) is None or fsl_spacing(target) is None:
         log.warning(
             "%s: FSL counts in a NIfTI file's voxels, and an image here is of another kind. "
             "The transform fits only if FSL's copy had the voxels in the same order.",

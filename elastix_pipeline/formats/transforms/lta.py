@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from elastix_pipeline.errors import InputError
+from elastix_pipeline.formats.images.nifti import sform_grid
 from elastix_pipeline.formats.text.decoding import read_parsed
 from elastix_pipeline.formats.text.documents import MAX_SPEC_BYTES
 from elastix_pipeline.formats.writing import write_text
@@ -25,7 +26,8 @@ _MADE_BY_NITRANSFORMS = re.compile(r"(?s)# LTA file created by NiTr|created by N
 
 
 def in_freesurfer(grid: Grid) -> Grid:
-    return grid.in_freesurfer or in_millimetres(grid)
+    """Return the same voxels as FreeSurfer places them, which goes by a NIfTI file's sform."""
+    return sform_grid(grid) or in_millimetres(grid)
 
 
 def write_lta(path: Path, transform: Transform, source: Grid, target: Grid) -> None:
