@@ -21,7 +21,7 @@ _COLOURS = ("red", "green", "blue")
 
 @dataclass(frozen=True, eq=False)
 class ImageData:
-    """Voxels in their own type, indexed ``[frame, channel, k, j, i]``; in 2D there is no k."""
+    """Voxels in their own type, indexed ``[time, channel, k, j, i]``; in 2D there is no k."""
 
     voxels: Array
     grid: Grid
@@ -35,7 +35,7 @@ class ImageData:
     """Whether the last channel is opacity."""
     channel_names: tuple[str, ...] = ()
     interval: float | None = None
-    """Seconds from one frame to the next."""
+    """Seconds from one time point to the next."""
     header: Mapping[str, Any] = field(default_factory=dict)
     """By format: what only that format's writer can put back."""
     former: Grid | None = None
@@ -67,7 +67,7 @@ class ImageData:
         return self.voxels.shape[1]
 
     def channels_last(self) -> Array:
-        """Indexed ``[frame, k, j, i, channel]``, without the frame or channel where there is only one."""
+        """Indexed ``[time, k, j, i, channel]``, without the time or the channel where there is only one."""
         voxels = np.moveaxis(self.voxels, 1, -1) if self.channels > 1 else self.voxels[:, 0]
         return voxels if self.frames > 1 else voxels[0]
 
@@ -79,7 +79,7 @@ class ImageData:
         return replace(self, voxels=self.voxels.take(index, axis=4 - axis), grid=grid, former=None)
 
     def page(self, number: int) -> ImageData:
-        """One of a file's serial sections: a volume's slice, or else a 2D image's frame."""
+        """One of a file's serial sections: a volume's slice, or else a 2D image's time point."""
         if self.grid.dim == 2:
             return replace(self, voxels=self.voxels[number][np.newaxis], interval=None)
         one = self.slice_at(2, number)

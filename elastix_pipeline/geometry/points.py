@@ -71,12 +71,12 @@ class Points:
 
     def match(self, other: Points) -> tuple[list[int], list[int]]:
         """The rows of the two sets that correspond: by name where both have names, or else by order."""
-        mine, theirs = self.names, other.names
-        if mine and theirs and len(set(mine)) == len(mine) and len(set(theirs)) == len(theirs):
-            row = {name: at for at, name in enumerate(theirs)}
-            shared = [at for at, name in enumerate(mine) if name in row]
+        names, other_names = self.names, other.names
+        if names and other_names and _are_unique(names) and _are_unique(other_names):
+            row = {name: at for at, name in enumerate(other_names)}
+            shared = [at for at, name in enumerate(names) if name in row]
             if shared:
-                return shared, [row[mine[at]] for at in shared]
+                return shared, [row[names[at]] for at in shared]
         count, others = (len(points.coordinates) + len(points.unplaced) for points in (self, other))
         if count != others:
             raise InputError(
@@ -84,5 +84,9 @@ class Points:
                 "List the same points in the same order, or give them the same unique names."
             )
         places = [np.delete(np.arange(count), list(points.unplaced)) for points in (self, other)]
-        _, here, there = np.intersect1d(places[0], places[1], return_indices=True)
-        return here.tolist(), there.tolist()
+        _, rows, other_rows = np.intersect1d(places[0], places[1], return_indices=True)
+        return rows.tolist(), other_rows.tolist()
+
+
+def _are_unique(names: tuple[str, ...]) -> bool:
+    return len(set(names)) == len(names)

@@ -1,4 +1,4 @@
-"""Resampling every frame and channel of an image, a block at a time so that memory stays bounded."""
+"""Resampling every time point and channel of an image, a block at a time so that memory stays bounded."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -34,10 +34,10 @@ def landed_indices(transform: Transform, grid: Grid, onto: Grid) -> Array:
     )
     if not (rest := Transform(transform.steps[bool(spline) :])).is_linear:
         return np.asarray(onto.to_index(transform(grid.points())).T[::-1])
-    frame = onto.to_index(rest(grid.to_world(np.eye(grid.dim + 1, grid.dim, -1))))[:, ::-1]
-    steps = (frame[1:] - frame[0]).T
+    basis = onto.to_index(rest(grid.to_world(np.eye(grid.dim + 1, grid.dim, -1))))[:, ::-1]
+    steps = (basis[1:] - basis[0]).T
     index = np.empty((grid.dim, *grid.shape), np.float32)
-    for row, start, along in zip(index, frame[0], steps, strict=True):
+    for row, start, along in zip(index, basis[0], steps, strict=True):
         lines = np.indices(grid.shape, sparse=True)
         *slow, fast = (step * line for step, line in zip(along[::-1], lines, strict=True))
         np.add((start + sum(slow)).astype(np.float32), fast.astype(np.float32), out=row)
@@ -61,10 +61,11 @@ def composed(first: Spline, then: Spline | None, region: Grid, spacing: Array) -
     return _unfolded(Spline.fading(control_points, coefficients))
 
 
-def agreed(forward: Spline, backward: Spline, subject: Array) -> tuple[Spline, float]:
-    """What a warp shares with the inverse of its `backward` twin, and how far apart they are on `subject`.
+def agreed(forward: Spline, backward: Spline, foreground: Array) -> tuple[Spline, float]:
+    """Return what a warp shares with the inverse of its `backward` twin, and their inverse consistency.
 
-    It is their mean, shrunk by Wiener's rule wherever their difference shows that mean to be noise.
+    The first is their mean, shrunk by Wiener's rule wherever their difference shows that mean to be noise.
+    The second is the median distance by which the two in turn miss the points of the `foreground`.
     """
     grid = forward.grid
     points, inverse = grid.points(), grid.points()
@@ -73,7 +74,7 @@ def agreed(forward: Spline, backward: Spline, subject: Array) -> tuple[Spline, f
     there, back = ((moved - points).T.reshape(grid.dim, *grid.shape) for moved in (forward(points), inverse))
     signal, noise = (ndimage.gaussian_filter((v**2).sum(axis=0), 2) for v in (there + back, there - back))
     shifts = (there + back) / 2 * np.clip(1 - noise / (signal + 1e-12), 0, 1)
-    apart = np.median(np.linalg.norm(backward(forward(subject)) - subject, axis=1))
+    apart = np.median(np.linalg.norm(backward(forward(foreground)) - foreground, axis=1))
     return Spline(grid, np.array([ndimage.spline_filter(s) for s in shifts], "<f4")), float(apart)
 
 

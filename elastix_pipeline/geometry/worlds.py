@@ -29,12 +29,13 @@ def mm_per_unit(grid: Grid) -> float | None:
 
 def in_units_of(grid: Grid, other: Grid) -> Grid:
     """The grid measured as the other is, where both have a size. Each TIFF counts in its own pixels."""
-    ours, theirs = mm_per_unit(grid), mm_per_unit(other)
-    if not ours or not theirs or (ours == theirs and grid.in_mm == other.in_mm):
+    mm, other_mm = mm_per_unit(grid), mm_per_unit(other)
+    if not mm or not other_mm or (mm == other_mm and grid.in_mm == other.in_mm):
         return grid
     if grid.full:
         return grid.laid_on(in_units_of(grid.full, other))
-    factor, stated = ours / theirs, grid.calibration
+    factor = mm / other_mm
+    stated = grid.calibration
     return replace(
         grid,
         spacing=grid.spacing * factor,
@@ -83,9 +84,9 @@ def same_field(grid: Grid, registered: Grid) -> bool:
     rounding = 1.01 / np.minimum(grid.size, registered.size)
     alike = np.abs(factors / factors[0] - 1) <= rounding + rounding[0]
     alike[2:] |= factors[2:] == 1
-    ours, theirs = (g.calibration.mm if g.calibration else None for g in (grid, registered))
-    if ours and theirs:
-        alike &= np.abs(grid.extent * ours / (registered.extent * theirs) - 1) <= 0.01 + rounding
+    mm, registered_mm = (g.calibration.mm if g.calibration else None for g in (grid, registered))
+    if mm and registered_mm:
+        alike &= np.abs(grid.extent * mm / (registered.extent * registered_mm) - 1) <= 0.01 + rounding
     return bool(alike.all())
 
 
@@ -98,10 +99,10 @@ def meeting(one: Grid, other: Grid) -> Transform | None:
     if here.matches(other):
         return Transform().restated(source=(here, one), target=(other, other))
     if one.in_mm and other.in_mm:  # perhaps with its axes in another order, or at another resolution
-        ours, theirs = (
+        corners, other_corners = (
             g.window(np.full(g.dim, -0.5), [2] * g.dim, step=g.size).corners() for g in (one, other)
         )
-        apart = np.linalg.norm(ours[:, None] - theirs, axis=2).min(axis=1).max()
+        apart = np.linalg.norm(corners[:, None] - other_corners, axis=2).min(axis=1).max()
         return Transform() if apart <= np.linalg.norm(np.maximum(one.spacing, other.spacing)) / 2 else None
     if not (one.in_mm or other.in_mm) and same_field(one, other):
         return Transform((Affine.between(one, other.resized(one.size)),))
