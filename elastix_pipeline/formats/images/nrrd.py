@@ -49,7 +49,7 @@ def read(path: Path, labels: bool) -> ImageData:
         header={"segments": segments, "layers": layers, "vectors": header.vectors_to_lps(grid.dim)}
         | {"diffusion": "DWMRI_b-value" in header.pairs},
     )
-    return _beside_itk_s_reading(stack, path, header, files)
+    return _with_itk_grid(stack, path, header, files)
 
 
 def size(path: Path) -> Size:
@@ -90,7 +90,7 @@ def _is_colour(header: Header, voxels: Array) -> bool:
     return header.kinds[at] in _COLOURS or header.axes.count("S") == 2 or voxels.dtype.kind == "u"
 
 
-def _beside_itk_s_reading(stack: ImageData, path: Path, header: Header, files: list[Path]) -> ImageData:
+def _with_itk_grid(stack: ImageData, path: Path, header: Header, files: list[Path]) -> ImageData:
     with contextlib.suppress(RuntimeError), simple_itk.opened(path, "Nrrd", files) as reader:
         grid, in_itk = stack.grid, simple_itk.grid_of(reader)
         if in_itk.size == grid.size and not in_itk.matches(grid):

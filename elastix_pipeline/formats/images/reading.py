@@ -152,7 +152,7 @@ def reading(path: Path | str) -> Iterator[None]:
 
 
 def checked(stack: ImageData, spacing: Sequence[float] | None = None) -> ImageData:
-    """A stack of real numbers on a rectangular 2D or 3D grid. One slice becomes a 2D image."""
+    """Return the image if it is real numbers on a rectangular 2D or 3D grid. One slice becomes 2D."""
     voxels, grid = stack.voxels, stack.grid
     if voxels.dtype.kind not in "biuf":
         raise InputError(

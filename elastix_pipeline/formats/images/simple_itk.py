@@ -91,14 +91,14 @@ def to_simple_itk(voxels: Array, grid: Grid) -> Any:
 
 
 def stack_to_simple_itk(stack: ImageData, grid: Grid) -> Any:
-    """`grid` is the stack's own, or the one-slice volume that it lies in."""
+    """`grid` is the image's own, or the one-slice volume that it lies in."""
     if stack.frames > 1 and grid.dim == 2:  # time must be the fourth dimension
         direction = np.eye(3)
         direction[:2, :2] = grid.direction
         grid = Grid((*grid.size, 1), np.append(grid.spacing, 1), np.append(grid.origin, 0), direction)
     shape = grid.shape + (stack.channels,) * (stack.channels > 1)
-    frames = [to_simple_itk(np.moveaxis(frame, 0, -1).reshape(shape), grid) for frame in stack.voxels]
-    return library().JoinSeries(frames, 0.0, stack.interval or 1.0) if stack.frames > 1 else frames[0]
+    volumes = [to_simple_itk(np.moveaxis(volume, 0, -1).reshape(shape), grid) for volume in stack.voxels]
+    return library().JoinSeries(volumes, 0.0, stack.interval or 1.0) if stack.frames > 1 else volumes[0]
 
 
 def write_image(path: Path, image: Any, *, compressed: bool) -> None:

@@ -103,12 +103,14 @@ def _are_planar(rows: Array, grid: Grid, space: Space | None) -> bool:
     if not grid.volume:
         return not np.ptp(rows[:, 2])
     (normal,) = {0, 1, 2} - set(grid.volume.plane_axes()[0])
-    readings = {
+    indices_by_space = {
         "index": rows,
         "lps": grid.volume.to_index(rows),
         "ras": grid.volume.to_index(rows * ras_signs(grid.volume)),
     }
-    return any(np.ptp(index[:, normal]) <= 1 for kind, index in readings.items() if space in (None, kind))
+    return any(
+        np.ptp(index[:, normal]) <= 1 for kind, index in indices_by_space.items() if space in (None, kind)
+    )
 
 
 def _in_plane(points: Points, grid: Grid) -> Array:
@@ -127,17 +129,17 @@ def fitting_ruler(points: Points, grid: Grid, path: Path, *, stated: bool) -> Un
     """Positions are true millimetres, unless they fit the image only as ITK shows it, or only as pixels."""
     if points.space == "index":
         return "plain"
-    rulers: list[Units] = ["plain"]
+    candidates: list[Units] = ["plain"]
     if stated and (grid.calibration or not grid.in_mm):
-        rulers = ["mm", "itk", "plain"] if grid.calibration else ["itk", "plain"]
+        candidates = ["mm", "itk", "plain"] if grid.calibration else ["itk", "plain"]
     elif grid.in_itk and (grid.in_itk.spacing > 100 * grid.spacing).all():  # ITK ignores a NRRD's units
-        rulers = ["plain", "itk"]
-    for units in rulers:
+        candidates = ["plain", "itk"]
+    for units in candidates:
         if grid.contains(replace(points, units=units).world(grid), margin=0.25).all():
-            if not measured_in(grid, units).matches(measured_in(grid, rulers[0])):
+            if not measured_in(grid, units).matches(measured_in(grid, candidates[0])):
                 log.warning("%s: the points do not fit as mm, so they count in the image's own units.", path)
             return units
-    return rulers[0]
+    return candidates[0]
 
 
 def points_text(points: Points, grid: Grid, name: str = ".csv", *, assumed: Space = "lps") -> str:

@@ -40,8 +40,8 @@ def read_parsed(
     language draws a warning, as it may be in a third encoding.
     """
     parsed, problems = {}, []
-    readings = _readings(path, _read_bytes(path, limit))
-    for encoding, text in readings.items():
+    texts = _decodings(path, _read_bytes(path, limit))
+    for encoding, text in texts.items():
         try:
             parsed[encoding] = parse(text.replace("\r\n", "\n").replace("\r", "\n"))
         except InputError as error:
@@ -51,9 +51,9 @@ def read_parsed(
     first, *others = parsed.values()
     if not parsed.keys() <= _LEGACY.keys() or others == [first]:
         return first
-    rank = {name: (evidence(value), _reads_well(readings[name], name)) for name, value in parsed.items()}
+    rank = {name: (evidence(value), _reads_well(texts[name], name)) for name, value in parsed.items()}
     if others and rank["cp1252"] == rank["cp932"]:
-        lines = zip(readings["cp1252"].splitlines(), readings["cp932"].splitlines(), strict=False)
+        lines = zip(texts["cp1252"].splitlines(), texts["cp932"].splitlines(), strict=False)
         western, japanese = next((a[:60], b[:60]) for a, b in lines if a != b)
         raise InputError(
             f"{path}: the encoding is ambiguous: {western!r} in Windows-1252, {japanese!r} in Shift-JIS. "
@@ -78,7 +78,7 @@ def _read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def _readings(path: Path, data: bytes) -> dict[str, str]:
+def _decodings(path: Path, data: bytes) -> dict[str, str]:
     groups = [[encoding] for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not groups and b"\0" in data:
         groups = [["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]]

@@ -42,18 +42,19 @@ def export(
     if (matrix := plain_matrix(transform, source, target)) is not None:
         write_text(folder / "matrix.txt", matrix_text(matrix))
     write_itk_transform(folder / "transform.tfm", transform, source, target)
-    ours, theirs = in_itk(source), in_itk(target)
-    restated = transform.restated(source=(source, ours), target=(target, theirs))
-    _write_chain(folder, restated, ours, {"DefaultPixelValue": fill, "FinalBSplineInterpolationOrder": order})
-    shifts = _shifts(restated, ours)
-    metaimage.write_vectors(folder / "displacement.mha", shifts, ours)
+    itk_source, itk_target = in_itk(source), in_itk(target)
+    restated = transform.restated(source=(source, itk_source), target=(target, itk_target))
+    resampling = {"DefaultPixelValue": fill, "FinalBSplineInterpolationOrder": order}
+    _write_chain(folder, restated, itk_source, resampling)
+    shifts = _shifts(restated, itk_source)
+    metaimage.write_vectors(folder / "displacement.mha", shifts, itk_source)
     write_h5(folder / "transform.h5", transform, source, target, shifts)
     if source.dim == 3 and transform.is_linear:
         fsl.write_flirt(folder / "flirt.mat", transform, source, target)
         write_lta(folder / "transform.lta", transform, source, target)
     elif source.dim == 3:
-        fsl.write_fnirt(folder / "fnirt.nii.gz", shifts, source, target, (ours, theirs))
-    text = _readings({"source": (source, ours), "target": (target, theirs)})
+        fsl.write_fnirt(folder / "fnirt.nii.gz", shifts, source, target, (itk_source, itk_target))
+    text = _geometry_text({"source": (source, itk_source), "target": (target, itk_target)})
     text += "".join(f"{line}\n" for name, line in USES.items() if (folder / name).exists())
     write_text(folder / "geometry.txt", text)
 
@@ -74,18 +75,20 @@ def write_itk_transform(path: Path, transform: Transform, source: Grid, target: 
         simple_itk.write_transform(partial, _itk_transform(transform, source.dim), count)
 
 
-def _readings(sides: dict[str, tuple[Grid, Grid]]) -> str:
-    """Which reading of each image's file the export fits. Each side has its own grid, and the one in use."""
+def _geometry_text(sides: dict[str, tuple[Grid, Grid]]) -> str:
+    """Return where the export places each image. A side has its grid here, and the one in the export."""
     lines = [
         "These files resample the target onto the source. Those for elastix and ITK place the images so:"
     ]
-    for side, (own, used) in sides.items():
-        if used is own:
-            lines.append(f"The {side} is {own}, as its format's standard places it.")
+    for side, (grid, exported) in sides.items():
+        if exported is grid:
+            lines.append(f"The {side} is {grid}, as its format's standard places it.")
             continue
-        lines.append(f"The {side} is {used}, as ITK reads its file. Here it counts as {own}.")
-        if own.in_mm and imagej_spacing(own) is None:
-            log.warning("ITK misreads the %s's geometry, and the export fits ITK's reading: %s.", side, used)
+        lines.append(f"The {side} is {exported}, as ITK reads its file. Here it counts as {grid}.")
+        if grid.in_mm and imagej_spacing(grid) is None:
+            log.warning(
+                "ITK misreads the %s's geometry, and the export fits ITK's reading: %s.", side, exported
+            )
     return "\n".join(lines) + "\n"
 
 

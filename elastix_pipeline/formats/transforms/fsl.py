@@ -35,8 +35,8 @@ def in_fsl(grid: Grid) -> Grid:
     return Grid(grid.size, np.abs(steps), origin, np.diag(np.sign(steps)))
 
 
-def readings(path: Path, source: Grid, target: Grid) -> tuple[Grid, Grid]:
-    """The grids between which the file of FSL's at `path` maps."""
+def grids_in_fsl(path: Path, source: Grid, target: Grid) -> tuple[Grid, Grid]:
+    """Return the source's and the target's grid, between which the file of FSL's at `path` maps."""
     if source.dim != 3:
         raise InputError("FSL's transforms are 3D, but the images are 2D. Give one of theirs.")
     if fsl_spacing(source) is None or fsl_spacing(target) is None:
@@ -49,7 +49,7 @@ def readings(path: Path, source: Grid, target: Grid) -> tuple[Grid, Grid]:
 
 
 def read_flirt(path: Path) -> Transform:
-    """Between the `readings`. The file itself takes the input's positions to the reference's."""
+    """Between the `grids_in_fsl`. The file itself takes the input's positions to the reference's."""
     matrix = inverted(read_matrix(path, 3))
     if path.suffix.lower() == ".mat" and "flirt" not in path.name.lower():
         log.warning(
@@ -61,9 +61,9 @@ def read_flirt(path: Path) -> Transform:
 
 
 def write_flirt(path: Path, transform: Transform, source: Grid, target: Grid) -> None:
-    ours = in_fsl(source)
-    transform = transform.restated(source=(source, ours), target=(target, in_fsl(target)))
-    write_text(path, matrix_text(transform.linearised(ours).inverse().matrix))
+    fsl_source = in_fsl(source)
+    transform = transform.restated(source=(source, fsl_source), target=(target, in_fsl(target)))
+    write_text(path, matrix_text(transform.linearised(fsl_source).inverse().matrix))
 
 
 def is_warp(stack: ImageData) -> bool:
@@ -72,10 +72,10 @@ def is_warp(stack: ImageData) -> bool:
 
 def fnirt_field(path: Path, stack: ImageData, source: Grid, target: Grid) -> Field:
     """From the `stack` in the file at `path`, between the images as they are placed here."""
-    in_file = readings(path, source, target)
+    in_file = grids_in_fsl(path, source, target)
     if stack.voxels.shape[:2] != (3, 1):
         raise InputError("it is marked as FNIRT's, but is not three volumes. Write it with fnirt --fout.")
-    is_placed = any(stack.grid.matches(own) for own in (source, in_freesurfer(source)))
+    is_placed = any(stack.grid.matches(grid) for grid in (source, in_freesurfer(source)))
     if stack.grid.size != source.size or (stack.oriented and not is_placed):
         raise InputError(
             f"FNIRT's reference was {stack.grid}, but the source is {source}. "
@@ -90,15 +90,17 @@ def fnirt_field(path: Path, stack: ImageData, source: Grid, target: Grid) -> Fie
 
 def _are_positions(values: Array, source: Grid, target: Grid) -> bool:
     """Whether they stretch the image clearly less as positions than as shifts. fslpy marks both alike."""
-    ours, onward = in_fsl(source), Affine.between(in_fsl(target), target)
-    index = np.rint(ours.to_index(ours.coarse(8).points())).astype(int)
+    fsl_source = in_fsl(source)
+    onward = Affine.between(in_fsl(target), target)
+    index = np.rint(fsl_source.to_index(fsl_source.coarse(8).points())).astype(int)
     sample = np.nan_to_num(values[(slice(None), *index.T[::-1])].T)
 
     def stretch(positions: Array) -> float:
         linear = Affine.fit(source.to_world(index), onward(positions)).linear
         return float(np.abs(np.log(np.linalg.svd(linear, compute_uv=False) + 1e-12)).sum())
 
-    return stretch(sample) + 0.1 < stretch(sample + ours.to_world(index))  # between units, the two are alike
+    # Between units, the two are alike.
+    return stretch(sample) + 0.1 < stretch(sample + fsl_source.to_world(index))
 
 
 def write_fnirt(path: Path, shifts: Array, source: Grid, target: Grid, read_as: tuple[Grid, Grid]) -> None:
@@ -123,13 +125,17 @@ def _restate(shifts: Array, old: tuple[Grid, Grid], new: tuple[Grid, Grid], *, c
 
 def _header(source: Grid) -> nib.Nifti1Header:
     """From which FSL takes the same grid as from the source's own file, in that file's unit."""
-    header, ours, placed = nib.Nifti1Header(), in_fsl(source), in_freesurfer(source)
-    thousands = round(np.log10(ours.spacing[0] / placed.spacing[0]) / 3)
+    header = nib.Nifti1Header()
+    fsl_source = in_fsl(source)
+    placed = in_freesurfer(source)
+    thousands = round(np.log10(fsl_source.spacing[0] / placed.spacing[0]) / 3)
     header.set_data_shape((*source.size, 3))
-    header.set_zooms((*ours.spacing, 1))
+    header.set_zooms((*fsl_source.spacing, 1))
     header.set_xyzt_units({-1: "meter", 1: "micron"}.get(thousands, "mm"))
     header["intent_code"] = _SHIFTS
-    if np.linalg.det(placed.direction) * ours.direction[0, 0] < 0:  # or else the source states no orientation
+    if (
+        np.linalg.det(placed.direction) * fsl_source.direction[0, 0] < 0
+    ):  # or else the source states no orientation
         rows = np.column_stack([placed.matrix, placed.origin]) * [[-1], [-1], [1]] * 1000.0**thousands
         header.set_sform(np.vstack([rows, [0, 0, 0, 1]]), 1)
     return header

@@ -63,8 +63,8 @@ def read_lta(path: Path, source: Grid, target: Grid) -> Transform:
         )
     if scores[0] == scores[1]:
         log.warning("%s: its volumes do not tell which way it runs, so the target counts as moving.", path)
-    (_, ours), (_, theirs), found = ways[int(np.argmax(scores))]
-    return Transform((found,)).restated(source=(ours, source), target=(theirs, target))
+    (_, lta_source), (_, lta_target), affine = ways[int(np.argmax(scores))]
+    return Transform((affine,)).restated(source=(lta_source, source), target=(lta_target, target))
 
 
 def _fit(volume: Grid | None, grid: Grid) -> tuple[int, Grid]:
@@ -74,9 +74,9 @@ def _fit(volume: Grid | None, grid: Grid) -> tuple[int, Grid]:
         return 1, usual
     # Other programs that write LTAs may leave a NIfTI file's metres or microns as they are.
     unscaled = [replace(usual, spacing=usual.spacing * by, origin=usual.origin * by) for by in (1e3, 1e-3)]
-    for reading in (usual, grid, *unscaled):
-        if volume.matches(reading):
-            return 3, reading
+    for candidate in (usual, grid, *unscaled):
+        if volume.matches(candidate):
+            return 3, candidate
     apart = np.linalg.norm(_centre(volume) - _centre(usual))  # conforming an image keeps its centre
     return 2 if apart <= np.linalg.norm(usual.spacing) else 0, usual
 
