@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from elastix_pipeline.core.spec.model import Channels, DatasetOptions, Frames, Slice
+from elastix_pipeline.core.spec.model import DatasetOptions, Slice
 from elastix_pipeline.formats.contest import read_raw, read_volume
 from elastix_pipeline.formats.files import signature
 from elastix_pipeline.formats.images.pyramids import LoadPyramidFormat, Pyramid
@@ -18,6 +18,8 @@ from elastix_pipeline.formats.images.simple_itk import with_itk_digits
 from elastix_pipeline.geometry import Image, ImageData
 
 _WORLD_AXIS = {"sagittal": 0, "coronal": 1, "axial": 2}
+_SHARED_FILES_KEPT = 4
+"""How many shared files a process keeps in memory. It was chosen by trial."""
 
 
 @dataclass(frozen=True)
@@ -44,20 +46,26 @@ class ImageFile:
     """Whether its geometry is to be ITK's to the last digit, on which a descent of elastix depends."""
     pyramids: LoadPyramidFormat | None = field(default=None, repr=False, compare=False)
 
-    def pyramid(self, *, labels: bool = False) -> Pyramid | None:
-        if self.raw_shape or self.voxel_order or self.tiff_page is not None:
-            return None
-        return open_pyramid(self.path, self.pyramids, spacing=self.spacing, labels=labels, page=self.page)
+    def read(self, *, labels: bool = False) -> Image:
+        """Return the chosen time point and channel as float32, or a label map as whole numbers."""
+        stack = self.stack(labels=labels)
+        with reading(self.path):
+            if labels:
+                return stack.labels(frame=self.frame)
+            return stack.image(channel=self.channel, frame=self.frame)
 
     def stack(self, *, labels: bool = False) -> ImageData:
-        """Every frame and channel. Of a pyramid, it is one level."""
-        if (self.page is not None or not self.shared) and (pyramid := self.pyramid(labels=labels)):
+        """Return every time point and channel of the image. Of a pyramid, that is one level."""
+        if self.shared and self.page is None:
+            whole_file = replace(self, channel=None, frame=None)
+            return shared_stack(whole_file, labels)
+        pyramid = self.pyramid(labels=labels)
+        if pyramid:
             with reading(self.path):
                 return pyramid.stack(pyramid.chosen(self.level, self.across))
         if self.page is not None:
-            return replace(self, page=None).stack(labels=labels).page(self.page)
-        if self.shared:
-            return shared_stack(replace(self, channel=None, frame=None), labels)
+            all_pages = replace(self, page=None).stack(labels=labels)
+            return all_pages.page(self.page)
         if self.raw_shape:
             return ImageData.holding(read_raw(self.path, self.raw_shape))
         if self.voxel_order:
@@ -67,38 +75,45 @@ class ImageFile:
             stack = replace(stack, grid=with_itk_digits(stack.grid, self.path))
         return self.sliced(stack)
 
+    def pyramid(self, *, labels: bool = False) -> Pyramid | None:
+        """Return the image as a pyramid whose pixels are not read yet, or None if it is read whole."""
+        if self.raw_shape or self.voxel_order or self.tiff_page is not None:
+            return None
+        return open_pyramid(self.path, self.pyramids, spacing=self.spacing, labels=labels, page=self.page)
+
     def sliced(self, stack: ImageData) -> ImageData:
-        if not self.slice or stack.grid.dim == 2:
+        """Return the slice of a volume that the spec asks for, and otherwise the image as it is."""
+        grid = stack.grid
+        if not self.slice or grid.dim == 2:
             return stack
-        world_axis, grid = _WORLD_AXIS[self.slice.plane], stack.grid
+        world_axis = _WORLD_AXIS[self.slice.plane]
         axis = grid.axis_along(world_axis)
         last = grid.size[axis] - 1
         index = round(self.slice.at * last)
-        return stack.slice_at(axis, index if grid.direction[world_axis, axis] > 0 else last - index)
-
-    def read(self, *, labels: bool = False) -> Image:
-        """The chosen volume."""
-        stack = self.stack(labels=labels)
-        with reading(self.path):
-            if labels:
-                return stack.labels(frame=self.frame)
-            return stack.image(channel=self.channel, frame=self.frame)
+        runs_forward = grid.direction[world_axis, axis] > 0
+        if not runs_forward:
+            index = last - index
+        return stack.slice_at(axis, index)
 
     def files(self) -> list[Path]:
+        """Return every file whose content makes up the image."""
         return image_files(self.path)
 
     def as_shared(self) -> ImageFile:
-        state = ascii(list(map(signature, self.files())))
+        """Return the same file, marked so that a process reads it once for as long as it does not change."""
+        state = ascii([signature(path) for path in self.files()])
         return replace(self, shared=hashlib.sha256(state.encode()).hexdigest())
 
     @property
     def reading(self) -> str:
-        """The settings that shape what `read` returns."""
-        return repr(replace(self, path=Path(self.path.suffix.lower())))
+        """The settings that shape what `read` returns, as text. Of the path, only the suffix counts."""
+        suffix = Path(self.path.suffix.lower())
+        return repr(replace(self, path=suffix))
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=_SHARED_FILES_KEPT)
 def shared_stack(file: ImageFile, labels: bool) -> ImageData:
+    """Return all that a shared file holds, as the same object for every pair."""
     return replace(file, shared="").stack(labels=labels)
 
 
@@ -127,8 +142,12 @@ class Reader:
 
     def at_full_size(self) -> Reader:
         """Return a reader that takes the finest level of a pyramid, unless the spec names another."""
-        return replace(self, options=self.options.needing(math.inf, itk_digits=self.options.itk_digits))
+        options = self.options.needing(math.inf, itk_digits=self.options.itk_digits)
+        return replace(self, options=options)
 
 
 def _on_side(choice: Any, side: str) -> Any:
-    return getattr(choice, side) if isinstance(choice, Channels | Frames) else choice
+    """Return one side's value of an option that is given once for both sides, or else for each."""
+    if choice is None or isinstance(choice, int | str):
+        return choice
+    return getattr(choice, side)

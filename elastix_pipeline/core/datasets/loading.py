@@ -20,6 +20,10 @@ from .files import ImageFile, shared_stack
 from .model import Dataset, Pair
 
 _SPACE_NAMES: dict[Space, str] = {"lps": "LPS mm", "ras": "RAS mm", "index": "voxel indices"}
+_FAR_OUTSIDE = 0.25
+"""How far outside its image a point may lie, as a share of the longest side. It was chosen by trial."""
+_MOST_POINTS = 0.5
+"""If more than this share of the points lie outside, and all fit in another space, theirs is mistaken."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,142 +40,176 @@ class InputImage:
 
     @classmethod
     def read(cls, file: ImageFile, *, labels: bool = False) -> "InputImage":
-        return cls(
-            file.stack(labels=labels),
-            str(file.path),
-            file.channel,
-            file.frame,
-            file.level,
-            file,
-            file.pyramids,
-        )
+        """Return all that the file holds, with the file's choice of channel, time point and level."""
+        stack = file.stack(labels=labels)
+        return cls(stack, str(file.path), file.channel, file.frame, file.level, file, file.pyramids)
 
     @functools.cached_property
     def image(self) -> Image:
+        """The chosen time point and channel, as float32."""
         with naming(self.name):
             return self.stack.image(channel=self.channel, frame=self.frame)
 
 
-@functools.lru_cache(maxsize=1)
-def shared_reference(file: ImageFile) -> InputImage:
-    """The same object for every pair, so that what is worked out from it is remembered too."""
-    given = InputImage.read(file)
-    cache.share(given.image)
-    return given
-
-
-def _source(file: ImageFile) -> InputImage:
-    """What is worked out from a large reference would take more memory than it saves time."""
-    given = InputImage.read(file)
-    return shared_reference(file) if file.shared and math.prod(given.stack.grid.size) <= LARGE else given
-
-
-def require_usable_reference(dataset: Dataset) -> None:
-    """What all pairs share is the call's fault if it is unusable, and not each pair's."""
-    if dataset.reference:
-        pair, grid = dataset.pairs[0], _source(dataset.reference).image.grid
-        if isinstance(pair.points, Path):
-            load_points(pair.points, grid, pair.space)
-        if mask := pair.images.get("source_mask"):
-            load_mask(InputImage.read(mask, labels=True), grid)
-        if labels := dataset.source_labels.get(pair.id):
-            load_labels(labels, grid)
-
-
-def forget_shared() -> None:
-    shared_reference.cache_clear()
-    shared_stack.cache_clear()
-    cache.forget()
-
-
 def load_pair(pair: Pair) -> tuple[ImagePair, Points | None]:
-    """The pair's images, and its points as they were given."""
+    """Return the pair's images, with its keypoints and landmarks, and the keypoints as they were given."""
     if pair.problem:
         raise InputError(pair.problem)
     if not pair.images and isinstance(pair.points, Points):
         blank = Image(np.zeros((2, 2), np.float32), Grid.regular((2, 2)))
         images = ImagePair(blank, blank, keypoints=pair.points.coordinates, id=pair.id, has_images=False)
         return images, pair.points
-    given = {
-        role: _source(file) if role == "source" else InputImage.read(file, labels=role.endswith("mask"))
-        for role, file in pair.images.items()
-    }
-    images = replace(make_pair(given), id=pair.id)
+    inputs = {role: _read_in_role(file, role) for role, file in pair.images.items()}
+    images = replace(make_pair(inputs), id=pair.id)
     source, target = images.source.grid, images.target.grid
-    points = None if pair.points is None else load_points(pair.points, source, pair.space)
-    if points:
+    points = None
+    if pair.points is not None:
+        points = load_points(pair.points, source, pair.space)
         images = replace(images, keypoints=points.world(source))
     if pair.landmarks:
-        here = load_points(pair.landmarks[0], source, pair.space)
-        there = load_points(pair.landmarks[1], target, pair.space, "target")
-        with naming(f"{pair.landmarks[0]} and {pair.landmarks[1]}"):
-            mine, theirs = here.match(there)
-        images = replace(images, landmarks=(here.world(source)[mine], there.world(target)[theirs]))
+        source_list, target_list = pair.landmarks
+        on_source = load_points(source_list, source, pair.space)
+        on_target = load_points(target_list, target, pair.space, "target")
+        with naming(f"{source_list} and {target_list}"):
+            source_rows, target_rows = on_source.match(on_target)
+        landmarks = on_source.world(source)[source_rows], on_target.world(target)[target_rows]
+        images = replace(images, landmarks=landmarks)
     return images, points
 
 
-def make_pair(given: Mapping[str, InputImage]) -> ImagePair:
-    """A pair from images by role."""
-    source, target = given["source"], given["target"]
-    for other in given.values():
-        if other.stack.grid.dim != source.stack.grid.dim:
+def _read_in_role(file: ImageFile, role: str) -> InputImage:
+    if role == "source":
+        return _read_source(file)
+    return InputImage.read(file, labels=role.endswith("mask"))
+
+
+def _read_source(file: ImageFile) -> InputImage:
+    given = InputImage.read(file)
+    # To keep what is worked out from a large reference would take more memory than it saves time.
+    if file.shared and math.prod(given.stack.grid.size) <= LARGE:
+        return shared_reference(file)
+    return given
+
+
+@functools.lru_cache(maxsize=1)
+def shared_reference(file: ImageFile) -> InputImage:
+    """Return the same object for every pair, so that what is worked out from it is remembered too."""
+    given = InputImage.read(file)
+    cache.share(given.image)
+    return given
+
+
+def forget_shared() -> None:
+    """Free the images that pairs share, and all that was worked out from them."""
+    shared_reference.cache_clear()
+    shared_stack.cache_clear()
+    cache.forget()
+
+
+def require_usable_reference(dataset: Dataset) -> None:
+    """Refuse an unusable reference, or its points, mask or labels, once and not as each pair's failure."""
+    if not dataset.reference:
+        return
+    pair = dataset.pairs[0]
+    grid = _read_source(dataset.reference).image.grid
+    if isinstance(pair.points, Path):
+        load_points(pair.points, grid, pair.space)
+    if "source_mask" in pair.images:
+        load_mask(InputImage.read(pair.images["source_mask"], labels=True), grid)
+    if pair.id in dataset.source_labels:
+        load_labels(dataset.source_labels[pair.id], grid)
+
+
+def make_pair(inputs: Mapping[str, InputImage]) -> ImagePair:
+    """Return the pair of these images in one world. The keys are `source`, `target` and their `_mask`s."""
+    source, target = inputs["source"], inputs["target"]
+    dim = source.stack.grid.dim
+    for other in inputs.values():
+        if other.stack.grid.dim != dim:
             raise InputError(
-                f"{source.name} is {source.stack.grid.dim}D but {other.name} is {other.stack.grid.dim}D. "
+                f"{source.name} is {dim}D but {other.name} is {other.stack.grid.dim}D. "
                 "Register like with like; dataset.slice takes a slice from a volume."
             )
-    _require_something_to_choose(source, target)
-    here, there = in_one_world(source.stack.grid, target.stack.grid)
-    volumes = _volume(source, here), _volume(target, there)
-    masks = load_mask(given.get("source_mask"), here), load_mask(given.get("target_mask"), there)
-    return ImagePair(*volumes, *masks)
+    for require in (_require_channels, _require_time_points, _require_levels):
+        require(source, target)
+        require(target, source)
+    source_grid, target_grid = in_one_world(source.stack.grid, target.stack.grid)
+    return ImagePair(
+        _image_on(source, source_grid),
+        _image_on(target, target_grid),
+        load_mask(inputs.get("source_mask"), source_grid),
+        load_mask(inputs.get("target_mask"), target_grid),
+    )
 
 
-def _require_something_to_choose(source: InputImage, target: InputImage) -> None:
-    """One choice for both images may concern only one of them, but it must concern one."""
-    for key, count in (("channel", "channels"), ("frame", "frames")):
-        for one, other in ((source, target), (target, source)):
-            choice = getattr(one, key)
-            shared = choice == getattr(other, key) and getattr(other.stack, count) > 1
-            if choice not in (None, 0) and getattr(one.stack, count) == 1 and not shared:
-                raise InputError(f"{one.name}: it has one {key}, so none is {choice!r}. Unset dataset.{key}.")
-    for one, other in ((source, target), (target, source)):
-        if one.level and not (one.stack.grid.full or (one.level == other.level and other.stack.grid.full)):
-            raise InputError(
-                f"{one.name}: it is no pyramid, so it has no level {one.level}. Unset dataset.level."
-            )
+# A choice that is made for both images may concern only one of them, but it must concern one.
 
 
-def _volume(given: InputImage, grid: Grid) -> Image:
+def _require_channels(given: InputImage, other: InputImage) -> None:
+    concerns_other = given.channel == other.channel and other.stack.channels > 1
+    if given.channel not in (None, 0) and given.stack.channels == 1 and not concerns_other:
+        raise InputError(
+            f"{given.name}: it has one channel, so none is {given.channel!r}. Unset dataset.channel."
+        )
+
+
+def _require_time_points(given: InputImage, other: InputImage) -> None:
+    concerns_other = given.frame == other.frame and other.stack.frames > 1
+    if given.frame and given.stack.frames == 1 and not concerns_other:
+        raise InputError(
+            f"{given.name}: it has one time point, so none is {given.frame}. Unset dataset.frame."
+        )
+
+
+def _require_levels(given: InputImage, other: InputImage) -> None:
+    concerns_other = given.level == other.level and other.stack.grid.full
+    if given.level and not given.stack.grid.full and not concerns_other:
+        raise InputError(
+            f"{given.name}: it is no pyramid, so it has no level {given.level}. Unset dataset.level."
+        )
+
+
+def _image_on(given: InputImage, grid: Grid) -> Image:
     image = given.image
-    if (low := image.voxels.min()) == image.voxels.max():
+    low = image.voxels.min()
+    if low == image.voxels.max():
         raise InputError(
             f"{given.name}: the image is constant (all {low:g}), so nothing can be aligned. Export it again."
         )
-    return image if grid is image.grid else Image(image.voxels, grid)
+    if grid is image.grid:
+        return image
+    return Image(image.voxels, grid)
 
 
 def load_mask(given: InputImage | None, grid: Grid) -> Image | None:
+    """Return the mask of the image on `grid` as booleans in that image's world, or None if none is given."""
     if given is None:
         return None
     with naming(given.name):
-        mask = _laid_on(given.stack, grid, "the mask").image(frame=given.frame)
-        mask = mask.with_voxels(mask.voxels != 0)
+        values = _laid_on(given.stack, grid, "the mask").image(frame=given.frame)
+        mask = values.with_voxels(values.voxels != 0)
         if not mask.voxels.any():
             raise InputError(
                 "the mask is empty. Mark the region with non-zero values, or leave the mask out."
             )
-        layers = (
-            np.insert(np.argwhere(layer), 0, at, axis=1)
-            for at, layer in enumerate(mask.voxels)
-            if layer.any()
-        )
-        if not any(grid.contains(mask.grid.to_world(inside[:, ::-1])).any() for inside in layers):
+        if not _marks_part_of(mask, grid):
             raise _not_on_its_image("the mask", mask.grid, grid)
     return mask
 
 
+def _marks_part_of(mask: Image, grid: Grid) -> bool:
+    """Return whether any voxel of the mask lies on the grid. It looks at one slice or row at a time."""
+    for at, layer in enumerate(mask.voxels):
+        if not layer.any():
+            continue
+        array_indices = np.insert(np.argwhere(layer), 0, at, axis=1)
+        if grid.contains(mask.grid.to_world(array_indices[:, ::-1])).any():
+            return True
+    return False
+
+
 def load_labels(file: ImageFile, grid: Grid) -> Image:
-    """The label map of the image on `grid`. One with a geometry of its own may cover only a part."""
+    """Return the label map of the image on `grid`. One with a geometry of its own may cover only a part."""
     given = InputImage.read(file, labels=True)
     with naming(given.name):
         labels = _laid_on(given.stack, grid, "the labels' grid").labels(frame=file.frame)
@@ -181,17 +219,18 @@ def load_labels(file: ImageFile, grid: Grid) -> Image:
 
 
 def _laid_on(stack: ImageData, grid: Grid, what: str) -> ImageData:
-    """What lies on a pyramid may have been drawn on its thumbnail."""
-    fits = stack.grid.whole.size == grid.whole.size or (
-        grid.full and stack.grid.dim == 2 and same_field(stack.grid, grid)
-    )
-    if stack.grid.dim != grid.dim or not (stack.placed or fits):
+    """Return a mask or a label map in the world of its image. On a pyramid, it may be a thumbnail's size."""
+    has_same_size = stack.grid.whole.size == grid.whole.size
+    is_thumbnail = grid.full and stack.grid.dim == 2 and same_field(stack.grid, grid)
+    if stack.grid.dim != grid.dim or not (stack.placed or has_same_size or is_thumbnail):
         raise _not_on_its_image(what, stack.grid, grid)
     return placed(stack, grid)
 
 
-def _not_on_its_image(what: str, own: Grid, grid: Grid) -> InputError:
-    return InputError(f"{what} ({own.whole}) does not lie on its image ({grid.whole}). Save it on that grid.")
+def _not_on_its_image(what: str, grid: Grid, image_grid: Grid) -> InputError:
+    return InputError(
+        f"{what} ({grid.whole}) does not lie on its image ({image_grid.whole}). Save it on that grid."
+    )
 
 
 def load_points(
@@ -202,36 +241,50 @@ def load_points(
     *,
     option: str = "--set dataset.points=",
 ) -> Points:
-    """Points on one side's image, refused if they lie far outside it. `option` is how users name a space."""
+    """Return the points on one side's image, and refuse them if they lie far outside it.
+
+    `space` counts for a file that states none. A refusal names `option` as the way to choose another.
+    """
     grid = grid.whole
-    points = read_points(given, grid, space, side) if isinstance(given, Path) else given
-    beyond = _beyond(points, grid)
-    others = _SPACE_NAMES if isinstance(given, Path) else {}
-    fitting = [other for other in others if not _beyond(replace(points, space=other), grid).any()]
-    far = beyond > grid.extent.max() / 4
-    if far.any() or (fitting and np.mean(beyond > 0) > 0.5):
-        remedy = "Check that they belong to this image, and their units."
-        if fitting:
-            spaces = (f"{_SPACE_NAMES[s]} ({option}{s})" for s in fitting)
-            remedy = f"They would fit as {' or '.join(spaces)}."
-        read_as = "pixels" if grid.unit == "px" and points.space == "lps" else _SPACE_NAMES[points.space]
-        raise InputError(
-            f"{given if isinstance(given, Path) else 'keypoints'}: read as {read_as}, "
-            f"{np.count_nonzero(beyond)} of {len(beyond)} points lie outside the image, by up to "
-            f"{beyond.max():.0f} {grid.unit}. {remedy}"
-        )
-    return points
+    if isinstance(given, Path):
+        name = str(given)
+        points = read_points(given, grid, space, side)
+        fitting_spaces = _spaces_that_fit(points, grid)
+    else:
+        name = "keypoints"
+        points = given
+        fitting_spaces = []
+    distances = _distances_outside(points, grid)
+    some_lie_far = (distances > grid.extent.max() * _FAR_OUTSIDE).any()
+    space_is_mistaken = fitting_spaces and np.mean(distances > 0) > _MOST_POINTS
+    if not (some_lie_far or space_is_mistaken):
+        return points
+    remedy = "Check that they belong to this image, and their units."
+    if fitting_spaces:
+        choices = [f"{_SPACE_NAMES[each]} ({option}{each})" for each in fitting_spaces]
+        remedy = f"They would fit as {' or '.join(choices)}."
+    read_as = "pixels" if grid.unit == "px" and points.space == "lps" else _SPACE_NAMES[points.space]
+    raise InputError(
+        f"{name}: read as {read_as}, {np.count_nonzero(distances)} of {len(distances)} points lie outside "
+        f"the image, by up to {distances.max():.0f} {grid.unit}. {remedy}"
+    )
+
+
+def _spaces_that_fit(points: Points, grid: Grid) -> list[Space]:
+    """Return the spaces in which these coordinates would all lie on the image."""
+    return [each for each in _SPACE_NAMES if not _distances_outside(replace(points, space=each), grid).any()]
+
+
+def _distances_outside(points: Points, grid: Grid) -> Array:
+    """Return how far outside the image each point lies, in the grid's unit."""
+    index = grid.to_index(points.world(grid))
+    nearest_inside = np.clip(index, -0.5, np.array(grid.size) - 0.5)
+    return np.linalg.norm((index - nearest_inside) * grid.spacing, axis=1)
 
 
 def load_truth(points: Points, listed: Points | Path, target: Grid, space: Space) -> tuple[list[int], Array]:
-    """The rows of `points` that have ground truth, and that truth as LPS positions."""
+    """Return the rows of `points` that have ground truth, and that truth as LPS positions."""
     truth = read_points(listed, target.whole, space, "target") if isinstance(listed, Path) else listed
     with naming(listed):
-        mine, theirs = points.match(truth)
-    return mine, truth.world(target)[theirs]
-
-
-def _beyond(points: Points, grid: Grid) -> Array:
-    """How far outside the image each point lies."""
-    index = grid.to_index(points.world(grid))
-    return np.linalg.norm((index - np.clip(index, -0.5, np.array(grid.size) - 0.5)) * grid.spacing, axis=1)
+        point_rows, truth_rows = points.match(truth)
+    return point_rows, truth.world(target)[truth_rows]
