@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from elastix_pipeline.errors import InputError
+from elastix_pipeline.formats.images.imagej import imagej_spacing
 from elastix_pipeline.formats.text.decoding import read_parsed
 from elastix_pipeline.formats.text.tables import MAX_TABLE_BYTES, require_few_rows
 from elastix_pipeline.geometry import Array, Grid, Points, Side, Space
@@ -38,7 +39,7 @@ def read_points(path: Path, grid: Grid, space: Space = "lps", side: Side = "sour
     listing = read_parsed(path, parse, limit=MAX_TABLE_BYTES)
     for remark in listing.remarks:
         log.warning("%s: %s", path, remark)
-    if listing.by_imagej and not listing.unit and grid.in_imagej is not None and (grid.in_imagej != 1).any():
+    if listing.by_imagej and not listing.unit and _is_calibrated_in_imagej(grid):
         log.warning(
             "%s: ImageJ measures this image in its calibrated unit, but the table states none. If X and Y "
             "are not pixels, name the unit, as in 'X (µm)'.",
@@ -64,9 +65,16 @@ def warn_of_overruled(given: Space | None, points: Points, grid: Grid, path: Pat
         log.warning("%s: it states that it is in %s, so --space %s is ignored.", path, points.space, given)
 
 
+def _is_calibrated_in_imagej(grid: Grid) -> bool:
+    spacing = imagej_spacing(grid)
+    return spacing is not None and bool((spacing != 1).any())
+
+
 def _indices_from_imagej(positions: Array, grid: Grid, path: Path) -> Array:
-    own = grid.spacing * (grid.calibration.size if grid.calibration else 1)
-    indices = positions / (own if grid.in_imagej is None else grid.in_imagej)
+    spacing = imagej_spacing(grid)
+    if spacing is None:
+        spacing = grid.spacing * (grid.calibration.size if grid.calibration else 1)
+    indices = positions / spacing
     if len(indices) > 1 and np.abs(indices).max() < min(grid.size) / 25:
         raise InputError(
             f"{path}: all its points fall into the image's first corner, so BigWarp had another unit or "
@@ -95,12 +103,14 @@ def _are_planar(rows: Array, grid: Grid, space: Space | None) -> bool:
     if not grid.volume:
         return not np.ptp(rows[:, 2])
     (normal,) = {0, 1, 2} - set(grid.volume.plane_axes()[0])
-    readings = {
+    indices_by_space = {
         "index": rows,
         "lps": grid.volume.to_index(rows),
         "ras": grid.volume.to_index(rows * ras_signs(grid.volume)),
     }
-    return any(np.ptp(index[:, normal]) <= 1 for kind, index in readings.items() if space in (None, kind))
+    return any(
+        np.ptp(index[:, normal]) <= 1 for kind, index in indices_by_space.items() if space in (None, kind)
+    )
 
 
 def _in_plane(points: Points, grid: Grid) -> Array:
@@ -119,17 +129,17 @@ def fitting_ruler(points: Points, grid: Grid, path: Path, *, stated: bool) -> Un
     """Positions are true millimetres, unless they fit the image only as ITK shows it, or only as pixels."""
     if points.space == "index":
         return "plain"
-    rulers: list[Units] = ["plain"]
+    candidates: list[Units] = ["plain"]
     if stated and (grid.calibration or not grid.in_mm):
-        rulers = ["mm", "itk", "plain"] if grid.calibration else ["itk", "plain"]
+        candidates = ["mm", "itk", "plain"] if grid.calibration else ["itk", "plain"]
     elif grid.in_itk and (grid.in_itk.spacing > 100 * grid.spacing).all():  # ITK ignores a NRRD's units
-        rulers = ["plain", "itk"]
-    for units in rulers:
+        candidates = ["plain", "itk"]
+    for units in candidates:
         if grid.contains(replace(points, units=units).world(grid), margin=0.25).all():
-            if not measured_in(grid, units).matches(measured_in(grid, rulers[0])):
+            if not measured_in(grid, units).matches(measured_in(grid, candidates[0])):
                 log.warning("%s: the points do not fit as mm, so they count in the image's own units.", path)
             return units
-    return rulers[0]
+    return candidates[0]
 
 
 def points_text(points: Points, grid: Grid, name: str = ".csv", *, assumed: Space = "lps") -> str:
