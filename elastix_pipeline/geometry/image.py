@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 import xxhash
-from scipy import ndimage
 
 from elastix_pipeline.codec import from_json, to_json
 
@@ -48,7 +48,9 @@ class Image:
             values = np.empty(index.shape[1], np.float32)
             for batch in (slice(at, at + _BATCH) for at in range(0, len(values), _BATCH)):
                 inside = np.clip(index[:, batch], 0, last)
-                ndimage.map_coordinates(self._spline, inside, values[batch], prefilter=False, mode="mirror")
+                scipy.ndimage.map_coordinates(
+                    self._spline, inside, values[batch], prefilter=False, mode="mirror"
+                )
         else:
             values = interpolate(self.voxels, index)
         if fill is not None:
@@ -61,7 +63,7 @@ class Image:
 
     @cached_property
     def _spline(self) -> Array:
-        return ndimage.spline_filter(self.voxels, output=np.float32)
+        return scipy.ndimage.spline_filter(self.voxels, output=np.float32)
 
     def to_json(self) -> dict[str, Any]:
         values = base64.b64encode(self.voxels.astype("<f4").tobytes()).decode()

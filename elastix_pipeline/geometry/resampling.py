@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from .grid import Array, Grid
 from .image import Image
@@ -86,7 +86,9 @@ def sample(voxels: Array, index: Array, interpolation: Interpolation) -> Array:
         voxels = finite(voxels)
     if interpolation == "linear" and not exact:
         return interpolate(voxels, index)
-    return ndimage.map_coordinates(voxels, index, float, 3 if interpolation == "cubic" else 1, mode="mirror")
+    return scipy.ndimage.map_coordinates(
+        voxels, index, float, 3 if interpolation == "cubic" else 1, mode="mirror"
+    )
 
 
 def pixel_type(own: np.dtype, fill: float | None) -> np.dtype:

@@ -4,7 +4,7 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from elastix_pipeline.errors import InputError
 
@@ -51,7 +51,7 @@ def _fill(result: Array, slices: Array, at: Array, shifts: Array, nearest: bool)
 
     def upright(k: int) -> Array:
         shift, shape, order = -shifts[k, ::-1], result.shape[1:], 0 if nearest else 1
-        return ndimage.affine_transform(
+        return scipy.ndimage.affine_transform(
             slices[k], np.eye(2), shift, shape, float, order, mode="grid-constant", cval=outside
         )
 

@@ -1,7 +1,7 @@
 """Warps that are built up step by step: kept as one spline, along an image's axes, that does not fold."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from .grid import Array, Grid
 from .image import Image
@@ -57,7 +57,7 @@ def composed(first: Spline, then: Spline | None, region: Grid, spacing: Array) -
     points = region.to_world(np.clip(region.to_index(control_points.points()), -step / 2, last + step / 2))
     moved = then(first(points)) if then else first(points)
     shifts = (moved - points).T.reshape(region.dim, *control_points.shape)
-    coefficients = np.array([ndimage.spline_filter(s, mode="nearest") for s in shifts])
+    coefficients = np.array([scipy.ndimage.spline_filter(s, mode="nearest") for s in shifts])
     return _unfolded(Spline.fading(control_points, coefficients))
 
 
@@ -72,10 +72,12 @@ def agreed(forward: Spline, backward: Spline, foreground: Array) -> tuple[Spline
     for _ in range(8):  # a level's step is short, so halved corrections converge
         inverse = inverse + (points - backward(inverse)) / 2
     there, back = ((moved - points).T.reshape(grid.dim, *grid.shape) for moved in (forward(points), inverse))
-    signal, noise = (ndimage.gaussian_filter((v**2).sum(axis=0), 2) for v in (there + back, there - back))
+    signal, noise = (
+        scipy.ndimage.gaussian_filter((v**2).sum(axis=0), 2) for v in (there + back, there - back)
+    )
     shifts = (there + back) / 2 * np.clip(1 - noise / (signal + 1e-12), 0, 1)
     apart = np.median(np.linalg.norm(backward(forward(foreground)) - foreground, axis=1))
-    return Spline(grid, np.array([ndimage.spline_filter(s) for s in shifts], "<f4")), float(apart)
+    return Spline(grid, np.array([scipy.ndimage.spline_filter(s) for s in shifts], "<f4")), float(apart)
 
 
 def through_samples(lattice: Grid, moved: Array) -> Transform:
@@ -87,7 +89,7 @@ def through_samples(lattice: Grid, moved: Array) -> Transform:
         return Transform((affine,))
     padded = np.pad(rest, [(0, 0)] + [(4, 4)] * lattice.dim, mode="reflect", reflect_type="odd")
     control_points = lattice.window(np.full(lattice.dim, -4), np.array(lattice.size) + 8)
-    coefficients = np.array([ndimage.spline_filter(c) for c in padded])
+    coefficients = np.array([scipy.ndimage.spline_filter(c) for c in padded])
     return Transform((Spline.fading(control_points, coefficients), affine))
 
 
@@ -128,7 +130,7 @@ def _unfolded(spline: Spline) -> Spline:
     control_points, coefficients = spline.grid, spline.coefficients.copy()
     count = 2 * np.array(control_points.size) - 1
     halves = control_points.window(np.zeros(control_points.dim), count, step=0.5)
-    inner = ndimage.binary_erosion(np.ones(control_points.shape, bool), iterations=2)
+    inner = scipy.ndimage.binary_erosion(np.ones(control_points.shape, bool), iterations=2)
     for _ in range(60):
         volumes = determinants(shifts_on(Spline(control_points, coefficients), halves), halves)
         folding = volumes < _LEAST_VOLUME
@@ -136,9 +138,9 @@ def _unfolded(spline: Spline) -> Spline:
             break
         near = np.zeros(control_points.shape, bool)
         near[tuple(index // 2 for index in np.nonzero(folding))] = True
-        near = ndimage.maximum_filter(near, 3) & inner
+        near = scipy.ndimage.maximum_filter(near, 3) & inner
         for along in coefficients:
-            along[near] += 0.5 * (ndimage.uniform_filter(along, 3) - along)[near]
+            along[near] += 0.5 * (scipy.ndimage.uniform_filter(along, 3) - along)[near]
     return Spline(control_points, coefficients)
 
 

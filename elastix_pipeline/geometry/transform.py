@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from elastix_pipeline.codec import from_json, to_json
 
@@ -72,7 +72,7 @@ class Spline:
 
     def __call__(self, points: Array) -> Array:
         index = self.grid.to_index(points).T[::-1]
-        shifts = [ndimage.map_coordinates(c, index, float, prefilter=False) for c in self.coefficients]
+        shifts = [scipy.ndimage.map_coordinates(c, index, float, prefilter=False) for c in self.coefficients]
         return points + np.stack(shifts, axis=1)
 
     def inverse(self) -> InverseSpline:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.formats.transforms.elastix_files import words
@@ -35,7 +35,7 @@ def for_mask(settings: Mapping[str, Any], pair: ImagePair) -> dict[str, Any]:
 
 def _sampling_within(inside: Array, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return settings under which elastix finds enough samples in a sparse or thin mask."""
-    box = inside[ndimage.find_objects(inside.view(np.uint8))[0]]
+    box = inside[scipy.ndimage.find_objects(inside.view(np.uint8))[0]]
     changes: dict[str, Any] = {}
     samplers = words(settings.get("ImageSampler"))
     if set(samplers) <= {"Random", "RandomCoordinate"} and box.mean() < _SPARSE:

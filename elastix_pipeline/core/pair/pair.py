@@ -71,6 +71,11 @@ def _with_settings(pair: ImagePair, spec: Spec) -> ImagePair:
 
 def warm_up(spec: Spec) -> None:
     """Load what the spec's stages need, so that workers which are forked afterwards share it."""
+    # SciPy loads each of these on first use, which spares a run that is already finished.
+    import scipy.fft
+    import scipy.ndimage
+    import scipy.spatial.transform  # noqa: F401
+
     if spec.uses_elastix:
         library.load()
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import existing, stem
@@ -55,7 +55,7 @@ def turned(stack: ImageData, linears: Array) -> ImageData:
         return stack
     if linears.shape[-1] != 3:
         return replace(stack, header={**stack.header, "gradients": None, "diffusion": True})
-    turns = np.array([linalg.polar(linear)[0] for linear in linears])
+    turns = np.array([scipy.linalg.polar(linear)[0] for linear in linears])
     directions = (own.directions[: stack.frames, np.newaxis] @ turns)[:, 0]
     b_values = None if own.b_values is None else own.b_values[: stack.frames]
     return replace(stack, header={**stack.header, "gradients": Gradients(directions, b_values, own.files)})

@@ -9,7 +9,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import nibabel as nib
 import numpy as np
 from numpy.lib import recfunctions
 
@@ -60,8 +59,10 @@ def _unpacked(path: Path) -> Any:
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[nib.Nifti1Image]:
+def _opened(path: Path) -> Iterator[Any]:
     """The file, unread, whatever its name says about version and compression."""
+    import nibabel as nib
+
     with _unpacked(path) as stream:
         version = nib.Nifti2Image if b"n+2" in stream.read(8) else nib.Nifti1Image
         stream.seek(0)
@@ -75,6 +76,8 @@ def read_nifti(path: Path, labels: bool) -> ImageData:
 
 
 def size(path: Path) -> Size:
+    import nibabel as nib
+
     with _unpacked(companions(path)[0] if path.name.lower().endswith(PAIRS) else path) as stream:
         start = stream.read(540)
     kind = nib.Nifti2Header if start[4:7] in (b"n+2", b"ni2") else nib.Nifti1Header
@@ -93,6 +96,8 @@ def companions(path: Path) -> list[Path]:
 
 
 def read_pair(path: Path, labels: bool) -> ImageData:
+    import nibabel as nib
+
     header, plain, packed, matrix = companions(path)
     voxels = plain if plain.exists() or not packed.exists() else packed
     if missing := [file for file in (header, voxels) if not file.exists()]:
@@ -116,6 +121,8 @@ def read_pair(path: Path, labels: bool) -> ImageData:
 
 
 def read_freesurfer(path: Path, labels: bool) -> ImageData:
+    import nibabel as nib
+
     check_size(freesurfer_size(path))
     with _unpacked(path) as stream:
         image = nib.MGHImage.from_bytes(stream.read())
@@ -154,6 +161,8 @@ def nifti_stack(image: Any, path: Path | str) -> ImageData:
 
 def _units(header: Any) -> tuple[str, str]:
     """Of length and of time. Only the six lowest bits count."""
+    import nibabel as nib
+
     code, names = int(header["xyzt_units"]), nib.nifti1.unit_codes.label
     return names.get(code & 0o07, "unknown"), names.get(code & 0o70, "unknown")
 
@@ -218,6 +227,8 @@ def _laid_out(stack: ImageData) -> tuple[Array, Array]:
 
 def write_nifti(path: Path, stack: ImageData, like: Path | None = None) -> None:
     """If `like` is the NIfTI file that the grid came from, that header's two forms are kept."""
+    import nibabel as nib
+
     nib.save(nifti_image(stack, header_of(like)), path)
 
 
@@ -231,6 +242,8 @@ def header_of(path: Path | None) -> Any:
 
 def nifti_image(stack: ImageData, model: Any) -> Any:
     """`model` is the header that the grid came from, or None."""
+    import nibabel as nib
+
     voxels, affine = _laid_out(stack)
     kind = nib.Nifti2Image if max(voxels.shape) >= 2**15 else nib.Nifti1Image
     header, own = kind.header_class(), stack.header.get("nifti")
@@ -257,10 +270,14 @@ def nifti_image(stack: ImageData, model: Any) -> Any:
 
 
 def write_freesurfer(path: Path, stack: ImageData, like: Path | None) -> None:
+    import nibabel as nib
+
     nib.save(freesurfer_image(stack), path)
 
 
 def freesurfer_image(stack: ImageData) -> Any:
+    import nibabel as nib
+
     if stack.channels > 1:
         raise InputError("this format holds no channels. Use .nii.gz or .tif.")
     voxels, affine = _laid_out(stack)

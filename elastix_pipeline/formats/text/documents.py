@@ -1,5 +1,6 @@
 """YAML and JSON, read safely and within limits."""
 
+import functools
 import json
 import re
 from pathlib import Path
@@ -15,6 +16,8 @@ from .origins import Key, Origin, located, updated
 MAX_SPEC_BYTES = 1_000_000
 MAX_DEPTH = 32
 MAX_VALUES = 100_000
+_TEXTS_KEPT = 16
+"""Most maps extend the same file, and parsing is slow."""
 
 
 def read_yaml(path: Path) -> Any:
@@ -27,19 +30,24 @@ def parse_yaml(text: str) -> Any:
 
     Scalars stay text, so that `no`, `1e-4` and `007` mean what the key they stand under needs.
     """
+    root = _composed(text)
+    return None if root is None else _plain(root, 0, [MAX_VALUES])
+
+
+@functools.lru_cache(maxsize=_TEXTS_KEPT)
+def _composed(text: str) -> yaml.Node | None:
     try:
         depth = 0
         for event in yaml.parse(text, yaml.SafeLoader):
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
             if depth > MAX_DEPTH:
                 raise InputError(f"nested deeper than the limit of {MAX_DEPTH} levels. Flatten it.")
-        root = yaml.compose(text, yaml.SafeLoader)
+        return yaml.compose(text, yaml.SafeLoader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f" at line {mark.line + 1}" if mark else ""
         problem = getattr(error, "problem", None) or error
         raise InputError(f"not valid YAML{place}: {problem}. Check indentation, colons and quotes.") from None
-    return None if root is None else _plain(root, 0, [MAX_VALUES])
 
 
 def _plain(node: yaml.Node, depth: int, budget: list[int]) -> Any:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Grid, ImageData, Spline, Transform
@@ -93,7 +93,9 @@ def as_transform(field: Field, needed: Array, path: Path) -> Transform:
         if covers:
             found = through_samples(lattice, lattice.points() + kept.reshape(grid.dim, -1).T)
         else:
-            found = Transform((Spline.fading(lattice, np.array(list(map(ndimage.spline_filter, kept)))),))
+            found = Transform(
+                (Spline.fading(lattice, np.array(list(map(scipy.ndimage.spline_filter, kept)))),)
+            )
         if (miss := np.linalg.norm(found(points) - wanted, axis=1).max()) < grid.spacing.min() / 20:
             return found
     log.warning("%s: the field is too large to keep whole, and is followed to within %.2g mm.", path, miss)

@@ -2,8 +2,8 @@
 
 import logging
 from pathlib import Path
+from typing import Any
 
-import nibabel as nib
 import numpy as np
 
 from elastix_pipeline.errors import InputError
@@ -108,6 +108,8 @@ def write_fnirt(path: Path, shifts: Array, source: Grid, target: Grid, read_as: 
 
     They are overwritten, as a second field of a large image would double the memory in use.
     """
+    import nibabel as nib
+
     _restate(shifts, read_as, (in_fsl(source), in_fsl(target)), compact=True)
     with replacing(path) as partial:
         nib.save(nib.Nifti1Image(shifts.transpose(2, 1, 0, 3), None, _header(source)), partial)
@@ -123,8 +125,10 @@ def _restate(shifts: Array, old: tuple[Grid, Grid], new: tuple[Grid, Grid], *, c
         first += then.shape[0]
 
 
-def _header(source: Grid) -> nib.Nifti1Header:
+def _header(source: Grid) -> Any:
     """From which FSL takes the same grid as from the source's own file, in that file's unit."""
+    import nibabel as nib
+
     header = nib.Nifti1Header()
     fsl_source = in_fsl(source)
     placed = in_freesurfer(source)

@@ -174,10 +174,9 @@ def test_slides_are_stacked_into_a_pyramid(cli):
         turned = ndimage.shift(ndimage.rotate(section, degrees, order=1, cval=240), shift, order=0, cval=240)
         write_slide(f"slides/s{at}.ome.{'zarr' if at else 'tif'}", turned, "zarr" if at else "ome")
     cli("stack", "slides", "--thickness", "4um", "--out", "out")
-    assert (
-        set(column("out/cases.csv", "status").values()) == {"ok"}
-        and "Not drawn" not in Path("out/report.html").read_text("utf-8")
-    )
+    assert set(column("out/cases.csv", "status").values()) == {"ok"} and "Not drawn" not in Path(
+        "out/report.html"
+    ).read_text("utf-8")
     with tifffile.TiffFile("out/stack.ome.tif") as file:
         series, stated = file.series[0], tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]["Pixels"]
         volume = series.asarray().astype(int)

@@ -1,7 +1,7 @@
 """Affine Lucas–Kanade on block means: the recipe that won the contest's Q3."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from elastix_pipeline.core.spec.stages import LucasKanade
 from elastix_pipeline.geometry import Affine, Array, Image, Transform
@@ -40,7 +40,7 @@ def lucas_kanade(source: Image, target: Image, options: LucasKanade) -> Transfor
 
 def _minimise(source: Array, target: Array, matrix: Array, iterations: int) -> Array:
     """Return the matrix after Gauss–Newton steps. A step that does not lower the cost is halved."""
-    coefficients = np.pad(ndimage.spline_filter(source, output=np.float32), 2, "reflect")
+    coefficients = np.pad(scipy.ndimage.spline_filter(source, output=np.float32), 2, "reflect")
     windows = np.lib.stride_tricks.sliding_window_view(coefficients, (4,) * target.ndim)
     positions = np.vstack([np.indices(target.shape).reshape(target.ndim, -1), np.ones(target.size)])
 

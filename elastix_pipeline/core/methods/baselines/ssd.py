@@ -1,7 +1,7 @@
 """Regularised sum of squared differences, minimised without derivatives: the course's registration."""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.spec.stages import Ssd
@@ -36,7 +36,9 @@ def minimise_ssd(pair: ImagePair, start: Transform, options: Ssd) -> Transform:
         else:
             log_scale = parameters[dim]
             angles = parameters[dim + 1 :]
-            rotation = Rotation.from_rotvec(np.pad(angles, (3 - len(angles), 0)))  # in 2D, about z
+            rotation = scipy.spatial.transform.Rotation.from_rotvec(
+                np.pad(angles, (3 - len(angles), 0))
+            )  # in 2D, about z
             linear = np.exp(log_scale) * rotation.as_matrix()[:dim, :dim]
         return Affine.about(centre, linear, offset + radius * shift)
 

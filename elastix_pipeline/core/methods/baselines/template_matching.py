@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from elastix_pipeline.core.methods.imaging.foreground import foreground
 from elastix_pipeline.core.spec.stages import TemplateMatching
@@ -120,7 +120,9 @@ def _interpolating_spline(points: Array, shifts: Array, grid: Grid) -> Spline:
         along = np.nan_to_num(cubic(position[:, None] - np.arange(count)))
         basis = (basis[:, :, None] * along[:, None, :]).reshape(len(points), -1)
     on_lattice = basis.reshape(-1, *lattice.shape)
-    wide = ndimage.gaussian_filter(on_lattice, (0, *[_WIDE_KERNEL_SIGMA] * grid.dim)).reshape(basis.shape)
+    wide = scipy.ndimage.gaussian_filter(on_lattice, (0, *[_WIDE_KERNEL_SIGMA] * grid.dim)).reshape(
+        basis.shape
+    )
     kernels = wide / wide.max() + _NARROW_KERNEL_WEIGHT * basis
     weights = np.linalg.lstsq(basis @ kernels.T, shifts, rcond=1e-9)[0]
     return Spline.fading(lattice, (weights.T @ kernels).reshape(grid.dim, *lattice.shape))

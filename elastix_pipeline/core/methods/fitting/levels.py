@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from elastix_pipeline.core.elastix.history import History
 from elastix_pipeline.core.image_pair import ImagePair
@@ -178,7 +178,7 @@ def _split_off_warp(transform: Transform, grid: Grid) -> tuple[Spline | None, Tr
 def _without_background(overlap: Array, source: Image, target: Image) -> Array:
     """Return the part of the overlap in or near either image's content, or all of it if there is none."""
     content = occupied(source).voxels | occupied(target).voxels
-    informative = overlap & ndimage.maximum_filter(content, _DILATION_WIDTH)
+    informative = overlap & scipy.ndimage.maximum_filter(content, _DILATION_WIDTH)
     return informative if informative.any() else overlap
 
 

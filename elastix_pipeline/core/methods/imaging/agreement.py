@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.geometry import Array, Image, Transform
@@ -105,16 +105,16 @@ def _local_directions(image: Image, inside: Array) -> Array:
     spacing = image.grid.spacing[::-1]
     window = 2 * np.rint(_WINDOW_RADIUS * spacing.min() / spacing).astype(int) + 1
     weights = inside.astype(np.float32)
-    normalisation = weights / (ndimage.uniform_filter(weights, window) + 1e-6)
+    normalisation = weights / (scipy.ndimage.uniform_filter(weights, window) + 1e-6)
     channels = direction_channels(image, inside)
-    return np.asarray(channels - normalisation * ndimage.uniform_filter(channels, (1, *window)))
+    return np.asarray(channels - normalisation * scipy.ndimage.uniform_filter(channels, (1, *window)))
 
 
 def _correlate(source: Array, target: Array) -> Agreement:
     """Return the agreement at one scale, from the circular cross-correlation of two fields."""
-    shape = [fft.next_fast_len(count, real=True) for count in source.shape[1:]]
-    products = (fft.rfftn(source, shape) * fft.rfftn(target, shape).conj()).sum(axis=0)
-    by_shift = fft.irfftn(products, shape) / (np.linalg.norm(source) * np.linalg.norm(target) + 1e-20)
+    shape = [scipy.fft.next_fast_len(count, real=True) for count in source.shape[1:]]
+    products = (scipy.fft.rfftn(source, shape) * scipy.fft.rfftn(target, shape).conj()).sum(axis=0)
+    by_shift = scipy.fft.irfftn(products, shape) / (np.linalg.norm(source) * np.linalg.norm(target) + 1e-20)
     spread = by_shift.std() + 1e-9
     # Under Fisher's transform, a gain counts for more the less there is left to gain.
     unshifted = np.arctanh(np.clip(by_shift.flat[0], -_MAX_CORRELATION, _MAX_CORRELATION))

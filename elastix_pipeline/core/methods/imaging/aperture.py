@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.geometry import Array, Image
@@ -74,7 +74,7 @@ def _without_gaps(image: Image, field: Image | None, gaps: Array) -> Image | Non
     """Return the field less the gaps, unless those leave nothing to align by."""
     small = _thumbnail(image)
     has_data = _thumbnail(image.with_voxels(gaps)).voxels == 0
-    remaining = ndimage.minimum_filter(has_data, _GAP_DILATION_WIDTH)
+    remaining = scipy.ndimage.minimum_filter(has_data, _GAP_DILATION_WIDTH)
     if field:
         remaining = remaining & field.voxels
     smaller_field = small.with_voxels(remaining)
@@ -130,15 +130,15 @@ def _thumbnail(image: Image) -> Image:
 
 def _eroded(field: Image) -> Image:
     grid = field.grid
-    depth = ndimage.distance_transform_edt(field.voxels, grid.spacing[::-1])
+    depth = scipy.ndimage.distance_transform_edt(field.voxels, grid.spacing[::-1])
     margin = max(_MARGIN_SHARE * grid.extent.max(), _MIN_MARGIN_VOXELS * grid.spacing.min())
     return field.with_voxels(depth > margin)
 
 
 def _has_content(small: Image, field: Image, intensity_range: float) -> bool:
     """A plain disc or box has nothing but its outline to be aligned by, so that must not be masked."""
-    off_the_rim = ndimage.minimum_filter(field.voxels, size=3)
-    values = ndimage.uniform_filter(small.voxels, _SMOOTHING_WIDTH)[off_the_rim]
+    off_the_rim = scipy.ndimage.minimum_filter(field.voxels, size=3)
+    values = scipy.ndimage.uniform_filter(small.voxels, _SMOOTHING_WIDTH)[off_the_rim]
     if len(values) < _MIN_CONTENT_VOXELS:
         return False
     return np.ptp(np.percentile(values, _CONTENT_PERCENTILES)) > _MIN_CONTENT_SHARE * intensity_range
@@ -147,10 +147,10 @@ def _has_content(small: Image, field: Image, intensity_range: float) -> bool:
 def _inpainted(image: Image, field: Image) -> Image:
     """Return the image with its surround filled from the nearest values, so that no filter finds an edge."""
     small = _thumbnail(image)
-    nearest = ndimage.distance_transform_edt(
+    nearest = scipy.ndimage.distance_transform_edt(
         ~field.voxels, field.grid.spacing[::-1], return_distances=False, return_indices=True
     )
-    filling = small.with_voxels(ndimage.uniform_filter(small.voxels[tuple(nearest)], _SMOOTHING_WIDTH))
+    filling = small.with_voxels(scipy.ndimage.uniform_filter(small.voxels[tuple(nearest)], _SMOOTHING_WIDTH))
     voxels = _upsampled(filling, image)
     np.copyto(voxels, image.voxels, where=_upsampled(field, image))
     return image.with_voxels(voxels)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import entr
+import scipy
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.geometry import Transform
@@ -62,6 +62,8 @@ def _mutual_information(pair: ImagePair, transform: Transform) -> float:
     source, target, overlap = warped(pair, transform, pair.working_voxel(_HISTOGRAM_ACROSS))
     counts = np.histogram2d(source.voxels[overlap], target.voxels[overlap], _HISTOGRAM_BINS)[0]
     joint = counts / counts.sum()
-    marginal_entropies = entr(joint.sum(axis=0)).sum() + entr(joint.sum(axis=1)).sum()
-    joint_entropy = entr(joint).sum() or np.inf
+    marginal_entropies = (
+        scipy.special.entr(joint.sum(axis=0)).sum() + scipy.special.entr(joint.sum(axis=1)).sum()
+    )
+    joint_entropy = scipy.special.entr(joint).sum() or np.inf
     return float(marginal_entropies / joint_entropy - 1)

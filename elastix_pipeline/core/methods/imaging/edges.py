@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from elastix_pipeline.geometry import Array, Grid, Image
 from elastix_pipeline.geometry.cache import remembered
@@ -72,9 +72,9 @@ def edge_strength(image: Image, mask: Image | None, voxel_size: float) -> EdgeMa
     per_axis = voxel_size / small.grid.spacing[::-1]
 
     def local_mean(values: Array) -> Array:
-        return ndimage.gaussian_filter(values, _STRENGTH_SIGMA * per_axis, truncate=_TRUNCATE_SIGMAS)
+        return scipy.ndimage.gaussian_filter(values, _STRENGTH_SIGMA * per_axis, truncate=_TRUNCATE_SIGMAS)
 
-    smooth = ndimage.gaussian_filter(small.voxels, _SMOOTHING_SIGMA * per_axis)
+    smooth = scipy.ndimage.gaussian_filter(small.voxels, _SMOOTHING_SIGMA * per_axis)
     detail = smooth - local_mean(smooth)
     energy = local_mean(detail**2)
     detail /= np.sqrt(energy + _STRENGTH_FLOOR * energy.max() + 1e-30)
@@ -104,12 +104,12 @@ def edge_direction(image: Image, mask: Image | None, voxel_size: float) -> EdgeM
 
     def local_mean(values: Array) -> Array:
         sigmas = _DIRECTION_SIGMA * per_axis
-        return ndimage.gaussian_filter(values, sigmas, truncate=_TRUNCATE_SIGMAS, mode="constant")
+        return scipy.ndimage.gaussian_filter(values, sigmas, truncate=_TRUNCATE_SIGMAS, mode="constant")
 
     # Thick slices make all edges run one way, which says nothing of where the images match.
     normalisation = weights.voxels / (local_mean(weights.voxels) + 1e-6)
     details = [channel - normalisation * local_mean(channel) for channel in pooled]
-    channels = [ndimage.gaussian_filter(detail, _SMOOTHING_SIGMA * per_axis) for detail in details]
+    channels = [scipy.ndimage.gaussian_filter(detail, _SMOOTHING_SIGMA * per_axis) for detail in details]
     return EdgeMap(np.array(channels), weights.grid)
 
 
@@ -123,7 +123,9 @@ def direction_channels(image: Image, inside: Array) -> Array:
 def _normalised_gradients(image: Image, inside: Array) -> Array:
     """Return gradients by world axis: of length near 1 on clear edges, less on faint ones, and 0 outside."""
     grid = image.grid
-    smooth = ndimage.gaussian_filter(image.voxels, _GRADIENT_SIGMA * grid.spacing.min() / grid.spacing[::-1])
+    smooth = scipy.ndimage.gaussian_filter(
+        image.voxels, _GRADIENT_SIGMA * grid.spacing.min() / grid.spacing[::-1]
+    )
     along_indices = np.array(np.gradient(smooth / (np.ptp(smooth) or 1))[::-1])
     gradients = np.tensordot((grid.direction / grid.spacing).astype(np.float32), along_indices, 1)
     energy = (gradients**2).sum(axis=0)

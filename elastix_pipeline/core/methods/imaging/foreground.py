@@ -1,7 +1,7 @@
 """Separating the foreground from the background, whatever the intensity scale or polarity."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from elastix_pipeline.geometry import Array, Grid, Image, Transform
 from elastix_pipeline.geometry.cache import cached
@@ -33,7 +33,7 @@ def foreground(small: Image) -> Array:
     """Return which voxels of a thumbnail are foreground, with holes filled. All are, if none stand out."""
     contrast = np.abs(small.voxels - background(small.voxels))
     threshold = _FOREGROUND_SHARE * np.percentile(contrast, _PEAK_PERCENTILE)
-    inside = ndimage.binary_fill_holes(contrast > threshold)
+    inside = scipy.ndimage.binary_fill_holes(contrast > threshold)
     return inside if inside.sum() >= _MIN_FOREGROUND_VOXELS else np.ones_like(inside)
 
 
@@ -65,7 +65,7 @@ def foreground_points(image: Image, mask: Image | None, across: int) -> Array:
 
 def bounds(inside: Array) -> tuple[Array, Array]:
     """Return the first index (i, j[, k]) of the true voxels' bounding box, and the one past its end."""
-    box = ndimage.find_objects(inside.view(np.uint8))[0][::-1]
+    box = scipy.ndimage.find_objects(inside.view(np.uint8))[0][::-1]
     return np.array([side.start for side in box]), np.array([side.stop for side in box])
 
 

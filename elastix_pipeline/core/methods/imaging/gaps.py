@@ -1,7 +1,7 @@
 """Finding missing data that lies in the same place in both images, and would bias them toward no motion."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from elastix_pipeline.geometry import Array, Image
 from elastix_pipeline.geometry.image import spread_sample
@@ -31,7 +31,7 @@ def shared_gaps(source: Image, target: Image) -> Array | None:
     for value in _common_values(source, target):
         if _coincide(_outline(source.voxels == value), _outline(target.voxels == value)):
             in_both = (source.voxels == value) & (target.voxels == value)
-            gaps |= ndimage.minimum_filter(in_both, size=2)  # a lone voxel of that value is no gap
+            gaps |= scipy.ndimage.minimum_filter(in_both, size=2)  # a lone voxel of that value is no gap
     return gaps if gaps.any() else None
 
 

@@ -1,7 +1,7 @@
 """Measuring how much of a region's outline lies on one circle and a few straight lines, by RANSAC."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from elastix_pipeline.geometry import Array, Image, ImageData
 
@@ -26,18 +26,18 @@ _MIN_BODY_SHARE = 0.9
 
 def solid_body(region: Array) -> Array:
     """Return the region's largest connected part, without holes or specks on its outline."""
-    despeckled = ndimage.uniform_filter(region.astype(np.float32), size=3) > 0.5  # a majority vote
-    labels, count = ndimage.label(despeckled)
+    despeckled = scipy.ndimage.uniform_filter(region.astype(np.float32), size=3) > 0.5  # a majority vote
+    labels, count = scipy.ndimage.label(despeckled)
     if not count:
         return despeckled
     largest = labels == 1 + np.argmax(np.bincount(labels.ravel())[1:])
 
     # A hole may be a tube through the whole volume, such as the air in an airway, so slices are filled.
-    in_plane = ndimage.generate_binary_structure(largest.ndim, 1)
+    in_plane = scipy.ndimage.generate_binary_structure(largest.ndim, 1)
     if largest.ndim == 3:
         slice_axis = int(np.argmin(largest.shape))
         np.moveaxis(in_plane, slice_axis, 0)[[0, 2]] = False
-    outside_labels, _ = ndimage.label(~largest, in_plane)
+    outside_labels, _ = scipy.ndimage.label(~largest, in_plane)
     plane_axes = [axis for axis in range(largest.ndim) if in_plane.take(0, axis).any()]
     at_border = np.concatenate([outside_labels.take([0, -1], axis).ravel() for axis in plane_axes])
     return ~np.isin(outside_labels, at_border[at_border > 0])
@@ -55,7 +55,7 @@ def regular_share(region: Image) -> float:
     for plane in _central_planes(region):
         marked = plane.voxels != 0
         body = solid_body(marked)
-        outline = np.argwhere(body & ~ndimage.binary_erosion(body, border_value=1))
+        outline = np.argwhere(body & ~scipy.ndimage.binary_erosion(body, border_value=1))
         spacing = plane.grid.spacing[::-1]
         radius = np.sqrt(body.sum() * spacing.prod() / np.pi)
         total += len(outline)

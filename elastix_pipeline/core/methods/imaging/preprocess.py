@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import assert_never
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.spec import filters
@@ -75,7 +75,7 @@ def apply(image: Image, step: filters.AnyFilter) -> Image:
             result = rescale(voxels, step.clip_percent)
         case filters.Gaussian():
             sigmas = step.sigma if step.own_voxels else _per_axis(image, step.sigma)
-            result = ndimage.gaussian_filter(voxels, sigmas, radius=step.radius)
+            result = scipy.ndimage.gaussian_filter(voxels, sigmas, radius=step.radius)
         case filters.Clahe():
             result = _clahe(voxels, step.tiles, step.clip_limit)
         case filters.Equalise():
@@ -120,9 +120,9 @@ def local_contrast(image: Image, sigma: float, floor: float, noise: float = 0) -
 
     def local_mean(values: Array) -> Array:
         if sigma <= _MAX_GAUSSIAN_SIGMA:
-            return ndimage.gaussian_filter(values, sigmas, truncate=_TRUNCATE_SIGMAS)
+            return scipy.ndimage.gaussian_filter(values, sigmas, truncate=_TRUNCATE_SIGMAS)
         widths = (sigmas * np.sqrt(6) // 2 * 2 + 1).astype(int)  # odd, and of about the same variance
-        return ndimage.uniform_filter(ndimage.uniform_filter(values, widths), widths)
+        return scipy.ndimage.uniform_filter(scipy.ndimage.uniform_filter(values, widths), widths)
 
     intensity_range = high - low or np.ptp(voxels) or 1
     detail = (voxels - local_mean(voxels)) / intensity_range
@@ -159,7 +159,7 @@ def _clahe(voxels: Array, tiles: int, clip_limit: float) -> Array:
 
 def _equalise(voxels: Array) -> Array:
     """Return each voxel's rank from 0 to 1, with ties ordered by ever wider local means."""
-    keys = [ndimage.uniform_filter(voxels, width).ravel() for width in reversed(_TIE_WIDTHS)]
+    keys = [scipy.ndimage.uniform_filter(voxels, width).ravel() for width in reversed(_TIE_WIDTHS)]
     ranks = np.empty(voxels.size)
     ranks[np.lexsort([*keys, voxels.ravel()])] = np.linspace(0, 1, voxels.size)
     return ranks.reshape(voxels.shape)
@@ -219,7 +219,7 @@ def _slice_feature(pixels: Array, name: str) -> Array:
     if name == "gradient":
         return np.sqrt(dx * dx + dy * dy)
     products = (dx * dx, dx * dy, dy * dy)
-    xx, xy, yy = (ndimage.uniform_filter(product.astype(float), _CORNER_WINDOW) for product in products)
+    xx, xy, yy = (scipy.ndimage.uniform_filter(product.astype(float), _CORNER_WINDOW) for product in products)
     if name == "harris":
         return xx * yy - xy**2 - _HARRIS_K * (xx + yy) ** 2
     return (xx + yy - np.hypot(xx - yy, 2 * xy)) / 2  # the structure tensor's smaller eigenvalue

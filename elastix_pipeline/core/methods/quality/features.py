@@ -6,7 +6,7 @@ The error models were fitted with the constants below, so a change to one of the
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.foreground import POINTS_ACROSS, foreground_points, mask_on
@@ -69,7 +69,7 @@ def warp_features(
         errors = (backward(forward(points)) - points) / voxel
         squares = (errors**2).sum(axis=1).reshape(lattice.shape)
         sigmas = _INCONSISTENCY_SIGMA_SHARE * lattice.extent.max() / lattice.spacing[::-1]
-        inconsistency = np.sqrt(ndimage.gaussian_filter(squares, sigmas)).ravel()
+        inconsistency = np.sqrt(scipy.ndimage.gaussian_filter(squares, sigmas)).ravel()
         foreground = foreground_points(pair.source, pair.source_mask, POINTS_ACROSS)
         on_foreground = Image(np.sqrt(squares), lattice).sample(foreground, fill=None)
         median = np.full(len(points), np.median(on_foreground))
@@ -169,4 +169,4 @@ def _normalised_detail(image: Image, per_axis: Array) -> Array:
 
 
 def _smoothed(values: Array, sigmas: Array) -> Array:
-    return ndimage.gaussian_filter(values, sigmas, truncate=_TRUNCATE_SIGMAS)
+    return scipy.ndimage.gaussian_filter(values, sigmas, truncate=_TRUNCATE_SIGMAS)

@@ -1,7 +1,7 @@
 """Finding one misaligned region, which an average over the foreground would hide."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.overlap import warped
@@ -38,17 +38,21 @@ def local_misfit(pair: ImagePair, transform: Transform) -> float:
     source, target, overlap = warped(pair, transform, voxel_size)
     per_axis = source.grid.spacing.min() / source.grid.spacing[::-1]
     erosion_widths = 2 * np.rint(_BORDER_VOXELS * per_axis).astype(int) + 1
-    inside = ndimage.minimum_filter(overlap, erosion_widths, mode="constant")
+    inside = scipy.ndimage.minimum_filter(overlap, erosion_widths, mode="constant")
     if inside.sum() < _MIN_VOXELS:
         return 0.0
 
-    source_values = _standardised(ndimage.gaussian_filter(source.voxels, _NOISE_SIGMA * per_axis), inside)
-    target_values = _standardised(ndimage.gaussian_filter(target.voxels, _NOISE_SIGMA * per_axis), inside)
+    source_values = _standardised(
+        scipy.ndimage.gaussian_filter(source.voxels, _NOISE_SIGMA * per_axis), inside
+    )
+    target_values = _standardised(
+        scipy.ndimage.gaussian_filter(target.voxels, _NOISE_SIGMA * per_axis), inside
+    )
     source_residual = source_values - _predicted(source_values, target_values, inside)
     target_residual = target_values - _predicted(target_values, source_values, inside)
     squares = (source_residual**2 + target_residual**2) * inside / 2
 
-    by_region = ndimage.gaussian_filter(squares, _REGION_SIGMA * per_axis)
+    by_region = scipy.ndimage.gaussian_filter(squares, _REGION_SIGMA * per_axis)
     worst = np.sqrt(np.percentile(by_region[inside], _WORST_PERCENTILE))
     overall = np.sqrt(squares[inside].mean())
     return max(0.0, worst - _ALLOWED_FACTOR * overall)

@@ -1,7 +1,7 @@
 """Finding a separate piece of tissue that has moved by itself, which no smooth transform follows."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.foreground import THUMBNAIL_ACROSS, foreground, mask_on
@@ -30,7 +30,7 @@ def _foreground_mask(image: Image, mask: Image | None) -> Image:
 
 
 def _one_way_share(source: Image, target: Image, transform: Transform) -> float:
-    labels = ndimage.label(source.voxels)[0].ravel()
+    labels = scipy.ndimage.label(source.voxels)[0].ravel()
     inside = labels > 0
     mapped = transform(source.grid.points()[inside])
     on_background = target.sample(mapped, fill=1) == 0

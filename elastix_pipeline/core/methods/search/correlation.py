@@ -4,8 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, linalg
-from scipy.spatial.transform import Rotation
+import scipy
 
 from elastix_pipeline.core.methods.imaging.edges import EdgeMap
 from elastix_pipeline.geometry import Affine, Array, Grid, Transform
@@ -58,13 +57,13 @@ class Correlator:
         self._source = source
         self._centre = foreground.mean(axis=0)
         self._start_inverse = start.inverse()
-        self._start_rotation = linalg.polar(start.linear)[0]
+        self._start_rotation = scipy.linalg.polar(start.linear)[0]
         self._window = Grid.around(foreground, voxel_size, margin=_WINDOW_MARGIN)
 
         target_grid = Grid.around(target.grid.corners(), voxel_size)
         # Shifts may wrap round: the foreground's centre has to land on the target, not its whole window.
         self._shape = [
-            fft.next_fast_len(max(target_size + window_size // 2, window_size), real=True)
+            scipy.fft.next_fast_len(max(target_size + window_size // 2, window_size), real=True)
             for target_size, window_size in zip(target_grid.shape, self._window.shape, strict=True)
         ]
         channels = _resampled(target, target_grid, Transform())
@@ -101,7 +100,9 @@ class Correlator:
     def __call__(self, degrees: Array, scale: float, shifts: Array, flip: Flip = ()) -> Candidate:
         """Return the candidate at the best of the `shifts`, which come from `shifts_within`."""
         dim = self._window.dim
-        rotation = Rotation.from_rotvec(degrees @ self.turn_axes, degrees=True).as_matrix()[:dim, :dim]
+        rotation = scipy.spatial.transform.Rotation.from_rotvec(
+            degrees @ self.turn_axes, degrees=True
+        ).as_matrix()[:dim, :dim]
         rotation = rotation * (flip or 1)
         unshifted = Affine.about(self._centre, scale * rotation)
         to_source = Transform().then(unshifted.inverse()).then(self._start_inverse)
@@ -120,10 +121,10 @@ class Correlator:
         return Candidate(float(scores[best]), degrees, scale, move, flip)
 
     def _spectrum(self, channels: Array) -> Array:
-        return fft.rfftn(channels, self._shape)
+        return scipy.fft.rfftn(channels, self._shape)
 
     def _correlation(self, spectra: Array, channels: Array) -> Array:
-        return fft.irfftn((spectra * self._spectrum(channels).conj()).sum(axis=0), self._shape).ravel()
+        return scipy.fft.irfftn((spectra * self._spectrum(channels).conj()).sum(axis=0), self._shape).ravel()
 
 
 def _energy(channels: Array) -> Array:

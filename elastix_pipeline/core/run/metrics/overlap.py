@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from elastix_pipeline.core.records import Overlap
 from elastix_pipeline.geometry import Array, Image
@@ -19,8 +19,8 @@ def overlaps(labels: Image, truth: Image) -> list[Overlap]:
     values = np.union1d(np.unique(labels.voxels), np.unique(truth.voxels))
     numbers = _renumbered(labels.voxels, values)
     true_numbers = _renumbered(truth.voxels, values)
-    boxes = ndimage.find_objects(numbers, len(values))
-    true_boxes = ndimage.find_objects(true_numbers, len(values))
+    boxes = scipy.ndimage.find_objects(numbers, len(values))
+    true_boxes = scipy.ndimage.find_objects(true_numbers, len(values))
     spacing_mm = truth.grid.spacing[::-1]
 
     rows = []
@@ -59,8 +59,8 @@ def _enclosing(boxes: Sequence[Box]) -> Box:
 
 def _hausdorff_95(mask: Array, true_mask: Array, spacing_mm: Array) -> float:
     """Return the greater of the two directed 95th percentiles, between the centres of surface voxels."""
-    surface = mask & ~ndimage.binary_erosion(mask)
-    true_surface = true_mask & ~ndimage.binary_erosion(true_mask)
+    surface = mask & ~scipy.ndimage.binary_erosion(mask)
+    true_surface = true_mask & ~scipy.ndimage.binary_erosion(true_mask)
     to_truth = np.percentile(_surface_distances(surface, true_surface, spacing_mm), 95)
     from_truth = np.percentile(_surface_distances(true_surface, surface, spacing_mm), 95)
     return max(float(to_truth), float(from_truth))
@@ -69,7 +69,9 @@ def _hausdorff_95(mask: Array, true_mask: Array, spacing_mm: Array) -> float:
 def _surface_distances(surface: Array, other: Array, spacing_mm: Array) -> Array:
     """Return the distance from each voxel of `surface` to the nearest voxel of `other`."""
     # Only the indices are asked for, since distances at every voxel would take 50 bytes each.
-    nearest = ndimage.distance_transform_edt(~other, spacing_mm, return_distances=False, return_indices=True)
+    nearest = scipy.ndimage.distance_transform_edt(
+        ~other, spacing_mm, return_distances=False, return_indices=True
+    )
     indices = np.nonzero(surface)
     offsets_mm = (nearest[:, *indices] - indices).T * spacing_mm
     return np.asarray(np.linalg.norm(offsets_mm, axis=1))
