@@ -15,7 +15,7 @@ from typing import Any
 import elastix_pipeline as ep
 from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.run.layouts import open_dataset
-from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.spec.dataset import DatasetOptions
 from elastix_pipeline.features.simulate.sets import simulate
 
 from . import contest, manifests, template

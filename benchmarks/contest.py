@@ -12,7 +12,7 @@ from elastix_pipeline.core.datasets.model import Dataset
 from elastix_pipeline.core.elastix import library
 from elastix_pipeline.core.run.layouts import open_dataset
 from elastix_pipeline.core.run.metrics.distances import score_files
-from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.spec.dataset import DatasetOptions
 from elastix_pipeline.formats.contest import read_keypoints
 from elastix_pipeline.formats.files import existing
 

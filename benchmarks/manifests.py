@@ -18,7 +18,7 @@ from elastix_pipeline.core.pair import register_pair
 from elastix_pipeline.core.run.layouts import open_dataset
 from elastix_pipeline.core.run.metrics.overlap import overlaps
 from elastix_pipeline.core.spec import load_spec
-from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.spec.dataset import DatasetOptions
 from elastix_pipeline.geometry import Grid, Image, Points, Transform
 from elastix_pipeline.geometry.resampling import resampled
 

@@ -14,7 +14,7 @@ import numpy as np
 import elastix_pipeline as ep
 from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.run.layouts import open_dataset
-from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.spec.dataset import DatasetOptions
 from elastix_pipeline.formats.files import stem
 from elastix_pipeline.geometry import Array
 

@@ -18,7 +18,7 @@ from elastix_pipeline.core.run.layouts import open_dataset
 from elastix_pipeline.core.run.session import Session
 from elastix_pipeline.core.run.workers import LocalWorkers
 from elastix_pipeline.core.spec import load_spec
-from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.spec.dataset import DatasetOptions
 from elastix_pipeline.core.store.entries import Store
 from elastix_pipeline.core.store.folder import RunFolder
 from elastix_pipeline.core.store.records import load_pair_result

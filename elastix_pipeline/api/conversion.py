@@ -9,7 +9,7 @@ from typing import Any
 from elastix_pipeline.core.datasets.files import Reader
 from elastix_pipeline.core.datasets.loading import InputImage, make_pair
 from elastix_pipeline.core.image_pair import ImagePair
-from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.spec.dataset import DatasetOptions
 from elastix_pipeline.errors import naming
 from elastix_pipeline.features.apply.full_size import move_whole
 from elastix_pipeline.features.apply.labels import lost_labels, warn_of_lost

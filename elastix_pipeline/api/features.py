@@ -13,7 +13,7 @@ from elastix_pipeline.core.run import Features, Job, Layout, OutputKind, Session
 from elastix_pipeline.core.run.layouts import CONTEST, MANIFEST, as_drawn
 from elastix_pipeline.core.run.replay import REPLAY
 from elastix_pipeline.core.run.workers import Workers
-from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.spec.dataset import DatasetOptions
 from elastix_pipeline.formats.files import existing
 from elastix_pipeline.formats.images.pyramids import PyramidFormat
 from elastix_pipeline.formats.images.reading import is_one_image

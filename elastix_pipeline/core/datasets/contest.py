@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.spec.dataset import DatasetOptions
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.contest import read_keypoints, record_id, require_complete
 from elastix_pipeline.formats.files import existing, folded, visible

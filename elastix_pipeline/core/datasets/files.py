@@ -9,7 +9,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from elastix_pipeline.core.spec.model import Channels, DatasetOptions, Frames, Slice
+from elastix_pipeline.core.spec.dataset import ChannelBySide as Channels
+from elastix_pipeline.core.spec.dataset import (
+    DatasetOptions,
+    Slice,
+)
+from elastix_pipeline.core.spec.dataset import IndexBySide as Frames
 from elastix_pipeline.formats.contest import read_raw, read_volume
 from elastix_pipeline.formats.files import signature
 from elastix_pipeline.formats.images.pyramids import LoadPyramidFormat, Pyramid

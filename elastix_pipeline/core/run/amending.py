@@ -8,9 +8,9 @@ from typing import Any
 from elastix_pipeline.core.datasets.model import Dataset
 from elastix_pipeline.core.records import RunResult
 from elastix_pipeline.core.spec import Spec, for_pair
+from elastix_pipeline.core.spec.dataset import DATASET_PATHS
 from elastix_pipeline.core.spec.files import BUNDLED, read_mapping
 from elastix_pipeline.core.spec.load import warn_of_faults
-from elastix_pipeline.core.spec.model import DATASET_PATHS
 from elastix_pipeline.core.spec.pair_keys import PairSettings, with_pairs
 from elastix_pipeline.core.spec.pairs import OF_THE_RUN, settings_between
 from elastix_pipeline.core.store import RunFolder

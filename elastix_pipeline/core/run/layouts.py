@@ -8,7 +8,7 @@ from elastix_pipeline.core.datasets.files import Reader
 from elastix_pipeline.core.datasets.manifest import open_manifest
 from elastix_pipeline.core.datasets.model import Dataset
 from elastix_pipeline.core.records import RunResult
-from elastix_pipeline.core.spec.model import REFERENCE_PATHS, DatasetOptions
+from elastix_pipeline.core.spec.dataset import REFERENCE_PATHS, DatasetOptions
 from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import visible

@@ -13,8 +13,8 @@ from elastix_pipeline.core.datasets.model import Dataset
 from elastix_pipeline.core.records import RunResult
 from elastix_pipeline.core.spec import Spec, for_pair
 from elastix_pipeline.core.spec.base import Use
+from elastix_pipeline.core.spec.dataset import DatasetOptions
 from elastix_pipeline.core.spec.ignored import warn_of_ignored
-from elastix_pipeline.core.spec.model import DatasetOptions
 from elastix_pipeline.core.store import RunFolder, claimed
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import absolute

@@ -15,7 +15,7 @@ from elastix_pipeline.core.datasets.files import Reader
 from elastix_pipeline.core.datasets.model import Dataset
 from elastix_pipeline.core.records import RunResult
 from elastix_pipeline.core.spec import Spec
-from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.spec.dataset import DatasetOptions
 from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.formats.images.pyramids import LoadPyramidFormat
 from elastix_pipeline.formats.writing import Content

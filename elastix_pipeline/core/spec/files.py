@@ -1,9 +1,9 @@
-"""Finding spec and map files, and following a map's `extends`."""
+"""Finding the files of specs and maps, and following a map's `extends`."""
 
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,173 +13,225 @@ from elastix_pipeline.formats.text.documents import MAX_DEPTH, read_yaml
 from elastix_pipeline.formats.text.origins import Key, Origin, located, updated
 from elastix_pipeline.formats.transforms.elastix_files import read_parameter_file
 
-from .parameters import key_warning, typed_value
+from .vocabulary import key_warning, typed_value
+
+log = logging.getLogger(__name__)
 
 Folder = Literal["experiments", "parameter_maps"]
+"""The folder in which a bare name is looked up: that of the specs, or that of the maps."""
 Chain = tuple[Path, ...]
 """The files that led to the one being read, outermost first."""
 
-log = logging.getLogger(__name__)
 _PACKAGE = Path(__file__).parents[2]
 BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
-_MAPS = (BUNDLED / "parameter_maps").resolve()
-_SUFFIXES = (".yaml", ".yml", ".txt", ".toml")
+"""Where the two bundled folders lie: in the package once it is installed, and beside it in a checkout."""
+_BUNDLED_MAPS = (BUNDLED / "parameter_maps").resolve()
 
+ELASTIX_SUFFIXES = (".txt", ".toml")
+_SUFFIXES = (".yaml", ".yml", *ELASTIX_SUFFIXES)
+_NOUNS = {"experiments": "spec", "parameter_maps": "parameter map"}
 
-FORMER_MAPS = {
-    name: former
-    for former, names in {
-        "euler": "q2-euler q3-euler",
-        "affine": "q2-affine q3-affine q3-affine-edges q3-mi-affine-half",
-        "affine-fine": "q3-affine-fine q3-fallback-affine-fine q3-mi-affine-fine q3-mi-fallback-affine-fine",
-        "bspline": "q2-fallback-bspline",
-        "adaptive-rigid": "coarse-rigid edges-rigid adaptive-affine",
-        "adaptive-affine": "affine-last deformable-affine atlas-affine",
-        "adaptive-bspline": "deformable-bspline-2d deformable-bspline-3d "
-        "deformable-fallback-bspline atlas-bspline",
-    }.items()
-    for name in names.split()
+_SUCCESSORS = {
+    "euler": ("q2-euler", "q3-euler"),
+    "affine": ("q2-affine", "q3-affine", "q3-affine-edges", "q3-mi-affine-half"),
+    "affine-fine": (
+        "q3-affine-fine",
+        "q3-fallback-affine-fine",
+        "q3-mi-affine-fine",
+        "q3-mi-fallback-affine-fine",
+    ),
+    "bspline": ("q2-fallback-bspline",),
+    "adaptive-rigid": ("coarse-rigid", "edges-rigid", "adaptive-affine"),
+    "adaptive-affine": ("affine-last", "deformable-affine", "atlas-affine"),
+    "adaptive-bspline": (
+        "deformable-bspline-2d",
+        "deformable-bspline-3d",
+        "deformable-fallback-bspline",
+        "atlas-bspline",
+    ),
 }
-"""By a stage's own map: the one it shared up to 0.2.0. What a user changes in a local copy reaches it."""
+"""By a map that several stages shared up to release 0.2.0: the maps that those stages have now.
+
+What a user changes in a local copy of the shared map still reaches them.
+"""
+_FORMER_MAPS = {name: former for former, names in _SUCCESSORS.items() for name in names}
 
 
 def locate(reference: Any, folder: Folder, base: Path, chain: Chain = ()) -> Path:
-    """The file that a path (relative to `base`) or a bare name stands for."""
-    kind = "spec" if folder == "experiments" else "parameter map"
+    """Return the file that a bare name, or a path from `base`, stands for."""
     if not isinstance(reference, str) or not reference:
-        raise InputError(f"expected the name or path of a {kind}, got {reference!r}.")
+        raise InputError(f"expected the name or path of a {_NOUNS[folder]}, got {reference!r}.")
     if len(chain) > MAX_DEPTH:
         raise InputError(f"'extends' goes deeper than the limit of {MAX_DEPTH} files. Merge some.")
-    path = Path(reference.replace("\\", "/")).expanduser()
-    if is_path(reference):
-        found = (base / path).resolve()
-        if not found.is_file() and found.parent == _MAPS:  # where all maps lay up to 0.8.0
-            found = next((file for file in _bundled(folder) if name_of(file) == found.stem), found)
-        if not found.is_file():
-            raise InputError(
-                f"there is no {kind} file {found}. A path is relative to the file that names it."
-            )
-    else:
-        files = [file for file in _shelved(folder) if file not in chain[-1:]]
-        named = sorted((f for f in files if name_of(f) == reference), key=lambda file: file in chain)
-        if not named:
-            raise InputError(
-                f"there is no {kind} '{reference}'. {suggest(reference, set(map(name_of, files)))}"
-            )
-        found = named[0]
-    if found in chain:
-        cycle = " -> ".join(file.name for file in (*chain[chain.index(found) :], found))
-        raise InputError(f"'extends' makes a cycle: {cycle}. Remove one of them.")
-    return found
+    file = _file_at(reference, folder, base) if is_path(reference) else _file_named(reference, folder, chain)
+    if file in chain:
+        cycle = (*chain[chain.index(file) :], file)
+        names = " -> ".join(link.name for link in cycle)
+        raise InputError(f"'extends' makes a cycle: {names}. Remove one of them.")
+    return file
 
 
-def is_path(reference: str) -> bool:
-    """As against a bare name."""
-    path = Path(reference.replace("\\", "/"))
-    return len(path.parts) > 1 or path.suffix.lower() in _SUFFIXES or reference.startswith(".")
+def _file_at(reference: str, folder: Folder, base: Path) -> Path:
+    path = (base / _as_path(reference).expanduser()).resolve()
+    if not path.is_file() and path.parent == _BUNDLED_MAPS:  # where all maps lay up to release 0.8.0
+        path = next((file for file in _bundled_files(folder) if name_of(file) == path.stem), path)
+    if not path.is_file():
+        raise InputError(
+            f"there is no {_NOUNS[folder]} file {path}. A path is relative to the file that names it."
+        )
+    return path
 
 
-def name_of(path: Path) -> str:
-    """In a task's folder, a number before the name gives only the order.
+def _file_named(name: str, folder: Folder, chain: Chain) -> Path:
+    """Return the first file of this name. A local file that extends its own name gets the bundled one."""
+    files = [file for file in _files_with_bare_names(folder) if file not in chain[-1:]]
+    matches = [file for file in files if name_of(file) == name]
+    if not matches:
+        names = {name_of(file) for file in files}
+        raise InputError(f"there is no {_NOUNS[folder]} '{name}'. {suggest(name, names)}")
+    outside_chain = [file for file in matches if file not in chain]
+    return (outside_chain or matches)[0]
 
-    >>> name_of(Path("parameter_maps/q2/3-bspline.yaml")), name_of(Path("maps/3-step.yaml"))
-    ('bspline', '3-step')
-    """
-    return re.sub(r"^\d+-", "", path.stem) if path.parent.parent.name == "parameter_maps" else path.stem
 
-
-def _bundled(folder: Folder) -> list[Path]:
+def _bundled_files(folder: Folder) -> list[Path]:
     root = (BUNDLED / folder).resolve()
     return [*sorted(root.glob("*")), *sorted(root.glob("*/*"))]
 
 
-def _shelved(folder: Folder) -> list[Path]:
-    """The files that a bare name can stand for: the user's own first, also in a copy of a task's folder."""
-    local, bundled = Path(folder).resolve(), _bundled(folder)
-    twins = [local / file.relative_to((BUNDLED / folder).resolve()) for file in bundled]
-    files = [*sorted(local.glob("*")), *filter(Path.is_file, twins), *bundled]
-    return [file.resolve() for file in files if file.suffix.lower() in _SUFFIXES and file.name[0] != "."]
+def _files_with_bare_names(folder: Folder) -> list[Path]:
+    """Return the files that a bare name can stand for, in the order in which they are tried.
+
+    The user's come first: those in the local folder, and then those in a local copy of a task's folder.
+    """
+    local_root = Path(folder).resolve()
+    bundled_root = (BUNDLED / folder).resolve()
+    bundled = _bundled_files(folder)
+    local_copies = [local_root / file.relative_to(bundled_root) for file in bundled]
+    files = [*sorted(local_root.glob("*")), *filter(Path.is_file, local_copies), *bundled]
+    visible = [file for file in files if not file.name.startswith(".")]
+    return [file.resolve() for file in visible if file.suffix.lower() in _SUFFIXES]
+
+
+def _as_path(text: str) -> Path:
+    """Return the path, in which a backslash separates folders on any system."""
+    return Path(text.replace("\\", "/"))
+
+
+def is_path(reference: str) -> bool:
+    """Return whether the reference is a path, and not a bare name."""
+    path = _as_path(reference)
+    return len(path.parts) > 1 or path.suffix.lower() in _SUFFIXES or reference.startswith(".")
+
+
+def name_of(path: Path) -> str:
+    """Return the bare name of a spec or a map. In a task's folder, a number before it gives only the order.
+
+    >>> name_of(Path("parameter_maps/q2/3-bspline.yaml")), name_of(Path("maps/3-step.yaml"))
+    ('bspline', '3-step')
+    """
+    if path.parent.parent.name == "parameter_maps":
+        return re.sub(r"^\d+-", "", path.stem)
+    return path.stem
 
 
 def resolved(name: str, base: Path) -> Path:
-    """A path as a spec in the folder `base` writes it."""
-    return absolute(base / Path(name.replace("\\", "/")).expanduser())
+    """Return the absolute form of a path that a spec in the folder `base` writes."""
+    return absolute(base / _as_path(name).expanduser())
+
+
+def with_absolute_paths(options: dict[str, Any], keys: Iterable[str], base: Path) -> dict[str, Any]:
+    """Return the options, with the paths under these keys made absolute."""
+    paths = {key: str(resolved(options[key], base)) for key in keys if isinstance(options.get(key), str)}
+    return options | paths
 
 
 def is_bundled(origin: Origin | None) -> bool:
-    shelves = ((BUNDLED / "experiments").resolve(), _MAPS)
-    return bool(origin and origin.file and any(map(origin.file.is_relative_to, shelves)))
+    """Return whether a setting was written in one of the package's specs or maps."""
+    if origin is None or origin.file is None:
+        return False
+    bundled_specs = (BUNDLED / "experiments").resolve()
+    return origin.file.is_relative_to(bundled_specs) or origin.file.is_relative_to(_BUNDLED_MAPS)
 
 
 def read_mapping(path: Path) -> dict[str, Any]:
-    data = read_parameter_file(path) if path.suffix.lower() in (".txt", ".toml") else read_yaml(path)
-    if not isinstance(data, dict):
-        raise InputError(
-            f"{path}: expected lines of 'key: value', found {'a list or text' if data else 'none'}."
-        )
-    return data
+    """Return the keys and values of a YAML file or of an elastix parameter file, as they are written."""
+    document = read_parameter_file(path) if path.suffix.lower() in ELASTIX_SUFFIXES else read_yaml(path)
+    if not isinstance(document, dict):
+        contents = "a list or text" if document else "none"
+        raise InputError(f"{path}: expected lines of 'key: value', found {contents}.")
+    return document
 
 
-def read_map(reference: Any, base: Path, origin: str, chain: Chain = ()) -> dict[str, Any]:
-    """A complete parameter map from a name, a path or a mapping; `origin` names who asked, for messages."""
-    if not isinstance(reference, dict):
-        with naming(origin):
-            path = locate(reference, "parameter_maps", base, chain)
-        found = read_map(read_mapping(path), path.parent, str(path), (*chain, path))
-        return _with_local_changes(found, name_of(path), origin) if is_bundled(Origin(path)) else found
-    own = dict(reference)
-    inherited = read_map(own.pop("extends"), base, f"{origin}: extends", chain) if "extends" in own else {}
-    return override(inherited, own, origin)
+def read_map(reference: Any, base: Path, where: str, chain: Chain = ()) -> dict[str, Any]:
+    """Return a complete parameter map from a name, a path or a mapping. Messages begin with `where`."""
+    if isinstance(reference, dict):
+        written = dict(reference)
+        inherited: dict[str, Any] = {}
+        if "extends" in written:
+            inherited = read_map(written.pop("extends"), base, f"{where}: extends", chain)
+        return override(inherited, written, where)
+
+    with naming(where):
+        path = locate(reference, "parameter_maps", base, chain)
+    parameters = read_map(read_mapping(path), path.parent, str(path), (*chain, path))
+    if is_bundled(Origin(path)):
+        return _with_local_changes(parameters, name_of(path), where)
+    return parameters
 
 
 def bundled_map(name: str) -> dict[str, Any]:
-    """As it is shipped, whatever local files there are."""
-    own = read_mapping(next(file for file in _MAPS.rglob("*.yaml") if name_of(file) == name))
-    return override(bundled_map(own.pop("extends")) if "extends" in own else {}, own, name)
+    """Return a complete map as it is shipped, whatever local files there are."""
+    path = next(file for file in _BUNDLED_MAPS.rglob("*.yaml") if name_of(file) == name)
+    written = read_mapping(path)
+    inherited = bundled_map(written.pop("extends")) if "extends" in written else {}
+    return override(inherited, written, name)
 
 
-def _with_local_changes(parameters: dict[str, Any], name: str, origin: str) -> dict[str, Any]:
-    """A stage's own map, with what a local file changes in the map that the stage once shared."""
-    former, shelf = FORMER_MAPS.get(name), Path("parameter_maps").resolve()
-    if not former or not shelf.is_dir() or shelf == _MAPS:
+def override(parameters: dict[str, Any], changes: Any, where: str) -> dict[str, Any]:
+    """Return the map with some keys changed. Null removes a key."""
+    if not isinstance(changes, dict):
+        raise InputError(f"{where}: expected {{Key: value}}, got {changes!r}.")
+    result = dict(parameters)
+    for key, value in changes.items():
+        warning = key_warning(key)
+        if warning:
+            log.warning("%s: %s", where, warning)
+        if value is None:
+            result.pop(key, None)
+            continue
+        with naming(where, ValueError):
+            result = updated(result, {key: typed_value(key, value)})
+    return result
+
+
+def _with_local_changes(parameters: dict[str, Any], name: str, where: str) -> dict[str, Any]:
+    """Return a stage's bundled map, with what a local file changes in the map that the stage once shared."""
+    former_name = _FORMER_MAPS.get(name)
+    local_folder = Path("parameter_maps").resolve()
+    if not former_name or not local_folder.is_dir() or local_folder == _BUNDLED_MAPS:
         return parameters
-    local, shipped = read_map(former, Path(), origin), bundled_map(former)
-    files = {key: key.origin.file for key in local if isinstance(key, Key)}
-    own = {
-        k: local[k]
-        for k, file in files.items()
-        if file and file.stem != "base" and local[k] != shipped.get(k)
-    }
-    changes = located(own, shared_with=name) | dict.fromkeys(shipped.keys() - local.keys())
-    return override(parameters, changes, origin)
+
+    local = read_map(former_name, Path(), where)
+    shipped = bundled_map(former_name)
+    changed = {}
+    for key, value in local.items():
+        file = key.origin.file if isinstance(key, Key) else None
+        if file and file.stem != "base" and value != shipped.get(key):
+            changed[key] = value
+    removed = dict.fromkeys(shipped.keys() - local.keys())
+    return override(parameters, located(changed, shared_with=name) | removed, where)
 
 
 def warn_of_shared_maps(origins: Mapping[str, Origin]) -> None:
-    """Say which bundled maps a local file of another name has changed."""
-    reached = defaultdict(set)
+    """Log which bundled maps a local file of another name has changed."""
+    names_by_file = defaultdict(set)
     for origin in origins.values():
         if origin.shared_with and origin.file:
-            reached[Origin(origin.file)].add(origin.shared_with)
-    for file, names in reached.items():
+            names_by_file[Origin(origin.file)].add(origin.shared_with)
+    for file, names in names_by_file.items():
         log.warning(
             "%s: its changes also reach %s, which shared that map up to release 0.2.0. "
             "Rename the file, unless that is meant.",
             file,
             ", ".join(sorted(names)),
         )
-
-
-def override(parameters: dict[str, Any], changes: Any, origin: str) -> dict[str, Any]:
-    """A map with some keys changed; null removes one."""
-    if not isinstance(changes, dict):
-        raise InputError(f"{origin}: expected {{Key: value}}, got {changes!r}.")
-    result = dict(parameters)
-    for key, value in changes.items():
-        if warning := key_warning(key):
-            log.warning("%s: %s", origin, warning)
-        if value is None:
-            result.pop(key, None)
-            continue
-        with naming(origin, ValueError):
-            result = updated(result, {key: typed_value(key, value)})
-    return result

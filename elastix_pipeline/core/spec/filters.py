@@ -15,7 +15,7 @@ class _Filter(Options):
 
 
 class SubtractBackground(_Filter):
-    """Subtracts the median of the image's rim, and clips at 0."""
+    """Subtracts the median of the image's border, and clips at 0."""
 
     kind: Literal["subtract_background"] = "subtract_background"
 
@@ -95,11 +95,11 @@ class Feature(_Filter):
 
 
 class Crop(_Filter):
-    """Crops the source to its subject."""
+    """Crops the source to its foreground."""
 
     kind: Literal["crop"] = "crop"
     margin: Annotated[int, Field(ge=0)] = 8
-    """The voxels that are kept round the subject."""
+    """The voxels that are kept round the foreground."""
     trim: Annotated[int, Field(ge=0)] = 0
     """The voxels that are dropped at the image's own edges, up to a twelfth of an axis."""
     target: bool = False
@@ -129,15 +129,20 @@ AnyFilter = (
 )
 
 
+def _fields(entry: Any) -> Any:
+    """Return the fields of a filter's model, from the filter as a spec writes it."""
+    return flatten(entry, kinds_of(AnyFilter))
+
+
 def _written(step: AnyFilter) -> Any:
-    options = step.model_dump(mode="json", exclude={"kind"} if step.contrasts else {"kind", "contrasts"})
+    """Return the filter as a spec writes it, which is its bare kind if it has no options."""
+    options = step.model_dump(mode="json", exclude={"kind"})
+    if not step.contrasts:
+        del options["contrasts"]
     return {step.kind: options} if options else step.kind
 
 
 Filter = Annotated[
-    AnyFilter,
-    Field(discriminator="kind"),
-    BeforeValidator(lambda entry: flatten(entry, kinds_of(AnyFilter))),
-    PlainSerializer(_written),
+    AnyFilter, Field(discriminator="kind"), BeforeValidator(_fields), PlainSerializer(_written)
 ]
 Filters = Annotated[tuple[Filter, ...], OneOrMany]

@@ -1,6 +1,6 @@
 """One pair's own spec, which is the run's with that pair's settings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,69 +12,96 @@ from .files import locate
 from .load import completed, read_spec, with_setting
 from .model import STAGE_LISTS, Spec
 from .series import for_series
+from .stages import AnyStage
 
 OF_THE_RUN = ("version", "dataset", "timeout", "series", "fusion", "template", "stack", "pairs")
 """The keys that no single pair can have for itself."""
-_METHOD = [key for key in Spec.model_fields if key not in (*OF_THE_RUN, "write", "landmarks")]
-"""The keys that a pair takes from the spec that it `extends`."""
+_NOT_OF_THE_METHOD = ("write", "landmarks")
+"""The keys that a pair can have for itself, but does not take from the spec that it `extends`."""
+_OF_THE_METHOD = {key for key in Spec.model_fields if key not in (*OF_THE_RUN, *_NOT_OF_THE_METHOD)}
 
 
 def for_pair(spec: Spec, name: str) -> Spec:
-    """It is `spec` itself for a pair with no settings of its own."""
+    """Return the spec of the pair with this id. It is `spec` itself if the pair has no settings."""
     if not spec.pairs.get(name):
         return spec
-    own, where = parse_yaml(yaml_text(_bare(spec.pairs[name]))), f"pairs.{name}"
-    origin = spec.origins.get(where, Origin())
-    data = spec.model_dump(mode="json", exclude={"pairs"})
-    with naming(f"{origin}: {where}" if origin.file else where):
-        if "extends" in own:
-            data |= _method_of(own.pop("extends"), spec)
-        for key, value in own.items():
-            if (top := key.partition(".")[0]) in OF_THE_RUN:
-                raise InputError(f"'{top}' concerns the whole run, and no single pair. Set it at the top.")
-            written = spec.origins.get(f"{where}.{key}", origin)
-            data = with_setting(data, key, located(value, file=written.file, line=written.line), key, written)
-        return completed(data, "")
+    changes = parse_yaml(yaml_text(_with_plain_keys(spec.pairs[name])))
+    path = f"pairs.{name}"
+    pair_origin = spec.origins.get(path, Origin())
+    where = f"{pair_origin}: {path}" if pair_origin.file else path
+
+    settings = spec.model_dump(mode="json", exclude={"pairs"})
+    with naming(where):
+        if "extends" in changes:
+            settings |= _method_of(changes.pop("extends"), spec)
+        for key, value in changes.items():
+            section = key.partition(".")[0]
+            if section in OF_THE_RUN:
+                raise InputError(
+                    f"'{section}' concerns the whole run, and no single pair. Set it at the top."
+                )
+            origin = spec.origins.get(f"{path}.{key}", pair_origin)
+            value = located(value, file=origin.file, line=origin.line)
+            settings = with_setting(settings, key, value, where=key, origin=origin)
+        return completed(settings, where="")
 
 
-def _bare(value: Any) -> Any:
-    """With keys that are plain text, as YAML can write them."""
+def _with_plain_keys(value: Any) -> Any:
+    """Return the settings with keys that are plain text, since YAML cannot write a key with its origin."""
     if isinstance(value, dict):
-        return {str(key): _bare(item) for key, item in value.items()}
-    return list(map(_bare, value)) if isinstance(value, list) else value
+        return {str(key): _with_plain_keys(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_plain_keys(item) for item in value]
+    return value
 
 
-def _method_of(reference: Any, spec: Spec) -> dict[str, Any]:
-    other = completed(read_spec(locate(reference, "experiments", Path.cwd())), str(reference))
-    other = for_series(other) if spec.series == {} else other
-    other = other.changed(
-        check=other.check.changed(uncertainty=spec.check.uncertainty), motion=other.motion or spec.motion
-    )
-    return other.model_dump(mode="json", include=set(_METHOD))
+def _method_of(reference: Any, run_spec: Spec) -> dict[str, Any]:
+    """Return the settings that a pair of this run takes from the spec that it `extends`."""
+    path = locate(reference, "experiments", Path.cwd())
+    extended = completed(read_spec(path), str(reference))
+    if run_spec.series == {}:  # as `for_series` leaves it
+        extended = for_series(extended)
+    check = extended.check.changed(uncertainty=run_spec.check.uncertainty)
+    motion = extended.motion or run_spec.motion
+    return extended.changed(check=check, motion=motion).model_dump(mode="json", include=_OF_THE_METHOD)
 
 
 def settings_between(base: Spec, wanted: Spec) -> dict[str, Any]:
-    """What a pair of the `base` spec needs as its own settings, in order to run as under the `wanted` one."""
-    keys = {*_METHOD, *(key for key in ("write", "landmarks") if getattr(wanted, key) is not None)}
-    old, new = (spec.model_dump(mode="json", include=keys) for spec in (base, wanted))
+    """Return the settings, by dotted key, that make a pair of `base` run as it would under `wanted`."""
+    keys = _OF_THE_METHOD | {key for key in _NOT_OF_THE_METHOD if getattr(wanted, key) is not None}
+    old = base.model_dump(mode="json", include=keys)
+    new = wanted.model_dump(mode="json", include=keys)
     for group in STAGE_LISTS:
-        ours, theirs = ([(stage.name, stage.kind) for stage in getattr(s, group)] for s in (base, wanted))
-        names = [name for name, _ in ours]
-        if ours == theirs and len(set(names)) == len(names) and "." not in "".join(names):
-            old[group], new[group] = (_by_name(ours, each[group]) for each in (old, new))
-    return dict(_differences(old, new, ""))
+        stages = getattr(base, group)
+        if _can_change_by_name(stages, getattr(wanted, group)):
+            old[group] = _by_name(stages, old[group])
+            new[group] = _by_name(stages, new[group])
+    return dict(_differences(old, new, prefix=""))
 
 
-def _by_name(names_and_kinds: list[tuple[str, str]], stages: list[dict[str, Any]]) -> dict[str, Any]:
-    """With each stage's own options beside its other keys, as `--set` names them."""
-    listed = zip(names_and_kinds, stages, strict=True)
-    return {name: stage.pop(kind) | stage for (name, kind), stage in listed}
+def _can_change_by_name(old: Sequence[AnyStage], new: Sequence[AnyStage]) -> bool:
+    """Return whether both lists have the same stages, and a dotted key can name each of them."""
+    if [(stage.name, stage.kind) for stage in old] != [(stage.name, stage.kind) for stage in new]:
+        return False
+    names = [stage.name for stage in old]
+    return len(set(names)) == len(names) and not any("." in name for name in names)
+
+
+def _by_name(stages: Sequence[AnyStage], entries: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the entries by name, each with its options beside its other keys, as `--set` has them."""
+    by_name = {}
+    for stage, entry in zip(stages, entries, strict=True):
+        shared = {key: value for key, value in entry.items() if key != stage.kind}
+        by_name[stage.name] = entry[stage.kind] | shared
+    return by_name
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    for key in {**old, **new}:
-        was, now = old.get(key), new.get(key)
-        if isinstance(was, dict) and isinstance(now, dict):
-            yield from _differences(was, now, f"{prefix}{key}.")
-        elif was != now:
-            yield prefix + key, now
+    """Yield the dotted key and the new value of each setting that differs."""
+    for key in old | new:
+        old_value = old.get(key)
+        new_value = new.get(key)
+        if isinstance(old_value, dict) and isinstance(new_value, dict):
+            yield from _differences(old_value, new_value, f"{prefix}{key}.")
+        elif old_value != new_value:
+            yield prefix + key, new_value

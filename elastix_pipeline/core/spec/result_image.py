@@ -5,28 +5,31 @@ from typing import Any
 
 from elastix_pipeline.geometry.resampling import Interpolation
 
+from .parameters import values_of
+
 ORDERS: dict[int, Interpolation] = {0: "nearest", 1: "linear", 3: "cubic"}
-"""The values of FinalBSplineInterpolationOrder that we can follow."""
+"""The values of FinalBSplineInterpolationOrder that the pipeline's resampling has."""
 INTERPOLATION_KEYS = ("ResampleInterpolator", "FinalBSplineInterpolationOrder")
-_USUAL_ORDER = 3
+_DEFAULT_ORDER = 3
 """elastix's default."""
 _INTERPOLATORS: dict[str, Interpolation] = {
     "FinalNearestNeighborInterpolator": "nearest",
     "FinalLinearInterpolator": "linear",
 }
-_OUR_FORMATS = ("nii", "nii.gz")
+_WRITTEN_FORMATS = ("nii", "nii.gz")
 
 
 def final_interpolation(parameters: Mapping[str, Any]) -> Interpolation:
     """Return the interpolation that elastix would use under this map. Cubic stands in for other orders."""
-    if interpolation := _INTERPOLATORS.get(parameters.get("ResampleInterpolator", "")):
-        return interpolation
+    interpolator = parameters.get("ResampleInterpolator", "")
+    if interpolator in _INTERPOLATORS:
+        return _INTERPOLATORS[interpolator]
     return ORDERS.get(_order(parameters), "cubic")
 
 
 def _order(parameters: Mapping[str, Any]) -> int:
-    order = parameters.get("FinalBSplineInterpolationOrder", _USUAL_ORDER)
-    return int(order[0] if isinstance(order, list) else order)
+    order = parameters.get("FinalBSplineInterpolationOrder", _DEFAULT_ORDER)
+    return int(values_of(order)[0])
 
 
 def why_not_followed(parameters: Mapping[str, Any], used: Interpolation | None) -> dict[str, str]:
@@ -40,7 +43,7 @@ def why_not_followed(parameters: Mapping[str, Any], used: Interpolation | None) 
 
 
 def is_followed(key: str, value: Any) -> bool:
-    """Whether the pipeline's own resampled images do what this key asks of elastix's."""
+    """Return whether the pipeline's own resampled images do what this key asks of elastix's."""
     if key == "ResultImageFormat":
-        return value in _OUR_FORMATS
+        return value in _WRITTEN_FORMATS
     return key in (*INTERPOLATION_KEYS, "WriteResultImage")

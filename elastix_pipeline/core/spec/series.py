@@ -1,31 +1,47 @@
-"""A spec as it applies to the frames of a time series."""
+"""A spec as it applies to the time points of a series."""
 
 from typing import Any
 
 from .base import Ignored
+from .check import Check
 from .files import BUNDLED, is_bundled, read_mapping
 from .ignored import warn
 from .model import Spec
 
 
 def for_series(spec: Spec) -> Spec:
-    """The check takes the limits of `series`, but for those that the user has changed.
+    """Return the spec with the limits of `series` in its check, but for those that the user has changed.
 
-    The result says all that is used, so that it can be stored and run again as it is.
+    The result states all that is used, so that it can be stored and run again as it is.
     """
-    limits = _bundled_check("series") if spec.series is None else spec.series
-    for_pairs, named_in, replaced = _bundled_check("rigid"), spec.origins.get("series"), {}
-    for key, limit in limits.items():
-        origin, value = spec.origins.get(f"check.{key}"), getattr(spec.check, key)
-        if not origin or is_bundled(origin):
-            replaced[key] = limit
-        elif origin.file and value == for_pairs.get(key, type(spec.check).model_fields[key].default):
-            replaced[key] = limit  # as a copy of a bundled spec has it, or the spec.yaml of an earlier run
-            if value != limit and not (named_in and named_in.file == origin.file):
-                why = f"the frames of a series take {limit}. Write it under 'series:' to hold them to it."
-                warn(spec, [Ignored(f"check.{key}", why.replace("None", "no limit"))])
-    apertures = spec.apertures and "source"  # an aperture stays while the subject moves
-    return spec.changed(check=spec.check.changed(**replaced), apertures=apertures, series={})
+    series_limits = _bundled_check("series") if spec.series is None else spec.series
+    pair_limits = _bundled_check("rigid")
+    series_origin = spec.origins.get("series")
+
+    limits = {}
+    for key, limit in series_limits.items():
+        origin = spec.origins.get(f"check.{key}")
+        if origin is None or is_bundled(origin):
+            limits[key] = limit
+            continue
+        # A copy of a bundled spec, or the spec.yaml of an earlier run, states limits that nobody changed.
+        value = getattr(spec.check, key)
+        is_unchanged = value == pair_limits.get(key, Check.default_of(key))
+        if origin.file and is_unchanged:
+            limits[key] = limit
+            same_file_sets_series = series_origin is not None and series_origin.file == origin.file
+            if value != limit and not same_file_sets_series:
+                _warn_of_replaced_limit(spec, key, limit)
+
+    # The aperture stays where it is while the foreground moves, so the source's serves both images.
+    apertures = "source" if spec.apertures else False
+    return spec.changed(check=spec.check.changed(**limits), apertures=apertures, series={})
+
+
+def _warn_of_replaced_limit(spec: Spec, key: str, limit: Any) -> None:
+    taken = "no limit" if limit is None else limit
+    why = f"the time points of a series take {taken}. Write it under 'series:' to hold them to it."
+    warn(spec, [Ignored(f"check.{key}", why)])
 
 
 def _bundled_check(name: str) -> dict[str, Any]:

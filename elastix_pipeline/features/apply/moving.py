@@ -10,7 +10,7 @@ from elastix_pipeline.core.datasets.loading import InputImage
 from elastix_pipeline.core.records import PairResult, RunResult
 from elastix_pipeline.core.run.initial import Start
 from elastix_pipeline.core.spec import Spec
-from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.spec.dataset import DatasetOptions
 from elastix_pipeline.core.spec.result_image import ORDERS
 from elastix_pipeline.core.store import RunFolder, exported
 from elastix_pipeline.errors import InputError, RegistrationError, naming

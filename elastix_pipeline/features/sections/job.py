@@ -21,7 +21,7 @@ from elastix_pipeline.core.run import (
     with_outputs,
 )
 from elastix_pipeline.core.spec import Spec
-from elastix_pipeline.core.spec.model import length_in_mm
+from elastix_pipeline.core.spec.lengths import length_in_mm
 from elastix_pipeline.core.store import make_key, stored_transform
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.features.apply.full_size import move_whole

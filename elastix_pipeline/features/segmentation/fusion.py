@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from elastix_pipeline.core.methods.imaging.preprocess import local_contrast
-from elastix_pipeline.core.spec.model import Fusion
+from elastix_pipeline.core.spec.jobs import Fusion
 from elastix_pipeline.geometry import Affine, Array, Grid, Image, Transform
 
 _BLOCK = {2: 256, 3: 32}

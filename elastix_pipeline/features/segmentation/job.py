@@ -16,7 +16,7 @@ from elastix_pipeline.core.records import Overlap, PairResult, RunResult, Status
 from elastix_pipeline.core.run import Job, Session, evaluate, with_outputs
 from elastix_pipeline.core.run.memory import reading
 from elastix_pipeline.core.run.metrics.overlap import overlaps
-from elastix_pipeline.core.spec.model import Fusion
+from elastix_pipeline.core.spec.jobs import Fusion
 from elastix_pipeline.core.store import Store, digest, load_pair_result, make_key
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.features.apply.labels import labels_in, warn_of_lost

@@ -7,7 +7,7 @@ from elastix_pipeline.core.datasets.files import Reader
 from elastix_pipeline.core.datasets.model import Dataset
 from elastix_pipeline.core.records import RunResult
 from elastix_pipeline.core.spec import Spec
-from elastix_pipeline.core.spec.model import Frames
+from elastix_pipeline.core.spec.dataset import IndexBySide as Frames
 from elastix_pipeline.core.spec.series import for_series
 from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.errors import InputError

@@ -20,7 +20,7 @@ from support import (
 
 from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.run.layouts import open_dataset
-from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.spec.dataset import DatasetOptions
 
 
 def test_landmarks_start_a_turn_beyond_the_search(cli, brain_slice):

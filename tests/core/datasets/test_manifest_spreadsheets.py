@@ -7,7 +7,7 @@ import pytest
 from elastix_pipeline import InputError
 from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.run.layouts import open_dataset
-from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.spec.dataset import DatasetOptions
 
 
 def pairs_in(text, encoding="utf-8"):

@@ -11,7 +11,7 @@ from support import ROOT, rows
 
 from elastix_pipeline import InputError
 from elastix_pipeline.core.spec import load_spec
-from elastix_pipeline.core.spec.series import for_frames
+from elastix_pipeline.core.spec.series import for_series
 
 
 def names(stages):
@@ -71,17 +71,17 @@ def test_a_local_map_that_reaches_maps_of_other_names_says_so(caplog):
 @pytest.mark.parametrize(
     ("overrides", "least"), [({}, 1), ({"check.min_evidence": 1.8}, 1.8), ({"series.min_evidence": 3}, 3)]
 )
-def test_frames_take_the_limits_of_the_series_unless_the_user_set_one(overrides, least):
-    spec = for_frames(load_spec("rigid", overrides))
+def test_time_points_take_the_limits_of_the_series_unless_the_user_set_one(overrides, least):
+    spec = for_series(load_spec("rigid", overrides))
     assert (spec.check.min_evidence, spec.check.max_misfit) == (least, None)
-    assert for_frames(spec) == spec
+    assert for_series(spec) == spec
 
 
 def test_a_series_is_held_to_the_evidence_that_its_spec_records(cli, brain_slice):
-    frames = np.array([np.roll(brain_slice[0][::2, ::2], shift, 1) for shift in (2, 0)], np.float32)
-    tifffile.imwrite("frames.tif", frames, imagej=True, metadata={"axes": "TYX"})
+    time_points = np.array([np.roll(brain_slice[0][::2, ::2], shift, 1) for shift in (2, 0)], np.float32)
+    tifffile.imwrite("time_points.tif", time_points, imagej=True, metadata={"axes": "TYX"})
     Path("mine.yaml").write_text("extends: rigid\nfallback: null\ncheck: {min_evidence: 1000}")
-    cli("run", "mine.yaml", "--data", "frames.tif", "--out", "out", "--no-report")
+    cli("run", "mine.yaml", "--data", "time_points.tif", "--out", "out", "--no-report")
     assert "no better than by chance" in rows("out/cases.csv")[0]["message"]
     assert float(rows("out/motion.csv")[0]["shift_x"]) == pytest.approx(2, abs=0.1)
     assert load_spec("out/spec.yaml").check.min_evidence == 1000

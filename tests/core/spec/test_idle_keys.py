@@ -10,8 +10,8 @@ from support import ROOT, grid_image, texture
 import elastix_pipeline as ep
 from elastix_pipeline.core.elastix import calls
 from elastix_pipeline.core.image_pair import ImagePair
+from elastix_pipeline.core.spec.idle_keys import why_idle
 from elastix_pipeline.core.spec.load import load_spec, spec_text
-from elastix_pipeline.core.spec.parameters import why_idle
 from elastix_pipeline.geometry import Transform
 
 VOCABULARY = yaml.safe_load((ROOT / "elastix_pipeline/core/spec/elastix_vocabulary.yaml").read_text())

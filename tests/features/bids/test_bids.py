@@ -8,7 +8,7 @@ from support import bids_folder
 import elastix_pipeline as ep
 from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.run.layouts import open_dataset
-from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.spec.dataset import DatasetOptions
 
 
 def pairs(source="suffix=T1w", target="suffix=T2w"):

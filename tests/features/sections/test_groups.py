@@ -8,7 +8,7 @@ import tifffile
 
 from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.run.layouts import open_dataset
-from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.spec.dataset import DatasetOptions
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.features.sections.layout import reopen_sections
 

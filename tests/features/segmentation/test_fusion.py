@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import grid_image
 
-from elastix_pipeline.core.spec.model import Fusion
+from elastix_pipeline.core.spec.jobs import Fusion
 from elastix_pipeline.features.segmentation.fusion import WarpedAtlas, _normalised, fuse
 
 

@@ -15,7 +15,7 @@ from samples import LABELS, PLANE, VOLUME
 
 import elastix_pipeline as ep
 from elastix_pipeline.api.conversion import as_pair
-from elastix_pipeline.core.spec.model import DatasetOptions
+from elastix_pipeline.core.spec.dataset import DatasetOptions
 from elastix_pipeline.formats.images.reading import read_stack
 
 

@@ -6,7 +6,7 @@ from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.agreement import agreement
 from elastix_pipeline.core.methods.imaging.foreground import foreground_points
 from elastix_pipeline.core.methods.imaging.overlap import cropped_to_overlap
-from elastix_pipeline.core.spec.model import Check
+from elastix_pipeline.core.spec.check import Check
 from elastix_pipeline.geometry import Affine, Array, Image, Transform
 from elastix_pipeline.geometry.shrinking import shrunk_to
 
