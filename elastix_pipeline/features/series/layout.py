@@ -7,7 +7,7 @@ from elastix_pipeline.core.datasets.files import Reader
 from elastix_pipeline.core.datasets.model import Dataset
 from elastix_pipeline.core.records import RunResult
 from elastix_pipeline.core.spec import Spec
-from elastix_pipeline.core.spec.model import Frames
+from elastix_pipeline.core.spec.dataset import IndexBySide
 from elastix_pipeline.core.spec.series import for_series
 from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.errors import InputError
@@ -27,7 +27,7 @@ def open_series(path: Path, reader: Reader) -> Dataset:
             f"{path}: it has one time point, so it is not a dataset. For one pair, use 'register'. A TIFF's "
             "pages are frames only if it says so: in ImageJ, set them under Image > Properties."
         )
-    if isinstance(options.frame, Frames) and options.frame.target is not None:
+    if isinstance(options.frame, IndexBySide) and options.frame.target is not None:
         raise InputError(f"{path}: every frame is a target in turn. Unset dataset.frame.target.")
     reference = shared(Path(options.reference or path), reader, "source")
     if reference.frame is None and not options.reference:

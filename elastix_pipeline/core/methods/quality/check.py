@@ -5,7 +5,7 @@ import numpy as np
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.agreement import agreement
 from elastix_pipeline.core.methods.imaging.overlap import cropped_to_overlap
-from elastix_pipeline.core.spec.model import Check
+from elastix_pipeline.core.spec.check import Check
 from elastix_pipeline.geometry import Affine, Transform
 
 from .fit import Measures, measure_fit, rounded

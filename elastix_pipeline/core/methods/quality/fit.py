@@ -4,7 +4,7 @@ import numpy as np
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.foreground import THUMBNAIL_ACROSS, foreground_points
-from elastix_pipeline.core.spec.model import Check
+from elastix_pipeline.core.spec.check import Check
 from elastix_pipeline.geometry import Array, Image, Transform
 from elastix_pipeline.geometry.shrinking import shrunk_to
 
