@@ -69,9 +69,9 @@ def _joint(before: Alignment, after: Alignment) -> Transform:
         raise InputError(
             f"{apart}: one ends on {before.target}, and the other begins on {after.source}. {_REMEDY}"
         )
-    ours, theirs = before.result.digests, after.result.digests
-    if ours[1] and theirs[0] and ours[1] != theirs[0]:
-        if set(ours) & set(theirs):
+    earlier, later = before.result.digests, after.result.digests
+    if earlier[1] and later[0] and earlier[1] != later[0]:
+        if set(earlier) & set(later):
             raise InputError(f"{apart}: they share an image, but not where they join. {_REMEDY}")
         if before.target.matches(after.source):
             log.warning(

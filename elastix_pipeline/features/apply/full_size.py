@@ -29,18 +29,18 @@ def move_whole(
     tiled: bool = False,
 ) -> tuple[ImageData | Pyramid, float]:
     """As `Alignment.move_image`, at the full size. What comes from a slide or goes onto one is `tiled`."""
-    own, other = alignment.ends(to)
+    from_grid, to_grid = alignment.ends(to)
     stack, onto = alignment.in_worlds(given, to, how, grid and grid.whole)
     through, residual = alignment.pulling(to, onto)
-    if not mm_per_unit(onto) and given.stack.grid.whole.size != own.whole.size:
+    if not mm_per_unit(onto) and given.stack.grid.whole.size != from_grid.whole.size:
         onto = replace(onto, calibration=_carried(given.stack.grid, stack.grid, through, onto))
     slide = given.file and given.file.pyramid(labels=how.labels)
-    side = grid or other
+    side = grid or to_grid
     is_slide = (side.full and side.full.size == onto.size) or math.prod(onto.size) > MAX_VOXELS
     in_parts = slide or tiled or (is_slide and onto.dim == 2 and stack.frames == 1)
     if not (in_parts and given.pyramids):
         return alignment.move_image(given, to, how, onto)
-    slide = replace(slide, blank=placed(slide.blank, own)) if slide else Pyramid.holding(stack)
+    slide = replace(slide, blank=placed(slide.blank, from_grid)) if slide else Pyramid.holding(stack)
     interpolation, fill = alignment.settled(given, to, how)
     fills = [background(plane) if fill is None else fill for plane in stack.voxels[0]]
     tiles = given.pyramids()
@@ -48,13 +48,14 @@ def move_whole(
     return replace(moved, format=tiles), residual
 
 
-def _carried(own: Grid, in_world: Grid, through: Transform, onto: Grid) -> Calibration | None:
+def _carried(in_file: Grid, in_world: Grid, through: Transform, onto: Grid) -> Calibration | None:
     """A thumbnail states no pixel size, but the moved tissue keeps its own."""
-    if not own.calibration:
+    if not in_file.calibration:
         return None
     scale = abs(np.linalg.det(through.linearised(onto).linear)) ** (1 / onto.dim)
     return replace(
-        own.calibration, size=float(own.calibration.size * own.spacing[0] / in_world.spacing[0] * scale)
+        in_file.calibration,
+        size=float(in_file.calibration.size * in_file.spacing[0] / in_world.spacing[0] * scale),
     )
 
 

@@ -41,11 +41,11 @@ def lost_labels(given: InputImage, moved: ImageData | Pyramid) -> list[str]:
 
 
 def _labels_by_layer(image: ImageData | Pyramid) -> dict[tuple[int, int], set[int]]:
-    found = defaultdict[tuple[int, int], set[int]](set)
+    by_layer = defaultdict[tuple[int, int], set[int]](set)
     for part in image.parts() if isinstance(image, Pyramid) else [image]:
         for frame, layer in np.ndindex(part.frames, 1 if part.colour else part.channels):
-            found[frame, layer] |= labels_in(_layer(part, frame, layer))
-    return found
+            by_layer[frame, layer] |= labels_in(_layer(part, frame, layer))
+    return by_layer
 
 
 def _layer(stack: ImageData, frame: int, layer: int) -> Array:

@@ -126,14 +126,14 @@ class Alignment:
         )
 
     def move_points(self, points: Points, to: Side) -> tuple[Points, float]:
-        own, other = self.ends(to)
-        world = points.world(own)
+        from_grid, to_grid = self.ends(to)
+        world = points.world(from_grid)
         through = self.transform if to == "target" else self.transform.inverse()
         moved = through(world)
         misses = (
             np.zeros(1) if through.is_explicit else np.linalg.norm(through.inverse()(moved) - world, axis=1)
         )
-        return points.moved_to(moved, other), float(misses.max(initial=0))
+        return points.moved_to(moved, to_grid), float(misses.max(initial=0))
 
     def move_image(
         self, given: InputImage, to: Side, how: Resampling, grid: Grid | None = None
@@ -152,13 +152,15 @@ class Alignment:
         self, given: InputImage, to: Side, how: Resampling, grid: Grid | None
     ) -> tuple[ImageData, Grid]:
         """The image as it lies on its own side, and the grid that it goes onto."""
-        own, other = self.ends(to)
+        from_grid, to_grid = self.ends(to)
         self.warn_if_read_otherwise(given)
         with naming(given.name):
-            stack = placed(given.stack, own)
+            stack = placed(given.stack, from_grid)
             if how.labels and stack.voxels.dtype.kind == "f":
                 stack = replace(stack, voxels=whole_numbers(stack.voxels))
-        return stack, grid or (other.whole if stack.placed else enlarged(other, given.stack.grid, own))
+        return stack, grid or (
+            to_grid.whole if stack.placed else enlarged(to_grid, given.stack.grid, from_grid)
+        )
 
     def pulling(self, to: Side, grid: Grid) -> tuple[Transform, float]:
         """From a grid on the side `to`, to the other side."""

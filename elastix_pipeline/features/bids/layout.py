@@ -85,8 +85,8 @@ def _scans(root: Path, subject: Path) -> list[_Scan]:
 
 
 def _entities(name: str) -> dict[str, Any]:
-    found: dict[str, Any] = _parser()(f"/{name}")
-    return {key: value for key, value in found.items() if key != "extension"}
+    parsed: dict[str, Any] = _parser()(f"/{name}")
+    return {key: value for key, value in parsed.items() if key != "extension"}
 
 
 @functools.cache

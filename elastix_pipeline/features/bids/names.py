@@ -40,8 +40,8 @@ def unique_names(dataset: Dataset) -> dict[tuple[str, str], str]:
     names, owners = {}, dict[str, tuple[str, str]]()
     for (folder, _), outputs in sharing.items():
         traits = [[*name.split("_"), kind] for name, kind, *_ in outputs]
-        for (name, kind, source, target), own in zip(outputs, traits, strict=True):
-            apart = [trait for trait in own if not all(trait in others for others in traits)]
+        for (name, kind, source, target), output_traits in zip(outputs, traits, strict=True):
+            apart = [trait for trait in output_traits if not all(trait in others for others in traits)]
             path = names[name, kind] = (folder / _name(kind, source, target, *apart)).as_posix()
             if (owner := owners.setdefault(folded(path), (name, kind))) != (name, kind):
                 raise InputError(
@@ -81,12 +81,12 @@ def _name(kind: str, source: Path, target: Path, *apart: str) -> str:
 
 def _space(image: Path, other: Path, *, is_target: bool = False) -> str:
     """A reference's name, or a scan's suffix. Two scans with one suffix also need what sets them apart."""
-    name, theirs = name_of(image), name_of(other).split("_")
+    name, other_parts = name_of(image), name_of(other).split("_")
     *parts, suffix = name.split("_")
     if stated := re.search(r"(?:^|_)(?:tpl|space)-([^_]+)", name):
         name = stated[1]
-    elif parts[:1] == theirs[:1] and suffix == theirs[-1]:
-        name = "".join(part for part in parts if part not in theirs) + suffix
-    elif parts[:1] == theirs[:1] or is_target:
+    elif parts[:1] == other_parts[:1] and suffix == other_parts[-1]:
+        name = "".join(part for part in parts if part not in other_parts) + suffix
+    elif parts[:1] == other_parts[:1] or is_target:
         name = suffix
     return re.sub(r"[^a-zA-Z0-9]", "", name) or "reference"

@@ -29,7 +29,7 @@ class Entry:
     verdict: Verdict = ""
     note: str = ""
     result: str = ""
-    """The verdict and the fingerprint as we last wrote them, by which a verdict that was typed in is told."""
+    """The verdict and the fingerprint as we last wrote them, by which a typed verdict is recognised."""
     others: dict[str, str] = field(default_factory=dict)
     """The cells of the user's own columns."""
 
@@ -56,18 +56,22 @@ def _parse(text: str) -> list[Entry]:
         return []
     names = [unguarded(cell.strip()) for cell in rows[0][1]]
     header = [name.lower() for name in names]
-    ours = {name: column(header, name) for name in _COLUMNS if name in header}
-    theirs = {at: name or f"column {at + 1}" for at, name in enumerate(names) if at not in ours.values()}
-    if len(set(theirs.values())) < len(theirs):
+    known_columns = {name: column(header, name) for name in _COLUMNS if name in header}
+    extra_columns = {
+        at: name or f"column {at + 1}" for at, name in enumerate(names) if at not in known_columns.values()
+    }
+    if len(set(extra_columns.values())) < len(extra_columns):
         raise InputError("two columns have the same name. Rename one.")
     entries = []
     for line, cells in (fitted(row, header) for row in rows[1:]):
-        cell = {name: unguarded(cells[ours[name]]) if name in ours else "" for name in _COLUMNS}
+        cell = {
+            name: unguarded(cells[known_columns[name]]) if name in known_columns else "" for name in _COLUMNS
+        }
         if (verdict := _VERDICTS.get(cell["decision"].strip().lower())) is None:
             raise InputError(
                 f"line {line}: {cell['decision']!r} is no decision. Write accepted, rejected or nothing."
             )
-        others = {name: unguarded(cells[at]) for at, name in theirs.items() if cells[at] or names[at]}
+        others = {name: unguarded(cells[at]) for at, name in extra_columns.items() if cells[at] or names[at]}
         entries.append(Entry(cell["id"].strip(), verdict, cell["note"], cell["result"].strip(), others))
     return entries
 

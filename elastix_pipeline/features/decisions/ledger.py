@@ -41,23 +41,23 @@ class Ledger:
 
     def read(self, run: RunResult) -> dict[str, Decision]:
         """By id, for the results that have a verdict or a note."""
-        found = {}
+        decisions = {}
         for entry in self._entries(run):
             if result := run.results.get(entry.id):
                 holds = self._holds(entry, result, run)
-                found[entry.id] = (
+                decisions[entry.id] = (
                     Decision(entry.verdict, entry.note) if holds else Decision("", entry.note, entry.verdict)
                 )
-        return found
+        return decisions
 
     def applied(self, run: RunResult) -> RunResult:
         """The run with the decisions that hold, and with their counts."""
         decisions = self.read(run)
 
         def decided(result: Judged) -> Judged:
-            own = decisions.get(result.id, Decision())
-            same = (result.decision, result.note) == (own.verdict, own.note)
-            return result if same else replace(result, decision=own.verdict, note=own.note)
+            made = decisions.get(result.id, Decision())
+            same = (result.decision, result.note) == (made.verdict, made.note)
+            return result if same else replace(result, decision=made.verdict, note=made.note)
 
         verdicts = [decision.verdict for decision in decisions.values()]
         summary = replace(
@@ -69,7 +69,7 @@ class Ledger:
     def rejected_images(self, digests: Mapping[str, str]) -> set[str]:
         """Of these ids, each with the digest of its image: those that were rejected, with whatever result."""
         entries = {entry.id: entry for entry in read_entries(self.path) if entry.verdict == "rejected"}
-        now = {name: fingerprint(PairResult(name, digests=("", own))) for name, own in digests.items()}
+        now = {name: fingerprint(PairResult(name, digests=("", image))) for name, image in digests.items()}
         listed = {name: entries.get(_as_written(name)) for name in digests}
         return {name for name, entry in listed.items() if entry and _same_image(entry.seen, now[name])}
 
@@ -104,14 +104,14 @@ class Ledger:
 
     def _entries(self, run: RunResult) -> list[Entry]:
         """Under the run's own ids. A spreadsheet turns 007 into 7, and then the fingerprint tells it."""
-        entries, found = read_entries(self.path), dict[str, Entry]()
+        entries, by_id = read_entries(self.path), dict[str, Entry]()
         spelled = {_as_written(name): name for name in run.results} if entries else {}
         numbered = [each for each in run.results.values() if each.id[:1].isdigit()]
         for entry in entries:
             name = _renamed(entry, numbered, run.results.get(entry.id)) or spelled.get(entry.id, entry.id)
-            if found.setdefault(name, entry := replace(entry, id=name)) != entry:
+            if by_id.setdefault(name, entry := replace(entry, id=name)) != entry:
                 raise InputError(f"{self.path}: '{name}' has two rows that differ. Keep one of them.")
-        return list(found.values())
+        return list(by_id.values())
 
     def _holds(self, entry: Entry, result: Result, run: RunResult) -> bool:
         """A member's rejection changes the template, and so its own result. It must outlast that."""

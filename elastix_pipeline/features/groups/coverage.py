@@ -9,28 +9,28 @@ from elastix_pipeline.geometry import Array, Image, ImageData
 _DEPTH, _ABRUPT, _WIDE = 4, 0.75, 0.1
 """A cut shows `_ABRUPT` of what the next `_DEPTH` slices do, and `_WIDE` of the widest slice.
 
-The first slice of a round subject shows at most half as much as the fourth.
+The first slice of a round object shows at most half as much as the fourth.
 """
 
 
 def scanned(image: Image, stack: ImageData, frame: int | None = None) -> Array:
     """Which voxels hold data. The `stack` that the image came from still has its NaN.
 
-    A flat or NaN surround that follows the subject's outline, as skull stripping leaves it, is background.
+    A flat or NaN surround that follows the foreground's outline, as skull stripping leaves it, is background.
     """
-    voxels, found = image.voxels, np.ones(image.grid.shape, bool)
+    voxels, has_data = image.voxels, np.ones(image.grid.shape, bool)
     corners = np.ix_(*[[0, -1]] * voxels.ndim)
     if stack.voxels.dtype.kind == "f":
         finite = np.isfinite(stack.voxels[frame or 0 if stack.frames > 1 else 0]).any(axis=0)
         if finite[corners].any():
-            found &= finite
+            has_data &= finite
     for axis in range(voxels.ndim):
         for way in (1, -1):
-            np.moveaxis(found, axis, 0)[::way][: _padding(np.moveaxis(voxels, axis, 0)[::way])] = False
+            np.moveaxis(has_data, axis, 0)[::way][: _padding(np.moveaxis(voxels, axis, 0)[::way])] = False
     if field := find_field(image):
         beyond = ~mask_on(field, image.grid)
-        found &= ~(beyond & (voxels == np.quantile(voxels[beyond], 0.5, method="lower")))
-    return found
+        has_data &= ~(beyond & (voxels == np.quantile(voxels[beyond], 0.5, method="lower")))
+    return has_data
 
 
 def _padding(slices: Array) -> int:

@@ -24,8 +24,8 @@ def typical_grid(grids: Sequence[Grid], model: Grid) -> Grid:
     if all(grid.matches(model) for grid in grids):
         return model
     axes = [np.abs(model.direction.T @ grid.direction).argmax(axis=1) for grid in grids]
-    spacing = np.median([grid.spacing[own] for grid, own in zip(grids, axes, strict=True)], axis=0)
-    extent = np.median([grid.extent[own] for grid, own in zip(grids, axes, strict=True)], axis=0)
+    spacing = np.median([grid.spacing[order] for grid, order in zip(grids, axes, strict=True)], axis=0)
+    extent = np.median([grid.extent[order] for grid, order in zip(grids, axes, strict=True)], axis=0)
     size, centre = np.ceil(extent / spacing - 1e-6), np.mean([grid.centre for grid in grids], axis=0)
     step = spacing / model.spacing
     return model.window(model.to_index(centre) - step * (size - 1) / 2, size, step=step)
@@ -47,13 +47,13 @@ class MeanWarp:
     velocity fields, which favours neither the transforms nor their inverses.
     """
 
-    def __init__(self, transforms: Iterable[Transform], grid: Grid, subject: Array) -> None:
-        """The pose of each transform is fitted to the `subject` points."""
+    def __init__(self, transforms: Iterable[Transform], grid: Grid, foreground: Array) -> None:
+        """The pose of each transform is fitted to the `foreground` points."""
         self._lattice = grid.coarse(128 if grid.dim == 2 else 40)
-        points, centre = self._lattice.points(), subject.mean(axis=0)
+        points, centre = self._lattice.points(), foreground.mean(axis=0)
         velocity, turn, place, count = np.zeros_like(points), np.zeros((grid.dim,) * 2), np.zeros(grid.dim), 0
         for transform in transforms:
-            pose = rigid_fit(subject, transform(subject))
+            pose = rigid_fit(foreground, transform(foreground))
             shifts = pose.inverse()(transform(points)) - points
             velocity += self._at(shifts, points - shifts / 2)
             turn, place, count = turn + pose.linear, place + pose(centre), count + 1

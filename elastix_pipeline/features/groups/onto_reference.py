@@ -32,12 +32,12 @@ def onto_reference(session: Session) -> RunResult:
     return register_onto_reference(session)[0]
 
 
-def register_onto_reference(session: Session, **own: Maker) -> tuple[RunResult, Made]:
-    """For a job that makes more of such pairs. Its `own` kinds are as in `with_outputs`."""
+def register_onto_reference(session: Session, **of_job: Maker) -> tuple[RunResult, Made]:
+    """For a job that makes more of such pairs. The kinds `of_job` are as in `with_outputs`."""
     reference = session.dataset.reference
     if not (reference and session.report):
-        return with_outputs(session, evaluate(session), **own)
-    run, made = with_outputs(session, evaluate(session), planes=partial(_planes, reference), **own)
+        return with_outputs(session, evaluate(session), **of_job)
+    run, made = with_outputs(session, evaluate(session), planes=partial(_planes, reference), **of_job)
     decided = Ledger(session.folder).applied(run).by_id
     planes = [each for each in made["planes"] if decided[each.pair.id].decision != "rejected"]
     if len(planes) > 1:

@@ -36,11 +36,11 @@ class Outline:
     digest: str
     background: float
     contrast: float
-    """The subject's mean level less the background's. It is 0 for a blank image."""
+    """The foreground's mean level less the background's. It is 0 for a blank image."""
     centre: Array
-    """Of the subject."""
+    """Of the foreground."""
     hull: Array
-    """The corners of the subject's convex hull, as indices."""
+    """The corners of the foreground's convex hull, as indices."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Survey:
     """By id, in the dataset's order."""
 
     def thumbnail(self, name: str) -> Image:
-        """With the background at 0, and the subject near 1."""
+        """With the background at 0, and the foreground near 1."""
         return Image.from_json(self.store.get(self.entries[name])["thumbnail"])
 
 

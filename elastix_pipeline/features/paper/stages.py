@@ -1,4 +1,4 @@
-"""The stages in words, from what each pair recorded of them. A stage that never ran is not told."""
+"""The stages in words, from what each pair recorded of them. A stage that never ran is left out."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -27,13 +27,13 @@ def method_in_words(spec: Spec, pairs: Sequence[PairResult]) -> Iterator[str]:
     optimisers = dict.fromkeys(call.optimiser for each in first + again for call in each.calls)
     if len(first) > 1:
         yield f"Registration had {len(first)} stages, each starting from the result of the one before."
-    yield from _numbered([each.told(len(pairs), optimiser=len(optimisers) > 1) for each in first])
+    yield from _numbered([each.in_words(len(pairs), optimiser=len(optimisers) > 1) for each in first])
     if spec.motion and first:
         yield _motion(spec.motion)
     if retried := [pair for pair in pairs if pair.fallback]:
         failed = "failed the automatic check or stopped" if spec.check.enabled else "stopped"
         yield f"A second attempt was made for {count(len(retried), 'registration')} that {failed}."
-        yield from _numbered([each.told(len(retried), optimiser=len(optimisers) > 1) for each in again])
+        yield from _numbered([each.in_words(len(retried), optimiser=len(optimisers) > 1) for each in again])
         used = sum(pair.fallback == "used" for pair in retried)
         yield f"The second attempt replaced the first in {count(used, 'case') if used else 'no case'}."
     if len(optimisers) == 1:
@@ -45,7 +45,7 @@ def method_in_words(spec: Spec, pairs: Sequence[PairResult]) -> Iterator[str]:
 def changes_in_words(
     spec: Spec, pairs: Sequence[PairResult], usual: Spec, others: Sequence[PairResult]
 ) -> Iterator[str]:
-    """As `method_in_words`, but without the stages that have been told of the `others`, if there are any."""
+    """As `method_in_words`, but without the stages that were described for the `others`, if there are any."""
     known = [each.stage for key in STAGE_LISTS for each in _ran(usual, key, others)]
     first, again = (_ran(spec, key, pairs) for key in STAGE_LISTS)
     if (spec.preprocess, spec.motion) != (usual.preprocess, usual.motion) or not any(
@@ -53,8 +53,8 @@ def changes_in_words(
     ):
         yield from method_in_words(spec, pairs)
         return
-    for attempt, own in (("The registration", first), ("A second attempt, which was needed,", again)):
-        if new := [each.told(len(pairs), optimiser=True) for each in own if each.stage not in known]:
+    for attempt, ran in (("The registration", first), ("A second attempt, which was needed,", again)):
+        if new := [each.in_words(len(pairs), optimiser=True) for each in ran if each.stage not in known]:
             yield f"{attempt} differed from the above in {count(len(new), 'stage')}."
             yield from _numbered(new)
 
@@ -67,8 +67,8 @@ def _motion(given: Sequence[str]) -> str:
     return f"Throughout, the estimated motion was restricted to {kind}."
 
 
-def _numbered(told: Sequence[str]) -> Sequence[str]:
-    return [f"({number}) {text}" for number, text in enumerate(told, 1)] if len(told) > 1 else told
+def _numbered(texts: Sequence[str]) -> Sequence[str]:
+    return [f"({number}) {text}" for number, text in enumerate(texts, 1)] if len(texts) > 1 else texts
 
 
 def _ran(spec: Spec, key: str, pairs: Sequence[PairResult]) -> list["_Ran"]:
@@ -79,18 +79,18 @@ def _ran(spec: Spec, key: str, pairs: Sequence[PairResult]) -> list["_Ran"]:
         listing[:0] = [start for start in starts if all(start.kind != stage.kind for stage in listing)]
     if spec.landmarks and (model := spec.landmarks.model) and key == "stages":
         listing = [s.changed(model=model) if isinstance(s, stages.Landmarks) else s for s in listing]
-    found = defaultdict[int, list[StageRun]](list)
+    runs = defaultdict[int, list[StageRun]](list)
     for pair in pairs:
         places = iter(enumerate(listing))
         for run in (run for run in pair.ran if run.attempt == STAGE_LISTS[key]):
             fitting = (at for at, s in places if s.name == run.name and s.suits(run.dim))
             if (at := next(fitting, None)) is not None and not run.skipped:
-                found[at].append(run)
-    return [_Ran(listing[at], found[at]) for at in sorted(found)]
+                runs[at].append(run)
+    return [_Ran(listing[at], runs[at]) for at in sorted(runs)]
 
 
 def _filters(steps: Sequence[AnyFilter]) -> str:
-    def told(step: AnyFilter) -> str:
+    def described(step: AnyFilter) -> str:
         name = step.name if isinstance(step, Feature) else step.kind
         text = words("filters").get(name, name).format(**dict(step))
         if isinstance(step, Rescale) and step.clip_percent:
@@ -99,7 +99,7 @@ def _filters(steps: Sequence[AnyFilter]) -> str:
             text += " (the fixed image only)"
         return text
 
-    return listed(map(told, steps))
+    return listed(map(described, steps))
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class _Ran:
     def calls(self) -> list[Call]:
         return [call for run in self.runs for call in run.levels]
 
-    def told(self, total: int, *, optimiser: bool) -> str:
+    def in_words(self, total: int, *, optimiser: bool) -> str:
         stage, kept = self.stage, sum(run.moved for run in self.runs)
         where = f"in {count(len(self.runs), 'registration')}, " if len(self.runs) < total else ""
         if isinstance(stage, stages.Elastix) and self.calls:

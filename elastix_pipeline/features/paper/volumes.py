@@ -65,7 +65,7 @@ def volumes_text(subjects: Mapping[str, Regions], table: str | None) -> str:
         log.warning(
             "volumes.csv: the subjects' units differ (%s), so their volumes do not compare.", _listed(units)
         )
-    if cut := [f"{name} ({_listed(own.cut_off)})" for name, own in subjects.items() if own.cut_off]:
+    if cut := [f"{name} ({_listed(each.cut_off)})" for name, each in subjects.items() if each.cut_off]:
         log.warning("volumes.csv: labels reach beyond the scan, and count only in part: %s.", _listed(cut))
     rows = [
         (name, label, names.get(label), count, float(f"{count * regions.voxel_volume:.7g}"))
@@ -81,7 +81,7 @@ def _names(labels: list[int], table: Path) -> dict[int, str]:
         log.warning("%s: it has no name for label %s. Is it these labels' table?", table, _listed(unnamed))
     if twice := [label for label in labels if len(names.get(label, ())) > 1]:
         log.warning("%s: it has several names for label %s, and the first is used.", table, _listed(twice))
-    return {label: own[0] for label, own in names.items()}
+    return {label: given[0] for label, given in names.items()}
 
 
 def _listed(items: list[int] | list[str]) -> str:

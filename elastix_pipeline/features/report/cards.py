@@ -98,42 +98,44 @@ def _drawn(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) -> 
 
     def panels(here: Plane, there: Plane) -> Iterator[Panel]:
         target, radius = images.target, result.radius
-        mine, theirs = here.grey(images.source), embedded(there.grey(target))
+        source_grey, target_picture = here.grey(images.source), embedded(there.grey(target))
         radii = [] if result.radii is None else (result.radii[:_MAX_MARKS] / there.pixel).round(2).tolist()
-        yield Panel("Source", here, embedded(mine), points=_marks(here, start))
+        yield Panel("Source", here, embedded(source_grey), points=_marks(here, start))
         landed = _marks(there, transform(start))
-        yield Panel("Target", there, theirs, points=landed, truth=_marks(there, truth), radii=radii)
+        yield Panel("Target", there, target_picture, points=landed, truth=_marks(there, truth), radii=radii)
         if seen:
             yield Panel("Source, preprocessed", here, embedded(here.grey(seen.source)))
             yield Panel("Target, preprocessed", there, embedded(there.grey(seen.target)))
         if result.transform:
-            before, after = (embedded(blended(mine, here.grey(target, t))) for t in (None, transform))
+            before, after = (embedded(blended(source_grey, here.grey(target, t))) for t in (None, transform))
             yield Panel("Overlay", here, after, before)
-            yield Panel("Deformation", there, theirs, lines=_lattice(here, there, transform))
+            yield Panel("Deformation", there, target_picture, lines=_lattice(here, there, transform))
         if radius:
             top = np.percentile(radius.sample(foreground_points(images.source, None, 32), fill=None), 99)
-            shares = radius.sample(here.points(), fill=None).reshape(mine.shape) / top
-            yield Panel("Radius", here, embedded(heated(mine, shares)), scale=f"{top:.2g} {target.grid.unit}")
-        if own := maps.get("source"):
-            labels = here.sample(own, nearest=True)
-            yield Panel("Source's labels", here, embedded(outlined(mine, labels, colours)))
+            shares = radius.sample(here.points(), fill=None).reshape(source_grey.shape) / top
+            yield Panel(
+                "Radius", here, embedded(heated(source_grey, shares)), scale=f"{top:.2g} {target.grid.unit}"
+            )
+        if source_labels := maps.get("source"):
+            labels = here.sample(source_labels, nearest=True)
+            yield Panel("Source's labels", here, embedded(outlined(source_grey, labels, colours)))
             if "target" not in maps:
                 aligned = outlined(here.grey(target, transform), labels, colours)
                 yield Panel("Carried to the target", here, embedded(aligned))
-        if other := maps.get("target"):
-            carried = here.sample(other, transform, nearest=True)
-            yield Panel("Target's, carried over", here, embedded(outlined(mine, carried, colours)))
+        if target_labels := maps.get("target"):
+            carried = here.sample(target_labels, transform, nearest=True)
+            yield Panel("Target's, carried over", here, embedded(outlined(source_grey, carried, colours)))
 
     centre = busiest(maps["source"]) if "source" in maps else middle(images.source)
-    ours = planes_through(images.source.grid, centre)
-    theirs = planes_through(images.target.grid, transform(centre[None])[0])
+    source_planes = planes_through(images.source.grid, centre)
+    target_planes = planes_through(images.target.grid, transform(centre[None])[0])
     notes = {
         "Keypoints are projected onto each plane.": result.source.dim == 3 and len(start) > 0,
         f"The first {_MAX_MARKS} keypoints are shown.": len(start) > _MAX_MARKS,
         "On the target, each circle is the point's radius, to scale.": result.radii is not None,
     }
     note = " ".join(text for text, applies in notes.items() if applies)
-    return Card(result, list(map(list, map(panels, ours, theirs))), note, colours)
+    return Card(result, list(map(list, map(panels, source_planes, target_planes))), note, colours)
 
 
 def _as_last_seen(run: RunResult, result: PairResult, images: ImagePair) -> ImagePair | None:
@@ -141,14 +143,14 @@ def _as_last_seen(run: RunResult, result: PairResult, images: ImagePair) -> Imag
     spec = for_pair(run.spec, result.id)
     listed = spec.fallback if result.fallback == "used" else spec.stages
     ran = [stage for stage in listed if stage.name in [done.name for done in result.stages[-1:]]]
-    own = ran[-1].filters_for(result.contrasts) if ran else ()
-    if not (result.transform and (spec.preprocess or own)):
+    filters = ran[-1].filters_for(result.contrasts) if ran else ()
+    if not (result.transform and (spec.preprocess or filters)):
         return None
     images = prepare(images, spec.preprocess)
     if ran and isinstance(ran[-1], Elastix) and ran[-1].adapt:
         size = images.source.grid.extent.max() / ran[-1].adapt.finest
         images = ImagePair(shrunk_to(images.source, size), shrunk_to(images.target, size))
-    return prepare(images, own)
+    return prepare(images, filters)
 
 
 def subject_card(folder: RunFolder, result: SubjectResult, subject: Labelled) -> Card:

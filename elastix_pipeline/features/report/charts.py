@@ -29,8 +29,8 @@ def histograms(run: RunResult) -> list[Histogram]:
     scores = {"mean_error": f"Mean error of a pair ({run.summary.unit})", "mean_dice": "Mean Dice of a pair"}
     if not run.subjects:
         titles = {column: title for column, title in scores.items() if run.scores(column)} or titles
-    found = (_histogram(title, run, column) for column, title in titles.items())
-    return [histogram for histogram in found if histogram]
+    candidates = (_histogram(title, run, column) for column, title in titles.items())
+    return [histogram for histogram in candidates if histogram]
 
 
 def _histogram(title: str, run: RunResult, column: str) -> Histogram | None:
@@ -79,15 +79,15 @@ def curves(run: RunResult) -> list[Curves]:
         "shift": f"Shift ({unit})",
         "displacement": f"Displacement from the frame before ({unit})",
     }
-    found = []
+    charts = []
     for prefix, title in titles.items():
         if columns := sorted({column for row in rows for column in row if column.startswith(prefix)}):
             values = np.array([[row.get(column, np.nan) for row in rows] for column in columns])
             low, high = min(np.nanmin(values), 0), max(np.nanmax(values), 1e-3)
             heights = 100 * (high - values) / (high - low)
             paths = {c.partition("_")[2]: _path(along, ys) for c, ys in zip(columns, heights, strict=True)}
-            found.append(Curves(title, low, high, paths, doubted))
-    return found
+            charts.append(Curves(title, low, high, paths, doubted))
+    return charts
 
 
 @dataclass(frozen=True)

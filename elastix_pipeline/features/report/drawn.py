@@ -13,9 +13,9 @@ from elastix_pipeline.geometry.worlds import placed
 def label_files(dataset: Dataset, name: str) -> dict[Side, ImageFile]:
     """A pair's label maps, by the side that each lies on."""
     atlas = dataset.atlases.get(name)
-    theirs = atlas.labels if atlas else dataset.labels.get(name, (None, None))[1]
-    found: dict[Side, ImageFile | None] = {"source": dataset.source_labels.get(name), "target": theirs}
-    return {side: file for side, file in found.items() if file}
+    target_labels = atlas.labels if atlas else dataset.labels.get(name, (None, None))[1]
+    files: dict[Side, ImageFile | None] = {"source": dataset.source_labels.get(name), "target": target_labels}
+    return {side: file for side, file in files.items() if file}
 
 
 def fused_maps(folder: RunFolder, subject: Labelled, grid: Grid) -> tuple[Image, dict[str, Image]]:

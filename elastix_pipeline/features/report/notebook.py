@@ -88,8 +88,10 @@ def _overlays(source: Image, target: Image, transform: Transform) -> list[Panel]
     for plane in planes_through(
         source.grid, middle(source), PIXELS if source.grid.dim == 2 else _PANEL_PIXELS
     ):
-        mine = plane.grey(source)
-        before, after = (embedded(blended(mine, plane.grey(target, each))) for each in (None, transform))
+        source_grey = plane.grey(source)
+        before, after = (
+            embedded(blended(source_grey, plane.grey(target, each))) for each in (None, transform)
+        )
         panels.append(Panel(plane.name, plane, after, before))
     return panels
 

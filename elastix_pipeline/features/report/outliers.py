@@ -23,9 +23,9 @@ _SCORES = {"mean_error": (1, 0.01), "mean_dice": (-1, 0.02)}
 
 def standing_out(run: RunResult) -> dict[str, str]:
     """By id, the furthest first: a score or measure that is four robust deviations worse than the median."""
-    found = _furthest(run, _MEASURES | _SCORES, fewest=_FEWEST_PAIRS)
-    names = sorted(found, key=found.__getitem__, reverse=True)
-    return {name: found[name][1] for name in names if found[name][0] > _SPREADS}
+    furthest = _furthest(run, _MEASURES | _SCORES, fewest=_FEWEST_PAIRS)
+    names = sorted(furthest, key=furthest.__getitem__, reverse=True)
+    return {name: furthest[name][1] for name in names if furthest[name][0] > _SPREADS}
 
 
 def worst_first(run: RunResult) -> list[Result]:
@@ -54,7 +54,7 @@ def _furthest(
     run: RunResult, columns: dict[str, tuple[int, float]], fewest: int
 ) -> dict[str, tuple[float, str]]:
     """By id: how many robust deviations its worst column is from the median, and that in words."""
-    found: dict[str, tuple[float, str]] = {}
+    furthest: dict[str, tuple[float, str]] = {}
     for name, (worse, least) in columns.items():
         scores = {pair: value for pair, value in run.scores(name).items() if math.isfinite(value)}
         if len(scores) < fewest:
@@ -63,6 +63,6 @@ def _furthest(
         usual = float(np.median(values))
         spread = float(max(1.48 * np.median(np.abs(values - usual)), least, 0.05 * usual * (worse > 0)))
         for pair, value in scores.items():
-            if (distance := worse * (value - usual) / spread) > found.get(pair, (-math.inf, ""))[0]:
-                found[pair] = distance, f"{name} {value:.2f}, where {usual:.2f} is usual"
-    return found
+            if (distance := worse * (value - usual) / spread) > furthest.get(pair, (-math.inf, ""))[0]:
+                furthest[pair] = distance, f"{name} {value:.2f}, where {usual:.2f} is usual"
+    return furthest

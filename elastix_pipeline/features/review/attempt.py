@@ -34,34 +34,36 @@ class Attempt(BaseModel):
 
     def spec_for(self, name: str, spec: Spec, scene: Scene) -> Spec:
         """The run's spec, with this attempt in place of the pair's own settings."""
-        own = ({"extends": self.extends} if self.extends else {}) | _typed(self.settings)
+        pair_settings = ({"extends": self.extends} if self.extends else {}) | _typed(self.settings)
         standing = spec.pairs.get(name, {})
-        if _names_files({key: value for key, value in own.items() if standing.get(key) != value}):
+        if _names_files({key: value for key, value in pair_settings.items() if standing.get(key) != value}):
             raise InputError(_NO_FILES)
         if any(self.landmarks.values()):
-            own["landmarks"] = self._landmarks(scene)
+            pair_settings["landmarks"] = self._landmarks(scene)
         elif self.start == "landmarks":
             raise InputError("there are no landmarks yet. Click matching points on the two images.")
 
         def with_own(settings: dict[str, Any]) -> Spec:
             return spec.changed(pairs={n: s for n, s in (spec.pairs | {name: settings}).items() if s})
 
-        found = with_own(own | self._start(for_pair(with_own(own), name)))
-        if _files(for_pair(found, name)) - _files(spec) - _files(for_pair(spec, name)):
+        attempted = with_own(pair_settings | self._start(for_pair(with_own(pair_settings), name)))
+        if _files(for_pair(attempted, name)) - _files(spec) - _files(for_pair(spec, name)):
             raise InputError(_NO_FILES)
-        warn_of_faults(for_pair(found, name), name)
-        return found
+        warn_of_faults(for_pair(attempted, name), name)
+        return attempted
 
     def _landmarks(self, scene: Scene) -> dict[str, Any]:
-        found: dict[str, Any] = {}
+        landmarks: dict[str, Any] = {}
         for side, picture in scene.pictures.items():
             rows = self.landmarks.get(side, [])
             if len(rows) != max(map(len, self.landmarks.values())) or {*map(len, rows)} != {picture.axes.dim}:
                 raise InputError("a landmark has no partner. Click it on the other image too, or remove it.")
             world = picture.axes.to_world(rows)
-            found[side] = np.round(Points(world).moved_to(world, picture.image.grid).coordinates, 4).tolist()
-        model = self.model or _needed_model(np.array(found["source"]), np.array(found["target"]))
-        return found | ({"model": model} if model else {})
+            landmarks[side] = np.round(
+                Points(world).moved_to(world, picture.image.grid).coordinates, 4
+            ).tolist()
+        model = self.model or _needed_model(np.array(landmarks["source"]), np.array(landmarks["target"]))
+        return landmarks | ({"model": model} if model else {})
 
     def _start(self, spec: Spec) -> dict[str, Any]:
         searches = [stage.name for stage in spec.stages if isinstance(stage, Search)]
@@ -89,14 +91,14 @@ def _needed_model(source: Array, target: Array) -> Model | None:
 
 
 def _typed(text: str) -> dict[str, Any]:
-    found = {}
+    settings = {}
     for line in filter(str.strip, text.splitlines()):
         key, equals, value = map(str.strip, line.partition("="))
         with naming(line):
             if not (key and equals and value):
                 raise InputError("expected KEY=VALUE, as in check.max_drift=1.")
-            found[key] = parse_yaml(value)
-    return dict(plain(found, Path.cwd()))
+            settings[key] = parse_yaml(value)
+    return dict(plain(settings, Path.cwd()))
 
 
 def _names_files(value: Any, key: str = "") -> bool:

@@ -31,16 +31,16 @@ def about(snapshot: Snapshot, result: Result) -> dict[str, Any]:
             "steps": [],
         }
     stored = load_pair_result(snapshot.folder.store, result.id, result.key) or result
-    spec, own = for_pair(snapshot.run.spec, result.id), snapshot.run.spec.pairs.get(result.id, {})
-    typed = {key: value for key, value in own.items() if key not in ("landmarks", "extends")}
+    spec, pair_settings = for_pair(snapshot.run.spec, result.id), snapshot.run.spec.pairs.get(result.id, {})
+    typed = {key: value for key, value in pair_settings.items() if key not in ("landmarks", "extends")}
     return {
         "files": _files(snapshot, result),
         "dice": dice,
         "limits": limits_of(spec),
         "exceeded": list(failed_checks(stored.measures, spec.check)) if spec.check.enabled else [],
         "steps": [[event.stage, event.text] for event in stored.events],
-        "has_own": bool(own),
-        "extends": own.get("extends", ""),
+        "has_own": bool(pair_settings),
+        "extends": pair_settings.get("extends", ""),
         "settings": "\n".join(
             f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in typed.items()
         ),

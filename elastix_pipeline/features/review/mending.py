@@ -99,12 +99,14 @@ class Mender:
         remarks = list(dict.fromkeys([*trial.remarks, *remarks]))
         self.trials[name] = replace(trial, state="done", result=result, remarks=tuple(remarks))
 
-    def _write_settings(self, name: str, own: dict[str, Any]) -> dict[str, Any]:
+    def _write_settings(self, name: str, pair_settings: dict[str, Any]) -> dict[str, Any]:
         """Returns those that they replace."""
         with claimed(self._cohort.folder.path) as folder:
             spec = self._cohort.now().run.spec
             standing = standing_pairs(folder, spec)
-            pairs = {each: settings for each, settings in (standing | {name: own}).items() if settings}
+            pairs = {
+                each: settings for each, settings in (standing | {name: pair_settings}).items() if settings
+            }
             folder.written.write({"spec.yaml": spec_text(spec.changed(pairs=pairs))})
         return standing.get(name, {})
 

@@ -41,8 +41,8 @@ class Scene:
 
     def focus(self, side: Side) -> Array:
         """The world point at which to start looking."""
-        own = [labels for where, labels in self.labels.values() if where == side and labels.voxels.any()]
-        return busiest(own[0]) if own else middle(self.pictures[side].image)
+        maps = [labels for where, labels in self.labels.values() if where == side and labels.voxels.any()]
+        return busiest(maps[0]) if maps else middle(self.pictures[side].image)
 
 
 def read_scene(snapshot: Snapshot, ref: str) -> Scene:
@@ -121,7 +121,7 @@ def _closer(file: ImageFile, full: Grid, points: Array, pixel: float) -> tuple[I
 
 def _changes(result: PairResult, scene: Scene, names: list[str], layout: str) -> tuple[str, ...]:
     """Of images that are not those which were registered. On another grid, the transform would mislead."""
-    found = []
+    remarks = []
     for (side, picture), then, digest, name in zip(
         scene.pictures.items(), (result.source, result.target), result.digests, names, strict=True
     ):
@@ -130,5 +130,5 @@ def _changes(result: PairResult, scene: Scene, names: list[str], layout: str) ->
         is_neighbour = layout == "stack" and side == "source"
         is_same_level = not then or then.size == picture.image.grid.size
         if digest and digest != picture.image.digest and is_same_level and not is_neighbour:
-            found.append(f"{name} is not the image that was registered. Run it again before you decide.")
-    return tuple(found)
+            remarks.append(f"{name} is not the image that was registered. Run it again before you decide.")
+    return tuple(remarks)

@@ -1,4 +1,4 @@
-"""The desk's methods and the page's own files over HTTP, on 127.0.0.1."""
+"""The backend's methods and the page's own files over HTTP, on 127.0.0.1."""
 
 import contextlib
 import json
@@ -21,8 +21,8 @@ from starlette.routing import Mount, Route
 
 from elastix_pipeline.errors import InputError, PipelineError
 
+from .backend import Backend
 from .cohort import ChangedError, Cohort
-from .desk import Desk
 from .guard import Guard
 from .thumbnails import thumbnail
 from .warnings import silenced
@@ -40,10 +40,10 @@ def serve(cohort: Cohort, port: int, ready: Callable[[str], None]) -> None:
         raise InputError(f"port {port}: {error.strerror}. Choose another --port, or leave it out.") from None
     sys.setswitchinterval(0.0005)  # or a slice waits 5 ms at each NumPy call while tables are written
     token = secrets.token_hex(16)
-    with listener, silenced(), contextlib.closing(Desk(cohort)) as desk:
+    with listener, silenced(), contextlib.closing(Backend(cohort)) as backend:
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or a small answer would wait 40 ms
         config = uvicorn.Config(
-            application(desk, token),
+            application(backend, token),
             log_level="error",
             lifespan="off",
             ws="none",
@@ -53,15 +53,15 @@ def serve(cohort: Cohort, port: int, ready: Callable[[str], None]) -> None:
         uvicorn.Server(config).run([listener])
 
 
-def application(desk: Desk, token: str) -> Starlette:
+def application(backend: Backend, token: str) -> Starlette:
     page = (_STATIC / "index.html").read_text("utf-8").replace("{token}", token)
     routes = [_file(path) for path in _STATIC.iterdir() if path.suffix in _TYPES]
-    routes += [_call(getattr(desk, name)) for name in _METHODS]
+    routes += [_call(getattr(backend, name)) for name in _METHODS]
 
     def small_picture(request: Request) -> Response:
         style: Any = "edges" if request.query_params.get("style") == "edges" else "overlay"
         return Response(
-            thumbnail(desk.cohort.now(), request.path_params["ref"], style), media_type="image/jpeg"
+            thumbnail(backend.cohort.now(), request.path_params["ref"], style), media_type="image/jpeg"
         )
 
     routes.append(Route("/thumbnail/{ref}", small_picture))

@@ -51,20 +51,20 @@ class Slice:
 
     def layers(self) -> dict[str, Any]:
         """Data addresses, and the grid as an SVG path. All of them fill the `box`."""
-        found: dict[str, Any] = {"box": self.box}
+        layers: dict[str, Any] = {"box": self.box}
         exact = np.prod(self.plane.size) <= _LOSSLESS_PIXELS
         for side in ("source", "target"):
             if side in self.cut.layers:
-                found[side] = embedded(self.values(side), lossless=bool(exact))
+                layers[side] = embedded(self.values(side), lossless=bool(exact))
         if "edges" in self.cut.layers:
-            found["edges"] = embedded(self.edges(), lossless=True)
+            layers["edges"] = embedded(self.edges(), lossless=True)
         if "jacobian" in self.cut.layers:
-            found["jacobian"] = embedded(self._jacobian(), lossless=True)
+            layers["jacobian"] = embedded(self._jacobian(), lossless=True)
         if "grid" in self.cut.layers:
-            found["grid"] = self._grid()
+            layers["grid"] = self._grid()
         if (lines := self.outlines()) is not None:
-            found["labels"] = embedded(lines, lossless=True)
-        return found
+            layers["labels"] = embedded(lines, lossless=True)
+        return layers
 
     @cached_property
     def _axes(self) -> Grid:
@@ -113,17 +113,17 @@ class Slice:
     @cached_property
     def _points(self) -> dict[Side, Array]:
         """Where each pixel lies in either image."""
-        own = self.plane.points()
+        points = self.plane.points()
         if self._transform.is_linear:
-            return {"source": own, "target": self._transform(own)}
+            return {"source": points, "target": self._transform(points)}
         shifts = self._transform(self._coarse[1]) - self._coarse[1]
-        return {"source": own, "target": own + np.stack(list(map(self._filled_in, shifts.T)), axis=1)}
+        return {"source": points, "target": points + np.stack(list(map(self._filled_in, shifts.T)), axis=1)}
 
     def values(self, side: Side) -> Array:
         """Grey or RGB, from 0 to 1."""
         pixel = self._lattice[1].min() * self._axes.spacing.min()
-        found = self.scene.pictures[side].shown(self._points[side], pixel, self.cut.windows.get(side, (0, 1)))
-        return found.reshape(*self.plane.size[::-1], *([3] if found.shape[1] == 3 else []))
+        shown = self.scene.pictures[side].shown(self._points[side], pixel, self.cut.windows.get(side, (0, 1)))
+        return shown.reshape(*self.plane.size[::-1], *([3] if shown.shape[1] == 3 else []))
 
     def grey(self, side: Side) -> Array:
         return np.atleast_3d(self.values(side)).mean(axis=2)

@@ -21,16 +21,16 @@ def silenced() -> Iterator[None]:
 @contextlib.contextmanager
 def collected() -> Iterator[list[str]]:
     """Those that this thread gives."""
-    found, thread, handler = list[str](), threading.get_ident(), logging.Handler(logging.WARNING)
+    messages, thread, handler = list[str](), threading.get_ident(), logging.Handler(logging.WARNING)
 
     def note(record: logging.LogRecord) -> bool:
-        if record.thread == thread and (text := record.getMessage().removeprefix("--set: ")) not in found:
-            found.append(text)
+        if record.thread == thread and (text := record.getMessage().removeprefix("--set: ")) not in messages:
+            messages.append(text)
         return False
 
     handler.addFilter(note)
     _LOG.addHandler(handler)
     try:
-        yield found
+        yield messages
     finally:
         _LOG.removeHandler(handler)

@@ -26,8 +26,8 @@ def common_scale(sections: Mapping[str, Outline], good: Collection[int]) -> Scal
     sound = [[at for at in group if at in good] or group for group in groups]
     finest = max(sound, key=lambda group: np.median([abs(outlines[at].contrast) for at in group]))
     scales = [(1.0, 0.0)] * len(outlines)
-    for group, own in zip(groups, sound, strict=True):
-        if own is not finest and (scale := _matched(outlines, own, finest)) != (1, 0):
+    for group, members in zip(groups, sound, strict=True):
+        if members is not finest and (scale := _matched(outlines, members, finest)) != (1, 0):
             for at in group:
                 scales[at] = scale
             log.warning(
@@ -55,10 +55,10 @@ def _by_depth(outlines: Sequence[Outline], good: Collection[int]) -> list[list[i
     return sorted(groups.values())
 
 
-def _matched(outlines: Sequence[Outline], ours: Sequence[int], theirs: Sequence[int]) -> tuple[float, float]:
+def _matched(outlines: Sequence[Outline], group: Sequence[int], finest: Sequence[int]) -> tuple[float, float]:
     """By the sections of the two depths that lie nearest together; exactly, if full scales explain it."""
-    apart = np.abs(np.subtract.outer(ours, theirs))
-    pairs = [(outlines[ours[a]], outlines[theirs[b]]) for a, b in np.argwhere(apart == apart.min())]
+    apart = np.abs(np.subtract.outer(group, finest))
+    pairs = [(outlines[group[a]], outlines[finest[b]]) for a, b in np.argwhere(apart == apart.min())]
     ratios = [
         abs(b.contrast / a.contrast) if a.contrast else abs(b.background / (a.background or np.inf))
         for a, b in pairs

@@ -77,8 +77,8 @@ def stack_sections(session: Session) -> RunResult:
 
 def _joined(session: Session, placed: list[PairResult], blank: ImageData, scales: Scales) -> RunResult:
     """The run with its volume, unless a section is missing."""
-    own = {"section": _section, "cuts": _cuts} if session.report else {"section": _section}
-    run, made = with_outputs(session, summed_up(session, placed), **own)
+    makers = {"section": _section, "cuts": _cuts} if session.report else {"section": _section}
+    run, made = with_outputs(session, summed_up(session, placed), **makers)
     entry = f"series/{make_key([each.entry for each in made['section']], blank.grid, scales)}"
     whole = len(made["section"]) == len(placed)
     write = (
@@ -97,9 +97,9 @@ def _volume_of(run: RunResult) -> Path | None:
 
 def _mended(session: Session, placed: list[PairResult], volume: Path) -> list[PairResult]:
     """A section with settings of its own is registered by them to its nearest good neighbour, as placed."""
-    own, good = session.spec.pairs, {result.id for result in placed if result.status == "ok"}
-    pairs = over_neighbours(session.dataset, volume, good - own.keys()).pairs
-    dataset = replace(session.dataset, pairs=tuple(pair for pair in pairs if pair.id in own))
+    settings, good = session.spec.pairs, {result.id for result in placed if result.status == "ok"}
+    pairs = over_neighbours(session.dataset, volume, good - settings.keys()).pairs
+    dataset = replace(session.dataset, pairs=tuple(pair for pair in pairs if pair.id in settings))
     mended = {result.id: result for result in register_all(replace(session, dataset=dataset))}
 
     def chosen(before: PairResult) -> PairResult:
@@ -154,8 +154,8 @@ def _conformed(planes: Array, blank: ImageData, scale: tuple[float, float]) -> A
 
 
 def _name(sections: Sequence[Output], blank: ImageData) -> str:
-    own = sections[0].pair.images["target"].path
-    suffix = output_suffix(own, own, blank)
+    first = sections[0].pair.images["target"].path
+    suffix = output_suffix(first, first, blank)
     return f"stack{'.tif' if suffix == '.png' else suffix}"
 
 

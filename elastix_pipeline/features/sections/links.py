@@ -43,14 +43,14 @@ class Linker:
     @cached_property
     def grids(self) -> list[Grid]:
         """In the unit of the finest section."""
-        own = [outline.grid for outline in self.sections.outlines.values()]
-        finest = min(own, key=lambda grid: in_units_of(grid, own[0]).spacing[0])
-        return [in_units_of(grid, finest) for grid in own]
+        as_read = [outline.grid for outline in self.sections.outlines.values()]
+        finest = min(as_read, key=lambda grid: in_units_of(grid, as_read[0]).spacing[0])
+        return [in_units_of(grid, finest) for grid in as_read]
 
     def thumbnail(self, at: int) -> Image:
         name = self.session.dataset.pairs[at].id
-        small, own = self.sections.thumbnail(name), self.sections.outlines[name].grid
-        start, step = own.to_index(small.grid.origin), small.grid.spacing / own.spacing
+        small, grid = self.sections.thumbnail(name), self.sections.outlines[name].grid
+        start, step = grid.to_index(small.grid.origin), small.grid.spacing / grid.spacing
         return Image(small.voxels, self.grids[at].window(start, small.grid.size, step=step))
 
     def near(self, places: Sequence[int]) -> list[Registered]:
@@ -70,10 +70,10 @@ class Linker:
         return self._register(starts, self.spec.changed(check=unchecked, stages=linear))
 
     def _register(self, starts: Mapping[tuple[int, int], Transform | None], spec: Spec) -> list[Registered]:
-        pairs, own = [], [outline.grid for outline in self.sections.outlines.values()]
+        pairs, as_read = [], [outline.grid for outline in self.sections.outlines.values()]
         for (a, b), start in starts.items():
             source, target = (self.session.dataset.pairs[at].images["target"] for at in (a, b))
-            here, there = in_one_world(own[a], own[b])
+            here, there = in_one_world(as_read[a], as_read[b])
             start = start and start.restated(source=(self.grids[a], here), target=(self.grids[b], there))
             pairs.append(Pair(f"{a}-{b}", {"source": source, "target": target}, initial=start))
         dataset = replace(self.session.dataset, pairs=tuple(pairs))
@@ -84,11 +84,11 @@ class Linker:
         if result.status == "failed":
             return Registered(ends, result)
         transform = stored_transform(self.session.store, result, *(self.grids[at] for at in ends))
-        ours, theirs = map(self.thumbnail, ends)
-        seen = theirs.sample(transform(ours.grid.points()), fill=np.nan)
-        here, there = ours.voxels.ravel()[np.isfinite(seen)], seen[np.isfinite(seen)]
+        source, target = map(self.thumbnail, ends)
+        seen = target.sample(transform(source.grid.points()), fill=np.nan)
+        here, there = source.voxels.ravel()[np.isfinite(seen)], seen[np.isfinite(seen)]
         difference = 1 - abs(here @ there) / (np.linalg.norm(here) * np.linalg.norm(there) + 1e-9)
-        points = foreground_points(ours, None, 24)
+        points = foreground_points(source, None, 24)
         doubt = difference + (result.status != "ok")
         return Registered(ends, result, Link(*ends, transform, points, doubt), difference)
 

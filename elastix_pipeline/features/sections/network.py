@@ -1,4 +1,4 @@
-"""Placing many 2D images in one frame, from the transforms between pairs of them."""
+"""The poses of many 2D images in one frame, from the transforms between pairs of them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from elastix_pipeline.geometry.transform import Affine, Transform
 
 _STEPS = 12
 _GROSS = 0.1
-"""The share of a subject's radius past which a link counts as contradicted, and not merely as imprecise."""
+"""The share of the foreground's radius past which a link is contradicted, and not merely imprecise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Link:
     second: int
     transform: Transform
     points: Array
-    """Spread over the first image's subject."""
+    """Spread over the first image's foreground."""
     doubt: float
     """The lower it is, the sooner the link is believed."""
 

@@ -19,11 +19,11 @@ _SIGNED = f"[-+]?(?:{_DECIMAL})"
 def in_order(names: Collection[str], folder: Path) -> list[str]:
     """With a warning wherever the names leave the order open, or skip a section."""
     signed = _are_signed(names)
-    readings = [_SIGNED, _SIGNED] if signed else [_DECIMAL, _WHOLE]  # no count is negative
+    patterns = [_SIGNED, _SIGNED] if signed else [_DECIMAL, _WHOLE]  # no count is negative
     kinds = ["decimal numbers", "two counts, such as slide and section"]
     if _count_on(names):
-        readings, kinds = readings[::-1], kinds[::-1]
-    order, other = (sorted(names, key=lambda name: _parts(name, number)) for number in readings)
+        patterns, kinds = patterns[::-1], kinds[::-1]
+    order, other = (sorted(names, key=lambda name: _parts(name, number)) for number in patterns)
     if order != other:
         first, second = next(pair for pair in zip(order, other, strict=True) if pair[0] != pair[1])
         log.warning(
@@ -37,7 +37,7 @@ def in_order(names: Collection[str], folder: Path) -> list[str]:
             "write it as in z_-1.5.",
             *(folder, order[0]),
         )
-    if gaps := _gaps(order, readings[0]):
+    if gaps := _gaps(order, patterns[0]):
         log.warning(
             "%s: the numbering has %d gap(s), the first between %s and %s, but the sections are stacked "
             "evenly. To keep the place of a lost section, add a blank image for it.",
@@ -48,8 +48,8 @@ def in_order(names: Collection[str], folder: Path) -> list[str]:
 
 def lies_among(path: Path, names: Collection[str]) -> bool:
     """Whether it is named as the sections are, or is a file whose name sorts between theirs."""
-    own, *theirs = (re.sub(_SIGNED, "0", name.casefold()) for name in (path.name, *names))
-    if any(f"{own}.".startswith(f"{pattern}.") for pattern in theirs):
+    its_pattern, *patterns = (re.sub(_SIGNED, "0", name.casefold()) for name in (path.name, *names))
+    if any(f"{its_pattern}.".startswith(f"{pattern}.") for pattern in patterns):
         return True
     place, places = _parts(path.stem, _WHOLE), [_parts(name, _WHOLE) for name in names]
     return bool(places) and not path.is_dir() and min(places) < place < max(places)
@@ -83,8 +83,8 @@ def _gaps(order: Sequence[str], number: str) -> list[tuple[str, str]]:
     """The neighbours whose names differ in one number alone, and by more than is usual."""
     steps = {}
     for pair in itertools.pairwise(order):
-        ours, theirs = (_parts(name, number) for name in pair)
-        changes = [(a, b) for a, b in zip(ours, theirs, strict=False) if a != b]
+        before, after = (_parts(name, number) for name in pair)
+        changes = [(a, b) for a, b in zip(before, after, strict=False) if a != b]
         if len(changes) == 1 and isinstance(changes[0][0], Decimal):
             steps[pair] = changes[0][1] - changes[0][0]
     usual = statistics.median_low(steps.values()) if steps else 0

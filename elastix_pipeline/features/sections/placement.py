@@ -41,16 +41,18 @@ class Placement:
 
     def _ruined(self, registered: Sequence[Registered]) -> dict[int, str]:
         """None are, unless two good ones remain to compare them with."""
-        found, options, places = {}, self._linker.spec.stack, list(self._unlikeness)
+        reasons, options, places = {}, self._linker.spec.stack, list(self._unlikeness)
         inner = set(places[options.neighbours : -options.neighbours])
         for at, times in self._unlikeness.items():
-            own = [each.result for each in registered if at in each.ends]
-            if all(result.status == "failed" for result in own):
-                found[at] = f"it could not be registered to any neighbour: {own[0].message}"
+            results = [each.result for each in registered if at in each.ends]
+            if all(result.status == "failed" for result in results):
+                reasons[at] = f"it could not be registered to any neighbour: {results[0].message}"
             # Near an end, what is usual is known from one side only, and the tissue may change quickly.
             elif times > options.max_unlikeness ** (1 if at in inner else 2):
-                found[at] = f"it is {times:.1f} times as unlike its neighbours as is usual: torn, or foreign"
-        return found if len(self._unlikeness) - len(found) >= 2 else {}
+                reasons[at] = (
+                    f"it is {times:.1f} times as unlike its neighbours as is usual: torn, or foreign"
+                )
+        return reasons if len(self._unlikeness) - len(reasons) >= 2 else {}
 
     def _anchored(self, links: Sequence[Link]) -> tuple[int, dict[int, Affine]]:
         """The frame is that of the middle section, among those that lie on the commoner face."""
@@ -61,35 +63,35 @@ class Placement:
         return anchor, poses if anchor == middle else rigid_poses(links, anchor)
 
     def _frame(self) -> Grid:
-        """The anchor's grid, grown until it holds every section's subject. The poses follow its origin."""
-        own = self._linker.grids[self.anchor]
-        subjects = (pose.inverse()(self._subject(at)) for at, pose in self._poses.items())
-        index = own.to_index(np.concatenate(list(subjects)))
+        """The anchor's grid, grown until it holds every section's foreground. The poses follow its origin."""
+        anchor = self._linker.grids[self.anchor]
+        foregrounds = (pose.inverse()(self._foreground(at)) for at, pose in self._poses.items())
+        index = anchor.to_index(np.concatenate(list(foregrounds)))
         low = np.minimum(np.floor(index.min(axis=0)), 0)
-        size = np.maximum(np.ceil(index.max(axis=0)) + 1, own.size) - low
-        if tuple(size) == own.size:
-            return own
-        step, whole = own.spacing / own.whole.spacing, own.whole
-        grown = replace(whole.window(low * step, np.ceil(size * step)), calibration=own.calibration)
+        size = np.maximum(np.ceil(index.max(axis=0)) + 1, anchor.size) - low
+        if tuple(size) == anchor.size:
+            return anchor
+        step, whole = anchor.spacing / anchor.whole.spacing, anchor.whole
+        grown = replace(whole.window(low * step, np.ceil(size * step)), calibration=anchor.calibration)
         if self._outlines[self.anchor].placed:
             return grown
         self._poses = {at: Affine(pose.linear, pose(grown.origin)) for at, pose in self._poses.items()}
         grown = replace(grown, origin=np.zeros(2))
-        return grown.level((step - 1) / 2, size, step) if own.full else grown
+        return grown.level((step - 1) / 2, size, step) if anchor.full else grown
 
-    def _subject(self, at: int) -> Array:
+    def _foreground(self, at: int) -> Array:
         return foreground_points(self._linker.thumbnail(at), None, 64)
 
-    def _own(self, at: int) -> list[Registered]:
+    def _registrations(self, at: int) -> list[Registered]:
         """A section's registrations, the most trusted first."""
-        own = [each for each in self.registered if at in each.ends]
-        return sorted(own, key=lambda each: each.link.doubt if each.link else np.inf)
+        registrations = [each for each in self.registered if at in each.ends]
+        return sorted(registrations, key=lambda each: each.link.doubt if each.link else np.inf)
 
     def _transform(self, at: int) -> Transform:
         """A flagged section follows its best link to a good one, or else is centred."""
         if at in self._transforms:
             return self._transforms[at]
-        for link in filter(None, (each.link for each in self._own(at))):
+        for link in filter(None, (each.link for each in self._registrations(at))):
             other, step = (link.first, link.pose) if at == link.second else (link.second, link.pose.inverse())
             if other in self._poses:
                 return Transform((self._poses[other],)).then(step)
@@ -108,7 +110,7 @@ class Placement:
             return "no registration joins it to the middle of the stack"
         if not self._linker.spec.check.enabled:
             return ""
-        best = next((each for each in self._own(at) if self._is_used(each)), None)
+        best = next((each for each in self._registrations(at) if self._is_used(each)), None)
         if best and best.result.status != "ok":
             return f"against its best neighbour, {best.result.message}"
         across = [e for e in self.registered if e.ends[0] < at <= e.ends[1] and self._miss(e) is not None]
@@ -118,11 +120,11 @@ class Placement:
         return ""
 
     def result(self, at: int) -> PairResult:
-        own, outline, doubt = self._own(at), self._outlines[at], self._doubt(at)
+        registrations, outline, doubt = self._registrations(at), self._outlines[at], self._doubt(at)
         source, target = in_one_world(self.frame, outline.grid)
         grid = self._linker.grids[at]
         transform = self._transform(at).restated(source=(self.frame, source), target=(grid, target))
-        best_link = own[0].result if own else PairResult("")
+        best_link = registrations[0].result if registrations else PairResult("")
         measures = best_link.measures
         if np.isfinite(times := self._unlikeness.get(at, np.inf)):
             measures = measures | {"unlikeness": round(times, 4)}
@@ -130,14 +132,14 @@ class Placement:
             self._names[at],
             "suspect" if doubt else "ok",
             doubt,
-            seconds=round(sum(each.result.seconds for each in own) / 2, 3),
+            seconds=round(sum(each.result.seconds for each in registrations) / 2, 3),
             fallback=best_link.fallback,
             undone=best_link.undone,
             unused=best_link.unused,
             measures=measures,
             choices={"face": "down" if transform.mirrors(source) else "up"},
             key=make_key(self._key, at, outline.digest),
-            events=tuple(map(self._event, own)),
+            events=tuple(map(self._event, registrations)),
             source=source,
             target=target,
             transform=transform,

@@ -22,8 +22,8 @@ class Placed:
     """The near links' results, for the warnings that they give."""
 
     def results(self, store: Store) -> list[PairResult]:
-        found = (load_pair_result(store, name, key) for name, key in self.keys.items())
-        return [replace(result, transform=None) for result in found if result]
+        loaded = (load_pair_result(store, name, key) for name, key in self.keys.items())
+        return [replace(result, transform=None) for result in loaded if result]
 
 
 def placed_sections(linker: Linker) -> tuple[Placed, list[PairResult]]:

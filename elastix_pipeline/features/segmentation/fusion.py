@@ -129,14 +129,16 @@ def _patch_weights(
     """For each atlas and shift: its share of each voxel's vote, averaged with the neighbours' shares."""
     patch, spread = _bell(options.patch_sigma), _bell(options.smoothing)
     margin = len(patch) // 2 + len(spread) // 2
-    mine, reach = _grown(intensity, block, margin), shifts[-1][0] // 2
+    subject_block, reach = _grown(intensity, block, margin), shifts[-1][0] // 2
 
     def likenesses() -> Iterator[Array]:
         for atlas in atlases:
-            theirs = _grown(atlas.intensity, block, margin + reach).astype(np.float32)
+            atlas_block = _grown(atlas.intensity, block, margin + reach).astype(np.float32)
             seen = _grown(atlas.seen, block, len(spread) // 2 + reach)
             for shift in shifts:
-                misfit = _weighted_mean((mine - _window(theirs, shift, mine.shape)) ** 2, patch)
+                misfit = _weighted_mean(
+                    (subject_block - _window(atlas_block, shift, subject_block.shape)) ** 2, patch
+                )
                 near = np.float32(np.exp(-options.locality * sum((s - reach) ** 2 for s in shift)))
                 likeness = near * (1 + 100 * misfit) ** np.float32(-options.sharpness) + _LEAST
                 yield likeness * _window(seen, shift, misfit.shape)

@@ -51,7 +51,7 @@ def segment(session: Session) -> RunResult:
         f"{kind}/{safe_name(s.id)}.nii.gz": path for s in subjects for kind, path in s.maps.items()
     }
     asking = {pair.subject for pair in session.dataset.pairs if "volumes" in session.kinds_for(pair.id)}
-    if measured := {name: own for name, own in regions.items() if name in asking}:
+    if measured := {name: each for name, each in regions.items() if name in asking}:
         files["volumes.csv"] = volumes_text(measured, session.spec.dataset.label_names)
     without = tuple(pair.id for pair in run.pairs if pair.decision == "rejected")
     run = replace(run, summary=summary, subjects=subjects, files=files, without=without)
@@ -93,7 +93,7 @@ def _segment_all(
     calls = {vote.subject.id: vote.count for vote in todo}
     faults = dict(session.work(calls, total=len(subjects), unit="subjects"))
     stored = {vote.subject.id: store.get(vote.entry) for vote in subjects}
-    regions = {name: from_json(Regions, own["regions"]) for name, own in stored.items() if own}
+    regions = {name: from_json(Regions, entry["regions"]) for name, entry in stored.items() if entry}
     return [vote.result(faults.get(vote.subject.id, "")) for vote in subjects], regions
 
 

@@ -25,7 +25,7 @@ from elastix_pipeline.formats.text.tables import records_text
 from .frames import is_onto_itself
 from .layout import as_drawn, open_series, spec_for
 from .links import whole
-from .motion import Subject, motion_rows, with_jumps
+from .motion import Foreground, motion_rows, with_jumps
 from .reaching import reached
 from .reference import with_reference
 
@@ -37,15 +37,15 @@ def correct_motion(session: Session) -> RunResult:
     session = with_reference(session) if onto_itself else session
     reference = session.dataset.reference
     assert reference
-    subject = reading([reference], partial(Subject.of, reference))
+    foreground = reading([reference], partial(Foreground.of, reference))
     direct = [whole(session, listed) for listed in register_all(session)]
-    frames = _unless_alone(session, reached(session, direct, subject)) if onto_itself else direct
-    for frame, own in zip(frames, direct, strict=True):
-        if frame is not own:
+    frames = _unless_alone(session, reached(session, direct, foreground)) if onto_itself else direct
+    for frame, direct_result in zip(frames, direct, strict=True):
+        if frame is not direct_result:
             save_pair(session.store, frame)
     run = _with_corrected(replace(session, kept={frame.id: frame.key for frame in frames}))
-    motion = motion_rows(frames, subject)
-    run = with_jumps(replace(run, motion=motion), frames, subject)
+    motion = motion_rows(frames, foreground)
+    run = with_jumps(replace(run, motion=motion), frames, foreground)
     return run.with_files({"motion.csv": records_text(motion)})
 
 
@@ -53,15 +53,15 @@ def _unless_alone(session: Session, frames: list[PairResult]) -> list[PairResult
     """The reference frame agrees with itself, whatever it shows."""
     good = [at for at, frame in enumerate(frames) if frame.status == "ok"]
     if len(frames) > 1 and len(good) == 1 and session.dataset.pairs[good[0]].is_reference:
-        own = frames[good[0]]
-        frames[good[0]] = replace(own, key=make_key(own.key, _ALONE), status="suspect").remarked(_ALONE)
+        alone = frames[good[0]]
+        frames[good[0]] = replace(alone, key=make_key(alone.key, _ALONE), status="suspect").remarked(_ALONE)
     return frames
 
 
 def _with_corrected(session: Session) -> RunResult:
-    own = {"frame": _frame} if "warped" in session.kinds else {}
+    makers = {"frame": _frame} if "warped" in session.kinds else {}
     others = tuple(kind for kind in session.kinds if kind != "warped")
-    run, made = register_onto_reference(replace(session, kinds=others), **own)
+    run, made = register_onto_reference(replace(session, kinds=others), **makers)
     frames, series = made.get("frame", []), session.dataset.pairs[0].images["target"]
     entry = f"series/{make_key([frame.entry for frame in frames], len(run.pairs))}"
 

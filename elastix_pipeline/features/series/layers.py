@@ -1,4 +1,4 @@
-"""The frames of a series as two layers: one that moves with the subject, and one that stays with the camera.
+"""The frames of a series as two layers: one that is in motion, and one that stays with the camera.
 
 Each is estimated in turn from what the other leaves, as in Szeliski, Avidan and Anandan, "Layer extraction
 from multiple images containing reflections and transparency", CVPR 2000.
@@ -51,35 +51,37 @@ def static_layer(placed: Placed, rounds: int = 12) -> Array:
     return np.asarray(static)
 
 
-def hidden_motion(found: Placed) -> dict[int, Transform]:
-    """By place in the list: rough shifts, if a static layer has kept them from being `found`, and else none.
+def hidden_motion(registered: Placed) -> dict[int, Transform]:
+    """By place in the list: rough shifts, if a static layer has kept them from being found, and else none.
 
     They must leave clearly less unexplained in most parts of the field. One thing that crawls over a still
-    scene does not, so the scene stays the subject.
+    scene does not, so the scene is what is registered.
     """
-    if len(found) < _FEWEST or min(found[0][0].grid.size) < 3:
+    if len(registered) < _FEWEST or min(registered[0][0].grid.size) < 3:
         return {}
-    small = [(thumbnail(frame, 256 if frame.grid.dim == 2 else 32), motion) for frame, motion in found]
+    small = [(thumbnail(frame, 256 if frame.grid.dim == 2 else 32), motion) for frame, motion in registered]
     frames = [frame for frame, _ in small]
     static = np.mean([frame.voxels for frame in frames], axis=0)
     for _ in range(_ROUNDS):
         shifts = _shifts([without(frame, static) for frame in frames])
         if len(shifts) < _FEWEST:
             return {}
-        rival = [(frames[at], shift) for at, shift in shifts.items()]
-        static = static_layer(rival, _ROUNDS)
+        candidate = [(frames[at], shift) for at, shift in shifts.items()]
+        static = static_layer(candidate, _ROUNDS)
     held = [small[at] for at in shifts]
-    theirs = np.minimum(_misfits(held, None), _misfits(held, static_layer(held, _ROUNDS)))
-    ours = _misfits(rival, static) * (len(rival) - 1) / (len(rival) - 2)  # a second layer fits noise too
-    return shifts if np.mean(ours < _CLEARLY * theirs) > 0.5 else {}
+    misfit = np.minimum(_misfits(held, None), _misfits(held, static_layer(held, _ROUNDS)))
+    # A second layer fits noise too, which the factor allows for.
+    candidate_misfit = _misfits(candidate, static) * (len(candidate) - 1) / (len(candidate) - 2)
+    return shifts if np.mean(candidate_misfit < _CLEARLY * misfit) > 0.5 else {}
 
 
 def _shifts(frames: Sequence[Image]) -> dict[int, Transform]:
-    """From the first frame to each that matches it better than by luck."""
+    """From the first frame to each that matches it better than by chance."""
     grid = frames[0].grid
     details = [ndimage.gaussian_filter(f.voxels, 1) - ndimage.gaussian_filter(f.voxels, 4) for f in frames]
     spectra = [fft.fftn(each / (np.linalg.norm(each) or 1)) for each in details]
-    shifts, luck = {}, np.sqrt(2 * np.log(spectra[0].size))  # the most that so many normal scores reach
+    chance_level = np.sqrt(2 * np.log(spectra[0].size))  # the most that so many normal scores reach
+    shifts = {}
     for at, spectrum in enumerate(spectra):
         scores = fft.ifftn(spectrum * spectra[0].conj()).real
         best = np.array(np.unravel_index(scores.argmax(), scores.shape))
@@ -89,7 +91,7 @@ def _shifts(frames: Sequence[Image]) -> dict[int, Transform]:
         ]
         summit = [(low - high) / (2 * (low - 2 * peak + high) or 1) for low, peak, high in lines]
         index = (best + np.array(grid.shape) // 2) % grid.shape - np.array(grid.shape) // 2 + summit
-        if scores.max() > luck * scores.std():
+        if scores.max() > chance_level * scores.std():
             shifts[at] = Transform((Affine(np.eye(grid.dim), grid.matrix @ index[::-1]),))
     return shifts
 

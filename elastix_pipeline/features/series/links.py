@@ -15,7 +15,7 @@ Ends = tuple[int, int]
 
 
 def linked(session: Session, wanted: Iterable[Ends]) -> dict[Ends, PairResult]:
-    """With their transforms. They get no fallback, whose wide search could be lucky."""
+    """With their transforms. They get no fallback, whose wide search could match by chance."""
     frames, reference, pairs = session.dataset.pairs, session.dataset.reference, dict[Ends, Pair]()
     assert reference
     for here, there in wanted:

@@ -1,4 +1,4 @@
-"""How the subject of a series moved: the rows of motion.csv, and its jumps."""
+"""How the foreground of a series moved: the rows of motion.csv, and its jumps."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,17 +14,17 @@ from elastix_pipeline.core.records import PairResult, Row, RunResult
 from elastix_pipeline.geometry import Affine, Array
 
 _JUMP = 0.1
-"""A move is a jump if it is longer than this share of the subject's radius."""
+"""A move is a jump if it is longer than this share of the foreground's radius."""
 _HEAD_RADIUS_MM = 50
 
 
 @dataclass(frozen=True)
-class Subject:
+class Foreground:
     indices: Array
-    """Spread over it, in the reference."""
+    """Points spread over the reference's foreground."""
 
     @classmethod
-    def of(cls, reference: ImageFile) -> "Subject":
+    def of(cls, reference: ImageFile) -> "Foreground":
         image = reference.read()
         return cls(image.grid.to_index(foreground_points(image, None, 12)))
 
@@ -41,7 +41,7 @@ class Subject:
         return self.apart(one, other) > _JUMP * float(np.linalg.norm(self.in_frame(one).std(axis=0)))
 
 
-def motion_rows(frames: Sequence[PairResult], subject: Subject) -> list[Row]:
+def motion_rows(frames: Sequence[PairResult], foreground: Foreground) -> list[Row]:
     """A failed frame has only its status."""
     rows = []
     for frame, (before, result) in enumerate(zip([frames[0], *frames], frames, strict=False)):
@@ -51,23 +51,23 @@ def motion_rows(frames: Sequence[PairResult], subject: Subject) -> list[Row]:
             if before.transform:
                 earlier = _rigid_part(before.transform.linearised(grid), grid.centre)
                 framewise = {"framewise_displacement": _framewise(earlier, values)} if grid.in_mm else {}
-                values |= {"displacement": subject.apart(before, result)} | framewise
+                values |= {"displacement": foreground.apart(before, result)} | framewise
         rounded = {column: round(float(value), 6) + 0.0 for column, value in values.items()}
         rows.append({"frame": frame, "status": result.status} | rounded)
     return rows
 
 
-def with_jumps(run: RunResult, frames: Sequence[PairResult], subject: Subject) -> RunResult:
+def with_jumps(run: RunResult, frames: Sequence[PairResult], foreground: Foreground) -> RunResult:
     """The summary names the longest move between frames that are ok, and each frame its own jump."""
     good = [frame for frame in frames if frame.status == "ok"]
     steps = {after.id: (before, after) for before, after in pairwise(good)}
     if not steps:
         return run
-    lengths = {name: round(subject.apart(*step), 6) for name, step in steps.items()}
+    lengths = {name: round(foreground.apart(*step), 6) for name, step in steps.items()}
     remarks = {
         name: f"the subject jumped by {lengths[name]:.3g} {run.summary.unit} since frame {before.id}"
         for name, (before, after) in steps.items()
-        if subject.jumps(before, after)
+        if foreground.jumps(before, after)
     }
     worst = max(lengths, key=lengths.__getitem__)
     summary = replace(run.summary, of_job={"largest_move": lengths[worst], "largest_move_frame": int(worst)})

@@ -10,14 +10,14 @@ from elastix_pipeline.core.run import Session
 from elastix_pipeline.core.store import make_key
 
 from .links import Ends, linked
-from .motion import Subject
+from .motion import Foreground
 
 log = logging.getLogger(__name__)
 _WAVES = 32
 """A frame is asked to reach this share of the series at a time, or 8 frames."""
 
 
-def reached(session: Session, direct: Sequence[PairResult], subject: Subject) -> list[PairResult]:
+def reached(session: Session, direct: Sequence[PairResult], foreground: Foreground) -> list[PairResult]:
     """Each frame's result, given those against the reference."""
     anchor = session.dataset.pairs[0].images["source"].frame
     assert anchor is not None
@@ -25,11 +25,11 @@ def reached(session: Session, direct: Sequence[PairResult], subject: Subject) ->
         return list(direct)
     settled, links = {*session.kept, *session.spec.pairs}, defaultdict[int, dict[int, PairResult]](dict)
     while True:
-        walk = _Walk(direct, links, subject, {anchor: direct[anchor]})
+        walk = _Walk(direct, links, foreground, {anchor: direct[anchor]})
         for side in (range(anchor - 1, -1, -1), range(anchor + 1, len(direct))):
             walk.outward(anchor, [at for at in side if direct[at].id not in settled])
         if not walk.wanted:
-            return [walk.placed.get(at, own) for at, own in enumerate(direct)]
+            return [walk.placed.get(at, each) for at, each in enumerate(direct)]
         log.info("Registering frames in doubt to their neighbours")
         for (near, far), result in linked(session, walk.wanted).items():
             links[far][near] = result
@@ -42,7 +42,7 @@ class _Walk:
     direct: Sequence[PairResult]
     links: dict[int, dict[int, PairResult]]
     """By their target's frame and then their source's, the oldest first."""
-    subject: Subject
+    foreground: Foreground
     placed: dict[int, PairResult]
     wanted: list[Ends] = field(default_factory=list)
 
@@ -59,29 +59,30 @@ class _Walk:
     def _best(self, near: int, far: int) -> tuple[PairResult | None, bool]:
         """The oldest way that passes the check has the fewest links, and so the least error.
 
-        But one that jumps away from the `near` frame may be luck, so the link from that frame has a say.
+        But one that jumps away from the `near` frame may match by chance, so the link from that frame
+        has a say.
         """
         ways = {source: self._through(source, far) for source in self.links[far] if source in self.placed}
         passed = [way for way in (self.direct[far], *ways.values()) if way.status == "ok"]
         for way in passed:
-            if not self.subject.jumps(self.placed[near], way):
+            if not self.foreground.jumps(self.placed[near], way):
                 return way, True
         if (last := ways.get(near)) and last.status == "ok":
-            agreeing = next(way for way in passed if not self.subject.jumps(last, way))
+            agreeing = next(way for way in passed if not self.foreground.jumps(last, way))
             return max(passed[0], last, key=_evidence) if agreeing is last else agreeing, True
         return next(iter(passed), None), False
 
     def _through(self, near: int, far: int) -> PairResult:
-        first, link, own = self.placed[near], self.links[far][near], self.direct[far]
+        first, link, direct = self.placed[near], self.links[far][near], self.direct[far]
         if not (first.transform and link.transform):
             return replace(link, status="failed")
-        transform, given, radius = first.transform.followed_by(link.transform), own.given, first.radius
+        transform, given, radius = first.transform.followed_by(link.transform), direct.given, first.radius
         if radius and link.radius:
             further = link.radius.sample(first.transform(radius.grid.points()), fill=None)
             radius = radius.with_voxels(radius.voxels + further.reshape(radius.grid.shape))
         return replace(
-            own,
-            key=make_key(first.key, link.key, own.key),
+            direct,
+            key=make_key(first.key, link.key, direct.key),
             status=link.status,
             message=link.message,
             measures=link.measures,
@@ -94,7 +95,7 @@ class _Walk:
             first_attempt=None,
             stages=(),
             log="",
-            seconds=own.seconds + link.seconds,
+            seconds=direct.seconds + link.seconds,
             transform=transform,
             mapped=None if given is None else transform(given),
             radius=radius,

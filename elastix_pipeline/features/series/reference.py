@@ -96,8 +96,8 @@ def _layers(session: Session) -> Path | None:
     if reference.frame >= len(session.dataset.pairs):  # --limit has cut it off
         return None
     answers = _asked(session, reference.frame)
-    found = {frame: each.transform for frame, each in answers.items() if each.transform}
-    rough = None if session.spec.dataset.keep_static else _made(session, _write_any_static, found)
+    registered = {frame: each.transform for frame, each in answers.items() if each.transform}
+    rough = None if session.spec.dataset.keep_static else _made(session, _write_any_static, registered)
     if rough and (rough / "static.npy").is_file():
         log.warning(
             "%s: a pattern stays still while the subject moves, so the frames are registered without it. "
@@ -106,7 +106,7 @@ def _layers(session: Session) -> Path | None:
         )
         cleared = replace(session, dataset=with_layers(session.dataset, rough))
         motions = _trusted(_asked(cleared, reference.frame))
-        return _made(session, _write_layers, motions, True) if len(motions) > len(found) / 2 else rough
+        return _made(session, _write_layers, motions, True) if len(motions) > len(registered) / 2 else rough
     if any(each.choices.get("aperture", "none") != "none" for each in answers.values()):
         return None  # it is found in the reference, and a mean would smear it
     return _made(session, _write_layers, motions, False) if (motions := _trusted(answers)) else None
@@ -134,12 +134,12 @@ def _with_folder(session: Session, folder: Path | None) -> Session:
 
 
 def _placed(reference: ImageFile, motions: Motions) -> layers.Placed:
-    with_own = [(reference.frame, Transform()), *motions.items()]
-    return [(replace(reference, frame=frame).read(), motion) for frame, motion in with_own]
+    with_itself = [(reference.frame, Transform()), *motions.items()]
+    return [(replace(reference, frame=frame).read(), motion) for frame, motion in with_itself]
 
 
-def _write_any_static(reference: ImageFile, found: Motions, folder: Path) -> None:
-    placed = _placed(reference, found)
+def _write_any_static(reference: ImageFile, motions: Motions, folder: Path) -> None:
+    placed = _placed(reference, motions)
     if shifts := layers.hidden_motion(placed):
         _save(folder / "static.npy", layers.static_layer([(placed[at][0], to) for at, to in shifts.items()]))
 

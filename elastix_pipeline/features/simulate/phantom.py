@@ -34,7 +34,7 @@ def smooth_noise(rng: np.random.Generator, shape: tuple[int, ...], cell: float) 
 
 def head(seed: int, size: tuple[int, int, int] = (112, 128, 80)) -> Head:
     """One head in a box of 224×256×160 mm. Heads share a plan, and differ in shape and in their folds."""
-    own, plan = np.random.default_rng([seed, 1]), np.random.default_rng(0)
+    individual, plan = np.random.default_rng([seed, 1]), np.random.default_rng(0)
     grid = Grid.regular(size, spacing=np.divide((224, 256, 160), size))
     mm = 1 / float(grid.spacing.mean())
 
@@ -43,14 +43,14 @@ def head(seed: int, size: tuple[int, int, int] = (112, 128, 80)) -> Head:
 
     lines = [np.linspace(-1, 1, n, dtype=np.float32) for n in grid.shape]
     axes = np.meshgrid(*lines, indexing="ij", sparse=True)
-    z, y, x = (axis * own.uniform(0.96, 1.04) + 0.012 * noise(own, 50) for axis in axes)
+    z, y, x = (axis * individual.uniform(0.96, 1.04) + 0.012 * noise(individual, 50) for axis in axes)
 
     def ball(centre: tuple[float, float, float], radii: tuple[float, float, float]) -> Array:
         along = zip((np.abs(x), y, z), centre, radii, strict=True)
         return np.sqrt(sum(((a - c) / r) ** 2 for a, c, r in along))
 
     depth = 1 - np.sqrt((x / (0.7 + 0.07 * y)) ** 2 + (y / 0.78) ** 2 + (z / 0.86) ** 2)
-    folds = np.abs(0.92 * noise(plan, 13) + 0.4 * noise(own, 13)) + 4 * np.maximum(depth - 0.36, 0)
+    folds = np.abs(0.92 * noise(plan, 13) + 0.4 * noise(individual, 13)) + 4 * np.maximum(depth - 0.36, 0)
     folds = np.minimum(folds, np.abs(x) * 14 + 6 * np.maximum(depth - 0.6, 0))
     regions = {
         0: depth < 0,
@@ -61,9 +61,9 @@ def head(seed: int, size: tuple[int, int, int] = (112, 128, 80)) -> Head:
         6: ball((0.22, -0.1, -0.08), (0.08, 0.13, 0.18)) < 1,
     }
     tissue = np.select(list(regions.values()), list(regions), 5)
-    texture, scans = 1 + 0.04 * noise(own, 7), {}
+    texture, scans = 1 + 0.04 * noise(individual, 7), {}
     for name, levels in _CONTRASTS.items():
         clean = ndimage.gaussian_filter(np.array(levels, np.float32)[tissue] * texture, 0.7)
-        scans[name] = Image(np.abs(clean + 5 * own.standard_normal(grid.shape, np.float32)), grid)
+        scans[name] = Image(np.abs(clean + 5 * individual.standard_normal(grid.shape, np.float32)), grid)
     labels = np.select([tissue == 5, tissue == 4], [np.where(x > 0, 2, 41), np.where(x > 0, 3, 42)], 0)
     return Head(scans, Image(labels.astype(np.uint8), grid))

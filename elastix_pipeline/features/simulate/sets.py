@@ -79,14 +79,16 @@ def _scanned(folder: Path, task: str) -> Subjects:
     """Scans by subject. The contrast stands in the file's name (IXI002-Guys-0828-T1) or in its folder's."""
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder. Give the folder that holds the NIfTI scans.")
-    found: dict[str, dict[str, Path]] = {}
+    by_subject: dict[str, dict[str, Path]] = {}
     for path in sorted(folder.rglob("*")):
         if path.name.lower().endswith(SUFFIXES) and not path.name.startswith("."):
             named = _CONTRAST.search(stem(path)) or _CONTRAST.search(path.parent.name)
             subject = _CONTRAST.sub("", stem(path)).strip("-_. ") or path.parent.name
-            found.setdefault(subject, {})[named[1].upper() if named else ""] = path
-    wanted = ["T2", "PD"] if task == "q3" else ["T1" if any("T1" in f for f in found.values()) else ""]
-    chosen = {name: [own[c] for c in wanted] for name, own in found.items() if own.keys() >= set(wanted)}
+            by_subject.setdefault(subject, {})[named[1].upper() if named else ""] = path
+    wanted = ["T2", "PD"] if task == "q3" else ["T1" if any("T1" in f for f in by_subject.values()) else ""]
+    chosen = {
+        name: [scans[c] for c in wanted] for name, scans in by_subject.items() if scans.keys() >= set(wanted)
+    }
     if not chosen:
         raise InputError(
             f"{folder}: no subject has {' and '.join(wanted) or 'T1'} NIfTI scans. "

@@ -47,11 +47,16 @@ class Averager:
         model, members = self.outlines[self.first], [self.outlines[result.id] for result in kept]
         grids = [in_units_of(each.grid, model.grid) for each in members]
         grid, old = typical_grid(grids, model.grid), in_units_of(previous.grid, model.grid)
-        subject = old.to_world(previous.grid.to_index(foreground_points(previous, None, 24)))
-        store, own = self.session.store, dict(zip((result.id for result in kept), grids, strict=True))
-        mean = MeanWarp((stored_transform(store, r, old, own[r.id]) for r in kept), old, subject)
+        foreground = old.to_world(previous.grid.to_index(foreground_points(previous, None, 24)))
+        store, member_grids = (
+            self.session.store,
+            dict(zip((result.id for result in kept), grids, strict=True)),
+        )
+        mean = MeanWarp((stored_transform(store, r, old, member_grids[r.id]) for r in kept), old, foreground)
         shown = [
-            _on_template(stored_transform(store, r, old, own[r.id]), own[r.id], self.outlines[r.id])
+            _on_template(
+                stored_transform(store, r, old, member_grids[r.id]), member_grids[r.id], self.outlines[r.id]
+            )
             for r in kept
         ]
         grid = grown_to_hold(grid, mean(np.concatenate(shown)))
@@ -61,7 +66,7 @@ class Averager:
         calls = {}
         for result in kept:
             member = self.files[result.id], self.outlines[result.id], result
-            calls[result.id] = partial(carry, *member, (old, own[result.id], grid), parts[result.id])
+            calls[result.id] = partial(carry, *member, (old, member_grids[result.id], grid), parts[result.id])
         # Sums of 16-bit floats are exact in 64 bits, so the order in which they arrive changes nothing.
         total, squares = np.zeros((3 if colour else 1, *grid.shape)), np.zeros(grid.shape, np.float32)
         count = np.zeros(grid.shape, np.int32)
@@ -95,11 +100,13 @@ class Averager:
         write_image(folder / f"template{suffix}", stack)
 
 
-def _on_template(transform: Transform, own: Grid, outline: Outline) -> Array:
-    """The hull of a member's subject, without any corner at which the warp cannot be inverted."""
-    hull = own.to_world(outline.hull)
-    found = transform.inverse()(hull)
-    return np.asarray(found[np.linalg.norm(transform(found) - hull, axis=1) < own.spacing.max()])
+def _on_template(transform: Transform, member: Grid, outline: Outline) -> Array:
+    """The hull of a member's foreground, without any corner at which the warp cannot be inverted."""
+    hull = member.to_world(outline.hull)
+    on_template = transform.inverse()(hull)
+    return np.asarray(
+        on_template[np.linalg.norm(transform(on_template) - hull, axis=1) < member.spacing.max()]
+    )
 
 
 def _carry(
@@ -113,10 +120,12 @@ def _carry(
     path: Path,
 ) -> None:
     """In a worker: a member in the mean shape, with one interpolation, and NaN where it shows nothing."""
-    (old, own, grid), given = grids, InputImage.read(file)
+    (old, member, grid), given = grids, InputImage.read(file)
     lattice = grid.coarse(256 if grid.dim == 2 else 56)
-    through = through_samples(lattice, stored_transform(store, result, old, own)(mean.undo(lattice.points())))
-    index = landed_indices(through, grid, own)
+    through = through_samples(
+        lattice, stored_transform(store, result, old, member)(mean.undo(lattice.points()))
+    )
+    index = landed_indices(through, grid, member)
     images = [given.stack.image(channel=at, frame=file.frame) for at in range(3)] if colour else [given.image]
     has_data = scanned(given.image, given.stack, file.frame)
     seen = [

@@ -1,4 +1,4 @@
-"""The score that a run's settings have earned, when it is set beside a run with other settings.
+"""The score that a run's settings are credited with, when it is set beside a run with other settings.
 
 A result that the fallback made, or in which the changed stage was undone, says nothing for the change.
 """
@@ -55,8 +55,8 @@ def credit_of(run: RunResult, other: RunResult, metric: str) -> Credit:
     first_scores = _first_scores(run, metric)
     scores = run.scores(metric) | first_scores
     others = other.scores(metric) | _first_scores(other, metric)
-    unearned = undone | (replaced - first_scores.keys())
-    for name in _with_subjects(run, unearned) & scores.keys() & others.keys():
+    uncredited = undone | (replaced - first_scores.keys())
+    for name in _with_subjects(run, uncredited) & scores.keys() & others.keys():
         scores[name] = max(scores[name], others[name], key=lambda score: SIGNS[metric] * score)
     return Credit(scores, len(replaced), len(undone))
 

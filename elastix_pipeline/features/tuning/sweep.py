@@ -118,7 +118,9 @@ def sweep(
         credit = credited(done, baseline)
         score = _mean(done, credit.scores, metric)
         seconds = summary.seconds_per_pair
-        log.info("trial %d: %s %.4f, %.2f s a pair (%s)", len(tried), metric, score, seconds, _told(settings))
+        log.info(
+            "trial %d: %s %.4f, %.2f s a pair (%s)", len(tried), metric, score, seconds, _in_words(settings)
+        )
         return Trial(settings, summary, sign * score + time_weight * seconds, score, credit)
 
     def cost(settings: Settings) -> float:
@@ -147,12 +149,12 @@ def sweep(
     tuned = run(build(best), held_out)
     before = credited(untuned, untuned)
     after = credited(tuned, untuned)
-    credits = {f"Trial {at} ({_told(each.settings)})": each.credit for at, each in enumerate(tried)}
+    credits = {f"Trial {at} ({_in_words(each.settings)})": each.credit for at, each in enumerate(tried)}
     credits["On the held-out subjects, the best"] = after
     return Verdict(
         metric=metric,
         best=best,
-        best_in_words=_told(best),
+        best_in_words=_in_words(best),
         tuned_on=len(tuning),
         held_out=len(held_out),
         before=fmean(before.scores.values() or [math.nan]),
@@ -178,7 +180,7 @@ def shown(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value).replace("'", "")
 
 
-def _told(settings: Settings) -> str:
+def _in_words(settings: Settings) -> str:
     return ", ".join(f"{key}={shown(value)}" for key, value in settings.items()) or "the spec as it is"
 
 

@@ -44,7 +44,7 @@ def registered(request, head, tmp_path_factory):
     return out, world(images["source"], central_points(images["source"].GetSize()[::-1])), motion
 
 
-def test_points_go_there_and_back(cli, registered):
+def test_points_are_inverse_consistent(cli, registered):
     out, points, motion = registered
     write_points("in.csv", points)
     cli("apply", out, "--points", "in.csv", "--out", "there.csv")
@@ -58,38 +58,40 @@ def test_points_go_there_and_back(cli, registered):
 @pytest.mark.parametrize(("name", "side"), [("source_on_target", "target"), ("target_on_source", "source")])
 def test_each_image_lands_on_the_other(registered, name, side):
     out = registered[0]
-    found, expected = sitk.ReadImage(out / f"{name}.nii.gz"), sitk.ReadImage(out.parent / f"{side}.mha")
-    assert np.corrcoef(*(sitk.GetArrayFromImage(i).ravel() for i in (found, expected)))[0, 1] > 0.99
+    moved, expected = sitk.ReadImage(out / f"{name}.nii.gz"), sitk.ReadImage(out.parent / f"{side}.mha")
+    assert np.corrcoef(*(sitk.GetArrayFromImage(i).ravel() for i in (moved, expected)))[0, 1] > 0.99
     corner = np.full((1, expected.GetDimension()), 20)
-    assert world(found, corner) == pytest.approx(world(expected, corner), abs=1e-3)
+    assert world(moved, corner) == pytest.approx(world(expected, corner), abs=1e-3)
 
 
 def test_labels_keep_their_values(cli, registered):
     out = registered[0]
     cli("apply", out, "--labels", out.parent / "labels.mha", "--out", "moved.nrrd")
-    found, expected = (
+    moved, expected = (
         sitk.GetArrayFromImage(sitk.ReadImage(p)) for p in ("moved.nrrd", out.parent / "labels.mha")
     )
-    assert set(np.unique(found)) == set(np.unique(expected))
-    assert np.mean(found == expected) > 0.99
+    assert set(np.unique(moved)) == set(np.unique(expected))
+    assert np.mean(moved == expected) > 0.99
 
 
 def test_simpleitk_reads_the_exports(registered):
     out, points, _ = registered
-    found = ep.load(out)
+    registration = ep.load(out)
     transform = sitk.ReadTransform(out / "transform/transform.tfm")
     assert np.array([transform.TransformPoint(p) for p in points.tolist()]) == pytest.approx(
-        found.map_points(points), abs=1e-3
+        registration.map_points(points), abs=1e-3
     )
     field = sitk.ReadImage(out / "transform/displacement.mha", sitk.sitkVectorFloat64)
     nodes = world(field, np.rint(central_points(field.GetSize()[::-1])))
     transform = sitk.DisplacementFieldTransform(field)
     assert np.array([transform.TransformPoint(p) for p in nodes.tolist()]) == pytest.approx(
-        found.map_points(nodes), abs=1e-3
+        registration.map_points(nodes), abs=1e-3
     )
-    if found.matrix is not None:
+    if registration.matrix is not None:
         matrix = np.loadtxt(out / "transform/matrix.txt")
-        assert points @ matrix[:3, :3].T + matrix[:3, 3] == pytest.approx(found.map_points(points), abs=1e-3)
+        assert points @ matrix[:3, :3].T + matrix[:3, 3] == pytest.approx(
+            registration.map_points(points), abs=1e-3
+        )
 
 
 def transformed(points, folder, program):
@@ -117,8 +119,8 @@ def transformed(points, folder, program):
 def test_transformix_reads_the_exports_from_any_folder(registered, program):
     out, points, _ = registered
     ep.register(np.eye(9), np.eye(9), overrides={"stages": [{"steps": {"all": [{"scale": 2}]}}]}).export(".")
-    found = transformed(points, out / "transform", program)
-    assert found == pytest.approx(ep.load(out).map_points(points), abs=1e-3)
+    landed = transformed(points, out / "transform", program)
+    assert landed == pytest.approx(ep.load(out).map_points(points), abs=1e-3)
 
 
 def test_the_input_is_never_overwritten(cli, registered):
@@ -134,9 +136,12 @@ def test_a_chain_of_warps_is_not_confused_with_another_in_the_working_directory(
     }
     overrides, image = {"stages": [warp, warp], "fallback": None, "check.enabled": False}, brain_slice[0]
     ep.register(image, np.roll(image, -2, 1), overrides=overrides).export(".")
-    found, points = ep.register(image, np.roll(image, 2, 1), overrides=overrides), central_points(image.shape)
-    found.export("ours")
-    assert transformed(points, "ours", "wheel") == pytest.approx(found.map_points(points), abs=1e-3)
+    registration, points = (
+        ep.register(image, np.roll(image, 2, 1), overrides=overrides),
+        central_points(image.shape),
+    )
+    registration.export("ours")
+    assert transformed(points, "ours", "wheel") == pytest.approx(registration.map_points(points), abs=1e-3)
 
 
 def test_a_file_from_the_wrong_side_is_named(cli, brain_slice):

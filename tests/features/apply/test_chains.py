@@ -68,8 +68,8 @@ def test_the_command_line_keeps_the_order_of_links(runs, cli):
     folder, on_scan, on_template = runs
     rigid, warp = folder / "rigid", shutil.copytree(folder / "warp", "b:c")
     write_points("scan.csv", on_scan)
-    there_and_back = ["--then-inverse", f"{warp}:a:1", "--then", warp, "--then-inverse", warp]
-    cli("apply", rigid, *there_and_back, "--points", "scan.csv", "--out", "a.csv")
+    round_trip = ["--then-inverse", f"{warp}:a:1", "--then", warp, "--then-inverse", warp]
+    cli("apply", rigid, *round_trip, "--points", "scan.csv", "--out", "a.csv")
     assert distance(points_in("a.csv"), on_template) < 0.8
     cli("apply", rigid, "--then-inverse", warp, "--points", "a.csv", "--to", "source", "--out", "b.csv")
     assert points_in("b.csv") == pytest.approx(on_scan, abs=1e-2)

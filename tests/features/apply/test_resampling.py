@@ -30,10 +30,10 @@ def test_colour_keeps_its_bits_and_a_slide_stays_white(cli, kind, given, out):
     ]
     sitk.WriteImage(sitk.GetImageFromArray(rgb, isVector=True), f"c{given}")
     cli("apply", "out", "--image", f"c{given}", "--to", "source", "--out", f"m{out}")
-    found = sitk.GetArrayFromImage(sitk.ReadImage(f"m{out}"))
-    assert found.dtype == kind and np.array_equal(found[:, :-10], rgb[:, 10:])
-    assert (found[:, -10:] == white).all()
-    assert np.array_equal(ep.load("out").resample(rgb, to="source"), found)
+    moved = sitk.GetArrayFromImage(sitk.ReadImage(f"m{out}"))
+    assert moved.dtype == kind and np.array_equal(moved[:, :-10], rgb[:, 10:])
+    assert (moved[:, -10:] == white).all()
+    assert np.array_equal(ep.load("out").resample(rgb, to="source"), moved)
 
 
 def test_outside_is_air_unless_told_otherwise(cli):
@@ -43,16 +43,16 @@ def test_outside_is_air_unless_told_otherwise(cli):
 
     def edge(*options):
         cli("apply", "out", "--image", "ct.nii.gz", "--to", "source", "--out", "m.mha", *options)
-        found = sitk.GetArrayFromImage(sitk.ReadImage("m.mha"))
-        return found.dtype, set(found[..., -5:].ravel().tolist())
+        moved = sitk.GetArrayFromImage(sitk.ReadImage("m.mha"))
+        return moved.dtype, set(moved[..., -5:].ravel().tolist())
 
     assert edge() == (np.int16, {-1000})
     assert edge("--fill", "0.5") == (np.float32, {0.5})
     assert "(DefaultPixelValue -1000" in Path("out/transform/TransformParameters.0.txt").read_text("utf-8")
     assert "act only on" in cli("apply", "out", "--export", "--fill", "0", "--out", "t", status=2)
     once = {"stages.rigid.DefaultPixelValue": -7, "stages.search": None, "check.enabled": False}
-    found = ep.register(ct, np.roll(ct, 2, 2), spec="rigid", overrides=once)
-    assert found.resample(ct, to="source")[10, 12, -1] == -7
+    moved = ep.register(ct, np.roll(ct, 2, 2), spec="rigid", overrides=once)
+    assert moved.resample(ct, to="source")[10, 12, -1] == -7
 
 
 def test_cubic_interpolation_is_the_more_exact_across_blocks(cli):

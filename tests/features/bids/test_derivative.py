@@ -119,8 +119,8 @@ def test_a_target_that_is_a_label_map_gains_no_values(suffix, values, blended):
     voxels = np.where(np.median(VOLUME) < VOLUME.T, *values).astype("f4")
     nib.save(nib.Nifti1Image(voxels, np.diag([2, 2, 2, 1])), scan(f"raw/sub-01/anat/sub-01_{suffix}"))
     (path,) = derive(f"suffix={suffix}", labels=False).rglob("*.nii.gz")
-    found = set(np.unique(nib.load(path).get_fdata()))
-    assert found >= set(values) and bool(found - {0, *values}) == blended
+    written = set(np.unique(nib.load(path).get_fdata()))
+    assert written >= set(values) and bool(written - {0, *values}) == blended
 
 
 def test_a_sidecar_inherits_the_fields_that_still_hold(caplog):
@@ -165,9 +165,9 @@ def test_the_official_validator_accepts_the_derivative_and_nitransforms_its_warp
     assert len(list(folder.rglob("*.nii.gz"))) == 14 and len(list(folder.rglob("*.bv*"))) == 2
 
     command = [Path(sys.executable).with_name("bids-validator-deno"), folder, "--json"]
-    found = json.loads(subprocess.run(command, capture_output=True, text=True).stdout)
-    assert [issue for issue in found["issues"]["issues"] if issue["severity"] == "error"] == []
-    assert {"anat", "func", "dwi"} <= set(found["summary"]["dataTypes"])
+    validation = json.loads(subprocess.run(command, capture_output=True, text=True).stdout)
+    assert [issue for issue in validation["issues"]["issues"] if issue["severity"] == "error"] == []
+    assert {"anat", "func", "dwi"} <= set(validation["summary"]["dataTypes"])
 
     (warp,), point = folder.rglob("dwi/*_xfm.h5"), np.array([-7.0, -8, 5])
     moved = nitransforms.manip.load(warp, fmt="h5").map([point * [-1, -1, 1]])[0] * [-1, -1, 1]

@@ -77,10 +77,10 @@ def test_a_template_is_made_without_it_and_the_rejection_holds(cli, section):
 
 def test_a_rejected_atlas_does_not_vote(cli, section):
     for name, label in (("atlases/a", 1), ("atlases/b", 2), ("atlases/c", 2), ("subjects/s", 1)):
-        group, _, own = name.partition("/")
+        group, _, rest = name.partition("/")
         for kind, voxels in (("images", section), ("labels", label * (section > 0).astype(np.uint8))):
             Path("data", group, kind).mkdir(parents=True, exist_ok=True)
-            np.save(f"data/{group}/{kind}/{own}.npy", voxels)
+            np.save(f"data/{group}/{kind}/{rest}.npy", voxels)
     command = "run", "atlas", "--data", "data", "--out", "out", "--no-report", *STILL
     cli(*command)
     assert voxels_of("out/labels/s.nii.gz").max() == 2

@@ -24,5 +24,5 @@ def test_padding_is_no_data_but_a_stripped_surround_is(head, dim, stripped, fill
         assert found_in(voxels).all()
     end = voxels.shape[-1] * 2 // 3
     voxels[..., end:] = fill
-    found = found_in(voxels)
-    assert found[..., :end].all() and not found[..., end:].any()
+    has_data = found_in(voxels)
+    assert has_data[..., :end].all() and not has_data[..., end:].any()

@@ -74,8 +74,8 @@ def test_it_tells_what_a_person_rejected_and_mended(cli, cohort):
     )
 
     landmarks = {"source": [[60, 60], [110, 70], [80, 100]], "target": cohort["turned"].tolist()}
-    own = {"turned": {"landmarks": landmarks}, "007": {"stages.search.degrees_2d": 25}}
-    Path("mine.yaml").write_text(Path("mine.yaml").read_text() + yaml.safe_dump({"pairs": own}))
+    settings = {"turned": {"landmarks": landmarks}, "007": {"stages.search.degrees_2d": 25}}
+    Path("mine.yaml").write_text(Path("mine.yaml").read_text() + yaml.safe_dump({"pairs": settings}))
     cli(*RERUN, "--only", "turned")
     text, cited = methods()
     assert "by hand to mend 1 registration: `turned`" in text and cited == ["Umeyama"]
@@ -91,17 +91,17 @@ def test_it_counts_the_fallback(cli, cohort):
 
 
 @pytest.mark.parametrize(
-    ("command", "axes", "told"),
+    ("command", "axes", "expected"),
     [
         (("run", "rigid", "--set", "dataset.frame=2", "--data"), "TYX", "each frame to frame 2"),
         (("stack",), "ZYX", "reconstructed from 3 two-dimensional images"),
     ],
 )
-def test_each_job_tells_its_own_story(cli, section, command, axes, told):
+def test_each_job_tells_its_own_story(cli, section, command, axes, expected):
     frames = np.array([np.roll(section[::2, ::2], shift, 1) for shift in (0, 2, 4)], np.float32)
     tifffile.imwrite("three.tif", frames, imagej=True, metadata={"axes": axes})
     cli(*command, "three.tif", "--out", "out", "--no-report", "--jobs", "1", *only("search: {degrees_2d: 0}"))
-    assert told in methods()[0] and "A start was sought among shifts, by" in methods()[0]
+    assert expected in methods()[0] and "A start was sought among shifts, by" in methods()[0]
 
 
 def test_every_citation_has_its_reference_and_every_reference_is_cited():

@@ -50,10 +50,10 @@ def test_a_region_is_measured_in_the_subject_s_space(cli, dim):
     Path("dseg.tsv").write_text("index\tname\n3\t=Big, left\n8\tAbsent\n")
     said = cli(*RUN, "--write", "labels,volumes", "--set", "dataset.label_names=dseg.tsv")
     assert "no name for label 1017" in said and "beyond the scan" not in said
-    found, labels = rows("out/volumes.csv"), voxels_of("out/labels/a.nii.gz")
-    assert list(found[0]) == ["id", "label", "name", "voxels", "volume"]
-    assert [row["name"] for row in found] == ["'=Big, left", ""]
-    for row, (label, radius) in zip(found, RADII.items(), strict=True):
+    table, labels = rows("out/volumes.csv"), voxels_of("out/labels/a.nii.gz")
+    assert list(table[0]) == ["id", "label", "name", "voxels", "volume"]
+    assert [row["name"] for row in table] == ["'=Big, left", ""]
+    for row, (label, radius) in zip(table, RADII.items(), strict=True):
         ball = math.pi * radius**dim * (4 / 3 if dim == 3 else 1)
         assert float(row["volume"]) == pytest.approx(factor * ball, rel=0.01)
         assert (row["id"], int(row["label"]), int(row["voxels"])) == ("a", label, np.sum(labels == label))

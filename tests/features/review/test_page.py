@@ -18,10 +18,10 @@ def visit(browser):
     context, faults = browser.new_context(viewport={"width": 1366, "height": 700}), []
 
     def open_tab(address):
-        page, own = context.new_page(), address.partition("?")[0]
+        page, origin = context.new_page(), address.partition("?")[0]
         for kind in ("pageerror", "dialog"):
             page.on(kind, lambda event: faults.append(event))
-        page.on("request", lambda asked: own in asked.url or faults.append(asked.url))
+        page.on("request", lambda asked: origin in asked.url or faults.append(asked.url))
         page.goto(address)
         page.wait_for_selector(".tile:visible, canvas")
         return page

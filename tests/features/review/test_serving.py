@@ -40,7 +40,7 @@ def test_only_the_page_with_the_token_gets_anything(serve, cohort):
     for path in (
         "../cases.csv",
         "cases.csv",
-        "%2e%2e/desk.py",
+        "%2e%2e/backend.py",
         "thumbnail/..%2f..%2fcases.csv",
         "thumbnail/x",
     ):

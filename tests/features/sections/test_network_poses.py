@@ -16,5 +16,5 @@ def test_a_wrong_link_is_outvoted():
     for a, b in (ends for ends in itertools.combinations(range(6), 2) if ends[1] - ends[0] < 4):
         slip = Affine(np.diag([1, -1 if (a, b) == (2, 3) else 1]), np.zeros(2))
         links.append(Link(a, b, Transform((poses[a].inverse(), slip, poses[b])), points, doubt=b - a))
-    for at, found in rigid_poses(links, 0).items():
-        assert found.matrix == pytest.approx(poses[at].matrix, abs=1e-6)
+    for at, fitted in rigid_poses(links, 0).items():
+        assert fitted.matrix == pytest.approx(poses[at].matrix, abs=1e-6)

@@ -92,9 +92,9 @@ def test_a_file_of_pages(name, brain_slice):
         volume = tifffile.imread("run/stack.tif")
         assert tifffile.TiffFile("run/stack.tif").imagej_metadata["spacing"] == pytest.approx(10)
     else:
-        found = sitk.ReadImage("run/stack.nii.gz")
-        volume = sitk.GetArrayFromImage(found)
-        assert (found.GetSpacing(), found.GetOrigin()) == ((1, 1, 4), (5, 6, 7))
+        written = sitk.ReadImage("run/stack.nii.gz")
+        volume = sitk.GetArrayFromImage(written)
+        assert (written.GetSpacing(), written.GetOrigin()) == ((1, 1, 4), (5, 6, 7))
     assert np.abs(volume.astype(float) - pages[1]).mean() < 0.03 * pages.mean()
     assert "Not drawn" not in Path("run/report.html").read_text("utf-8")
 

@@ -43,9 +43,9 @@ def test_an_atlas_votes_only_where_it_has_data(method, dim):
 
 def test_a_global_weight_goes_by_what_the_atlas_shows():
     look = np.random.default_rng(0).random((20, 20), np.float32)
-    own, top = _normalised(grid_image(look)), np.indices(look.shape)[0] < 10
-    short = WarpedAtlas(np.where(top, own, 9), 2 * top, top)
-    whole = WarpedAtlas(own + 0.5, np.ones(look.shape, int), top | True)
+    intensity, top = _normalised(grid_image(look)), np.indices(look.shape)[0] < 10
+    short = WarpedAtlas(np.where(top, intensity, 9), 2 * top, top)
+    whole = WarpedAtlas(intensity + 0.5, np.ones(look.shape, int), top | True)
     assert np.array_equal(fuse(grid_image(look), [short, whole], Fusion(method="global"))[0].voxels, 1 + top)
 
 

@@ -40,9 +40,9 @@ def labelled(tmp_path_factory):
 @pytest.mark.slow
 def test_a_volume_is_segmented_on_its_own_grid(cli, labelled, options):
     cli("run", "atlas", "--data", labelled, "--out", "out", "--write", "volumes", *options.split())
-    found, truth = nib.load("out/labels/s3.nii.gz"), nib.load(labelled / "subjects/labels/s3.nii.gz")
-    assert np.array_equal(found.affine, truth.affine)
-    a, b = found.get_fdata(), truth.get_fdata()
+    fused, truth = nib.load("out/labels/s3.nii.gz"), nib.load(labelled / "subjects/labels/s3.nii.gz")
+    assert np.array_equal(fused.affine, truth.affine)
+    a, b = fused.get_fdata(), truth.get_fdata()
     assert np.unique(a).tolist() == [0, 2002, 3003, 41041, 42042]
     dice = np.mean(
         [2 * np.sum((a == v) & (b == v)) / (np.sum(a == v) + np.sum(b == v)) for v in np.unique(a)[1:]]
@@ -114,12 +114,12 @@ def test_labels_that_are_off_the_grid_or_missing_are_refused(cli, labelled):
 
 @pytest.mark.slow
 def test_votes_without_the_warp_and_from_nearby_change_only_the_fusion(cli, labelled):
-    found, registered = [], []
+    dice, registered = [], []
     for change in ("fusion.unwarped=false", "fusion.locality=3", "fusion.method=patch"):
         cli("run", "atlas", "--data", labelled, "--out", "out", *SLICES, "--set", change, "--no-report")
-        found.append(summary("out")["mean_dice"])
+        dice.append(summary("out")["mean_dice"])
         registered.append(stored_stages("out"))
-    assert registered[0] == registered[2] and len(set(found)) == 3 and min(found) > 0.75
+    assert registered[0] == registered[2] and len(set(dice)) == 3 and min(dice) > 0.75
 
 
 def test_suspect_atlases_cannot_outvote_a_sound_one(head):

@@ -1,4 +1,4 @@
-"""Telling a layer that stays with the camera from a scene that is simply still."""
+"""A layer that stays with the camera, as against a scene that is simply still."""
 
 import numpy as np
 import pytest
@@ -18,8 +18,8 @@ def _as_found(frames):
 
 
 def test_a_scene_is_followed_under_a_stronger_static_layer():
-    found = _as_found([np.roll(SCENE, shift[::-1], (0, 1)) + 5 * DUST for shift in SHIFTS])
-    assert np.array([shift(np.zeros(2)) for shift in found.values()]) == pytest.approx(SHIFTS, abs=0.4)
+    estimated = _as_found([np.roll(SCENE, shift[::-1], (0, 1)) + 5 * DUST for shift in SHIFTS])
+    assert np.array([shift(np.zeros(2)) for shift in estimated.values()]) == pytest.approx(SHIFTS, abs=0.4)
 
 
 def test_a_still_scene_is_no_static_layer_though_one_cell_crawls_over_it():

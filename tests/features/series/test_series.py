@@ -38,14 +38,14 @@ def test_a_series_is_steadied_and_its_motion_is_told(cli, head, monkeypatch):
     assert "5 ok" in cli("run", "rigid", "--data", "bold.nii.gz", "--out", "out", "--jobs", "2")
     assert len(Path("reads").read_text()) <= 3
     motion = rows("out/motion.csv")
-    angles, found = (
+    angles, estimated = (
         [[float(row[f"{kind}_{axis}"]) for axis in "xyz"] for row in motion] for kind in ("rotation", "shift")
     )
-    assert found == pytest.approx(3 * shifts, abs=0.2)
+    assert estimated == pytest.approx(3 * shifts, abs=0.2)
     assert angles == pytest.approx(Rotation.from_rotvec(turns, True).as_euler("xyz", True), abs=0.2)
     assert float(motion[0]["displacement"]) == 0 and float(motion[3]["displacement"]) > 2.8
     # As nipype works it out from the six parameters, with the rotations in radians.
-    steps = np.abs(np.diff(np.column_stack([found, 50 * np.radians(angles)]), axis=0)).sum(axis=1)
+    steps = np.abs(np.diff(np.column_stack([estimated, 50 * np.radians(angles)]), axis=0)).sum(axis=1)
     assert [float(row["framewise_displacement"]) for row in motion] == pytest.approx([0, *steps], abs=1e-4)
     motion_corrected = nib.load("out/warped/bold.nii.gz")
     assert all(
@@ -89,8 +89,8 @@ def test_a_noisy_time_lapse_of_sparse_spots_is_steadied():
     frames = [random.poisson(25 * ndimage.shift(spots / spots.max(), s[::-1]).clip(0) + 3) for s in shifts]
     tifffile.imwrite("spots.tif", np.array(frames, np.uint16), imagej=True, metadata={"axes": "TYX"})
     ep.run("rigid", data="spots.tif", out="out", report=False)
-    found = [[float(row["shift_x"]), float(row["shift_y"])] for row in rows("out/motion.csv")]
-    assert found == pytest.approx(shifts, abs=0.2)
+    estimated = [[float(row["shift_x"]), float(row["shift_y"])] for row in rows("out/motion.csv")]
+    assert estimated == pytest.approx(shifts, abs=0.2)
 
 
 def _movie(shifts, light=lambda frame, number: 5 + 100 * frame, side=64):
@@ -112,9 +112,9 @@ def _steadied(**options):
 def test_a_dark_middle_frame_is_not_the_reference_and_a_jump_is_named(cli):
     shifts = np.array([[0.4, 0], [0, 0], [0, 0], [9, 0.5], [9.5, 0]])
     _movie(shifts, lambda frame, number: 5 + 100 * frame * (number != 2))
-    done, found = _steadied()
+    done, estimated = _steadied()
     assert [case["status"] == "ok" for case in done.cases] == [True, True, False, True, True]
-    assert np.delete(found - shifts, 2, axis=0) == pytest.approx(0, abs=0.1)
+    assert np.delete(estimated - shifts, 2, axis=0) == pytest.approx(0, abs=0.1)
     assert "frame: 1" in Path("out/spec.yaml").read_text()
     assert [case["id"] for case in done.cases if "jumped by 9" in case["message"]] == ["3"]
     said = cli("run", "out/spec.yaml", "--out", "out", "--no-report")
@@ -134,8 +134,8 @@ def test_a_creep_of_two_fields_is_followed_through_neighbours(cli):
     _movie(shifts)
     Path("points.csv").write_text("x,y\n30,20\n")
     settings = {"dataset.frame": 0, "dataset.reference_points": "points.csv"}
-    done, found = _steadied(overrides=settings, write="warped,replay")
-    assert found == pytest.approx(shifts, abs=0.4) and done.summary["ok"] == 11
+    done, estimated = _steadied(overrides=settings, write="warped,replay")
+    assert estimated == pytest.approx(shifts, abs=0.4) and done.summary["ok"] == 11
     assert "through" in done.cases[-1] and "through" not in done.cases[1] and "unwritten" not in done.summary
     assert float(rows("out/points/10.csv")[0]["x"]) == pytest.approx(150, abs=0.4)
     assert ep.load("out", "10").map_points([[30, 20]])[0, 0] == pytest.approx(150, abs=0.4)
@@ -151,8 +151,8 @@ def test_what_stays_with_the_camera_does_not_hold_the_frames(kind, caplog):
     hot = 5000 * (random.random(glow.shape) < 0.004)
     lights = {"glow": lambda frame, _: glow * (3000 + 100 * frame), "hot pixels": lambda f, _: 50 * f + hot}
     _movie(shifts, lights[kind], side=96)
-    done, found = _steadied()
-    assert found - found.mean(axis=0) == pytest.approx(shifts - shifts.mean(axis=0), abs=0.4)
+    done, estimated = _steadied()
+    assert estimated - estimated.mean(axis=0) == pytest.approx(shifts - shifts.mean(axis=0), abs=0.4)
     assert done.summary["ok"] == 9 and "dataset.keep_static" in caplog.text
     if kind == "hot pixels":
         assert _steadied(overrides={"dataset.keep_static": True})[1] == pytest.approx(0, abs=0.2)

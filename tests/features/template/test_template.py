@@ -65,8 +65,8 @@ def test_it_has_the_mean_shape_and_is_an_ordinary_run(cohort):
     for number in range(8):
         there = ep.load(run.folder, f"m{number}").map_points(points)
         assert distance(there + shifts(there, number), points) < 0.5
-    found = sitk.Resample(sitk.ReadImage(run.folder / "template.mha"), itk_image(head, (1, 1)))
-    assert np.corrcoef(sitk.GetArrayFromImage(found).ravel(), head.ravel())[0, 1] > 0.97
+    template = sitk.Resample(sitk.ReadImage(run.folder / "template.mha"), itk_image(head, (1, 1)))
+    assert np.corrcoef(sitk.GetArrayFromImage(template).ravel(), head.ravel())[0, 1] > 0.97
     assert (
         sitk.ReadImage(run.folder / "warped/m1.mha").GetSize()
         == sitk.ReadImage(run.folder / "template.mha").GetSize()
@@ -139,9 +139,9 @@ def test_volumes_keep_their_place(head):
     for number, origin in enumerate(((0, 0, 0), (12, -6, 30))):
         sitk.WriteImage(itk_image(voxels, (6, 6, 6), origin), f"in/{number}.nii.gz")
     ep.template("in", out="run", spec="rigid", rounds=1, jobs=1, report=False)
-    found = sitk.ReadImage("run/template.nii.gz")
-    assert found.GetOrigin() == pytest.approx((6, -3, 15))
-    assert np.abs(sitk.GetArrayFromImage(found) - voxels).mean() < 0.02 * voxels.mean()
+    template = sitk.ReadImage("run/template.nii.gz")
+    assert template.GetOrigin() == pytest.approx((6, -3, 15))
+    assert np.abs(sitk.GetArrayFromImage(template) - voxels).mean() < 0.02 * voxels.mean()
     assert [case["status"] for case in rows("run/cases.csv")] == ["ok", "ok"]
 
 

@@ -30,7 +30,7 @@ from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.features.review import Cohort
 from elastix_pipeline.features.review.attempt import Attempt
-from elastix_pipeline.features.review.desk import Change, Desk
+from elastix_pipeline.features.review.backend import Backend, Change
 from elastix_pipeline.features.review.slices import Cut
 from elastix_pipeline.features.review.thumbnails import thumbnail
 
@@ -38,36 +38,38 @@ RELEASED = ROOT / "tests/released"
 
 
 @pytest.fixture
-def desk():
+def backend():
     with contextlib.ExitStack() as stack:
 
         def at(folder="out", **moved):
             opened = stack.enter_context(
-                contextlib.closing(Desk(Cohort(RunFolder(Path(folder).resolve()), FEATURES, **moved)))
+                contextlib.closing(Backend(Cohort(RunFolder(Path(folder).resolve()), FEATURES, **moved)))
             )
             return opened, opened.listing()["refs"]
 
         yield at
 
 
-def layers(desk, ref, *wanted, plane=0, at=0, **more):
+def layers(backend, ref, *wanted, plane=0, at=0, **more):
     """The whole slice at one pixel a voxel."""
-    size = desk.pair(ref)["spaces"][more.get("space", "source")]["size"]
+    size = backend.pair(ref)["spaces"][more.get("space", "source")]["size"]
     right, down = [(0, 1), (0, 2), (1, 2)][plane]
     shape = size[right], size[down]
-    found = desk.slice(ref, Cut(plane=plane, at=at, box=(0, 0, *shape), pixels=shape, layers=wanted, **more))
-    pictures = {name: value for name, value in found.items() if str(value).startswith("data:")}
-    return found | {
+    answer = backend.slice(
+        ref, Cut(plane=plane, at=at, box=(0, 0, *shape), pixels=shape, layers=wanted, **more)
+    )
+    pictures = {name: value for name, value in answer.items() if str(value).startswith("data:")}
+    return answer | {
         n: np.asarray(Image.open(io.BytesIO(base64.b64decode(v.partition(",")[2]))))
         for n, v in pictures.items()
     }
 
 
-def likeness(found):
-    return np.corrcoef(found["source"].ravel(), found["target"].ravel())[0, 1]
+def likeness(drawn):
+    return np.corrcoef(drawn["source"].ravel(), drawn["target"].ravel())[0, 1]
 
 
-def test_a_warp_is_drawn_from_the_store(cli, desk, section):
+def test_a_warp_is_drawn_from_the_store(cli, backend, section):
     source, back = warped(section)
     y, x = np.indices(section.shape)
     points = np.column_stack([x.ravel(), y.ravel()]).astype(float)
@@ -77,7 +79,7 @@ def test_a_warp_is_drawn_from_the_store(cli, desk, section):
     np.save("a.npy", source)
     np.save("b.npy", section)
     cli("register", "a.npy", "b.npy", "--out", "out", "--no-report", *only("initial: field.mha"))
-    stages, (opened, [ref]) = stored_stages("out"), desk()
+    stages, (opened, [ref]) = stored_stages("out"), backend()
     after = layers(opened, ref, "source", "target", "jacobian", "grid", "edges")
     assert likeness(after) > 0.995 and likeness(layers(opened, ref, "source", "target", before=True)) < 0.9
     volume = 1 - (3 / 22) ** 2 * np.cos(x / 22) * np.cos(y / 22)
@@ -89,32 +91,32 @@ def test_a_warp_is_drawn_from_the_store(cli, desk, section):
 
 
 @pytest.mark.parametrize("order", ["LPS", "RAI", "PIR", "SLA"])
-def test_the_patient_s_left_is_marked_where_it_is_drawn_however_the_file_stores_it(cli, desk, order):
+def test_the_patient_s_left_is_marked_where_it_is_drawn_however_the_file_stores_it(cli, backend, order):
     voxels = np.zeros((10, 14, 18), np.float32)
     voxels[7, 3, 15] = 1  # to the left, the front and the top
     sitk.WriteImage(sitk.DICOMOrient(itk_image(voxels, (1, 2, 3)), order), "a.nii.gz")
     fitted(cli, "a.nii.gz", "a.nii.gz", (0, 0, 0))
-    opened, [ref] = desk()
+    opened, [ref] = backend()
     space = opened.pair(ref)["spaces"]["source"]
     assert (space["sides"], space["spacing"]) == (["RL", "AP", "SI"], [1, 2, 3])
     for plane, at, row_and_column in ((0, 2, [3, 15]), (1, 3, [2, 15]), (2, 15, [2, 3])):
-        found = layers(opened, ref, "target", plane=plane, at=at)["target"]
-        assert np.argwhere(found > 128).tolist() == [row_and_column]
+        drawn = layers(opened, ref, "target", plane=plane, at=at)["target"]
+        assert np.argwhere(drawn > 128).tolist() == [row_and_column]
 
 
-def test_a_file_that_does_not_say_has_no_sides_and_a_stain_keeps_its_colours(cli, desk):
+def test_a_file_that_does_not_say_has_no_sides_and_a_stain_keeps_its_colours(cli, backend):
     stain = np.random.default_rng(0).integers(40, 200, (20, 30, 3), np.uint8)
     Image.fromarray(stain).save("a.png")
     fitted(cli, "a.png", "a.png", (2, 0))
-    opened, [ref] = desk()
+    opened, [ref] = backend()
     assert opened.pair(ref)["spaces"]["source"]["sides"] == ["", ""]
     assert np.array_equal(layers(opened, ref, "target")["target"][:, :-2], stain[:, 2:])
     darker = layers(opened, ref, "source", windows={"source": (0, 2)})["source"]
     assert np.abs(darker - stain / 2).max() <= 0.5
 
 
-def test_a_changed_result_cannot_be_decided_unseen(cli, desk, cohort):
-    opened, refs = desk()
+def test_a_changed_result_cannot_be_decided_unseen(cli, backend, cohort):
+    opened, refs = backend()
     opened.decide([Change(ref=refs[2], decision="rejected")])
     cli(*RERUN, "--only", "turned", "--set", "stages.search.degrees_2d=180")
     with pytest.raises(InputError, match="has changed since the page showed it"):
@@ -122,14 +124,14 @@ def test_a_changed_result_cannot_be_decided_unseen(cli, desk, cohort):
     assert opened.state()["decisions"] == [["turned", "", "", "rejected"]]
 
 
-def test_moved_or_replaced_images_are_named(desk, cohort):
+def test_moved_or_replaced_images_are_named(backend, cohort):
     Path("moved").mkdir()
     for path in [*Path().glob("*.npy"), *Path().glob("*.csv")]:
         path.rename("moved" / path)
-    opened, refs = desk()
+    opened, refs = backend()
     assert "--data" in opened.listing()["problem"] and "--data" in opened.pair(refs[0])["problem"]
     Path("moved/007.npy").replace("moved/turned.npy")
-    opened, refs = desk(data=Path("moved"))
+    opened, refs = backend(data=Path("moved"))
     assert likeness(layers(opened, refs[0], "source", "target")) > 0.95
     assert "007.npy: the file is missing" in opened.pair(refs[1])["problem"]
     assert "turned.npy is not the image that was registered" in opened.pair(refs[2])["remarks"][0]
@@ -144,8 +146,8 @@ def test_moved_or_replaced_images_are_named(desk, cohort):
         {"settings": "stages.more={after: search, elastix: {extends: /etc/hosts}}"},
     ],
 )
-def test_the_page_cannot_name_a_file(desk, cohort, attempt):
-    opened, refs = desk()
+def test_the_page_cannot_name_a_file(backend, cohort, attempt):
+    opened, refs = backend()
     with pytest.raises(InputError, match="cannot name files"):
         opened.attempt(refs[0], Attempt(**attempt))
 
@@ -163,9 +165,9 @@ def test_the_page_cannot_name_a_file(desk, cohort, attempt):
         ("0.1.0/cohort", "pairs.csv"),
     ],
 )
-def test_every_kind_of_run_is_drawn_as_earlier_releases_left_it(desk, run, data):
+def test_every_kind_of_run_is_drawn_as_earlier_releases_left_it(backend, run, data):
     shutil.copytree(RELEASED / run, "out")
-    opened, refs = desk(data=(RELEASED / run).parent / "data" / data)
+    opened, refs = backend(data=(RELEASED / run).parent / "data" / data)
     assert Image.open(io.BytesIO(thumbnail(opened.cohort.now(), refs[0], "edges"))).width >= 200
     for result in opened.cohort.now().run.pairs:
         ref = refs[list(opened.cohort.now().run.results).index(result.id)]
@@ -175,12 +177,14 @@ def test_every_kind_of_run_is_drawn_as_earlier_releases_left_it(desk, run, data)
             assert not pair["remarks"] and abs(likeness(layers(opened, ref, "source", "target", at=at))) > 0.5
 
 
-def test_mirrored_landmarks_mend_a_pair_that_can_be_accepted_while_it_is_written(cli, desk, cohort, section):
+def test_mirrored_landmarks_mend_a_pair_that_can_be_accepted_while_it_is_written(
+    cli, backend, cohort, section
+):
     points = points_in("points.csv")
     np.save("turned.npy", section[:, ::-1])
     write_points("turned.csv", mirrored := points * [-1, 1] + [section.shape[1] - 1, 0])
     cli(*RERUN)
-    opened, refs = desk()
+    opened, refs = backend()
 
     def trials_once(is_settled):
         while not is_settled(trials := dict(opened.state()["trials"])):
@@ -195,14 +199,14 @@ def test_mirrored_landmarks_mend_a_pair_that_can_be_accepted_while_it_is_written
     assert errors()["turned"] < 1e-6 and opened.state()["decisions"] == [["turned", "accepted", "", ""]]
 
 
-def test_a_slide_is_zoomed_into_down_to_its_own_pixels(cli, desk):
+def test_a_slide_is_zoomed_into_down_to_its_own_pixels(cli, backend):
     pixels = stained((600, 1200), 1)
     write_slide("a.ome.tif", pixels)
     write_slide("b.svs", np.roll(pixels, (30, 50), (0, 1)), "svs")
     fitted(cli, "a.ome.tif", "b.svs", [50, 30], "--set", "dataset.level=2")
-    opened, (ref,) = desk()
+    opened, (ref,) = backend()
     assert opened.pair(ref)["spaces"]["source"]["size"] == (1200, 600) and not opened.pair(ref)["remarks"]
-    found = opened.slice(ref, Cut(box=(700, 200, 800, 290), pixels=(400, 360), layers={"source", "target"}))
+    answer = opened.slice(ref, Cut(box=(700, 200, 800, 290), pixels=(400, 360), layers={"source", "target"}))
     for side in ("source", "target"):
-        shown = Image.open(io.BytesIO(base64.b64decode(found[side].partition(",")[2])))
+        shown = Image.open(io.BytesIO(base64.b64decode(answer[side].partition(",")[2])))
         assert np.abs(np.asarray(shown).astype(int) - pixels[200:290, 700:800]).max() <= 1

@@ -33,7 +33,7 @@ class Change(BaseModel):
     note: str | None = Field(None, max_length=10_000)
 
 
-class Desk:
+class Backend:
     def __init__(self, cohort: Cohort) -> None:
         self.cohort, self._ledger, self._mender = cohort, Ledger(cohort.folder), Mender(cohort)
         self._scene = functools.lru_cache(maxsize=_SCENES_HELD)(read_scene)
@@ -53,13 +53,13 @@ class Desk:
         )
         if stamp == since:
             return {}
-        found: Answer = {"stamp": stamp, "version": snapshot.version, "trials": trials, "decisions": []}
+        answer: Answer = {"stamp": stamp, "version": snapshot.version, "trials": trials, "decisions": []}
         try:
             decisions = self._ledger.read(self._mender.with_kept(snapshot.run))
         except InputError as error:
-            return found | {"problem": str(error)}
+            return answer | {"problem": str(error)}
         rejected = {name for name, each in decisions.items() if each.verdict == "rejected"}
-        return found | {
+        return answer | {
             "decisions": [[name, each.verdict, each.note, each.former] for name, each in decisions.items()],
             "problem": self._table_problem,
             "remark": outdated(snapshot.run, rejected),
@@ -75,11 +75,11 @@ class Desk:
 
     def pair(self, ref: str) -> Answer:
         snapshot = self.cohort.now()
-        found = details.about(snapshot, result := snapshot.result(ref))
+        answer = details.about(snapshot, result := snapshot.result(ref))
         try:
-            return found | details.geometry(snapshot, result, self._scene(snapshot, ref))
+            return answer | details.geometry(snapshot, result, self._scene(snapshot, ref))
         except InputError as error:
-            return found | {"problem": str(error)}
+            return answer | {"problem": str(error)}
 
     def slice(self, ref: str, cut: Cut, trial: str = "") -> Answer:
         """`trial` is the key of a new result, to draw in place of the run's."""
