@@ -313,6 +313,20 @@ class Summary:
 
 
 @dataclass(frozen=True)
+class Description:
+    """What a job says of its own work, in whole sentences, from which methods.md is assembled."""
+
+    procedure: tuple[str, ...] = ()
+    """What was done with the images. These open the text, in place of the sentence for plain pairs."""
+    outcome: tuple[str, ...] = ()
+    """What was made of the results. These follow the counts of the check."""
+    measurements: tuple[str, ...] = ()
+    """How the job's own measurements were taken. These follow the outputs that any run can have."""
+    noun: str = "registration"
+    """What one of its pairs is called."""
+
+
+@dataclass(frozen=True)
 class RunResult:
     """A spec's results on a dataset."""
 
@@ -337,6 +351,7 @@ class RunResult:
     """In a stack: the registrations between neighbours."""
     remark: str = ""
     """A doubt that no pair's status shows."""
+    description: Description = field(default_factory=Description)
 
     @cached_property
     def by_id(self) -> dict[str, PairResult]:

@@ -4,10 +4,12 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
-from elastix_pipeline.core.records import RunResult
+from elastix_pipeline.core.datasets.model import Dataset
+from elastix_pipeline.core.records import Description, RunResult
 from elastix_pipeline.core.run import Job, Output, RegisteredPair, Session
 from elastix_pipeline.features.apply.outputs import alignment_of
 from elastix_pipeline.features.groups.onto_reference import register_onto_reference
+from elastix_pipeline.features.paper.words import count, image_noun
 from elastix_pipeline.formats.transforms.exports import write_itk_transform
 from elastix_pipeline.formats.transforms.itk_h5 import write_h5
 
@@ -31,7 +33,15 @@ def derivative(session: Session) -> RunResult:
             files |= {name + file[file.index(".") :]: path for file, path in output.files().items()}
             fields = carried[output.pair.id] if kind == "warped" else {}
             files[f"{name}.json"] = _json(fields | sidecar(output, name, run, dataset.path))
-    return replace(run, files={f"bids/{name}": content for name, content in files.items()} | run.files)
+    files = {f"bids/{name}": content for name, content in files.items()}
+    return replace(run, files=files | run.files, description=_describe(run, dataset))
+
+
+def _describe(run: RunResult, dataset: Dataset) -> Description:
+    images = count(len(run.pairs), image_noun(run))
+    subjects = count(len({pair.subject for pair in dataset.pairs}), "subject")
+    reference = "one reference image" if dataset.reference else "a reference image of the same subject"
+    return Description((f"From a BIDS dataset, we registered {images} of {subjects} to {reference}.",))
 
 
 def _json(fields: object) -> str:

@@ -117,7 +117,7 @@ class Ledger:
         """A member's rejection changes the template, and so its own result. It must outlast that."""
         if not entry.verdict or not entry.seen:
             return True
-        if entry.verdict == "rejected" and run.spec.dataset.format == "template":
+        if entry.verdict == "rejected" and made_a_template(run):
             return _same_image(entry.seen, self._fingerprint(result))
         return entry.seen == self._fingerprint(result)
 
@@ -147,6 +147,11 @@ class Ledger:
             yield
         finally:
             lock.release()
+
+
+def made_a_template(run: RunResult) -> bool:
+    """Whether the run averaged its images into a template. Of a stored run, only the spec says so."""
+    return run.spec.dataset.format == "template"
 
 
 def _as_written(name: str) -> str:

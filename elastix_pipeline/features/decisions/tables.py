@@ -13,7 +13,8 @@ from elastix_pipeline.features.paper.methods import with_decisions
 from elastix_pipeline.formats.text.tables import unguarded
 from elastix_pipeline.formats.writing import Content
 
-from .ledger import Ledger
+from .description import decisions_in_words
+from .ledger import Ledger, made_a_template
 
 _MEASUREMENTS = {"overlap.csv": 0, "uncertainty.csv": 0, "volumes.csv": 0, "motion.csv": 2}
 """By table, whose first column is an id: how many cells of a rejected row stay. A frame keeps its line."""
@@ -55,18 +56,22 @@ def refresh_tables(folder: RunFolder) -> RunResult | None:
 
 def outdated(run: RunResult, rejected: Iterable[str]) -> str:
     """In words, what cannot follow these rejections without being made again."""
-    made = "segmentations" if run.subjects else "template" if run.spec.dataset.format == "template" else ""
-    if not made or run.by_id.keys() & rejected == set(run.without):
+    if not (run.subjects or made_a_template(run)):
         return ""
+    if run.by_id.keys() & rejected == set(run.without):
+        return ""
+    made = "segmentations" if run.subjects else "template"
     return f"Repeat the run's command, so that the rejections reach its {made}."
 
 
 def _tables(run: RunResult, whole: Mapping[str, str]) -> dict[str, str]:
     rejected = {name for name, result in run.results.items() if result.decision == "rejected"}
-    files = {
-        name: with_decisions(text, run) if name == _METHODS else _without(rejected, text, _MEASUREMENTS[name])
-        for name, text in whole.items()
-    }
+    files = {}
+    for name, text in whole.items():
+        if name == _METHODS:
+            files[name] = with_decisions(text, decisions_in_words(run))
+        else:
+            files[name] = _without(rejected, text, _MEASUREMENTS[name])
     return files | listings(run)
 
 

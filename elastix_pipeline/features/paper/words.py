@@ -2,14 +2,19 @@
 
 import functools
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from elastix_pipeline.core.records import Result, RunResult
 from elastix_pipeline.formats.text.documents import read_yaml
+
+_MOST_NAMED = 10
+_DIMENSIONS = {2: "two-dimensional", 3: "three-dimensional"}
 
 
 @functools.cache
 def words(group: str) -> dict[str, str]:
+    """Return one group of the phrases in `words.yaml`, by key."""
     return dict(read_yaml(Path(__file__).with_name("words.yaml"))[group])
 
 
@@ -18,7 +23,8 @@ def named(component: str) -> str:
 
 
 def count(number: float, noun: str) -> str:
-    """
+    """Return the number with its noun, in the plural where that is due.
+
     >>> count(1, "pair"), count(1200, "atlas")
     ('1 pair', '1,200 atlases')
     """
@@ -27,13 +33,38 @@ def count(number: float, noun: str) -> str:
     return f"{number:,.9g} {noun}"
 
 
+def was(number: int) -> str:
+    """Return the verb that goes with so many things."""
+    return "was" if number == 1 else "were"
+
+
+def image_noun(run: RunResult) -> str:
+    """Return what one of the run's images is called, such as "simulated two-dimensional image"."""
+    simulated = "simulated" if run.summary.simulated else ""
+    dimensions = " or ".join(sorted({_DIMENSIONS[pair.source.dim] for pair in run.pairs if pair.source}))
+    return " ".join(filter(None, (simulated, dimensions, "image")))
+
+
 def listed(items: Iterable[object]) -> str:
+    """Return the items as a list in prose: "a, b and c"."""
     *others, last = list(map(str, items)) or [""]
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def listed_ids(results: Sequence[Result], *, notes: bool = False) -> str:
+    """Return the first few ids as a list in prose, with the number of the rest."""
+    names = []
+    for result in results[:_MOST_NAMED]:
+        note = f" (note: {quoted(result.note)})" if notes and result.note else ""
+        names.append(quoted(result.id) + note)
+    if len(results) > _MOST_NAMED:
+        names.append(f"{len(results) - _MOST_NAMED} more")
+    return listed(names)
+
+
 def span(values: Iterable[float]) -> str:
-    """
+    """Return the range from the least value to the greatest.
+
     >>> span([1.2001, 1.2]), span([2500, 80, 160])
     ('1.2', '80–2,500')
     """

@@ -40,6 +40,7 @@ from elastix_pipeline.geometry.units import Calibration
 from elastix_pipeline.geometry.worlds import mm_per_unit
 
 from .depths import Scales, common_scale
+from .description import describe
 from .layout import as_drawn, open_sections, over_neighbours, pages_grid, reopen_sections
 from .links import Linker
 from .stored import placed_sections
@@ -72,7 +73,8 @@ def stack_sections(session: Session) -> RunResult:
             f"Of the {len(links)} links between sections, {doubted} did not pass the check. See links.csv."
         )
         run = replace(run, remark=remark)
-    return replace(run, links=placement.registered).with_files({"links.csv": records_text(links)})
+    run = replace(run, links=placement.registered, description=describe(run))
+    return run.with_files({"links.csv": records_text(links)})
 
 
 def _joined(session: Session, placed: list[PairResult], blank: ImageData, scales: Scales) -> RunResult:

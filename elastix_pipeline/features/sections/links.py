@@ -60,9 +60,7 @@ class Linker:
 
     def far(self, poses: dict[int, Affine]) -> list[Registered]:
         """Sections 4, 8, 16 and more apart, from where the near links put them. This keeps drift short."""
-        options = self.spec.stack
-        spans = [2**n for n in range(options.reach.bit_length()) if 2**n > options.neighbours]
-        apart = _apart(sorted(poses), spans)
+        apart = _apart(sorted(poses), far_spans(self.spec))
         starts = {(a, b): Transform((poses[a].inverse(),)).then(poses[b]) for a, b in apart}
         # So far apart, they look too unlike for the check. Only their pose is used, so no warp is sought.
         linear = tuple(s for s in self.spec.stages if not s.is_warp)
@@ -91,6 +89,11 @@ class Linker:
         points = foreground_points(source, None, 24)
         doubt = difference + (result.status != "ok")
         return Registered(ends, result, Link(*ends, transform, points, doubt), difference)
+
+
+def far_spans(spec: Spec) -> list[int]:
+    """Return how many sections apart the far links are: the powers of two past the neighbours."""
+    return [2**n for n in range(spec.stack.reach.bit_length()) if 2**n > spec.stack.neighbours]
 
 
 def _apart(places: Sequence[int], spans: Iterable[int]) -> list[tuple[int, int]]:

@@ -59,6 +59,11 @@ def _carried(image: Image, labels: Image, scanned: Image, transform: Transform, 
     return WarpedAtlas(_normalised(Image(intensity, grid)).astype(np.float16), carried, has_data)
 
 
+def search_radius(options: Fusion, dim: int) -> int:
+    """Return how far, in voxels, a matching patch is sought in images of this dimension."""
+    return _REACH[dim] if options.search_radius is None else options.search_radius
+
+
 def fuse(subject: Image, atlases: Sequence[WarpedAtlas], options: Fusion) -> tuple[Image, Image]:
     """The label with the most weight at each voxel, and its share. A tie goes to the lowest label.
 
@@ -100,7 +105,7 @@ def _vote(
 ) -> tuple[Array, Array]:
     reach = 0
     if options.method == "patch":
-        reach = _REACH[intensity.ndim] if options.search_radius is None else options.search_radius
+        reach = search_radius(options, intensity.ndim)
     around = [_grown(atlas.labels, block, reach) for atlas in atlases]
     values = np.unique(np.concatenate([np.unique(labels) for labels in around]))
     if len(values) == 1:

@@ -27,6 +27,7 @@ from elastix_pipeline.formats.files import safe_name
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.geometry.worlds import in_millimetres
 
+from .description import describe
 from .fusion import carry, fuse
 from .layout import open_atlases
 
@@ -55,6 +56,7 @@ def segment(session: Session) -> RunResult:
         files["volumes.csv"] = volumes_text(measured, session.spec.dataset.label_names)
     without = tuple(pair.id for pair in run.pairs if pair.decision == "rejected")
     run = replace(run, summary=summary, subjects=subjects, files=files, without=without)
+    run = replace(run, description=describe(run, session.dataset))
     return with_outputs(session, run)[0]
 
 

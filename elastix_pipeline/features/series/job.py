@@ -22,6 +22,7 @@ from elastix_pipeline.formats.images.gradients import turned
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.formats.text.tables import records_text
 
+from .description import describe
 from .frames import is_onto_itself
 from .layout import as_drawn, open_series, spec_for
 from .links import whole
@@ -46,6 +47,7 @@ def correct_motion(session: Session) -> RunResult:
     run = _with_corrected(replace(session, kept={frame.id: frame.key for frame in frames}))
     motion = motion_rows(frames, foreground)
     run = with_jumps(replace(run, motion=motion), frames, foreground)
+    run = replace(run, description=describe(run, session.dataset))
     return run.with_files({"motion.csv": records_text(motion)})
 
 

@@ -15,7 +15,8 @@ from elastix_pipeline.geometry import Affine, Array
 
 _JUMP = 0.1
 """A move is a jump if it is longer than this share of the foreground's radius."""
-_HEAD_RADIUS_MM = 50
+HEAD_RADIUS_MM = 50
+"""At this radius, Power et al. (2012) turn rotations into distances."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def _framewise(before: Row, after: Row) -> float:
     changes = {column: after[column] - before[column] for column in after}
     degrees = sum(abs((change + 180) % 360 - 180) for key, change in changes.items() if "rotation" in key)
     shifts = sum(abs(change) for key, change in changes.items() if "shift" in key)
-    return float(shifts + _HEAD_RADIUS_MM * np.radians(degrees))
+    return float(shifts + HEAD_RADIUS_MM * np.radians(degrees))
 
 
 def _rigid_part(affine: Affine, centre: Array) -> Row:

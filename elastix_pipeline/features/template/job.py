@@ -20,6 +20,7 @@ from elastix_pipeline.geometry.planes import central_planes
 from elastix_pipeline.geometry.worlds import in_units_of
 
 from .averaging import Averager
+from .description import describe
 from .layout import as_drawn, open_members
 
 log = logging.getLogger(__name__)
@@ -55,7 +56,8 @@ def build_template(session: Session) -> RunResult:
     warn_of_results(session.spec, pairs)
     run = summed_up(session, pairs).with_files({template.path.name: template.path})
     figures = _figures(rounds, len(pairs) - len(without))
-    return replace(with_outputs(session, run)[0], figures=figures, without=tuple(sorted(without)))
+    run = replace(with_outputs(session, run)[0], figures=figures, without=tuple(sorted(without)))
+    return replace(run, description=describe(run, len(left_out)))
 
 
 def _without(session: Session, rejected: Collection[str]) -> Session:

@@ -105,6 +105,9 @@ def test_each_job_tells_its_own_story(cli, section, command, axes, expected):
 
 
 def test_every_citation_has_its_reference_and_every_reference_is_cited():
-    texts = [path.read_text("utf-8") for path in (ROOT / "elastix_pipeline/features/paper").glob("*.*")]
+    features = ROOT / "elastix_pipeline/features"
+    texts = [
+        path.read_text("utf-8") for path in (*features.glob("paper/*.*"), *features.glob("*/description.py"))
+    ]
     text = " ".join(" ".join(each.partition("\nreferences:")[0] for each in texts).split())
     assert set(re.findall(r"[A-Z]\w+(?: et al\.| and \w+)?, \d{4}", text)) == set(words("references"))
