@@ -69,7 +69,7 @@ def between_files(
     then: dict[Side, Grid] = {"source": alignment.source.whole, "target": alignment.target.whole}
     files = zip(then, (source, target), strict=True)
     now = {side: _as_level(then[side], path, side, pyramids) for side, path in files if path}
-    if target and not source and alignment.reading("source")[0].format == "stack":
+    if target and not source and _source_is_a_stack(alignment):
         size = enlarged(then["source"], now["target"], then["target"]).size
         now["source"] = _edge_to_edge(then["source"], replace(now["target"].whole, size=size, in_itk=None))
     for side in then.keys() - now.keys():
@@ -81,6 +81,12 @@ def between_files(
     )
     result = replace(alignment.result, radius=None)
     return replace(alignment, result=result, transform=transform, source=now["source"], target=now["target"])
+
+
+def _source_is_a_stack(alignment: Alignment) -> bool:
+    """Of a stored registration, only the options of its dataset say so."""
+    options, _ = alignment.reading("source")
+    return options.format == "stack"
 
 
 def _as_level(thumbnail: Grid, path: Path, side: Side, pyramids: LoadPyramidFormat | None) -> Grid:

@@ -87,13 +87,25 @@ class Snapshot:
             "unit": run.summary.unit,
             "simulated": run.summary.simulated,
             "problem": self.data if isinstance(self.data, str) else "",
-            "in_order": not isinstance(self.data, str) and self.data.format in ("series", "stack"),
+            "in_order": not isinstance(self.data, str) and _is_in_order(self.data),
             "volumes": bool(first and first.source and first.source.dim == 3),
             "columns": columns,
             "rows": [[plain(row.get(name)) for name in columns] for row in rows],
             "refs": list(self.by_ref),
             "outliers": list(self.outliers.items()),
         }
+
+
+def lies_over_a_neighbour(pair: Pair) -> bool:
+    """Whether the pair is a section, whose source is drawn from its neighbour's page of the stack."""
+    return "source" in pair.images and pair.images["source"].page is not None
+
+
+def _is_in_order(dataset: Dataset) -> bool:
+    """Whether the pairs follow one another, as the sections of a stack and the frames of one file do."""
+    first = dataset.pairs[0]
+    is_part_of_one_file = "target" in first.images and first.images["target"].path == dataset.path
+    return is_part_of_one_file or lies_over_a_neighbour(first)
 
 
 @contextlib.contextmanager

@@ -13,7 +13,7 @@ from elastix_pipeline.core.store import load_pair_result
 from elastix_pipeline.features.report.limits import limits_of
 from elastix_pipeline.geometry import Array, Points, Side
 
-from .cohort import Snapshot
+from .cohort import Snapshot, lies_over_a_neighbour
 from .scene import Scene
 
 _MOST_POINTS = 2000
@@ -52,7 +52,7 @@ def _files(snapshot: Snapshot, result: Result) -> list[list[str]]:
         return []
     subjects = {each.id: {"subject": each.image} for each in snapshot.data.subjects}
     files = (subjects | {pair.id: pair.images for pair in snapshot.data.pairs}).get(result.id, {})
-    if snapshot.data.format == "stack" and "source" in files:
+    if "source" in files and lies_over_a_neighbour(snapshot.pair(result.id)):
         neighbour = snapshot.data.pairs[files["source"].page or 0].id
         return [["source", f"its neighbour {neighbour}, as placed"], ["target", _named(files["target"])]]
     return [[role.replace("_", " "), _named(file)] for role, file in sorted(files.items())]
@@ -80,7 +80,7 @@ def geometry(snapshot: Snapshot, result: Result, scene: Scene) -> dict[str, Any]
         }
     return {
         "spaces": spaces,
-        "shares_source": bool(snapshot.dataset.reference) or snapshot.dataset.format == "stack",
+        "shares_source": bool(snapshot.dataset.reference) or lies_over_a_neighbour(snapshot.dataset.pairs[0]),
         "in_colour": any(picture.colours for picture in scene.pictures.values()),
         "labels": list(scene.labels),
         "colours": list(scene.colours.items()),

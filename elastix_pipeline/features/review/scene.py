@@ -8,6 +8,7 @@ import numpy as np
 
 from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.datasets.loading import InputImage, load_labels, load_truth
+from elastix_pipeline.core.datasets.model import Pair
 from elastix_pipeline.core.records import PairResult, SubjectResult
 from elastix_pipeline.core.store import load_pair_result
 from elastix_pipeline.errors import InputError
@@ -17,7 +18,7 @@ from elastix_pipeline.features.report.drawn import fused_maps, label_files
 from elastix_pipeline.geometry import Array, Grid, Image, Points, Side, Transform
 from elastix_pipeline.geometry.worlds import as_stored, in_one_world
 
-from .cohort import IF_MOVED, Snapshot
+from .cohort import IF_MOVED, Snapshot, lies_over_a_neighbour
 from .pictures import Picture
 
 _LABEL_TITLES = {"source": "the source's", "target": "the target's, carried over"}
@@ -62,9 +63,7 @@ def read_scene(snapshot: Snapshot, ref: str) -> Scene:
     )
     pictures: dict[Side, Picture] = {"source": _picture(source, here), "target": _picture(target, there)}
     scene = Scene(pictures, result.transform or Transform(), points=result.given)
-    scene = replace(
-        scene, remarks=_changes(result, scene, [source.name, target.name], snapshot.dataset.format)
-    )
+    scene = replace(scene, remarks=_changes(pair, result, scene, [source.name, target.name]))
     for side, file in label_files(snapshot.dataset, pair.id).items():
         try:
             scene.labels[_LABEL_TITLES[side]] = side, load_labels(file, pictures[side].image.grid)
@@ -119,7 +118,7 @@ def _closer(file: ImageFile, full: Grid, points: Array, pixel: float) -> tuple[I
     return tuple(Image(np.ascontiguousarray(plane), part.grid) for plane in part.voxels[0, :3])
 
 
-def _changes(result: PairResult, scene: Scene, names: list[str], layout: str) -> tuple[str, ...]:
+def _changes(pair: Pair, result: PairResult, scene: Scene, names: list[str]) -> tuple[str, ...]:
     """Of images that are not those which were registered. On another grid, the transform would mislead."""
     remarks = []
     for (side, picture), then, digest, name in zip(
@@ -127,7 +126,7 @@ def _changes(result: PairResult, scene: Scene, names: list[str], layout: str) ->
     ):
         if then and not picture.image.grid.whole.matches(then.whole):
             raise InputError(f"{name} has changed since the run, or is now read otherwise. Run it again.")
-        is_neighbour = layout == "stack" and side == "source"
+        is_neighbour = side == "source" and lies_over_a_neighbour(pair)
         is_same_level = not then or then.size == picture.image.grid.size
         if digest and digest != picture.image.digest and is_same_level and not is_neighbour:
             remarks.append(f"{name} is not the image that was registered. Run it again before you decide.")

@@ -169,6 +169,7 @@ def test_every_kind_of_run_is_drawn_as_earlier_releases_left_it(backend, run, da
     shutil.copytree(RELEASED / run, "out")
     opened, refs = backend(data=(RELEASED / run).parent / "data" / data)
     assert Image.open(io.BytesIO(thumbnail(opened.cohort.now(), refs[0], "edges"))).width >= 200
+    assert opened.listing()["in_order"] == run.endswith(("series", "stack"))
     for result in opened.cohort.now().run.pairs:
         ref = refs[list(opened.cohort.now().run.results).index(result.id)]
         if result.status == "ok":
