@@ -78,6 +78,7 @@ def test_bad_members_stay_out_and_are_named(cohort, cli):
     run = cohort[2]
     out = {case["id"]: case["status"] for case in run.cases if "left out of the template" in case["message"]}
     assert out == {"blank": "failed", "noise": "suspect"} and run.summary["ok"] == 8
+    assert "The template lacks 2 images" in (run.folder / "methods.md").read_text("utf-8")
     page = (run.folder / "report.html").read_text("utf-8")
     assert "Round 2, 8 members" in page and "Where the members disagree" in page
     cli("draw", run.folder, "m3", "--out", "m3.html")
