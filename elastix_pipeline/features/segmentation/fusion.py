@@ -59,6 +59,11 @@ def _carried(image: Image, labels: Image, scanned: Image, transform: Transform, 
     return WarpedAtlas(_normalised(Image(intensity, grid)).astype(np.float16), carried, has_data)
 
 
+def search_radius(options: Fusion, dim: int) -> int:
+    """Return how far, in voxels, a matching patch is sought in images of this dimension."""
+    return _REACH[dim] if options.search_radius is None else options.search_radius
+
+
 def fuse(subject: Image, atlases: Sequence[WarpedAtlas], options: Fusion) -> tuple[Image, Image]:
     """The label with the most weight at each voxel, and its share. A tie goes to the lowest label.
 
@@ -100,7 +105,7 @@ def _vote(
 ) -> tuple[Array, Array]:
     reach = 0
     if options.method == "patch":
-        reach = _REACH[intensity.ndim] if options.search_radius is None else options.search_radius
+        reach = search_radius(options, intensity.ndim)
     around = [_grown(atlas.labels, block, reach) for atlas in atlases]
     values = np.unique(np.concatenate([np.unique(labels) for labels in around]))
     if len(values) == 1:
@@ -129,14 +134,16 @@ def _patch_weights(
     """For each atlas and shift: its share of each voxel's vote, averaged with the neighbours' shares."""
     patch, spread = _bell(options.patch_sigma), _bell(options.smoothing)
     margin = len(patch) // 2 + len(spread) // 2
-    mine, reach = _grown(intensity, block, margin), shifts[-1][0] // 2
+    subject_block, reach = _grown(intensity, block, margin), shifts[-1][0] // 2
 
     def likenesses() -> Iterator[Array]:
         for atlas in atlases:
-            theirs = _grown(atlas.intensity, block, margin + reach).astype(np.float32)
+            atlas_block = _grown(atlas.intensity, block, margin + reach).astype(np.float32)
             seen = _grown(atlas.seen, block, len(spread) // 2 + reach)
             for shift in shifts:
-                misfit = _weighted_mean((mine - _window(theirs, shift, mine.shape)) ** 2, patch)
+                misfit = _weighted_mean(
+                    (subject_block - _window(atlas_block, shift, subject_block.shape)) ** 2, patch
+                )
                 near = np.float32(np.exp(-options.locality * sum((s - reach) ** 2 for s in shift)))
                 likeness = near * (1 + 100 * misfit) ** np.float32(-options.sharpness) + _LEAST
                 yield likeness * _window(seen, shift, misfit.shape)
