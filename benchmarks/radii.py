@@ -22,8 +22,8 @@ from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.datasets.loading import load_pair, load_truth
 from elastix_pipeline.core.datasets.model import Dataset, Pair
 from elastix_pipeline.core.elastix.history import History
-from elastix_pipeline.core.methods.imaging.aperture import within_apertures
-from elastix_pipeline.core.methods.quality.error_model import MODELS, ErrorModel, gather, lattice_of
+from elastix_pipeline.core.methods.imaging.aperture import mask_apertures
+from elastix_pipeline.core.methods.quality.error_model import MODELS, ErrorModel, gather, radius_lattice
 from elastix_pipeline.core.methods.quality.features import Features
 from elastix_pipeline.core.pair import register_pair
 from elastix_pipeline.core.pair.radii import repeat_registrations
@@ -70,8 +70,8 @@ def _pair(spec: Spec, dataset: Dataset, pair: Pair) -> tuple[dict[str, Features]
     result = register_pair(spec, images)
     assert points and result.mapped is not None and result.given is not None
     rows, truth = load_truth(points, dataset.truth[pair.id], images.target.grid, pair.space)
-    images = within_apertures(images)[0] if spec.apertures else images
-    voxel, lattice, given = images.working_voxel(), lattice_of(images.source.grid), result.given[rows]
+    images = mask_apertures(images)[0] if spec.apertures else images
+    voxel, lattice, given = images.working_voxel(), radius_lattice(images.source.grid), result.given[rows]
     at_points = {
         model: {
             name: Image(values.reshape(lattice.shape), lattice).sample(given, fill=None)

@@ -30,7 +30,7 @@ Mapping = Callable[[Array], Array]
 
 def simulate(volume: Path, count: int, out: Path) -> tuple[Grid, Array, list[Affine]]:
     """Write the series. Returns its grid, points in the head, and each frame's motion from the middle one."""
-    head, random = ImageFile(volume, frame=0).read(), np.random.default_rng(0)
+    head, random = ImageFile(volume, time_point=0).read(), np.random.default_rng(0)
     grid = head.grid.resized((64, 64, 36))
     blur = 0.35 * np.sqrt(np.maximum((grid.spacing / head.grid.spacing) ** 2 - 1, 0))
     head = head.with_voxels(ndimage.gaussian_filter(head.voxels, blur[::-1]))

@@ -86,7 +86,9 @@ def make_pair(folder: Path, size: list[int], grain: float) -> Transform:
     for side in ("source", "target"):
         slide = open_pyramid(folder / f"{side}.ome.tif", FEATURES.pyramids)
         assert slide
-        Pillow.fromarray(slide.stack(slide.chosen(None, 1024)).channels_last()).save(folder / f"{side}.png")
+        Pillow.fromarray(slide.read_data(slide.chosen(None, 1024)).channels_last()).save(
+            folder / f"{side}.png"
+        )
     return back
 
 

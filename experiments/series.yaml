@@ -19,7 +19,7 @@ stages:
 # These limits serve the frames under any spec.
 check:
   related: true
-  min_evidence: 1       # no wide search has had the chance to be lucky
+  min_evidence: 1       # no wide search has raised the chance level
   round_trip: never     # frames are many, and have hardly moved
   max_misfit: null      # cells fire, and contrast agents arrive
   max_stray: null

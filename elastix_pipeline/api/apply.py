@@ -60,11 +60,11 @@ def apply_to_points(alignment: Alignment, path: Path, to: Side, out: Path, space
     _require_another_file(path, out)
     if is_geojson(path):
         return _apply_to_annotations(alignment, path, to, out, space)
-    (own, other), usual = alignment.ends(to), alignment.reading(opposite(to))[0].points
+    (own, other), usual = alignment.ends(to), alignment.file_options(opposite(to))[0].points
     points = load_points(path, own, space or usual, opposite(to), option="--space ")
     warn_of_overruled(space, points, own, path)
     moved, residual = alignment.move_points(points, to)
-    write_text(out, points_text(moved, other, out.name, assumed=alignment.reading(to)[0].points))
+    write_text(out, points_text(moved, other, out.name, assumed=alignment.file_options(to)[0].points))
     return residual
 
 

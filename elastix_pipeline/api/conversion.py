@@ -20,7 +20,7 @@ from elastix_pipeline.geometry import ImageData, Side
 from elastix_pipeline.geometry.worlds import placed
 
 from .features import FEATURES
-from .image_kinds import library_of, stack_of
+from .image_kinds import data_of, library_of
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +33,10 @@ def as_input(
     if is_path:
         return InputImage.read(file, labels=labels)
     with reading(f"the {name}"):
-        stack = file.sliced(checked(stack_of(image, f"the {name}"), options.spacing))
-        return InputImage(stack, f"the {name}", file.channel, file.frame, file.level, pyramids=file.pyramids)
+        data = file.sliced(checked(data_of(image, f"the {name}"), options.spacing))
+        return InputImage(
+            data, f"the {name}", file.channel, file.time_point, file.level, pyramids=file.pyramids
+        )
 
 
 def as_pair(options: DatasetOptions, **by_role: Any) -> ImagePair:
@@ -51,11 +53,11 @@ def move_image(
     """At the full size. `onto` is another image of the side `to`, whose grid to take."""
     grid = None
     if onto is not None:
-        options, side = alignment.reading(to)
+        options, side = alignment.file_options(to)
         other = as_input(onto, "image 'like'", side, options.changed(level=None))
         with naming(other.name):
-            grid = placed(other.stack, alignment.ends(to)[1]).grid
-    options, side = alignment.reading(opposite(to))
+            grid = placed(other.data, alignment.ends(to)[1]).grid
+    options, side = alignment.file_options(opposite(to))
     given = as_input(image, "image", side, options.changed(level=None), labels=how.labels)
     if _belongs_to(to, given, alignment):
         log.warning(
@@ -65,21 +67,21 @@ def move_image(
     moved, residual = move_whole(alignment, given, to, how, grid)
     if how.labels:
         warn_of_lost(given.name, lost_labels(given, moved))
-        is_float = given.stack.voxels.dtype.kind == "f"  # as nibabel and ANTsPy often keep labels
+        is_float = given.data.voxels.dtype.kind == "f"  # as nibabel and ANTsPy often keep labels
         if is_float and isinstance(moved, ImageData) and library_of(image) in ("nibabel", "ants"):
-            moved = replace(moved, voxels=moved.voxels.astype(given.stack.voxels.dtype))
+            moved = replace(moved, voxels=moved.voxels.astype(given.data.voxels.dtype))
     return moved, residual
 
 
 def _belongs_to(side: Side, given: InputImage, alignment: Alignment) -> bool:
     """Whether it lies on that side's grid alone, or is the very image that was registered there."""
-    stack = given.stack
+    data = given.data
     on_other, on_side = (
-        stack.grid.matches(grid) if stack.placed else stack.grid.whole.size == grid.whole.size
+        data.grid.matches(grid) if data.placed else data.grid.whole.size == grid.whole.size
         for grid in alignment.ends(side)
     )
     if not (on_side and on_other):
         return on_side
     own, other = alignment.result.digests[:: 1 if side == "source" else -1]
-    is_plain = stack.frames == 1 and given.channel is None and not given.frame
-    return is_plain and own != other and own == stack.image().digest
+    is_plain = data.time_points == 1 and given.channel is None and not given.time_point
+    return is_plain and own != other and own == data.image().digest

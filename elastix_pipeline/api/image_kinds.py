@@ -31,7 +31,7 @@ def library_of(image: Any) -> Library:
     return next((name for name, sign in _SIGNS.items() if name in homes and hasattr(image, sign)), "numpy")
 
 
-def stack_of(image: Any, name: str) -> ImageData:
+def data_of(image: Any, name: str) -> ImageData:
     """Warnings call it `name`."""
     match library_of(image):
         case "nibabel":
@@ -42,8 +42,8 @@ def stack_of(image: Any, name: str) -> ImageData:
             return simple_itk.from_simple_itk(image)
         case "itk":
             (voxels, grid), dim = library.from_itk(image), image.GetImageDimension()
-            stack = simple_itk.itk_stack(voxels, dim, grid)
-            return replace(stack, interval=image.GetSpacing()[3]) if dim == 4 else stack
+            data = simple_itk.itk_data(voxels, dim, grid)
+            return replace(data, interval=image.GetSpacing()[3]) if dim == 4 else data
     voxels = np.empty((), object)
     with contextlib.suppress(TypeError, ValueError):
         voxels = np.asarray(image)
@@ -55,19 +55,19 @@ def stack_of(image: Any, name: str) -> ImageData:
     return bare(voxels)
 
 
-def image_of(stack: ImageData, wanted: Library, given: Any, like: Any) -> Any:
-    """`given` is what the stack was resampled from, and `like` any path or image that gave its grid."""
+def image_of(data: ImageData, wanted: Library, given: Any, like: Any) -> Any:
+    """`given` is what the data was resampled from, and `like` any path or image that gave its grid."""
     if wanted == "numpy":
-        return stack.channels_last()
+        return data.channels_last()
     if wanted == "nibabel":
-        return to_nibabel(stack, given, like)
-    grid = stack.grid.volume if stack.grid.volume and _keeps_its_volume(given) else stack.grid
-    voxels = stack.voxels.reshape(stack.frames, stack.channels, *grid.shape)
+        return to_nibabel(data, given, like)
+    grid = data.grid.volume if data.grid.volume and _keeps_its_volume(given) else data.grid
+    voxels = data.voxels.reshape(data.time_points, data.channels, *grid.shape)
     voxels = voxels.astype(np.uint8 if voxels.dtype == bool else voxels.dtype.newbyteorder("="), copy=False)
-    stack = replace(stack, voxels=voxels, grid=in_millimetres(grid))
+    data = replace(data, voxels=voxels, grid=in_millimetres(grid))
     if wanted == "ants":
-        return to_ants(stack, given)
-    return library.to_itk(stack) if wanted == "itk" else simple_itk.stack_to_simple_itk(stack, stack.grid)
+        return to_ants(data, given)
+    return library.to_itk(data) if wanted == "itk" else simple_itk.data_to_simple_itk(data, data.grid)
 
 
 def _keeps_its_volume(given: Any) -> bool:

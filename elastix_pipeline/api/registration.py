@@ -169,7 +169,7 @@ class Registration:
         moved, _ = conversion.move_image(self._alignment, image, to, how, like)
         if isinstance(moved, Pyramid):
             try:
-                moved = moved.stack()
+                moved = moved.read_data()
             except TooLargeError:
                 raise InputError(
                     "the result is too large to hold. Write it with the command 'apply', "

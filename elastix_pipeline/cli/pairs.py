@@ -153,6 +153,8 @@ def apply(
         api.write_jacobian(stored, out)
     else:
         stored.export(out)
-    if residual or (not (export or jacobian or stored.readings) and bool(points or mesh) == (to == "source")):
+    if residual or (
+        not (export or jacobian or stored.options_of_ends) and bool(points or mesh) == (to == "source")
+    ):
         say(f"Inversion residual: at most {residual:.2g} {stored.source.unit}")
     say(f"Wrote {out}")

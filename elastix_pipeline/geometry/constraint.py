@@ -51,7 +51,7 @@ class MotionConstraint:
         return self.shifts_only or self.count < len(self.projection)
 
     @property
-    def frame(self) -> tuple[Array, Array]:
+    def aligned_axes(self) -> tuple[Array, Array]:
         """The rotation into a world whose axes are each free or frozen, and which of those are free."""
         diagonal = np.diag(self.projection).round()
         if np.allclose(self.projection, np.diag(diagonal), atol=1e-9):
@@ -61,9 +61,9 @@ class MotionConstraint:
         return axes.T, shares > 0.5
 
     @property
-    def turn_axes(self) -> Array:
+    def rotation_axes(self) -> Array:
         """The 3D axes, in rows, about which a turn moves every point as is allowed."""
-        rotation, free = self.frame
+        rotation, free = self.aligned_axes
         if self.shifts_only or self.count < 2:
             return np.zeros((0, 3))
         return np.eye(3)[0 if len(free) == 3 else 2 :] if free.all() else rotation[~free]

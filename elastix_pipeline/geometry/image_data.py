@@ -59,7 +59,7 @@ class ImageData:
         return cls(image.voxels[np.newaxis, np.newaxis], image.grid)
 
     @property
-    def frames(self) -> int:
+    def time_points(self) -> int:
         return self.voxels.shape[0]
 
     @property
@@ -69,7 +69,7 @@ class ImageData:
     def channels_last(self) -> Array:
         """Indexed ``[time, k, j, i, channel]``, without the time or the channel where there is only one."""
         voxels = np.moveaxis(self.voxels, 1, -1) if self.channels > 1 else self.voxels[:, 0]
-        return voxels if self.frames > 1 else voxels[0]
+        return voxels if self.time_points > 1 else voxels[0]
 
     def slice_at(self, axis: int, index: int) -> ImageData:
         """One slice of a volume, across an index axis."""
@@ -85,32 +85,32 @@ class ImageData:
         one = self.slice_at(2, number)
         return one if self.placed else replace(one, grid=replace(one.grid, volume=None))
 
-    def image(self, *, channel: int | str | None = None, frame: int | None = None) -> Image:
+    def image(self, *, channel: int | str | None = None, time_point: int | None = None) -> Image:
         """One volume as float32: the channel that is named, or else the luminance or the channels' mean."""
-        planes = self._frame(frame)
+        planes = self._time_point(time_point)
         if channel is not None and self.channels > 1:
             return Image(finite(planes[self._channel(channel)]), self.grid)
         return Image(finite(self._grey(planes)), self.grid)
 
-    def labels(self, *, frame: int | None = None) -> Image:
+    def labels(self, *, time_point: int | None = None) -> Image:
         """One label map. Channels are layers of labels, of which a later one covers an earlier one."""
-        planes = self._frame(frame)
+        planes = self._time_point(time_point)
         if self.colour and not (planes[:3] == planes[0]).all():
             raise InputError("it holds colours, not label numbers. Save it as a grey or a palette image.")
         if self.colour or self.channels - self.alpha == 1:
             return Image(whole_numbers(self._grey(planes)), self.grid)
         return Image(whole_numbers(_merged(whole_numbers(planes), self.header.get("layers"))), self.grid)
 
-    def _frame(self, frame: int | None) -> Array:
-        if self.frames == 1:
+    def _time_point(self, time_point: int | None) -> Array:
+        if self.time_points == 1:
             return self.voxels[0]
-        if frame is None or frame >= self.frames:
-            problem = "" if frame is None else f", so there is no frame {frame}"
+        if time_point is None or time_point >= self.time_points:
+            problem = "" if time_point is None else f", so there is no frame {time_point}"
             raise InputError(
-                f"it holds {self.frames} time points or volumes{problem}. "
-                f"Choose one with --set dataset.frame=N, from 0 to {self.frames - 1}."
+                f"it holds {self.time_points} time points or volumes{problem}. "
+                f"Choose one with --set dataset.frame=N, from 0 to {self.time_points - 1}."
             )
-        return self.voxels[frame]
+        return self.voxels[time_point]
 
     def _channel(self, channel: int | str) -> int:
         names = self.channel_names or _COLOURS * self.colour

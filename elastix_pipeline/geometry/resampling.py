@@ -18,7 +18,7 @@ MARGINS = {"nearest": 1, "linear": 1, "cubic": 12}
 
 
 def resample(
-    stack: ImageData,
+    data: ImageData,
     grid: Grid,
     through: Callable[[Array], Array],
     *,
@@ -29,26 +29,26 @@ def resample(
 
     What lies outside gets `fill`, or else each volume's background. The pixel type stays if it holds that.
     """
-    volumes = list(np.ndindex(stack.frames, stack.channels))
-    fills = [background(stack.voxels[at]) if fill is None else fill for at in volumes]
-    kind = pixel_type(stack.voxels.dtype, fill)
-    if stack.colour:  # stored as PNG and JPEG want it, so that writing takes no copy
-        result = np.moveaxis(np.empty((stack.frames, *grid.shape, stack.channels), kind), -1, 1)
+    volumes = list(np.ndindex(data.time_points, data.channels))
+    fills = [background(data.voxels[at]) if fill is None else fill for at in volumes]
+    kind = pixel_type(data.voxels.dtype, fill)
+    if data.colour:  # stored as PNG and JPEG want it, so that writing takes no copy
+        result = np.moveaxis(np.empty((data.time_points, *grid.shape, data.channels), kind), -1, 1)
     else:
-        result = np.empty((stack.frames, stack.channels, *grid.shape), kind)
-    last = np.array(stack.grid.shape)[:, None] - 1
+        result = np.empty((data.time_points, data.channels, *grid.shape), kind)
+    last = np.array(data.grid.shape)[:, None] - 1
     for region, block in grid.blocks(384 if grid.dim == 2 else 64):
-        index = stack.grid.to_index(through(block.points())).T[::-1]
+        index = data.grid.to_index(through(block.points())).T[::-1]
         outside = (np.abs(index - last / 2) > (last + 1) / 2).any(axis=0)
         index = np.clip(index, 0, last)
         low = np.maximum(index.min(axis=1).astype(int) - MARGINS[interpolation], 0)
         near = tuple(map(slice, low, index.max(axis=1).astype(int) + MARGINS[interpolation] + 1))
         index -= low[:, None]
         for at, value in zip(volumes, fills, strict=True):
-            values = as_type(sample(stack.voxels[at][near], index, interpolation), kind)
+            values = as_type(sample(data.voxels[at][near], index, interpolation), kind)
             values[outside] = value
             result[at][region] = values.reshape(block.shape)
-    return replace(stack, voxels=result, grid=grid, former=None)
+    return replace(data, voxels=result, grid=grid, former=None)
 
 
 def resampled(
@@ -56,8 +56,8 @@ def resampled(
 ) -> Image:
     """As `resample`, for one volume, with zero outside."""
     how: Interpolation = "nearest" if nearest else "linear"
-    stack = resample(ImageData.holding(image), grid, through, interpolation=how, fill=0)
-    return Image(stack.voxels[0, 0], grid)
+    data = resample(ImageData.holding(image), grid, through, interpolation=how, fill=0)
+    return Image(data.voxels[0, 0], grid)
 
 
 def background(voxels: Array) -> float:

@@ -61,7 +61,7 @@ def composed(first: Spline, then: Spline | None, region: Grid, spacing: Array) -
     return _unfolded(Spline.fading(control_points, coefficients))
 
 
-def agreed(forward: Spline, backward: Spline, foreground: Array) -> tuple[Spline, float]:
+def symmetrised(forward: Spline, backward: Spline, foreground: Array) -> tuple[Spline, float]:
     """Return what a warp shares with the inverse of its `backward` twin, and their inverse consistency.
 
     The first is their mean, shrunk by Wiener's rule wherever their difference shows that mean to be noise.

@@ -45,18 +45,18 @@ def in_units_of(grid: Grid, other: Grid) -> Grid:
     )
 
 
-def placed(stack: ImageData, registered: Grid) -> ImageData:
+def placed(data: ImageData, registered: Grid) -> ImageData:
     """Another image of what was `registered`, in its world. A 2D image may show that field at any size."""
-    grid = stack.grid
+    grid = data.grid
     if grid.dim == registered.dim:
-        if stack.former and stack.former.matches(registered):
-            return replace(stack, grid=registered)
-        if stack.placed:
-            return replace(stack, grid=in_units_of(grid, registered))
+        if data.former and data.former.matches(registered):
+            return replace(data, grid=registered)
+        if data.placed:
+            return replace(data, grid=in_units_of(grid, registered))
         if grid.size == registered.size and not grid.full:
-            return replace(stack, grid=registered)
+            return replace(data, grid=registered)
         if grid.whole.size == registered.whole.size or same_field(grid, registered):
-            return replace(stack, grid=grid.laid_on(registered.whole.resized(grid.whole.size)))
+            return replace(data, grid=grid.laid_on(registered.whole.resized(grid.whole.size)))
     remedy = (
         "Give the same field of view at any size, or a file with its own geometry; and check which side it "
         "belongs to."

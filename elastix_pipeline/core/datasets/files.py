@@ -13,7 +13,7 @@ from elastix_pipeline.core.spec.dataset import DatasetOptions, Slice
 from elastix_pipeline.formats.contest import read_raw, read_volume
 from elastix_pipeline.formats.files import signature
 from elastix_pipeline.formats.images.pyramids import LoadPyramidFormat, Pyramid
-from elastix_pipeline.formats.images.reading import image_files, open_pyramid, read_stack, reading
+from elastix_pipeline.formats.images.reading import image_files, open_pyramid, read_data, reading
 from elastix_pipeline.formats.images.simple_itk import with_itk_digits
 from elastix_pipeline.geometry import Image, ImageData
 
@@ -30,7 +30,7 @@ class ImageFile:
     spacing: tuple[float, ...] | None = None
     slice: Slice | None = None
     channel: int | str | None = None
-    frame: int | None = None
+    time_point: int | None = None
     raw_shape: tuple[int, ...] | None = None
     voxel_order: str | None = None
     shared: str = ""
@@ -48,32 +48,32 @@ class ImageFile:
 
     def read(self, *, labels: bool = False) -> Image:
         """Return the chosen time point and channel as float32, or a label map as whole numbers."""
-        stack = self.stack(labels=labels)
+        data = self.read_data(labels=labels)
         with reading(self.path):
             if labels:
-                return stack.labels(frame=self.frame)
-            return stack.image(channel=self.channel, frame=self.frame)
+                return data.labels(time_point=self.time_point)
+            return data.image(channel=self.channel, time_point=self.time_point)
 
-    def stack(self, *, labels: bool = False) -> ImageData:
+    def read_data(self, *, labels: bool = False) -> ImageData:
         """Return every time point and channel of the image. Of a pyramid, that is one level."""
         if self.shared and self.page is None:
-            whole_file = replace(self, channel=None, frame=None)
-            return shared_stack(whole_file, labels)
+            whole_file = replace(self, channel=None, time_point=None)
+            return shared_data(whole_file, labels)
         pyramid = self.pyramid(labels=labels)
         if pyramid:
             with reading(self.path):
-                return pyramid.stack(pyramid.chosen(self.level, self.across))
+                return pyramid.read_data(pyramid.chosen(self.level, self.across))
         if self.page is not None:
-            all_pages = replace(self, page=None).stack(labels=labels)
+            all_pages = replace(self, page=None).read_data(labels=labels)
             return all_pages.page(self.page)
         if self.raw_shape:
             return ImageData.holding(read_raw(self.path, self.raw_shape))
         if self.voxel_order:
             return ImageData.holding(read_volume(self.path, self.voxel_order))
-        stack = read_stack(self.path, spacing=self.spacing, labels=labels, tiff_page=self.tiff_page)
-        if self.itk_digits and stack.placed and self.path.is_file():
-            stack = replace(stack, grid=with_itk_digits(stack.grid, self.path))
-        return self.sliced(stack)
+        data = read_data(self.path, spacing=self.spacing, labels=labels, tiff_page=self.tiff_page)
+        if self.itk_digits and data.placed and self.path.is_file():
+            data = replace(data, grid=with_itk_digits(data.grid, self.path))
+        return self.sliced(data)
 
     def pyramid(self, *, labels: bool = False) -> Pyramid | None:
         """Return the image as a pyramid whose pixels are not read yet, or None if it is read whole."""
@@ -81,11 +81,11 @@ class ImageFile:
             return None
         return open_pyramid(self.path, self.pyramids, spacing=self.spacing, labels=labels, page=self.page)
 
-    def sliced(self, stack: ImageData) -> ImageData:
+    def sliced(self, data: ImageData) -> ImageData:
         """Return the slice of a volume that the spec asks for, and otherwise the image as it is."""
-        grid = stack.grid
+        grid = data.grid
         if not self.slice or grid.dim == 2:
-            return stack
+            return data
         world_axis = _WORLD_AXIS[self.slice.plane]
         axis = grid.axis_along(world_axis)
         last = grid.size[axis] - 1
@@ -93,7 +93,7 @@ class ImageFile:
         runs_forward = grid.direction[world_axis, axis] > 0
         if not runs_forward:
             index = last - index
-        return stack.slice_at(axis, index)
+        return data.slice_at(axis, index)
 
     def files(self) -> list[Path]:
         """Return every file whose content makes up the image."""
@@ -112,9 +112,9 @@ class ImageFile:
 
 
 @functools.lru_cache(maxsize=_SHARED_FILES_KEPT)
-def shared_stack(file: ImageFile, labels: bool) -> ImageData:
+def shared_data(file: ImageFile, labels: bool) -> ImageData:
     """Return all that a shared file holds, as the same object for every pair."""
-    return replace(file, shared="").stack(labels=labels)
+    return replace(file, shared="").read_data(labels=labels)
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,7 @@ class Reader:
             spacing=options.spacing,
             slice=options.slice,
             channel=_on_side(options.channel, side),
-            frame=_on_side(options.frame, side),
+            time_point=_on_side(options.frame, side),
             level=_on_side(options.level, side),
             across=options.across,
             itk_digits=options.itk_digits,

@@ -16,7 +16,7 @@ from elastix_pipeline.geometry import Array, Grid, Image, ImageData, Points, Sid
 from elastix_pipeline.geometry.image import LARGE
 from elastix_pipeline.geometry.worlds import in_one_world, placed, same_field
 
-from .files import ImageFile, shared_stack
+from .files import ImageFile, shared_data
 from .model import Dataset, Pair
 
 _SPACE_NAMES: dict[Space, str] = {"lps": "LPS mm", "ras": "RAS mm", "index": "voxel indices"}
@@ -30,10 +30,10 @@ _MOST_POINTS = 0.5
 class InputImage:
     """An image as it was handed over, with what to call it in messages and what to take from it."""
 
-    stack: ImageData
+    data: ImageData
     name: str
     channel: int | str | None = None
-    frame: int | None = None
+    time_point: int | None = None
     level: int | None = None
     file: ImageFile | None = None
     pyramids: LoadPyramidFormat | None = None
@@ -41,14 +41,14 @@ class InputImage:
     @classmethod
     def read(cls, file: ImageFile, *, labels: bool = False) -> "InputImage":
         """Return all that the file holds, with the file's choice of channel, time point and level."""
-        stack = file.stack(labels=labels)
-        return cls(stack, str(file.path), file.channel, file.frame, file.level, file, file.pyramids)
+        data = file.read_data(labels=labels)
+        return cls(data, str(file.path), file.channel, file.time_point, file.level, file, file.pyramids)
 
     @functools.cached_property
     def image(self) -> Image:
         """The chosen time point and channel, as float32."""
         with naming(self.name):
-            return self.stack.image(channel=self.channel, frame=self.frame)
+            return self.data.image(channel=self.channel, time_point=self.time_point)
 
 
 def load_pair(pair: Pair) -> tuple[ImagePair, Points | None]:
@@ -86,7 +86,7 @@ def _read_in_role(file: ImageFile, role: str) -> InputImage:
 def _read_source(file: ImageFile) -> InputImage:
     given = InputImage.read(file)
     # To keep what is worked out from a large reference would take more memory than it saves time.
-    if file.shared and math.prod(given.stack.grid.size) <= LARGE:
+    if file.shared and math.prod(given.data.grid.size) <= LARGE:
         return shared_reference(file)
     return given
 
@@ -102,7 +102,7 @@ def shared_reference(file: ImageFile) -> InputImage:
 def forget_shared() -> None:
     """Free the images that pairs share, and all that was worked out from them."""
     shared_reference.cache_clear()
-    shared_stack.cache_clear()
+    shared_data.cache_clear()
     cache.forget()
 
 
@@ -123,17 +123,17 @@ def require_usable_reference(dataset: Dataset) -> None:
 def make_pair(inputs: Mapping[str, InputImage]) -> ImagePair:
     """Return the pair of these images in one world. The keys are `source`, `target` and their `_mask`s."""
     source, target = inputs["source"], inputs["target"]
-    dim = source.stack.grid.dim
+    dim = source.data.grid.dim
     for other in inputs.values():
-        if other.stack.grid.dim != dim:
+        if other.data.grid.dim != dim:
             raise InputError(
-                f"{source.name} is {dim}D but {other.name} is {other.stack.grid.dim}D. "
+                f"{source.name} is {dim}D but {other.name} is {other.data.grid.dim}D. "
                 "Register like with like; dataset.slice takes a slice from a volume."
             )
     for require in (_require_channels, _require_time_points, _require_levels):
         require(source, target)
         require(target, source)
-    source_grid, target_grid = in_one_world(source.stack.grid, target.stack.grid)
+    source_grid, target_grid = in_one_world(source.data.grid, target.data.grid)
     return ImagePair(
         _image_on(source, source_grid),
         _image_on(target, target_grid),
@@ -146,24 +146,24 @@ def make_pair(inputs: Mapping[str, InputImage]) -> ImagePair:
 
 
 def _require_channels(given: InputImage, other: InputImage) -> None:
-    concerns_other = given.channel == other.channel and other.stack.channels > 1
-    if given.channel not in (None, 0) and given.stack.channels == 1 and not concerns_other:
+    concerns_other = given.channel == other.channel and other.data.channels > 1
+    if given.channel not in (None, 0) and given.data.channels == 1 and not concerns_other:
         raise InputError(
             f"{given.name}: it has one channel, so none is {given.channel!r}. Unset dataset.channel."
         )
 
 
 def _require_time_points(given: InputImage, other: InputImage) -> None:
-    concerns_other = given.frame == other.frame and other.stack.frames > 1
-    if given.frame and given.stack.frames == 1 and not concerns_other:
+    concerns_other = given.time_point == other.time_point and other.data.time_points > 1
+    if given.time_point and given.data.time_points == 1 and not concerns_other:
         raise InputError(
-            f"{given.name}: it has one time point, so none is {given.frame}. Unset dataset.frame."
+            f"{given.name}: it has one time point, so none is {given.time_point}. Unset dataset.frame."
         )
 
 
 def _require_levels(given: InputImage, other: InputImage) -> None:
-    concerns_other = given.level == other.level and other.stack.grid.full
-    if given.level and not given.stack.grid.full and not concerns_other:
+    concerns_other = given.level == other.level and other.data.grid.full
+    if given.level and not given.data.grid.full and not concerns_other:
         raise InputError(
             f"{given.name}: it is no pyramid, so it has no level {given.level}. Unset dataset.level."
         )
@@ -186,7 +186,7 @@ def load_mask(given: InputImage | None, grid: Grid) -> Image | None:
     if given is None:
         return None
     with naming(given.name):
-        values = _laid_on(given.stack, grid, "the mask").image(frame=given.frame)
+        values = _laid_on(given.data, grid, "the mask").image(time_point=given.time_point)
         mask = values.with_voxels(values.voxels != 0)
         if not mask.voxels.any():
             raise InputError(
@@ -212,19 +212,19 @@ def load_labels(file: ImageFile, grid: Grid) -> Image:
     """Return the label map of the image on `grid`. One with a geometry of its own may cover only a part."""
     given = InputImage.read(file, labels=True)
     with naming(given.name):
-        labels = _laid_on(given.stack, grid, "the labels' grid").labels(frame=file.frame)
+        labels = _laid_on(given.data, grid, "the labels' grid").labels(time_point=file.time_point)
         if not grid.contains(labels.grid.centre):
             raise _not_on_its_image("the labels' grid", labels.grid, grid)
     return labels
 
 
-def _laid_on(stack: ImageData, grid: Grid, what: str) -> ImageData:
+def _laid_on(data: ImageData, grid: Grid, what: str) -> ImageData:
     """Return a mask or a label map in the world of its image. On a pyramid, it may be a thumbnail's size."""
-    has_same_size = stack.grid.whole.size == grid.whole.size
-    is_thumbnail = grid.full and stack.grid.dim == 2 and same_field(stack.grid, grid)
-    if stack.grid.dim != grid.dim or not (stack.placed or has_same_size or is_thumbnail):
-        raise _not_on_its_image(what, stack.grid, grid)
-    return placed(stack, grid)
+    has_same_size = data.grid.whole.size == grid.whole.size
+    is_thumbnail = grid.full and data.grid.dim == 2 and same_field(data.grid, grid)
+    if data.grid.dim != grid.dim or not (data.placed or has_same_size or is_thumbnail):
+        raise _not_on_its_image(what, data.grid, grid)
+    return placed(data, grid)
 
 
 def _not_on_its_image(what: str, grid: Grid, image_grid: Grid) -> InputError:

@@ -120,14 +120,14 @@ def from_itk(image: Any) -> tuple[Array, Grid]:
     return voxels, Grid(size, spacing, origin, direction).window(start, size)
 
 
-def to_itk(stack: ImageData) -> Any:
+def to_itk(data: ImageData) -> Any:
     """An image for a caller who works with ITK."""
-    voxels, grid = np.ascontiguousarray(stack.channels_last()), stack.grid
+    voxels, grid = np.ascontiguousarray(data.channels_last()), data.grid
     voxels = voxels if voxels.dtype.type in _PIXELS else voxels.astype(np.float64)
-    image = load().image_from_array(voxels, is_vector=stack.channels > 1)
+    image = load().image_from_array(voxels, is_vector=data.channels > 1)
     direction, rest = np.eye(image.GetImageDimension()), image.GetImageDimension() - grid.dim
     direction[: grid.dim, : grid.dim] = grid.direction
-    image.SetSpacing([*grid.spacing.tolist(), *[stack.interval or 1.0] * rest])
+    image.SetSpacing([*grid.spacing.tolist(), *[data.interval or 1.0] * rest])
     image.SetOrigin([*grid.origin.tolist(), *[0.0] * rest])
     image.SetDirection(load().matrix_from_array(direction))
     return image

@@ -58,7 +58,7 @@ def _procrustes(source: Array, target: Array, *, scaled: bool) -> Array:
     return linear
 
 
-def fit_within(source: Array, target: Array, model: str, constraint: MotionConstraint) -> Affine:
+def fit_constrained(source: Array, target: Array, model: str, constraint: MotionConstraint) -> Affine:
     """Return the fit of `fit_landmarks` to as much of the points' motion as the constraint allows.
 
     A rigid or similarity fit is made along the free axes alone.
@@ -66,9 +66,9 @@ def fit_within(source: Array, target: Array, model: str, constraint: MotionConst
     target = source + constraint.allowed(target - source)
     if model == "affine" and not constraint.shifts_only:
         return fit_landmarks(source, target, model)
-    if not len(constraint.turn_axes):
+    if not len(constraint.rotation_axes):
         return fit_landmarks(source, target, "translation")
-    rotation, free = constraint.frame
+    rotation, free = constraint.aligned_axes
     axes = rotation[free]
     along_axes = fit_landmarks(source @ axes.T, target @ axes.T, model)
     linear = np.eye(len(free)) - constraint.projection + axes.T @ along_axes.linear @ axes

@@ -10,7 +10,11 @@ from elastix_pipeline.core.elastix.history import History
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.preprocess import prepare
 from elastix_pipeline.core.methods.quality.check import Measures, failed_checks, measure, needs_round_trip
-from elastix_pipeline.core.methods.quality.round_trip import EFFORT, backward_pair, round_trip
+from elastix_pipeline.core.methods.quality.round_trip import (
+    BACKWARD_ITERATION_SHARE,
+    backward_pair,
+    round_trip,
+)
 from elastix_pipeline.core.records import PairResult
 from elastix_pipeline.core.spec import Spec
 from elastix_pipeline.core.spec.stages import AnyStage, Initial, Landmarks
@@ -139,7 +143,9 @@ class Attempts:
 
     def _inverse_consistency(self, transform: Transform, stages: Sequence[AnyStage], label: str) -> Measures:
         """Return the measures of registering the pair backward too, or none if that fails."""
-        shortened = [stage.shortened(EFFORT) if stage.is_warp else stage for stage in stages]
+        shortened = [
+            stage.shortened(BACKWARD_ITERATION_SHARE) if stage.is_warp else stage for stage in stages
+        ]
         attempts = Attempts(self.spec, backward_pair(self.pair), StageCache(), self.history)
         backward, _ = attempts.run(shortened, f"{label}round-trip-", Transform())
         if not backward.transform:

@@ -4,7 +4,7 @@ import itertools
 import math
 from dataclasses import replace
 
-from elastix_pipeline.core.methods.imaging.candidates import challenge
+from elastix_pipeline.core.methods.imaging.candidates import compare_candidate
 from elastix_pipeline.core.records import FirstAttempt, PairResult
 from elastix_pipeline.geometry import Transform
 
@@ -77,7 +77,9 @@ def _evidence(result: PairResult) -> float:
 
 def _leads(attempts: Attempts, candidate: Transform, current: Transform, name: str) -> bool:
     """Whether the candidate agrees better than the current transform, by the spec's `check.lead`."""
-    wins, why = challenge(attempts.prepared, current, candidate, attempts.spec.check.lead, searched=True)
+    wins, why = compare_candidate(
+        attempts.prepared, current, candidate, attempts.spec.check.lead, searched=True
+    )
     attempts.history.note(f"from the result so far, {why}", stage=name)
     return wins
 

@@ -8,9 +8,9 @@ from elastix_pipeline.core.elastix import calls
 from elastix_pipeline.core.elastix.history import History
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.fitting.converging import Convergence
-from elastix_pipeline.core.methods.fitting.restricted import register_within, within_constraint
-from elastix_pipeline.core.methods.fitting.stage import MapRun
-from elastix_pipeline.core.methods.imaging.candidates import challenge
+from elastix_pipeline.core.methods.fitting.restricted import constrained_stage, register_constrained
+from elastix_pipeline.core.methods.fitting.stage import ElastixStageRun
+from elastix_pipeline.core.methods.imaging.candidates import compare_candidate
 from elastix_pipeline.core.methods.imaging.preprocess import prepare
 from elastix_pipeline.core.records import contrast_choice
 from elastix_pipeline.core.spec.stages import Elastix
@@ -28,7 +28,7 @@ def run_map(
     start = before.transform
     run = _run_verbatim if stage.verbatim else _run_fitted
     if pair.constraint:
-        stage = within_constraint(stage, pair.constraint)
+        stage = constrained_stage(stage, pair.constraint)
     try:
         output = run(stage, pair, before, seed, threads, history)
     except RegistrationError as error:
@@ -67,9 +67,11 @@ def _run_fitted(
     """Call elastix as often as `adapt`, `converge` and a trial of filters take."""
     register = partial(calls.register, seed=seed, threads=threads, history=history)
     if pair.constraint:
-        register = partial(register_within, register)
+        register = partial(register_constrained, register)
     convergence = Convergence(stage.converge, seed, history)
-    transform, contrasts = MapRun(stage, pair, before.transform, register, history, convergence).result()
+    transform, contrasts = ElastixStageRun(
+        stage, pair, before.transform, register, history, convergence
+    ).result()
     unsettled = ""
     if convergence.still_moving:
         voxels = convergence.still_moving
@@ -87,7 +89,7 @@ def _as_kept(
         transform = _averaged(transform, start, stage.weight, pair)
         history.note(f"it is averaged with the transform before it, at a weight of {stage.weight:g}")
     if stage.min_gain is not None and transform is not start:
-        gains, why = challenge(pair, start, transform, stage.min_gain)
+        gains, why = compare_candidate(pair, start, transform, stage.min_gain)
         if gains:
             history.note(f"it is kept, as {why}")
         else:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from elastix_pipeline.core.elastix import library, transformix
 from elastix_pipeline.core.elastix.history import History
 from elastix_pipeline.core.image_pair import ImagePair
-from elastix_pipeline.core.methods.imaging.aperture import within_apertures
+from elastix_pipeline.core.methods.imaging.aperture import mask_apertures
 from elastix_pipeline.core.records import PairResult
 from elastix_pipeline.core.spec import Spec
 from elastix_pipeline.core.spec.base import Use
@@ -34,7 +34,7 @@ def register_pair(
     pair = _with_settings(pair, spec)
     choices = {}
     if spec.apertures:
-        pair, masked_sides = within_apertures(pair, shared=spec.apertures == "source")
+        pair, masked_sides = mask_apertures(pair, shared=spec.apertures == "source")
         choices["aperture"] = " and ".join(masked_sides) or "none"
         if masked_sides:
             history.note(f"the surround of the {choices['aperture']} is masked", stage="aperture")

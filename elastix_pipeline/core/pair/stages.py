@@ -9,7 +9,7 @@ import numpy as np
 from elastix_pipeline.core.elastix.history import History
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.preprocess import prepare
-from elastix_pipeline.core.methods.landmarks import fit_landmarks, fit_within
+from elastix_pipeline.core.methods.landmarks import fit_constrained, fit_landmarks
 from elastix_pipeline.core.methods.search.start import search
 from elastix_pipeline.core.spec import stages
 from elastix_pipeline.errors import InputError, RegistrationError
@@ -111,7 +111,7 @@ def _run_landmarks(
         raise InputError(_NO_LANDMARKS)
     on_source, on_target = pair.landmarks
     if pair.constraint:
-        fit = fit_within(start(on_source), on_target, stage.model, pair.constraint)
+        fit = fit_constrained(start(on_source), on_target, stage.model, pair.constraint)
     else:
         fit = fit_landmarks(start(on_source), on_target, stage.model)
     transform = start.then(fit)

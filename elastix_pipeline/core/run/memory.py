@@ -90,7 +90,7 @@ class Demand:
         """Return about how many of the file's voxels are registered."""
         size = self._size(file)
         if file.page is not None and not file.pyramid():
-            return size.voxels * size.frames / max(self._page_counts[file.path], 1)
+            return size.voxels * size.time_points / max(self._page_counts[file.path], 1)
         if file.slice:
             return float(size.voxels ** (2 / 3))  # as if the volume were a cube
         return float(size.voxels)

@@ -26,7 +26,7 @@ def inverse(link: Alignment) -> Alignment:
         target=link.source,
         spec=link.spec.changed(stages=()),  # their fill is for the other image
         name=link.name and f"the inverse of {link.name}",
-        readings={"source": link.reading("target"), "target": link.reading("source")},
+        options_of_ends={"source": link.file_options("target"), "target": link.file_options("source")},
     )
 
 
@@ -57,7 +57,7 @@ def chain(links: Sequence[Alignment]) -> Alignment:
         last.target,
         last.spec,
         release=first.release or last.release,
-        readings={"source": first.reading("source"), "target": last.reading("target")},
+        options_of_ends={"source": first.file_options("source"), "target": last.file_options("target")},
     )
 
 

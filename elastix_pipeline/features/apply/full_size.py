@@ -10,7 +10,7 @@ from elastix_pipeline.core.datasets.loading import InputImage
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import MAX_VOXELS
 from elastix_pipeline.formats.images.pyramids import LoadPyramidFormat, Pyramid
-from elastix_pipeline.formats.images.reading import open_pyramid, read_stack
+from elastix_pipeline.formats.images.reading import open_pyramid, read_data
 from elastix_pipeline.geometry import Grid, ImageData, Side, Transform
 from elastix_pipeline.geometry.resampling import background
 from elastix_pipeline.geometry.units import Calibration
@@ -30,19 +30,19 @@ def move_whole(
 ) -> tuple[ImageData | Pyramid, float]:
     """As `Alignment.move_image`, at the full size. What comes from a slide or goes onto one is `tiled`."""
     from_grid, to_grid = alignment.ends(to)
-    stack, onto = alignment.in_worlds(given, to, how, grid and grid.whole)
+    data, onto = alignment.in_worlds(given, to, how, grid and grid.whole)
     through, residual = alignment.pulling(to, onto)
-    if not mm_per_unit(onto) and given.stack.grid.whole.size != from_grid.whole.size:
-        onto = replace(onto, calibration=_carried(given.stack.grid, stack.grid, through, onto))
+    if not mm_per_unit(onto) and given.data.grid.whole.size != from_grid.whole.size:
+        onto = replace(onto, calibration=_carried(given.data.grid, data.grid, through, onto))
     slide = given.file and given.file.pyramid(labels=how.labels)
     side = grid or to_grid
     is_slide = (side.full and side.full.size == onto.size) or math.prod(onto.size) > MAX_VOXELS
-    in_parts = slide or tiled or (is_slide and onto.dim == 2 and stack.frames == 1)
+    in_parts = slide or tiled or (is_slide and onto.dim == 2 and data.time_points == 1)
     if not (in_parts and given.pyramids):
         return alignment.move_image(given, to, how, onto)
-    slide = replace(slide, blank=placed(slide.blank, from_grid)) if slide else Pyramid.holding(stack)
+    slide = replace(slide, blank=placed(slide.blank, from_grid)) if slide else Pyramid.holding(data)
     interpolation, fill = alignment.settled(given, to, how)
-    fills = [background(plane) if fill is None else fill for plane in stack.voxels[0]]
+    fills = [background(plane) if fill is None else fill for plane in data.voxels[0]]
     slide = replace(slide, labels=interpolation == "nearest")
     return given.pyramids().warp(slide, onto, through, interpolation, fills), residual
 
@@ -84,14 +84,14 @@ def between_files(
 
 def _source_is_a_stack(alignment: Alignment) -> bool:
     """Of a stored registration, only the options of its dataset say so."""
-    options, _ = alignment.reading("source")
+    options, _ = alignment.file_options("source")
     return options.format == "stack"
 
 
 def _as_level(thumbnail: Grid, path: Path, side: Side, pyramids: LoadPyramidFormat | None) -> Grid:
     """A thumbnail of the very size of one of the file's levels is that level."""
     slide = open_pyramid(path, pyramids)
-    whole = slide.blank if slide else read_stack(path)
+    whole = slide.blank if slide else read_data(path)
     if whole.placed or (whole.grid.dim, thumbnail.dim) != (2, 2):
         raise InputError(
             f"{path}: only a 2D picture has thumbnails, as any other image says where it lies. "

@@ -15,11 +15,11 @@ log = logging.getLogger(__name__)
 _NAMED = 50
 
 
-def is_named_as_labels(name: str, stack: ImageData) -> bool:
+def is_named_as_labels(name: str, data: ImageData) -> bool:
     """Whether a file has BIDS' suffix for a label map or a mask, and whole numbers as those do."""
     if not re.search(r"_(dseg|mask)(\.\w+)+$", name):
         return False
-    return stack.voxels.dtype.kind != "f" or np.array_equal(stack.voxels, stack.voxels.round())
+    return data.voxels.dtype.kind != "f" or np.array_equal(data.voxels, data.voxels.round())
 
 
 def labels_in(voxels: Array) -> set[int]:
@@ -28,29 +28,29 @@ def labels_in(voxels: Array) -> set[int]:
 
 def lost_labels(given: InputImage, moved: ImageData | Pyramid) -> list[str]:
     """Each frame and each layer has labels of its own. A colour is one label."""
-    stack, slide = given.stack, given.file and given.file.pyramid(labels=True)
-    before, after = _labels_by_layer(slide or stack), _labels_by_layer(moved)
+    data, slide = given.data, given.file and given.file.pyramid(labels=True)
+    before, after = _labels_by_layer(slide or data), _labels_by_layer(moved)
     lost = list[str]()
     for (frame, layer), labels in before.items():
-        where = f" of frame {frame}" if stack.frames > 1 else ""
-        if stack.channels > 1 and not stack.colour:
+        where = f" of frame {frame}" if data.time_points > 1 else ""
+        if data.channels > 1 and not data.colour:
             where = f" of layer {layer}{where}"
         gone = sorted(labels - after[frame, layer])
-        lost += [f"#{label:06x}{where}" if stack.colour else f"{label}{where}" for label in gone]
+        lost += [f"#{label:06x}{where}" if data.colour else f"{label}{where}" for label in gone]
     return lost
 
 
 def _labels_by_layer(image: ImageData | Pyramid) -> dict[tuple[int, int], set[int]]:
     by_layer = defaultdict[tuple[int, int], set[int]](set)
     for part in image.parts() if isinstance(image, Pyramid) else [image]:
-        for frame, layer in np.ndindex(part.frames, 1 if part.colour else part.channels):
+        for frame, layer in np.ndindex(part.time_points, 1 if part.colour else part.channels):
             by_layer[frame, layer] |= labels_in(_layer(part, frame, layer))
     return by_layer
 
 
-def _layer(stack: ImageData, frame: int, layer: int) -> Array:
-    planes = stack.voxels[frame]
-    return np.tensordot([1 << 16, 1 << 8, 1], planes[:3], 1) if stack.colour else planes[layer]
+def _layer(data: ImageData, frame: int, layer: int) -> Array:
+    planes = data.voxels[frame]
+    return np.tensordot([1 << 16, 1 << 8, 1], planes[:3], 1) if data.colour else planes[layer]
 
 
 def warn_of_lost(name: str, lost: Sequence[str], or_else: str = "they lie outside it") -> None:

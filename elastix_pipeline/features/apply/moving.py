@@ -65,7 +65,7 @@ class Alignment:
     """The one that stored it, if that may have read files otherwise."""
     name: str = ""
     """What messages call a stored one."""
-    readings: dict[Side, tuple[DatasetOptions, Side]] = field(default_factory=dict)
+    options_of_ends: dict[Side, tuple[DatasetOptions, Side]] = field(default_factory=dict)
     """For a chain: how each end's files are read, and which side that was in its own run."""
 
     @classmethod
@@ -90,8 +90,8 @@ class Alignment:
         """Return it as the initial transform of another registration."""
         return Start(self.transform, self.source, self.target, self.release)
 
-    def reading(self, side: Side) -> tuple[DatasetOptions, Side]:
-        return self.readings.get(side, (self.spec.dataset, side))
+    def file_options(self, side: Side) -> tuple[DatasetOptions, Side]:
+        return self.options_of_ends.get(side, (self.spec.dataset, side))
 
     def ends(self, to: Side) -> tuple[Grid, Grid]:
         """The grid that things come from, and the one that they go `to`."""
@@ -102,7 +102,7 @@ class Alignment:
 
     def radii(self, world: Array) -> Array:
         """How far from its mapped position each source position may really lie."""
-        if self.readings:
+        if self.options_of_ends:
             raise InputError("a chain or an inverse has no radii. Ask each registration for its own.")
         if self.result.radius is None:
             raise InputError("this registration has no radii. Run it again with --uncertainty.")
@@ -139,10 +139,10 @@ class Alignment:
         self, given: InputImage, to: Side, how: Resampling, grid: Grid | None = None
     ) -> tuple[ImageData, float]:
         """Onto `grid`; or else onto the registered one, enlarged as far as a 2D image is."""
-        stack, grid = self.in_worlds(given, to, how, grid)
+        data, grid = self.in_worlds(given, to, how, grid)
         through, residual = self.pulling(to, grid)
         interpolation, fill = self.settled(given, to, how)
-        moved = resample(stack, grid, through, interpolation=interpolation, fill=fill)
+        moved = resample(data, grid, through, interpolation=interpolation, fill=fill)
         if "gradients" in moved.header:
             linear = self.transform.linearised(self.source).linear
             moved = turned(moved, (linear if to == "source" else np.linalg.inv(linear))[np.newaxis])
@@ -155,12 +155,10 @@ class Alignment:
         from_grid, to_grid = self.ends(to)
         self.warn_if_read_otherwise(given)
         with naming(given.name):
-            stack = placed(given.stack, from_grid)
-            if how.labels and stack.voxels.dtype.kind == "f":
-                stack = replace(stack, voxels=whole_numbers(stack.voxels))
-        return stack, grid or (
-            to_grid.whole if stack.placed else enlarged(to_grid, given.stack.grid, from_grid)
-        )
+            data = placed(given.data, from_grid)
+            if how.labels and data.voxels.dtype.kind == "f":
+                data = replace(data, voxels=whole_numbers(data.voxels))
+        return data, grid or (to_grid.whole if data.placed else enlarged(to_grid, given.data.grid, from_grid))
 
     def pulling(self, to: Side, grid: Grid) -> tuple[Transform, float]:
         """From a grid on the side `to`, to the other side."""
@@ -168,7 +166,7 @@ class Alignment:
 
     def settled(self, given: InputImage, to: Side, how: Resampling) -> tuple[Interpolation, float | None]:
         """The interpolation, and the fill or None for the image's background."""
-        if how.labels or is_named_as_labels(given.name, given.stack):
+        if how.labels or is_named_as_labels(given.name, given.data):
             return how.interpolation or "nearest", how.fill or 0
         if to == "target":  # the maps speak only of elastix's result image, which lies on the source
             return how.interpolation or "linear", how.fill
@@ -176,9 +174,9 @@ class Alignment:
         return how.interpolation or self.spec.interpolation or "linear", fill
 
     def warn_if_read_otherwise(self, given: InputImage) -> None:
-        if self.release and given.stack.revised:
+        if self.release and given.data.revised:
             log.warning(
                 "%s: the run was made by release %s, which may have misread %s. "
                 "Register again, unless this is not the file that was registered.",
-                *(given.name, self.release, given.stack.revised),
+                *(given.name, self.release, given.data.revised),
             )

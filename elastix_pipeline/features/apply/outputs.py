@@ -34,7 +34,7 @@ def _labels(output: Output, pair: RegisteredPair) -> None:
     assert output.labels
     labels = InputImage.read(output.labels, labels=True)
     alignment = alignment_of(pair)
-    if not labels.stack.placed:
+    if not labels.data.placed:
         load_labels(output.labels, alignment.source)  # refuses one of another size
     moved, _ = move_whole(alignment, labels, "target", Resampling(labels=True))
     _write(output, moved, output.labels, "target")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from elastix_pipeline.core.methods.imaging.aperture import find_field
+from elastix_pipeline.core.methods.imaging.aperture import find_field_of_view
 from elastix_pipeline.core.methods.imaging.foreground import mask_on
 from elastix_pipeline.geometry import Array, Image, ImageData
 
@@ -13,21 +13,21 @@ The first slice of a round object shows at most half as much as the fourth.
 """
 
 
-def scanned(image: Image, stack: ImageData, frame: int | None = None) -> Array:
-    """Which voxels hold data. The `stack` that the image came from still has its NaN.
+def scanned(image: Image, data: ImageData, frame: int | None = None) -> Array:
+    """Which voxels hold data. The `data` that the image came from still has its NaN.
 
     A flat or NaN surround that follows the foreground's outline, as skull stripping leaves it, is background.
     """
     voxels, has_data = image.voxels, np.ones(image.grid.shape, bool)
     corners = np.ix_(*[[0, -1]] * voxels.ndim)
-    if stack.voxels.dtype.kind == "f":
-        finite = np.isfinite(stack.voxels[frame or 0 if stack.frames > 1 else 0]).any(axis=0)
+    if data.voxels.dtype.kind == "f":
+        finite = np.isfinite(data.voxels[frame or 0 if data.time_points > 1 else 0]).any(axis=0)
         if finite[corners].any():
             has_data &= finite
     for axis in range(voxels.ndim):
         for way in (1, -1):
             np.moveaxis(has_data, axis, 0)[::way][: _padding(np.moveaxis(voxels, axis, 0)[::way])] = False
-    if field := find_field(image):
+    if field := find_field_of_view(image):
         beyond = ~mask_on(field, image.grid)
         has_data &= ~(beyond & (voxels == np.quantile(voxels[beyond], 0.5, method="lower")))
     return has_data

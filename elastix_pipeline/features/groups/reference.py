@@ -54,7 +54,7 @@ def onto(reference: ImageFile, targets: dict[str, ImageFile], path: Path, reader
     points = Path(reader.options.reference_points) if reader.options.reference_points else None
     pairs = []
     for name, target in targets.items():
-        images, itself = common | {"target": target}, target == reference and reference.frame is not None
+        images, itself = common | {"target": target}, target == reference and reference.time_point is not None
         pairs.append(
             Pair(name, images, points, space=reader.options.points, subject=name, is_reference=itself)
         )

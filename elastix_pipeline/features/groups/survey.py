@@ -96,9 +96,11 @@ def _hull(image: Image) -> Array:
 def _look(file: ImageFile, store: Store, entry: str) -> None:
     """In a worker."""
     given = InputImage.read(file)
-    image, stack = given.image, given.stack
+    image, data = given.image, given.data
     outside = background(image.voxels)
-    shown = image.with_voxels(np.where(scanned(image, stack, file.frame), image.voxels, np.float32(outside)))
+    shown = image.with_voxels(
+        np.where(scanned(image, data, file.time_point), image.voxels, np.float32(outside))
+    )
     small = thumbnail(shown, _ACROSS[image.grid.dim])
     inside = foreground(small)
     apart = small.voxels - outside
@@ -106,10 +108,10 @@ def _look(file: ImageFile, store: Store, entry: str) -> None:
     centre = small.grid.to_world(np.argwhere(inside)[:, ::-1].mean(axis=0))
     outline = Outline(
         image.grid,
-        pixel_type=stack.voxels.dtype.name,
-        channels=stack.channels,
-        colour=stack.colour,
-        placed=stack.placed,
+        pixel_type=data.voxels.dtype.name,
+        channels=data.channels,
+        colour=data.colour,
+        placed=data.placed,
         digest=image.digest,
         background=outside,
         contrast=float(contrast) if np.ptp(image.voxels) else 0.0,

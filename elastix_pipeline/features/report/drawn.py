@@ -5,7 +5,7 @@ from elastix_pipeline.core.datasets.loading import load_labels
 from elastix_pipeline.core.datasets.model import Dataset, Labelled
 from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.formats.files import safe_name
-from elastix_pipeline.formats.images.reading import read_stack
+from elastix_pipeline.formats.images.reading import read_data
 from elastix_pipeline.geometry import Grid, Image, Side
 from elastix_pipeline.geometry.worlds import placed
 
@@ -24,4 +24,4 @@ def fused_maps(folder: RunFolder, subject: Labelled, grid: Grid) -> tuple[Image,
     maps = {"Segmentation": load_labels(ImageFile(folder.path / "labels" / name), grid)}
     if subject.labels:
         maps["Reference"] = load_labels(subject.labels, grid)
-    return placed(read_stack(folder.path / "confidence" / name), grid).image(), maps
+    return placed(read_data(folder.path / "confidence" / name), grid).image(), maps

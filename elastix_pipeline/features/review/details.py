@@ -59,7 +59,7 @@ def _files(snapshot: Snapshot, result: Result) -> list[list[str]]:
 
 
 def _named(file: ImageFile) -> str:
-    parts = {"frame": file.frame, "page": file.page, "channel": file.channel}
+    parts = {"frame": file.time_point, "page": file.page, "channel": file.channel}
     return ", ".join([str(file.path), *(f"{name} {at}" for name, at in parts.items() if at is not None)])
 
 

@@ -28,10 +28,10 @@ class Picture:
     _smaller: dict[int, tuple[Image, ...]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, stack: ImageData, image: Image, frame: int | None) -> "Picture":
-        planes = stack.voxels[frame or 0 if stack.frames > 1 else 0][: 3 if stack.colour else 0]
+    def of(cls, data: ImageData, image: Image, frame: int | None) -> "Picture":
+        planes = data.voxels[frame or 0 if data.time_points > 1 else 0][: 3 if data.colour else 0]
         colours = tuple(image.with_voxels(np.ascontiguousarray(plane)) for plane in planes)
-        return cls(image, colours, stack.oriented)
+        return cls(image, colours, data.oriented)
 
     @cached_property
     def axes(self) -> Grid:

@@ -56,10 +56,10 @@ def read_scene(snapshot: Snapshot, ref: str) -> Scene:
     if not pair.images or pair.problem:
         raise InputError(pair.problem or "this pair has points, but no images.")
     source, target = _given(pair.images["source"]), _given(pair.images["target"])
-    if source.stack.grid.dim != target.stack.grid.dim:
+    if source.data.grid.dim != target.data.grid.dim:
         raise InputError("one image is 2D and the other 3D, so neither can be laid on the other.")
     here, there = map(
-        as_stored, in_one_world(source.stack.grid, target.stack.grid), (result.source, result.target)
+        as_stored, in_one_world(source.data.grid, target.data.grid), (result.source, result.target)
     )
     pictures: dict[Side, Picture] = {"source": _picture(source, here), "target": _picture(target, there)}
     scene = Scene(pictures, result.transform or Transform(), points=result.given)
@@ -85,8 +85,8 @@ def _subject_scene(snapshot: Snapshot, result: SubjectResult) -> Scene:
             "it has no segmentation." if subject else f"the data has no such subject. {IF_MOVED}"
         )
     given = _given(subject.image)
-    picture = _picture(given, given.stack.grid)
-    confidence, maps = fused_maps(snapshot.folder, subject, given.stack.grid)
+    picture = _picture(given, given.data.grid)
+    confidence, maps = fused_maps(snapshot.folder, subject, given.data.grid)
     labels: dict[str, tuple[Side, Image]] = {title: ("source", each) for title, each in maps.items()}
     return Scene({"source": picture, "target": Picture(confidence)}, labels=labels)
 
@@ -102,7 +102,7 @@ _shared = functools.lru_cache(maxsize=2)(InputImage.read)
 
 
 def _picture(given: InputImage, grid: Grid) -> Picture:
-    picture = Picture.of(given.stack, Image(given.image.voxels, grid), given.frame)
+    picture = Picture.of(given.data, Image(given.image.voxels, grid), given.time_point)
     if not (grid.full and given.file):
         return picture
     return replace(picture, closer=functools.partial(_closer, given.file, grid.full))

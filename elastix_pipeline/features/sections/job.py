@@ -193,7 +193,11 @@ def _thickness(spec: Spec, file: ImageFile, grid: Grid) -> float:
 
 def _volume(frame: Grid, anchor: ImageFile, outlines: Sequence[Outline], thickness: float) -> ImageData:
     """The pages of a scan stay where the scan was. Any other stack rises along z."""
-    size, spacing, model = (*frame.size, len(outlines)), np.append(frame.spacing, thickness), anchor.stack()
+    size, spacing, model = (
+        (*frame.size, len(outlines)),
+        np.append(frame.spacing, thickness),
+        anchor.read_data(),
+    )
     direction, origin = np.eye(3), np.append(frame.origin, 0)
     direction[:2, :2] = frame.direction
     if anchor.page is not None and model.grid.volume:
@@ -211,7 +215,7 @@ def _volume(frame: Grid, anchor: ImageFile, outlines: Sequence[Outline], thickne
 def _section(output: Output, pair: RegisteredPair) -> None:
     alignment = alignment_of(pair)
     moved, _ = alignment.move_image(pair.target, "source", Resampling(), alignment.source)
-    output.save(moved.voxels[pair.target.frame or 0 if moved.frames > 1 else 0])
+    output.save(moved.voxels[pair.target.time_point or 0 if moved.time_points > 1 else 0])
 
 
 def _cuts(output: Output, pair: RegisteredPair) -> None:

@@ -43,13 +43,13 @@ def _pages_of(path: Path, reader: Reader, unlike: Sequence[int]) -> Dataset:
             "stack", path, {str(at): replace(file, tiff_page=page) for at, page in enumerate(unlike)}
         )
     grid = pages_grid(file)
-    count = grid.size[2] if grid.dim == 3 else file.stack().frames
+    count = grid.size[2] if grid.dim == 3 else file.read_data().time_points
     return group_of("stack", path, {str(page): replace(file, page=page) for page in range(count)})
 
 
 def pages_grid(file: ImageFile) -> Grid:
     """Of all the file's pages together."""
-    return pyramid_pages_grid(file.path, file.pyramids) or replace(file, page=None).stack().grid
+    return pyramid_pages_grid(file.path, file.pyramids) or replace(file, page=None).read_data().grid
 
 
 def _sections_in(folder: Path, reader: Reader) -> dict[str, ImageFile]:

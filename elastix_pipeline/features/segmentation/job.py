@@ -70,12 +70,12 @@ def _require_sound_labels(dataset: Dataset, store: Store) -> None:
 
 def _is_checked(scan: ImageFile, label_file: ImageFile) -> bool:
     try:
-        image, stack = scan.read().grid, label_file.stack(labels=True)
+        image, data = scan.read().grid, label_file.read_data(labels=True)
     except InputError:
         return False  # a broken file fails its own pairs or subject, and says why there
-    if not (image.matches(stack.grid) if stack.placed else image.size == stack.grid.size):
+    if not (image.matches(data.grid) if data.placed else image.size == data.grid.size):
         raise InputError(
-            f"{label_file.path} ({stack.grid}) is not on the grid of {scan.path} ({image}). "
+            f"{label_file.path} ({data.grid}) is not on the grid of {scan.path} ({image}). "
             "Resample the labels onto their image, by nearest neighbour."
         )
     return True
@@ -148,7 +148,7 @@ class _Vote:
             transform = registration.transform.restated(
                 source=(registration.source, image.grid), target=(registration.target, scan.grid)
             )
-            has_data = scan.with_voxels(scanned(scan, given.stack, given.frame))
+            has_data = scan.with_voxels(scanned(scan, given.data, given.time_point))
             known |= labels_in(labels.voxels)
             carried += carry(scan, labels, has_data, transform, image.grid, self.options)
         if not carried:

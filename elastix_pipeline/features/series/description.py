@@ -26,7 +26,7 @@ def _procedure(run: RunResult, dataset: Dataset) -> Iterator[str]:
         yield f"Each frame of {series} was registered to a separate reference image."
         return
     assert dataset.reference
-    reference = f"frame {dataset.reference.frame} (counting from 0)"
+    reference = f"frame {dataset.reference.time_point} (counting from 0)"
     if preparation.mean:
         reference = f"a mean of frames that had been aligned to {reference}"
     yield f"Motion in {series} was corrected by registering each frame to {reference}."

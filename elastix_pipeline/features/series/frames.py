@@ -40,7 +40,7 @@ class Frame:
         through = result.choices.get("through")
         if not through:
             return pair
-        source = replace(pair.images["source"], frame=int(through))
+        source = replace(pair.images["source"], time_point=int(through))
         images = {"source": source, "target": pair.images["target"]}
         return Pair(pair.id, images, preparation=without_mean(pair))
 

@@ -81,22 +81,22 @@ def _write_corrected(dataset: Dataset, frames: Sequence[Output], folder: Path) -
     assert dataset.reference and grid
     voxels = np.zeros((len(dataset.pairs), *first.shape), first.dtype)
     for frame in frames:
-        voxels[frame.pair.images["target"].frame] = frame.load()
-    stack = replace(frames[0].pair.images["target"].stack(), voxels=voxels, grid=grid)
-    if "gradients" in stack.header:
+        voxels[frame.pair.images["target"].time_point] = frame.load()
+    data = replace(frames[0].pair.images["target"].read_data(), voxels=voxels, grid=grid)
+    if "gradients" in data.header:
         linears = np.tile(np.eye(grid.dim), (len(dataset.pairs), 1, 1))
         for frame in frames:
             transform = frame.result().transform
             assert transform
-            linears[frame.pair.images["target"].frame] = transform.linearised(grid).linear
-        stack = turned(stack, linears)
-    name = safe_name(name_of(dataset.path)) + output_suffix(dataset.path, dataset.reference.path, stack)
-    write_image(folder / name, stack, like=dataset.reference.path)
+            linears[frame.pair.images["target"].time_point] = transform.linearised(grid).linear
+        data = turned(data, linears)
+    name = safe_name(name_of(dataset.path)) + output_suffix(dataset.path, dataset.reference.path, data)
+    write_image(folder / name, data, like=dataset.reference.path)
 
 
 def _frame(output: Output, pair: RegisteredPair) -> None:
     series = pair.target
-    one = replace(series, stack=replace(series.stack, voxels=series.stack.voxels[series.frame][np.newaxis]))
+    one = replace(series, data=replace(series.data, voxels=series.data.voxels[series.time_point][np.newaxis]))
     output.save(alignment_of(pair).move_image(one, "source", Resampling())[0].voxels[0])
 
 

@@ -12,7 +12,7 @@ from elastix_pipeline.core.spec.series import for_series
 from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.features.groups.reference import onto, shared
-from elastix_pipeline.formats.images.reading import count_frames
+from elastix_pipeline.formats.images.reading import count_time_points
 
 from .frames import Frame, is_onto_itself, with_layers
 
@@ -21,7 +21,7 @@ def open_series(path: Path, reader: Reader) -> Dataset:
     """Onto the frame `dataset.frame`, or the middle one; or onto another image, if there is a reference."""
     options = reader.options
     series = shared(path, reader, "target")
-    count = count_frames(path)
+    count = count_time_points(path)
     if count == 1:
         raise InputError(
             f"{path}: it has one time point, so it is not a dataset. For one pair, use 'register'. A TIFF's "
@@ -30,9 +30,9 @@ def open_series(path: Path, reader: Reader) -> Dataset:
     if isinstance(options.frame, IndexBySide) and options.frame.target is not None:
         raise InputError(f"{path}: every frame is a target in turn. Unset dataset.frame.target.")
     reference = shared(Path(options.reference or path), reader, "source")
-    if reference.frame is None and not options.reference:
-        reference = replace(reference, frame=count // 2)
-    frames = {str(frame): replace(series, frame=frame) for frame in range(count)}
+    if reference.time_point is None and not options.reference:
+        reference = replace(reference, time_point=count // 2)
+    frames = {str(frame): replace(series, time_point=frame) for frame in range(count)}
     dataset = onto(reference, frames, path, reader)
     preparation = Frame() if reference.path == path else None
     pairs = tuple(replace(pair, preparation=preparation) for pair in dataset.pairs)

@@ -19,8 +19,8 @@ def linked(session: Session, wanted: Iterable[Ends]) -> dict[Ends, PairResult]:
     frames, reference, pairs = session.dataset.pairs, session.dataset.reference, dict[Ends, Pair]()
     assert reference
     for here, there in wanted:
-        images = {"source": replace(reference, frame=here), "target": frames[there].images["target"]}
-        if here == reference.frame:
+        images = {"source": replace(reference, time_point=here), "target": frames[there].images["target"]}
+        if here == reference.time_point:
             images = frames[there].images | images  # with the reference's mask
         pairs[here, there] = Pair(f"{here}-{there}", images, preparation=without_mean(frames[there]))
     dataset = replace(session.dataset, pairs=tuple(pairs.values()))

@@ -19,7 +19,7 @@ _WAVES = 32
 
 def reached(session: Session, direct: Sequence[PairResult], foreground: Foreground) -> list[PairResult]:
     """Each frame's result, given those against the reference."""
-    anchor = session.dataset.pairs[0].images["source"].frame
+    anchor = session.dataset.pairs[0].images["source"].time_point
     assert anchor is not None
     if anchor >= len(direct) or not session.spec.check.enabled:
         return list(direct)

@@ -35,7 +35,7 @@ Motions = dict[int, Transform]
 def with_reference(session: Session) -> Session:
     """The session with the reference frame that it needs, and the layers that its pairs are to use."""
     spec, options, reference = session.spec, session.spec.dataset, session.dataset.reference
-    assert reference and reference.frame is not None
+    assert reference and reference.time_point is not None
     # Only poses are asked for. Without the check, nothing says which frames agree.
     suited = [stage for stage in spec.stages if stage.series is not False]
     linear = tuple(stage for stage in suited if not stage.is_warp)
@@ -44,7 +44,7 @@ def with_reference(session: Session) -> Session:
     asking = replace(session, spec=spec.changed(stages=linear, check=spec.check.changed(uncertainty=False)))
     log.info("Building the reference")
     lies_on_it = options.reference_points or options.reference_labels or options.reference_mask
-    if reference.frame == len(session.dataset.pairs) // 2 and not (_is_named(session) or lies_on_it):
+    if reference.time_point == len(session.dataset.pairs) // 2 and not (_is_named(session) or lies_on_it):
         session = _on_frame(session, _agreed_frame(asking))
     if len(linear) < len(suited):  # frames that deform would blur a mean, and have no one motion
         return _with_folder(session, None)
@@ -52,7 +52,7 @@ def with_reference(session: Session) -> Session:
 
 
 def _is_named(session: Session) -> bool:
-    return Reader(session.spec.dataset).file(session.dataset.path, "source").frame is not None
+    return Reader(session.spec.dataset).file(session.dataset.path, "source").time_point is not None
 
 
 def _agreed_frame(session: Session) -> int:
@@ -92,10 +92,10 @@ def _asked(session: Session, frame: int) -> Answers:
 def _layers(session: Session) -> Path | None:
     """The folder that `with_layers` takes."""
     reference = session.dataset.reference
-    assert reference and reference.frame is not None
-    if reference.frame >= len(session.dataset.pairs):  # --limit has cut it off
+    assert reference and reference.time_point is not None
+    if reference.time_point >= len(session.dataset.pairs):  # --limit has cut it off
         return None
-    answers = _asked(session, reference.frame)
+    answers = _asked(session, reference.time_point)
     registered = {frame: each.transform for frame, each in answers.items() if each.transform}
     rough = None if session.spec.dataset.keep_static else _made(session, _write_any_static, registered)
     if rough and (rough / "static.npy").is_file():
@@ -105,7 +105,7 @@ def _layers(session: Session) -> Path | None:
             reference.path,
         )
         cleared = replace(session, dataset=with_layers(session.dataset, rough))
-        motions = _trusted(_asked(cleared, reference.frame))
+        motions = _trusted(_asked(cleared, reference.time_point))
         return _made(session, _write_layers, motions, True) if len(motions) > len(registered) / 2 else rough
     if any(each.choices.get("aperture", "none") != "none" for each in answers.values()):
         return None  # it is found in the reference, and a mean would smear it
@@ -134,8 +134,8 @@ def _with_folder(session: Session, folder: Path | None) -> Session:
 
 
 def _placed(reference: ImageFile, motions: Motions) -> layers.Placed:
-    with_itself = [(reference.frame, Transform()), *motions.items()]
-    return [(replace(reference, frame=frame).read(), motion) for frame, motion in with_itself]
+    with_itself = [(reference.time_point, Transform()), *motions.items()]
+    return [(replace(reference, time_point=frame).read(), motion) for frame, motion in with_itself]
 
 
 def _write_any_static(reference: ImageFile, motions: Motions, folder: Path) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from elastix_pipeline.errors import InputError, naming
 from elastix_pipeline.features.apply.moving import Alignment, opposite
-from elastix_pipeline.formats.points.files import fitting_ruler
+from elastix_pipeline.formats.points.files import fitting_units
 from elastix_pipeline.geometry import Array, Grid, Points, Side, Space
 from elastix_pipeline.geometry.points import Units
 
@@ -38,7 +38,7 @@ class ShapeMover:
         def motion_of(vertices: Array, stated: Space | None) -> Motion:
             points = Points(vertices, _agreed(stated, space))
             self._require_on_image(points, path, "their space and unit")
-            points = replace(points, units=fitting_ruler(points, grid, path, stated=True))
+            points = replace(points, units=fitting_units(points, grid, path, stated=True))
             return Motion(self._move(points), points.space, vertices)
 
         return moved_mesh(path, out, motion_of)

@@ -89,12 +89,12 @@ def _corner(file: Any, series: Any, path: Path, *, labels: bool) -> ImageData:
 
 
 def _blank(file: Any, series: Any, path: Path, labels: bool, size: tuple[int, int]) -> ImageData:
-    stack = _corner(file, series, path, labels=labels)
-    grid = replace(Grid.regular(size), spacing=stack.grid.spacing[:2], calibration=stack.grid.calibration)
-    stack = blank_like(replace(stack, assumed=""), grid, stack.voxels.dtype.newbyteorder("="))
-    if not stack.grid.calibration and (sizes := _micrometres(series.keyframe)):
-        stack = tiff.calibrated(stack, [(each, "um") for each in sizes])
-    return tiff.as_others_place(file, series.keyframe, stack, path)
+    data = _corner(file, series, path, labels=labels)
+    grid = replace(Grid.regular(size), spacing=data.grid.spacing[:2], calibration=data.grid.calibration)
+    data = blank_like(replace(data, assumed=""), grid, data.voxels.dtype.newbyteorder("="))
+    if not data.grid.calibration and (sizes := _micrometres(series.keyframe)):
+        data = tiff.calibrated(data, [(each, "um") for each in sizes])
+    return tiff.as_others_place(file, series.keyframe, data, path)
 
 
 def _micrometres(page: Any) -> list[float]:

@@ -95,9 +95,9 @@ class Averager:
         else:
             values = values.astype(np.float32)
         grid = replace(grid, in_mm=model.grid.in_mm, calibration=model.grid.calibration)
-        stack = ImageData(values[np.newaxis], grid, placed=model.placed, colour=len(values) == 3)
-        suffix = ".npy" if path.suffix.lower() in (".npy", ".npz") else output_suffix(path, path, stack)
-        write_image(folder / f"template{suffix}", stack)
+        data = ImageData(values[np.newaxis], grid, placed=model.placed, colour=len(values) == 3)
+        suffix = ".npy" if path.suffix.lower() in (".npy", ".npz") else output_suffix(path, path, data)
+        write_image(folder / f"template{suffix}", data)
 
 
 def _on_template(transform: Transform, member: Grid, outline: Outline) -> Array:
@@ -126,8 +126,12 @@ def _carry(
         lattice, stored_transform(store, result, old, member)(mean.undo(lattice.points()))
     )
     index = landed_indices(through, grid, member)
-    images = [given.stack.image(channel=at, frame=file.frame) for at in range(3)] if colour else [given.image]
-    has_data = scanned(given.image, given.stack, file.frame)
+    images = (
+        [given.data.image(channel=at, time_point=file.time_point) for at in range(3)]
+        if colour
+        else [given.image]
+    )
+    has_data = scanned(given.image, given.data, file.time_point)
     seen = [
         each.with_voxels(np.where(has_data, each.voxels, np.nan)).at(index, fill=np.nan) for each in images
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Grid, ImageData
 
-from .simple_itk import itk_stack
+from .simple_itk import itk_data
 
 
 def from_ants(image: Any) -> ImageData:
@@ -16,30 +16,30 @@ def from_ants(image: Any) -> ImageData:
     dim, voxels = image.dimension, image.view().T.copy()
     spacing, origin = np.array(image.spacing[:3], float), np.array(image.origin[:3], float)
     grid = Grid(tuple(image.shape[:3]), spacing, origin, np.array(image.direction, float)[:3, :3])
-    stack = itk_stack(voxels, dim, grid)
-    return replace(stack, interval=float(image.spacing[3])) if dim == 4 else stack
+    data = itk_data(voxels, dim, grid)
+    return replace(data, interval=float(image.spacing[3])) if dim == 4 else data
 
 
-def to_ants(stack: ImageData, given: Any) -> Any:
+def to_ants(data: ImageData, given: Any) -> Any:
     """If the `given` image is ANTsPy's too, its pixel type and its time axis stay."""
     try:
         import ants
     except ImportError:
         raise InputError("ANTsPy is not installed. Add it with: pip install antspyx") from None
 
-    grid, own = stack.grid, isinstance(given, ants.core.ants_image.ANTsImage)
-    dim = 4 if stack.frames > 1 or (own and given.dimension == 4) else grid.dim
-    spacing, origin, direction = np.array([1, 1, 1, stack.interval or 1.0])[:dim], np.zeros(dim), np.eye(dim)
+    grid, own = data.grid, isinstance(given, ants.core.ants_image.ANTsImage)
+    dim = 4 if data.time_points > 1 or (own and given.dimension == 4) else grid.dim
+    spacing, origin, direction = np.array([1, 1, 1, data.interval or 1.0])[:dim], np.zeros(dim), np.eye(dim)
     spacing[: grid.dim], origin[: grid.dim] = grid.spacing, grid.origin
     direction[: grid.dim, : grid.dim] = grid.direction
     if own and given.dimension == 4:
         origin[3] = given.origin[3]
-    size = (*(*grid.size, 1)[:3], stack.frames)[:dim]
-    voxels = stack.voxels.T.swapaxes(-1, -2).reshape(size + (stack.channels,) * (stack.channels > 1))
+    size = (*(*grid.size, 1)[:3], data.time_points)[:dim]
+    voxels = data.voxels.T.swapaxes(-1, -2).reshape(size + (data.channels,) * (data.channels > 1))
     if voxels.dtype.kind == "i":  # it has no signed type
         voxels = voxels.astype(np.float32 if voxels.max() <= 2**24 or voxels.min() < 0 else np.uint32)
     image = ants.from_numpy(
-        voxels, tuple(origin.tolist()), tuple(spacing.tolist()), direction, has_components=stack.channels > 1
+        voxels, tuple(origin.tolist()), tuple(spacing.tolist()), direction, has_components=data.channels > 1
     )
     if own and given.is_rgb:
         return ants.vector_to_rgb(image)

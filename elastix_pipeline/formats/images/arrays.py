@@ -27,8 +27,8 @@ def size(path: Path) -> Size:
         return Size(math.prod(_shape(file)))
 
 
-def write(path: Path, stack: ImageData, like: Path | None) -> None:
-    write_array(path, stack.channels_last())
+def write(path: Path, data: ImageData, like: Path | None) -> None:
+    write_array(path, data.channels_last())
 
 
 def write_array(path: Path, values: Array) -> None:

@@ -106,15 +106,11 @@ def is_flat(path: Path) -> bool:
     return format_of(path) in (PNG, JPEG, TIFF, ZARR)
 
 
-def output_suffix(own: Path, grid_of: Path, stack: ImageData) -> str:
+def output_suffix(own: Path, grid_of: Path, data: ImageData) -> str:
     """For an image that came from `own`: that format, if it can be written and can hold the other's grid."""
     kind, name = format_of(own), own.name.lower()
     if is_flat(own) and is_flat(grid_of):
-        if (
-            kind in (PNG, JPEG)
-            and stack.voxels.dtype.kind == "u"
-            and math.prod(stack.grid.size) <= MAX_VOXELS
-        ):
+        if kind in (PNG, JPEG) and data.voxels.dtype.kind == "u" and math.prod(data.grid.size) <= MAX_VOXELS:
             return ".png"
         return ".ome.tif" if ".ome." in name or kind is ZARR else ".tif"
     suffixes = kind.written_as if kind and kind.placed and kind is not NIFTI else ()

@@ -34,47 +34,47 @@ def companions(image: Path) -> list[Path]:
     return [file for each in _EXTENSIONS for file in (_beside(image, each), *applicable(image, each))]
 
 
-def with_gradients(stack: ImageData, path: Path) -> ImageData:
+def with_gradients(data: ImageData, path: Path) -> ImageData:
     bvec, bval = (_table_of(path, extension) for extension in _EXTENSIONS)
     if not (bvec or bval):
-        return stack
-    directions = _read(bvec, 3, path, stack.frames) if bvec else None
+        return data
+    directions = _read(bvec, 3, path, data.time_points) if bvec else None
     if directions is None:
-        return replace(stack, header={**stack.header, "diffusion": True})
-    b_values = _read(bval, 1, path, stack.frames) if bval else None
-    own = Gradients(directions @ _axes(stack.grid).T, b_values, tuple(filter(None, (bvec, bval))))
-    return replace(stack, header={**stack.header, "gradients": own})
+        return replace(data, header={**data.header, "diffusion": True})
+    b_values = _read(bval, 1, path, data.time_points) if bval else None
+    own = Gradients(directions @ _axes(data.grid).T, b_values, tuple(filter(None, (bvec, bval))))
+    return replace(data, header={**data.header, "gradients": own})
 
 
-def turned(stack: ImageData, linears: Array) -> ImageData:
+def turned(data: ImageData, linears: Array) -> ImageData:
     """For a series that was resampled, and perhaps cut to its first volumes, as its table then is.
 
     `linears` take the new grid's world to each volume's. A single one stands for all.
     """
-    if not (own := stack.header.get("gradients")):
-        return stack
+    if not (own := data.header.get("gradients")):
+        return data
     if linears.shape[-1] != 3:
-        return replace(stack, header={**stack.header, "gradients": None, "diffusion": True})
+        return replace(data, header={**data.header, "gradients": None, "diffusion": True})
     turns = np.array([scipy.linalg.polar(linear)[0] for linear in linears])
-    directions = (own.directions[: stack.frames, np.newaxis] @ turns)[:, 0]
-    b_values = None if own.b_values is None else own.b_values[: stack.frames]
-    return replace(stack, header={**stack.header, "gradients": Gradients(directions, b_values, own.files)})
+    directions = (own.directions[: data.time_points, np.newaxis] @ turns)[:, 0]
+    b_values = None if own.b_values is None else own.b_values[: data.time_points]
+    return replace(data, header={**data.header, "gradients": Gradients(directions, b_values, own.files)})
 
 
-def require_room_beside(image: Path, stack: ImageData) -> None:
-    own = stack.header.get("gradients")
+def require_room_beside(image: Path, data: ImageData) -> None:
+    own = data.header.get("gradients")
     for given in own.files if own else ():
         if (file := _beside(image, given.suffix)).exists() and file.samefile(given):
             raise InputError(f"its gradient table would overwrite {given.name}. Give it another name.")
 
 
-def write_beside(image: Path, stack: ImageData) -> None:
-    own = stack.header.get("gradients")
-    if own and len(own.directions) == stack.frames:
-        _write(_beside(image, ".bvec"), np.linalg.solve(_axes(stack.grid), own.directions.T))
+def write_beside(image: Path, data: ImageData) -> None:
+    own = data.header.get("gradients")
+    if own and len(own.directions) == data.time_points:
+        _write(_beside(image, ".bvec"), np.linalg.solve(_axes(data.grid), own.directions.T))
         if own.b_values is not None:
             _write(_beside(image, ".bval"), own.b_values.T)
-    elif own or (stack.header.get("diffusion") and stack.frames > 1):
+    elif own or (data.header.get("diffusion") and data.time_points > 1):
         log.warning(
             "%s: the input's gradient directions do not fit this resampled series. To have them rotated, "
             "give a NIfTI volume with its .bvec beside it, as dcm2niix writes them.",

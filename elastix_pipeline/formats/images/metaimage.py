@@ -28,12 +28,12 @@ def read(path: Path, labels: bool) -> ImageData:
         raise InputError(f"it is a MetaIO {fields['ObjectType']:.20}, not an image. Give an image's header.")
     with simple_itk.opened(path, "Meta", require_data_files(path)) as reader:
         check_size((*reader.GetSize(), reader.GetNumberOfComponents()))
-        stack = simple_itk.from_simple_itk(reader.Execute())
+        data = simple_itk.from_simple_itk(reader.Execute())
     if not fields.keys() & {"ElementSpacing", "ElementSize"}:
-        stack = replace(stack, assumed="it states no voxel size, so 1 mm is assumed. Add its ElementSpacing.")
+        data = replace(data, assumed="it states no voxel size, so 1 mm is assumed. Add its ElementSpacing.")
     letters = fields.get("AnatomicalOrientation", "?")
-    stack = replace(stack, oriented=bool(fields.keys() & {"TransformMatrix", "Rotation", "Orientation"}))
-    if not (stack.oriented or re.match(r"RA|\?", letters)):
+    data = replace(data, oriented=bool(fields.keys() & {"TransformMatrix", "Rotation", "Orientation"}))
+    if not (data.oriented or re.match(r"RA|\?", letters)):
         log.warning(
             "%s: its AnatomicalOrientation is ignored, as in ITK, since programs read those letters in "
             "opposite ways. Its axes count as L, P and S. Add a TransformMatrix if they are not.",
@@ -42,8 +42,8 @@ def read(path: Path, labels: bool) -> ImageData:
     slope = float(fields.get("ElementToIntensityFunctionSlope", 1))
     offset = float(fields.get("ElementToIntensityFunctionOffset", 0))
     if (slope, offset) != (1, 0) and not labels:
-        stack = replace(stack, voxels=rescaled(stack.voxels, slope, offset), revised="its values")
-    return _in_unit(stack, fields.get("DistanceUnits", "?"))
+        data = replace(data, voxels=rescaled(data.voxels, slope, offset), revised="its values")
+    return _in_unit(data, fields.get("DistanceUnits", "?"))
 
 
 def size(path: Path) -> Size:
@@ -62,20 +62,20 @@ def _fields(path: Path) -> dict[str, str]:
     return fields
 
 
-def _in_unit(stack: ImageData, unit: str) -> ImageData:
+def _in_unit(data: ImageData, unit: str) -> ImageData:
     if not (scale := 1 if unit == "?" else millimetres(unit)):
         raise InputError(f"its unit {unit!r:.20} is unknown. Write um, mm or cm as its DistanceUnits.")
     if scale == 1:
-        return stack
-    grid = stack.grid
+        return data
+    grid = data.grid
     true = replace(grid, spacing=grid.spacing * scale, origin=grid.origin * scale, in_itk=grid)
     vectors = {"vectors": scale * np.eye(grid.dim)}
-    return replace(stack, grid=true, former=grid, revised="its unit", header=vectors)
+    return replace(data, grid=true, former=grid, revised="its unit", header=vectors)
 
 
-def write(path: Path, stack: ImageData, like: Path | None) -> None:
-    grid = in_millimetres(stack.grid.volume or stack.grid)
-    simple_itk.write_image(path, simple_itk.stack_to_simple_itk(stack, grid), compressed=True)
+def write(path: Path, data: ImageData, like: Path | None) -> None:
+    grid = in_millimetres(data.grid.volume or data.grid)
+    simple_itk.write_image(path, simple_itk.data_to_simple_itk(data, grid), compressed=True)
 
 
 def write_vectors(path: Path, vectors: Array, grid: Grid) -> None:

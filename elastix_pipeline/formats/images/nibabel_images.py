@@ -14,22 +14,22 @@ from . import nifti
 def from_nibabel(image: Any, name: str) -> ImageData:
     """Warnings call it `name`."""
     if isinstance(image, nib.Nifti1Pair):
-        return nifti.nifti_stack(_as_saved(image), name)
+        return nifti.nifti_data(_as_saved(image), name)
     if isinstance(image, nib.MGHImage):
-        return nifti.freesurfer_stack(_as_saved(image))
+        return nifti.freesurfer_data(_as_saved(image))
     if isinstance(image, nib.AnalyzeImage) and nib.is_proxy(image.dataobj) and image.get_filename():
         return nifti.read_pair(Path(image.get_filename()), labels=False)  # its header does not place it
     raise InputError(f"it is {kind_of(image)}. Convert it with nibabel.Nifti1Image.from_image.")
 
 
-def to_nibabel(stack: ImageData, given: Any, like: Any) -> Any:
+def to_nibabel(data: ImageData, given: Any, like: Any) -> Any:
     """As NIfTI, or in the class of the `given` image. `like` is the path or image that the grid came from."""
     if isinstance(given, nib.MGHImage):
-        image = nifti.freesurfer_image(stack)
+        image = nifti.freesurfer_image(data)
     elif isinstance(like, nib.Nifti1Pair):
-        image = nifti.nifti_image(stack, _as_saved(like).header)
+        image = nifti.nifti_image(data, _as_saved(like).header)
     else:
-        image = nifti.nifti_image(stack, nifti.header_of(like if isinstance(like, Path) else None))
+        image = nifti.nifti_image(data, nifti.header_of(like if isinstance(like, Path) else None))
     voxels, kind = image.dataobj, type(image)
     if isinstance(given, nib.spatialimages.SpatialImage):
         while voxels.ndim > given.ndim and voxels.shape[-1] == 1:

@@ -72,7 +72,7 @@ def _opened(path: Path) -> Iterator[Any]:
 
 def read_nifti(path: Path, labels: bool) -> ImageData:
     with _opened(path) as image:
-        return with_gradients(nifti_stack(image, path), path)
+        return with_gradients(nifti_data(image, path), path)
 
 
 def size(path: Path) -> Size:
@@ -108,7 +108,7 @@ def read_pair(path: Path, labels: bool) -> ImageData:
     holders = {role: nib.FileHolder(str(file)) for role, file in files.items()}
     image = (kind or nib.Spm2AnalyzeImage).from_file_map(holders)
     if kind:
-        return nifti_stack(image, path)
+        return nifti_data(image, path)
     if matrix.exists():
         grid = _grid(image.shape, _RAS_TO_LPS @ image.affine)
     else:
@@ -117,7 +117,7 @@ def read_pair(path: Path, labels: bool) -> ImageData:
         )
         grid = _as_itk_reads(header, image.shape)
     in_fsl = np.abs(image.header["pixdim"][1:4], dtype=float)
-    return _stack(image, grid.with_convention(_FSL_SPACING, to_json(in_fsl)))
+    return _data(image, grid.with_convention(_FSL_SPACING, to_json(in_fsl)))
 
 
 def read_freesurfer(path: Path, labels: bool) -> ImageData:
@@ -126,15 +126,15 @@ def read_freesurfer(path: Path, labels: bool) -> ImageData:
     check_size(freesurfer_size(path))
     with _unpacked(path) as stream:
         image = nib.MGHImage.from_bytes(stream.read())
-    return freesurfer_stack(image)
+    return freesurfer_data(image)
 
 
-def freesurfer_stack(image: Any) -> ImageData:
-    stack = _stack(image, _grid(image.shape, _RAS_TO_LPS @ image.affine))
-    return replace(stack, oriented=True, interval=float(image.header["tr"]) / 1000 or None)
+def freesurfer_data(image: Any) -> ImageData:
+    data = _data(image, _grid(image.shape, _RAS_TO_LPS @ image.affine))
+    return replace(data, oriented=True, interval=float(image.header["tr"]) / 1000 or None)
 
 
-def nifti_stack(image: Any, path: Path | str) -> ImageData:
+def nifti_data(image: Any, path: Path | str) -> ImageData:
     header = image.header
     length, time = _units(header)
     scale = np.diag([*[millimetres(length) or 1] * 3, 1])
@@ -155,8 +155,8 @@ def nifti_stack(image: Any, path: Path | str) -> ImageData:
     grid = grid.with_convention(_FSL_SPACING, to_json(in_fsl))
     if former:
         grid = grid.with_convention(_SFORM_GRID, to_json(former))
-    stack = replace(_stack(image, grid), oriented=bool(stated), former=former)
-    return replace(stack, interval=interval or None, header={"nifti": header})
+    data = replace(_data(image, grid), oriented=bool(stated), former=former)
+    return replace(data, interval=interval or None, header={"nifti": header})
 
 
 def _units(header: Any) -> tuple[str, str]:
@@ -198,7 +198,7 @@ def _as_itk_reads(path: Path, shape: tuple[int, ...]) -> Grid:
     return _grid(shape, affine)
 
 
-def _stack(image: Any, grid: Grid) -> ImageData:
+def _data(image: Any, grid: Grid) -> ImageData:
     """The fourth axis is time, and any later ones are channels."""
     check_size(image.shape)
     voxels: Any = np.asarray(image.dataobj)
@@ -212,24 +212,24 @@ def _stack(image: Any, grid: Grid) -> ImageData:
     return ImageData.of(voxels, "XYZTC", grid)
 
 
-def _laid_out(stack: ImageData) -> tuple[Array, Array]:
+def _laid_out(data: ImageData) -> tuple[Array, Array]:
     """The voxels indexed ``[i, j, k, frame, channel]``, without needless last axes, and their RAS affine."""
-    grid = in_millimetres(stack.grid.volume or stack.grid)
+    grid = in_millimetres(data.grid.volume or data.grid)
     affine = np.eye(4)
     affine[: grid.dim, : grid.dim], affine[: grid.dim, 3] = grid.matrix, grid.origin
-    voxels = stack.voxels.reshape(stack.frames, stack.channels, *(1, *grid.shape)[-3:]).T.swapaxes(3, 4)
-    if stack.colour and voxels.dtype == np.uint8:
-        voxels = recfunctions.unstructured_to_structured(voxels, names=list("RGBA"[: stack.channels]))
+    voxels = data.voxels.reshape(data.time_points, data.channels, *(1, *grid.shape)[-3:]).T.swapaxes(3, 4)
+    if data.colour and voxels.dtype == np.uint8:
+        voxels = recfunctions.unstructured_to_structured(voxels, names=list("RGBA"[: data.channels]))
     while voxels.ndim > grid.dim and voxels.shape[-1] == 1:
         voxels = voxels[..., 0]
     return voxels, _RAS_TO_LPS @ affine
 
 
-def write_nifti(path: Path, stack: ImageData, like: Path | None = None) -> None:
+def write_nifti(path: Path, data: ImageData, like: Path | None = None) -> None:
     """If `like` is the NIfTI file that the grid came from, that header's two forms are kept."""
     import nibabel as nib
 
-    nib.save(nifti_image(stack, header_of(like)), path)
+    nib.save(nifti_image(data, header_of(like)), path)
 
 
 def header_of(path: Path | None) -> Any:
@@ -240,18 +240,18 @@ def header_of(path: Path | None) -> Any:
         return image.header
 
 
-def nifti_image(stack: ImageData, model: Any) -> Any:
+def nifti_image(data: ImageData, model: Any) -> Any:
     """`model` is the header that the grid came from, or None."""
     import nibabel as nib
 
-    voxels, affine = _laid_out(stack)
+    voxels, affine = _laid_out(data)
     kind = nib.Nifti2Image if max(voxels.shape) >= 2**15 else nib.Nifti1Image
-    header, own = kind.header_class(), stack.header.get("nifti")
+    header, own = kind.header_class(), data.header.get("nifti")
     header.set_data_shape(voxels.shape)
     header.set_sform(affine, 1)
     header.set_qform(affine, 1)
-    length, time = "mm", "sec" if stack.frames > 1 and stack.interval else "unknown"
-    header["pixdim"][4] = stack.interval or 1
+    length, time = "mm", "sec" if data.time_points > 1 and data.interval else "unknown"
+    header["pixdim"][4] = data.interval or 1
     if voxels.ndim == 5:
         header.set_intent("vector")
     if own is not None:
@@ -259,7 +259,7 @@ def nifti_image(stack: ImageData, model: Any) -> Any:
         header["descrip"], header["toffset"] = own["descrip"], own["toffset"]
     if model is not None:
         size = model.get_data_shape()[:3]
-        if np.prod(size) == np.prod(stack.grid.size):
+        if np.prod(size) == np.prod(data.grid.size):
             voxels = voxels.reshape(size + voxels.shape[3:]) if voxels.ndim <= 3 else voxels
             length, header["pixdim"][:4] = _units(model)[0], model["pixdim"][:4]
             for field in _GEOMETRY + _ACQUISITION * (own == model):
@@ -269,20 +269,20 @@ def nifti_image(stack: ImageData, model: Any) -> Any:
     return kind(voxels, None, header)
 
 
-def write_freesurfer(path: Path, stack: ImageData, like: Path | None) -> None:
+def write_freesurfer(path: Path, data: ImageData, like: Path | None) -> None:
     import nibabel as nib
 
-    nib.save(freesurfer_image(stack), path)
+    nib.save(freesurfer_image(data), path)
 
 
-def freesurfer_image(stack: ImageData) -> Any:
+def freesurfer_image(data: ImageData) -> Any:
     import nibabel as nib
 
-    if stack.channels > 1:
+    if data.channels > 1:
         raise InputError("this format holds no channels. Use .nii.gz or .tif.")
-    voxels, affine = _laid_out(stack)
+    voxels, affine = _laid_out(data)
     if voxels.dtype not in (np.uint8, np.int16, np.int32):
         voxels = voxels.astype(np.float32 if voxels.dtype.kind == "f" else np.int32)
     image = nib.MGHImage(voxels, affine)
-    image.header["tr"] = 1000 * (stack.interval or 0)
+    image.header["tr"] = 1000 * (data.interval or 0)
     return image

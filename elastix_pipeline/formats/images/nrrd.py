@@ -37,7 +37,7 @@ def read(path: Path, labels: bool) -> ImageData:
         if key.endswith("_Layer")
     ]
     colour = not segments and _is_colour(header, voxels)
-    stack = ImageData.of(
+    data = ImageData.of(
         voxels,
         (axes.replace("T", "C") if segments else axes).replace("S", "{}").format(*"XYZ")[::-1],
         grid,
@@ -49,7 +49,7 @@ def read(path: Path, labels: bool) -> ImageData:
         header={"segments": segments, "layers": layers, "vectors": header.vectors_to_lps(grid.dim)}
         | {"diffusion": "DWMRI_b-value" in header.pairs},
     )
-    return _with_itk_grid(stack, path, header, files)
+    return _with_itk_grid(data, path, header, files)
 
 
 def size(path: Path) -> Size:
@@ -90,21 +90,21 @@ def _is_colour(header: Header, voxels: Array) -> bool:
     return header.kinds[at] in _COLOURS or header.axes.count("S") == 2 or voxels.dtype.kind == "u"
 
 
-def _with_itk_grid(stack: ImageData, path: Path, header: Header, files: list[Path]) -> ImageData:
+def _with_itk_grid(data: ImageData, path: Path, header: Header, files: list[Path]) -> ImageData:
     with contextlib.suppress(RuntimeError), simple_itk.opened(path, "Nrrd", files) as reader:
-        grid, in_itk = stack.grid, simple_itk.grid_of(reader)
+        grid, in_itk = data.grid, simple_itk.grid_of(reader)
         if in_itk.size == grid.size and not in_itk.matches(grid):
             by_units_alone = np.allclose(in_itk.matrix * header.units_mm().mean(), grid.matrix)
             revised = "" if by_units_alone else "its axes"
-            return replace(stack, grid=replace(grid, in_itk=in_itk), former=in_itk, revised=revised)
-    return stack
+            return replace(data, grid=replace(grid, in_itk=in_itk), former=in_itk, revised=revised)
+    return data
 
 
-def write(path: Path, stack: ImageData, like: Path | None) -> None:
-    grid: Grid = in_millimetres(stack.grid.volume or stack.grid)
-    image = simple_itk.stack_to_simple_itk(stack, grid)
+def write(path: Path, data: ImageData, like: Path | None) -> None:
+    grid: Grid = in_millimetres(data.grid.volume or data.grid)
+    image = simple_itk.data_to_simple_itk(data, grid)
     whole = " ".join(f"0 {count - 1}" for count in grid.size)
-    for key, value in stack.header.get("segments", {}).items():
+    for key, value in data.header.get("segments", {}).items():
         if key != "Segmentation_ReferenceImageExtentOffset":
             image.SetMetaData(key, whole if key.endswith("_Extent") else _without_geometry(value))
     simple_itk.write_image(path, image, compressed=True)

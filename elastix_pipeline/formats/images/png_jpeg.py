@@ -22,11 +22,11 @@ log = logging.getLogger(__name__)
 def read(path: Path, labels: bool) -> ImageData:
     voxels = _decoded(path, labels)
     if voxels.ndim == 2:
-        stack = ImageData.of(voxels, "YX")
+        data = ImageData.of(voxels, "YX")
     else:
-        stack = ImageData.of(voxels, "YXC", colour=voxels.shape[2] > 2, alpha=voxels.shape[2] in (2, 4))
-    in_itk = simple_itk.picture_in_itk(path, "PNG" if path.suffix.lower() == ".png" else "JPEG", stack.grid)
-    return replace(stack, grid=replace(stack.grid, in_itk=in_itk))
+        data = ImageData.of(voxels, "YXC", colour=voxels.shape[2] > 2, alpha=voxels.shape[2] in (2, 4))
+    in_itk = simple_itk.picture_in_itk(path, "PNG" if path.suffix.lower() == ".png" else "JPEG", data.grid)
+    return replace(data, grid=replace(data.grid, in_itk=in_itk))
 
 
 def size(path: Path) -> Size:
@@ -82,19 +82,19 @@ def _header(path: Path) -> bytes:
         return file.read(32)
 
 
-def write(path: Path, stack: ImageData, like: Path | None) -> None:
+def write(path: Path, data: ImageData, like: Path | None) -> None:
     png = path.suffix.lower() == ".png"
-    if stack.grid.dim != 2 or stack.frames > 1 or not (stack.colour or stack.channels == 1 + stack.alpha):
+    if data.grid.dim != 2 or data.time_points > 1 or not (data.colour or data.channels == 1 + data.alpha):
         raise InputError("this format holds one grey or colour image only. Use .tif or .nii.gz.")
-    voxels = _whole(stack.channels_last(), 16 if png else 8)
+    voxels = _whole(data.channels_last(), 16 if png else 8)
     if png:
         import imagecodecs
 
         path.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(voxels), level=3))
         return
-    opaque = (voxels[..., :3] if stack.colour else voxels[..., 0]) if stack.alpha else voxels
+    opaque = (voxels[..., :3] if data.colour else voxels[..., 0]) if data.alpha else voxels
     with stream(path) as file:
-        Pillow.fromarray(opaque).save(file, "JPEG", quality=95, dpi=dots_per_inch(stack.grid) or (0, 0))
+        Pillow.fromarray(opaque).save(file, "JPEG", quality=95, dpi=dots_per_inch(data.grid) or (0, 0))
 
 
 def dots_per_inch(grid: Grid) -> tuple[float, ...] | None:

@@ -108,9 +108,9 @@ class Pyramid:
     """What writes it, once it has been resampled."""
 
     @classmethod
-    def holding(cls, stack: ImageData) -> Pyramid:
-        pixels, size = np.moveaxis(stack.voxels[0], 0, -1), stack.grid.size
-        return cls(stack, (Level.under(size, size, lambda rows, columns: pixels[rows, columns]),))
+    def holding(cls, data: ImageData) -> Pyramid:
+        pixels, size = np.moveaxis(data.voxels[0], 0, -1), data.grid.size
+        return cls(data, (Level.under(size, size, lambda rows, columns: pixels[rows, columns]),))
 
     def completed(self, block_values: BlockValues, *, labels: bool) -> Pyramid:
         """With levels that are worked out, where even the smallest is large.
@@ -159,7 +159,7 @@ class Pyramid:
         """As the limit on sizes counts them."""
         return 1 if self.blank.colour else self.blank.channels
 
-    def stack(self, level: Level | None = None) -> ImageData:
+    def read_data(self, level: Level | None = None) -> ImageData:
         """All of a level, or of the full size."""
         level = level or self.levels[0]
         check_size([*level.size, self._planes] if self._planes > 1 else level.size)
@@ -185,10 +185,10 @@ class Pyramid:
         return replace(self.blank, voxels=np.moveaxis(pixels, -1, 0)[np.newaxis], grid=grid)
 
 
-def blank_like(stack: ImageData, grid: Grid, kind: np.dtype | None = None) -> ImageData:
-    zero = np.zeros((), stack.voxels.dtype if kind is None else kind)
+def blank_like(data: ImageData, grid: Grid, kind: np.dtype | None = None) -> ImageData:
+    zero = np.zeros((), data.voxels.dtype if kind is None else kind)
     return replace(
-        stack, voxels=np.broadcast_to(zero, (1, stack.channels, *grid.shape)), grid=grid, former=None
+        data, voxels=np.broadcast_to(zero, (1, data.channels, *grid.shape)), grid=grid, former=None
     )
 
 

@@ -30,12 +30,12 @@ _UNSUPPORTED = re.compile(r"(?i)not ?(yet )?(supported|implemented)|unsupported|
 
 def read_image(path: Path, *, spacing: Sequence[float] | None = None, labels: bool = False) -> Image:
     """A file's one volume as float32, or `labels` as whole numbers."""
-    stack = read_stack(path, spacing=spacing, labels=labels)
+    data = read_data(path, spacing=spacing, labels=labels)
     with reading(path):
-        return stack.labels() if labels else stack.image()
+        return data.labels() if labels else data.image()
 
 
-def read_stack(
+def read_data(
     path: Path, *, spacing: Sequence[float] | None = None, labels: bool = False, tiff_page: int | None = None
 ) -> ImageData:
     """All of a file, or one of its `unlike_pages`.
@@ -43,11 +43,11 @@ def read_stack(
     `spacing` is for files that have no place; `labels` are the stored values.
     """
     with reading(path):
-        stack = _format(path).read(path, labels) if tiff_page is None else tiff.read(path, labels, tiff_page)
-        stack = checked(stack, spacing)
-    if stack.assumed and (stack.placed or not spacing):
-        log.warning("%s: %s", path, stack.assumed)
-    return stack
+        data = _format(path).read(path, labels) if tiff_page is None else tiff.read(path, labels, tiff_page)
+        data = checked(data, spacing)
+    if data.assumed and (data.placed or not spacing):
+        log.warning("%s: %s", path, data.assumed)
+    return data
 
 
 def open_pyramid(
@@ -86,10 +86,10 @@ def read_size(path: Path) -> Size:
         return _format(path).size(path)
 
 
-def count_frames(path: Path) -> int:
-    """As `read_stack` finds them. Only DICOM is read for that."""
+def count_time_points(path: Path) -> int:
+    """As `read_data` finds them. Only DICOM is read for that."""
     with reading(path):
-        return read_stack(path).frames if _format(path) is DICOM else read_size(path).frames
+        return read_data(path).time_points if _format(path) is DICOM else read_size(path).time_points
 
 
 def unlike_pages(path: Path) -> list[int]:
@@ -151,9 +151,9 @@ def reading(path: Path | str) -> Iterator[None]:
         raise InputError(f"{path}: truncated or damaged{detail}. Copy or export it again.") from None
 
 
-def checked(stack: ImageData, spacing: Sequence[float] | None = None) -> ImageData:
+def checked(data: ImageData, spacing: Sequence[float] | None = None) -> ImageData:
     """Return the image if it is real numbers on a rectangular 2D or 3D grid. One slice becomes 2D."""
-    voxels, grid = stack.voxels, stack.grid
+    voxels, grid = data.voxels, data.grid
     if voxels.dtype.kind not in "biuf":
         raise InputError(
             f"it holds {voxels.dtype.name} values, not real numbers. Save its magnitude instead."
@@ -172,9 +172,9 @@ def checked(stack: ImageData, spacing: Sequence[float] | None = None) -> ImageDa
         )
     if grid.dim > len(sizes):
         in_itk = grid.in_itk and grid.in_itk.flattened()
-        stack = replace(stack, former=stack.former and stack.former.flattened())
+        data = replace(data, former=data.former and data.former.flattened())
         grid = replace(grid.flattened(), in_itk=in_itk)
-    if spacing and not stack.placed:
+    if spacing and not data.placed:
         if len(spacing) not in (1, grid.dim):
             raise InputError(f"it is {grid.dim}D, but dataset.spacing has {len(spacing)} values. Match them.")
         in_imagej = imagej_spacing(grid)
@@ -182,7 +182,7 @@ def checked(stack: ImageData, spacing: Sequence[float] | None = None) -> ImageDa
             in_imagej = np.ones(grid.dim)
         grid = replace(Grid.regular(sizes, spacing=spacing), in_itk=grid.in_itk)
         grid = with_imagej_spacing(grid, in_imagej)
-    return replace(stack, voxels=voxels.reshape(*voxels.shape[:2], *grid.shape), grid=grid)
+    return replace(data, voxels=voxels.reshape(*voxels.shape[:2], *grid.shape), grid=grid)
 
 
 def images_in(folder: Path) -> list[Path]:

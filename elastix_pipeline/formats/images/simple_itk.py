@@ -68,11 +68,11 @@ def picture_in_itk(path: Path, kind: str, pixels: Grid) -> Grid:
 
 def from_simple_itk(image: Any) -> ImageData:
     dim = image.GetDimension()
-    stack = itk_stack(library().GetArrayFromImage(image), dim, grid_of(image))
-    return replace(stack, interval=image.GetSpacing()[3]) if dim == 4 else stack
+    data = itk_data(library().GetArrayFromImage(image), dim, grid_of(image))
+    return replace(data, interval=image.GetSpacing()[3]) if dim == 4 else data
 
 
-def itk_stack(voxels: Array, dim: int, grid: Grid) -> ImageData:
+def itk_data(voxels: Array, dim: int, grid: Grid) -> ImageData:
     """From the array of an ITK image: a fourth dimension is time, and 3 or 4 components are colour."""
     if dim > 4:
         raise InputError(f"it is {dim}D, and does not say what its axes are. Save one volume or series.")
@@ -90,15 +90,15 @@ def to_simple_itk(voxels: Array, grid: Grid) -> Any:
     return image
 
 
-def stack_to_simple_itk(stack: ImageData, grid: Grid) -> Any:
+def data_to_simple_itk(data: ImageData, grid: Grid) -> Any:
     """`grid` is the image's own, or the one-slice volume that it lies in."""
-    if stack.frames > 1 and grid.dim == 2:  # time must be the fourth dimension
+    if data.time_points > 1 and grid.dim == 2:  # time must be the fourth dimension
         direction = np.eye(3)
         direction[:2, :2] = grid.direction
         grid = Grid((*grid.size, 1), np.append(grid.spacing, 1), np.append(grid.origin, 0), direction)
-    shape = grid.shape + (stack.channels,) * (stack.channels > 1)
-    volumes = [to_simple_itk(np.moveaxis(volume, 0, -1).reshape(shape), grid) for volume in stack.voxels]
-    return library().JoinSeries(volumes, 0.0, stack.interval or 1.0) if stack.frames > 1 else volumes[0]
+    shape = grid.shape + (data.channels,) * (data.channels > 1)
+    volumes = [to_simple_itk(np.moveaxis(volume, 0, -1).reshape(shape), grid) for volume in data.voxels]
+    return library().JoinSeries(volumes, 0.0, data.interval or 1.0) if data.time_points > 1 else volumes[0]
 
 
 def write_image(path: Path, image: Any, *, compressed: bool) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 class Size(NamedTuple):
     voxels: int
     """Of one volume."""
-    frames: int = 1
+    time_points: int = 1
     channels: int = 1
 
     @classmethod
@@ -16,8 +16,8 @@ class Size(NamedTuple):
         """An axis that is neither T nor C runs through space.
 
         >>> Size.of((5, 20, 30, 3), "TYXC")
-        Size(voxels=600, frames=5, channels=3)
+        Size(voxels=600, time_points=5, channels=3)
         """
         sizes = list(zip(map(int, shape), axes, strict=False))
-        frames, channels = (math.prod(n for n, axis in sizes if axis == own) for own in "TC")
-        return cls(math.prod(n for n, axis in sizes if axis not in "TC"), frames, channels)
+        time_points, channels = (math.prod(n for n, axis in sizes if axis == own) for own in "TC")
+        return cls(math.prod(n for n, axis in sizes if axis not in "TC"), time_points, channels)

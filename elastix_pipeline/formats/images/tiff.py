@@ -78,22 +78,22 @@ def arranged(file: Any, series: Any, stored: Array, axes: str, path: Path, label
     voxels, axes = (
         (stored, axes) if as_stored and "S" not in axes else tiff_values.as_shown(stored, axes, page)
     )
-    stack = _by_axes(tiff_values.as_calibrated(voxels, imagej, path, labels), axes, page, imagej)
+    data = _by_axes(tiff_values.as_calibrated(voxels, imagej, path, labels), axes, page, imagej)
     if "cf" in imagej or tiff_values.is_undecoded_ycbcr(page) or stored.dtype == bool:
-        stack = replace(stack, revised="its values")
+        data = replace(data, revised="its values")
     if file.is_ome and series.kind == "ome":
-        return _with_ome(stack, file.ome_metadata, file.series.index(series))
-    return _with_imagej(stack, imagej, page.resolution) if imagej else stack
+        return _with_ome(data, file.ome_metadata, file.series.index(series))
+    return _with_imagej(data, imagej, page.resolution) if imagej else data
 
 
-def as_others_place(file: Any, page: Any, stack: ImageData, path: Path) -> ImageData:
+def as_others_place(file: Any, page: Any, data: ImageData, path: Path) -> ImageData:
     """With where ITK and ImageJ put its pixels."""
     turn = int(page.tags.valueof(orientation.TAG, 1))
     orientation.warn(path, turn, "TIFF")
-    in_itk = orientation.as_itk_turns(simple_itk.picture_in_itk(path, "TIFF", stack.grid), turn)
-    in_imagej = _size_in_imagej(stack.grid, page, file.imagej_metadata or {})
-    grid = replace(stack.grid, in_itk=in_itk)
-    return replace(stack, grid=with_imagej_spacing(grid, in_imagej))
+    in_itk = orientation.as_itk_turns(simple_itk.picture_in_itk(path, "TIFF", data.grid), turn)
+    in_imagej = _size_in_imagej(data.grid, page, file.imagej_metadata or {})
+    grid = replace(data.grid, in_itk=in_itk)
+    return replace(data, grid=with_imagej_spacing(grid, in_imagej))
 
 
 def size(path: Path) -> Size:
@@ -105,7 +105,7 @@ def size(path: Path) -> Size:
         if first.kind not in tiff_pages.PLAIN:
             return own
         parts = sum(each.size for each in file.series if each.keyframe.shape == first.keyframe.shape)
-        key = "frames" if first.axes[0] == "T" else "voxels"
+        key = "time_points" if first.axes[0] == "T" else "voxels"
         return own._replace(**{key: getattr(own, key) * parts // first.size})
 
 
@@ -170,22 +170,20 @@ def _by_axes(voxels: Array, axes: str, page: Any, imagej: dict[str, Any]) -> Ima
     return ImageData.of(voxels, named, colour=colour, alpha=alpha)
 
 
-def _with_imagej(stack: ImageData, stated: dict[str, Any], resolution: tuple[float, float]) -> ImageData:
+def _with_imagej(data: ImageData, stated: dict[str, Any], resolution: tuple[float, float]) -> ImageData:
     unit = str(stated.get("unit", "pixel"))
     interval = stated.get("finterval", 0) * (seconds(str(stated.get("tunit", "s"))) or 0)
-    stack = replace(
-        stack, interval=interval or None, channel_names=_channel_names(stack, stated.get("Labels"))
-    )
+    data = replace(data, interval=interval or None, channel_names=_channel_names(data, stated.get("Labels")))
     if symbol(unit) in ("inch", "in") or not all(resolution):  # ImageJ's word for a DPI
-        return stack
+        return data
     sizes = (1 / resolution[0], 1 / resolution[1], abs(stated.get("spacing", 1)) or 1)
     units = [str(stated.get(f"{axis}unit", unit)) for axis in "xyz"]
-    return calibrated(stack, list(zip(sizes, units, strict=True)))
+    return calibrated(data, list(zip(sizes, units, strict=True)))
 
 
-def _channel_names(stack: ImageData, labels: Any) -> tuple[str, ...]:
+def _channel_names(data: ImageData, labels: Any) -> tuple[str, ...]:
     """ImageJ has a label for each plane, and channels vary fastest. Only a label's first line is a name."""
-    count = stack.channels
+    count = data.channels
     if not isinstance(labels, list) or count == 1 or len(labels) % count:
         return ()
     lines = [label.partition("\n")[0] for label in labels]
@@ -193,50 +191,50 @@ def _channel_names(stack: ImageData, labels: Any) -> tuple[str, ...]:
     return tuple(map(min, names)) if all(len(each) == 1 for each in names) else ()
 
 
-def _with_ome(stack: ImageData, xml: str, number: int) -> ImageData:
+def _with_ome(data: ImageData, xml: str, number: int) -> ImageData:
     pixels = ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")[number]
     names = tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel"))
     interval = float(pixels.get("TimeIncrement", 0)) * (seconds(pixels.get("TimeIncrementUnit", "s")) or 0)
-    names = names if all(names) and len(names) == stack.channels else ()
-    stack = replace(stack, channel_names=names, interval=interval or None, header={"ome": True})
+    names = names if all(names) and len(names) == data.channels else ()
+    data = replace(data, channel_names=names, interval=interval or None, header={"ome": True})
     keys = [f"PhysicalSize{axis}" for axis in "XYZ"]
     sizes = [(abs(float(pixels.get(key, 0))), pixels.get(f"{key}Unit", "µm")) for key in keys]
     if not sizes[0][0]:
-        return stack
-    if stack.grid.dim == 3 and not sizes[2][0]:
+        return data
+    if data.grid.dim == 3 and not sizes[2][0]:
         remark = "it states no step between slices, so voxels count as cubes. Set dataset.spacing."
-        stack = replace(stack, assumed=remark)
-    return calibrated(stack, [size if size[0] else sizes[0] for size in sizes])
+        data = replace(data, assumed=remark)
+    return calibrated(data, [size if size[0] else sizes[0] for size in sizes])
 
 
-def calibrated(stack: ImageData, sizes: list[tuple[float, str]]) -> ImageData:
+def calibrated(data: ImageData, sizes: list[tuple[float, str]]) -> ImageData:
     """On a grid whose unit is a pixel's width."""
-    lengths = np.array([size * (millimetres(unit) or 1) for size, unit in sizes[: stack.grid.dim]])
+    lengths = np.array([size * (millimetres(unit) or 1) for size, unit in sizes[: data.grid.dim]])
     width, unit = sizes[0]
     if not millimetres(unit) and (lengths == 1).all():
-        return stack
+        return data
     calibration = Calibration(width, symbol(unit))
-    return replace(stack, grid=replace(stack.grid, spacing=lengths / lengths[0], calibration=calibration))
+    return replace(data, grid=replace(data.grid, spacing=lengths / lengths[0], calibration=calibration))
 
 
-def write(path: Path, stack: ImageData, like: Path | None) -> None:
+def write(path: Path, data: ImageData, like: Path | None) -> None:
     """A plain TIFF where that says it all; or else ImageJ's kind, or OME for what ImageJ cannot hold."""
     import tifffile
 
-    samples = stack.colour or stack.alpha
-    voxels = stack.voxels.reshape(stack.frames, stack.channels, -1, *stack.grid.shape[-2:])
+    samples = data.colour or data.alpha
+    voxels = data.voxels.reshape(data.time_points, data.channels, -1, *data.grid.shape[-2:])
     voxels, axes = (np.moveaxis(voxels, 1, -1), "TZYXS") if samples else (voxels.swapaxes(1, 2), "TZCYX")
     axes = "".join(axis for axis, count in zip(axes, voxels.shape, strict=True) if count > 1)
-    options: dict[str, Any] = {"photometric": "rgb" if stack.colour else "minisblack"}
-    if stack.alpha:
+    options: dict[str, Any] = {"photometric": "rgb" if data.colour else "minisblack"}
+    if data.alpha:
         options["extrasamples"] = ["unassalpha"]
-    if dpi := dots_per_inch(stack.grid):
+    if dpi := dots_per_inch(data.grid):
         options |= {"resolution": dpi, "resolutionunit": "INCH"}
-    (sizes, unit), ome = pixel_sizes(stack.grid), ".ome." in path.name or "ome" in stack.header
+    (sizes, unit), ome = pixel_sizes(data.grid), ".ome." in path.name or "ome" in data.header
     if ome or sizes or "T" in axes or "C" in axes:
-        for_imagej = voxels.dtype.char in ("B" if samples else "BHhf") and not stack.alpha
+        for_imagej = voxels.dtype.char in ("B" if samples else "BHhf") and not data.alpha
         as_ome = ome or not for_imagej
-        options |= (ome_options if as_ome else _imagej_options)(stack, axes, sizes, unit)
+        options |= (ome_options if as_ome else _imagej_options)(data, axes, sizes, unit)
     with stream(path) as file:
         tifffile.imwrite(file, voxels.squeeze(), **options)
 
@@ -254,12 +252,12 @@ def dots_per_centimetre(grid: Grid) -> list[float]:
     return [dots / 2.54 for dots in dots_per_inch(grid) or ()]
 
 
-def _imagej_options(stack: ImageData, axes: str, sizes: list[float], unit: str) -> dict[str, Any]:
+def _imagej_options(data: ImageData, axes: str, sizes: list[float], unit: str) -> dict[str, Any]:
     stated: dict[str, Any] = {"axes": axes} | ({"mode": "composite"} if "C" in axes else {})
-    if stack.interval:
-        stated["finterval"] = stack.interval
-    if stack.channel_names and "C" in axes:
-        stated["Labels"] = list(stack.channel_names) * stack.frames * math.prod(stack.grid.shape[:-2])
+    if data.interval:
+        stated["finterval"] = data.interval
+    if data.channel_names and "C" in axes:
+        stated["Labels"] = list(data.channel_names) * data.time_points * math.prod(data.grid.shape[:-2])
     if not sizes:
         return {"imagej": True, "metadata": stated}
     stated |= {"unit": unit} | ({"spacing": sizes[2]} if len(sizes) == 3 else {})
@@ -267,13 +265,13 @@ def _imagej_options(stack: ImageData, axes: str, sizes: list[float], unit: str) 
     return {"imagej": True, "metadata": stated, **resolution}
 
 
-def ome_options(stack: ImageData, axes: str, sizes: list[float], unit: str) -> dict[str, Any]:
+def ome_options(data: ImageData, axes: str, sizes: list[float], unit: str) -> dict[str, Any]:
     stated: dict[str, Any] = {"axes": axes}
     spelt = {"um": "µm", "å": "Å"}.get(unit, unit if millimetres(unit) else "pixel")
     for axis, size in zip("XYZ", sizes, strict=False):
         stated |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": spelt}
-    if stack.interval:
-        stated["TimeIncrement"] = stack.interval
-    if stack.channel_names and not stack.colour:
-        stated["Channel"] = {"Name": list(stack.channel_names)}
+    if data.interval:
+        stated["TimeIncrement"] = data.interval
+    if data.channel_names and not data.colour:
+        stated["Channel"] = {"Name": list(data.channel_names)}
     return {"ome": True, "metadata": stated}

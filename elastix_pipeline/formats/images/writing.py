@@ -30,7 +30,7 @@ def write_image(
     if isinstance(image, Pyramid):
         size = image.blank.grid
         try:
-            image = image.stack()
+            image = image.read_data()
         except TooLargeError:
             raise InputError(
                 f"{path}: the image ({size}) is too large for this format. Use .ome.tif."
@@ -38,8 +38,8 @@ def write_image(
     with naming(path):
         if exact and not kind.lossless:
             raise InputError("this format would change the label values. Use .nii.gz or .tif.")
-        stack = image if isinstance(image, ImageData) else ImageData.holding(image)
-        gradients.require_room_beside(path, stack)
+        data = image if isinstance(image, ImageData) else ImageData.holding(image)
+        gradients.require_room_beside(path, data)
         with replacing(path) as partial:
-            kind.write(partial, stack, like)
-        gradients.write_beside(path, stack)
+            kind.write(partial, data, like)
+        gradients.write_beside(path, data)

@@ -55,7 +55,7 @@ def read_points(path: Path, grid: Grid, space: Space = "lps", side: Side = "sour
     if listing.unit == "px":
         return replace(points, space="index" if grid.in_mm else "lps")
     return replace(
-        points, units=fitting_ruler(points, grid, path, stated=bool(listing.space or listing.unit))
+        points, units=fitting_units(points, grid, path, stated=bool(listing.space or listing.unit))
     )
 
 
@@ -125,7 +125,7 @@ def _in_plane(points: Points, grid: Grid) -> Array:
     return points.moved_to(grid.to_world(index[:, axes]), grid).coordinates
 
 
-def fitting_ruler(points: Points, grid: Grid, path: Path, *, stated: bool) -> Units:
+def fitting_units(points: Points, grid: Grid, path: Path, *, stated: bool) -> Units:
     """Positions are true millimetres, unless they fit the image only as ITK shows it, or only as pixels."""
     if points.space == "index":
         return "plain"

@@ -27,22 +27,22 @@ class Field(NamedTuple):
     """Whether it is for images as ITK places them. It is not if it declares what ITK ignores."""
 
 
-def field_of(stack: ImageData) -> Field:
-    grid, listed = stack.grid, stack.channels == 1 and "vectors" in stack.header
-    values = stack.voxels[:, 0] if listed else stack.voxels[0]
-    if len(values) != grid.dim or (stack.frames > 1 and not listed):
+def field_of(data: ImageData) -> Field:
+    grid, listed = data.grid, data.channels == 1 and "vectors" in data.header
+    values = data.voxels[:, 0] if listed else data.voxels[0]
+    if len(values) != grid.dim or (data.time_points > 1 and not listed):
         raise InputError(
             "it is no vector image, so its shifts' axes and unit are unknown. Give a displacement field as "
             "ITK, ANTs or fnirt --fout writes it. fnirtfileutils --withaff converts FNIRT's coefficients, "
             "and wb_command -convert-warpfield FSL's other warps."
         )
-    if header := stack.header.get("nifti"):
-        return Field(_of_nifti(values, stack, header), grid.in_itk or grid)
-    return Field(_mapped(stack.header.get("vectors", np.eye(grid.dim)), values), grid, not grid.in_itk)
+    if header := data.header.get("nifti"):
+        return Field(_of_nifti(values, data, header), grid.in_itk or grid)
+    return Field(_mapped(data.header.get("vectors", np.eye(grid.dim)), values), grid, not grid.in_itk)
 
 
-def _of_nifti(values: Array, stack: ImageData, header: Any) -> Array:
-    code, grid = header["intent_code"], stack.grid
+def _of_nifti(values: Array, data: ImageData, header: Any) -> Array:
+    code, grid = header["intent_code"], data.grid
     name = header["intent_name"].item().decode(errors="replace")
     from_ras = _mapped(np.diag([-1, -1, 1][: grid.dim]), values)
     if name == "NREG_TRANS":

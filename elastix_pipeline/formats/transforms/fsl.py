@@ -66,22 +66,22 @@ def write_flirt(path: Path, transform: Transform, source: Grid, target: Grid) ->
     write_text(path, matrix_text(transform.linearised(fsl_source).inverse().matrix))
 
 
-def is_warp(stack: ImageData) -> bool:
-    return "nifti" in stack.header and stack.header["nifti"]["intent_code"] == _SHIFTS
+def is_warp(data: ImageData) -> bool:
+    return "nifti" in data.header and data.header["nifti"]["intent_code"] == _SHIFTS
 
 
-def fnirt_field(path: Path, stack: ImageData, source: Grid, target: Grid) -> Field:
-    """From the `stack` in the file at `path`, between the images as they are placed here."""
+def fnirt_field(path: Path, data: ImageData, source: Grid, target: Grid) -> Field:
+    """From the `data` in the file at `path`, between the images as they are placed here."""
     in_file = grids_in_fsl(path, source, target)
-    if stack.voxels.shape[:2] != (3, 1):
+    if data.voxels.shape[:2] != (3, 1):
         raise InputError("it is marked as FNIRT's, but is not three volumes. Write it with fnirt --fout.")
-    is_placed = any(stack.grid.matches(grid) for grid in (source, in_freesurfer(source)))
-    if stack.grid.size != source.size or (stack.oriented and not is_placed):
+    is_placed = any(data.grid.matches(grid) for grid in (source, in_freesurfer(source)))
+    if data.grid.size != source.size or (data.oriented and not is_placed):
         raise InputError(
-            f"FNIRT's reference was {stack.grid}, but the source is {source}. "
+            f"FNIRT's reference was {data.grid}, but the source is {source}. "
             "Make that image the source, or turn the warp round with invwarp."
         )
-    if _are_positions(shifts := stack.voxels[:, 0], source, target):
+    if _are_positions(shifts := data.voxels[:, 0], source, target):
         raise InputError("it is marked as holding shifts, but seems to hold positions. Save it as relative.")
     values = shifts.astype(np.float32)
     _restate(np.moveaxis(values, 0, -1), in_file, (source, target))

@@ -106,8 +106,8 @@ def _steps(part: Any, source: Grid, before: Transform, path: Path) -> tuple[Step
     part, needed = part.Downcast(), before(source.coarse(16).points())
     if hasattr(part, "GetDisplacementField"):
         check_size((*part.GetDisplacementField().GetSize(), source.dim))
-        stack = simple_itk.from_simple_itk(part.GetDisplacementField())
-        return as_transform(Field(stack.voxels[0], stack.grid), needed, path).steps
+        data = simple_itk.from_simple_itk(part.GetDisplacementField())
+        return as_transform(Field(data.voxels[0], data.grid), needed, path).steps
     if part.GetName() == "BSplineTransform" and part.GetOrder() == 3:
         images = [simple_itk.from_simple_itk(image) for image in part.GetCoefficientImages()]
         spline = Spline.fading(images[0].grid, np.array([image.voxels[0, 0] for image in images]))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from elastix_pipeline.formats.images.reading import read_stack
+from elastix_pipeline.formats.images.reading import read_data
 from elastix_pipeline.geometry import Grid, Transform
 from elastix_pipeline.geometry.points import measured_in
 
@@ -45,8 +45,8 @@ def from_plain_units(transform: Transform, source: Grid, target: Grid) -> Transf
 
 
 def _read_field(path: Path, source: Grid, target: Grid) -> Transform:
-    stack = read_stack(path)
-    field = fsl.fnirt_field(path, stack, source, target) if fsl.is_warp(stack) else fields.field_of(stack)
+    data = read_data(path)
+    field = fsl.fnirt_field(path, data, source, target) if fsl.is_warp(data) else fields.field_of(data)
     itk_transforms.require_dimension(field.grid.dim, source)
     if field.as_in_itk:
         file_source, file_target = _as_itk_places(source), _as_itk_places(target)

@@ -67,14 +67,14 @@ def test_large_images_stay_out_of_the_main_process(cli, monkeypatch):
         np.save(f"{name}.npy", texture((20, 20), 2, seed))
     np.save("flat.npy", np.zeros((20, 20)))
     Path("still.yaml").write_text(STILL)
-    main, stack = os.getpid(), ImageFile.stack
+    main, stack = os.getpid(), ImageFile.read_data
 
     def elsewhere(*arguments, **options):
         assert os.getpid() != main
         return stack(*arguments, **options)
 
     monkeypatch.setattr(memory, "LARGE", 100)
-    monkeypatch.setattr(ImageFile, "stack", elsewhere)
+    monkeypatch.setattr(ImageFile, "read_data", elsewhere)
     ep.run("still.yaml", data="scans", reference="reference.npy", out="run")
     assert all(word in Path("run/report.html").read_text("utf-8") for word in ("Mean after", "Overlay"))
     cli("register", "reference.npy", "scans/a.npy", "--spec", "still.yaml", "--out", "one")
@@ -113,7 +113,7 @@ def test_images_as_read_are_freed_once_they_are_painted(monkeypatch):
     np.save("a.npy", (5 + texture((128, 128), 3)) * (np.hypot(x, y) < 60))
     Path("pairs.csv").write_text("id,source,target\na,a.npy,a.npy\n")
     Path("still.yaml").write_text(STILL + "apertures: true\n")
-    as_read, paint, stage = [], pair.within_apertures, attempts.run_stage
+    as_read, paint, stage = [], pair.mask_apertures, attempts.run_stage
 
     def painting(images, **options):
         as_read.append(weakref.ref(images.source))

@@ -9,8 +9,8 @@ from elastix_pipeline.geometry import ImageData
 
 
 def found_in(voxels):
-    stack = ImageData.holding(grid_image(voxels))
-    return scanned(stack.image(), stack)
+    data = ImageData.holding(grid_image(voxels))
+    return scanned(data.image(), data)
 
 
 @pytest.mark.parametrize("fill", [0, np.nan])

@@ -142,7 +142,7 @@ def test_suspect_atlases_cannot_outvote_a_sound_one(head):
 def test_a_passing_read_error_is_tried_again(monkeypatch, unreadable):
     data, read = (
         shutil.copytree(ROOT / "tests/released/0.1.0/atlas/phantom-atlas", "set"),
-        ImageFile.stack,
+        ImageFile.read_data,
     )
 
     def failing(file, **options):
@@ -157,7 +157,7 @@ def test_a_passing_read_error_is_tried_again(monkeypatch, unreadable):
         "report": False,
     }
     with monkeypatch.context() as patch:
-        patch.setattr(ImageFile, "stack", failing)
+        patch.setattr(ImageFile, "read_data", failing)
         assert "Input/output" in ep.run("atlas", **options).summary["problems"][0]
     ep.run("atlas", **options)
     assert not summary("out")["problems"] and rows("out/subjects.csv")[0]["atlases"] == "2"

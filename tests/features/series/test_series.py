@@ -27,14 +27,14 @@ def test_a_series_is_steadied_and_its_motion_is_told(cli, head, monkeypatch):
     series.header["pixdim"][4], series.header["descrip"] = 1.5, "rest"
     series.header.set_xyzt_units("mm", "sec")
     nib.save(series, "bold.nii.gz")
-    read = files.read_stack
+    read = files.read_data
 
     def counted(*arguments, **options):
         with Path("reads").open("a") as file:
             file.write("x")
         return read(*arguments, **options)
 
-    monkeypatch.setattr(files, "read_stack", counted)
+    monkeypatch.setattr(files, "read_data", counted)
     assert "5 ok" in cli("run", "rigid", "--data", "bold.nii.gz", "--out", "out", "--jobs", "2")
     assert len(Path("reads").read_text()) <= 3
     motion = rows("out/motion.csv")

@@ -17,7 +17,7 @@ from elastix_pipeline.features.slides import tiff_levels
 from elastix_pipeline.features.slides.format import SLIDES
 from elastix_pipeline.formats import files
 from elastix_pipeline.formats.images import pyramids as model
-from elastix_pipeline.formats.images.reading import open_pyramid, read_stack
+from elastix_pipeline.formats.images.reading import open_pyramid, read_data
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.geometry import Affine, Grid, ImageData, Spline, Transform
 from elastix_pipeline.geometry.resampling import resample
@@ -42,14 +42,14 @@ LAYOUTS = {
 def test_a_level_lies_in_the_world_of_the_full_size(layout):
     name, pixels, options = LAYOUTS[layout]
     path = write_slide(name, pixels, **options)
-    stack = slide_file(path, across=250).stack()
-    assert np.array_equal(stack.channels_last(), reduced(pixels, 4))
-    assert stack.grid.to_world([[0, 0], [10, 20]]).tolist() == [[1.5, 1.5], [41.5, 81.5]]
-    assert (stack.grid.whole.size, stack.grid.calibration.mm) == ((1101, 703), pytest.approx(0.0005))
-    assert (stack.colour, list(stack.channel_names)) == (pixels is RGB, NAMES if pixels is DEEP else [])
-    assert np.array_equal(slide_file(path, level=0).stack().channels_last(), pixels)
+    data = slide_file(path, across=250).read_data()
+    assert np.array_equal(data.channels_last(), reduced(pixels, 4))
+    assert data.grid.to_world([[0, 0], [10, 20]]).tolist() == [[1.5, 1.5], [41.5, 81.5]]
+    assert (data.grid.whole.size, data.grid.calibration.mm) == ((1101, 703), pytest.approx(0.0005))
+    assert (data.colour, list(data.channel_names)) == (pixels is RGB, NAMES if pixels is DEEP else [])
+    assert np.array_equal(slide_file(path, level=0).read_data().channels_last(), pixels)
     with pytest.raises(InputError, match=r"no level 3\. Set dataset.level to one of 0 \(1101×703\), 1"):
-        slide_file(path, level=3).stack()
+        slide_file(path, level=3).read_data()
 
 
 @pytest.mark.parametrize("options", [{}, {"compression": "lzw", "rowsperstrip": 9}, {"tile": (64, 128)}])
@@ -58,7 +58,7 @@ def test_a_large_file_without_a_pyramid_is_reduced_in_parts(monkeypatch, options
     monkeypatch.setattr(model, "LARGE", 1000)
     monkeypatch.setattr(model, "_BAND_PIXELS", 50_000)
     tifffile.imwrite("a.tif", RGB, **options)
-    assert np.array_equal(slide_file(Path("a.tif"), across=250).stack().channels_last(), reduced(RGB, 4))
+    assert np.array_equal(slide_file(Path("a.tif"), across=250).read_data().channels_last(), reduced(RGB, 4))
 
 
 def test_a_large_file_of_one_compressed_strip_is_refused_with_a_command(monkeypatch):
@@ -69,23 +69,23 @@ def test_a_large_file_of_one_compressed_strip_is_refused_with_a_command(monkeypa
     with pytest.raises(
         InputError, match=r"vips tiffsave './my slide.tif' './my slide-tiled.tif' --tile --pyramid"
     ):
-        slide_file(Path("my slide.tif")).stack()
+        slide_file(Path("my slide.tif")).read_data()
 
 
 def test_labels_are_never_taken_from_a_level_of_means(monkeypatch):
     monkeypatch.setattr(model, "LARGE", 1000)
     labels = (RGB[..., 1] > 140).astype(np.uint8) * 9
-    stack = slide_file(write_slide("a.ome.tif", labels), across=250).stack(labels=True)
-    x, y = stack.grid.points().astype(int).T
-    assert stack.grid.size == (275, 175)
-    assert np.array_equal(stack.voxels.ravel(), labels[y, x])
+    data = slide_file(write_slide("a.ome.tif", labels), across=250).read_data(labels=True)
+    x, y = data.grid.points().astype(int).T
+    assert data.grid.size == (275, 175)
+    assert np.array_equal(data.voxels.ravel(), labels[y, x])
 
 
 def test_a_cut_slide_is_named():
     path = write_slide("a.ome.tif", RGB)
     path.write_bytes(path.read_bytes()[:-2000])
     with pytest.raises(InputError, match=r"a\.ome\.tif: truncated or damaged"):
-        slide_file(path).stack()
+        slide_file(path).read_data()
 
 
 def bent(grid):
@@ -109,7 +109,7 @@ def test_tiles_equal_the_whole_image_resampled(monkeypatch, layout, how, opencv)
     slide = open_pyramid(write_slide(name, pixels, **options), FEATURES.pyramids)
     grid = slide.blank.grid.level([0, 0], [1030, 600], 1)
     write_image(Path("out.ome.tif"), SLIDES.warp(slide, grid, bent(grid), how, [7] * slide.blank.channels))
-    whole = resample(read_stack(Path(name)), grid, bent(grid), interpolation=how, fill=7).channels_last()
+    whole = resample(read_data(Path(name)), grid, bent(grid), interpolation=how, fill=7).channels_last()
     with tifffile.TiffFile("out.ome.tif") as file:
         levels = [
             np.moveaxis(each.asarray(), 0, -1) if layout == "planes" else each.asarray()
@@ -129,11 +129,11 @@ def test_tiles_equal_the_whole_image_resampled(monkeypatch, layout, how, opencv)
 @pytest.mark.parametrize(("kind", "channels"), [(np.uint8, 3), (np.uint16, 1), (np.int16, 2), (np.uint8, 5)])
 def test_tiles_well_inside_the_image_equal_it_resampled(is_bent, kind, channels):
     sharp = np.random.default_rng(0).integers(0, 30, (channels, 500, 600)).astype(kind)
-    stack, grid = ImageData.of(sharp, "CYX"), Grid.regular((1, 1)).window([200, 150], [600, 520], step=0.2)
-    through = Transform(bent(stack.grid).steps[0 if is_bent else 1 :])
-    tiles = SLIDES.warp(model.Pyramid.holding(stack), grid, through, "linear", [99] * channels).stack()
+    data, grid = ImageData.of(sharp, "CYX"), Grid.regular((1, 1)).window([200, 150], [600, 520], step=0.2)
+    through = Transform(bent(data.grid).steps[0 if is_bent else 1 :])
+    tiles = SLIDES.warp(model.Pyramid.holding(data), grid, through, "linear", [99] * channels).read_data()
     assert tiles.voxels.max() < 99
-    assert np.abs(tiles.voxels.astype(int) - resample(stack, grid, through).voxels).max() <= 1
+    assert np.abs(tiles.voxels.astype(int) - resample(data, grid, through).voxels).max() <= 1
 
 
 def test_a_jpeg_slide_stays_small_and_keeps_its_colours():
@@ -166,5 +166,5 @@ def test_a_grid_with_larger_pixels_draws_on_a_smaller_level():
     slide = open_pyramid(write_slide("a.ome.tif", RGB), FEATURES.pyramids)
     grid = Grid.regular((1101, 703)).window([1.5, 1.5], [275, 175], step=4)
     assert np.array_equal(
-        SLIDES.warp(slide, grid, Transform(), "linear", [0] * 3).stack().channels_last(), reduced(RGB, 4)
+        SLIDES.warp(slide, grid, Transform(), "linear", [0] * 3).read_data().channels_last(), reduced(RGB, 4)
     )

@@ -15,7 +15,7 @@ from PIL import Image as Pillow
 from scipy.spatial.transform import Rotation
 from support import dicom_file, itk_image, world
 
-from elastix_pipeline.formats.images.reading import read_stack
+from elastix_pipeline.formats.images.reading import read_data
 from elastix_pipeline.geometry.worlds import in_millimetres
 
 INDICES = np.array([[0, 0, 0], [4, 1, 2], [2, 4, 4.0]])
@@ -36,9 +36,9 @@ def drawn(seed, kinds=KINDS):
 
 
 def assert_read_as(path, voxels, positions, **options):
-    stack = read_stack(Path(path), **options)
-    assert stack.channels_last() == pytest.approx(voxels)
-    found = in_millimetres(stack.grid).to_world(INDICES[:, : stack.grid.dim])
+    data = read_data(Path(path), **options)
+    assert data.channels_last() == pytest.approx(voxels)
+    found = in_millimetres(data.grid).to_world(INDICES[:, : data.grid.dim])
     assert found == pytest.approx(positions, abs=1e-3)
 
 
@@ -59,10 +59,10 @@ def test_nibabel_s_formats(name, kind, seed):
         image.header.set_slope_inter(*rng.integers(1, 4, 2))
     nib.save(image, name)
     theirs, scale = nib.load(name), {"mm": 1, "micron": 1e-3, "meter": 1e3}[unit]
-    stack = read_stack(Path(name))
-    assert np.array_equal(stack.channels_last(), theirs.get_fdata().T)
+    data = read_data(Path(name))
+    assert np.array_equal(data.channels_last(), theirs.get_fdata().T)
     expected = nib.affines.apply_affine(theirs.affine, INDICES) * RAS
-    assert stack.grid.to_world(INDICES) / scale == pytest.approx(expected, abs=1e-3)
+    assert data.grid.to_world(INDICES) / scale == pytest.approx(expected, abs=1e-3)
 
 
 @few
@@ -105,7 +105,7 @@ def test_dicom(tmp_path_factory, seed):
             "RescaleIntercept": -int(rng.integers(1000)),
         }
         files.append(dicom_file(folder / f"{rng.integers(10**9)}.dcm", plane, **tags))
-    image = read_stack(folder).image()
+    image = read_data(folder).image()
     for data in map(pydicom.dcmread, files):
         axes = np.reshape(data.ImageOrientationPatient, (2, 3)) * np.c_[data.PixelSpacing[::-1]]
         columns, rows = INDICES[:, :2].astype(int).T
@@ -124,9 +124,9 @@ def test_tiff(seed, ome, compression, order):
     stated = stated if ome else {"unit": "um", "spacing": sizes[2]}
     options = {"ome": ome, "imagej": not ome, "compression": compression, "byteorder": order}
     tifffile.imwrite("a.tif", voxels, resolution=1 / sizes[:2], metadata={"axes": "ZYX", **stated}, **options)
-    stack = read_stack(Path("a.tif"))
-    assert np.array_equal(stack.channels_last(), tifffile.imread("a.tif"))
-    assert in_millimetres(stack.grid).spacing == pytest.approx(sizes / 1000, rel=1e-5)
+    data = read_data(Path("a.tif"))
+    assert np.array_equal(data.channels_last(), tifffile.imread("a.tif"))
+    assert in_millimetres(data.grid).spacing == pytest.approx(sizes / 1000, rel=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from support import moved, rotation
 import elastix_pipeline as ep
 from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.store import make_key
-from elastix_pipeline.formats.images.reading import read_stack
+from elastix_pipeline.formats.images.reading import read_data
 from elastix_pipeline.formats.images.writing import write_image
 
 
@@ -51,7 +51,7 @@ def series(name, volumes):
 
 def copied(path):
     """The text of the table that a copy gets."""
-    write_image(Path("copy.nii"), read_stack(path))
+    write_image(Path("copy.nii"), read_data(path))
     return [file.read_text() if file.exists() else None for file in map(Path, ("copy.bvec", "copy.bval"))]
 
 
@@ -70,7 +70,7 @@ def test_each_file_of_the_table_is_inherited_from_the_nearest_level():
     assert len({before, between, make_key(ImageFile(scan))}) == 3
     Path("ds/ses-a_dwi.bval").write_text("0 800\n")
     with pytest.raises(ep.InputError, match="both apply"):
-        read_stack(scan)
+        read_data(scan)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from support import fitted
 
 import elastix_pipeline as ep
 from elastix_pipeline.core.store.entries import Store
-from elastix_pipeline.formats.images.reading import read_stack
+from elastix_pipeline.formats.images.reading import read_data
 
 
 def metaimage(*fields):
@@ -21,12 +21,12 @@ def metaimage(*fields):
 
 
 def test_metaimage_s_unit_and_intensity_line_count(caplog):
-    stack = read_stack(
+    data = read_data(
         metaimage("ElementSpacing = 20 40", "DistanceUnits = um", "ElementToIntensityFunctionOffset = -9")
     )
-    assert stack.grid.spacing == pytest.approx([0.02, 0.04]) and not caplog.text
-    assert np.array_equal(stack.channels_last(), PLANE.astype(int) - 9)
-    read_stack(metaimage("AnatomicalOrientation = LP"))
+    assert data.grid.spacing == pytest.approx([0.02, 0.04]) and not caplog.text
+    assert np.array_equal(data.channels_last(), PLANE.astype(int) - 9)
+    read_data(metaimage("AnatomicalOrientation = LP"))
     assert "1 mm is assumed" in caplog.text and "AnatomicalOrientation is ignored" in caplog.text
 
 

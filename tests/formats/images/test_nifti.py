@@ -10,7 +10,7 @@ from samples import MOTTLED, VOLUME
 from support import rotation, world
 
 import elastix_pipeline as ep
-from elastix_pipeline.formats.images.reading import read_image, read_stack
+from elastix_pipeline.formats.images.reading import read_data, read_image
 
 INDICES = [[0, 0, 0], [7, 1, 2], [3, 6, 5]]
 
@@ -69,4 +69,4 @@ def test_only_six_bits_of_a_nifti_s_units_count():
     image = nib.Nifti1Image(VOLUME, np.diag([20, 20, 20, 1]))
     image.header["xyzt_units"] = 3 + 128
     nib.save(image, "a.nii")
-    assert read_stack(Path("a.nii")).grid.spacing == pytest.approx([0.02] * 3)
+    assert read_data(Path("a.nii")).grid.spacing == pytest.approx([0.02] * 3)

@@ -9,7 +9,7 @@ import SimpleITK as sitk
 from samples import MOTTLED, VOLUME
 from support import fitted, itk_image
 
-from elastix_pipeline.formats.images.reading import read_image, read_stack
+from elastix_pipeline.formats.images.reading import read_data, read_image
 
 
 def write_nrrd(name, voxels, *fields):
@@ -79,6 +79,6 @@ def test_a_segmentation_keeps_its_layers_and_names(cli, caplog):
 )
 def test_a_nrrd_s_axes_are_as_its_header_says(shape, header, position, seconds):
     nrrd.write("a.nrrd", (voxels := np.resize(VOLUME, shape)).T, header)
-    stack = read_stack(Path("a.nrrd"))
-    assert stack.grid.to_world(np.ones(stack.grid.dim)) == pytest.approx(position)
-    assert np.array_equal(stack.channels_last(), voxels) and stack.interval == seconds
+    data = read_data(Path("a.nrrd"))
+    assert data.grid.to_world(np.ones(data.grid.dim)) == pytest.approx(position)
+    assert np.array_equal(data.channels_last(), voxels) and data.interval == seconds

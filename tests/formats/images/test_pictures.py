@@ -16,7 +16,7 @@ from samples import LABELS, PLANE, VOLUME
 import elastix_pipeline as ep
 from elastix_pipeline.api.conversion import as_pair
 from elastix_pipeline.core.spec.dataset import DatasetOptions
-from elastix_pipeline.formats.images.reading import read_stack
+from elastix_pipeline.formats.images.reading import read_data
 
 
 def palette(name):
@@ -58,32 +58,32 @@ def test_a_mask_means_its_stored_values(name, write, values):
         as_pair(DatasetOptions(), source=PLANE, target=PLANE, source_mask=name).source_mask.voxels,
         values != 0,
     )
-    assert np.array_equal(read_stack(Path(name), labels=True).labels().voxels, values)
+    assert np.array_equal(read_data(Path(name), labels=True).labels().voxels, values)
 
 
 def test_a_picture_s_values_are_what_it_stands_for():
     tifffile.imwrite("signed.tif", PLANE.astype("u2") + 32000, **SIGNED)
-    assert np.array_equal(read_stack(Path("signed.tif")).channels_last(), PLANE.astype(int) - 768)
+    assert np.array_equal(read_data(Path("signed.tif")).channels_last(), PLANE.astype(int) - 768)
     colours = VOLUME[:3].transpose(1, 2, 0)
     Pillow.fromarray(colours).convert("YCbCr").save("ycbcr.tif")
-    assert np.abs(read_stack(Path("ycbcr.tif")).channels_last().astype(int) - colours).max() <= 3
+    assert np.abs(read_data(Path("ycbcr.tif")).channels_last().astype(int) - colours).max() <= 3
     Path("deep.jpg").write_bytes(
         imagecodecs.jpeg8_encode(PLANE * np.uint16(16), lossless=True, bitspersample=12)
     )
-    assert np.array_equal(read_stack(Path("deep.jpg")).channels_last(), PLANE * np.uint16(16))
+    assert np.array_equal(read_data(Path("deep.jpg")).channels_last(), PLANE * np.uint16(16))
 
 
 @pytest.mark.parametrize("turn", range(2, 9))
 def test_an_orientation_is_named_and_exports_allow_for_it(turn, caplog):
     tifffile.imwrite("a.tif", PLANE, extratags=[(274, "H", 1, turn)])
-    stack, theirs = read_stack(Path("a.tif")), sitk.GetArrayFromImage(sitk.ReadImage("a.tif"))
-    column, row = stack.grid.in_itk.to_world([3, 5]).astype(int)
-    assert np.ravel(theirs[row, column])[0] == stack.channels_last()[5, 3] == PLANE[5, 3]
+    data, theirs = read_data(Path("a.tif")), sitk.GetArrayFromImage(sitk.ReadImage("a.tif"))
+    column, row = data.grid.in_itk.to_world([3, 5]).astype(int)
+    assert np.ravel(theirs[row, column])[0] == data.channels_last()[5, 3] == PLANE[5, 3]
     exif = Pillow.Exif()
     exif[274] = turn
     for name in ("a.jpg", "a.png"):
         Pillow.fromarray(VOLUME[:3].transpose(1, 2, 0)).save(name, exif=exif)
-        assert read_stack(Path(name)).grid.size == (16, 14)
+        assert read_data(Path(name)).grid.size == (16, 14)
     assert caplog.text.count("EXIF orientation") == 2 and "TIFF orientation" in caplog.text
 
 
@@ -104,5 +104,5 @@ def test_an_orientation_is_named_and_exports_allow_for_it(turn, caplog):
 def test_a_valid_file_is_not_called_damaged(name, write, cause):
     write(name)
     with pytest.raises(ep.InputError, match=cause) as refusal:
-        read_stack(Path(name))
+        read_data(Path(name))
     assert "damaged" not in str(refusal.value)

@@ -11,7 +11,7 @@ from PIL import Image as Pillow
 from support import itk_image, rotation, world, write_dicom
 
 from elastix_pipeline import InputError
-from elastix_pipeline.formats.images.reading import count_frames, read_image, read_size
+from elastix_pipeline.formats.images.reading import count_time_points, read_image, read_size
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.geometry import Grid, ImageData
 
@@ -38,7 +38,7 @@ def test_a_series_size_is_told_by_its_header(suffix):
         path := Path(f"a{suffix}"),
         ImageData(np.stack([VOXELS[None]] * 5), Grid.regular((8, 7, 6), spacing=1)),
     )
-    assert read_size(path) == (6 * 7 * 8, 5, 1) and count_frames(path) == 5
+    assert read_size(path) == (6 * 7 * 8, 5, 1) and count_time_points(path) == 5
 
 
 def test_a_size_needs_no_voxels():

@@ -12,7 +12,7 @@ from scipy import ndimage
 from support import fitted, points_in, write_points
 
 import elastix_pipeline as ep
-from elastix_pipeline.formats.images.reading import read_image, read_stack, unlike_pages
+from elastix_pipeline.formats.images.reading import read_data, read_image, unlike_pages
 from elastix_pipeline.formats.images.writing import write_image
 
 
@@ -67,8 +67,8 @@ def test_a_channel_and_a_frame_are_chosen_for_both_images_or_for_each(cli):
             shift("b.ome.tif", **dataset)
     with pytest.raises(ep.InputError, match="one channel"):
         ep.register("plain.npy", "plain.npy", overrides={"dataset.channel": 1})
-    stack = read_stack(Path("a.ome.tif"))
-    assert stack.image(frame=0).voxels == pytest.approx(planes[0].mean(axis=0))
+    data = read_data(Path("a.ome.tif"))
+    assert data.image(time_point=0).voxels == pytest.approx(planes[0].mean(axis=0))
 
 
 def test_pictures_may_differ_in_pixel_size_and_their_points_stay_pixels(cli):
@@ -122,9 +122,9 @@ def test_imagej_s_channel_names_are_read_and_written_for_every_plane(axes):
     voxels = mottled(*[3] * (len(axes) - 3), 2, 16, 24)
     labels = ["DAPI", "GFP"] * 3 ** (len(axes) - 3)
     tifffile.imwrite("a.tif", voxels, imagej=True, metadata={"axes": axes, "Labels": labels})
-    stack = read_stack(Path("a.tif"))
-    assert stack.channel_names == ("DAPI", "GFP")
-    write_image(Path("b.tif"), stack)
+    data = read_data(Path("a.tif"))
+    assert data.channel_names == ("DAPI", "GFP")
+    write_image(Path("b.tif"), data)
     with tifffile.TiffFile("b.tif") as file:
         assert file.imagej_metadata["Labels"] == labels
 
@@ -132,7 +132,7 @@ def test_imagej_s_channel_names_are_read_and_written_for_every_plane(axes):
 def test_labels_that_change_from_slice_to_slice_name_no_channel():
     stated = {"axes": "ZCYX", "Labels": list("abcd")}
     tifffile.imwrite("a.tif", mottled(2, 2, 16, 24), imagej=True, metadata=stated)
-    assert read_stack(Path("a.tif")).channel_names == ()
+    assert read_data(Path("a.tif")).channel_names == ()
 
 
 def write_pages(shapes, **options):
@@ -150,16 +150,16 @@ def test_pages_of_another_size_are_named_and_can_be_read_one_by_one(caplog, opti
         write_pages([other if at in (3, 4) else (32, 48) for at in range(10)], **options),
         Path("a.tif"),
     )
-    assert read_stack(path).grid.size[:2] == (48, 32)
+    assert read_data(path).grid.size[:2] == (48, 32)
     assert "left out, counted from 0: 3, 4." in caplog.text
-    found = [read_stack(path, tiff_page=at).voxels[0, 0] for at in unlike_pages(path)]
+    found = [read_data(path, tiff_page=at).voxels[0, 0] for at in unlike_pages(path)]
     assert all(np.array_equal(*both) for both in zip(found, pages, strict=True))
 
 
 def test_thumbnails_and_levels_are_no_lost_pages(caplog):
     for write in (with_thumbnail_first, pyramid, lambda *_: write_pages([(32, 48), (16, 24), (5, 8)])):
         write(path := Path("a.tif"), mottled(6, 32, 48))
-        assert read_stack(path).grid.size[:2] == (48, 32) and not unlike_pages(path)
+        assert read_data(path).grid.size[:2] == (48, 32) and not unlike_pages(path)
     assert not caplog.text
 
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from elastix_pipeline.formats.images import formats as image_formats
-from elastix_pipeline.formats.images.reading import read_image, read_stack
+from elastix_pipeline.formats.images.reading import read_data, read_image
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.geometry import Grid, Image, ImageData
 
@@ -26,7 +26,7 @@ def test_what_is_written_reads_back(suffix, kind, frames, channels, shape):
     voxels = np.random.default_rng(0).integers(0, 250, (frames, channels, *shape)).astype(kind)
     grid = Grid.regular(shape[::-1], spacing=[0.5, 0.25, 2][: len(shape)])
     write_image(Path(f"a{suffix}"), ImageData(voxels, grid, interval=2.5))
-    found = read_stack(Path(f"a{suffix}"))
+    found = read_data(Path(f"a{suffix}"))
     assert found.voxels.dtype == kind and np.array_equal(found.voxels, voxels)
     assert found.grid.spacing / found.grid.spacing[0] == pytest.approx(grid.spacing / 0.5)
     assert frames == 1 or found.interval == 2.5

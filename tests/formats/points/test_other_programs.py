@@ -15,7 +15,7 @@ from samples import PLANE
 from support import fitted, itk_image, points_in, rotation, rows, world
 
 import elastix_pipeline as ep
-from elastix_pipeline.formats.images.reading import read_stack
+from elastix_pipeline.formats.images.reading import read_data
 from elastix_pipeline.formats.points.files import points_text, read_points
 from elastix_pipeline.geometry import Grid, Points
 
@@ -165,5 +165,5 @@ def test_a_run_s_ras_points_can_be_taken_back(cli):
 def test_bigwarp_counts_in_imagej_s_unit(dots, unit, size, spacing):
     tifffile.imwrite("a.tif", PLANE, resolution=(dots, dots), resolutionunit=unit)
     Path("l.csv").write_text(f'"Pt-0","true","0","0","{6 * size}","{9 * size}"\n')
-    found = read_points(Path("l.csv"), read_stack(Path("a.tif"), spacing=spacing).grid)
+    found = read_points(Path("l.csv"), read_data(Path("a.tif"), spacing=spacing).grid)
     assert found.space == "index" and found.coordinates[0] == pytest.approx([6, 9])

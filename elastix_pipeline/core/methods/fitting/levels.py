@@ -21,7 +21,7 @@ from elastix_pipeline.core.records import Mark
 from elastix_pipeline.core.spec.filters import AnyFilter
 from elastix_pipeline.geometry import Array, Grid, Image, Spline, Transform
 from elastix_pipeline.geometry.shrinking import shrunk_to
-from elastix_pipeline.geometry.splines import agreed, composed, landed_indices
+from elastix_pipeline.geometry.splines import composed, landed_indices, symmetrised
 
 from .converging import Convergence, sampled_points
 from .plans import Level
@@ -95,7 +95,7 @@ class WarpByLevel:
             return forward
         swapped = replace(inputs.pair, source=inputs.pair.target, target=inputs.pair.source)
         backward = self._register_spline(swapped, inputs.initial, parameters)
-        symmetric, inconsistency = agreed(forward, backward, sampled_points(inputs.pair))
+        symmetric, inconsistency = symmetrised(forward, backward, sampled_points(inputs.pair))
         voxels = inconsistency / level.voxel_size
         self.history.note(f"its two directions are {voxels:.2f} voxels apart", mark="both ways")
         if inconsistency <= level.max_inconsistency * level.voxel_size:

@@ -23,7 +23,7 @@ _CONSTRAINABLE = {"Similarity": "Euler", "AffineDTI": "Affine", "AffineLog": "Af
 """The kind of transform that stands in for each kind that cannot be constrained."""
 
 
-def within_constraint(stage: Elastix, constraint: MotionConstraint) -> Elastix:
+def constrained_stage(stage: Elastix, constraint: MotionConstraint) -> Elastix:
     """Return the stage with the nearest kind of transform that can obey the constraint."""
     kind = stage.parameters["Transform"].removesuffix("Transform")
     has_no_plane_to_rotate_in = kind in ("Euler", "Similarity") and constraint.count == 1
@@ -36,7 +36,7 @@ def within_constraint(stage: Elastix, constraint: MotionConstraint) -> Elastix:
     return stage.model_copy(update={"parameters": parameters | {"Transform": name}})
 
 
-def register_within(
+def register_constrained(
     register: Register, pair: ImagePair, start: Transform, parameters: Mapping[str, Any]
 ) -> Transform:
     """Return the result of `register` under the pair's motion constraint.
@@ -45,7 +45,7 @@ def register_within(
     removed afterwards.
     """
     assert pair.constraint
-    rotation, free = pair.constraint.frame
+    rotation, free = pair.constraint.aligned_axes
     if free.all():
         return register(pair, start, parameters)
     constrained = dict(parameters) | {

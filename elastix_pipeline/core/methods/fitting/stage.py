@@ -23,7 +23,7 @@ from .plans import Level, as_one_call, as_separate_calls, for_detail, plan_level
 
 
 @dataclass(frozen=True)
-class MapRun:
+class ElastixStageRun:
     """One elastix stage on one pair. `contrasts` is 1 if both images have the same contrast, and else 2."""
 
     stage: Elastix

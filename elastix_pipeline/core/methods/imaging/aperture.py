@@ -49,16 +49,16 @@ _MIN_CONTENT_SHARE = 0.08
 """A field needs that many voxels, which between those percentiles span this share of the range."""
 
 
-def within_apertures(pair: ImagePair, *, shared: bool = False) -> tuple[ImagePair, list[str]]:
+def mask_apertures(pair: ImagePair, *, shared: bool = False) -> tuple[ImagePair, list[str]]:
     """Return the pair with each aperture's surround masked and inpainted, and the sides that have one.
 
     The sides are named "source" and "target". If `shared` is set, the source's aperture serves both.
     """
-    source_field = find_field(pair.source)
+    source_field = find_field_of_view(pair.source)
     if shared:
         target_field = source_field
     else:
-        target_field = find_field(pair.target)
+        target_field = find_field_of_view(pair.target)
         gaps = shared_gaps(pair.source, pair.target)
         if gaps is not None:
             source_field = _without_gaps(pair.source, source_field, gaps)
@@ -95,7 +95,7 @@ def _restricted_to_field(image: Image, mask: Image | None, field: Image | None) 
 
 
 @cached
-def find_field(image: Image) -> Image | None:
+def find_field_of_view(image: Image) -> Image | None:
     """Return a coarse mask of what lies well inside the image's aperture, or None if it has none."""
     small = _thumbnail(image)
     intensity_range = float(np.ptp(np.percentile(spread_sample(small.voxels), _RANGE_PERCENTILES)))

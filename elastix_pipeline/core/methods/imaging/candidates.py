@@ -28,7 +28,7 @@ def is_significant(measured: Agreement) -> bool:
     return measured.score > _SIGNIFICANT_FACTOR * measured.chance_level
 
 
-def challenge(
+def compare_candidate(
     pair: ImagePair, current: Transform, candidate: Transform, lead: float, *, searched: bool = False
 ) -> Choice:
     """Return whether the candidate is to replace the current transform, and the reason in words.
@@ -46,7 +46,7 @@ def challenge(
     if is_significant(before) or is_significant(after):
         return Choice(leads, why)
 
-    why += ", which may be luck"
+    why += ", which may be chance"
     if not candidate.is_linear and not searched:
         return Choice(False, why)
     information_before = _mutual_information(pair, current)

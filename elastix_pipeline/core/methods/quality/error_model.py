@@ -53,7 +53,7 @@ def radius_map(pair: ImagePair, repeats: Repeats, voxel: float, *, fits_poorly: 
 
     `voxel` is the size of a working voxel. Where two models apply, the larger radius counts.
     """
-    lattice = lattice_of(pair.source.grid)
+    lattice = radius_lattice(pair.source.grid)
     predictions = [MODELS[name](features) for name, features in gather(pair, repeats, voxel).items()]
     radii = np.max(predictions, axis=0)
     if fits_poorly:
@@ -61,7 +61,7 @@ def radius_map(pair: ImagePair, repeats: Repeats, voxel: float, *, fits_poorly: 
     return Image((radii * voxel).reshape(lattice.shape).astype(np.float32), lattice)
 
 
-def lattice_of(grid: Grid) -> Grid:
+def radius_lattice(grid: Grid) -> Grid:
     """Return the coarse grid on which the radii of a source with this grid are computed."""
     return grid.coarse(_LATTICE_ACROSS[grid.dim])
 
@@ -72,7 +72,7 @@ def gather(pair: ImagePair, repeats: Repeats, voxel: float) -> dict[str, Feature
     Two 2D images seldom differ by just an affine, so a linear result in 2D gets both models.
     """
     result = repeats.result
-    lattice = lattice_of(pair.source.grid)
+    lattice = radius_lattice(pair.source.grid)
     if not result.is_linear:
         return {"warp": warp_features(pair, result, repeats.backward, lattice, voxel)}
 

@@ -15,7 +15,7 @@ from .fit import Measures, rounded
 # These trade time for resolution.
 _ACROSS = {2: 256, 3: 64}
 """The backward registration sees at most this many voxels along the source."""
-EFFORT = 0.25
+BACKWARD_ITERATION_SHARE = 0.25
 """The share of a warp's iterations that the backward registration runs."""
 _POINTS_ACROSS = 24
 """The error is measured on a lattice with this many points along the source."""

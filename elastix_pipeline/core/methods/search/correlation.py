@@ -53,7 +53,7 @@ class Correlator:
         constraint: MotionConstraint,
     ) -> None:
         """`start` is the alignment so far, and `foreground` holds points of the source as it maps them."""
-        self.turn_axes = constraint.turn_axes
+        self.rotation_axes = constraint.rotation_axes
         self._source = source
         self._centre = foreground.mean(axis=0)
         self._start_inverse = start.inverse()
@@ -101,7 +101,7 @@ class Correlator:
         """Return the candidate at the best of the `shifts`, which come from `shifts_within`."""
         dim = self._window.dim
         rotation = scipy.spatial.transform.Rotation.from_rotvec(
-            degrees @ self.turn_axes, degrees=True
+            degrees @ self.rotation_axes, degrees=True
         ).as_matrix()[:dim, :dim]
         rotation = rotation * (flip or 1)
         unshifted = Affine.about(self._centre, scale * rotation)

@@ -116,7 +116,7 @@ class _GridSearch:
         coarse = self._coarse
         step = self._plan.step_degrees
         shifts = coarse.shifts_within(options.shift)
-        rotations = _rotation_grid(len(coarse.turn_axes), options.degrees(self._dim), step)
+        rotations = _rotation_grid(len(coarse.rotation_axes), options.degrees(self._dim), step)
         if self._dim == 2:
             grid = itertools.product(rotations, options.scales)
             candidates = [coarse(degrees, scale, shifts, flip) for degrees, scale in grid]
@@ -180,7 +180,7 @@ class _GridSearch:
         if not self._pair.target.grid.contains(self._points).any():
             return winner
         reach = min(_NEAR_SHARE * self._width, self._options.shift or np.inf)
-        no_rotation = np.zeros(len(self._fine.turn_axes))
+        no_rotation = np.zeros(len(self._fine.rotation_axes))
         small_shift = self._fine(no_rotation, 1, self._fine.shifts_within(reach))
         distance = np.linalg.norm(winner.move(self._points) - small_shift.move(self._points), axis=1).mean()
         lead = self._options.lead if distance > reach else 1

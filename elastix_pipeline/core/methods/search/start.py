@@ -4,7 +4,7 @@ import numpy as np
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.agreement import CHANCE_SPREAD, agreement
-from elastix_pipeline.core.methods.imaging.candidates import challenge, is_significant
+from elastix_pipeline.core.methods.imaging.candidates import compare_candidate, is_significant
 from elastix_pipeline.core.methods.imaging.foreground import POINTS_ACROSS, foreground_points
 from elastix_pipeline.core.spec.stages import Search
 from elastix_pipeline.geometry import Image, Transform
@@ -56,5 +56,5 @@ def _replaces(pair: ImagePair, start: Transform, candidate: Transform) -> bool:
         return True
     measured = agreement(pair, candidate)
     if measured.score > measured.chance_level:
-        return challenge(pair, start, candidate, CHANCE_SPREAD, searched=True).wins
+        return compare_candidate(pair, start, candidate, CHANCE_SPREAD, searched=True).wins
     return False

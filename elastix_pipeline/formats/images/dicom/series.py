@@ -47,7 +47,7 @@ def read_series(path: Path, files: Mapping[Path, bool], labels: bool) -> ImageDa
     seconds, remark = interval([frame.timing for frame in places[0]])
     if remark:
         log.warning("%s: %s", path, remark)
-    stack = ImageData(
+    data = ImageData(
         voxels,
         grid,
         oriented=first.oriented,
@@ -56,23 +56,23 @@ def read_series(path: Path, files: Mapping[Path, bool], labels: bool) -> ImageDa
         header={"diffusion": any(frame.diffusion for frame in frames)},
         revised="its values" if first.looked_up else "the order of its frames" if len(voxels) > 1 else "",
     )
-    return _with_scale(stack, first)
+    return _with_scale(data, first)
 
 
-def _with_scale(stack: ImageData, first: Frame) -> ImageData:
+def _with_scale(data: ImageData, first: Frame) -> ImageData:
     """ITK has rules of its own for the pixel size of an image without a position, and exports follow them."""
-    grid, scale = stack.grid, first.scale
+    grid, scale = data.grid, first.scale
     if not first.positioned:
         with contextlib.suppress(RuntimeError), simple_itk.opened(first.file, "GDCM") as reader:
             in_itk = replace(grid, spacing=np.append(reader.GetSpacing()[:2], grid.spacing[2]))
             if not in_itk.matches(grid):
                 grid = replace(grid, in_itk=in_itk)
-                stack = replace(stack, grid=grid, former=in_itk, revised="its pixel size")
+                data = replace(data, grid=grid, former=in_itk, revised="its pixel size")
     if scale.in_mm:
-        return replace(stack, assumed=scale.assumed)
+        return replace(data, assumed=scale.assumed)
     if first.positioned or grid.size[2] > 1:
-        return replace(stack, assumed="it states no pixel size, so 1 mm is assumed. Add its PixelSpacing.")
-    return replace(stack, grid=replace(grid, in_mm=False), placed=False, assumed=scale.assumed)
+        return replace(data, assumed="it states no pixel size, so 1 mm is assumed. Add its PixelSpacing.")
+    return replace(data, grid=replace(grid, in_mm=False), placed=False, assumed=scale.assumed)
 
 
 def _no_slices(kinds: set[str]) -> InputError:

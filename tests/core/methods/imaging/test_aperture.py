@@ -6,7 +6,7 @@ from scipy import ndimage
 from support import APERTURES, central_points, chosen, distance, grid_image, moved, rotation, slow, texture
 
 import elastix_pipeline as ep
-from elastix_pipeline.core.methods.imaging.aperture import find_field
+from elastix_pipeline.core.methods.imaging.aperture import find_field_of_view
 from elastix_pipeline.geometry.shrinking import cropped, shrunk
 
 
@@ -31,16 +31,22 @@ def test_what_an_aperture_shows_is_aligned_and_not_its_rim(shape):
 
 def test_a_round_field_of_view_is_found_in_a_volume():
     inside = np.broadcast_to(APERTURES["round"][::2, ::2], (30, 128, 128))
-    field = find_field(float_image(np.where(inside, 200 * texture(inside.shape, 3), -2048)))
+    field = find_field_of_view(float_image(np.where(inside, 200 * texture(inside.shape, 3), -2048)))
     assert not (field.voxels & ~inside).any() and field.voxels.sum() > 0.85 * inside.sum()
 
 
 def test_anatomy_s_own_outline_is_no_aperture(head):
     brain = head.scans["T1"].voxels * ndimage.binary_fill_holes(ndimage.binary_closing(head.labels.voxels))
-    assert find_field(float_image(brain)) is None and find_field(float_image(brain[40])) is None
-    assert find_field(head.scans["T1"]) is None
-    assert find_field(cropped(shrunk(head.scans["T2"], [1, 1, 2]), [36, 44, 16], [76, 84, 24])) is None
-    assert find_field(float_image(APERTURES["round"])) is None  # a plain disc has only its outline to go by
+    assert (
+        find_field_of_view(float_image(brain)) is None and find_field_of_view(float_image(brain[40])) is None
+    )
+    assert find_field_of_view(head.scans["T1"]) is None
+    assert (
+        find_field_of_view(cropped(shrunk(head.scans["T2"], [1, 1, 2]), [36, 44, 16], [76, 84, 24])) is None
+    )
+    assert (
+        find_field_of_view(float_image(APERTURES["round"])) is None
+    )  # a plain disc has only its outline to go by
 
 
 @pytest.mark.parametrize(

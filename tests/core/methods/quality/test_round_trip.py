@@ -6,7 +6,7 @@ from support import grid_image, texture
 
 import elastix_pipeline as ep
 from elastix_pipeline.core.image_pair import ImagePair
-from elastix_pipeline.core.methods.imaging.candidates import challenge
+from elastix_pipeline.core.methods.imaging.candidates import compare_candidate
 from elastix_pipeline.core.methods.quality.check import failed_checks
 from elastix_pipeline.core.methods.quality.round_trip import round_trip
 from elastix_pipeline.core.spec import load_spec
@@ -68,5 +68,5 @@ def test_where_edges_prove_nothing_intensities_choose():
     pair = ImagePair(
         *(grid_image((blob + 0.12 * texture(blob.shape, 1, seed)).astype("f4")) for seed in (0, 1))
     )
-    wins, why = challenge(pair, shift(15), shift(0), lead=50)
-    assert wins and "may be luck" in why and not challenge(pair, shift(0), shift(15), lead=-50).wins
+    wins, why = compare_candidate(pair, shift(15), shift(0), lead=50)
+    assert wins and "may be chance" in why and not compare_candidate(pair, shift(0), shift(15), lead=-50).wins

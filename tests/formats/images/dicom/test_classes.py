@@ -10,7 +10,7 @@ from pydicom import uid
 from support import dicom_file, fitted, tagged
 
 from elastix_pipeline import InputError
-from elastix_pipeline.formats.images.reading import read_stack
+from elastix_pipeline.formats.images.reading import read_data
 
 PIXELS = np.random.default_rng(0).integers(0, 200, (12, 10, 14), np.uint8)
 AXIAL = {"ImageOrientationPatient": [1, 0, 0, 0, 1, 0], "ImagePositionPatient": [0, 0, 0]}
@@ -40,13 +40,13 @@ def region(kind, side, delta):
     ],
 )
 def test_each_class_has_its_own_scale(tags, spacing, remark, caplog):
-    grid = read_stack(dicom_file("a.dcm", PIXELS[0], **tags)).grid
+    grid = read_data(dicom_file("a.dcm", PIXELS[0], **tags)).grid
     assert grid.spacing == pytest.approx(spacing) and grid.in_mm == (remark != "no pixel size")
     assert remark in caplog.text and bool(remark) == bool(caplog.text)
 
 
 def test_a_size_can_be_given_where_none_is_stated(caplog):
-    assert read_stack(dicom_file("a.dcm", PIXELS[0]), spacing=[0.5]).grid.spacing.tolist() == [0.5, 0.5]
+    assert read_data(dicom_file("a.dcm", PIXELS[0]), spacing=[0.5]).grid.spacing.tolist() == [0.5, 0.5]
     assert not caplog.text
 
 
@@ -64,23 +64,21 @@ def test_a_spect_s_frames_go_by_their_vectors():
     gating = tagged(DataInformationSequence=[tagged(FrameTime=125)])
     tags = {"TimeSlotVector": (slots + 1).tolist(), "SliceVector": (slices + 1).tolist()}
     tags |= {"DetectorInformationSequence": [tagged(**AXIAL)], "GatedInformationSequence": [gating]}
-    stack = read_stack(
-        dicom_file("a.dcm", PIXELS[order], PixelSpacing=[4, 4], SpacingBetweenSlices=3, **tags)
-    )
-    volumes = stack.voxels[:, 0, :: int(stack.grid.direction[2, 2])]
-    assert np.array_equal(volumes, PIXELS.reshape(3, 4, 10, 14)) and stack.interval == 0.125
+    data = read_data(dicom_file("a.dcm", PIXELS[order], PixelSpacing=[4, 4], SpacingBetweenSlices=3, **tags))
+    volumes = data.voxels[:, 0, :: int(data.grid.direction[2, 2])]
+    assert np.array_equal(volumes, PIXELS.reshape(3, 4, 10, 14)) and data.interval == 0.125
 
 
 def test_in_one_file_an_index_counts_frames():
-    stack = read_stack(dicom_file("a.dcm", PIXELS, PixelSpacing=[1, 1], SpacingBetweenSlices=-4, **AXIAL))
-    assert np.array_equal(stack.channels_last(), PIXELS)
-    assert stack.grid.to_world([[0, 0, 2]]).tolist() == [[0, 0, -8]]
+    data = read_data(dicom_file("a.dcm", PIXELS, PixelSpacing=[1, 1], SpacingBetweenSlices=-4, **AXIAL))
+    assert np.array_equal(data.channels_last(), PIXELS)
+    assert data.grid.to_world([[0, 0, 2]]).tolist() == [[0, 0, -8]]
 
 
 def test_an_enhanced_file_s_frames_go_by_their_dimensions():
     groups = [tagged(FrameContentSequence=[tagged(DimensionIndexValues=[1, n])]) for n in (3, 1, 2)]
-    stack = read_stack(dicom_file("a.dcm", PIXELS[:3], PerFrameFunctionalGroupsSequence=groups))
-    assert np.array_equal(stack.channels_last(), PIXELS[[1, 2, 0]])
+    data = read_data(dicom_file("a.dcm", PIXELS[:3], PerFrameFunctionalGroupsSequence=groups))
+    assert np.array_equal(data.channels_last(), PIXELS[[1, 2, 0]])
 
 
 @pytest.mark.parametrize(
@@ -104,8 +102,8 @@ def test_an_enhanced_file_s_frames_go_by_their_dimensions():
 def test_volumes_have_their_order_and_interval(tags, seconds, remark, caplog):
     for t in range(3):
         dicom_file(f"a/{9 - t}.dcm", PIXELS[t], RepetitionTime=5, PixelSpacing=[1, 1], **AXIAL, **tags(t))
-    stack = read_stack(Path("a"))
-    assert np.array_equal(stack.channels_last(), PIXELS[:3]) and stack.interval == pytest.approx(seconds)
+    data = read_data(Path("a"))
+    assert np.array_equal(data.channels_last(), PIXELS[:3]) and data.interval == pytest.approx(seconds)
     assert remark in caplog.text and bool(remark) == bool(caplog.text)
 
 
@@ -121,7 +119,7 @@ def test_segments_become_labels_and_left_out_slices_stay_empty(caplog):
     ]
     bits = {"BitsAllocated": 1, "BitsStored": 1, "HighBit": 0, "PixelData": pydicom.pixels.pack_bits(ones)}
     tags = {"SegmentationType": "BINARY", "PerFrameFunctionalGroupsSequence": groups, "SliceThickness": 2}
-    labels = read_stack(dicom_file("a.dcm", ones, PixelSpacing=[1, 1], **tags, **bits), labels=True).labels()
+    labels = read_data(dicom_file("a.dcm", ones, PixelSpacing=[1, 1], **tags, **bits), labels=True).labels()
     assert labels.voxels[:, :5, 0].tolist() == [[1] * 5, [0] * 5, [0] * 5, [1, 1, 2, 2, 0]]
     assert labels.grid.to_world([[0, 0, 3]]).tolist() == [[0, 0, 16]] and "overlap in 8" in caplog.text
 
@@ -130,8 +128,8 @@ def test_a_lookup_table_gives_the_values():
     table, lookup = (np.arange(256) ** 2 // 16).astype("<u2"), tagged(ModalityLUTType="US")
     lookup.add_new("LUTDescriptor", "US", [256, 0, 16])
     lookup.add_new("LUTData", "OW", table.tobytes())
-    stack = read_stack(dicom_file("a.dcm", PIXELS[0], ModalityLUTSequence=[lookup]))
-    assert np.array_equal(stack.channels_last(), table[PIXELS[0]])
+    data = read_data(dicom_file("a.dcm", PIXELS[0], ModalityLUTSequence=[lookup]))
+    assert np.array_equal(data.channels_last(), table[PIXELS[0]])
 
 
 @pytest.mark.parametrize(
@@ -139,14 +137,14 @@ def test_a_lookup_table_gives_the_values():
     [(0, {"look": "MONOCHROME1"}), (0, {"RescaleIntercept": -1024}), (100, {"RescaleIntercept": -100})],
 )
 def test_labels_are_their_stored_values(offset, tags):
-    stack = read_stack(dicom_file("a.dcm", PIXELS[0] % 3 + offset, **tags), labels=True)
-    assert np.array_equal(stack.channels_last(), PIXELS[0] % 3)
+    data = read_data(dicom_file("a.dcm", PIXELS[0] % 3 + offset, **tags), labels=True)
+    assert np.array_equal(data.channels_last(), PIXELS[0] % 3)
 
 
 @pytest.mark.parametrize("kind", ["u1", "i2"])
 def test_white_for_zero_is_inverted_as_in_itk(kind):
     path = dicom_file("a.dcm", PIXELS[0].astype(kind), "MONOCHROME1", RescaleSlope=2, RescaleIntercept=-3)
-    assert np.array_equal(read_stack(path).channels_last(), sitk.GetArrayFromImage(sitk.ReadImage(path))[0])
+    assert np.array_equal(read_data(path).channels_last(), sitk.GetArrayFromImage(sitk.ReadImage(path))[0])
 
 
 @pytest.mark.parametrize(
@@ -160,7 +158,7 @@ def test_white_for_zero_is_inverted_as_in_itk(kind):
 )
 def test_what_is_no_volume_is_refused_by_its_kind(tags, cause):
     with pytest.raises(InputError, match=cause):
-        read_stack(dicom_file("a.dcm", PIXELS, **tags))
+        read_data(dicom_file("a.dcm", PIXELS, **tags))
 
 
 def test_a_video_is_not_called_damaged():
@@ -168,4 +166,4 @@ def test_a_video_is_not_called_damaged():
     data.file_meta.TransferSyntaxUID, data.PixelData = uid.MPEG4HP41, pydicom.encaps.encapsulate([bytes(64)])
     data.save_as("a.dcm")
     with pytest.raises(InputError, match=r"MPEG-4.*ffmpeg"):
-        read_stack(Path("a.dcm"))
+        read_data(Path("a.dcm"))

@@ -14,7 +14,7 @@ from pydicom.dataset import Dataset
 from support import rotation
 
 from elastix_pipeline import InputError
-from elastix_pipeline.formats.images.reading import read_image, read_stack
+from elastix_pipeline.formats.images.reading import read_data, read_image
 from elastix_pipeline.geometry import Points
 
 SLOPE, SPACING = np.array([3, 5, 7]), np.array([1.0, 2.0])
@@ -115,11 +115,11 @@ def test_multi_frame_files_hold_parts_of_several_volumes():
             SharedFunctionalGroupsSequence=[shared],
             PerFrameFunctionalGroupsSequence=groups,
         )
-    stack = read_stack(Path("mr"))
-    true = stack.grid.points() @ SLOPE
-    assert stack.grid.size == (24, 20, 6)
-    assert stack.voxels.reshape(2, -1) == pytest.approx(np.array([true, 2 * true]))
-    assert read_stack(Path("mr/a.dcm")).grid.origin.tolist() == [0, 0, 6]
+    data = read_data(Path("mr"))
+    true = data.grid.points() @ SLOPE
+    assert data.grid.size == (24, 20, 6)
+    assert data.voxels.reshape(2, -1) == pytest.approx(np.array([true, 2 * true]))
+    assert read_data(Path("mr/a.dcm")).grid.origin.tolist() == [0, 0, 6]
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,7 @@ def test_multi_frame_files_hold_parts_of_several_volumes():
 )
 def test_pydicom_s_samples_read_as_in_itk(name):
     path = get_testdata_file(f"{name}.dcm", download=False)
-    found, expected = read_stack(Path(path)), sitk.ReadImage(path)
+    found, expected = read_data(Path(path)), sitk.ReadImage(path)
     assert np.array_equal(found.channels_last(), sitk.GetArrayFromImage(expected)[0])
     by_ultrasound_region = {"examples_palette": (0.26229, 0.26229)}  # ITK ignores it, and gives 1 mm
     spacing = by_ultrasound_region.get(name, expected.GetSpacing()[:2])
