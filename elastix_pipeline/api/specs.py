@@ -6,6 +6,7 @@ from typing import Any
 
 from elastix_pipeline.core.spec import Spec, load_spec
 from elastix_pipeline.core.spec.copying import copy_spec as copy_spec
+from elastix_pipeline.core.spec.filters import in_brief
 from elastix_pipeline.core.spec.parameters import as_given_to_elastix, is_bspline
 from elastix_pipeline.core.spec.stages import AnyStage, Elastix, written
 from elastix_pipeline.formats.text.origins import Origin
@@ -22,6 +23,7 @@ def show(reference: str, images: tuple[Path, Path] | None, overrides: Mapping[st
         shown[path.partition(".")[0]].append(_stage(spec, stage, path))
     own = spec.model_dump(mode="json", exclude={"stages", "fallback", "version"})
     shown["settings"] = _with_origins(spec, own, "")
+    shown["filters_in_brief"] = list(map(in_brief, spec.preprocess))
     if images:
         from .show_pair import add_pair
 
@@ -47,6 +49,7 @@ def _stage(spec: Spec, stage: AnyStage, path: str) -> dict[str, Any]:
     entry = written(stage)
     own = entry.pop(stage.kind)
     shown = {"name": entry.pop("name", ""), "kind": stage.kind, "filters": entry.pop("preprocess", [])}
+    shown["filters_in_brief"] = list(map(in_brief, stage.preprocess))
     options = _with_origins(spec, entry, f"{path}.")
     parameters = _with_origins(spec, own, f"{path}.{stage.kind}.")
     if not isinstance(stage, Elastix):

@@ -2,7 +2,6 @@
 
 import json
 import re
-import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,24 +12,24 @@ _KEYS_THAT_MATTER = re.compile(
     r"|NumberOfSpatialSamples|MaximumNumberOfIterations|MaximumStepLength"
 )
 _GROUPS = {"stages": "Stage", "fallback": "Fallback stage"}
-_UNBREAKABLE = "\0"
-"""Stands for a space within one setting while lines are wrapped."""
 
 
 def in_brief(shown: Shown) -> Iterator[str]:
-    """Yield each stage with its file and chief values. The fallback's stages get theirs only if changed."""
+    """Yield each stage with its file and chief values. The fallback's maps get theirs only if changed."""
     settings = {key: entry for key, entry in shown["settings"].items() if entry["origin"] != "default"}
-    if filters := settings.pop("preprocess", {}).get("value"):
-        yield f"Filters before all stages: {_text(filters)}"
+    settings.pop("preprocess", None)
+    if shown["filters_in_brief"]:
+        yield f"Filters before all stages: {', '.join(shown['filters_in_brief'])}"
     for number, stage in enumerate(shown["stages"], 1):
         yield _heading("Stage", number, stage)
-        if stage["filters"]:
-            yield from _wrapped(f"Filters: {_text(stage['filters'])}")
+        if stage["filters_in_brief"]:
+            first, *others = stage["filters_in_brief"]
+            yield from _wrapped([f"Filters: {first}", *others])
         yield from _listed(_values_that_matter(stage))
     for number, stage in enumerate(shown["fallback"], 1):
         yield _heading("Fallback stage", number, stage)
-        values = stage["options"] | stage["parameters"]
-        yield from _listed({key: entry for key, entry in values.items() if "--set" in entry["origin"]})
+        changed = {key: entry for key, entry in stage["parameters"].items() if "--set" in entry["origin"]}
+        yield from _listed(changed | _stated_options(stage))
     if settings:
         yield "Other settings"
         yield from _listed(settings)
@@ -64,24 +63,26 @@ def _values_that_matter(stage: Shown) -> dict[str, Shown]:
         or entry["origin"].startswith(("--set", "with ("))
     }
     values = dict(sorted(values.items(), key=lambda item: item[0] != "Transform"))
-    return values | {key: entry for key, entry in stage["options"].items() if entry["origin"] != "default"}
+    return values | _stated_options(stage)
+
+
+def _stated_options(stage: Shown) -> dict[str, Shown]:
+    return {key: entry for key, entry in stage["options"].items() if entry["origin"] != "default"}
 
 
 def _listed(values: dict[str, Shown]) -> list[str]:
-    settings = (f"{key}: {_value(entry)}".replace(" ", _UNBREAKABLE) for key, entry in values.items())
-    return [line.replace(_UNBREAKABLE, " ") for line in _wrapped(", ".join(settings))]
+    return _wrapped([f"{key}: {_value(entry)}" for key, entry in values.items()])
 
 
-def _wrapped(text: str) -> list[str]:
-    indent = " " * 4
-    return textwrap.wrap(
-        text,
-        _WIDTH,
-        initial_indent=indent,
-        subsequent_indent=indent,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
+def _wrapped(items: list[str]) -> list[str]:
+    """Return the items as indented lines, with commas between, and with none of them broken."""
+    lines: list[str] = []
+    for item in items:
+        if lines and len(lines[-1]) + len(item) + len(", ,") <= _WIDTH:
+            lines[-1] += f", {item}"
+        else:
+            lines.append(f"    {item}")
+    return [f"{line}," for line in lines[:-1]] + lines[-1:]
 
 
 def _steps(shown: Shown) -> Iterator[str]:

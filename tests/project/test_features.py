@@ -6,11 +6,14 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import get_args
 
 import pytest
 from support import ROOT, submission
 
 from elastix_pipeline import versions
+from elastix_pipeline.api.features import FEATURES
+from elastix_pipeline.core.spec.model import OutputName
 
 _COMMAND = """
 import sys
@@ -63,3 +66,12 @@ def test_q2_gives_the_same_submission_without_series_and_slides(q2_set, q2_run):
 
 def test_the_folders_that_shape_no_result_exist():
     assert all(folder.is_dir() for folder in versions.ONLY_SHOW)
+
+
+def test_every_output_has_its_row_and_is_described():
+    names = get_args(OutputName)
+    assert set(names) == set(FEATURES.outputs), "Give it a row in api/features.py"
+    for page in ("commands", "python", "outputs"):
+        text = (ROOT / f"docs/reference/{page}.md").read_text("utf-8")
+        listing = next(part for part in text.split("\n\n") if "jacobian" in part and "replay" in part)
+        assert not [name for name in names if name not in listing], page

@@ -69,14 +69,14 @@ def test_stored_transforms_give_the_same_points(cli):
     assert "is missing" in cli("apply", "cohort", "--id", "lost", "--export", "--out", "none", status=2)
 
 
-@releases()
+@releases(fast="0.1.0")
 def test_a_stored_transform_moves_an_image(cli):
     cli("apply", "cohort", "--id", "there", "--image", "data/source.mha", "--out", "moved.mha")
     found, expected = (sitk.GetArrayFromImage(sitk.ReadImage(p)) for p in ("moved.mha", "data/target.mha"))
     assert np.corrcoef(found.ravel(), expected.ravel())[0, 1] > 0.97
 
 
-@releases()
+@releases(fast="0.1.0")
 def test_stored_runs_are_drawn(cli):
     cli("draw", "cohort", "there", "--data", "data/pairs.csv")
     assert "Overlay" in Path("cohort/pairs/there.html").read_text("utf-8")
@@ -103,7 +103,7 @@ def test_a_stored_spec_writes_the_same_files_and_compares(cli, folder, score, sl
     assert f"again against {folder}" in cli("compare", folder, "again")
 
 
-@releases()
+@releases(fast="0.1.0")
 def test_a_run_carries_on_in_a_stored_folder(cli):
     cli("run", "rigid", "--data", "data/pairs.csv", "--out", "cohort", "--limit", 1, *ROUGH)
     assert [path.name for path in Path("cohort/points").iterdir()] == ["there.csv"]
@@ -200,7 +200,7 @@ def assert_a_start(start, then):
     assert ep.load("out").map_points(points_in("data/points.csv")) == pytest.approx(points_in(then), abs=0.01)
 
 
-@releases()
+@releases(fast="0.1.0")
 def test_a_stored_run_serves_as_an_initial_transform():
     assert_a_start("cohort", "cohort/points/there.csv")
 

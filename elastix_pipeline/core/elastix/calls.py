@@ -4,18 +4,19 @@ import contextlib
 import functools
 import re
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from elastix_pipeline.core.image_pair import ImagePair
+from elastix_pipeline.core.records import Call
 from elastix_pipeline.core.spec.parameters import as_given_to_elastix, needs_landmarks
 from elastix_pipeline.errors import RegistrationError
 from elastix_pipeline.formats.files import in_utf8
 from elastix_pipeline.formats.transforms import replay
-from elastix_pipeline.formats.transforms.elastix_files import transform_maps, words
+from elastix_pipeline.formats.transforms.elastix_files import transform_maps
 from elastix_pipeline.geometry import Array, Grid, Image, Transform
 
 from . import sampling
@@ -44,11 +45,12 @@ def register(
     history: History | None = None,
 ) -> Transform:
     """Run one parameter map, and return `start` followed by what it found."""
-    history, grid = history or History(), pair.source.grid
-    own = as_given_to_elastix(parameters, seed, writing=bool(history.folder))
-    replaced = sampling.for_mask(own, pair)
-    own |= sampling.for_images(own, grid.dim) | replaced
-    with _called(pair, _maps_of(start, grid), own, replaced, threads, history) as method:
+    history = history or History()
+    grid = pair.source.grid
+    elastix_map = as_given_to_elastix(parameters, seed, writing=bool(history.folder))
+    replaced = sampling.for_mask(elastix_map, pair)
+    elastix_map |= sampling.for_images(elastix_map, grid.dim) | replaced
+    with _called(pair, _maps_of(start, grid), elastix_map, replaced, threads, history) as method:
         return result_of(method, start, grid)
 
 
@@ -68,10 +70,10 @@ def register_verbatim(
     elastix's in the last digit, and a B-spline's stochastic descent can grow that to pixels.
     """
     grid = pair.source.grid
-    own = as_given_to_elastix(parameters, seed, writing=bool(history.folder))
-    own |= {"FixedImageDimension": grid.dim, "MovingImageDimension": grid.dim}
+    elastix_map = as_given_to_elastix(parameters, seed, writing=bool(history.folder))
+    elastix_map |= {"FixedImageDimension": grid.dim, "MovingImageDimension": grid.dim}
     initial = start_maps or _maps_of(start, grid)
-    with _called(pair, initial, own, {}, threads, history) as method:
+    with _called(pair, initial, elastix_map, {}, threads, history) as method:
         return result_of(method, start, grid), [*initial, last_map(method)]
 
 
@@ -83,20 +85,22 @@ def _maps_of(transform: Transform, grid: Grid) -> Maps:
 def _called(
     pair: ImagePair,
     initial: Maps,
-    own: Mapping[str, Any],
+    elastix_map: Mapping[str, Any],
     replaced: Mapping[str, Any],
     threads: int,
     history: History,
 ) -> Iterator[Any]:
     """Yield elastix once it has run. If it stops or its result is useless, raise the cause from its log."""
-    if folder := history.call(_in_words(own, pair), replaced, as_record(own, pair.source.grid, version())):
-        _write_call(folder, pair, initial, own, threads)
+    record = as_record(elastix_map, pair.source.grid, version())
+    folder = history.call(_in_words(record, pair), replaced, record)
+    if folder:
+        _write_call(folder, pair, initial, elastix_map, threads)
     with thread_count(threads):
         try:
-            yield _run(pair, initial, own, folder)
+            yield _run(pair, initial, elastix_map, folder)
         except (RuntimeError, RegistrationError) as error:
             raise _explained(
-                error, replay.read_log(folder) if folder else _log_of(pair, initial, own)
+                error, replay.read_log(folder) if folder else _log_of(pair, initial, elastix_map)
             ) from None
         finally:
             if folder:
@@ -122,28 +126,32 @@ def version() -> str:
     return ""
 
 
-def _in_words(own: Mapping[str, Any], pair: ImagePair) -> str:
-    grid, levels = pair.source.grid, own.get("NumberOfResolutions", 3)
-    size, spacing = (
-        "×".join(f"{value:.3g}" if value < 1000 else f"{value:.0f}" for value in v)
-        for v in (grid.size, grid.spacing)
-    )
-    return (
-        f"{own['Transform']} by {' + '.join(words(own['Metric']))}, on {size} voxels of {spacing} {grid.unit}"
-        + (", within a mask" if pair.source_mask else "")
-        + (f", in {levels} levels" if levels != 1 else "")
-    )
+def _in_words(record: Call, pair: ImagePair) -> str:
+    grid = pair.source.grid
+    text = f"{record.transform} by {' + '.join(record.metrics)}, "
+    text += f"on {_by_axis(grid.size)} voxels of {_by_axis(grid.spacing)} {grid.unit}"
+    if pair.source_mask:
+        text += ", within a mask"
+    if record.levels != 1:
+        text += f", in {record.levels} levels"
+    return text
 
 
-def _write_call(folder: Path, pair: ImagePair, initial: Maps, own: Mapping[str, Any], threads: int) -> None:
+def _by_axis(values: Iterable[float]) -> str:
+    return "×".join(f"{value:.3g}" if value < 1000 else f"{value:.0f}" for value in values)
+
+
+def _write_call(
+    folder: Path, pair: ImagePair, initial: Maps, elastix_map: Mapping[str, Any], threads: int
+) -> None:
     # run.sh works in the call's folder, where a relative name of a file would lead nowhere.
     named = {
         key: str(Path(value).absolute())
-        for key, value in own.items()
+        for key, value in elastix_map.items()
         if key.endswith("ImageName") and Path(str(value)).is_file()
     }
-    landmarks = pair.landmarks if needs_landmarks(own) else None
-    replay.write_call(folder, _inputs(pair), {**own, **named}, initial, landmarks, threads)
+    landmarks = pair.landmarks if needs_landmarks(elastix_map) else None
+    replay.write_call(folder, _inputs(pair), {**elastix_map, **named}, initial, landmarks, threads)
 
 
 def _inputs(pair: ImagePair) -> dict[str, Image]:
@@ -155,7 +163,7 @@ def _inputs(pair: ImagePair) -> dict[str, Image]:
     }
 
 
-def _run(pair: ImagePair, initial: Maps, own: Mapping[str, Any], log_dir: Path | None) -> Any:
+def _run(pair: ImagePair, initial: Maps, elastix_map: Mapping[str, Any], log_dir: Path | None) -> Any:
     method = itk_class("ElastixRegistrationMethod", f"IF{pair.source.grid.dim}" * 2).New()
     setters = {
         "fixed": "FixedImage",
@@ -167,11 +175,11 @@ def _run(pair: ImagePair, initial: Maps, own: Mapping[str, Any], log_dir: Path |
     for name, image in images.items():
         getattr(method, f"Set{setters[name]}")(image)
         catch_up(method, image)
-    method.SetParameterObject(parameter_object([own]))
+    method.SetParameterObject(parameter_object([elastix_map]))
     if initial:
         method.SetInitialTransformParameterObject(parameter_object(initial))
     with (
-        _landmarks_given(method, pair.landmarks if needs_landmarks(own) else None),
+        _landmarks_given(method, pair.landmarks if needs_landmarks(elastix_map) else None),
         in_utf8(log_dir or Path()) as name,
     ):
         if log_dir:
@@ -194,11 +202,11 @@ def _landmarks_given(method: Any, landmarks: tuple[Array, Array] | None) -> Iter
         yield
 
 
-def _log_of(pair: ImagePair, initial: Maps, own: Mapping[str, Any]) -> str:
+def _log_of(pair: ImagePair, initial: Maps, elastix_map: Mapping[str, Any]) -> str:
     """Repeat a failed call with logging on, because only the log holds the cause."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         with contextlib.suppress(RuntimeError):
-            _run(pair, initial, own, Path(folder))
+            _run(pair, initial, elastix_map, Path(folder))
         return replay.read_log(Path(folder))
 
 

@@ -83,7 +83,7 @@ class Attempts:
         )
         for count, stage in enumerate(stages, 1):
             self.history.stage = label + stage.name
-            if checkpoints:
+            if checkpoints:  # if the worker dies in this stage, the cause is added to this message
                 events = tuple(self.history.events)
                 self.cache.checkpoint(replace(result, message=f"stage '{stage.name}'", events=events))
             before = output
@@ -103,7 +103,10 @@ class Attempts:
         backward: Sequence[AnyStage] | None = None,
         label: str = "",
     ) -> PairResult:
-        """Return the result with its status and measures. In doubt, the stages `backward` run that way."""
+        """Return the result with its status and measures.
+
+        `backward` are the stages that register the target to the source, if the check asks for that.
+        """
         transform = result.transform
         if transform is None:
             return result

@@ -26,7 +26,7 @@ def run_map(
 ) -> StageOutput:
     """Return what elastix found, as far as the stage keeps it."""
     start = before.transform
-    run = _run_verbatim if stage.verbatim else _run_fitted
+    run = _run_verbatim if stage.verbatim else _run_with_options
     if pair.constraint:
         stage = constrained_stage(stage, pair.constraint)
     try:
@@ -61,10 +61,10 @@ def _run_verbatim(
     return StageOutput(transform, maps=as_text)
 
 
-def _run_fitted(
+def _run_with_options(
     stage: Elastix, pair: ImagePair, before: StageOutput, seed: int, threads: int, history: History
 ) -> StageOutput:
-    """Call elastix as often as `adapt`, `converge` and a trial of filters take."""
+    """Filter the images and call elastix: once, or as often as `adapt`, `converge` and a trial take."""
     register = partial(calls.register, seed=seed, threads=threads, history=history)
     if pair.constraint:
         register = partial(register_constrained, register)
@@ -97,7 +97,7 @@ def _as_kept(
             transform = start
     if stage.is_warp and transform.is_linear:
         # Whatever is undone, the pair keeps the outputs of a warp, as programs expect of this stage.
-        corners = pair.source.grid.coarse(2)
+        corners = pair.source.grid.coarse(2)  # the fewest control points
         no_warp = Spline.fading(corners, np.zeros((corners.dim, *corners.shape)))
         return Transform((no_warp, *transform.steps))
     return transform

@@ -13,6 +13,7 @@ from elastix_pipeline.core.spec.base import kinds_of
 from elastix_pipeline.core.spec.model import STAGE_LISTS
 from elastix_pipeline.core.spec.stages import AnyStage
 from elastix_pipeline.core.store import Store, load_pair_result
+from elastix_pipeline.formats.text.documents import inline_yaml
 from elastix_pipeline.geometry import Array
 
 _MOST_LISTED = 10
@@ -101,8 +102,8 @@ def _in_words(moved: Mapping[str, Array], total: int, unit: str | None) -> str:
     furthest = max(moved, key=lambda name: moved[name].max())
     mean = np.concatenate(list(moved.values())).mean()
     return (
-        f"the points moved in {len(moved)} of {total} pair(s), there by {mean:.3g} {unit} on average, "
-        f"and by at most {moved[furthest].max():.3g} in {furthest}"
+        f"the points moved in {len(moved)} of {total} pair(s), by {mean:.3g} {unit} on average; "
+        f"the largest move is {moved[furthest].max():.3g} {unit}, in '{furthest}'"
     )
 
 
@@ -182,11 +183,7 @@ def changed_settings(before: Spec, after: Spec) -> list[str]:
 
 
 def _shown(value: Any) -> str:
-    if value is None:
-        return "unset"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_shown, value))}]"
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    return "unset" if value is None else inline_yaml(value)
 
 
 def _settings_of(spec: Spec) -> dict[tuple[str, ...], Any]:

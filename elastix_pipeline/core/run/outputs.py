@@ -77,12 +77,16 @@ class Output:
 
 @dataclass(frozen=True)
 class RegisteredPair:
-    """What a pair's outputs are made from. Its target is read once, when it is first needed."""
+    """What a pair's outputs are made from. Each image is read once, when it is first needed."""
 
     pair: Pair
     result: PairResult
     spec: Spec
     """The run's."""
+
+    @cached_property
+    def source(self) -> InputImage:
+        return InputImage.read(self.pair.images["source"])
 
     @cached_property
     def target(self) -> InputImage:

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer
 
+from elastix_pipeline.formats.text.documents import inline_yaml
+
 from .base import Count, NonNegative, OneOrMany, Options, Positive, flatten, kinds_of
 
 
@@ -140,6 +142,12 @@ def _written(step: AnyFilter) -> Any:
     if not step.contrasts:
         del options["contrasts"]
     return {step.kind: options} if options else step.kind
+
+
+def in_brief(step: AnyFilter) -> str:
+    """Return the filter as a spec's list takes it, without the options that are at their default."""
+    options = step.model_dump(mode="json", exclude={"kind"}, exclude_defaults=True)
+    return f"{step.kind}: {inline_yaml(options)}" if options else step.kind
 
 
 Filter = Annotated[

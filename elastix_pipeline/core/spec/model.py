@@ -24,7 +24,7 @@ STAGE_LISTS = {"stages": "", "fallback": "fallback-"}
 _IMAGE_TO_FOREGROUND = 2
 """Stages count their voxels along the foreground, which may take up only half of a pyramid's width."""
 
-Output = Literal["warped", "labels", "volumes", "jacobian", "transforms", "uncertainty", "replay"]
+OutputName = Literal["warped", "labels", "volumes", "jacobian", "transforms", "uncertainty", "replay"]
 Motion = Literal["x", "y", "z", "i", "j", "k", "shifts"]
 
 
@@ -122,7 +122,7 @@ class Spec(Options):
     fusion: Fusion = Fusion()
     template: Averaging = Averaging()
     stack: Stacking = Stacking()
-    write: Annotated[tuple[Output, ...] | None, BeforeValidator(_comma_separated)] = None
+    write: Annotated[tuple[OutputName, ...] | None, BeforeValidator(_comma_separated)] = None
     """Which images and transforms to write for each pair. The default depends on the kind of data."""
     landmarks: MatchedPoints | None = None
     pairs: dict[str, dict[str, Any]] = Field(default_factory=dict)

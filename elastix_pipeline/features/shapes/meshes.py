@@ -9,9 +9,9 @@ from .motion import MotionOf
 
 
 def _moved_vtk(path: Path, suffix: str, motion_of: MotionOf) -> bytes:
-    from . import vtk_files  # VTK is an extra
+    from .vtk_files import moved  # VTK is an extra
 
-    return vtk_files.moved(path, suffix, motion_of)
+    return moved(path, suffix, motion_of)
 
 
 _MOVERS = {".vtk": _moved_vtk, ".vtp": _moved_vtk, ".stl": stl.moved, ".ply": ply.moved, ".gii": gifti.moved}

@@ -23,6 +23,8 @@ _TITLES = {"mean_error": "error", "mean_dice": "Dice", "similarity": "similarity
 """By column, in order of preference."""
 _COUNTS = ("pairs", "retried", "suspect", "failed")
 _SIGNIFICANCE = 0.05
+_FEWEST_PAIRS = 6
+"""With fewer, the Wilcoxon test cannot reach that significance."""
 _MOST_CHANGED = 5
 
 
@@ -110,6 +112,8 @@ def _score_differences(before: dict[str, float], after: dict[str, float], metric
         return []
     low, high = difference.interval or (0, 0)
     verdict = "no clear difference"
+    if len(difference.changes) < _FEWEST_PAIRS:
+        verdict += ", as the pairs are too few to test"
     if difference.p_value < _SIGNIFICANCE and low * high > 0:
         verdict = "better" if SIGNS[metric] * difference.mean < 0 else "worse"
     sizes = {name: abs(change) for name, change in difference.changes.items() if change}

@@ -115,6 +115,19 @@ def yaml_text(data: Any) -> str:
     return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=110)
 
 
+def inline_yaml(value: Any) -> str:
+    """Return a value on one line, as `--set` takes it.
+
+    >>> inline_yaml([{"gaussian": {"sigma": 2.0, "own_voxels": True}}, "sqrt"])
+    '[{gaussian: {sigma: 2, own_voxels: true}}, sqrt]'
+    """
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {inline_yaml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(inline_yaml, value)) + "]"
+    return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
+
+
 def parse_json(text: str) -> Any:
     def unique(items: list[tuple[str, Any]]) -> dict[str, Any]:
         found = dict(items)

@@ -123,7 +123,7 @@ def test_images_as_read_are_freed_once_they_are_painted(monkeypatch):
         assert as_read[-1]() is None
         return stage(*arguments)
 
-    monkeypatch.setattr(pair, "within_apertures", painting)
+    monkeypatch.setattr(pair, "mask_apertures", painting)
     monkeypatch.setattr(attempts, "run_stage", running)
     assert ep.run("still.yaml", data="pairs.csv", out="run", report=False).summary["ok"] == 1
     assert ep.register("a.npy", "a.npy", spec="still.yaml").status == "ok"

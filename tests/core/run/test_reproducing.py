@@ -42,7 +42,7 @@ def test_a_reproduction_without_ground_truth_is_proved_or_explained(cli, q2_copy
     )
     said = cli("compare", "first", "second")
     assert "identical" not in said and input_lines(said) == changed
-    assert "the points moved in 1 of 3 pair(s), there by 2" in said
+    assert "the points moved in 1 of 3 pair(s), by 2" in said
 
 
 def test_a_rerun_says_what_changed_and_reads_no_file_again(cli, cohort, monkeypatch):
@@ -55,7 +55,9 @@ def test_a_rerun_says_what_changed_and_reads_no_file_again(cli, cohort, monkeypa
     before = summary("out")["mean_error"]
     said = cli(*RERUN, "--set", "stages.search.degrees_2d=180")
     assert "stages.search.degrees_2d: 10 -> 180" in said and "the status of 1 pair(s) changed" in said
-    assert f"mean error: {before:.4f} -> {summary('out')['mean_error']:.4f}" in said and " in turned" in said
+    assert (
+        f"mean error: {before:.4f} -> {summary('out')['mean_error']:.4f}" in said and " in 'turned'" in said
+    )
 
 
 def test_a_change_that_moves_no_point_is_not_called_identical(cli, cohort):
@@ -75,4 +77,4 @@ def test_pairs_without_keypoints_and_images_in_two_files_are_compared(cli, secti
         cli("run", "mine.yaml", "--data", "pairs.csv", "--out", out, "--no-report")
     said = cli("compare", "first", "second")
     assert input_lines(said) == ["the input of scan differs: target"]
-    assert abs(float(said.partition("there by ")[2].split()[0]) - 12) < 1.5
+    assert abs(float(said.partition("pair(s), by ")[2].split()[0]) - 12) < 1.5

@@ -73,7 +73,8 @@ def needs_round_trip(measures: Measures, limits: Check) -> bool:
 def failed_checks(measures: Measures, limits: Check) -> dict[str, str]:
     """Return a message for each measure that exceeds its limit, by the measure's name.
 
-    The result is empty if the pair passes. A pair that could not be measured gets one message, named "".
+    The result is empty if the pair passes. Where evidence is lacking, any inverse consistency is stated
+    too, even within its limit. A pair that could not be measured gets one message, named "".
     """
     if not measures or not np.isfinite(list(measures.values())).all():
         why = "the images are too small or thin; look at it, or turn the check off"
