@@ -73,20 +73,34 @@ class Ledger:
         listed = {name: entries.get(_as_written(name)) for name in digests}
         return {name for name, entry in listed.items() if entry and _same_image(entry.seen, now[name])}
 
-    def record(self, run: RunResult, verdicts: Mapping[str, Verdict], notes: Mapping[str, str]) -> None:
-        """Both go by id. They are on the disk when this returns."""
+    def record(
+        self,
+        run: RunResult,
+        verdicts: Mapping[str, Verdict],
+        notes: Mapping[str, str],
+        expected: Mapping[str, Decision] | None = None,
+    ) -> set[str]:
+        """Write verdicts and notes, which go by id. They are on the disk when this returns.
+
+        `expected` is what their author saw. A change that would replace something else is not made, and
+        the ids of those are returned. A change that has been made already counts as made.
+        """
         for name in {**verdicts, **notes}.keys() - run.results.keys():
             raise InputError(
                 f"{self.folder.path}: the run has no pair '{name}'. {suggest(name, run.results)}"
             )
         with self._alone():
+            refused = _conflicts(self.read(run), verdicts, notes, expected) if expected else set()
             entries = {entry.id: entry for entry in self._entries(run)}
             for name, verdict in verdicts.items():
-                entries[name] = replace(entries.get(name, Entry(name)), verdict=verdict, result="")
+                if name not in refused:
+                    entries[name] = replace(entries.get(name, Entry(name)), verdict=verdict, result="")
             for name, note in notes.items():
-                entries[name] = replace(entries.get(name, Entry(name)), note=note)
+                if name not in refused:
+                    entries[name] = replace(entries.get(name, Entry(name)), note=note)
             kept = [e for e in entries.values() if e.verdict or e.note or e.others]
             write_text(self.path, entries_text([self._stamped(entry, run) for entry in kept]))
+        return refused
 
     def stamp(self, run: RunResult) -> None:
         """Tie the verdicts that were typed into the file to this run's results."""
@@ -147,6 +161,23 @@ class Ledger:
             yield
         finally:
             lock.release()
+
+
+def _conflicts(
+    standing: Mapping[str, Decision],
+    verdicts: Mapping[str, Verdict],
+    notes: Mapping[str, str],
+    expected: Mapping[str, Decision],
+) -> set[str]:
+    """Return the ids whose verdict or note is to be changed, and is neither the expected nor the new one."""
+    conflicts = set()
+    for name, seen in expected.items():
+        now = standing.get(name, Decision())
+        if name in verdicts and now.verdict not in (seen.verdict, verdicts[name]):
+            conflicts.add(name)
+        if name in notes and now.note not in (seen.note, notes[name]):
+            conflicts.add(name)
+    return conflicts
 
 
 def made_a_template(run: RunResult) -> bool:
