@@ -39,6 +39,8 @@ const KEYS = {
     ["Flick between the images", { " ": "flick" }],
     ["Before or after", { b: "before" }],
     ["Labels, points, grid, Jacobian", { l: "labels", p: "points", g: "grid", j: "jacobian" }],
+    ["One label alone, in turn", { o: "oneLabel" }],
+    ["Go to the Jacobian's extremes", { "Shift+j": "extreme" }],
     ["One slice, or ten", {
       ArrowUp: "sliceBack",
       ArrowDown: "sliceOn",
