@@ -9,7 +9,7 @@ from elastix_pipeline.core.records import Verdict
 from elastix_pipeline.core.run.amending import ids_in
 from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.features.decisions import Ledger, outdated, refresh_tables
+from elastix_pipeline.features.decisions import Change, Ledger, outdated, refresh_tables
 
 from .calls import AnyPath, public
 from .features import FEATURES
@@ -61,15 +61,22 @@ def decide(
             log.warning("'%s' is accepted, but it failed, and has no result.", name)
     if note is not None and not verdicts:
         raise InputError("a note goes with a decision. Add --accept, --reject or --undo.")
-    ledger.record(run, verdicts, {} if note is None else dict.fromkeys(verdicts, note))
-    run = refresh_tables(stored) or ledger.applied(run)
+    changes = [Change(name, "verdict", verdict) for name, verdict in verdicts.items()]
+    if note is not None:
+        changes += [Change(name, "note", note) for name in verdicts]
+    ledger.record(run, changes)
+    ledger.warn(run)
+    refreshed = refresh_tables(stored)
+    if not refreshed:
+        log.warning("%s: a run is using it. Its tables follow the decisions when that run ends.", folder)
+    run = refreshed or ledger.applied(run)
     if remark := outdated(run, [pair.id for pair in run.pairs if pair.decision == "rejected"]):
         log.info("%s", remark)
     return as_run(stored, run)
 
 
 def serve(
-    folder: Path, *, port: int, data: Path | None, reference: Path | None, ready: Callable[[str], None]
+    folder: Path, *, port: int | None, data: Path | None, reference: Path | None, ready: Callable[[str], None]
 ) -> None:
     """Until it is interrupted. `ready` is given the page's address."""
     if not (util.find_spec("starlette") and util.find_spec("uvicorn")):

@@ -19,7 +19,12 @@ from .options import RunPath
 def review(
     folder: RunPath,
     port: Annotated[
-        int | None, typer.Option(min=0, max=65535, help="The port on 127.0.0.1. Default: any free one.")
+        int | None,
+        typer.Option(
+            min=0,
+            max=65535,
+            help="The port on 127.0.0.1. Default: the same for a run each time, if it is free.",
+        ),
     ] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
     data: Annotated[Path | None, typer.Option(help="Where the run's data is, if it has moved.")] = None,
@@ -38,9 +43,7 @@ def review(
     from elastix_pipeline.api import review
 
     if not (accept or reject or undo or note is not None):
-        review.serve(
-            folder, port=port or 0, data=data, reference=reference, ready=partial(_announce, no_browser)
-        )
+        review.serve(folder, port=port, data=data, reference=reference, ready=partial(_announce, no_browser))
         return
     if port is not None or data or reference:
         raise InputError(

@@ -2,31 +2,39 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from filelock import Timeout
 
-from elastix_pipeline.core.records import PairResult, Result, RunResult, SubjectResult, Verdict
+from elastix_pipeline.core.records import PairResult, Result, RunResult, SubjectResult
 from elastix_pipeline.core.store import RunFolder, digest, fingerprint, load_pair_result, locked
-from elastix_pipeline.errors import InputError, suggest
+from elastix_pipeline.errors import InputError, naming
 from elastix_pipeline.formats.files import safe_name
-from elastix_pipeline.formats.writing import encoded, write_text
+from elastix_pipeline.formats.writing import write_text
 
-from .file import Entry, entries_text, read_entries
+from .file import ReviewFile
+from .ids import PairIds
+from .rows import Decision, PairRows
 
 log = logging.getLogger(__name__)
 Judged = TypeVar("Judged", PairResult, SubjectResult)
+_PATIENCE_SECONDS = 30
+"""How long another person's decision may take to be written, on a slow disk."""
+_IDS_NAMED = 3
 
 
 @dataclass(frozen=True)
-class Decision:
-    verdict: Verdict = ""
-    note: str = ""
-    former: Verdict = ""
-    """The verdict on a result that has changed since. It no longer counts."""
+class Change:
+    """A new verdict or note for one pair."""
+
+    id: str
+    field: Literal["verdict", "note"]
+    value: str
+    expected: str | None = None
+    """The value that its author saw. It replaces no other, unless this is None."""
 
 
 @dataclass(frozen=True)
@@ -39,20 +47,14 @@ class Ledger:
     def path(self) -> Path:
         return self.folder.path / "review.csv"
 
-    def read(self, run: RunResult) -> dict[str, Decision]:
-        """By id, for the results that have a verdict or a note."""
-        decisions = {}
-        for entry in self._entries(run):
-            if result := run.results.get(entry.id):
-                holds = self._holds(entry, result, run)
-                decisions[entry.id] = (
-                    Decision(entry.verdict, entry.note) if holds else Decision("", entry.note, entry.verdict)
-                )
-        return decisions
+    def rows(self, run: RunResult) -> PairRows:
+        """Return the file's rows, by the pairs of this run."""
+        ids = PairIds(run.results, lambda name: self._fingerprint(run.results[name]))
+        return self._rows(ids, rejects_images=made_a_template(run))
 
     def applied(self, run: RunResult) -> RunResult:
-        """The run with the decisions that hold, and with their counts."""
-        decisions = self.read(run)
+        """Return the run with the decisions that hold, and with their counts."""
+        decisions = self.rows(run).decisions()
 
         def decided(result: Judged) -> Judged:
             made = decisions.get(result.id, Decision())
@@ -63,96 +65,49 @@ class Ledger:
         summary = replace(
             run.summary, accepted=verdicts.count("accepted"), rejected=verdicts.count("rejected")
         )
-        pairs, subjects = [decided(each) for each in run.pairs], [decided(each) for each in run.subjects]
+        pairs = [decided(each) for each in run.pairs]
+        subjects = [decided(each) for each in run.subjects]
         return replace(run, pairs=pairs, subjects=subjects, summary=summary)
 
     def rejected_images(self, digests: Mapping[str, str]) -> set[str]:
         """Of these ids, each with the digest of its image: those that were rejected, with whatever result."""
-        entries = {entry.id: entry for entry in read_entries(self.path) if entry.verdict == "rejected"}
-        now = {name: fingerprint(PairResult(name, digests=("", image))) for name, image in digests.items()}
-        listed = {name: entries.get(_as_written(name)) for name in digests}
-        return {name for name, entry in listed.items() if entry and _same_image(entry.seen, now[name])}
+        ids = PairIds(digests, lambda name: fingerprint(PairResult(name, digests=("", digests[name]))))
+        decisions = self._rows(ids, rejects_images=True).decisions()
+        return {name for name, decision in decisions.items() if decision.verdict == "rejected"}
 
-    def record(
-        self,
-        run: RunResult,
-        verdicts: Mapping[str, Verdict],
-        notes: Mapping[str, str],
-        expected: Mapping[str, Decision] | None = None,
-    ) -> set[str]:
-        """Write verdicts and notes, which go by id. They are on the disk when this returns.
+    def record(self, run: RunResult, changes: Sequence[Change]) -> list[str | None]:
+        """Make the changes in order. They are on the disk when this returns.
 
-        `expected` is what their author saw. A change that would replace something else is not made, and
-        the ids of those are returned. A change that has been made already counts as made.
+        Returns None for each change that was made, and else the unexpected value that stood in its way.
         """
-        for name in {**verdicts, **notes}.keys() - run.results.keys():
-            raise InputError(
-                f"{self.folder.path}: the run has no pair '{name}'. {suggest(name, run.results)}"
-            )
-        with self._alone():
-            refused = _conflicts(self.read(run), verdicts, notes, expected) if expected else set()
-            entries = {entry.id: entry for entry in self._entries(run)}
-            for name, verdict in verdicts.items():
-                if name not in refused:
-                    entries[name] = replace(entries.get(name, Entry(name)), verdict=verdict, result="")
-            for name, note in notes.items():
-                if name not in refused:
-                    entries[name] = replace(entries.get(name, Entry(name)), note=note)
-            kept = [e for e in entries.values() if e.verdict or e.note or e.others]
-            write_text(self.path, entries_text([self._stamped(entry, run) for entry in kept]))
-        return refused
+        with self.held("review-lock"):
+            rows = self.rows(run)
+            before = rows.file.text()
+            outcomes = [_make(change, rows) for change in changes]
+            rows.stamp()
+            if (text := rows.file.text()) != before:
+                write_text(self.path, text)
+        return outcomes
 
     def stamp(self, run: RunResult) -> None:
         """Tie the verdicts that were typed into the file to this run's results."""
-        if any(self._stamped(entry, run) != entry for entry in self._entries(run)):
-            self.record(run, {}, {})
+        if self.rows(run).stamp():
+            self.record(run, [])
 
     def warn(self, run: RunResult) -> None:
-        """Of the rows that decide nothing in this run."""
-        unknown = [entry.id for entry in self._entries(run) if entry.id not in run.results]
-        if unknown and not run.summary.partial:
-            hint = suggest(unknown[0], run.results)
-            log.warning("%s: the run has no pair %s. %s", self.path, _listed(unknown), hint)
-        if changed := [name for name, decision in self.read(run).items() if decision.former]:
+        """Warn of the rows that decide nothing in this run."""
+        rows = self.rows(run)
+        for problem in rows.problems(partial=run.summary.partial):
+            log.warning("%s: %s", self.path, problem)
+        if changed := [name for name, decision in rows.decisions().items() if decision.former]:
             log.warning("%s changed after being decided on, and must be reviewed again.", _listed(changed))
 
-    def _entries(self, run: RunResult) -> list[Entry]:
-        """Under the run's own ids. A spreadsheet turns 007 into 7, and then the fingerprint tells it."""
-        entries, by_id = read_entries(self.path), dict[str, Entry]()
-        spelled = {_as_written(name): name for name in run.results} if entries else {}
-        numbered = [each for each in run.results.values() if each.id[:1].isdigit()]
-        for entry in entries:
-            name = _renamed(entry, numbered, run.results.get(entry.id)) or spelled.get(entry.id, entry.id)
-            if by_id.setdefault(name, entry := replace(entry, id=name)) != entry:
-                raise InputError(f"{self.path}: '{name}' has two rows that differ. Keep one of them.")
-        return list(by_id.values())
-
-    def _holds(self, entry: Entry, result: Result, run: RunResult) -> bool:
-        """A member's rejection changes the template, and so its own result. It must outlast that."""
-        if not entry.verdict or not entry.seen:
-            return True
-        if entry.verdict == "rejected" and made_a_template(run):
-            return _same_image(entry.seen, self._fingerprint(result))
-        return entry.seen == self._fingerprint(result)
-
-    def _stamped(self, entry: Entry, run: RunResult) -> Entry:
-        if not entry.verdict or entry.seen or entry.id not in run.results:
-            return entry if entry.verdict else replace(entry, result="")
-        return replace(entry, result=f"{entry.verdict}:{self._fingerprint(run.results[entry.id])}")
-
-    def _fingerprint(self, result: Result) -> str:
-        """Up to release 0.9.0, a run did not list them."""
-        if result.fingerprint:
-            return result.fingerprint
-        if isinstance(result, SubjectResult):
-            return (digest(self.folder.path / "labels" / f"{safe_name(result.id)}.nii.gz") or "")[:16]
-        return fingerprint(load_pair_result(self.folder.store, result.id, result.key) or result)
-
     @contextlib.contextmanager
-    def _alone(self) -> Iterator[None]:
-        path = self.folder.store.path("review-lock", "")
+    def held(self, lock_name: str) -> Iterator[None]:
+        """Keep out all others who ask for the lock of that name."""
+        path = self.folder.store.path(lock_name, "")
         try:
-            lock = locked(path, patience_seconds=30)
+            lock = locked(path, _PATIENCE_SECONDS)
         except Timeout:
             raise InputError(
                 f"{self.path}: another program is writing it. If none is, delete {path}"
@@ -162,22 +117,27 @@ class Ledger:
         finally:
             lock.release()
 
+    def _rows(self, ids: PairIds, *, rejects_images: bool) -> PairRows:
+        file = ReviewFile.read(self.path)
+        with naming(self.path):
+            return PairRows(file, ids, rejects_images=rejects_images)
 
-def _conflicts(
-    standing: Mapping[str, Decision],
-    verdicts: Mapping[str, Verdict],
-    notes: Mapping[str, str],
-    expected: Mapping[str, Decision],
-) -> set[str]:
-    """Return the ids whose verdict or note is to be changed, and is neither the expected nor the new one."""
-    conflicts = set()
-    for name, seen in expected.items():
-        now = standing.get(name, Decision())
-        if name in verdicts and now.verdict not in (seen.verdict, verdicts[name]):
-            conflicts.add(name)
-        if name in notes and now.note not in (seen.note, notes[name]):
-            conflicts.add(name)
-    return conflicts
+    def _fingerprint(self, result: Result) -> str:
+        """Up to release 0.9.0, a run did not list them."""
+        if result.fingerprint:
+            return result.fingerprint
+        if isinstance(result, SubjectResult):
+            return (digest(self.folder.path / "labels" / f"{safe_name(result.id)}.nii.gz") or "")[:16]
+        return fingerprint(load_pair_result(self.folder.store, result.id, result.key) or result)
+
+
+def _make(change: Change, rows: PairRows) -> str | None:
+    """Make the change, or else return the unexpected value that stands in its way."""
+    standing: str = getattr(rows.decision(change.id), change.field)
+    if change.expected is not None and standing not in (change.expected, change.value):
+        return standing
+    rows.put(change.id, change.field, change.value)
+    return None
 
 
 def made_a_template(run: RunResult) -> bool:
@@ -185,27 +145,6 @@ def made_a_template(run: RunResult) -> bool:
     return run.spec.dataset.format == "template"
 
 
-def _as_written(name: str) -> str:
-    return encoded(name).decode().strip()
-
-
-def _same_image(seen: str, now: str) -> bool:
-    return not seen or seen.partition("-")[0] == now.partition("-")[0]
-
-
-def _renamed(entry: Entry, numbered: list[Result], named: Result | None) -> str | None:
-    """The id that a spreadsheet has rewritten as a number or a date. `named` has the id as it now stands."""
-    seen = entry.result.partition(":")[2]
-    if not entry.id[:1].isdigit() or (named and seen in ("", named.fingerprint)):
-        return None
-    alike = [each.id for each in numbered if seen and each.fingerprint == seen]
-    if named:
-        alike = [name for name in alike if name.lstrip("0") == entry.id]
-    elif len(alike) != 1:
-        alike = [each.id for each in numbered if each.id.lstrip("0") == entry.id]
-    return alike[0] if len(alike) == 1 else None
-
-
 def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-    return ", ".join(f"'{name}'" for name in names[:3]) + more
+    more = f" and {len(names) - _IDS_NAMED} more" if len(names) > _IDS_NAMED else ""
+    return ", ".join(f"'{name}'" for name in names[:_IDS_NAMED]) + more

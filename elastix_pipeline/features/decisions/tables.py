@@ -37,6 +37,11 @@ def write_run(folder: RunFolder, run: RunResult, files: Mapping[str, Content]) -
 
 def refresh_tables(folder: RunFolder) -> RunResult | None:
     """Returns the run with its decisions; or None, with nothing done, while a run holds the folder."""
+    with Ledger(folder).held("tables-lock"):  # another person's refresh is waited for, and a run is not
+        return _refreshed(folder)
+
+
+def _refreshed(folder: RunFolder) -> RunResult | None:
     try:
         lock = locked(folder.store.path("lock", ""), patience_seconds=0.5)
     except Timeout:

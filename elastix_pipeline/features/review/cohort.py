@@ -22,8 +22,8 @@ from elastix_pipeline.features.report.outliers import standing_out, worst_first
 from elastix_pipeline.formats.files import absolute, signature
 
 IF_MOVED = (
-    "If the images have moved, start the review again with --data and their new folder or manifest, "
-    "and with --reference for a reference."
+    "If the data has moved, start the review again with --data and its new place, and with --reference for "
+    "a reference. If a manifest lists the images, mend the paths in it, or give --data another manifest."
 )
 
 
@@ -82,6 +82,7 @@ class Snapshot:
         first = load_pair_result(self.folder.store, sample.id, sample.key)
         return {
             "version": self.version,
+            "folder": folder_key(self.folder),
             "name": run.name,
             "data": run.data.name,
             "unit": run.summary.unit,
@@ -108,6 +109,10 @@ def _is_in_order(dataset: Dataset) -> bool:
     return is_part_of_one_file or lies_over_a_neighbour(first)
 
 
+def _is_of_a_manifest(run: RunResult) -> bool:
+    return run.data.suffix.lower() in (".csv", ".tsv", ".txt")
+
+
 @contextlib.contextmanager
 def _uncollected() -> Iterator[None]:
     """A large run is a million small objects with no cycles. To search them for any would double the wait."""
@@ -130,6 +135,11 @@ class Cohort:
         self.data, self.reference = data and absolute(data), reference and absolute(reference)
         if self.data and (manifest := self.data / folder.read().data.name).is_file():
             self.data = manifest  # the folder that the manifest or the series has moved to
+        elif self.data and self.data.is_dir() and _is_of_a_manifest(folder.read()):
+            raise InputError(
+                f"{data}: this is a folder, and the run's images are listed in {folder.read().data}. "
+                "Mend the paths in that manifest, or give --data another with the same ids."
+            )
         self._snapshot = self._read()
         if reference and not (reference.exists() and self._snapshot.run.spec.dataset.reference):
             raise InputError(f"{reference}: it is missing, or the run has no reference. Check --reference.")
@@ -157,6 +167,11 @@ class Cohort:
             why = str(error) if (self.data or run.data).exists() else f"{self.data or run.data} is not there."
             return Snapshot(self.folder, run, version, f"{why} {IF_MOVED}")
         return Snapshot(self.folder, run, version, dataset)
+
+
+def folder_key(folder: RunFolder) -> str:
+    """Return the name by which a browser knows this run, from one server to the next."""
+    return xxhash.xxh64_hexdigest(ascii(str(folder.path)).encode())
 
 
 def ref_of(result: Result) -> str:

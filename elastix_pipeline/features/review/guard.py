@@ -1,5 +1,7 @@
 """Who may ask: only a page on this machine that knows the token."""
 
+import contextlib
+import hashlib
 import re
 import secrets
 
@@ -8,6 +10,10 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from elastix_pipeline.core.store import Store
+
+_RESTARTS_OUTLIVED = 3
+"""How many starts of the server an open page can outlive, and still hand in its unsaved changes."""
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
     "img-src 'self' data: blob:; base-uri 'self'; form-action 'none'; frame-ancestors 'none'",
@@ -21,8 +27,11 @@ _HEADERS = {
 class Guard:
     """The page is at `/?token=TOKEN`, and all else is under `/TOKEN/`. A cookie would reach other ports."""
 
-    def __init__(self, app: ASGIApp, token: str) -> None:
-        self._app, self._token = app, token
+    def __init__(self, app: ASGIApp, token: str, earlier: list[str]) -> None:
+        """A page whose token has one of the `earlier` hashes may hand in its unsaved changes, and no more."""
+        self._app = app
+        self._token = token
+        self._earlier = earlier
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def with_headers(message: Message) -> None:
@@ -30,6 +39,9 @@ class Guard:
                 MutableHeaders(scope=message).update(_HEADERS)
             await send(message)
 
+        given, _, method = scope["path"][1:].partition("/")
+        if method == "decide" and _hashed(given) in self._earlier:
+            scope = {**scope, "path": f"/{self._token}/decide"}
         refusal = self._refusal(Request(scope))
         await (PlainTextResponse(refusal, 403) if refusal else self._app)(scope, receive, with_headers)
 
@@ -44,3 +56,15 @@ class Guard:
         if not secrets.compare_digest(ascii(given), ascii(self._token)):
             return "Open the whole address that 'elastix-pipeline review' printed, with its token."
         return ""
+
+
+def earlier_tokens(store: Store, token: str) -> list[str]:
+    """Return the hashes of the tokens that the run was last served with, and store this one's with them."""
+    earlier: list[str] = store.get("review-tokens") or []
+    with contextlib.suppress(OSError):  # a run may be reviewed where it cannot be written
+        store.put("review-tokens", [_hashed(token), *earlier][:_RESTARTS_OUTLIVED])
+    return earlier
+
+
+def _hashed(token: str) -> str:
+    return hashlib.sha256(ascii(token).encode()).hexdigest()

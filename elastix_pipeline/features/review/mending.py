@@ -1,9 +1,9 @@
-"""Registering one pair again in the background, and making the new result the run's."""
+"""Registering one pair again in the background, until its new result is kept or discarded."""
 
 import contextlib
-import subprocess
-import sys
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+import logging
+import threading
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from functools import partial
 from statistics import fmean
@@ -15,13 +15,19 @@ from elastix_pipeline.core.records import PairResult, RunResult
 from elastix_pipeline.core.run.amending import standing_pairs
 from elastix_pipeline.core.run.pending import process
 from elastix_pipeline.core.run.scoring import label_overlaps, scored
+from elastix_pipeline.core.run.workers import Call
 from elastix_pipeline.core.run.workers.local import Worker
-from elastix_pipeline.core.spec import Spec, spec_text
-from elastix_pipeline.core.store import claimed, load_pair_result, result_keys
+from elastix_pipeline.core.spec import Spec
+from elastix_pipeline.core.store import load_pair_result, result_keys
 from elastix_pipeline.errors import InputError, PipelineError
 
+from . import keeping
 from .cohort import Cohort, Snapshot, plain
 from .warnings import collected
+
+log = logging.getLogger(__name__)
+_LOOK_EVERY_SECONDS = 0.2
+_STOPPED = "it was stopped"
 
 
 @dataclass(frozen=True)
@@ -29,106 +35,123 @@ class Trial:
     """A pair's new result, which is not yet the run's."""
 
     spec: Spec
-    key: str
+    replaces: dict[str, Any]
+    """The pair's own settings in spec.yaml when it was begun."""
+    tried: str
+    """What was tried, in words."""
+    remarks: tuple[str, ...] = ()
+    key: str = ""
     state: Literal["running", "done", "keeping"] = "running"
     result: PairResult | None = None
-    remarks: tuple[str, ...] = ()
 
     def row(self) -> dict[str, Any]:
         cells = {name: plain(value) for name, value in self.result.row().items()} if self.result else {}
-        return {"key": self.key, "state": self.state, "remarks": self.remarks, "cells": cells}
+        told = {"key": self.key, "state": self.state, "tried": self.tried, "remarks": self.remarks}
+        return told | {"cells": cells}
 
 
 class Mender:
     """One thing at a time, so that a core stays free for drawing."""
 
-    def __init__(self, cohort: Cohort) -> None:
-        self._cohort, self.trials = cohort, dict[str, Trial]()
+    def __init__(self, cohort: Cohort, folder_lock: threading.Lock) -> None:
+        """`folder_lock` keeps the server's other threads from the run's folder."""
+        self.trials: dict[str, Trial] = {}
+        self.notices: list[str] = keeping.unfinished(cohort)
+        """What the page must tell, though no trial waits."""
+        self._cohort = cohort
+        self._folder_lock = folder_lock
         self._queue = ThreadPoolExecutor(1)
         self._worker = Worker("spawn")  # a fork would copy the locks that the server's threads hold
-        self._run: subprocess.Popen[str] | None = None
+        self._is_closing = False
 
-    def start(self, snapshot: Snapshot, name: str, spec: Spec, remarks: list[str]) -> None:
-        if name in self.trials and self.trials[name].state != "done":
+    def standing_spec(self) -> Spec:
+        """Return the run's spec with the pairs' settings that spec.yaml has now, by whoever's hand."""
+        spec = self._cohort.now().run.spec
+        return spec.changed(pairs=standing_pairs(self._cohort.folder, spec))
+
+    def start(self, snapshot: Snapshot, pair: Pair, trial: Trial) -> None:
+        if pair.id in self.trials and self.trials[pair.id].state != "done":
             raise InputError("this pair is being registered. Wait for its result.")
-        (key,) = result_keys(spec, [snapshot.pair(name)])
-        self.trials[name] = Trial(spec, key, remarks=tuple(remarks))
-        self._queue.submit(self._register, snapshot, name)
+        (key,) = result_keys(trial.spec, [pair])
+        self.trials[pair.id] = replace(trial, key=key)
+        self._queue.submit(self._register, snapshot, pair)
 
     def finished(self, name: str) -> Trial:
         if name not in self.trials or self.trials[name].state != "done":
             raise InputError("this pair has no new result that waits to be kept or discarded.")
         return self.trials[name]
 
+    def discard(self, name: str) -> None:
+        del self.trials[name]
+
     def keep(self, name: str) -> None:
-        """Its settings are in spec.yaml when this returns. The outputs follow in the background."""
+        """Queue the new result. Its trial ends once it is the run's, or else is `done` again."""
         trial = self.finished(name)
         if not (trial.result and trial.result.transform):
             raise InputError("the new attempt failed, so there is nothing to keep. Try other settings.")
-        before = self._write_settings(name, trial.spec.pairs.get(name, {}))
         self.trials[name] = replace(trial, state="keeping")
-        self._queue.submit(self._rerun, name, before)
+        self._queue.submit(self._keep, name)
 
     def with_kept(self, run: RunResult) -> RunResult:
         """The run as decisions know it: with each kept result, though its files are still to come."""
-        kept = {n: t.result for n, t in list(self.trials.items()) if t.state == "keeping" and t.result}
+        kept = self._being_kept()
         return replace(run, pairs=[kept.get(pair.id, pair) for pair in run.pairs]) if kept else run
 
     def close(self) -> None:
-        self._queue.shutdown(wait=False, cancel_futures=True)
+        """Drop the registrations that are still to do, and finish writing the results that were kept."""
+        self._is_closing = True
         self._worker.stop()
-        if self._run:
-            self._run.terminate()
+        waited_for = list(self._being_kept())
+        if waited_for:
+            log.warning("waiting until the kept result of '%s' is written.", "', '".join(waited_for))
+        self._queue.shutdown()
+        for name in self.trials.keys() & waited_for:
+            log.warning("%s: %s", name, self.trials[name].remarks[0])
 
-    def _register(self, snapshot: Snapshot, name: str) -> None:
+    def _being_kept(self) -> dict[str, PairResult]:
+        trials = list(self.trials.items())
+        return {name: trial.result for name, trial in trials if trial.state == "keeping" and trial.result}
+
+    def _register(self, snapshot: Snapshot, pair: Pair) -> None:
         """It is stored as a run would store it, so that keeping it registers nothing again."""
-        trial, pair, store = self.trials[name], snapshot.pair(name), snapshot.folder.store
-        call, fault = partial(process, pair, trial.spec, store, trial.key), None
-        try:
-            while fault is None:
-                future = self._worker.start(call, trial.spec.timeout, partial(warm_up, trial.spec))
-                fault = self._worker.fault(future, trial.spec.timeout)
-        except (OSError, RuntimeError, CancelledError) as error:
-            fault = str(error) or "it was stopped"
-        result = None if fault else load_pair_result(store, name, trial.key)
+        trial = self.trials[pair.id]
+        store = snapshot.folder.store
+        fault = self._fault_of(partial(process, pair, trial.spec, store, trial.key), trial.spec)
+        result = None if fault else load_pair_result(store, pair.id, trial.key)
         with collected() as remarks:
             if result:
                 warn_of_results(pair.spec(trial.spec), [result])
                 result = _with_scores(result, pair, snapshot.dataset)
-        result = result or PairResult(name, message=fault or "its result was not stored")
+        result = result or PairResult(pair.id, message=fault or "its result was not stored")
         remarks = list(dict.fromkeys([*trial.remarks, *remarks]))
-        self.trials[name] = replace(trial, state="done", result=result, remarks=tuple(remarks))
+        self.trials[pair.id] = replace(trial, state="done", result=result, remarks=tuple(remarks))
 
-    def _write_settings(self, name: str, pair_settings: dict[str, Any]) -> dict[str, Any]:
-        """Returns those that they replace."""
-        with claimed(self._cohort.folder.path) as folder:
-            spec = self._cohort.now().run.spec
-            standing = standing_pairs(folder, spec)
-            pairs = {
-                each: settings for each, settings in (standing | {name: pair_settings}).items() if settings
-            }
-            folder.written.write({"spec.yaml": spec_text(spec.changed(pairs=pairs))})
-        return standing.get(name, {})
+    def _fault_of(self, call: Call, spec: Spec) -> str:
+        """Have the worker make the call. Return what stopped it, or '' if nothing did."""
+        future = None
+        try:
+            while not self._is_closing:
+                future = future or self._worker.start(call, spec.timeout, partial(warm_up, spec))
+                if not wait([future], _LOOK_EVERY_SECONDS).done:
+                    continue
+                fault = self._worker.fault(future, spec.timeout)
+                if fault is not None:
+                    return fault
+                future = None
+        except (OSError, RuntimeError, CancelledError) as error:
+            return str(error) or _STOPPED
+        return _STOPPED
 
-    def _rerun(self, name: str, before: dict[str, Any]) -> None:
-        """By the command that a user would type."""
-        cohort, out = self._cohort, self._cohort.folder.path
-        command = [sys.executable, "-P", "-m", "elastix_pipeline", "run", str(out / "spec.yaml")]
-        command += [f"--out={out}", f"--only={name}", f"--data={cohort.data or cohort.now().run.data}"]
-        command += [f"--reference={cohort.reference}"] if cohort.reference else []
-        command += [] if (out / "report.html").exists() else ["--no-report"]
-        self._run = subprocess.Popen(
-            command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, errors="replace"
-        )
-        said = self._run.communicate()[1].strip()
-        problem = said.rpartition("\n")[2].removeprefix("Error: ")
-        if self._run.returncode in (0, 1) and "Traceback" not in said:
+    def _keep(self, name: str) -> None:
+        trial = self.trials[name]
+        try:
+            with self._folder_lock, collected() as warnings:
+                keeping.keep(self._cohort, name, trial.spec.pairs.get(name, {}), trial.replaces)
+        except (PipelineError, OSError) as error:
+            self.trials[name] = replace(trial, state="done", remarks=(f"It is not kept: {error}",))
+        else:
             del self.trials[name]
-            return
-        if self._run.returncode == 2:  # it was refused; an interrupted one is carried on by the next run
-            with contextlib.suppress(PipelineError, OSError):
-                self._write_settings(name, before)
-        self.trials[name] = replace(self.trials[name], state="done", remarks=(f"The run stopped: {problem}",))
+        self.notices = [*warnings, *keeping.unfinished(self._cohort)]
 
 
 def _with_scores(result: PairResult, pair: Pair, dataset: Dataset) -> PairResult:

@@ -22,28 +22,26 @@ from starlette.routing import Mount, Route
 from elastix_pipeline.errors import InputError, PipelineError
 
 from .backend import Backend
-from .cohort import ChangedError, Cohort
-from .guard import Guard
+from .cohort import ChangedError, Cohort, folder_key
+from .guard import Guard, earlier_tokens
 from .thumbnails import thumbnail
 from .warnings import silenced
 
 _STATIC = Path(__file__).with_name("static")
-_METHODS = ("listing", "state", "decide", "pair", "slice", "attempt", "settle")
+_METHODS = ("listing", "state", "decide", "pair", "slice", "form", "attempt", "settle")
+_USUAL_PORTS = range(20_000, 30_000)
+"""Below those that the system hands out at random."""
 _TYPES = {".js": "text/javascript", ".css": "text/css"}
 
 
-def serve(cohort: Cohort, port: int, ready: Callable[[str], None]) -> None:
+def serve(cohort: Cohort, port: int | None, ready: Callable[[str], None]) -> None:
     """Until it is interrupted. `ready` is given the page's address, once that answers."""
-    try:
-        listener = socket.create_server(("127.0.0.1", port))
-    except OSError as error:
-        raise InputError(f"port {port}: {error.strerror}. Choose another --port, or leave it out.") from None
     sys.setswitchinterval(0.0005)  # or a slice waits 5 ms at each NumPy call while tables are written
-    token = secrets.token_hex(16)
-    with listener, silenced(), contextlib.closing(Backend(cohort)) as backend:
+    with _listener(port, cohort) as listener, contextlib.closing(Backend(cohort)) as backend, silenced():
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or a small answer would wait 40 ms
+        token = secrets.token_hex(16)
         config = uvicorn.Config(
-            application(backend, token),
+            application(backend, token, earlier_tokens(cohort.folder.store, token)),
             log_level="error",
             lifespan="off",
             ws="none",
@@ -53,7 +51,19 @@ def serve(cohort: Cohort, port: int, ready: Callable[[str], None]) -> None:
         uvicorn.Server(config).run([listener])
 
 
-def application(backend: Backend, token: str) -> Starlette:
+def _listener(port: int | None, cohort: Cohort) -> socket.socket:
+    """A browser keeps unsaved changes by port, so a run's page comes back at the same one if it can."""
+    if port is None:
+        usual = _USUAL_PORTS[int(folder_key(cohort.folder), 16) % len(_USUAL_PORTS)]
+        with contextlib.suppress(OSError):
+            return socket.create_server(("127.0.0.1", usual))
+    try:
+        return socket.create_server(("127.0.0.1", port or 0))
+    except OSError as error:
+        raise InputError(f"port {port}: {error.strerror}. Choose another --port, or leave it out.") from None
+
+
+def application(backend: Backend, token: str, earlier: list[str]) -> Starlette:
     page = (_STATIC / "index.html").read_text("utf-8").replace("{token}", token)
     routes = [_file(path) for path in _STATIC.iterdir() if path.suffix in _TYPES]
     routes += [_call(getattr(backend, name)) for name in _METHODS]
@@ -67,7 +77,7 @@ def application(backend: Backend, token: str) -> Starlette:
     routes.append(Route("/thumbnail/{ref}", small_picture))
     return Starlette(
         routes=[Route("/", lambda _: HTMLResponse(page)), Mount(f"/{token}", routes=routes)],
-        middleware=[Middleware(Guard, token=token), Middleware(GZipMiddleware, compresslevel=2)],
+        middleware=[Middleware(Guard, token, earlier), Middleware(GZipMiddleware, compresslevel=2)],
         exception_handlers=dict.fromkeys((PipelineError, OSError, ValueError, MemoryError), _refused),
     )
 

@@ -131,11 +131,16 @@ def as_written(cell: str) -> object:
     return UserString(cell) if is_harmless else cell
 
 
+def guarded(cell: str) -> str:
+    """Return the text, after an apostrophe if a spreadsheet would run it as a formula."""
+    return f"'{cell}" if re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+
+
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]], delimiter: str = ",") -> str:
-    """CSV in which text that a spreadsheet would run as a formula starts with an apostrophe."""
+    """CSV in which every text is `guarded`."""
 
     def safe(cell: object) -> object:
-        return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+        return guarded(cell) if isinstance(cell, str) else cell
 
     text = io.StringIO()
     csv.writer(text, delimiter=delimiter).writerows([map(safe, row) for row in (header, *rows)])

@@ -1,5 +1,6 @@
 """Decisions without a browser, and review.csv as people edit it."""
 
+import csv
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -8,6 +9,8 @@ import pytest
 from support import RERUN, ROOT, column, rows, summary
 
 import elastix_pipeline as ep
+from elastix_pipeline.core.store import RunFolder
+from elastix_pipeline.features.decisions import Ledger
 
 NOTE = '=SUM(A1); "torn",\n<b>edge</b>, é, a, b'
 
@@ -112,3 +115,84 @@ def test_an_id_that_a_spreadsheet_turned_into_another_pair_s_is_recognised(cli, 
     )
     ep.decide("out")
     assert decisions() == {"007": "rejected"}
+
+
+def with_ids(cli, *ids):
+    """Run the cohort with other ids for `near`, `007` and `turned`."""
+    header, *lines = Path("pairs.csv").read_text().splitlines()
+    renamed = [f"{name},{line.partition(',')[2]}" for name, line in zip(ids, lines, strict=True)]
+    Path("pairs.csv").write_text("\n".join([header, *renamed]))
+    cli(*RERUN)
+
+
+def resave(old, new):
+    text = Path("out/review.csv").read_text()
+    assert old in text
+    Path("out/review.csv").write_text(text.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("ids", "saved_as"),
+    [
+        (("1.1", "1.10", "2"), "1.1"),
+        (("1.1", "1.10", "2"), '"1,1"'),
+        (("1000", "1e3", "2"), "1000"),
+        (("2021-09", "2021-03", "2"), "Mar-21"),
+        (("3-4", "1-2", "2"), "02. Jan"),
+        (("12345678901234567", "12345678901234568", "2"), "1.23457E+16"),
+    ],
+)
+def test_a_rewritten_id_is_told_by_the_result_that_was_seen(cli, cohort, ids, saved_as):
+    with_ids(cli, *ids)
+    ep.decide("out", accept=[ids[1]])
+    resave(f"{ids[1]},accepted", f"{saved_as},rejected")
+    cli(*RERUN)
+    assert decisions() == column("out/review.csv", "decision") == {ids[1]: "rejected"}
+
+
+def test_every_row_that_decides_nothing_is_named_and_stays(cli, cohort):
+    with_ids(cli, "1.1", "1.10", "2021-03")
+    text = "id,decision\n1.1,rejected\nMar-21,rejected\n,accepted\nnobody,accepted\n"
+    Path("out/review.csv").write_text(text)
+    for said in (cli(*RERUN), cli("review", "out", "--undo", "1.10")):
+        assert "'1.1' may be '1.1' or '1.10'" in said
+        assert all(f"line {line} decides nothing" in said for line in (2, 3, 4, 5))
+    assert not decisions() and Path("out/review.csv").read_text().count("ted,") == 4
+    ep.decide("out", reject="1.1")
+    assert decisions() == {"1.1": "rejected"}
+
+
+def test_a_copied_row_decides_on_the_pair_whose_id_was_typed(cli, cohort):
+    with_ids(cli, "001", "002", "003")
+    ep.decide("out", reject="001")
+    header, row = Path("out/review.csv").read_text().splitlines()
+    Path("out/review.csv").write_text("\n".join([header, "1" + row[3:], "3" + row[3:]]))
+    ep.decide("out", accept="002")
+    assert decisions() == {"001": "rejected", "002": "accepted", "003": "rejected"}
+
+
+def test_what_the_user_keeps_in_the_file_stays_as_it_is(cli, cohort):
+    kept = [
+        ["Protocol 2, first pass"],
+        [],
+        ["Site", "ID", "Decision", "Result", "z", "z"],
+        ["A", "near", "rejected", "tumour is missed", "-2.5", "+1"],
+        ["B", "7", "", "", "", "'=1"],
+        ["", "", "", "", "", ""],
+        ["seen with Bob", "", "", "", "", ""],
+    ]
+    with Path("out/review.csv").open("w", newline="") as file:
+        csv.writer(file, delimiter=";").writerows(kept)
+    cli(*RERUN)
+    ep.decide("out", accept="turned", note="fine")
+    with Path("out/review.csv").open(newline="") as file:
+        now = list(csv.reader(file))
+    assert [row[:6] for row in now[:-1]] == kept
+    cli(*RERUN, "--set", "stages.search.degrees_2d=180")
+    assert decisions() == {"near": "rejected"}  # the result of `turned` has changed
+
+
+def test_a_rejected_member_is_known_to_a_template_under_a_rewritten_id():
+    Path("out").mkdir()
+    Path("out/review.csv").write_text("id,decision\n4,rejected\n")
+    assert Ledger(RunFolder(Path("out"))).rejected_images({"003": "a", "004": "b"}) == {"004"}

@@ -15,12 +15,14 @@ from slides import stained, write_slide
 from support import (
     RERUN,
     ROOT,
+    column,
     errors,
     fitted,
     itk_image,
     only,
     points_in,
     stored_stages,
+    summary,
     warped,
     write_points,
 )
@@ -30,7 +32,8 @@ from elastix_pipeline.api.features import FEATURES
 from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.features.review import Cohort
 from elastix_pipeline.features.review.attempt import Attempt
-from elastix_pipeline.features.review.backend import Backend, Change
+from elastix_pipeline.features.review.backend import Backend
+from elastix_pipeline.features.review.saving import Change
 from elastix_pipeline.features.review.slices import Cut
 from elastix_pipeline.features.review.thumbnails import thumbnail
 
@@ -63,6 +66,12 @@ def layers(backend, ref, *wanted, plane=0, at=0, **more):
         n: np.asarray(Image.open(io.BytesIO(base64.b64decode(v.partition(",")[2]))))
         for n, v in pictures.items()
     }
+
+
+def decide(backend, name, ref, value):
+    """Why the decision was refused, if it was."""
+    change = Change(key=f"{name} {value}", id=name, ref=ref, field="decision", value=value, expected="")
+    return backend.decide([change])["refusals"][change.key]
 
 
 def likeness(drawn):
@@ -117,10 +126,9 @@ def test_a_file_that_does_not_say_has_no_sides_and_a_stain_keeps_its_colours(cli
 
 def test_a_changed_result_cannot_be_decided_unseen(cli, backend, cohort):
     opened, refs = backend()
-    opened.decide([Change(ref=refs[2], decision="rejected")])
+    assert not decide(opened, "turned", refs[2], "rejected")
     cli(*RERUN, "--only", "turned", "--set", "stages.search.degrees_2d=180")
-    with pytest.raises(InputError, match="has changed since the page showed it"):
-        opened.decide([Change(ref=refs[2], decision="accepted")])
+    assert "has changed since the page showed it" in decide(opened, "turned", refs[2], "accepted")
     assert opened.state()["decisions"] == [["turned", "", "", "rejected"]]
 
 
@@ -195,7 +203,7 @@ def test_mirrored_landmarks_mend_a_pair_that_can_be_accepted_while_it_is_written
     opened.attempt(refs[2], Attempt(landmarks={"source": points.tolist(), "target": mirrored.tolist()}))
     trial = trials_once(lambda trials: trials["turned"]["state"] == "done")["turned"]
     opened.settle(refs[2], trial["key"], keep=True)
-    opened.decide([Change(ref=refs[2], decision="accepted")])
+    assert not decide(opened, "turned", trial["key"], "accepted")
     assert not trials_once(lambda trials: not trials or trials["turned"]["state"] == "done")
     assert errors()["turned"] < 1e-6 and opened.state()["decisions"] == [["turned", "accepted", "", ""]]
 
@@ -211,3 +219,10 @@ def test_a_slide_is_zoomed_into_down_to_its_own_pixels(cli, backend):
     for side in ("source", "target"):
         shown = Image.open(io.BytesIO(base64.b64decode(answer[side].partition(",")[2])))
         assert np.abs(np.asarray(shown).astype(int) - pixels[200:290, 700:800]).max() <= 1
+
+
+def test_the_tables_follow_an_edited_file_as_soon_as_the_review_starts(backend, cohort):
+    Path("out/review.csv").write_text("id,decision\n7,rejected\nnobody,rejected\n")
+    opened, _ = backend()
+    assert column("out/cases.csv", "decision")["007"] == "rejected" and summary("out")["rejected"] == 1
+    assert "line 3 decides nothing" in "".join(opened.state()["problems"])

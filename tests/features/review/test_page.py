@@ -79,7 +79,7 @@ def test_a_cohort_is_judged_by_keyboard_and_nothing_is_lost(serve, visit, cohort
     kill(serve.processes[0])
     press(page, "r")
     expect(page.get_by_role("alert")).to_contain_text("Not saved: near rejected")
-    expect(visit(serve("out")).locator("#progress")).to_contain_text("2 accepted, 1 rejected")
+    expect(visit(serve("out")).locator("#progress")).to_contain_text("1 accepted, 2 rejected")
 
 
 @pytest.mark.slow

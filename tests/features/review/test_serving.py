@@ -7,6 +7,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import psutil
+from support import kill
 
 
 def test_only_the_page_with_the_token_gets_anything(serve, cohort):
@@ -25,7 +26,8 @@ def test_only_the_page_with_the_token_gets_anything(serve, cohort):
     assert set(listening) == {"127.0.0.1"}
     assert ask(f"/?token={token}")[0] == ask(f"/?token={token}", Host="localhost:9999")[0] == 200
     ref = json.loads(ask(f"/{token}/listing", "{}")[1])["refs"][0]
-    decision = json.dumps({"changes": [{"ref": ref, "decision": "rejected"}]})
+    change = {"key": "1", "id": "near", "ref": ref, "field": "decision", "value": "rejected", "expected": ""}
+    decision = json.dumps({"changes": [change]})
     refused = [
         ask("/"),
         ask("/?token=%C3%A9"),
@@ -49,6 +51,14 @@ def test_only_the_page_with_the_token_gets_anything(serve, cohort):
         assert ask(f"/{token}/decide", body)[0] == 400
     assert ask(f"/{token}/decide", decision, Origin=f"http://{address.netloc}")[0] == 200
     assert "near,rejected" in Path("out/review.csv").read_text()
+
+    kill(serve.processes[0])
+    again = urlsplit(serve("out"))
+    assert again.netloc == address.netloc and again.query != address.query
+    assert token not in Path("out/store/review-tokens.json").read_text()
+    for refused in (f"/?token={token}", f"/{token}/listing", f"/{token}/slice", f"/{token}/attempt"):
+        assert ask(refused, "{}")[0] == 403
+    assert ask(f"/{token}/decide", decision)[0] == 200  # an open page hands in what it could not save
 
 
 def test_a_port_in_use_is_named(cli, cohort):

@@ -27,9 +27,13 @@ export function tell(text) {
 
 const problems = new Map();
 
-/** A problem stays on the page until its `kind` is given another text, or none. */
-export function complain(kind, text) {
-  problems.set(kind, text);
-  $("#problem").textContent = [...new Set(problems.values())].filter(Boolean).join(" ");
-  $("#problem").hidden = !$("#problem").textContent;
+/** A problem stays on the page until its `kind` is given another text, or none. A `button` follows it. */
+export function complain(kind, text, button = null) {
+  if ((problems.get(kind)?.text ?? "") === (text ?? "")) return;
+  problems.set(kind, { text, button });
+  const shown = new Map([...problems.values()].filter((each) => each.text).map((each) => [each.text, each]));
+  $("#problem").replaceChildren(
+    ...[...shown.values()].map((each) => element("div", {}, each.text, each.button)),
+  );
+  $("#problem").hidden = !shown.size;
 }

@@ -8,6 +8,7 @@ const KEYS = {
     ["Take the decision back", { x: "clear" }],
     ["Write a note", { n: "note" }],
     ["Undo", { u: "undo", "Ctrl+z": "undo" }],
+    ["Redo", { "Shift+u": "redo", "Ctrl+Shift+z": "redo" }],
     ["Previous or next pair", { ArrowLeft: "previous", ArrowRight: "next" }],
     ["First or last pair", { Home: "first", End: "last" }],
     ["Next undecided pair", { t: "nextUndecided" }],
@@ -70,8 +71,16 @@ const SHOWN_AS = {
   "Shift+": "⇧",
   Escape: "Esc",
 };
-/** A key that is held down must not decide on pairs that nobody has seen. */
-const ONCE = ["accept", "reject", "acceptMany", "keepNew", "keepOld", "register"];
+/** A key that is held down, or a double click, must not act on pairs that nobody has seen. */
+const ONCE = ["accept", "reject", "clear", "acceptMany", "undo", "redo", "keepNew", "keepOld", "register"];
+
+/** Whether the key is for the control that has the focus. A menu in the header takes no letters. */
+function isForControl({ target, key }) {
+  if (target.matches("[type=range]")) return /^(Arrow|Page|Home|End)/.test(key);
+  if (target.matches("header select")) return !/^\S$/.test(key);
+  if (target.matches("button, summary")) return key === "Enter" || key === " ";
+  return target.matches("input, textarea, select");
+}
 
 function nameOf({ key, ctrlKey, metaKey, altKey, shiftKey }) {
   const isSign = /^[^a-z]$/i.test(key) && !(metaKey || (ctrlKey && !altKey)); // it may take Shift or AltGr to type
@@ -93,11 +102,12 @@ export function setUp(act) {
   document.onkeydown = (event) => {
     const { target, key } = event;
     if ($("#help").open) return;
-    if (target.matches("input:not([type=range]), textarea, select")) {
-      if (key === "Escape" || (key === "Enter" && !target.closest("#mend"))) target.blur();
+    if (isForControl(event)) {
+      const isConfirmed = key === "Enter" && !event.isComposing && !target.closest("#mend, button, summary");
+      if (key === "Escape" || isConfirmed) target.blur();
       return;
     }
-    if (target.matches("button, summary") && (key === "Enter" || key === " ")) return;
+    if (target.matches("select")) target.blur();
     const rows = [...KEYS.Anywhere, ...KEYS[$("#sheet").hidden ? "On one pair" : "On the sheet"]];
     const action = rows.map(([, keys]) => keys[nameOf(event)]).find(Boolean);
     if (!action) return;
@@ -107,6 +117,7 @@ export function setUp(act) {
   document.onclick = ({ target, detail }) => {
     const button = target.closest("button, summary");
     if (detail) button?.blur(); // after the mouse, Enter and Space are the page's again
-    if (button?.dataset.do) act(button.dataset.do);
+    const action = button?.dataset.do;
+    if (action && !(detail > 1 && ONCE.includes(action))) act(action);
   };
 }

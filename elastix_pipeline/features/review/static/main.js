@@ -1,26 +1,26 @@
 // The page as a whole: its two views, and the actions that both have.
 
+import * as address from "./address.js";
 import {
   changed,
   cohort,
-  decide,
   goTo,
-  isSaving,
   keepInStep,
   load,
   neighbour,
   onChange,
-  undo,
+  refresh,
+  showUnsaved,
 } from "./cohort.js";
+import * as deciding from "./deciding.js";
 import { $, complain, tell } from "./dom.js";
 import * as keys from "./keys.js";
 import * as listing from "./listing.js";
 import * as mend from "./mend.js";
+import * as note from "./note.js";
+import * as outbox from "./outbox.js";
 import * as sheet from "./sheet.js";
 import * as viewer from "./viewer.js";
-
-/** The row that the note's field was filled from. */
-let noted = null;
 
 function showViewer(shown) {
   $("#sheet").hidden = shown;
@@ -29,26 +29,26 @@ function showViewer(shown) {
 }
 
 function decideAndGoOn(decision) {
-  const selected = $("#sheet").hidden ? [] : sheet.takeSelected();
-  if (selected.length) return decide(selected, { decision });
+  if (!$("#sheet").hidden && sheet.hasSelection()) return sheet.decideSelected(decision);
   if (!$("#sheet").hidden && !cohort.listed.length) return;
-  const trial = cohort.trials.get(cohort.current.id);
-  if (decision && trial && trial.state !== "keeping") return tell("First keep its new result, or the old.");
-  if (decision === "accepted" && !trial && cohort.current.cells.status === "failed") {
-    return tell("It failed, so there is no result to accept. Reject it, or mend it.");
-  }
-  decide([cohort.current], { decision });
+  const row = cohort.current;
+  const hindrance = deciding.hindrance(row, decision);
+  if (hindrance) return tell(hindrance);
+  deciding.decide([row], decision);
   if (decision) goTo(neighbour(1));
+  if (decision !== "rejected") return;
+  note.followRejection(row);
+  note.render();
 }
 
 const actions = {
   ...sheet.actions,
   ...viewer.actions,
   ...mend.actions,
+  ...deciding.actions,
   accept: () => decideAndGoOn("accepted"),
   reject: () => decideAndGoOn("rejected"),
   clear: () => decideAndGoOn(""),
-  undo,
   note: () => $("#note").focus(),
   previous: () => goTo(neighbour(-1)),
   next: () => goTo(neighbour(1)),
@@ -69,29 +69,40 @@ const actions = {
   },
 };
 
+function act(name) {
+  if (name !== "note") note.followRejection(null);
+  actions[name]();
+  note.render();
+  address.update();
+}
+
+let renderedRow = null;
+
 function render() {
+  if (cohort.current.id !== renderedRow?.id) note.followRejection(null);
+  renderedRow = cohort.current;
+  deciding.render();
   listing.render();
-  if (document.activeElement !== $("#note")) {
-    noted = cohort.current;
-    $("#note").value = noted.note;
-  }
+  note.render();
+  mend.tellOfKept();
   if ($("#sheet").hidden) viewer.render();
   else sheet.render();
+  address.update();
 }
 
 async function start() {
   await load();
-  for (const part of [listing, viewer, mend]) part.setUp();
-  keys.setUp((name) => actions[name]());
-  $("#note").onchange = () => decide([noted], { note: $("#note").value });
+  outbox.open(cohort.run.folder, () => refresh().then(showUnsaved));
+  await keepInStep();
+  for (const part of [listing, sheet, viewer, mend, note]) part.setUp();
+  keys.setUp(act);
   $("#help").onclick = () => $("#help").close();
-  addEventListener("beforeunload", (event) => isSaving() && event.preventDefault());
+  addEventListener("beforeunload", (event) => outbox.isOnlyInMemory() && event.preventDefault());
+  addEventListener("popstate", address.restore);
   onChange(render);
-  listing.relist();
-  if (cohort.rows.length === 1) showViewer(true);
+  address.restore();
   const resized = new ResizeObserver(() => requestAnimationFrame(changed));
   for (const part of [$("#tiles"), $("#panes")]) resized.observe(part);
-  keepInStep();
 }
 
 start().catch((error) => complain("server", error.message));

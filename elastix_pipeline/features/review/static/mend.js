@@ -3,6 +3,7 @@
 import { changed, cohort, send } from "./cohort.js";
 import { $, element, figure, table, tell, word } from "./dom.js";
 import { MEANINGS, sentence, warning } from "./facts.js";
+import { call } from "./server.js";
 
 const FIELDS = ["model", "start", "extends", "settings"];
 /** By id: what was last entered for a pair, so that a second try starts from the first. */
@@ -11,23 +12,31 @@ const drafts = new Map();
 let open = null;
 let filled = null;
 let refusal = "";
+/** The two images of the pair on the screen. */
+let spaces = null;
+/** The id whose form is being fetched, and the ids whose new result is being written. */
+let fetching = null;
+const beingKept = new Set();
+/** The ids whose draft is no longer the form as the server filled it. */
+const edited = new Set();
 
 export const draftOf = (row) => row.id === open ? drafts.get(open) : undefined;
 export const isOpen = () => open === cohort.current.id;
 
 export function render(row, pair) {
   if (row.id !== open) open = null;
-  if (open !== null && pair && !drafts.has(open)) begin(pair);
+  if (open !== null && pair && !drafts.has(open) && fetching !== open) begin(row, pair);
   const draft = draftOf(row);
   $("#mend").hidden = !draft;
   $("#facts").hidden = Boolean(draft);
   if (draft && draft !== filled) FIELDS.forEach((name) => $("#mend").elements[name].value = draft[name]);
   filled = draft;
+  spaces = pair?.spaces;
   if (draft) $("#hint").replaceChildren(refusal ? warning(refusal) : hint(draft.landmarks, pair));
   showTrial(row, draft ? undefined : cohort.trials.get(row.id));
 }
 
-function begin(pair) {
+async function begin(row, pair) {
   if (pair.problem || pair.is_subject) {
     tell(
       pair.problem
@@ -37,14 +46,16 @@ function begin(pair) {
     open = null;
     return;
   }
-  const landmarks = { source: [...pair.spaces.source.landmarks], target: [...pair.spaces.target.landmarks] };
-  drafts.set(open, {
-    landmarks,
-    model: pair.model ?? "",
-    start: "spec",
-    extends: pair.extends,
-    settings: pair.settings,
-  });
+  fetching = row.id;
+  try {
+    const form = await call("form", { ref: row.ref });
+    drafts.set(row.id, { ...form, model: form.model ?? "" });
+  } catch (error) {
+    tell(error.message);
+    open = null;
+  }
+  fetching = null;
+  changed();
 }
 
 function hint({ source, target }, pair) {
@@ -64,19 +75,24 @@ export function place(side, point) {
   if (!landmarks) return;
   const at = side === "source" ? landmarks.target.length : landmarks.source.length - 1;
   if (at < 0) return tell("Begin each landmark on the source.");
+  if (point.some((value, axis) => value < -0.5 || value > spaces[side].size[axis] - 0.5)) {
+    return tell(`That is outside the ${side}. Click on the image.`);
+  }
   landmarks[side][at] = point;
+  edited.add(open);
   refusal = "";
 }
 
 function showTrial(row, trial) {
   $("#trial").hidden = !trial;
   if (!trial) return;
-  const { state, cells, remarks } = trial;
+  const { state, cells, remarks, tried } = trial;
+  $("#tried").textContent = `Tried: ${tried}.`;
   $("#choice").hidden = state !== "done";
   $("[data-do=keepNew]").disabled = cells.status === "failed";
   const doing = {
     running: "It is being registered again. You can go on to other pairs meanwhile.",
-    keeping: "It is kept, and the run's files are being written. You can accept it already.",
+    keeping: "The run's files are being written with it. You can accept it already.",
   };
   const names = ["mean_error", "mean_dice", ...Object.keys(MEANINGS), "landmark_rms"].filter((name) =>
     typeof cells[name] === "number"
@@ -85,6 +101,7 @@ function showTrial(row, trial) {
     cells.message && element("p", { class: cells.status }, sentence(cells.message)),
     cells.fallback === "used" && warning("The fallback made the new result, and not the spec's stages."),
     cells.undone && element("p", {}, `Stages undone in the new result: ${cells.undone}.`),
+    cells.unused && element("p", { class: "muted" }, `Not used: ${cells.unused}.`),
     table([
       ["", "old", "new"],
       ["status", word(row.cells.status), word(cells.status)],
@@ -95,7 +112,10 @@ function showTrial(row, trial) {
 }
 
 export function setUp() {
-  $("#mend").oninput = ({ target }) => drafts.get(open)[target.name] = target.value;
+  $("#mend").oninput = ({ target }) => {
+    drafts.get(open)[target.name] = target.value;
+    edited.add(open);
+  };
   $("#mend").onkeydown = (event) => {
     if (event.key !== "Enter" || event.shiftKey || !event.target.matches("select, textarea")) return;
     event.preventDefault();
@@ -111,6 +131,7 @@ function dropLandmarks(kept) {
   const landmarks = draftOf(cohort.current)?.landmarks ?? {};
   const count = Math.max(0, kept(landmarks.source?.length));
   for (const points of Object.values(landmarks)) points.splice(count);
+  edited.add(open);
   refusal = "";
   changed();
 }
@@ -119,13 +140,29 @@ async function settle(keep) {
   const { id, ref } = cohort.current;
   if (cohort.trials.get(id)?.state !== "done" || isOpen()) return;
   const problem = await send("settle", { ref, trial: cohort.trials.get(id).key, keep });
-  if (keep && !problem) drafts.delete(id);
-  tell(problem ?? (keep ? `The new settings of ${id} are in spec.yaml.` : `${id} keeps its old result.`));
+  if (problem) return tell(problem);
+  if (!keep) return tell(`${id} keeps its old result.`);
+  beingKept.add(id);
+  tell(`The new result of ${id} is being written.`);
+  tellOfKept();
+}
+
+/** Says how each Keep has ended, once it has. */
+export function tellOfKept() {
+  for (const id of beingKept) {
+    const trial = cohort.trials.get(id);
+    if (trial?.state === "keeping") continue;
+    beingKept.delete(id);
+    if (!trial) edited.delete(id);
+    tell(trial ? `${id} still has its old result. ${trial.remarks[0]}` : `${id} has its new result.`);
+  }
 }
 
 export const actions = {
   mend() {
-    open = isOpen() ? null : cohort.current.id;
+    const { id } = cohort.current;
+    open = isOpen() ? null : id;
+    if (!edited.has(id)) drafts.delete(id); // so that it shows what spec.yaml has now
     refusal = "";
     changed();
   },

@@ -1,15 +1,20 @@
 // Requests to the server, and a bounded memory of their answers.
 
-const GONE = "The server does not answer. Start 'elastix-pipeline review' again, and open its new address.";
+const GONE = "The server does not answer. Start 'elastix-pipeline review' again, " +
+  `with --port ${location.port}, and this page goes on.`;
+const RESTARTED = "The server was started again. Open the new address that it printed.";
+/** By method: how long it may take before the server counts as hung. A slide's picture may take far longer. */
+const PATIENCE_MS = { state: 5000, decide: 5000, settle: 15000, attempt: 60000 };
 
 export async function request(path, options) {
   const answer = await fetch(path, options).catch(() => null);
   if (answer?.ok) return answer;
-  if (!answer || answer.status === 403) throw new Error(GONE);
+  if (!answer) throw new Error(GONE);
+  if (answer.status === 403) throw new Error(RESTARTED);
   const { problem } = await answer.json().catch(() => ({
     problem: "The server failed. Its terminal says why.",
   }));
-  throw new Error(problem[0].toUpperCase() === problem[0] ? problem : problem.replace(/^[a-z]+ /, capital));
+  throw new Error(problem.replace(/^[a-z]+ /, capital));
 }
 
 const capital = (text) => text[0].toUpperCase() + text.slice(1);
@@ -19,6 +24,7 @@ export async function call(method, values = {}) {
     method: "POST",
     headers: { "Content-Type": "application/json" },
     body: JSON.stringify(values),
+    signal: PATIENCE_MS[method] && AbortSignal.timeout(PATIENCE_MS[method]),
   };
   return await (await request(method, options)).json();
 }

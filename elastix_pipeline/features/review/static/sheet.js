@@ -1,6 +1,7 @@
 // The cohort at once: a page of small overlays.
 
-import { changed, cohort, decide, goTo, neighbour } from "./cohort.js";
+import { changed, cohort, goTo, neighbour } from "./cohort.js";
+import { decideMany } from "./deciding.js";
 import { $, clamp, element, figure, tell, word } from "./dom.js";
 import { cell } from "./listing.js";
 import { thumbnail } from "./server.js";
@@ -9,6 +10,7 @@ const LEGENDS = {
   overlay: "The source is orange and the aligned target blue. Where they agree, they add up to grey.",
   edges: "The source's edges lie on the aligned target.",
 };
+const RETRY_MS = 4000;
 const selected = new Set();
 /** By ref, for the page that is shown: the picture or the reason for none. */
 let pictures = new Map();
@@ -51,7 +53,7 @@ function tile(row) {
   const plain = ["rank", "at", "id", "status", "mean_error", "mean_dice"].includes(column);
   const detail = plain ? score(row) : `${column} ${figure(cell(row, column)) ?? ""}`;
   const undone = row.cells.undone && `undone: ${row.cells.undone}`;
-  const made = element(
+  return element(
     "div",
     {
       class: "tile",
@@ -59,26 +61,35 @@ function tile(row) {
       title: [row.id, row.cells.message, undone, row.outlier, row.note].filter(Boolean).join("\n"),
       "data-id": row.id,
       "data-decision": row.decision,
+      "data-unsaved": Boolean(row.unsaved),
       "aria-current": row === cohort.current,
       "aria-selected": selected.has(row.id),
     },
     pictures.get(row.ref),
-    element("div", {}, row.note && "✎ ", row.id),
-    element(
-      "div",
-      { class: "muted" },
-      word(row.cells.status),
-      detail && ` · ${detail}`,
-      row.outlier && " · unusual",
-    ),
+    element("div", { class: "line" }, element("span", {}, row.note && "✎ ", row.id), word(row.cells.status)),
+    element("div", { class: "muted" }, detail, row.outlier && " · unusual"),
     badge(row) && element("div", { class: "badge" }, badge(row)),
+    row.unsaved && element("div", { class: "badge unsaved" }, "not saved"),
   );
-  made.onclick = (event) => {
+}
+
+function retryFailed() {
+  if (loading || wanted.length) return;
+  wanted = layout().rows.filter(({ ref }) => pictures.get(ref)?.dataset.failed);
+  loadPictures();
+}
+
+export function setUp() {
+  setInterval(retryFailed, RETRY_MS);
+  // On the press, since the tiles may be drawn anew before the button is released.
+  $("#tiles").onmousedown = (event) => {
+    const row = cohort.byId.get(event.target.closest(".tile")?.dataset.id);
+    if (!row || event.button !== 0) return;
+    document.activeElement.blur();
     if (event.ctrlKey || event.metaKey || event.shiftKey) toggle(row);
     goTo(row);
     if (event.detail === 2) $("[data-do=open]").click();
   };
-  return made;
 }
 
 /** Two at a time, so that a decision never waits behind pictures. */
@@ -88,9 +99,9 @@ async function loadPictures() {
   loading += 1;
   const made = await thumbnail(ref, style).then(
     (src) => element("img", { src, alt: id, draggable: false }),
-    (error) => element("div", { class: "blank" }, error.message),
+    (error) => element("div", { class: "blank", "data-failed": true }, error.message),
   );
-  if (asked === style && pictures.get(ref)?.dataset.waiting) {
+  if (asked === style && pictures.get(ref)?.matches(".blank")) {
     pictures.get(ref).replaceWith(made);
     pictures.set(ref, made);
   }
@@ -124,11 +135,17 @@ function toggle(row) {
 
 const chosen = () => selected.size ? cohort.listed.filter((row) => selected.has(row.id)) : [];
 
-/** The selected rows, which then are selected no more. */
-export function takeSelected() {
+export const hasSelection = () => chosen().length > 0;
+
+/** A selection that is all out of sight takes no decision, since the key may be meant for the pair in view. */
+export function decideSelected(decision) {
   const rows = chosen();
+  if (!layout().rows.some((row) => selected.has(row.id))) {
+    return tell(`${rows.length} selected on another page. Turn back to decide, or press Esc to select none.`);
+  }
   selected.clear();
-  return rows;
+  decideMany(rows, decision);
+  changed();
 }
 
 function move(count) {
@@ -166,13 +183,13 @@ export const actions = {
     changed();
   },
   acceptMany() {
-    if (chosen().length) return decide(takeSelected(), { decision: "accepted" });
+    if (hasSelection()) return decideSelected("accepted");
     const { size, start, rows } = layout();
     const open = rows.filter((row) => !row.decision && row.cells.status !== "failed");
     if (open.some(({ ref }) => pictures.get(ref).dataset.waiting)) {
       return tell("Wait until every picture is shown.");
     }
-    decide(open.filter(({ ref }) => pictures.get(ref) instanceof HTMLImageElement), { decision: "accepted" });
+    decideMany(open.filter(({ ref }) => pictures.get(ref) instanceof HTMLImageElement), "accepted");
     goTo(cohort.listed[start + size]);
   },
 };
