@@ -63,7 +63,12 @@ class ReviewFile:
     def text(self) -> str:
         text = io.StringIO()
         rows = [row.cells + [""] * (len(self.header) - len(row.cells)) for row in self.rows]
-        csv.writer(text).writerows([*self.titles, self.header, *rows])
+        ours = ("id", "decision", "note", self.stamp_column)
+        header = [
+            name if name in ours else title
+            for name, title in zip(_names(self.header), self.header, strict=True)
+        ]
+        csv.writer(text).writerows([*self.titles, header, *rows])
         return text.getvalue()
 
     def update_cells(self, row: Row) -> None:

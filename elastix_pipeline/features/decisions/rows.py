@@ -104,17 +104,17 @@ class PairRows:
                 self._by_pair.pop(name, None)
 
     def stamp(self) -> bool:
-        """Tie each typed verdict or note to its pair's present result. Return whether there was any."""
-        typed = [
-            (name, row)
-            for name, rows in self._by_pair.items()
-            for row in rows
-            if not _is_blank(row) and self._is_typed(row, name)
-        ]
+        """Tie each typed verdict or note to its pair's present result. Return whether there was any.
+
+        Ids that a spreadsheet has rewritten are restored too.
+        """
+        filled = [(name, row) for name, rows in self._by_pair.items() for row in rows if not _is_blank(row)]
+        typed = [(name, row) for name, row in filled if self._is_typed(row, name)]
         for name, row in typed:
-            row.id = name
             twin_id = name if self._ids.has_twin(name) else ""
             row.stamp = Stamp(row.verdict or "noted", self._ids.fingerprint_of(name), twin_id)
+        for name, row in filled:
+            row.id = name
             self.file.update_cells(row)
         return bool(typed)
 

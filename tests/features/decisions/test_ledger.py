@@ -175,7 +175,7 @@ def test_what_the_user_keeps_in_the_file_stays_as_it_is(cli, cohort):
     kept = [
         ["Protocol 2, first pass"],
         [],
-        ["Site", "ID", "Decision", "Result", "z", "z"],
+        ["Site", "id", "decision", "Result", "z", "z"],
         ["A", "near", "rejected", "tumour is missed", "-2.5", "+1"],
         ["B", "7", "", "", "", "'=1"],
         ["", "", "", "", "", ""],
