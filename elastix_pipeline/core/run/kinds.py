@@ -51,11 +51,14 @@ def _require_labels_to_match(kinds: tuple[str, ...], dataset: Dataset) -> None:
 
 
 def require_usable_label_names(spec: Spec) -> None:
-    """Read the table of names before any pair is registered, or warn that nothing would use it."""
+    """Read the table of names before any pair is registered, or warn that no file would use it."""
     if not spec.dataset.label_names:
         return
     specs = [spec, *(for_pair(spec, name) for name in spec.pairs)]
     if any("volumes" in (each.write or ()) for each in specs):
         read_label_names(Path(spec.dataset.label_names))
     else:
-        log.warning("dataset.label_names: only volumes.csv has names. Add --write volumes, or leave it out.")
+        log.warning(
+            "dataset.label_names: only the review page will show the names. "
+            "Add --write volumes to have them in volumes.csv too."
+        )

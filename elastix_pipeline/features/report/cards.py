@@ -25,8 +25,10 @@ from elastix_pipeline.geometry.shrinking import shrunk_to, thumbnail
 from elastix_pipeline.geometry.worlds import as_stored
 
 from .charts import metric_plot
-from .drawing import HEAT, blended, embedded, heated, label_colours, outlined
+from .colours import label_colours
+from .drawing import HEAT, embedded, heated, outlined
 from .drawn import fused_maps, label_files
+from .overlays import before_and_after
 
 _MAX_MARKS = 150
 
@@ -107,7 +109,7 @@ def _drawn(run: RunResult, dataset: Dataset, pair: Pair, result: PairResult) -> 
             yield Panel("Source, preprocessed", here, embedded(here.grey(seen.source)))
             yield Panel("Target, preprocessed", there, embedded(there.grey(seen.target)))
         if result.transform:
-            before, after = (embedded(blended(source_grey, here.grey(target, t))) for t in (None, transform))
+            before, after = map(embedded, before_and_after(here, images.source, target, transform))
             yield Panel("Overlay", here, after, before)
             yield Panel("Deformation", there, target_picture, lines=_lattice(here, there, transform))
         if radius:

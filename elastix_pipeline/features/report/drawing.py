@@ -2,16 +2,12 @@
 
 import base64
 import io
-import itertools
-from collections.abc import Iterable
 
 import numpy as np
 from PIL import Image as Pillow
 
-from elastix_pipeline.geometry import Array, Image
+from elastix_pipeline.geometry import Array
 
-PALETTE = ("#e69f00", "#56b4e9", "#009e73", "#f0e442", "#cc79a7", "#d55e00", "#0072b2")
-"""Okabe and Ito's colours, which stay distinct to the colour-blind."""
 HEAT = ("#0b1030", "#3b4c9b", "#c2557a", "#f6a13a", "#fdf3b0")
 
 
@@ -32,11 +28,6 @@ def embedded(values: Array, *, lossless: bool = False) -> str:
     return f"data:image/{'png' if lossless else 'jpeg'};base64,{text}"
 
 
-def blended(source: Array, target: Array) -> Array:
-    """The source in orange and the target in blue, which add up to grey where they agree."""
-    return np.dstack([source, (source + target) / 2, target])
-
-
 def heated(grey: Array, shares: Array) -> Array:
     """Values from 0 to 1 in the colours of `HEAT`, with the image showing through."""
     stops = np.array([_rgb(colour) for colour in HEAT])
@@ -46,11 +37,6 @@ def heated(grey: Array, shares: Array) -> Array:
 
 def _rgb(colour: str) -> Array:
     return np.array(list(bytes.fromhex(colour[1:]))) / 255
-
-
-def label_colours(maps: Iterable[Image]) -> dict[int, str]:
-    values = sorted({int(value) for labels in maps for value in np.unique(labels.voxels)} - {0})
-    return dict(zip(values, itertools.cycle(PALETTE)))
 
 
 def outlines(labels: Array, colours: dict[int, str]) -> Array:

@@ -20,8 +20,9 @@ from elastix_pipeline.geometry.planes import PIXELS, planes_through
 from elastix_pipeline.geometry.shrinking import thumbnail
 
 from .cards import Panel, middle
-from .drawing import blended, embedded
+from .drawing import embedded
 from .outliers import worst_first
+from .overlays import before_and_after
 from .page import environment
 
 _ROWS, _DRAWN, _VOLUME_ACROSS, _PANEL_PIXELS = 10, 3, 112, 200
@@ -88,10 +89,7 @@ def _overlays(source: Image, target: Image, transform: Transform) -> list[Panel]
     for plane in planes_through(
         source.grid, middle(source), PIXELS if source.grid.dim == 2 else _PANEL_PIXELS
     ):
-        source_grey = plane.grey(source)
-        before, after = (
-            embedded(blended(source_grey, plane.grey(target, each))) for each in (None, transform)
-        )
+        before, after = map(embedded, before_and_after(plane, source, target, transform))
         panels.append(Panel(plane.name, plane, after, before))
     return panels
 

@@ -16,6 +16,7 @@ from . import details
 from .attempt import Attempt
 from .cohort import ChangedError, Cohort
 from .mending import Mender
+from .readout import Probe, read_out
 from .scene import Scene, read_scene
 from .slices import Cut, Slice
 from .warnings import collected
@@ -85,6 +86,11 @@ class Backend:
         """`trial` is the key of a new result, to draw in place of the run's."""
         scene = self._tried(ref, trial) if trial else self._scene(self.cohort.now(), ref)
         return Slice(scene, cut).layers() | (details.marks(scene) if trial else {})
+
+    def readout(self, ref: str, probe: Probe, trial: str = "") -> Answer:
+        """`trial` is as for `slice`."""
+        scene = self._tried(ref, trial) if trial else self._scene(self.cohort.now(), ref)
+        return read_out(scene, probe)
 
     def attempt(self, ref: str, attempt: Attempt) -> Answer:
         snapshot = self.cohort.now()

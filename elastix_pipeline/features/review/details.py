@@ -13,6 +13,7 @@ from elastix_pipeline.core.store import load_pair_result
 from elastix_pipeline.features.report.limits import limits_of
 from elastix_pipeline.geometry import Array, Points, Side
 
+from . import jacobian
 from .cohort import Snapshot, lies_over_a_neighbour
 from .scene import Scene
 
@@ -35,6 +36,7 @@ def about(snapshot: Snapshot, result: Result) -> dict[str, Any]:
     typed = {key: value for key, value in pair_settings.items() if key not in ("landmarks", "extends")}
     return {
         "files": _files(snapshot, result),
+        "neighbour": _neighbour(snapshot, result),
         "dice": dice,
         "limits": limits_of(spec),
         "exceeded": list(failed_checks(stored.measures, spec.check)) if spec.check.enabled else [],
@@ -52,10 +54,19 @@ def _files(snapshot: Snapshot, result: Result) -> list[list[str]]:
         return []
     subjects = {each.id: {"subject": each.image} for each in snapshot.data.subjects}
     files = (subjects | {pair.id: pair.images for pair in snapshot.data.pairs}).get(result.id, {})
-    if "source" in files and lies_over_a_neighbour(snapshot.pair(result.id)):
-        neighbour = snapshot.data.pairs[files["source"].page or 0].id
+    if neighbour := _neighbour(snapshot, result):
         return [["source", f"its neighbour {neighbour}, as placed"], ["target", _named(files["target"])]]
     return [[role.replace("_", " "), _named(file)] for role, file in sorted(files.items())]
+
+
+def _neighbour(snapshot: Snapshot, result: Result) -> str:
+    """The id of the section that this one is drawn over, if it is a section."""
+    if isinstance(snapshot.data, str):
+        return ""
+    pair = next((each for each in snapshot.data.pairs if each.id == result.id), None)
+    if not (pair and lies_over_a_neighbour(pair)):
+        return ""
+    return snapshot.run.pairs[pair.images["source"].page or 0].id
 
 
 def _named(file: ImageFile) -> str:
@@ -83,7 +94,12 @@ def geometry(snapshot: Snapshot, result: Result, scene: Scene) -> dict[str, Any]
         "shares_source": bool(snapshot.dataset.reference) or lies_over_a_neighbour(snapshot.dataset.pairs[0]),
         "in_colour": any(picture.colours for picture in scene.pictures.values()),
         "labels": list(scene.labels),
-        "colours": list(scene.colours.items()),
+        "label_key": [
+            {"label": label, "name": scene.label_names.get(label, ""), "colour": colour}
+            for label, colour in scene.colours.items()
+        ],
+        "jacobian_scale": jacobian.scale(),
+        "bright_field": sorted(scene.bright_field),
         "remarks": scene.remarks,
         "model": landmarks and landmarks.model,
         **marks(scene),

@@ -7,10 +7,13 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from elastix_pipeline.geometry import Array, Grid, Image, ImageData
+from elastix_pipeline.core.datasets.loading import InputImage
+from elastix_pipeline.geometry import Array, Grid, Image
 from elastix_pipeline.geometry.image import spread_sample
 from elastix_pipeline.geometry.resampling import background
 from elastix_pipeline.geometry.shrinking import shrunk
+
+from .positions import FileGeometry
 
 Window = tuple[float, float]
 """The values that are black and white, where 0 and 1 stand for the image's usual ones."""
@@ -20,18 +23,22 @@ Window = tuple[float, float]
 class Picture:
     image: Image
     """What was registered."""
+    in_file: FileGeometry
     colours: tuple[Image, ...] = ()
     """Red, green and blue, if it has them."""
-    oriented: bool = False
     closer: Callable[[Array, float], tuple[Image, ...]] | None = None
     """For a slide: the planes to show round some world points, on a level with pixels of that size."""
-    _smaller: dict[int, tuple[Image, ...]] = field(default_factory=dict)
+    _smaller: dict[int, tuple[Image, ...]] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, data: ImageData, image: Image, frame: int | None) -> "Picture":
-        planes = data.voxels[frame or 0 if data.time_points > 1 else 0][: 3 if data.colour else 0]
+    def of(cls, given: InputImage, grid: Grid) -> "Picture":
+        """`grid` is where the registration placed the image."""
+        data = given.data
+        image = Image(given.image.voxels, grid)
+        time_point = (given.time_point or 0) if data.time_points > 1 else 0
+        planes = data.voxels[time_point][: 3 if data.colour else 0]
         colours = tuple(image.with_voxels(np.ascontiguousarray(plane)) for plane in planes)
-        return cls(image, colours, data.oriented)
+        return cls(image, FileGeometry.of(given), colours)
 
     @cached_property
     def axes(self) -> Grid:
@@ -51,7 +58,7 @@ class Picture:
         """For each of the `axes`: the patient's side at its start and at its end, if the file says so."""
         grid = self.image.grid
         world_axes = grid.volume.plane_axes()[1] if grid.volume else range(grid.dim)
-        known = self.oriented and (grid.dim == 3 or grid.volume)
+        known = self.in_file.oriented and (grid.dim == 3 or grid.volume)
         return [("RL", "AP", "SI")[axis] if known else "" for axis in world_axes]
 
     @cached_property
@@ -77,6 +84,14 @@ class Picture:
         )
         black, white = (self.usual[0] + share * (self.usual[1] - self.usual[0]) for share in window)
         return np.nan_to_num(np.clip((values - black) / (white - black or 1e-9), 0, 1))
+
+    def values_at(self, point: Array) -> list[float]:
+        """The nearest voxel's value, or its red, green and blue. A slide is read at full size."""
+        points = point[np.newaxis]
+        planes = self._planes
+        if self.closer:
+            planes = self.closer(points, float(self.axes.spacing.min()))
+        return [float(plane.sample(points, nearest=True, fill=None)[0]) for plane in planes]
 
     @property
     def _planes(self) -> tuple[Image, ...]:

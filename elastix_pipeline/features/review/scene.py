@@ -3,6 +3,7 @@
 import contextlib
 import functools
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from elastix_pipeline.core.records import PairResult, SubjectResult
 from elastix_pipeline.core.store import load_pair_result
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.features.report.cards import busiest, middle
-from elastix_pipeline.features.report.drawing import label_colours
+from elastix_pipeline.features.report.colours import label_colours
 from elastix_pipeline.features.report.drawn import fused_maps, label_files
+from elastix_pipeline.features.report.overlays import bright_field_sides
+from elastix_pipeline.formats.label_names import read_label_names
 from elastix_pipeline.geometry import Array, Grid, Image, Points, Side, Transform
 from elastix_pipeline.geometry.worlds import as_stored, in_one_world
 
@@ -35,10 +38,16 @@ class Scene:
     truth: Array | None = None
     """The source's keypoints, and their true positions on the target."""
     remarks: tuple[str, ...] = ()
+    label_names: dict[int, str] = field(default_factory=dict)
 
     @functools.cached_property
     def colours(self) -> dict[int, str]:
         return label_colours(labels for _, labels in self.labels.values())
+
+    @functools.cached_property
+    def bright_field(self) -> set[Side]:
+        """The sides that an overlay inverts."""
+        return bright_field_sides(self.pictures["source"].image, self.pictures["target"].image)
 
     def focus(self, side: Side) -> Array:
         """The world point at which to start looking."""
@@ -49,7 +58,7 @@ class Scene:
 def read_scene(snapshot: Snapshot, ref: str) -> Scene:
     listed = snapshot.result(ref)
     if isinstance(listed, SubjectResult):
-        return _subject_scene(snapshot, listed)
+        return _with_label_names(_subject_scene(snapshot, listed), snapshot)
     pair, result = snapshot.pair(listed.id), load_pair_result(snapshot.folder.store, listed.id, listed.key)
     if result is None:
         raise InputError("its stored result is missing or damaged. Repeat the run's command.")
@@ -75,7 +84,18 @@ def read_scene(snapshot: Snapshot, ref: str) -> Scene:
             scene = replace(
                 scene, truth=load_truth(given, snapshot.dataset.truth[pair.id], there, pair.space)[1]
             )
-    return scene
+    return _with_label_names(scene, snapshot)
+
+
+def _with_label_names(scene: Scene, snapshot: Snapshot) -> Scene:
+    table = snapshot.run.spec.dataset.label_names
+    if not (table and scene.labels):
+        return scene
+    try:
+        names = read_label_names(Path(table))
+    except InputError as error:
+        return replace(scene, remarks=(*scene.remarks, f"The labels are not named: {error}"))
+    return replace(scene, label_names={label: given[0] for label, given in names.items()})
 
 
 def _subject_scene(snapshot: Snapshot, result: SubjectResult) -> Scene:
@@ -88,7 +108,10 @@ def _subject_scene(snapshot: Snapshot, result: SubjectResult) -> Scene:
     picture = _picture(given, given.data.grid)
     confidence, maps = fused_maps(snapshot.folder, subject, given.data.grid)
     labels: dict[str, tuple[Side, Image]] = {title: ("source", each) for title, each in maps.items()}
-    return Scene({"source": picture, "target": Picture(confidence)}, labels=labels)
+    return Scene(
+        {"source": picture, "target": replace(picture, image=confidence, colours=(), closer=None)},
+        labels=labels,
+    )
 
 
 def _given(file: ImageFile) -> InputImage:
@@ -102,7 +125,7 @@ _shared = functools.lru_cache(maxsize=2)(InputImage.read)
 
 
 def _picture(given: InputImage, grid: Grid) -> Picture:
-    picture = Picture.of(given.data, Image(given.image.voxels, grid), given.time_point)
+    picture = Picture.of(given, grid)
     if not (grid.full and given.file):
         return picture
     return replace(picture, closer=functools.partial(_closer, given.file, grid.full))

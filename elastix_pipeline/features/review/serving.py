@@ -28,7 +28,7 @@ from .thumbnails import thumbnail
 from .warnings import silenced
 
 _STATIC = Path(__file__).with_name("static")
-_METHODS = ("listing", "state", "decide", "pair", "slice", "attempt", "settle")
+_METHODS = ("listing", "state", "decide", "pair", "slice", "readout", "attempt", "settle")
 _TYPES = {".js": "text/javascript", ".css": "text/css"}
 
 

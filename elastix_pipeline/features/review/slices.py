@@ -9,11 +9,12 @@ from pydantic import BaseModel, ConfigDict, Field
 from scipy import ndimage
 from skimage import feature, measure
 
-from elastix_pipeline.features.report.drawing import PALETTE, embedded, outlines
+from elastix_pipeline.features.report.drawing import embedded, outlines
 from elastix_pipeline.geometry import Array, Grid, Side, Transform
 from elastix_pipeline.geometry.interpolation import interpolate
 from elastix_pipeline.geometry.planes import Plane
 
+from . import jacobian
 from .pictures import Window
 from .scene import Scene
 
@@ -22,7 +23,8 @@ PLANES = ((0, 1, 2), (0, 2, 1), (1, 2, 0))
 _EXACT_ACROSS = {2: 160, 3: 80}
 """A warp is worked out at this many points along a side, and is taken as straight between them."""
 _LOSSLESS_PIXELS = 40_000
-_BY_MAP = (PALETTE[3], PALETTE[1])
+_DASH = 3
+"""The length of a dash in the second label map's outlines, in their pixels."""
 Pixels = Annotated[int, Field(ge=1, le=4096)]
 
 
@@ -40,6 +42,8 @@ class Cut(BaseModel):
     """How large the box is on the screen."""
     layers: set[Literal["source", "target", "edges", "grid", "jacobian"]] = set()
     labels: list[str] = []
+    label: int | None = None
+    """The one label to outline, if not all."""
     before: bool = False
     windows: dict[Side, Window] = {}
 
@@ -128,6 +132,10 @@ class Slice:
     def grey(self, side: Side) -> Array:
         return np.atleast_3d(self.values(side)).mean(axis=2)
 
+    def tissue(self, side: Side) -> Array:
+        """As `grey`, but bright on dark whatever the image is."""
+        return 1 - self.grey(side) if side in self.scene.bright_field else self.grey(side)
+
     def edges(self) -> Array:
         """The source's strongest, as RGBA bytes. They stay thin where the voxels are large on the screen."""
         finer = np.clip(np.divide(self.cut.pixels, self.plane.size)[::-1] / 1.5, 1, 6)
@@ -136,26 +144,29 @@ class Slice:
         return strong[..., None] * np.array([255, 96, 32, 255], np.uint8)
 
     def outlines(self) -> Array | None:
-        """As RGBA bytes, at about the screen's size. Two maps at once have one colour each."""
+        """As RGBA bytes, at about the screen's size. Of two maps at once, the second is dashed."""
         chosen = [self.scene.labels[title] for title in self.cut.labels if title in self.scene.labels]
         chosen = [(side, labels) for side, labels in chosen if self.cut.space in ("source", side)]
         wide, high = np.clip(np.divide(self.cut.pixels, self.plane.size) // 1.5, 1, 64).astype(int)
+        colours = {
+            label: colour for label, colour in self.scene.colours.items() if self.cut.label in (None, label)
+        }
         picture = None
-        for (side, labels), colour in zip(chosen, _BY_MAP, strict=False):
+        for side, labels in chosen:
             values = labels.sample(self._points[side], nearest=True).reshape(self.plane.size[::-1])
-            colours = self.scene.colours if len(chosen) == 1 else dict.fromkeys(self.scene.colours, colour)
             lines = outlines(values.repeat(high, axis=0).repeat(wide, axis=1), colours)
+            if picture is not None:
+                rows, columns = np.indices(lines.shape[:2], sparse=True)
+                lines[(rows // _DASH + columns // _DASH) % 2 == 1] = 0
             picture = lines if picture is None else np.where(lines[..., 3:], lines, picture)
         return picture
 
     def _jacobian(self) -> Array:
-        """Red where the target is twice as large, blue where it is half, and green where the warp folds."""
-        sign = -1 if self._transform.mirrors(self._axes) else 1
-        volume = self._filled_in(sign * np.linalg.det(self._transform.jacobian(self._coarse[1])))
-        doublings = np.clip(np.log2(np.maximum(volume, 1e-3)), -1, 1)[:, None]
-        colours = np.hstack([np.where(doublings > 0, (1, 0.2, 0.1), (0.1, 0.45, 1)), 0.8 * np.abs(doublings)])
-        colours[volume <= 0] = 0.2, 1, 0.2, 1
-        return colours.reshape(*self.plane.size[::-1], 4)
+        """As RGBA, from 0 to 1."""
+        determinants = jacobian.determinants_at(
+            self._transform, self._axes, self._axes.to_index(self._coarse[1])
+        )
+        return jacobian.coloured(self._filled_in(determinants)).reshape(*self.plane.size[::-1], 4)
 
     def _grid(self) -> str:
         """A square grid on the target, as it appears once the target is aligned."""

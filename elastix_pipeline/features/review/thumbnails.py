@@ -9,7 +9,8 @@ from PIL import Image as Pillow
 
 from elastix_pipeline.core.records import SubjectResult
 from elastix_pipeline.features.report import drawing
-from elastix_pipeline.features.report.drawing import blended, encoded
+from elastix_pipeline.features.report.drawing import encoded
+from elastix_pipeline.features.report.overlays import blended
 from elastix_pipeline.formats.writing import write_bytes
 from elastix_pipeline.geometry import Array
 from elastix_pipeline.versions import source_digest
@@ -54,7 +55,7 @@ def _tile(scene: Scene, style: str, focus: Array, plane: int, side: int) -> Arra
         scene, Cut.model_validate({"plane": plane, "at": at, "box": box, "pixels": size, "labels": titles})
     )
     if style == "overlay":
-        values, lines = blended(cut.grey("source"), cut.grey("target")), None
+        values, lines = blended(cut.tissue("source"), cut.tissue("target")), None
     elif style == "edges":
         values, lines = cut.values("target"), cut.edges()
     else:

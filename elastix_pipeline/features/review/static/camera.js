@@ -45,11 +45,23 @@ export class Camera {
   }
 
   /** `point` stays where it is on the screen. */
-  zoomBy(factor, point = this.cursor) {
+  zoomBy(factor, point) {
     const zoom = clamp(this.zoom * factor, 1, Math.max(1, Math.max(...this.space.size) / FEWEST_VOXELS));
     this.centre = this.centre.map((value, axis) => point[axis] + (value - point[axis]) * this.zoom / zoom);
     this.zoom = zoom;
     if (zoom < 1.001) this.fit();
+  }
+
+  /** The middle of that plane's pane stays, and the other planes keep its slice in view. */
+  zoomOn(plane, factor) {
+    const through = PLANES[plane][2];
+    this.zoomBy(factor, this.centre.map((value, axis) => axis === through ? this.cursor[axis] : value));
+  }
+
+  /** Put the crosshair there. A view that is zoomed in follows it. */
+  goTo(point) {
+    this.pointAt(point);
+    if (this.zoom > 1) this.centre = [...this.cursor];
   }
 
   pan(axis, voxels) {

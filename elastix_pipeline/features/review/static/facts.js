@@ -14,7 +14,8 @@ export const MEANINGS = {
   stray: "The share of the subject in separate pieces that land on nothing.",
   overlap: "The share of the subject that both images show.",
   folded: "The share of the subject that the warp folds over itself.",
-  stretch: "By how many times tissue is stretched or squeezed.",
+  stretch: "The 99th percentile of how many times tissue is stretched or squeezed along one direction. " +
+    "Shift+J goes to the extremes of the change in volume.",
 };
 const SAID_ELSEWHERE = ["rank", "id", "status", "message", "undone", "unused"];
 let last = [];
@@ -28,10 +29,7 @@ export function render(row, pair) {
   if (now.every((part, at) => part === last[at])) return;
   last = now;
   const { status, message } = row.cells;
-  $("#name").replaceChildren(
-    row.id,
-    element("small", {}, place < 0 ? "" : ` ${place + 1} of ${cohort.listed.length}`),
-  );
+  $("#name").replaceChildren(row.id, element("small", {}, ` ${count(row, place)}`));
   const parts = [
     element(
       "p",
@@ -54,23 +52,32 @@ export function render(row, pair) {
   $("#facts").replaceChildren(...(pair?.files ? sections(row, pair).filter(Boolean) : []));
 }
 
+/** Flipping follows the run's order and the arrows follow the list's, so a stack or a series has two counts. */
+function count(row, place) {
+  const inList = place < 0 ? "" : `${place + 1} of ${cohort.listed.length}`;
+  if (!cohort.run.in_order) return inList;
+  const inRun = `${row.at + 1} of ${cohort.rows.length}`;
+  return inList && inList !== inRun ? `${inRun} (no. ${place + 1} on the sheet)` : inRun;
+}
+
+function measureName(name) {
+  const remark = name === "stretch" && element("small", {}, " (99th percentile)");
+  return element("span", { title: MEANINGS[name] ?? "" }, name, remark);
+}
+
 function sections(row, pair) {
   const cells = Object.entries(row.cells).filter(([name, value]) =>
     !SAID_ELSEWHERE.includes(name) && value !== null && value !== ""
   );
   const measure = ([name, value]) => [
-    element("span", { title: MEANINGS[name] ?? "" }, name),
+    measureName(name),
     pair.exceeded.includes(name) ? element("b", { class: "suspect" }, figure(value)) : figure(value),
     element("small", {}, pair.limits[name]),
   ];
   const limited = cells.filter(([name]) => pair.limits[name]);
   const heading = ["Measure", "", "Suspect if"].map((text) => element("b", {}, text));
-  const colours = new Map(pair.colours);
-  const label = ([value, dice]) => {
-    const name = element("span", {}, `label ${value}`);
-    name.style.color = colours.get(value) ?? "";
-    return [name, dice];
-  };
+  const names = new Map(pair.label_key?.map(({ label, name }) => [label, name]));
+  const label = ([value, dice]) => [`label ${value}`, dice, names.get(value)];
   const file = ([role, path]) =>
     element("p", { title: path }, element("small", {}, `${role} `), path.split("/").slice(-2).join("/"));
   const folded = (title, content) => element("details", {}, element("summary", {}, title), content);
@@ -79,7 +86,11 @@ function sections(row, pair) {
     pair.has_own &&
     element("p", { class: "muted" }, "It has settings of its own, under 'pairs' in spec.yaml."),
     limited.length && table([heading, ...limited.map(measure)]),
-    table(cells.filter((cell) => !limited.includes(cell)).map(([name, value]) => [name, figure(value)])),
+    table(
+      cells.filter((cell) => !limited.includes(cell)).map((
+        [name, value],
+      ) => [measureName(name), figure(value)]),
+    ),
     pair.dice.length && folded("Dice by label", table(pair.dice.map(label))),
     pair.steps.length &&
     folded("What ran", element("ol", {}, ...pair.steps.map((step) => element("li", {}, step.join(": "))))),

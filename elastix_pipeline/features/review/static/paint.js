@@ -4,36 +4,47 @@ import { PLANES } from "./camera.js";
 
 const [YELLOW, BLUE] = ["#f0e442", "#56b4e9"];
 const CHECKER = 44;
+/** The crosshair leaves this many pixels free round its centre. */
+const GAP = 10;
 
-/** The source in orange and the target in blue, as the report has them. */
-function twoColours({ source, target }) {
+/** The source in orange and the target in blue, as the report has them. Bright-field sides are inverted. */
+function twoColours({ source, target }, brightField) {
   const canvas = new OffscreenCanvas(source.width, source.height);
   const context = canvas.getContext("2d", { willReadFrequently: true });
   const [both, other] = [source, target].map((image) => {
     context.drawImage(image, 0, 0);
     return context.getImageData(0, 0, canvas.width, canvas.height);
   });
-  const grey = ({ data }, at) => (data[at] + data[at + 1] + data[at + 2]) / 3;
+  const tissue = ({ data }, at, inverted) => {
+    const grey = (data[at] + data[at + 1] + data[at + 2]) / 3;
+    return inverted ? 255 - grey : grey;
+  };
+  const invertsSource = brightField.includes("source");
+  const invertsTarget = brightField.includes("target");
   for (let at = 0; at < both.data.length; at += 4) {
-    const [ours, theirs] = [grey(both, at), grey(other, at)];
-    [both.data[at], both.data[at + 1], both.data[at + 2]] = [ours, (ours + theirs) / 2, theirs];
+    const inSource = tissue(both, at, invertsSource);
+    const inTarget = tissue(other, at, invertsTarget);
+    both.data[at] = inSource;
+    both.data[at + 1] = (inSource + inTarget) / 2;
+    both.data[at + 2] = inTarget;
   }
   context.putImageData(both, 0, 0);
   return canvas;
 }
 
-export function paintLayers(context, layers, placing, { mode, mix }) {
+export function paintLayers(context, layers, placing, { mode, mix, brightField }) {
   const [left, top] = placing.toPane(layers.box.slice(0, 2).map((edge) => edge - 0.5));
   const [right, bottom] = placing.toPane(layers.box.slice(2).map((edge) => edge - 0.5));
   const draw = (image) => image && context.drawImage(image, left, top, right - left, bottom - top);
   context.imageSmoothingEnabled = Math.min(...placing.scale) < 8; // any closer, and the voxels themselves are shown
-  if (mode === "overlay") draw(layers.overlay ??= twoColours(layers));
+  if (mode === "overlay") draw(layers.overlay ??= twoColours(layers, brightField));
   else draw(["source", "blend", "checkerboard"].includes(mode) ? layers.source : layers.target);
   context.save();
   if (mode === "blend") context.globalAlpha = mix;
   if (mode === "checkerboard") context.clip(checkers(context.canvas));
   if (mode === "blend" || mode === "checkerboard") draw(layers.target);
   context.restore();
+  if (layers.jacobian) turnGrey(context, left, top, right - left, bottom - top);
   draw(layers.jacobian);
   draw(layers.edges);
   draw(layers.labels);
@@ -46,6 +57,15 @@ export function paintLayers(context, layers, placing, { mode, mix }) {
     context.strokeStyle = "#7fe07fd0";
     context.stroke(lines);
   }
+}
+
+/** So that every colour under the Jacobian is one of its scale. */
+function turnGrey(context, ...rectangle) {
+  context.save();
+  context.globalCompositeOperation = "saturation";
+  context.fillStyle = "#000";
+  context.fillRect(...rectangle);
+  context.restore();
 }
 
 function checkers({ clientWidth, clientHeight }) {
@@ -90,15 +110,15 @@ export function paintPoints(context, { points = [], truth = [], landmarks = [] }
   context.globalAlpha = 1;
 }
 
-/** Where the other two planes cut this one, and the patient's sides. */
+/** The crosshair, light on dark so that it shows on any tissue, and the patient's sides. */
 export function paintGuides(context, placing, camera) {
   const { clientWidth: width, clientHeight: height } = context.canvas;
-  if (camera.cursor.length === 3) {
-    const [x, y] = placing.toPane(placing.axes.map((axis) => camera.cursor[axis]));
-    Object.assign(context, { lineWidth: 1, strokeStyle: "#ffffff50" });
-    context.stroke(
-      new Path2D(`M0 ${y}H${x - 14}M${x + 14} ${y}H${width}M${x} 0V${y - 14}M${x} ${y + 14}V${height}`),
-    );
+  const [x, y] = placing.toPane(placing.axes.map((axis) => camera.cursor[axis]));
+  const crosshair = new Path2D(
+    `M0 ${y}H${x - GAP}M${x + GAP} ${y}H${width}M${x} 0V${y - GAP}M${x} ${y + GAP}V${height}`,
+  );
+  for (const [lineWidth, strokeStyle] of [[3, "#00000070"], [1, "#ffffffb0"]]) {
+    Object.assign(context, { lineWidth, strokeStyle }).stroke(crosshair);
   }
   const [across, down] = placing.axes.map((axis) => camera.space.sides[axis]);
   if (!across) return;

@@ -1,16 +1,25 @@
 // One canvas that shows one plane, and what the mouse does on it.
 
 import { PLANES } from "./camera.js";
-import { element } from "./dom.js";
+import { clamp, element } from "./dom.js";
+import { Latest } from "./latest.js";
 import { paintGuides, paintLayers, paintPoints, write } from "./paint.js";
 import { slice } from "./server.js";
 
 const NAMES = { anatomical: ["axial", "coronal", "sagittal"], plain: ["x–y", "x–z", "y–z"] };
+/** A trackpad sends many small movements. So many pixels of them make one slice. */
+const PIXELS_PER_SLICE = 60;
+/** After this pause, even the smallest movement turns a slice, as one notch of a wheel must. */
+const WHEEL_PAUSE_MS = 150;
+/** For browsers that count the wheel in lines, of which three make a notch. */
+const PIXELS_PER_LINE = 33;
 
 export class Pane {
-  /** `on` has the viewer's handlers: `moved()`, `clicked(view, point)` and `windowed(view, right, down)`. */
+  /** `on` has the viewer's handlers: `moved(view)`, `clicked(view, point)` and `windowed(view, right, down)`. */
   constructor(on) {
     this.on = on;
+    this.slices = new Latest(slice, () => this.refresh());
+    this.wheeled = { pixels: 0, time: -Infinity };
     this.canvas = element("canvas", { role: "img" });
     this.canvas.oncontextmenu = (event) => event.preventDefault();
     this.canvas.onwheel = (event) => this.wheel(event);
@@ -25,33 +34,23 @@ export class Pane {
     return { ...view.subject, cut: { ...view.cut, ...view.camera.cut(this.plane, this.size) } };
   }
 
-  /** The last slice stays while the next one comes, unless it shows something else. */
   show(view, plane) {
-    const subject = JSON.stringify([view.subject, view.cut.space, view.cut.before, plane]);
-    if (subject !== this.subject) this.layers = null;
-    Object.assign(this, { view, plane, subject });
-    this.paint();
-    this.fetch();
+    this.view = view;
+    this.plane = plane;
+    this.slices.turnTo([view.subject, view.cut.space, view.cut.before, plane]);
+    this.refresh();
   }
 
-  /** One request at a time: whatever was asked for meanwhile, only the latest is fetched. */
-  async fetch() {
+  refresh() {
     if (!this.size.every(Boolean)) return; // it is hidden
-    const [request, subject] = [this.requestFor(this.view), this.subject];
-    const key = JSON.stringify(request);
-    this.canvas.ariaBusy = !this.layers || key !== this.fetched;
-    if (this.fetching === subject || (key === this.fetched && this.layers)) return;
-    this.fetching = subject;
-    const layers = await slice(request).catch((error) => ({ problem: error.message }));
-    if (this.fetching === subject) this.fetching = null;
-    if (subject !== this.subject) return;
-    Object.assign(this, { layers, fetched: key });
+    this.slices.want(this.requestFor(this.view));
+    this.canvas.ariaBusy = !this.slices.isCurrent;
     this.paint();
-    this.fetch();
   }
 
   paint() {
-    const { canvas, view, plane, layers, size } = this;
+    const { canvas, view, plane, size } = this;
+    const layers = this.slices.answer;
     [canvas.width, canvas.height] = size.map((length) => Math.round(length * devicePixelRatio));
     const context = canvas.getContext("2d");
     const placing = view.camera.on(plane, size);
@@ -82,15 +81,22 @@ export class Pane {
   wheel(event) {
     event.preventDefault();
     const { camera } = this.view;
-    const zooms = event.ctrlKey || event.metaKey || camera.cursor.length === 2;
-    if (zooms) {
-      camera.zoomBy(
-        Math.exp(-Math.sign(event.deltaY) * Math.min(Math.abs(event.deltaY) / 100, 0.25)),
-        this.pointOf(event),
-      );
+    const pixels = event.deltaY * (event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : PIXELS_PER_LINE);
+    if (event.ctrlKey || event.metaKey || camera.cursor.length === 2) {
+      camera.zoomBy(Math.exp(-clamp(pixels / 100, -0.25, 0.25)), this.pointOf(event));
+    } else if (pixels) {
+      camera.scroll(this.plane, this.slicesTurned(pixels, event.timeStamp));
     }
-    camera.scroll(this.plane, zooms ? 0 : Math.sign(event.deltaY));
-    this.on.moved();
+    this.on.moved(this.view);
+  }
+
+  /** By how many slices this movement of the wheel scrolls: -1, 0 or 1. */
+  slicesTurned(pixels, time) {
+    const begins = time - this.wheeled.time > WHEEL_PAUSE_MS;
+    const total = begins ? pixels : this.wheeled.pixels + pixels;
+    const turns = begins || Math.abs(total) >= PIXELS_PER_SLICE;
+    this.wheeled = { pixels: turns ? 0 : total, time };
+    return turns ? Math.sign(total) : 0;
   }
 
   press(start) {
@@ -106,7 +112,7 @@ export class Pane {
       else {camera.on(this.plane, this.size).scale.forEach((scale, at) =>
           camera.pan(PLANES[this.plane][at], -moved[at] / scale)
         );}
-      this.on.moved();
+      this.on.moved(this.view);
     };
     canvas.onlostpointercapture = () => {
       canvas.onpointermove = null;
@@ -114,7 +120,7 @@ export class Pane {
       const point = this.pointOf(start);
       this.view.camera.pointAt(point);
       this.on.clicked(this.view, point);
-      this.on.moved();
+      this.on.moved(this.view);
     };
   }
 }

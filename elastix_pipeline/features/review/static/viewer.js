@@ -4,39 +4,53 @@ import { Camera, PLANES } from "./camera.js";
 import { cohort, goTo, neighbour } from "./cohort.js";
 import { $, element, figure } from "./dom.js";
 import * as facts from "./facts.js";
+import { RETRY_MS } from "./latest.js";
+import * as legend from "./legend.js";
 import * as mend from "./mend.js";
 import { Pane } from "./pane.js";
+import * as readout from "./readout.js";
 import { details, slice } from "./server.js";
 import { look, MODES, shownLabels, viewsOf } from "./views.js";
+import * as windows from "./windows.js";
 
-const SIDES = ["source", "target"];
 const FLICKER_MS = 450;
 /** The pair on the screen: its row, the server's details, and a camera for each image. */
 let shown = null;
 let panes = [];
+/** While both images lie apart for landmarks: the one that was last clicked, dragged or scrolled. */
+let steered = "source";
 
-const handlers = { moved: draw, clicked: (view, point) => mend.place(view.cut.space, point), windowed };
+const handlers = {
+  moved(view) {
+    steered = view.cut.space;
+    draw();
+  },
+  clicked: (view, point) => mend.place(view.cut.space, point),
+  windowed: (view, right, down) => windows.drag(view.needs, right, down),
+};
 
 export async function render() {
   const row = cohort.current;
-  if (shown?.row !== row) {
-    shown = { row, cameras: shown?.cameras };
-    draw();
-    const pair = await details(row.ref).catch((error) => ({ problem: error.message }));
-    if (shown.row !== row) return;
-    if (pair.spaces) look.mode ??= pair.in_colour ? "checkerboard" : "overlay";
-    shown = {
-      row,
-      pair,
-      cameras: pair.spaces
-        ? { source: sharedOrNew(pair), target: new Camera(pair.spaces.target) }
-        : shown.cameras,
-    };
-    draw();
-    prefetch(row);
-  } else {
-    draw();
+  const isNew = shown?.row !== row;
+  if (isNew) shown = { row, cameras: shown?.cameras };
+  draw();
+  if (!isNew && !shown.isDue) return;
+  shown.isDue = false;
+  const pair = await details(row.ref).catch((error) => ({ problem: error.message, unanswered: true }));
+  if (shown.row !== row) return;
+  shown.pair = pair;
+  if (pair.spaces) {
+    look.mode ??= pair.in_colour ? "checkerboard" : "overlay";
+    shown.cameras = { source: sharedOrNew(pair), target: new Camera(pair.spaces.target) };
   }
+  draw();
+  if (pair.unanswered) setTimeout(askAgain, RETRY_MS, shown);
+  else prefetch(row);
+}
+
+function askAgain(failed) {
+  failed.isDue = true;
+  if (failed === shown && !$("#viewer").hidden) render();
 }
 
 async function prefetch(from) {
@@ -73,6 +87,8 @@ function draw() {
   Object.assign($("#flip"), { max: cohort.rows.length - 1, value: row.at });
   $("#panes").dataset.id = row.id;
   if (!pair?.spaces) {
+    readout.render([], pair);
+    legend.render([], pair);
     $("#panes").dataset.count = 0;
     $("#panes").replaceChildren(
       element("p", {}, pair ? `It cannot be drawn: ${pair.problem}` : "Reading the images …"),
@@ -82,12 +98,15 @@ function draw() {
   const views = viewsOf(row, pair, cameras, { draft: mend.draftOf(row), trial: cohort.trials.get(row.id) });
   const wanted = views.flatMap((view) => planesOf(pair).map((plane) => [view, plane]));
   panes = wanted.map((_, at) => panes[at] ?? new Pane(handlers));
-  showControls(pair, cameras.source);
+  showControls(pair, cameras[mend.draftOf(row) ? steered : "source"]);
+  windows.render(pair);
+  readout.render(views, pair);
   if ($("#panes").dataset.count !== `${panes.length}`) {
     $("#panes").replaceChildren(...panes.map((pane) => pane.canvas));
   }
   $("#panes").dataset.count = panes.length;
   panes.forEach((pane, at) => pane.show(...wanted[at]));
+  legend.render(views, pair);
 }
 
 function showControls(pair, camera) {
@@ -100,45 +119,25 @@ function showControls(pair, camera) {
   set("labels", labels.length > 0, pair.labels.length > 0);
   set("points", look.points, pair.points.length > 0);
   $("#mix").hidden = look.mode !== "blend";
-  $("#key").textContent = placing ? "" : [
-    look.mode === "overlay" && !pair.is_subject && "The source is orange, and the target blue.",
-    labels.length &&
-    `Labels: ${labels.length > 1 ? `${labels[0]} (yellow), ${labels[1]} (blue)` : labels[0]}.`,
-    look.points && pair.truth.length && "Circles are keypoints, and crosses their true places.",
-    look.jacobian && "In the target, red is up to twice as large, blue down to half, and green folded.",
-  ].filter(Boolean).join(" ");
+  $("#key").textContent = placing ? "" : caption(pair, labels);
+  $("#key").title = $("#key").textContent;
   const slices = camera.cursor.length === 3
     ? `slice ${camera.cursor[PLANES[look.largePlane][2]] + 1} of ${
       camera.space.size[PLANES[look.largePlane][2]]
     } · `
     : "";
   $("#position").textContent = `${slices}zoom ${figure(camera.zoom)}×`;
-  for (const side of SIDES) {
-    const [low, high] = pair.spaces[side].usual;
-    const [black, white] = look.windows[side].map((share) => low + share * (high - low));
-    for (const [name, value] of [["window", white - black], ["level", (white + black) / 2]]) {
-      const input = $("#windows").elements[`${side}-${name}`];
-      if (input !== document.activeElement) input.value = Number(value.toPrecision(4));
-    }
-  }
 }
 
-function setWindow(side, width, level) {
-  if (width > 0 && Number.isFinite(level)) {
-    look.windows = { ...look.windows, [side]: [level - width / 2, level + width / 2] };
-  }
-}
-
-/** Dragging to the right widens the window, and dragging down darkens. */
-function windowed({ needs }, right, down) {
-  for (const side of needs) {
-    const [black, white] = look.windows[side];
-    setWindow(
-      side,
-      (white - black) * Math.exp(right / 200),
-      (white + black) / 2 + (white - black) * down / 300,
-    );
-  }
+function caption(pair, labels) {
+  const isOverlay = look.mode === "overlay" && !look.jacobian && !pair.is_subject;
+  return [
+    isOverlay && "The source is orange, and the target blue.",
+    isOverlay && pair.bright_field.length && "Bright-field is inverted.",
+    labels.length === 1 && `Labels: ${labels[0]}.`,
+    labels.length > 1 && `Labels: ${labels[0]} (solid), ${labels[1]} (dashed).`,
+    look.points && pair.truth.length && "Circles are keypoints, and crosses their true places.",
+  ].filter(Boolean).join(" ");
 }
 
 export function setUp() {
@@ -147,13 +146,8 @@ export function setUp() {
   });
   $("#mix").oninput = () => alter({ mix: $("#mix").valueAsNumber });
   $("#flip").oninput = () => goTo(cohort.rows[$("#flip").valueAsNumber]);
-  $("#windows").oninput = ({ target }) => {
-    const side = target.name.split("-")[0];
-    const [low, high] = shown.pair.spaces?.[side].usual ?? [];
-    const typed = (name) => $("#windows").elements[`${side}-${name}`].valueAsNumber;
-    setWindow(side, typed("window") / (high - low), (typed("level") - low) / (high - low));
-    draw();
-  };
+  windows.setUp(draw);
+  legend.setUp(draw);
   setInterval(
     () => !$("#viewer").hidden && look.mode === "flicker" && look.flickering && alter(otherSide()),
     FLICKER_MS,
@@ -167,10 +161,10 @@ function alter(change) {
   draw();
 }
 
-/** Keys act on the cameras of the view under the mouse, or else of the first. */
+/** Keys act on the first plane, which is the large one, wherever the mouse rests. */
 function steer(act) {
-  const pane = panes.find(({ canvas }) => canvas.matches(":hover")) ?? panes[0];
   if (!shown.pair?.spaces) return;
+  const pane = panes.find(({ view }) => view.cut.space === steered) ?? panes[0];
   act(pane.view.camera, pane.plane);
   draw();
 }
@@ -181,11 +175,12 @@ const panBy = (at, sign) =>
   );
 
 function windowBy(right, down) {
-  windowed({ needs: SIDES }, right, down);
+  windows.drag(windows.SIDES, right, down);
   draw();
 }
 
 export const actions = {
+  ...legend.actions,
   ...Object.fromEntries(Object.keys(MODES).map((mode) => [mode, () => alter({ mode, flickering: true })])),
   ...Object.fromEntries(
     ["before", "points", "grid", "jacobian"].map((name) => [name, () => alter({ [name]: !look[name] })]),
@@ -197,8 +192,8 @@ export const actions = {
   sliceOn: () => steer((camera, plane) => camera.scroll(plane, 1)),
   slicesBack: () => steer((camera, plane) => camera.scroll(plane, -10)),
   slicesOn: () => steer((camera, plane) => camera.scroll(plane, 10)),
-  zoomIn: () => steer((camera) => camera.zoomBy(Math.SQRT2)),
-  zoomOut: () => steer((camera) => camera.zoomBy(Math.SQRT1_2)),
+  zoomIn: () => steer((camera, plane) => camera.zoomOn(plane, Math.SQRT2)),
+  zoomOut: () => steer((camera, plane) => camera.zoomOn(plane, Math.SQRT1_2)),
   panLeft: () => panBy(0, -1),
   panRight: () => panBy(0, 1),
   panUp: () => panBy(1, -1),

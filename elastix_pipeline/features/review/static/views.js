@@ -1,5 +1,7 @@
 // What the panes show of a pair, given how the user wants to look at it.
 
+import { cohort } from "./cohort.js";
+
 /** By mode: its name, and the images that it needs. */
 export const MODES = {
   overlay: ["Overlay", "source", "target"],
@@ -22,6 +24,8 @@ export const look = {
   before: false,
   /** Counts through the label maps: all together, each alone, and none. */
   labels: 0,
+  /** The one label that is outlined, or null for all. */
+  label: null,
   points: true,
   grid: false,
   jacobian: false,
@@ -34,6 +38,16 @@ export function shownLabels({ labels, is_subject: isSubject }) {
   const together = labels.length > 1 ? [labels] : [];
   const choices = isSubject ? [...alone, ...together, []] : [...together, ...alone, []];
   return choices[look.labels % choices.length];
+}
+
+/** The label that is shown alone, if this pair has it. */
+export const loneLabel = (pair) => pair.label_key.find(({ label }) => label === look.label);
+
+/** In a stack or a series: which sections or frames a pane of that mode shows. */
+function sectionsIn(mode, row, { neighbour }) {
+  if (!cohort.run.in_order) return "";
+  if (mode === "source") return neighbour;
+  return neighbour && mode !== "target" ? `${row.id} over ${neighbour}` : row.id;
 }
 
 function aligned(row, pair, camera, mode, title, trial = "") {
@@ -49,6 +63,7 @@ function aligned(row, pair, camera, mode, title, trial = "") {
       space: "source",
       layers: [...needs, ...extras],
       labels: title === "Confidence" ? [] : shownLabels(pair),
+      label: loneLabel(pair)?.label,
       before,
       windows,
     },
@@ -56,22 +71,26 @@ function aligned(row, pair, camera, mode, title, trial = "") {
     needs,
     mode: shown,
     mix: look.mix,
-    title: [title, !pair.is_subject && MODES[shown][0], before && shown !== "source" && "before"].filter(
-      Boolean,
-    ).join(": "),
+    brightField: pair.bright_field,
+    title: [
+      title,
+      !pair.is_subject && MODES[shown][0],
+      sectionsIn(shown, row, pair),
+      before && shown !== "source" && "before",
+    ].filter(Boolean).join(": "),
     marks: look.points ? { points: pair.points, truth: before ? undefined : pair.truth } : {},
   };
 }
 
 /** Either image as it lies, for placing landmarks. */
-function alone(row, camera, side, landmarks) {
+function alone(row, pair, camera, side, landmarks) {
   return {
     subject: { ref: row.ref },
     cut: { space: side, layers: [side], windows: look.windows },
     camera,
     needs: [side],
     mode: side,
-    title: MODES[side][0],
+    title: [MODES[side][0], sectionsIn(side, row, pair)].filter(Boolean).join(": "),
     marks: { landmarks },
   };
 }
@@ -80,7 +99,7 @@ function alone(row, camera, side, landmarks) {
 export function viewsOf(row, pair, cameras, { draft, trial }) {
   const view = (...how) => aligned(row, pair, cameras.source, ...how);
   if (draft) {
-    return ["source", "target"].map((side) => alone(row, cameras[side], side, draft.landmarks[side]));
+    return ["source", "target"].map((side) => alone(row, pair, cameras[side], side, draft.landmarks[side]));
   }
   if (pair.is_subject) return [view("source", "Subject"), view("target", "Confidence")];
   if (trial?.cells.status && trial.cells.status !== "failed") {
