@@ -15,6 +15,7 @@ from .attempt import Attempt
 from .cohort import ChangedError, Cohort
 from .following import TableFollower
 from .mending import Mender, Trial
+from .readout import Probe, read_out
 from .saving import Change, Saver
 from .scene import Scene, read_scene
 from .slices import Cut, Slice
@@ -81,6 +82,11 @@ class Backend:
         snapshot = self.cohort.now()
         scene = self._scene(snapshot, ref)
         return Attempt.in_force(self._mendable(ref), self._mender.standing_spec(), scene).model_dump()
+
+    def readout(self, ref: str, probe: Probe, trial: str = "") -> Answer:
+        """`trial` is as for `slice`."""
+        scene = self._tried(ref, trial) if trial else self._scene(self.cohort.now(), ref)
+        return read_out(scene, probe)
 
     def attempt(self, ref: str, attempt: Attempt) -> Answer:
         snapshot = self.cohort.now()

@@ -28,9 +28,10 @@ from .thumbnails import thumbnail
 from .warnings import silenced
 
 _STATIC = Path(__file__).with_name("static")
-_METHODS = ("listing", "state", "decide", "pair", "slice", "form", "attempt", "settle")
+_METHODS = ("listing", "state", "decide", "pair", "slice", "readout", "form", "attempt", "settle")
 _USUAL_PORTS = range(20_000, 30_000)
 """Below those that the system hands out at random."""
+
 _TYPES = {".js": "text/javascript", ".css": "text/css"}
 
 
