@@ -8,14 +8,16 @@ import numpy as np
 import pytest
 import tifffile
 import yaml
+from features.review import test_backend, test_page
+from features.review.test_page import drawn, press
 from playwright.sync_api import expect
 from support import RERUN, errors, moved, points_in, rotation
-from test_backend import backend  # noqa: F401
-from test_page import drawn, press, visit  # noqa: F401
 
 import elastix_pipeline as ep
 from elastix_pipeline import InputError
 from elastix_pipeline.features.review.attempt import Attempt
+
+backend, visit = test_backend.backend, test_page.visit
 
 
 def settled(opened):

@@ -6,14 +6,17 @@ import os
 import random
 import signal
 from pathlib import Path
+from urllib.request import urlopen
 
 import numpy as np
 import pytest
+from features.review import test_page
+from features.review.test_page import listed, press
 from playwright.sync_api import expect
 from support import RERUN, column, kill, rows
-from test_page import listed, press, visit  # noqa: F401
 
 pytestmark = pytest.mark.slow
+visit = test_page.visit
 
 
 def saved(field="decision"):
@@ -165,10 +168,10 @@ def test_a_key_reaches_the_pair_that_is_meant(serve, visit, cohort):
     page.reload()
     expect(page.get_by_label(f"Note on {second}")).to_have_value("not confirmed")
     press(page, "Enter", "Home")
-    page.get_by_label("Show").focus()
+    page.get_by_label("Show", exact=True).focus()
     press(page, "a")
     expect(page.locator("#progress")).to_contain_text("3 of 3")
-    assert page.get_by_label("Show").input_value() == ""
+    assert page.get_by_label("Show", exact=True).input_value() == ""
     assert saved() == {first: "accepted", second: "rejected", third: "rejected"}
     assert saved("note") == {first: "blurred", second: "not confirmed"}
 
@@ -210,7 +213,7 @@ def test_a_picture_that_failed_is_asked_for_again(serve, visit, cohort):
 
 
 class Client:
-    """A browser of its own, which loses requests and answers at random. `log` gets each value that it writes."""
+    """A browser of its own, which loses requests and answers at random. `log` gets those that arrive."""
 
     def __init__(self, browser, address, chance, log):
         self.page = browser.new_context().new_page()
@@ -224,11 +227,14 @@ class Client:
         if self.chance.random() < self.loss:
             return route.abort()
         before = saved()
-        answer = route.fetch()
-        refusals = answer.json()["refusals"]
+        with urlopen(
+            route.request.url, route.request.post_data_buffer
+        ) as response:  # no other goes meanwhile
+            answer = response.read()
+        refusals = json.loads(answer)["refusals"]
         changes = json.loads(route.request.post_data)["changes"]
         self.log.append((before, [change for change in changes if not refusals[change["key"]]], saved()))
-        return route.abort() if self.chance.random() < self.loss else route.fulfill(response=answer)
+        return route.abort() if self.chance.random() < self.loss else route.fulfill(body=answer)
 
     def shown(self):
         script = "tiles => tiles.map(tile => [tile.dataset.id, tile.dataset.decision])"
