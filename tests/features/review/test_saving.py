@@ -221,7 +221,7 @@ class Client:
         self.page.wait_for_selector(".tile")
         self.page.route("**/decide", self.pass_on)
         self.chance, self.log = chance, log
-        self.loss = 0.25
+        self.loss, self.refused = 0.25, 0
 
     def pass_on(self, route):
         if self.chance.random() < self.loss:
@@ -232,6 +232,7 @@ class Client:
         ) as response:  # no other goes meanwhile
             answer = response.read()
         refusals = json.loads(answer)["refusals"]
+        self.refused += sum(map(bool, refusals.values()))
         changes = json.loads(route.request.post_data)["changes"]
         self.log.append((before, [change for change in changes if not refusals[change["key"]]], saved()))
         return route.abort() if self.chance.random() < self.loss else route.fulfill(body=answer)
@@ -267,7 +268,7 @@ def test_two_clients_that_lose_requests_lose_no_saved_decision(serve, browser, c
                 name: value for name, value in (standing | {change["id"]: change["value"]}).items() if value
             }
         assert after == standing
-    assert len(made) > 10 and any("Not saved" in client.page.inner_text("body") for client in clients)
+    assert len(made) > 10 and sum(client.refused for client in clients) > 0
     for client in clients:
         client.page.wait_for_timeout(2000)
         assert client.shown() == standing == {row["id"]: row["decision"] for row in rows("out/review.csv")}
