@@ -78,7 +78,7 @@ def stand_ins(tmp_path_factory):
     for name, voxels in (("a", section), ("b", other)):
         metadata = {"axes": "CYX", "Channel": {"Name": ["nuclei", "actin"]}}
         tifffile.imwrite(folder / f"{name}.ome.tif", np.stack([voxels, voxels // 2]), metadata=metadata)
-    simulate("q2", folder / "data/q2", scans=folder / "IXI", count=2)
+    simulate("q2", folder / "data/q2", count=2)
     simulate("q3", folder / "data/q3", scans=folder / "IXI", count=1)
     return folder
 

@@ -76,6 +76,7 @@ def test_every_key_of_a_bundled_map_reaches_elastix_or_is_named(
     def stop(pair, start, settings, folder):
         raise Reached(settings)
 
+    calls.version()  # its own call of elastix is made once, and is not the one to look at
     monkeypatch.setattr(calls, "_run", stop)
     added = {"TransformBendingEnergyPenalty"} if adapt and adapt.get("stiffness") else set()
     shipped = read_map(name, Path(), "the test")
