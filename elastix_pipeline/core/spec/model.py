@@ -71,6 +71,15 @@ class MatchedPoints(Options):
         return self
 
 
+class Weights(Options):
+    """How much a pair's channels and guides count in the cost. A map's own weights multiply these."""
+
+    channels: tuple[Positive, ...] = ()
+    """One weight for each channel, of which only the ratios matter. By default all count alike."""
+    guides: Positive = 1
+    """The guides' weight, as a multiple of the usual one. Lower it for rough outlines."""
+
+
 @dataclasses.dataclass
 class _Origins:
     """Neither field is compared, so that two specs are equal wherever they were written."""
@@ -107,6 +116,7 @@ class Spec(Options):
     Examples are `j` and `x,y,shifts`. `x`, `y` and `z` are the world's axes, and `i`, `j` and `k` are the
     target's. An initial transform is exempt.
     """
+    weights: Weights = Weights()
     preprocess: Filters = ()
     """Filters that are applied to both images before all stages."""
     stages: tuple[Stage, ...] = ()

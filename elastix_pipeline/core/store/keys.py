@@ -26,8 +26,11 @@ from .exports import last_transform_in
 
 _KEY_DIGITS = 32
 """A key is the first 128 bits of a SHA-256, in hexadecimal."""
-_READ_BY_EVERY_STAGE = {"seed", "threads", "apertures", "contrasts", "motion", "preprocess"}
+_READ_BY_EVERY_STAGE = {"seed", "threads", "apertures", "contrasts", "motion", "weights", "preprocess"}
 """The spec's keys on which a stage's result depends, beside the stage's own settings."""
+_IMAGE_ROLES = ("source", "target", "source_mask", "target_mask")
+_READ_BY_SOME_STAGES = ("keypoints", "landmarks", "initial", "id")
+"""The fields of an `ImagePair` that a stage's `reads` can name."""
 
 
 def make_key(*parts: Any) -> str:
@@ -79,9 +82,10 @@ class StageKeys:
 
     def __init__(self, spec: Spec, pair: ImagePair) -> None:
         """The images are hashed at once, and not held."""
-        self._other_fields = dict(vars(pair))
-        images = [self._other_fields.pop(role) for role in ("source", "target", "source_mask", "target_mask")]
-        self._shared = make_key(images, spec.model_dump(mode="json", include=_READ_BY_EVERY_STAGE))
+        self._other_fields = {name: getattr(pair, name) for name in _READ_BY_SOME_STAGES}
+        images = [[getattr(each, role) for role in _IMAGE_ROLES] for each in pair.by_channel]
+        guides = [[getattr(each, role) for role in _IMAGE_ROLES] for each in pair.guides]
+        self._shared = make_key(images, guides, spec.model_dump(mode="json", include=_READ_BY_EVERY_STAGE))
         self._by_stage: dict[int, str] = {}
 
     def __call__(self, stages: Sequence[AnyStage]) -> str:

@@ -1,5 +1,6 @@
 """The part of a pair that both images show, under a transform."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -39,17 +40,23 @@ def cropped_to_overlap(pair: ImagePair, start: Transform) -> ImagePair:
     """Return the pair with the source's empty space cropped, and each image cropped to round the other."""
     affine = start.linearised(pair.source.grid)
     source_box, target_box = remembered(pair, "boxes", lambda: _content_boxes(pair))
-    source = _cropped_to(pair.source, source_box, margin=0)
-    source = _cropped_to(source, affine.inverse()(target_box), _SOURCE_MARGIN)
-    target = _cropped_to(pair.target, affine(source.grid.corners()), _TARGET_MARGIN)
-    return replace(pair, source=source, target=target)
+
+    def crop(images: ImagePair) -> ImagePair:
+        source = _cropped_to(images.source, source_box, margin=0)
+        source = _cropped_to(source, affine.inverse()(target_box), _SOURCE_MARGIN)
+        target = _cropped_to(images.target, affine(source.grid.corners()), _TARGET_MARGIN)
+        return replace(images, source=source, target=target)
+
+    return pair.each(crop)
 
 
 def _content_boxes(pair: ImagePair) -> tuple[Array, Array]:
-    """Return the corners of the part that can be matched, for the source and for the target."""
-    source_box = _bounding_box(pair.source_mask or occupied(thumbnail(pair.source, _BOX_ACROSS)))
-    target_box = _bounding_box(pair.target_mask) if pair.target_mask else pair.target.grid.corners()
-    return source_box, target_box
+    """Return the corners of the parts that can be matched in any channel, on the source and on the target."""
+    on_source, on_target = [], []
+    for each in pair.by_channel:
+        on_source.append(_bounding_box(each.source_mask or occupied(thumbnail(each.source, _BOX_ACROSS))))
+        on_target.append(_bounding_box(each.target_mask) if each.target_mask else each.target.grid.corners())
+    return np.vstack(on_source), np.vstack(on_target)
 
 
 def _bounding_box(region: Image) -> Array:
@@ -72,14 +79,26 @@ def _cropped_to(image: Image, points: Array, margin: float) -> Image:
 
 def warped(pair: ImagePair, transform: Transform, voxel_size: float, *, cubic: bool = False) -> WarpedPair:
     """Return the source shrunk to that voxel size, the target on its grid, and the voxels that count."""
-    source = shrunk_to(pair.source, voxel_size)
-    target = shrunk_to(pair.target, voxel_size)
-    index = landed_indices(transform, source.grid, target.grid)
-    values = target.at(index, cubic=cubic, fill=None).reshape(source.grid.shape)
-    on_target = target.grid.holds(index)
-    del index, target  # a mask needs as much memory again
-    overlap = overlap_mask(pair, transform, source.grid, on_target)
-    return WarpedPair(source, source.with_voxels(values), overlap)
+    return warped_each([pair], transform, voxel_size, cubic=cubic)[0]
+
+
+def warped_each(
+    pairs: Sequence[ImagePair], transform: Transform, voxel_size: float, *, cubic: bool = False
+) -> list[WarpedPair]:
+    """Return `warped` for pairs that lie on the same grids. Where each voxel lands is worked out once."""
+    sources = [shrunk_to(pair.source, voxel_size) for pair in pairs]
+    targets = [shrunk_to(pair.target, voxel_size) for pair in pairs]
+    grid = sources[0].grid
+    index = landed_indices(transform, grid, targets[0].grid)
+    values = [target.at(index, cubic=cubic, fill=None).reshape(grid.shape) for target in targets]
+    on_target = targets[0].grid.holds(index)
+    del index, targets  # a mask needs as much memory again
+    by_masks = {(pair.source_mask, pair.target_mask): pair for pair in pairs}
+    overlaps = {masks: overlap_mask(pair, transform, grid, on_target) for masks, pair in by_masks.items()}
+    return [
+        WarpedPair(source, source.with_voxels(warped_values), overlaps[pair.source_mask, pair.target_mask])
+        for pair, source, warped_values in zip(pairs, sources, values, strict=True)
+    ]
 
 
 def overlap_mask(pair: ImagePair, transform: Transform, grid: Grid, on_target: Array) -> Array:
