@@ -160,9 +160,10 @@ def write_folder(session: Session, run: RunResult, files: Mapping[str, Content])
     from elastix_pipeline.features.decisions import write_run
     from elastix_pipeline.features.paper.methods import draft
 
-    run = write_run(session.folder, run, {**files, "methods.md": draft(run, session)})
+    run = write_run(session.folder, run, {**files, "methods.md": draft(run, session)}, session.kept_ids)
     if session.report:
         from elastix_pipeline.features.report.page import write_report
 
-        write_report(session.folder, run, as_drawn(session.folder, run, session.dataset, FEATURES))
+        dataset = as_drawn(session.folder, run, session.dataset, FEATURES)
+        write_report(session.folder, run, dataset, session.kept_ids)
     return run

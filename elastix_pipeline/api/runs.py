@@ -11,6 +11,7 @@ from elastix_pipeline.core.records import RunResult
 from elastix_pipeline.core.run import Session
 from elastix_pipeline.core.run.differences import since_the_last_run
 from elastix_pipeline.core.run.digests import digests_of
+from elastix_pipeline.core.run.kept import with_kept_records
 from elastix_pipeline.core.run.opening import RunOptions, open_session
 from elastix_pipeline.core.run.run_files import run_files
 from elastix_pipeline.core.spec import load_spec, spec_name
@@ -116,7 +117,7 @@ def run(
     loaded = load_spec(spec, overrides)
     name = spec_name(spec)
     folder = Path(out or Path("runs", name))
-    path = None if data is None else _as_path(data, folder)
+    path = _own_manifest(loaded.dataset.path, folder) if data is None else _as_path(data, folder)
     if not isinstance(spec, list) and Path(spec).resolve() == folder.resolve() / "spec.yaml":
         name = RunFolder(folder).index().get("name", name)
     options = RunOptions(
@@ -144,11 +145,20 @@ def finish(session: Session) -> Run:
     before_run(session)
     result = session.job.run(session)
     session.workers.close()
-    files = run_files(result, session.dataset)
-    result = replace(result, summary=replace(result.summary, digests=digests_of(session, files)))
+    files = run_files(result, session.dataset, session.kept)
+    result = with_kept_records(session, result, files)
+    result = replace(result, summary=replace(result.summary, digests=digests_of(session, result, files)))
     result = write_folder(session, result, files)
     changes = since_the_last_run(session.earlier, result, session.store) if session.earlier else []
     return replace(as_run(session.folder, result), _changes=changes)
+
+
+def _own_manifest(stated: str | None, out: Path) -> Path | None:
+    """Return a copied folder's own manifest, where its spec still names that in the original's store."""
+    if not stated or not Path(stated).match("store/*/*/*.csv"):
+        return None
+    manifest = out.resolve().joinpath(*Path(stated).parts[-4:])
+    return manifest if manifest.is_file() else None
 
 
 def _as_path(data: AnyPath | Iterable[Any], out: Path) -> Path:

@@ -358,10 +358,14 @@ class RunResult:
     name: str = ""
     without: tuple[str, ...] = ()
     """The rejected pairs that its template or its fusions were made without."""
+    ran_with: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By id: the own settings that made a result, where `--only` has passed over newer ones in the spec."""
 
     # What is written or drawn when the run ends, and not read back.
     files: dict[str, Path | str] = field(default_factory=dict)
     """By name in the run's folder: the stored file, or the text."""
+    kept_files: frozenset[str] = frozenset()
+    """The files of the pairs that `--only` passed over. They are not read, written or removed."""
     figures: dict[str, list[Figure]] = field(default_factory=dict)
     """By heading, whose second line is a caption."""
     motion: list[Row] = field(default_factory=list)

@@ -123,6 +123,8 @@ class Reader:
 
     options: DatasetOptions
     pyramids: LoadPyramidFormat | None = None
+    with_gaps: bool = False
+    """Whether a file may lack its partner, as only some pairs are to be worked on."""
 
     def file(self, path: Path, role: str) -> ImageFile:
         """Return the file in a `role`: a side, `source` or `target`, or a name such as `source_mask`."""

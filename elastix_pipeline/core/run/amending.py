@@ -63,10 +63,12 @@ def _leading_id(parts: Sequence[str], known: Collection[str]) -> str:
     return parts[0].strip()
 
 
-def require_usable_pairs(spec: Spec, dataset: Dataset, job: Job) -> None:
+def require_usable_pairs(spec: Spec, dataset: Dataset, job: Job, but: Collection[str] = ()) -> None:
     """Raise InputError if the spec's `pairs` name an unknown pair, or give one settings that cannot act."""
     known = {pair.id for pair in dataset.pairs}
     for pair_id in spec.pairs:
+        if pair_id in but:
+            continue
         origin = spec.origins.get(f"pairs.{pair_id}", "the spec")
         where = f"{origin}: pairs"
         if pair_id not in known:
@@ -202,12 +204,12 @@ def _warn_of_postponed_settings(pairs: PairSettings, before: PairSettings, chose
 
 
 def only_among(chosen: Collection[str], dataset: Dataset, earlier: RunResult | None, job: Job) -> Dataset:
-    """Return the dataset with only the chosen pairs and those of the earlier run."""
+    """Return the dataset with only the chosen pairs and the earlier run's, and the chosen subjects."""
     earlier_ids = [pair.id for pair in earlier.pairs] if earlier else []
     wanted = {*chosen, *earlier_ids}
     pairs = tuple(pair for pair in dataset.pairs if pair.id in wanted)
     partial = len(pairs) < len(dataset.pairs)
-    has_new_pairs = len(pairs) > len(earlier_ids)
+    has_new_pairs = len(wanted) > len(earlier_ids)
     if job.needs_all_pairs and (partial or has_new_pairs):
         raise InputError(
             f"{dataset.path}: a {dataset.format} needs all its images. Run it without --only first."
@@ -217,9 +219,6 @@ def only_among(chosen: Collection[str], dataset: Dataset, earlier: RunResult | N
             f"{dataset.path}: its {dataset.format} was made by other code or libraries, and would change "
             "as a whole. Run it without --only first."
         )
-    lost = wanted - {pair.id for pair in pairs}
-    if lost:
-        raise InputError(f"{dataset.path}: it no longer has the run's pair '{min(lost)}'. Leave out --only.")
-    subject_ids = {pair.subject for pair in pairs}
+    subject_ids = {pair.subject for pair in pairs if pair.id in chosen}
     subjects = tuple(subject for subject in dataset.subjects if subject.id in subject_ids)
     return replace(dataset, pairs=pairs, subjects=subjects, partial=partial)

@@ -1,13 +1,14 @@
 """The SHA-256 of a run's inputs and of its submission, by which a reproduction is proved."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.datasets.model import Dataset, Pair
+from elastix_pipeline.core.records import RunResult
 from elastix_pipeline.core.spec import Spec, for_pair
 from elastix_pipeline.core.store import Store, digest
 from elastix_pipeline.core.store.keys import initial_files
@@ -23,32 +24,46 @@ _MISSING = "missing"
 Input = ImageFile | Path | Points | tuple[Path, ...]
 
 
-def digests_of(session: Session, files: Mapping[str, Content]) -> dict[str, Any]:
+def digests_of(session: Session, run: RunResult, files: Mapping[str, Content]) -> dict[str, Any]:
     """Return `digests` of summary.json, for a run that is about to write these `files`."""
     digests: dict[str, Any] = {}
     if isinstance(submission := files.get(SUBMISSION), str):
         digests["submission"] = hashlib.sha256(encoded(submission)).hexdigest()
-    digests["inputs"] = _input_digests(session)
+    by_pair = _recorded_digests(session) | _input_digests(session)
+    digests["inputs"] = {pair.id: by_pair[pair.id] for pair in run.pairs if pair.id in by_pair}
     return digests
 
 
+def changed_targets(session: Session, pairs: Sequence[Pair]) -> list[str]:
+    """Return the ids of those pairs whose target or its labels differ from what the earlier run recorded."""
+    recorded = _recorded_digests(session)
+    hasher = _Hasher(session.store)
+    compared = []
+    for pair in pairs:
+        for role, given in _inputs_of_pair(pair, session.dataset):
+            if role in ("target", "target_labels") and role in recorded.get(pair.id, {}):
+                compared.append((pair.id, role, hasher.add(given)))
+    by_name = hasher.digests(forget_others=False)
+    return [pair_id for pair_id, role, name in compared if by_name[name] != recorded[pair_id][role]]
+
+
+def _recorded_digests(session: Session) -> dict[str, dict[str, str]]:
+    """Return the earlier run's, by pair and role. Runs up to release 0.14.0 have none."""
+    return session.earlier.summary.digests.get("inputs", {}) if session.earlier else {}
+
+
 def _input_digests(session: Session) -> dict[str, dict[str, str]]:
-    """Return them by pair and role. A pair whose earlier result stands keeps the digests that it had."""
-    pairs = [pair for pair in session.dataset.pairs if pair.id not in session.kept]
+    """Return those of the chosen pairs, by pair and role."""
     of_spec = dict(_inputs_of_spec(session.spec))
     hasher = _Hasher(session.store)
     names: dict[str, dict[str, str]] = {}
-    for pair in pairs:
+    for pair in session.chosen:
         has_own_spec = pair.id in session.spec.pairs
         inputs = dict(_inputs_of_spec(for_pair(session.spec, pair.id))) if has_own_spec else of_spec
         inputs = inputs | dict(_inputs_of_pair(pair, session.dataset))
         names[pair.id] = {role: hasher.add(given) for role, given in inputs.items()}
     by_name = hasher.digests(forget_others=not session.kept)
-    earlier = session.earlier.summary.digests.get("inputs", {}) if session.earlier else {}
-    by_pair = earlier | {
-        name: {role: by_name[key] for role, key in keys.items()} for name, keys in names.items()
-    }
-    return {pair.id: by_pair[pair.id] for pair in session.dataset.pairs if pair.id in by_pair}
+    return {name: {role: by_name[key] for role, key in keys.items()} for name, keys in names.items()}
 
 
 def _inputs_of_spec(spec: Spec) -> Iterator[tuple[str, Input]]:

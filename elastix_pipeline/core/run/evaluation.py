@@ -4,11 +4,15 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from statistics import fmean
+from typing import Any
+
+import numpy as np
 
 from elastix_pipeline.core.pair import warn_of_results
-from elastix_pipeline.core.records import PairResult, RunResult, StageResult, Summary
+from elastix_pipeline.core.records import FirstAttempt, PairResult, RunResult, StageResult, Summary
 from elastix_pipeline.versions import versions
 
+from .kept import with_kept
 from .metrics.distances import summarise
 from .pending import register_all
 from .scoring import with_overlaps
@@ -17,29 +21,33 @@ from .session import Session
 
 def evaluate(session: Session) -> RunResult:
     """Return the dataset's run, after registering and scoring whatever the store lacks."""
-    pairs = register_all(session)
+    return evaluated(session, register_all(session))
+
+
+def evaluated(session: Session, pairs: Sequence[PairResult]) -> RunResult:
+    """Return the run of these results, one for each of the dataset's pairs, with their labels scored."""
     warn_of_results(session.dataset.prepared(session.spec), pairs)
     for pair, result in zip(session.dataset.pairs, pairs, strict=True):
-        if pair.id in session.spec.pairs:
+        if pair.id in session.spec.pairs and pair.id not in session.kept:
             warn_of_results(pair.spec(session.spec), [result])
     return summed_up(session, with_overlaps(session, pairs))
 
 
 def summed_up(session: Session, pairs: list[PairResult]) -> RunResult:
-    """Return the run that these results make up."""
+    """Return the run that these results make up, together with the kept ones."""
     dataset = session.dataset
+    pairs = with_kept(session, pairs)
     statuses = Counter(pair.status for pair in pairs)
-    errors = [pair.errors for pair in pairs if pair.errors is not None]
-    units = sorted({pair.target.unit for pair in pairs if pair.target})
+    unit = "/".join(sorted({pair.target.unit for pair in pairs if pair.target}))
     summary = Summary(
         pairs=len(pairs),
         ok=statuses["ok"],
         suspect=statuses["suspect"],
         failed=statuses["failed"],
         retried=sum(bool(pair.fallback) for pair in pairs),
-        scored=len(errors),
-        **summarise(errors),
-        unit="/".join(units) or None,
+        scored=sum(pair.mean_error is not None for pair in pairs),
+        **_error_statistics(pairs),
+        unit=unit or None,
         seconds_per_pair=fmean(pair.seconds for pair in pairs),
         partial=dataset.partial,
         simulated=dataset.simulated,
@@ -54,17 +62,33 @@ def summed_up(session: Session, pairs: list[PairResult]) -> RunResult:
     return RunResult(session.spec, dataset.path, summary, pairs, _stage_means(pairs), name=session.name)
 
 
+def _error_statistics(results: Sequence[PairResult | FirstAttempt]) -> dict[str, Any]:
+    """Return the statistics of all points' errors, as far as they are known.
+
+    Of a kept pair, a release up to 0.16.0 recorded the mean alone. That gives no median and no percentile.
+    """
+    errors = [result.errors for result in results if result.errors is not None]
+    averaged = [result for result in results if result.errors is None and result.mean_error is not None]
+    if not averaged:
+        return summarise(errors)
+    counts = [len(result.mapped) for result in results if result.mapped is not None]
+    for result in averaged:
+        count = max(counts, default=1) if result.mapped is None else len(result.mapped)
+        errors.append(np.full(count, result.mean_error))
+    return summarise(errors) | dict.fromkeys(("median_error", "p95_error", "outliers"))
+
+
 def _with_first_scores(summary: Summary, pairs: Sequence[PairResult]) -> Summary:
     """Return the summary with the scores that the run would have, had no first attempt been replaced."""
     attempts = [pair.first_attempt or pair for pair in pairs]
-    errors = [attempt.errors for attempt in attempts if attempt.errors is not None]
-    first_error = summarise(errors).get("mean_error")
+    first_error = _error_statistics(attempts).get("mean_error")
     first_dice = _mean_of_known(attempt.mean_dice for attempt in attempts)
     return replace(summary, first_error=first_error, first_dice=first_dice)
 
 
 def _stage_means(pairs: Sequence[PairResult]) -> list[StageResult]:
     """Return each stage's mean time and error, over the pairs whose first attempt gave the result."""
+    has_all_errors = all(pair.errors is not None or pair.mean_error is None for pair in pairs)
     by_name = defaultdict(list)
     for pair in pairs:
         if pair.status == "failed" or pair.fallback == "used":
@@ -75,7 +99,7 @@ def _stage_means(pairs: Sequence[PairResult]) -> list[StageResult]:
     means = []
     for name, stages in by_name.items():
         seconds = fmean(stage.seconds for stage in stages)
-        error = _mean_of_known(stage.error for stage in stages)
+        error = _mean_of_known(stage.error for stage in stages) if has_all_errors else None
         means.append(StageResult(name, seconds, error=error))
     return means
 

@@ -28,6 +28,18 @@ def kinds_to_write(spec: Spec, dataset: Dataset, job: Job) -> tuple[str, ...]:
     return kinds
 
 
+def warn_of_unmeasured(spec: Spec, kinds: tuple[str, ...]) -> None:
+    """Warn of the pairs whose own `write` leaves them out of the run's volumes.csv."""
+    if "volumes" not in kinds:
+        return
+    unmeasured = [name for name in spec.pairs if "volumes" not in (for_pair(spec, name).write or ())]
+    if unmeasured:
+        log.warning(
+            "volumes.csv lacks '%s', whose own 'write' has no volumes. Change it under 'pairs' in spec.yaml.",
+            "', '".join(unmeasured),
+        )
+
+
 def _usual_kinds(spec: Spec, dataset: Dataset, job: Job) -> tuple[str, ...]:
     kinds = tuple(kind for kind in job.writes if kind != "labels" or dataset.source_labels)
     if spec.asks_for_result_image and "warped" not in kinds:

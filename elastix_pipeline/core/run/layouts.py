@@ -44,8 +44,10 @@ MANIFEST = Layout(
 )
 
 
-def open_dataset(path: Path, options: DatasetOptions, features: Features) -> Dataset:
-    """Return the dataset at `path`, or just below it. No image is read yet."""
+def open_dataset(
+    path: Path, options: DatasetOptions, features: Features, *, with_gaps: bool = False
+) -> Dataset:
+    """Return the dataset at `path`, or just below it. No image is read yet. `with_gaps` is a `Reader`'s."""
     layout, root = _recognised(path, options, features.layouts)
     if options.format not in (None, layout.name):
         raise InputError(
@@ -59,7 +61,7 @@ def open_dataset(path: Path, options: DatasetOptions, features: Features) -> Dat
                 f"{path}: this is '{layout.name}' data, which has no one reference. "
                 f"Leave out --{key.replace('_', '-')}, or give a folder of scans."
             )
-    return job.read(root, Reader(options, features.pyramids))
+    return job.read(root, Reader(options, features.pyramids, with_gaps))
 
 
 def reopen_dataset(

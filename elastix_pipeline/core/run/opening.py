@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -20,7 +20,8 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import absolute
 
 from .amending import as_the_run_was, ids_in, only_among, only_for, require_usable_pairs, with_standing_pairs
-from .kinds import kinds_to_write, require_usable_label_names
+from .kept import kept_results, require_joinable
+from .kinds import kinds_to_write, require_usable_label_names, warn_of_unmeasured
 from .layouts import open_dataset
 from .memory import Demand, reading
 from .seams import Features
@@ -58,17 +59,21 @@ class RunOptions:
 def open_session(spec: Spec, options: RunOptions, features: Features) -> Iterator[Session]:
     """Yield a session, which holds the output folder and the workers until the block ends."""
     earlier = RunFolder(options.out.resolve()).finished_run() if options.amending else None
+    may_be_kept: Collection[str] = ()
     if earlier and options.only is not None:
         spec = as_the_run_was(spec, earlier)
+        may_be_kept = earlier.by_id
     dataset = None
     data = options.data or _data_of_spec(spec.dataset)
     if data:  # before the folder is made, so that a mistake leaves nothing
-        dataset = _checked_dataset(absolute(data), spec, features)
+        dataset = _checked_dataset(absolute(data), spec, features, may_be_kept)
         spec = spec.changed(dataset=spec.dataset.changed(path=str(absolute(data))))
     with claimed(options.out) as folder:
         dataset = dataset or _simulated_dataset(spec.dataset, folder, features)
         session = _session(spec, dataset, folder, earlier, options, features)
         try:
+            if session.kept:
+                require_joinable(session)
             yield session
         finally:
             forget_shared()
@@ -85,15 +90,15 @@ def _data_of_spec(options: DatasetOptions) -> Path | None:
     return usual if usual.exists() or usual.is_symlink() else None
 
 
-def _checked_dataset(path: Path, spec: Spec, features: Features) -> Dataset:
-    dataset = open_dataset(path, spec.dataset, features)
+def _checked_dataset(path: Path, spec: Spec, features: Features, may_be_kept: Collection[str]) -> Dataset:
+    dataset = open_dataset(path, spec.dataset, features, with_gaps=bool(may_be_kept))
     job = features.job(dataset.format)
     kinds_to_write(spec, dataset, job)
     if spec.initial and not spec.initial.exists():
         raise InputError(f"{spec.initial}: the initial transform is missing. Check its name and folder.")
     if dataset.reference:
         reading([dataset.reference], partial(require_usable_reference, dataset))
-    require_usable_pairs(spec, dataset, job)
+    require_usable_pairs(spec, dataset, job, but=may_be_kept)
     return dataset
 
 
@@ -131,27 +136,33 @@ def _session(
     stated_pairs = spec.pairs
     if options.amending:
         spec = with_standing_pairs(spec, folder, remember=not chosen)
+    kept = {}
+    without = None
     if chosen and earlier:
         spec = only_for(chosen, spec, name, stated_pairs, earlier)
         name = earlier.name
-    require_usable_pairs(spec, dataset, job)
+        kept = kept_results(folder, earlier, dataset, chosen)
+        without = earlier.without
+    require_usable_pairs(spec, dataset, job, but=kept)
     for pair_id in spec.pairs:
-        kinds_to_write(for_pair(spec, pair_id), dataset, job)
+        if pair_id not in kept:
+            kinds_to_write(for_pair(spec, pair_id), dataset, job)
     kinds = kinds_to_write(spec, dataset, job)
     require_usable_label_names(spec)
+    warn_of_unmeasured(spec, kinds)
 
     if options.limit:
         dataset = dataset.first(options.limit)
         _warn_of_dropped_pairs(folder, dataset)
     if chosen:
         dataset = only_among(chosen, dataset, earlier, job)
-    workers = _workers(spec, dataset, folder, options, features)
-    session = Session(spec, dataset, folder, workers, features, kinds, options.report, name, earlier=earlier)
-    if not (chosen and earlier):
-        return session
-    if job.makes_the_source:  # it finds its earlier steps in the store, and they give the same results
-        return replace(session, without=earlier.without)
-    return replace(session, kept={pair.id: pair.key for pair in earlier.pairs if pair.id not in chosen})
+    worked_on = dataset
+    if not job.needs_all_pairs:
+        worked_on = replace(dataset, pairs=tuple(pair for pair in dataset.pairs if pair.id not in kept))
+    workers = _workers(spec, worked_on, folder, options, features)
+    return Session(
+        spec, dataset, folder, workers, features, kinds, options.report, name, kept, without, earlier
+    )
 
 
 def _workers(

@@ -1,7 +1,7 @@
 """What `write` asks for: each pair's images and transforms, made in the workers and kept in the store."""
 
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,6 +14,7 @@ from elastix_pipeline.core.datasets.model import Pair
 from elastix_pipeline.core.records import PairResult, RunResult
 from elastix_pipeline.core.spec import Spec, for_pair
 from elastix_pipeline.core.store import Store, load_pair_result, make_key
+from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import safe_name
 from elastix_pipeline.formats.images.arrays import write_array
 from elastix_pipeline.formats.writing import Content, replacing
@@ -101,12 +102,13 @@ Made = dict[str, list[Output]]
 def with_outputs(session: Session, run: RunResult, **of_job: Maker) -> tuple[RunResult, Made]:
     """Return the run with the files that are asked for, and all that was made.
 
-    The kinds `of_job` are made too, but left for the job to use.
+    The kinds `of_job` are made too, but left for the job to use. A kept pair gets only these, and only if
+    the job needs all pairs.
     """
-    names = {name for pair in session.dataset.pairs for name in session.kinds_for(pair.id)}
+    names = {name for pair in session.chosen for name in session.kinds_for(pair.id)}
     asked = {name: session.features.outputs[name]() for name in session.features.outputs if name in names}
     kinds = asked | {name: OutputKind(make) for name, make in of_job.items()}
-    made, faults = _make_all(session, run.pairs, kinds, list(of_job))
+    made, faults = _make_all(session, run.by_id, kinds, list(of_job))
     files: dict[str, Content] = {}
     for name, kind in asked.items():
         gather = kind.gather or in_folder
@@ -115,8 +117,11 @@ def with_outputs(session: Session, run: RunResult, **of_job: Maker) -> tuple[Run
     for pair in run.pairs:
         pairs.append(pair.remarked(f"not written: {faults[pair.id]}") if pair.id in faults else pair)
     unwritten = [f"{name}: not written: {fault}" for name, fault in faults.items()]
+    if session.earlier:
+        earlier_lines = session.earlier.summary.unwritten
+        unwritten += [line for line in earlier_lines if line.partition(": not written: ")[0] in session.kept]
     run = replace(run, pairs=pairs, summary=replace(run.summary, unwritten=unwritten))
-    return _with_logs(run.with_files(files)), made
+    return _with_logs(run.with_files(files), session.kept), made
 
 
 def in_folder(session: Session, outputs: Sequence[Output]) -> dict[str, Content]:
@@ -125,13 +130,21 @@ def in_folder(session: Session, outputs: Sequence[Output]) -> dict[str, Content]
 
 
 def _make_all(
-    session: Session, results: Sequence[PairResult], kinds: Mapping[str, OutputKind], of_job: Sequence[str]
+    session: Session,
+    results: Mapping[str, PairResult],
+    kinds: Mapping[str, OutputKind],
+    of_job: Sequence[str],
 ) -> tuple[Made, dict[str, str]]:
     """Make what the store lacks. Return all that is whole, and by id why any pair lacks some."""
     by_pair = []
-    for pair, result in zip(session.dataset.pairs, results, strict=True):
-        wanted = {name: kinds[name] for name in (*session.kinds_for(pair.id), *of_job)}
-        if outputs := _outputs_of(session, pair, result, wanted):
+    for pair in session.dataset.pairs:
+        if pair.id not in session.kept:
+            names = [*session.kinds_for(pair.id), *of_job]
+        elif session.job.needs_all_pairs:
+            names = list(of_job)
+        else:
+            continue
+        if outputs := _outputs_of(session, pair, results[pair.id], {name: kinds[name] for name in names}):
             by_pair.append(outputs)
     missing = {outputs[0].pair.id: [each for each in outputs if not each.is_whole] for outputs in by_pair}
     makers = {name: kind.make for name, kind in kinds.items()}
@@ -142,10 +155,13 @@ def _make_all(
     for name, fault in session.work(calls, total=len(by_pair), unit="pairs' images"):
         if fault and missing[name][0].failed:
             session.store.seal(missing[name][0].entry)  # a replay up to the crash is what such a pair needs
+        elif fault and name in session.kept:
+            raise InputError(f"'{name}' is needed for an output that joins all pairs: {fault}")
         elif fault:
             faults[name] = fault
     whole = [output for outputs in by_pair for output in outputs if output.is_whole]
-    session.store.keep_only("products", [output.entry for output in whole])
+    if not session.kept:
+        session.store.keep_only("products", [output.entry for output in whole])
     return {name: [output for output in whole if output.kind == name] for name in kinds}, faults
 
 
@@ -175,12 +191,12 @@ def _make(outputs: Sequence[Output], makers: Mapping[str, Maker], spec: Spec) ->
         output.store.seal(output.entry)
 
 
-def _with_logs(run: RunResult) -> RunResult:
+def _with_logs(run: RunResult, kept: Collection[str]) -> RunResult:
     """Return the run with each failed pair's message leading to elastix's log."""
     files = dict(run.files)
     pairs = list(run.pairs)
     for at, pair in enumerate(pairs):
-        if pair.status != "failed" or not pair.source or not run.spec.uses_elastix:
+        if pair.status != "failed" or not pair.source or not run.spec.uses_elastix or pair.id in kept:
             continue
         name = safe_name(pair.id)
         if pair.log:

@@ -17,7 +17,6 @@ from elastix_pipeline.core.spec.stages import AnyStage
 from elastix_pipeline.core.store import (
     StageKeys,
     Store,
-    fingerprint,
     load_pair_result,
     result_keys,
     save_pair,
@@ -26,44 +25,35 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry.resampling import background
 
 from .initial import with_start
-from .scoring import scored
+from .scoring import as_listed
 from .session import Session
 
 
 def register_all(session: Session) -> list[PairResult]:
     """Return every pair's scored result, in the dataset's order and without its transform."""
     dataset = session.dataset
-    results = {}
+    results = dict(session.kept)
     for pair, result in _results(session):
-        results[pair.id] = scored(_without_bulk(result), pair, dataset.truth.get(pair.id))
+        results[pair.id] = as_listed(result, pair, dataset.truth.get(pair.id))
     return [results[pair.id] for pair in dataset.pairs]
 
 
 def _results(session: Session) -> Iterator[tuple[Pair, PairResult]]:
-    """Yield the stored results, and then the others as the workers finish them."""
+    """Yield the chosen pairs' stored results, and then the others as the workers finish them."""
     spec = session.spec
-    pairs = session.dataset.pairs
+    pairs = session.chosen
     keys = result_keys(spec, pairs)
     calls = {}
     for at, (pair, key) in enumerate(zip(pairs, keys, strict=True)):
-        stored = _usable_result(session, pair, key)
-        if stored:
+        stored = load_pair_result(session.store, pair.id, key)
+        if stored and stored.status != "failed":  # a failure may pass, so that is tried again
             yield pair, stored
         else:
             session.store.remove(f"results/{key}")
             calls[at] = partial(process, pair, spec, session.store, key)
-    for at, fault in session.work(calls, total=len(pairs), unit="pairs", warm_up=partial(warm_up, spec)):
+    total = len(session.dataset.pairs)
+    for at, fault in session.work(calls, total=total, unit="pairs", warm_up=partial(warm_up, spec)):
         yield pairs[at], _new_result(session.store, pairs[at], keys[at], fault)
-
-
-def _usable_result(session: Session, pair: Pair, key: str) -> PairResult | None:
-    """Return the pair's stored result, if it stands. A failure may pass, so that is tried again."""
-    if pair.id in session.kept:
-        kept = load_pair_result(session.store, pair.id, session.kept[pair.id])
-        if kept:
-            return kept
-    stored = load_pair_result(session.store, pair.id, key)
-    return stored if stored and stored.status != "failed" else None
 
 
 def _new_result(store: Store, pair: Pair, key: str, fault: str) -> PairResult:
@@ -77,18 +67,6 @@ def _new_result(store: Store, pair: Pair, key: str, fault: str) -> PairResult:
     if result.status == "failed":
         save_pair(store, result)
     return result
-
-
-def _without_bulk(result: PairResult) -> PairResult:
-    """Return the result without its transforms, and with only those events that may need a warning."""
-    return replace(
-        result,
-        transform=None,
-        radius=None,
-        events=tuple(event for event in result.events if event.replaced),
-        fingerprint=result.fingerprint or fingerprint(result),
-        first_attempt=result.first_attempt and replace(result.first_attempt, transform=None),
-    )
 
 
 def process(pair: Pair, spec: Spec, store: Store, key: str) -> None:

@@ -1,7 +1,7 @@
 """The files that every run leaves in its folder: the points, the tables and the spec."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from elastix_pipeline.core.datasets.model import Dataset
 from elastix_pipeline.core.records import LAST_COLUMNS, Result, RunResult
@@ -15,8 +15,11 @@ from elastix_pipeline.formats.writing import Content
 SUBMISSION = "keypoints_target.json"
 
 
-def run_files(run: RunResult, dataset: Dataset) -> dict[str, Content]:
-    """Return each file's text, or the stored file to copy, by its name. The `listings` are not among them."""
+def run_files(run: RunResult, dataset: Dataset, kept: Collection[str]) -> dict[str, Content]:
+    """Return each file's text, or the stored file to copy, by its name.
+
+    The `listings` are not among them, and nor are the points of the `kept` pairs.
+    """
     files: dict[str, Content] = {"spec.yaml": spec_text(run.spec)}
     if overlaps := overlap_rows(run):
         files["overlap.csv"] = records_text(overlaps)
@@ -27,7 +30,7 @@ def run_files(run: RunResult, dataset: Dataset) -> dict[str, Content]:
         files[SUBMISSION] = dataset.keypoints.text_with(mapped)
     else:
         for pair in run.pairs:
-            if pair.points and pair.target and pair.status != "failed":
+            if pair.points and pair.target and pair.status != "failed" and pair.id not in kept:
                 text = points_text(pair.points, pair.target, assumed=run.spec.dataset.points)
                 files[f"points/{safe_name(pair.id)}.csv"] = text
     return files | run.files

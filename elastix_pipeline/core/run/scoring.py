@@ -13,7 +13,7 @@ from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.datasets.loading import load_labels, load_truth
 from elastix_pipeline.core.datasets.model import Pair
 from elastix_pipeline.core.records import Overlap, PairResult, StageResult
-from elastix_pipeline.core.store import Store, load_pair_result, make_key
+from elastix_pipeline.core.store import Store, fingerprint, load_pair_result, make_key
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Grid, Points, Transform
 from elastix_pipeline.geometry.resampling import resampled
@@ -24,8 +24,25 @@ from .session import Session
 log = logging.getLogger(__name__)
 
 
+def as_listed(result: PairResult, pair: Pair, true_points: Points | Path | None) -> PairResult:
+    """Return the result as a run lists it: scored, and without what is large."""
+    return scored(_without_bulk(result), pair, true_points)
+
+
+def _without_bulk(result: PairResult) -> PairResult:
+    """Return the result without its transforms, and with only those events that may need a warning."""
+    return replace(
+        result,
+        transform=None,
+        radius=None,
+        events=tuple(event for event in result.events if event.replaced),
+        fingerprint=result.fingerprint or fingerprint(result),
+        first_attempt=result.first_attempt and replace(result.first_attempt, transform=None),
+    )
+
+
 def scored(result: PairResult, pair: Pair, true_points: Points | Path | None) -> PairResult:
-    """Return the result as a run lists it, with its errors and with the start as a stage of its own."""
+    """Return the result with its errors, and with the start as a stage of its own."""
     if result.mapped is None and isinstance(pair.points, Points):
         result = _unmoved(result, pair.points)
     stages = (StageResult("start", 0.0, result.given), *result.stages)
@@ -74,7 +91,7 @@ def with_overlaps(session: Session, pairs: Sequence[PairResult]) -> list[PairRes
     calls = {}
     for pair in pairs:
         label_files = session.dataset.labels.get(pair.id)
-        if not label_files or not pair.source:
+        if not label_files or not pair.source or pair.id in session.kept:
             continue
         entry = f"overlaps/{make_key(pair.key, pair.status, label_files)}"
         entries[pair.id] = entry

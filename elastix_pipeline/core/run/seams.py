@@ -43,7 +43,7 @@ class Job:
     joins_outputs: bool = False
     """Whether the pairs' outputs become one file, so that no pair can have a `write` of its own."""
     makes_the_source: bool = False
-    """Whether it makes the source from all the targets, and so does all its work again under `--only`."""
+    """Whether it makes the source from all the targets, and so makes it again under `--only`."""
     spec_for: Callable[[Spec, Dataset], Spec] | None = None
     """Returns the spec as the run is to record it, where the data changes it."""
     reread: Callable[[Path, Reader, RunResult], Dataset] | None = None

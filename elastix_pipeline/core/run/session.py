@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from elastix_pipeline.core.datasets.model import Dataset
-from elastix_pipeline.core.records import RunResult
+from elastix_pipeline.core.datasets.model import Dataset, Pair
+from elastix_pipeline.core.records import PairResult, RunResult, SubjectResult
 from elastix_pipeline.core.spec import Spec, for_pair
 from elastix_pipeline.core.store import RunFolder, Store
 from elastix_pipeline.progress import progress
@@ -31,10 +31,10 @@ class Session:
     """Whether the report's figures are wanted."""
     name: str = ""
     """The spec's name, which is also the run's."""
-    kept: Mapping[str, str] = field(default_factory=dict)
-    """By id: the keys of earlier results that stand, whatever has changed since."""
+    kept: Mapping[str, PairResult] = field(default_factory=dict)
+    """By id: the pairs that `--only` passes over, as the folder recorded them. The dataset may lack them."""
     without: Collection[str] | None = None
-    """The members that a template leaves out, where that is not to follow the latest decisions."""
+    """Under `--only`: the rejected pairs that the earlier run's template or fusions were made without."""
     earlier: RunResult | None = None
     """The run that the folder held."""
 
@@ -45,6 +45,24 @@ class Session:
     @property
     def job(self) -> Job:
         return self.features.job(self.dataset.format)
+
+    @property
+    def chosen(self) -> list[Pair]:
+        """The pairs to work on, which are all that are not `kept`."""
+        return [pair for pair in self.dataset.pairs if pair.id not in self.kept]
+
+    @property
+    def kept_subjects(self) -> list[SubjectResult]:
+        """The segmented subjects that `--only` passes over, as the folder recorded them."""
+        if not (self.kept and self.earlier):
+            return []
+        chosen = {subject.id for subject in self.dataset.subjects}
+        return [subject for subject in self.earlier.subjects if subject.id not in chosen]
+
+    @property
+    def kept_ids(self) -> set[str]:
+        """The ids of the kept pairs and subjects."""
+        return {*self.kept, *(subject.id for subject in self.kept_subjects)}
 
     def kinds_for(self, name: str) -> tuple[str, ...]:
         """Return the kinds of output that the pair with this id gets."""

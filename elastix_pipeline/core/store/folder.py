@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from elastix_pipeline.codec import from_json, to_json
 from elastix_pipeline.core.records import PairResult, RunResult
 from elastix_pipeline.errors import InputError, suggest
 from elastix_pipeline.formats.files import safe_name
@@ -13,6 +14,8 @@ from .entries import Store
 from .exports import unrecorded_export
 from .records import FORMAT_VERSION, Row, load_pair_result, run_from_json, run_json
 from .written import DOUBTFUL, States, Written
+
+_LISTED = "listed"
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,10 @@ class RunFolder:
             )
         return run
 
+    def listed_pairs(self) -> dict[str, PairResult]:
+        """Return the pairs as the last run held them, by id. Unlike the index, this has points and errors."""
+        return {pair.id: pair for pair in from_json(list[PairResult], self.store.get(_LISTED) or [])}
+
     def whole_pair(self, run: RunResult, name: str | None) -> PairResult:
         """Return a pair's result with its geometry. `name` may be None where the run has only one pair."""
         listed = self._listed_pair(run, name)
@@ -99,7 +106,9 @@ class RunFolder:
         """Write a run's files and its index. Any other run's files go, so that the two are never mixed."""
         index = run_json(run, self.path)
         is_another_run = self.index() != index
-        self.written.write(files, alone=is_another_run)
+        self.written.write(files, alone=is_another_run, kept=run.kept_files)
+        if is_another_run or not self.store.path(_LISTED).exists():
+            self.store.put(_LISTED, to_json(run.pairs))
         self.store.put("index", index)
 
     @property

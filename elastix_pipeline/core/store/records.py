@@ -86,6 +86,7 @@ def run_json(run: RunResult, folder: Path) -> Row:
         "keys": {pair.id: pair.key for pair in run.pairs},
         "fingerprints": {name: result.fingerprint for name, result in run.results.items()},
         "without": list(run.without),
+        "ran_with": run.ran_with,
         "cases": [pair.row() for pair in run.pairs],
         "stages": stages,
         "subjects": [subject.row() for subject in run.subjects],
@@ -113,6 +114,7 @@ def run_from_json(index: Row, folder: Path) -> RunResult:
         stages=[StageResult(**stage) for stage in index["stages"]],
         subjects=[SubjectResult(**row, **other_fields(row)) for row in index["subjects"]],
         without=tuple(index.get("without", ())),
+        ran_with=index.get("ran_with", {}),
     )
 
 

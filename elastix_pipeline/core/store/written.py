@@ -6,7 +6,7 @@ import logging
 import os
 import shutil
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -57,9 +57,13 @@ class Written:
             return False
         return _same_content(recorded, _current_state(self.folder / name, recorded))
 
-    def write(self, files: Mapping[str, Content], *, alone: bool = False) -> None:
-        """Write all these files or none. If they are to stand `alone`, our other files are removed."""
+    def write(self, files: Mapping[str, Content], *, alone: bool = False, kept: Collection[str] = ()) -> None:
+        """Write all these files or none. If they are to stand `alone`, our other files are removed.
+
+        The `kept` files are not looked at, and stay in the record as they are.
+        """
         record = self._load_record(files)
+        kept_record = {name: record.pop(name) for name in list(record) if name in kept}
         on_disk = {name: _current_state(self.folder / name, record.get(name)) for name in {**record, **files}}
         unedited = {
             name for name, state in record.items() if state is None or _same_content(state, on_disk[name])
@@ -75,14 +79,14 @@ class Written:
         with replacing_all({self.folder / name: files[name] for name in outdated}):
             self._back_up(in_the_way)
             if outdated:  # so that a kill leaves no file of ours unrecorded
-                self._save_record(record | dict.fromkeys(outdated))
+                self._save_record(kept_record | record | dict.fromkeys(outdated))
             self._remove(unedited - new_record.keys())
 
         for name in outdated:
             on_disk[name] = None
         for name in files:
             new_record[name] = _current_state(self.folder / name, on_disk[name])
-        self._save_record(new_record)
+        self._save_record(kept_record | new_record)
 
     def _load_record(self, about_to_write: Iterable[str] = ()) -> States:
         stored = self.store.get(self.entry)

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from filelock import Timeout
 
@@ -18,18 +18,27 @@ from .ledger import Ledger, made_a_template
 
 _MEASUREMENTS = {"overlap.csv": 0, "uncertainty.csv": 0, "volumes.csv": 0, "motion.csv": 2}
 """By table, whose first column is an id: how many cells of a rejected row stay. A frame keeps its line."""
+_OF_EACH_PAIR = {"uncertainty.csv", "volumes.csv"}
+"""The tables whose rows are made from a pair's stored files, and not from the run's index."""
 _METHODS = "methods.md"
 
 
-def write_run(folder: RunFolder, run: RunResult, files: Mapping[str, Content]) -> RunResult:
-    """Write a run's files and its listings. Returns the run with the decisions that stand now."""
+def write_run(
+    folder: RunFolder, run: RunResult, files: Mapping[str, Content], kept: Collection[str] = ()
+) -> RunResult:
+    """Write a run's files and its listings, and return the run with the decisions that stand now.
+
+    The pairs and subjects that are `kept` have the rows that the folder recorded.
+    """
     ledger = Ledger(folder)
     ledger.stamp(run)
     ledger.warn(run)
-    run, whole = (
-        ledger.applied(run),
-        {name: str(files[name]) for name in (*_MEASUREMENTS, _METHODS) if name in files},
-    )
+    run = ledger.applied(run)
+    whole = {name: str(files[name]) for name in (*_MEASUREMENTS, _METHODS) if name in files}
+    if kept:
+        recorded = _recorded_tables(folder)
+        for name in recorded.keys() & _OF_EACH_PAIR:
+            whole |= _with_kept_rows(name, whole.get(name, ""), recorded[name], run, kept)
     folder.write(run, {**files, **_tables(run, whole)})
     folder.store.put("tables", whole)
     return run
@@ -62,6 +71,33 @@ def outdated(run: RunResult, rejected: Iterable[str]) -> str:
         return ""
     made = "segmentations" if run.subjects else "template"
     return f"Repeat the run's command, so that the rejections reach its {made}."
+
+
+def _recorded_tables(folder: RunFolder) -> dict[str, str]:
+    """Return the tables with their rejected rows. Up to release 0.9.0, the files were always whole."""
+    whole: dict[str, str] | None = folder.store.get("tables")
+    if whole is None:
+        paths = [folder.path / name for name in _MEASUREMENTS.keys() & folder.written.names()]
+        whole = {path.name: path.read_bytes().decode(errors="replace") for path in paths if path.is_file()}
+        folder.store.put("tables", whole)
+    return whole
+
+
+def _with_kept_rows(
+    name: str, new: str, recorded: str, run: RunResult, kept: Collection[str]
+) -> dict[str, str]:
+    """Return the table by its name, with the recorded rows of the `kept` ids and the new rows of the rest."""
+    recorded_rows = [row for row in csv.reader(io.StringIO(recorded, newline="")) if row]
+    new_rows = list(csv.reader(io.StringIO(new, newline="")))
+    rows = [row for row in recorded_rows[1:] if unguarded(row[0]) in kept]
+    if not rows:
+        return {}
+    rows += [row for row in new_rows[1:] if unguarded(row[0]) not in kept]
+    places = {result_id: place for place, result_id in enumerate(run.results)}
+    rows.sort(key=lambda row: places[unguarded(row[0])])
+    text = io.StringIO()
+    csv.writer(text).writerows([(new_rows or recorded_rows)[0], *rows])
+    return {name: text.getvalue()}
 
 
 def _tables(run: RunResult, whole: Mapping[str, str]) -> dict[str, str]:

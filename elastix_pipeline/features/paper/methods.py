@@ -4,10 +4,9 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from elastix_pipeline.core.datasets.model import Dataset
+from elastix_pipeline.core.datasets.model import Dataset, Pair
 from elastix_pipeline.core.records import PairResult, RunResult
 from elastix_pipeline.core.run import Session
-from elastix_pipeline.core.store import result_keys
 
 from .stages import changes_in_words, method_in_words
 from .words import count, image_noun, listed, listed_ids, quoted, span, was, with_references
@@ -21,7 +20,7 @@ Settings = dict[str, object]
 def draft(run: RunResult, session: Session) -> str:
     """Return the text of methods.md, but for the decisions."""
     dataset = session.dataset
-    mended = _mended(run, session)
+    mended = _mended(run)
     groups = defaultdict[tuple[str, ...], list[PairResult]](list)
     for pair in run.pairs:
         if pair.ran:
@@ -35,9 +34,11 @@ def draft(run: RunResult, session: Session) -> str:
         [*_check(run), *run.description.outcome, *_products(run)],
     ]
     inputs = {pair.id: pair for pair in dataset.pairs}
+    spec_as_run = run.spec.changed(pairs=mended)
     for differences, pairs in groups.items():
         settings = ", ".join(map(_shortened, differences))
-        changes = changes_in_words(inputs[pairs[0].id].spec(run.spec), pairs, usual_spec, usual)
+        first = inputs.get(pairs[0].id) or Pair(pairs[0].id, {})
+        changes = changes_in_words(first.spec(spec_as_run), pairs, usual_spec, usual)
         paragraphs.append([f"For {listed_ids(pairs)}, the settings were changed ({settings}).", *changes])
     paragraphs.append([*_by_hand(run, mended), _DECISIONS])
     return with_references("\n\n".join(["# Methods", *(" ".join(each) for each in paragraphs if each)]))
@@ -49,22 +50,14 @@ def with_decisions(text: str, sentences: Iterable[str]) -> str:
     return before + " ".join(sentences) + after
 
 
-def _mended(run: RunResult, session: Session) -> dict[str, Settings]:
+def _mended(run: RunResult) -> dict[str, Settings]:
     """Return, by id, the settings of the pairs that were registered with settings of their own."""
-    registered = run.by_id.keys() - set(_waiting(session))
     mended = {}
-    for name, stated in run.spec.pairs.items():
+    for name, stated in (run.spec.pairs | run.ran_with).items():
         settings = {key: value for key, value in stated.items() if key != "write"}
-        if settings and name in registered:
+        if settings and name in run.by_id:
             mended[name] = settings
     return mended
-
-
-def _waiting(session: Session) -> list[str]:
-    """Return the pairs that `--only` passed over, and that have not been run with their own settings yet."""
-    pairs = [pair for pair in session.dataset.pairs if pair.id in session.kept.keys() & session.spec.pairs]
-    keys = result_keys(session.spec.changed(pairs={}), pairs)
-    return [pair.id for pair, key in zip(pairs, keys, strict=True) if key == session.kept[pair.id]]
 
 
 def _differences(settings: Settings, links: Sequence[PairResult]) -> tuple[str, ...]:
@@ -146,11 +139,12 @@ def _check(run: RunResult) -> Iterator[str]:
 
 
 def _products(run: RunResult) -> Iterator[str]:
-    folders = {name.partition("/")[0].partition(".")[0] for name in run.files}
+    files = {*run.files, *run.kept_files}
+    folders = {name.partition("/")[0].partition(".")[0] for name in files}
     if folders & {"labels", "volumes"} and not run.subjects:
         yield "Labels were carried to each subject's own grid by nearest-neighbour interpolation."
     if folders & {"warped", "stack"}:
-        but = " (label maps and masks by nearest neighbour)" if any(map(_LABELS.search, run.files)) else ""
+        but = " (label maps and masks by nearest neighbour)" if any(map(_LABELS.search, files)) else ""
         how = {"nearest": "nearest-neighbour", "cubic": "cubic B-spline"}.get(
             run.spec.interpolation or "", "linear"
         )

@@ -21,6 +21,7 @@ from .limits import limits_of
 from .outliers import standing_out, worst_first
 
 _WORST, _TYPICAL, _FAILED = 5, 3, 2
+_PASSED_OVER = "Not drawn: the last run was for other pairs (--only). 'draw' and 'review' show this one."
 _FIRST_COLUMNS = (
     "id",
     "status",
@@ -38,11 +39,14 @@ def write_report(
     folder: RunFolder,
     run: RunResult,
     dataset: Dataset,
+    kept: Collection[str] = (),
 ) -> None:
-    """Write report.html, unless this code has: another run's was removed with its other outputs."""
-    if folder.written.is_intact("report.html") and folder.store.get("report") == source_digest(
-        Path(__file__).parent
-    ):
+    """Write report.html, unless this code has: another run's was removed with its other outputs.
+
+    The images of the `kept` pairs and subjects are not read.
+    """
+    code = source_digest(Path(__file__).parent)
+    if folder.written.is_intact("report.html") and folder.store.get("report") == code:
         return
     ranked, outliers = worst_first(run), standing_out(run)
     pairs = [result for result in ranked if isinstance(result, PairResult)]
@@ -53,11 +57,15 @@ def write_report(
         groups["Pairs that stand out"] = undrawn
     if not dataset.pairs[0].images:
         groups = {}
+    shown = dict.fromkeys(name for names in groups.values() for name in names)
+    chosen = [name for name in shown if name not in kept]
+    cards = dict(zip(chosen, _cards(folder, run, dataset, chosen), strict=True))
+    cards |= {name: Card(run.results[name], note=_PASSED_OVER) for name in shown if name in kept}
     tables = {"All subjects": [each.row() for each in subjects], "All pairs": [each.row() for each in pairs]}
     page = _render(
         run,
         "report.html",
-        groups={title: _cards(folder, run, dataset, names) for title, names in groups.items()},
+        groups={title: [cards[name] for name in names] for title, names in groups.items()},
         first=(subjects or pairs)[:3],
         tables={title: _table(rows) for title, rows in tables.items() if rows},
         histograms=histograms(run),
@@ -75,7 +83,7 @@ def write_report(
         spec=spec_text(run.spec),
     )
     folder.written.write({"report.html": page})
-    folder.store.put("report", source_digest(Path(__file__).parent))
+    folder.store.put("report", None if kept else code)  # the next whole run draws what this one left out
 
 
 def pair_page(

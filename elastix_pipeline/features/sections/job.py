@@ -55,7 +55,7 @@ def stack_sections(session: Session) -> RunResult:
     outlines = list(sections.outlines.values())
     files = [pair.images["target"] for pair in session.dataset.pairs]
     _require_alike(outlines, files)
-    linker = Linker(session, sections)
+    linker = Linker(replace(session, kept={}), sections)
     thickness = _thickness(session.spec, files[0], linker.grids[0].whole)
     placement, placed = placed_sections(linker)
     warn_of_results(session.spec, placement.registered)

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -11,7 +11,7 @@ from statistics import fmean
 from elastix_pipeline.codec import from_json, to_json
 from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.datasets.loading import InputImage, load_labels
-from elastix_pipeline.core.datasets.model import Dataset, Labelled
+from elastix_pipeline.core.datasets.model import Labelled
 from elastix_pipeline.core.records import Overlap, PairResult, RunResult, Status, SubjectResult
 from elastix_pipeline.core.run import Job, Session, evaluate, with_outputs
 from elastix_pipeline.core.run.memory import reading
@@ -36,9 +36,10 @@ Voter = tuple[Labelled, PairResult]
 
 
 def segment(session: Session) -> RunResult:
-    _require_sound_labels(session.dataset, session.store)
+    _require_sound_labels(session)
     run = Ledger(session.folder).applied(evaluate(session))
-    subjects, regions = _segment_all(session, run.pairs)
+    segmented, regions = _segment_all(session, run.by_id)
+    subjects = _in_order([*segmented, *session.kept_subjects], run.pairs)
     dice = [overlap.dice for subject in subjects for overlap in subject.overlaps]
     summary = replace(
         run.summary,
@@ -54,15 +55,40 @@ def segment(session: Session) -> RunResult:
     asking = {pair.subject for pair in session.dataset.pairs if "volumes" in session.kinds_for(pair.id)}
     if measured := {name: each for name, each in regions.items() if name in asking}:
         files["volumes.csv"] = volumes_text(measured, session.spec.dataset.label_names)
-    without = tuple(pair.id for pair in run.pairs if pair.decision == "rejected")
-    run = replace(run, summary=summary, subjects=subjects, files=files, without=without)
+    run = replace(run, summary=summary, subjects=subjects, files=files, without=_left_out(session, run))
     run = replace(run, description=describe(run, session.dataset))
     return with_outputs(session, run)[0]
 
 
-def _require_sound_labels(dataset: Dataset, store: Store) -> None:
+def _subject_of(pair: PairResult) -> str:
+    return pair.id.partition("/")[0]
+
+
+def _in_order(subjects: Sequence[SubjectResult], pairs: Sequence[PairResult]) -> list[SubjectResult]:
+    """Return the subjects in the order of their pairs."""
+    by_id = {subject.id: subject for subject in subjects}
+    return [by_id[name] for name in dict.fromkeys(map(_subject_of, pairs))]
+
+
+def _left_out(session: Session, run: RunResult) -> tuple[str, ...]:
+    """Return the rejected pairs that did not vote. A kept subject's vote does not follow new decisions."""
+    kept = {subject.id for subject in session.kept_subjects}
+    left_out = []
+    for pair in run.pairs:
+        if _subject_of(pair) in kept:
+            is_left_out = pair.id in (session.without or ())
+        else:
+            is_left_out = pair.decision == "rejected"
+        if is_left_out:
+            left_out.append(pair.id)
+    return tuple(left_out)
+
+
+def _require_sound_labels(session: Session) -> None:
     """Refuse labels that are unreadable or off their image's grid, before any time goes into registering."""
-    for item in dict.fromkeys((*dataset.atlases.values(), *dataset.subjects)):
+    store = session.store
+    atlases = [session.dataset.atlases[pair.id] for pair in session.chosen]
+    for item in dict.fromkeys((*atlases, *session.dataset.subjects)):
         entry = f"checked/{make_key(item)}"
         if item.labels and not store.get(entry):
             store.put(entry, reading([item.image], partial(_is_checked, item.image, item.labels)))
@@ -82,12 +108,12 @@ def _is_checked(scan: ImageFile, label_file: ImageFile) -> bool:
 
 
 def _segment_all(
-    session: Session, pairs: Sequence[PairResult]
+    session: Session, results: Mapping[str, PairResult]
 ) -> tuple[list[SubjectResult], dict[str, Regions]]:
     dataset, store, votes = session.dataset, session.store, defaultdict(list)
-    for pair, result in zip(dataset.pairs, pairs, strict=True):
+    for pair in dataset.pairs:
         if pair.id in dataset.atlases:
-            votes[pair.subject].append((dataset.atlases[pair.id], result))
+            votes[pair.subject].append((dataset.atlases[pair.id], results[pair.id]))
     subjects = [_Vote(subject, votes[subject.id], session.spec.fusion, store) for subject in dataset.subjects]
     todo = [vote for vote in subjects if vote.counted and not vote.is_done()]
     for vote in todo:

@@ -40,6 +40,9 @@ def _group(folder: Path, reader: Reader, side: Side) -> list[Labelled]:
     if not images:
         remedy = "" if labels_required else ", or pass --leave-one-out to test the atlases on each other"
         raise InputError(f"{folder / 'images'}: no images found. Put them there{remedy}.")
+    if reader.with_gaps:
+        labels = {name: path for name, path in labels.items() if name in images}
+        images = {name: path for name, path in images.items() if name in labels or not labels_required}
     if labels_required and (bare := [path.name for name, path in images.items() if name not in labels]):
         raise InputError(
             f"{folder / 'images'}: {', '.join(bare)} has no labels. "

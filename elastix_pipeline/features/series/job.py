@@ -10,11 +10,13 @@ import numpy as np
 from elastix_pipeline.core.datasets.model import Dataset
 from elastix_pipeline.core.records import PairResult, RunResult
 from elastix_pipeline.core.run import Job, Output, RegisteredPair, Session, register_all
+from elastix_pipeline.core.run.evaluation import evaluated
 from elastix_pipeline.core.run.memory import reading
+from elastix_pipeline.core.run.scoring import as_listed
 from elastix_pipeline.core.store import make_key, save_pair
 from elastix_pipeline.features.apply.moving import Resampling
 from elastix_pipeline.features.apply.outputs import alignment_of
-from elastix_pipeline.features.groups.onto_reference import register_onto_reference
+from elastix_pipeline.features.groups.onto_reference import with_outputs_and_means
 from elastix_pipeline.features.groups.reference import name_of
 from elastix_pipeline.formats.files import safe_name
 from elastix_pipeline.formats.images.formats import output_suffix
@@ -41,10 +43,12 @@ def correct_motion(session: Session) -> RunResult:
     foreground = reading([reference], partial(Foreground.of, reference))
     direct = [whole(session, listed) for listed in register_all(session)]
     frames = _unless_alone(session, reached(session, direct, foreground)) if onto_itself else direct
-    for frame, direct_result in zip(frames, direct, strict=True):
-        if frame is not direct_result:
+    for at, frame in enumerate(frames):
+        if frame is not direct[at]:
             save_pair(session.store, frame)
-    run = _with_corrected(replace(session, kept={frame.id: frame.key for frame in frames}))
+            frames[at] = whole(session, frame)  # with its own fingerprint
+    listed = [as_listed(frame, pair, None) for frame, pair in zip(frames, session.dataset.pairs, strict=True)]
+    run = _with_corrected(session, evaluated(session, listed))
     motion = motion_rows(frames, foreground)
     run = with_jumps(replace(run, motion=motion), frames, foreground)
     run = replace(run, description=describe(run, session.dataset))
@@ -56,14 +60,17 @@ def _unless_alone(session: Session, frames: list[PairResult]) -> list[PairResult
     good = [at for at, frame in enumerate(frames) if frame.status == "ok"]
     if len(frames) > 1 and len(good) == 1 and session.dataset.pairs[good[0]].is_reference:
         alone = frames[good[0]]
-        frames[good[0]] = replace(alone, key=make_key(alone.key, _ALONE), status="suspect").remarked(_ALONE)
+        if alone.id not in session.kept:
+            frames[good[0]] = replace(alone, key=make_key(alone.key, _ALONE), status="suspect").remarked(
+                _ALONE
+            )
     return frames
 
 
-def _with_corrected(session: Session) -> RunResult:
+def _with_corrected(session: Session, run: RunResult) -> RunResult:
     makers = {"frame": _frame} if "warped" in session.kinds else {}
     others = tuple(kind for kind in session.kinds if kind != "warped")
-    run, made = register_onto_reference(replace(session, kinds=others), **makers)
+    run, made = with_outputs_and_means(replace(session, kinds=others), run, **makers)
     frames, series = made.get("frame", []), session.dataset.pairs[0].images["target"]
     entry = f"series/{make_key([frame.entry for frame in frames], len(run.pairs))}"
 

@@ -1,5 +1,6 @@
 """How the foreground of a series moved: the rows of motion.csv, and its jumps."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -72,9 +73,12 @@ def with_jumps(run: RunResult, frames: Sequence[PairResult], foreground: Foregro
     }
     worst = max(lengths, key=lengths.__getitem__)
     summary = replace(run.summary, of_job={"largest_move": lengths[worst], "largest_move_frame": int(worst)})
-    return replace(
-        run, summary=summary, pairs=[pair.remarked(remarks.get(pair.id, "")) for pair in run.pairs]
-    )
+    pairs = []
+    for pair in run.pairs:
+        # A frame that --only kept has its earlier jump, which a mend of the frame before it may have ended.
+        message = re.sub(r"(; )?the subject jumped by .* since frame \d+$", "", pair.message)
+        pairs.append(replace(pair, message=message).remarked(remarks.get(pair.id, "")))
+    return replace(run, summary=summary, pairs=pairs)
 
 
 def _framewise(before: Row, after: Row) -> float:

@@ -47,7 +47,7 @@ def build_template(session: Session) -> RunResult:
     without = session.without
     if without is None:
         without = Ledger(session.folder).rejected_images({n: o.digest for n, o in members.outlines.items()})
-    rounds = _rounds(_without(session, without), members)
+    rounds = _rounds(_without(replace(session, kept={}), without), members)
     log.info("Registering every member to the template")
     template, left_out = rounds[-1].template, {each.id: each for each in rounds[-1].left_out}
     session = replace(session, dataset=with_source(session.dataset, template))
