@@ -1,5 +1,6 @@
 """The pairs that `--only` passes over. All that concerns them comes from what the folder recorded."""
 
+import logging
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
@@ -13,6 +14,8 @@ from elastix_pipeline.formats.images.formats import SUFFIXES
 from .digests import changed_targets
 from .scoring import as_listed
 from .session import Session
+
+log = logging.getLogger(__name__)
 
 
 def kept_results(
@@ -29,6 +32,12 @@ def kept_results(
         if not result or _outcome(result) != _outcome(row):
             result = _rebuilt(row, inputs.get(row.id, Pair(row.id, {})), folder.store)
         kept[row.id] = result
+    if any(result.errors is None and result.mean_error is not None for result in kept.values()):
+        log.warning(
+            "%s records only the other pairs' mean errors, so summary.json has no median, percentile or "
+            "count of outliers until a run without --only.",
+            folder.path,
+        )
     return kept
 
 
@@ -73,7 +82,7 @@ def require_joinable(session: Session) -> None:
 
     def refusal(pair_id: str, fault: str) -> InputError:
         return InputError(
-            f"{dataset.path}: an output joins the chosen pairs with '{pair_id}', {fault} or leave out --only."
+            f"{dataset.path}: one output joins other pairs with '{pair_id}', {fault} or leave out --only."
         )
 
     for result in (*joined, *in_submission):
@@ -85,7 +94,9 @@ def require_joinable(session: Session) -> None:
             damaged.append(result)
     if damaged:
         raise refusal(damaged[0].id, "whose stored result is damaged. Name that pair too,")
-    changed = changed_targets(session, [listed[result.id] for result in joined])
+    # A chosen member of a template or a stack shapes the source of all the others, so it counts too.
+    compared = dataset.pairs if session.job.needs_all_pairs else [listed[result.id] for result in joined]
+    changed = changed_targets(session, compared)
     for result in in_submission:
         assert dataset.keypoints and result.mapped is not None
         given = dataset.keypoints.points[result.id]

@@ -64,9 +64,12 @@ class Written:
         """
         record = self._load_record(files)
         kept_record = {name: record.pop(name) for name in list(record) if name in kept}
-        on_disk = {name: _current_state(self.folder / name, record.get(name)) for name in {**record, **files}}
+        concerned = {**record, **files} if alone else files
+        on_disk = {name: _current_state(self.folder / name, record.get(name)) for name in concerned}
         unedited = {
-            name for name, state in record.items() if state is None or _same_content(state, on_disk[name])
+            name
+            for name, state in record.items()
+            if name in concerned and (state is None or _same_content(state, on_disk[name]))
         }
         outdated = [name for name in files if not self._holds(name, on_disk[name], files[name])]
         in_the_way = [name for name in outdated if on_disk[name] and name not in unedited]
