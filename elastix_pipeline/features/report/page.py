@@ -19,9 +19,9 @@ from .charts import curves, dice_by_label, histograms
 from .drawing import embedded, heated
 from .limits import limits_of
 from .outliers import standing_out, worst_first
+from .stored_cards import save_cards, stored_cards
 
 _WORST, _TYPICAL, _FAILED = 5, 3, 2
-_PASSED_OVER = "Not drawn: the last run was for other pairs (--only). 'draw' and 'review' show this one."
 _FIRST_COLUMNS = (
     "id",
     "status",
@@ -43,7 +43,7 @@ def write_report(
 ) -> None:
     """Write report.html, unless this code has: another run's was removed with its other outputs.
 
-    The images of the `kept` pairs and subjects are not read.
+    The `kept` pairs and subjects have the cards of the last report, and their images are not read.
     """
     code = source_digest(Path(__file__).parent)
     if folder.written.is_intact("report.html") and folder.store.get("report") == code:
@@ -60,7 +60,9 @@ def write_report(
     shown = dict.fromkeys(name for names in groups.values() for name in names)
     chosen = [name for name in shown if name not in kept]
     cards = dict(zip(chosen, _cards(folder, run, dataset, chosen), strict=True))
-    cards |= {name: Card(run.results[name], note=_PASSED_OVER) for name in shown if name in kept}
+    if kept:
+        cards |= stored_cards(folder.store, [run.results[name] for name in shown if name in kept], code)
+    save_cards(folder.store, cards.values(), code)
     tables = {"All subjects": [each.row() for each in subjects], "All pairs": [each.row() for each in pairs]}
     page = _render(
         run,

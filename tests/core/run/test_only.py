@@ -51,9 +51,9 @@ def pairs():
 @pytest.mark.parametrize(
     ("mishap", "folder"),
     [
-        ("none", "out"),
+        pytest.param("none", "out", marks=slow),
         ("away", "copy"),
-        ("corrupt", "out"),
+        pytest.param("corrupt", "out", marks=slow),
         pytest.param("away", "out", marks=slow),
         pytest.param("changed", "out", marks=slow),
         pytest.param("corrupt", "copy", marks=slow),
@@ -107,6 +107,7 @@ def test_a_chosen_pair_that_fails_loses_its_own_outputs_alone(cli, pairs):
     assert {row["id"] for row in rows("out/volumes.csv")} == {"a", "b.2"}
 
 
+@slow
 def test_a_failed_or_damaged_pair_is_not_tried_again(cli, pairs):
     Path("in/a_t.npy").rename("a_t.npy")
     cli(*QUICK, status=1)
@@ -121,6 +122,7 @@ def test_a_failed_or_damaged_pair_is_not_tried_again(cli, pairs):
     assert recorded("out")["cases.csv"] == before["cases.csv"] and Path("out/points/b.2.csv").exists()
 
 
+@slow
 def test_a_rejected_pair_s_rows_return_with_its_acceptance(cli, pairs):
     cli(*QUICK)
     whole = rows("out/volumes.csv")
@@ -140,12 +142,29 @@ def test_another_pair_s_radii_stay(cli, pairs):
     assert before and [row for row in rows("out/uncertainty.csv") if row["id"] != "b"] == before
 
 
+@slow
 def test_the_report_says_what_it_left_undrawn_and_a_whole_run_draws_it(cli, pairs):
     cli(*QUICK)
     cli(*only_b(), *SHIFT)
     assert "the last run was for other pairs" in Path("out/report.html").read_text("utf-8")
     cli(*RUN)
     assert "Not drawn" not in Path("out/report.html").read_text("utf-8")
+
+
+def test_the_report_keeps_the_other_pairs_pictures(cli, pairs):
+    def card_of_a():
+        return (
+            Path("out/report.html")
+            .read_text("utf-8")
+            .split('<article data-id="a">')[1]
+            .split("</article>")[0]
+        )
+
+    cli(*RUN)
+    before = card_of_a()
+    spoil(inputs_of("a"), "away")
+    cli(*only_b(), *SHIFT)
+    assert "Overlay" in before and card_of_a() == before
 
 
 def test_a_pair_that_its_own_write_leaves_out_of_the_volumes_is_named(cli, pairs):
@@ -187,6 +206,7 @@ def test_a_copy_of_register_keeps_its_overlays_and_exports(cli, pairs):
     assert before and files_of("copy", "*_on_*", "transform/*").keys() == before
 
 
+@slow
 def test_scans_that_have_left_their_folder_keep_their_results(cli, pairs):
     Path("scans").mkdir()
     for name in IDS:
