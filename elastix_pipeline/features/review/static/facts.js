@@ -61,7 +61,7 @@ function count(row, place) {
 }
 
 function measureName(name) {
-  const remark = name === "stretch" && element("small", {}, " (99th percentile)");
+  const remark = name === "stretch" && element("small", { class: "below" }, "99th percentile");
   return element("span", { title: MEANINGS[name] ?? "" }, name, remark);
 }
 
