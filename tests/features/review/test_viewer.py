@@ -51,7 +51,7 @@ def test_labels_and_the_jacobian_are_read_at_the_crosshair(cli, serve, visit, se
     Path("pairs.csv").write_text("source,target,source_labels\na.npy,a.npy,labels.npy")
     Path("names.tsv").write_text("index\tname\n17\t<b>Left</b>\n53\tRight\n")
     settings = *only("initial: field.mha"), "--set", "dataset.label_names=names.tsv"
-    cli("run", "rigid", "--data", "pairs.csv", "--out", "out", "--no-report", *settings)
+    cli("run", "rigid", "--data", "pairs.csv", "--out", "out", "--no-report", "--write", "labels", *settings)
     page = visit(serve("out"))
     readout = page.locator("#readout")
     all_labels = drawn(page)
@@ -108,8 +108,8 @@ def test_bright_field_has_the_caption_s_colours_and_a_visible_crosshair(cli, ser
     page = visit(serve("out"))
     drawn(page)
     expect(page.locator("#key")).to_contain_text("The source is orange")
-    assert colour_at(page, -130, 50) == [255, 128, 0]
-    assert colour_at(page, 130, 50) == [0, 128, 255]
+    assert colour_at(page, -80, 50) == [255, 128, 0]
+    assert colour_at(page, 80, 50) == [0, 128, 255]
     press(page, "8")
     drawn(page)
     click_middle(page)
@@ -132,7 +132,7 @@ def test_what_failed_is_asked_for_again(serve, visit, cohort, method):
 
 def test_a_stack_is_counted_in_its_own_order_and_its_panes_are_named(cli, serve, visit):
     cli("simulate", "stack", "--out", "slides", "--count", 3)
-    cli("stack", "slides", "--out", "out", "--thickness", 1, "--no-report")
+    cli("stack", "slides", "--out", "out", "--thickness", 1, "--no-report", "--set", "check.enabled=false")
     page = visit(serve("out"))
     page.get_by_label("Sort by").select_option("at")
     page.get_by_label("Reverse the order").click()

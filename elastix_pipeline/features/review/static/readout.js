@@ -43,7 +43,7 @@ function refresh() {
   views.forEach((view, at) => readers[at].want(probeOf(view)));
   $("#readout").ariaBusy = !views.length || views.some((_, at) => !readers[at].isCurrent);
   const rows = lines.map(([title, side, at]) =>
-    element("div", {}, element("b", {}, title), ...cells(readers[at].answer, side, views[at]))
+    element("div", {}, element("b", {}, `${title} `), ...cells(readers[at].answer, side, views[at]))
   );
   const text = rows.map((row) => row.textContent).join("");
   if (text !== $("#readout").textContent) $("#readout").replaceChildren(...rows); // a selection can be copied
