@@ -156,7 +156,8 @@ class Slice:
             values = labels.sample(self._points[side], nearest=True).reshape(self.plane.size[::-1])
             lines = outlines(values.repeat(high, axis=0).repeat(wide, axis=1), colours)
             if picture is not None:
-                rows, columns = np.indices(lines.shape[:2], sparse=True)
+                rows = np.arange(lines.shape[0])[:, np.newaxis]
+                columns = np.arange(lines.shape[1])
                 lines[(rows // _DASH + columns // _DASH) % 2 == 1] = 0
             picture = lines if picture is None else np.where(lines[..., 3:], lines, picture)
         return picture
