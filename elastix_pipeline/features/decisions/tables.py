@@ -57,12 +57,7 @@ def _refreshed(folder: RunFolder) -> RunResult | None:
         return None
     try:
         run = Ledger(folder).applied(folder.read())
-        if (whole := folder.store.get("tables")) is None:  # up to release 0.9.0, the files were always whole
-            names = _MEASUREMENTS.keys() & folder.written.names()
-            paths = [path for name in names if (path := folder.path / name).is_file()]
-            whole = {path.name: path.read_bytes().decode(errors="replace") for path in paths}
-            folder.store.put("tables", whole)
-        folder.written.write(_tables(run, whole))
+        folder.written.write(_tables(run, _recorded_tables(folder)))
         return run
     finally:
         lock.release()

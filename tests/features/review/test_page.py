@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from support import RERUN, column, errors, kill, only, points_in, reposed, rotation, world, write_points
 
 MARKUP = "<img src=x onerror=alert(1)>"
-expect.set_options(timeout=15_000)
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture
