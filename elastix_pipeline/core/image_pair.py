@@ -31,7 +31,7 @@ class ImagePair:
     constraint: MotionConstraint | None = None
     """How the stages may move a point, if not in every way."""
     channels: tuple[ImagePair, ...] = ()
-    """Further pairs of images that enter the cost. They lie on this pair's grids, and have their own masks."""
+    """Further pairs of images that enter the cost. They lie on this pair's grids, with their own masks."""
     guides: tuple[ImagePair, ...] = ()
     """Further pairs that are 1 within the guiding structures and 0 elsewhere. No filter acts on them."""
     weight: float = 1

@@ -4,15 +4,15 @@ import contextlib
 import functools
 import re
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.records import Call
-from elastix_pipeline.core.spec.parameters import as_given_to_elastix, needs_landmarks
+from elastix_pipeline.core.spec.parameters import as_given_to_elastix, needs_landmarks, takes_features
 from elastix_pipeline.errors import RegistrationError
 from elastix_pipeline.formats.files import in_utf8
 from elastix_pipeline.formats.transforms import replay
@@ -23,6 +23,7 @@ from . import sampling
 from .history import History
 from .library import catch_up, itk_class, itk_image, parameter_object, thread_count
 from .record import as_record
+from .terms import with_terms
 from .transformix import last_map, result_of
 
 Maps = list[dict[str, Any]]
@@ -33,6 +34,18 @@ _ADVICE = {
     "Could not find enough image samples": "The mask is too small: use ImageSampler RandomSparseMask.",
     "less than 4": "An axis is too short to smooth: use fewer resolutions, or 'adapt'.",
 }
+_SETTERS = {
+    "fixed": "FixedImage",
+    "moving": "MovingImage",
+    "fixed_mask": "FixedMask",
+    "moving_mask": "MovingMask",
+}
+
+
+class _Inputs(NamedTuple):
+    images: dict[str, list[Image]]
+    """By elastix's name for their role, in the order of the metrics."""
+    landmarks: tuple[Array, Array] | None
 
 
 def register(
@@ -93,14 +106,16 @@ def _called(
     """Yield elastix once it has run. If it stops or its result is useless, raise the cause from its log."""
     record = as_record(elastix_map, pair.source.grid, version())
     folder = history.call(_in_words(record, pair), replaced, record)
+    elastix_map, pairs = with_terms(elastix_map, pair)
+    inputs = _Inputs(_images(pairs, elastix_map), pair.landmarks if needs_landmarks(elastix_map) else None)
     if folder:
-        _write_call(folder, pair, initial, elastix_map, threads)
+        _write_call(folder, inputs, initial, elastix_map, threads)
     with thread_count(threads):
         try:
-            yield _run(pair, initial, elastix_map, folder)
+            yield _run(inputs, initial, elastix_map, folder)
         except (RuntimeError, RegistrationError) as error:
             raise _explained(
-                error, replay.read_log(folder) if folder else _log_of(pair, initial, elastix_map)
+                error, replay.read_log(folder) if folder else _log_of(inputs, initial, elastix_map)
             ) from None
         finally:
             if folder:
@@ -120,7 +135,8 @@ def version() -> str:
         "MaximumNumberOfIterations": 0,
     }
     with thread_count(1), contextlib.suppress(OSError):
-        log = _log_of(ImagePair(image, image), [], as_given_to_elastix(idle, 0, writing=False))
+        inputs = _Inputs(_images([ImagePair(image, image)], idle), landmarks=None)
+        log = _log_of(inputs, [], as_given_to_elastix(idle, 0, writing=False))
         if found := re.search(r"(?i)elastix version: *(\S+)", log):
             return found[1]
     return ""
@@ -132,6 +148,10 @@ def _in_words(record: Call, pair: ImagePair) -> str:
     text += f"on {_by_axis(grid.size)} voxels of {_by_axis(grid.spacing)} {grid.unit}"
     if pair.source_mask:
         text += ", within a mask"
+    if pair.channels:
+        text += f", for {len(pair.by_channel)} channels"
+    if pair.guides:
+        text += f", with {len(pair.guides)} guide layer(s)"
     if record.levels != 1:
         text += f", in {record.levels} levels"
     return text
@@ -142,7 +162,7 @@ def _by_axis(values: Iterable[float]) -> str:
 
 
 def _write_call(
-    folder: Path, pair: ImagePair, initial: Maps, elastix_map: Mapping[str, Any], threads: int
+    folder: Path, inputs: _Inputs, initial: Maps, elastix_map: Mapping[str, Any], threads: int
 ) -> None:
     # run.sh works in the call's folder, where a relative name of a file would lead nowhere.
     named = {
@@ -150,36 +170,46 @@ def _write_call(
         for key, value in elastix_map.items()
         if key.endswith("ImageName") and Path(str(value)).is_file()
     }
-    landmarks = pair.landmarks if needs_landmarks(elastix_map) else None
-    replay.write_call(folder, _inputs(pair), {**elastix_map, **named}, initial, landmarks, threads)
+    replay.write_call(folder, inputs.images, {**elastix_map, **named}, initial, inputs.landmarks, threads)
 
 
-def _inputs(pair: ImagePair) -> dict[str, Image]:
-    """The images as elastix takes them, by its names for them."""
-    images = {"fixed": pair.source, "moving": pair.target}
-    masks = {"fixed_mask": pair.source_mask, "moving_mask": pair.target_mask}
-    return {name: i.with_voxels(np.ascontiguousarray(i.voxels, np.float32)) for name, i in images.items()} | {
-        name: m.with_voxels(np.ascontiguousarray(m.voxels != 0, np.uint8)) for name, m in masks.items() if m
+def _images(pairs: Sequence[ImagePair], elastix_map: Mapping[str, Any]) -> dict[str, list[Image]]:
+    """Return the images as elastix takes them, by its names for them. If any has a mask, all get one."""
+    images = {
+        "fixed": [_as_floats(pair.source) for pair in pairs],
+        "moving": [_as_floats(pair.target) for pair in pairs],
     }
+    masked = pairs[:1] if takes_features(elastix_map) else pairs
+    if any(pair.source_mask for pair in masked):
+        images["fixed_mask"] = [_as_bytes(pair.source_mask, pair.source) for pair in masked]
+    if any(pair.target_mask for pair in masked):
+        images["moving_mask"] = [_as_bytes(pair.target_mask, pair.target) for pair in masked]
+    return images
 
 
-def _run(pair: ImagePair, initial: Maps, elastix_map: Mapping[str, Any], log_dir: Path | None) -> Any:
-    method = itk_class("ElastixRegistrationMethod", f"IF{pair.source.grid.dim}" * 2).New()
-    setters = {
-        "fixed": "FixedImage",
-        "moving": "MovingImage",
-        "fixed_mask": "FixedMask",
-        "moving_mask": "MovingMask",
-    }
-    images = {name: itk_image(image, image.voxels.dtype.type) for name, image in _inputs(pair).items()}
-    for name, image in images.items():
-        getattr(method, f"Set{setters[name]}")(image)
-        catch_up(method, image)
+def _as_floats(image: Image) -> Image:
+    return image.with_voxels(np.ascontiguousarray(image.voxels, np.float32))
+
+
+def _as_bytes(mask: Image | None, image: Image) -> Image:
+    if mask is None:
+        return image.with_voxels(np.ones(image.grid.shape, np.uint8))
+    return mask.with_voxels(np.ascontiguousarray(mask.voxels != 0, np.uint8))
+
+
+def _run(inputs: _Inputs, initial: Maps, elastix_map: Mapping[str, Any], log_dir: Path | None) -> Any:
+    method = itk_class("ElastixRegistrationMethod", f"IF{inputs.images['fixed'][0].grid.dim}" * 2).New()
+    views = []  # elastix does not keep their voxels alive
+    for name, images in inputs.images.items():
+        for at, image in enumerate(images):
+            views.append(itk_image(image, image.voxels.dtype.type))
+            getattr(method, ("Add" if at else "Set") + _SETTERS[name])(views[-1])
+            catch_up(method, views[-1])
     method.SetParameterObject(parameter_object([elastix_map]))
     if initial:
         method.SetInitialTransformParameterObject(parameter_object(initial))
     with (
-        _landmarks_given(method, pair.landmarks if needs_landmarks(elastix_map) else None),
+        _landmarks_given(method, inputs.landmarks),
         in_utf8(log_dir or Path()) as name,
     ):
         if log_dir:
@@ -202,11 +232,11 @@ def _landmarks_given(method: Any, landmarks: tuple[Array, Array] | None) -> Iter
         yield
 
 
-def _log_of(pair: ImagePair, initial: Maps, elastix_map: Mapping[str, Any]) -> str:
+def _log_of(inputs: _Inputs, initial: Maps, elastix_map: Mapping[str, Any]) -> str:
     """Repeat a failed call with logging on, because only the log holds the cause."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         with contextlib.suppress(RuntimeError):
-            _run(pair, initial, elastix_map, Path(folder))
+            _run(inputs, initial, elastix_map, Path(folder))
         return replay.read_log(Path(folder))
 
 

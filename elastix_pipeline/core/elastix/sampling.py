@@ -8,8 +8,9 @@ import scipy
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.formats.transforms.elastix_files import words
-from elastix_pipeline.geometry import Array
+from elastix_pipeline.geometry import Array, Image
 
+_PLAIN_RANDOM = {"Random", "RandomCoordinate"}
 _SPARSE = 0.25
 """The share of its bounding box under which a mask makes the plain random samplers give up."""
 
@@ -33,12 +34,25 @@ def for_mask(settings: Mapping[str, Any], pair: ImagePair) -> dict[str, Any]:
     return {key: value for key, value in changes.items() if words(value) != words(settings.get(key))}
 
 
+def sampler_for(name: str, mask: Image | None) -> str:
+    """Return the kind of that sampler which finds its samples in this mask, or without one."""
+    if mask is None:
+        return name.replace("SparseMask", "")
+    if name in _PLAIN_RANDOM and _bounding_box(mask.voxels != 0).mean() < _SPARSE:
+        return "RandomSparseMask"
+    return name
+
+
+def _bounding_box(inside: Array) -> Array:
+    return inside[scipy.ndimage.find_objects(inside.view(np.uint8))[0]]
+
+
 def _sampling_within(inside: Array, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return settings under which elastix finds enough samples in a sparse or thin mask."""
-    box = inside[scipy.ndimage.find_objects(inside.view(np.uint8))[0]]
+    box = _bounding_box(inside)
     changes: dict[str, Any] = {}
     samplers = words(settings.get("ImageSampler"))
-    if set(samplers) <= {"Random", "RandomCoordinate"} and box.mean() < _SPARSE:
+    if set(samplers) <= _PLAIN_RANDOM and box.mean() < _SPARSE:
         changes["ImageSampler"] = ["RandomSparseMask"] * len(samplers)
     # Step lengths are estimated on a lattice over the whole image. If it misses the mask, no step is taken.
     for key in ("NumberOfJacobianMeasurements", "NumberOfSamplesForExactGradient"):

@@ -30,7 +30,7 @@ def _fallback_wins(attempts: Attempts, first: PairResult, second: PairResult) ->
     if not first.transform:
         return True
     least = attempts.spec.check.min_evidence
-    if not _evidence(second) < least:
+    if attempts.pair.guides or not _evidence(second) < least:
         return _leads(attempts, second.transform, first.transform, "fallback")
     if not _evidence(first) < least:
         return False
@@ -54,7 +54,7 @@ def result_or_start(attempts: Attempts, result: PairResult) -> PairResult:
     if not start.transform:
         return result
     is_inconsistent = result.measures.get("round_trip_share", 0) > attempts.spec.check.max_round_trip
-    is_unfounded = _evidence(result) < _CHANCE_EVIDENCE and is_inconsistent
+    is_unfounded = _evidence(result) < _CHANCE_EVIDENCE and is_inconsistent and not attempts.pair.guides
     if not is_unfounded and not _leads(attempts, start.transform, result.transform, "start"):
         return result
     attempts.history.note("the start is kept", stage="start")

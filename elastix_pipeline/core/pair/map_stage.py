@@ -8,6 +8,7 @@ from elastix_pipeline.core.elastix import calls
 from elastix_pipeline.core.elastix.history import History
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.fitting.converging import Convergence
+from elastix_pipeline.core.methods.fitting.guiding import register_guided, with_ready_guides
 from elastix_pipeline.core.methods.fitting.restricted import constrained_stage, register_constrained
 from elastix_pipeline.core.methods.fitting.stage import ElastixStageRun
 from elastix_pipeline.core.methods.imaging.candidates import compare_candidate
@@ -48,7 +49,7 @@ def _run_verbatim(
 ) -> StageOutput:
     """Call elastix once, with the map as it is written."""
     transform, maps = calls.register_verbatim(
-        prepare(pair, stage.preprocess),
+        with_ready_guides(prepare(pair, stage.preprocess), before.transform, stage.parameters),
         before.transform,
         before.maps,
         stage.parameters,
@@ -66,6 +67,7 @@ def _run_with_options(
 ) -> StageOutput:
     """Filter the images and call elastix: once, or as often as `adapt`, `converge` and a trial take."""
     register = partial(calls.register, seed=seed, threads=threads, history=history)
+    register = partial(register_guided, register)
     if pair.constraint:
         register = partial(register_constrained, register)
     convergence = Convergence(stage.converge, seed, history)

@@ -61,8 +61,11 @@ def register_pair(
 
 
 def _with_settings(pair: ImagePair, spec: Spec) -> ImagePair:
-    """Return the pair with what the spec says of its contrasts and of its motion."""
-    pair = replace(pair, contrasts=spec.contrasts)
+    """Return the pair with what the spec says of its contrasts, its weights and its motion."""
+    weight, *weights = spec.weights.channels or [1] * len(pair.by_channel)
+    channels = tuple(replace(each, weight=value) for each, value in zip(pair.channels, weights, strict=False))
+    guides = tuple(replace(each, weight=spec.weights.guides) for each in pair.guides)
+    pair = replace(pair, contrasts=spec.contrasts, weight=weight, channels=channels, guides=guides)
     if not spec.motion:
         return pair
     constraint = MotionConstraint.named(spec.motion, pair.target.grid)

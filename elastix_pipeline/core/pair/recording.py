@@ -7,7 +7,7 @@ import numpy as np
 from elastix_pipeline.core.elastix.history import with_calls
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.records import PairResult, StageResult, StageRun, contrasts_in
-from elastix_pipeline.core.spec.stages import AnyStage, Landmarks
+from elastix_pipeline.core.spec.stages import AnyStage, Elastix, Landmarks, Search
 from elastix_pipeline.geometry import Grid, Transform
 
 from .stage_output import StageOutput
@@ -62,6 +62,9 @@ def _unused_parts(stage: AnyStage, run: StageRun, pair: ImagePair) -> list[str]:
     if run.undone:
         return []
     parts = ["an undone level"] if run.lost_a_level else []
+    sees_one_channel = stage.looks_at_images and not isinstance(stage, Elastix | Search)
+    if sees_one_channel and (pair.channels or pair.guides):
+        parts.append("further channels and guides")
     had_trial = stage.depends_on_contrast and not pair.contrasts
     if had_trial and len(stage.filters_for(run.contrasts)) < len(stage.preprocess):
         losers = "two contrasts" if run.contrasts == 1 else "one contrast"

@@ -10,7 +10,7 @@ choices:
     EulerStackTransform TranslationStackTransform
   Metric: >
     AdvancedMattesMutualInformation AdvancedMeanSquares AdvancedNormalizedCorrelation AdvancedKappaStatistic
-    NormalizedMutualInformation TransformBendingEnergyPenalty TransformRigidityPenalty
+    KNNGraphAlphaMutualInformation NormalizedMutualInformation TransformBendingEnergyPenalty TransformRigidityPenalty
     DisplacementMagnitudePenalty DistancePreservingRigidityPenalty CorrespondingPointsEuclideanDistanceMetric
     MissingStructurePenalty PolydataDummyPenalty SumSquaredTissueVolumeDifference
     PCAMetric PCAMetric2 SumOfPairwiseCorrelationCoefficientsMetric VarianceOverLastDimensionMetric
@@ -34,8 +34,6 @@ choices:
 unusable:
   "is obsolete, and elastix has dropped it. Use AdvancedMattesMutualInformation, with TransformRigidityPenalty if need be.": >
     MattesMutualInformation MattesMutualInformationWithRigidityPenalty
-  "needs several images a side (features), and a pair has one. Choose another metric.": >
-    KNNGraphAlphaMutualInformation
   "needs a shape model or label image from elastix's command line, which a pair lacks. Leave it out.": >
     StatisticalShapePenalty MultiBSplineTransformWithNormal
   "matches a volume to an X-ray projection (2D-3D), and a pair has one dimension. Choose another map.": >
@@ -45,7 +43,7 @@ unusable:
     PreconditionedGradientDescent AdaGrad AdaptiveStochasticLBFGS AdaptiveStochasticVarianceReducedGradient
     OpenCLFixedGenericImagePyramid OpenCLMovingGenericImagePyramid Impact
 doubtful:
-  "is groupwise: it takes the source's last axis for time, and ignores the target.": >
+  "is groupwise: it takes the source's last axis for time, and ignores the target. For a time series, use: run deformable --data SERIES": >
     PCAMetric PCAMetric2 SumOfPairwiseCorrelationCoefficientsMetric VarianceOverLastDimensionMetric
   "does nothing without a mesh from elastix's command line.": >
     MissingStructurePenalty PolydataDummyPenalty

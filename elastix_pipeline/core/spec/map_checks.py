@@ -5,11 +5,21 @@ from typing import Any, Literal
 
 from elastix_pipeline.formats.transforms.elastix_files import INITIAL_KEYS
 
-from .parameters import DEFAULT_LEVELS, PER_METRIC_KEYS, REQUIRED_KEYS, values_of
+from .parameters import (
+    DEFAULT_LEVELS,
+    PER_METRIC_KEYS,
+    REQUIRED_KEYS,
+    image_metrics,
+    takes_features,
+    values_of,
+)
 from .vocabulary import vocabulary
 
 _MAX_LEVELS = 16
 """By default each level halves the images, so the coarsest of 16 already shrinks them 32,768 times."""
+_FOR_A_SERIES = (
+    "In place of a groupwise map, register each time point onto one reference: run deformable --data SERIES"
+)
 
 
 def check_map(parameters: Mapping[str, Any], *, adapted: bool) -> None:
@@ -28,10 +38,7 @@ def check_map(parameters: Mapping[str, Any], *, adapted: bool) -> None:
 def require_runnable(parameters: Mapping[str, Any]) -> None:
     """Raise ValueError for a map that is sound, but is made for something other than a 2D or 3D pair."""
     if 4 in (parameters.get("FixedImageDimension"), parameters.get("MovingImageDimension")):
-        raise ValueError(
-            "it is for 4D images, and only 2D and 3D pairs are registered. For a time series, give the "
-            "series as --data with a 3D map."
-        )
+        raise ValueError(f"it is for 4D images, and only 2D and 3D pairs are registered. {_FOR_A_SERIES}")
     unusable = remarks(parameters, "unusable")
     if unusable:
         raise ValueError(unusable[0])
@@ -40,6 +47,27 @@ def require_runnable(parameters: Mapping[str, Any]) -> None:
             raise ValueError(
                 f"{key} does nothing in a map. Put the stage 'initial: {parameters[key]}' first."
             )
+
+
+def require_channels_fit(parameters: Mapping[str, Any], channels: int, guided: bool) -> None:
+    """Raise ValueError if the map cannot take a pair with this many channels, or with guides."""
+    remedy = "Channels come from --also, the columns source_2 and target_2, or dataset.channels."
+    if takes_features(parameters):
+        if guided:
+            raise ValueError("its one metric takes features, and no guides. Leave those out.")
+        for key in PER_METRIC_KEYS:
+            count = _count(parameters, key)
+            if count > 1 and count != channels:
+                raise ValueError(
+                    f"{key} lists {count} entries, one a channel, and the pair has {channels}. {remedy}"
+                )
+        return
+    metrics = len(image_metrics(parameters))
+    if metrics > 1 and channels not in (1, metrics):
+        raise ValueError(
+            f"Metric lists {metrics} image metrics, and the pair has {channels} channels. Give one metric, "
+            f"or one for each channel. {remedy}"
+        )
 
 
 def remarks(parameters: Mapping[str, Any], group: Literal["unusable", "doubtful"]) -> list[str]:
@@ -62,6 +90,13 @@ def _check_metrics(parameters: Mapping[str, Any]) -> None:
     if metrics > 1 and parameters.get("Registration") in (None, "MultiResolutionRegistration"):
         raise ValueError(
             f"Metric lists {metrics} terms. Set Registration to MultiMetricMultiResolutionRegistration."
+        )
+    if takes_features(parameters):  # it lists these for each channel
+        return
+    if "KNNGraphAlphaMutualInformation" in values_of(parameters["Metric"]):
+        raise ValueError(
+            "KNNGraphAlphaMutualInformation takes all channels at once. "
+            "Set Registration to MultiResolutionRegistrationWithFeatures."
         )
     for key in PER_METRIC_KEYS:
         count = _count(parameters, key)

@@ -8,6 +8,7 @@ from typing import Any
 REQUIRED_KEYS = ("Transform", "Metric", "Optimizer")
 PER_METRIC_KEYS = ("FixedImagePyramid", "MovingImagePyramid", "Interpolator", "ImageSampler")
 """The components that a map with several metrics can list once for each."""
+POINT_METRIC = "CorrespondingPointsEuclideanDistanceMetric"
 
 # elastix's own defaults
 DEFAULT_LEVELS = 3
@@ -39,7 +40,7 @@ _VALUES_FOR_SEPARATE_LEVELS = {
     "HowToCombineTransforms": "Compose",
 }
 """The only values of these keys under which a map can be split into levels."""
-_LANDMARK_COMPONENTS = ("CorrespondingPointsEuclideanDistanceMetric", "SplineKernelTransform")
+_LANDMARK_COMPONENTS = (POINT_METRIC, "SplineKernelTransform")
 _ONE_CALL_COMPONENTS = (
     *_LANDMARK_COMPONENTS,
     "TransformRigidityPenalty",  # these two read one spline's coefficients, which must be the whole warp's
@@ -63,6 +64,17 @@ def is_bspline(parameters: Mapping[str, Any]) -> bool:
     return parameters["Transform"] in ("BSplineTransform", "RecursiveBSplineTransform")
 
 
+def image_metrics(parameters: Mapping[str, Any]) -> list[int]:
+    """Return the positions in `Metric` of the terms that compare two images."""
+    names = values_of(parameters["Metric"])
+    return [at for at, name in enumerate(names) if not name.endswith("Penalty") and name != POINT_METRIC]
+
+
+def takes_features(parameters: Mapping[str, Any]) -> bool:
+    """Return whether the map's one metric takes all channels at once."""
+    return parameters.get("Registration") == "MultiResolutionRegistrationWithFeatures"
+
+
 def has_penalty(parameters: Mapping[str, Any]) -> bool:
     """Return whether any term of the cost judges the transform itself, and not how the images match."""
     return any(name.endswith(("Penalty", "VolumeDifference")) for name in values_of(parameters["Metric"]))
@@ -72,7 +84,7 @@ def can_stiffen(parameters: Mapping[str, Any]) -> bool:
     """Return whether the map has a single metric, to which a bending penalty can be added."""
     if isinstance(parameters["Metric"], list):
         return False
-    return parameters.get("Registration") != "MultiResolutionRegistrationWithFeatures"
+    return not takes_features(parameters)
 
 
 def with_bending_penalty(parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,11 +15,8 @@ from .elastix_files import INITIAL_KEYS, parameter_text
 LOG = "elastix.log"
 REPEATED = "again"
 """The folder within a call's to which run.sh writes, so that the record stays as it was."""
+_IMAGE_OPTIONS = {"fixed": "-f", "moving": "-m", "fixed_mask": "-fMask", "moving_mask": "-mMask"}
 _OPTIONS = {
-    "-f": "fixed.mha",
-    "-m": "moving.mha",
-    "-fMask": "fixed_mask.mha",
-    "-mMask": "moving_mask.mha",
     "-t0": "initial.txt",
     "-fp": "fixed_points.txt",
     "-mp": "moving_points.txt",
@@ -41,18 +38,22 @@ def write_steps(folder: Path, lines: Sequence[str]) -> None:
 
 def write_call(
     folder: Path,
-    images: Mapping[str, Image],
+    images: Mapping[str, Sequence[Image]],
     parameters: Mapping[str, Any],
     initial: Sequence[Mapping[str, Any]],
     landmarks: tuple[Array, Array] | None,
     threads: int,
 ) -> None:
-    """Write a call's inputs, and add it to run.sh. `images` go by file name, without the extension."""
+    """Write a call's inputs, and add it to run.sh. `images` go by their role, and several are numbered."""
     write_text(folder / "parameters.txt", parameter_text(parameters))
-    for name, image in images.items():
-        with replacing(folder / f"{name}.mha") as partial:
-            converted = simple_itk.to_simple_itk(image.voxels, image.grid)
-            simple_itk.write_image(partial, converted, compressed=False)
+    options = []
+    for role, listed in images.items():
+        for at, image in enumerate(listed):
+            suffix = str(at) if len(listed) > 1 else ""
+            options.append(f"{_IMAGE_OPTIONS[role]}{suffix} {role}{suffix}.mha")
+            with replacing(folder / f"{role}{suffix}.mha") as partial:
+                converted = simple_itk.to_simple_itk(image.voxels, image.grid)
+                simple_itk.write_image(partial, converted, compressed=False)
     earlier = "NoInitialTransform"
     for number, step in enumerate(initial, 1):
         name = "initial.txt" if number == len(initial) else f"initial-{number}.txt"
@@ -60,8 +61,8 @@ def write_call(
         earlier = name
     if landmarks:
         write_landmarks(folder, landmarks)
-    options = " ".join(f"{flag} {name}" for flag, name in _OPTIONS.items() if (folder / name).exists())
-    command = f"mkdir -p {REPEATED} && elastix {options} -threads {threads} -out {REPEATED}"
+    options += [f"{flag} {name}" for flag, name in _OPTIONS.items() if (folder / name).exists()]
+    command = f"mkdir -p {REPEATED} && elastix {' '.join(options)} -threads {threads} -out {REPEATED}"
     script = folder.parent / "run.sh"
     before = script.read_text("utf-8") if script.exists() else _SCRIPT
     _write_script(folder.parent, f"{before}(cd {shlex.quote(folder.name)} && {command})\n")

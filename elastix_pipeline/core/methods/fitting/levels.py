@@ -6,6 +6,7 @@ Here each level also gets its own mask, and a warp's levels see the target as it
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,14 @@ import scipy
 
 from elastix_pipeline.core.elastix.history import History
 from elastix_pipeline.core.image_pair import ImagePair
-from elastix_pipeline.core.methods.imaging.agreement import CHANCE_SPREAD, agreement
+from elastix_pipeline.core.methods.imaging.agreement import CHANCE_SPREAD
+from elastix_pipeline.core.methods.imaging.candidates import merit
 from elastix_pipeline.core.methods.imaging.foreground import occupied
-from elastix_pipeline.core.methods.imaging.overlap import cropped_to_overlap, overlap_mask, warped
+from elastix_pipeline.core.methods.imaging.overlap import cropped_to_overlap, overlap_mask, warped_each
 from elastix_pipeline.core.methods.imaging.preprocess import prepare
 from elastix_pipeline.core.records import Mark
 from elastix_pipeline.core.spec.filters import AnyFilter
 from elastix_pipeline.geometry import Array, Grid, Image, Spline, Transform
-from elastix_pipeline.geometry.shrinking import shrunk_to
 from elastix_pipeline.geometry.splines import composed, landed_indices, symmetrised
 
 from .converging import Convergence, sampled_points
@@ -44,14 +45,17 @@ def linear_by_level(
     pair = cropped_to_overlap(pair, start)
     transform = start
     for level in levels:
-        source = shrunk_to(pair.source, level.voxel_size)
-        target = shrunk_to(pair.target, level.voxel_size)
-        on_target = target.grid.holds(landed_indices(transform, source.grid, target.grid))
-        mask = _as_mask(overlap_mask(pair, transform, source.grid, on_target), source.grid)
-        filtered = prepare(ImagePair(source, target), filters)
-        level_pair = replace(filtered, source_mask=mask, constraint=pair.constraint)
+        masked = pair.shrunk_to(level.voxel_size).each(partial(_masked_to_overlap, transform=transform))
+        level_pair = replace(prepare(masked, filters), constraint=pair.constraint)
         transform = register(level_pair, transform, level.parameters)
     return transform
+
+
+def _masked_to_overlap(pair: ImagePair, transform: Transform) -> ImagePair:
+    grid = pair.source.grid
+    on_target = pair.target.grid.holds(landed_indices(transform, grid, pair.target.grid))
+    mask = _as_mask(overlap_mask(pair, transform, grid, on_target), grid)
+    return ImagePair(pair.source, pair.target, mask, weight=pair.weight)
 
 
 @dataclass
@@ -93,7 +97,7 @@ class WarpByLevel:
         forward = self._register_spline(inputs.pair, inputs.initial, parameters)
         if level.max_inconsistency is None:
             return forward
-        swapped = replace(inputs.pair, source=inputs.pair.target, target=inputs.pair.source)
+        swapped = inputs.pair.each(lambda pair: replace(pair, source=pair.target, target=pair.source))
         backward = self._register_spline(swapped, inputs.initial, parameters)
         symmetric, inconsistency = symmetrised(forward, backward, sampled_points(inputs.pair))
         voxels = inconsistency / level.voxel_size
@@ -111,8 +115,8 @@ class WarpByLevel:
         """Return whether the level's result is kept, and note why."""
         if self.setback is None:
             return True
-        before = agreement(self.pair, baseline).score
-        after = agreement(self.pair, candidate).score
+        before = merit(self.pair, baseline)
+        after = merit(self.pair, candidate)
         # Detail must gain more than chance varies by, or it would only add noise to a smooth motion.
         required = before + CHANCE_SPREAD if level.is_detail else (1 - self.setback) * before
         if after < required:
@@ -144,15 +148,17 @@ class _LevelInputs:
         self._level = level
         self._warp, self._rest = _split_off_warp(so_far, self._region)
 
-        source, target, overlap = warped(pair, so_far, level.voxel_size, cubic=cubic)
-        mask = _as_mask(_without_background(overlap, source, target), source.grid)
         self.initial = Transform()
+        applied = so_far
         if self._warp and level.penalises_whole_warp:
             self.initial = Transform((self._warp,))
-            target = warped(pair, self._rest, level.voxel_size, cubic=cubic).target
+            applied = self._rest
+        channels = _on_source_grid(pair.by_channel, so_far, applied, level.voxel_size, cubic=cubic)
+        channels = [replace(each, source_mask=_without_background(each)) for each in channels]
+        guides = _on_source_grid(pair.guides, so_far, applied, level.voxel_size) if pair.guides else []
         constraint = pair.constraint.before(self._rest, self._region) if pair.constraint else None
-        filtered = prepare(ImagePair(source, target), filters)
-        self.pair = replace(filtered, source_mask=mask, constraint=constraint)
+        resampled = replace(channels[0], channels=tuple(channels[1:]), guides=tuple(guides))
+        self.pair = replace(prepare(resampled, filters), constraint=constraint)
 
     def composed_with(self, update: Spline) -> Transform:
         """Return the whole transform, in which the update and the warp so far have become one spline."""
@@ -175,11 +181,30 @@ def _split_off_warp(transform: Transform, grid: Grid) -> tuple[Spline | None, Tr
     return None, Transform(transform.steps)
 
 
-def _without_background(overlap: Array, source: Image, target: Image) -> Array:
-    """Return the part of the overlap in or near either image's content, or all of it if there is none."""
-    content = occupied(source).voxels | occupied(target).voxels
-    informative = overlap & scipy.ndimage.maximum_filter(content, _DILATION_WIDTH)
-    return informative if informative.any() else overlap
+def _on_source_grid(
+    pairs: Sequence[ImagePair],
+    so_far: Transform,
+    applied: Transform,
+    voxel_size: float,
+    *,
+    cubic: bool = False,
+) -> list[ImagePair]:
+    """Return each pair with its target resampled through `applied`, and masked to the overlap `so_far`."""
+    overlapping = warped_each(pairs, so_far, voxel_size, cubic=cubic)
+    resampled = overlapping if applied is so_far else warped_each(pairs, applied, voxel_size, cubic=cubic)
+    return [
+        ImagePair(source, moved.target, _as_mask(overlap, source.grid), weight=pair.weight)
+        for pair, (source, _, overlap), moved in zip(pairs, overlapping, resampled, strict=True)
+    ]
+
+
+def _without_background(pair: ImagePair) -> Image | None:
+    """Return the part of the source's mask in or near either image's content, or else all of it."""
+    content = occupied(pair.source).voxels | occupied(pair.target).voxels
+    informative = scipy.ndimage.maximum_filter(content, _DILATION_WIDTH)
+    if pair.source_mask:
+        informative &= pair.source_mask.voxels
+    return _as_mask(informative, pair.source.grid) if informative.any() else pair.source_mask
 
 
 def _as_mask(inside: Array, grid: Grid) -> Image | None:

@@ -6,6 +6,7 @@ world whose axes are those of the constraint, and the result is rotated back.
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,9 @@ def register_constrained(
         mean_squared_radius = float(np.sum(pair.source.grid.extent**2) / 12)  # of a uniform box
         angle_scales = np.where(free, _FROZEN_SCALE * mean_squared_radius, mean_squared_radius).tolist()
         constrained |= {"AutomaticScalesEstimation": False, "Scales": [*angle_scales, 1.0, 1.0, 1.0]}
-    result = register(_rotated_pair(pair, rotation), turned(start, rotation), constrained)
+    result = register(
+        pair.each(partial(_rotated_pair, rotation=rotation)), turned(start, rotation), constrained
+    )
     return pair.constraint.obeyed(start, turned(result, rotation.T), pair.source.grid)
 
 

@@ -15,7 +15,6 @@ from elastix_pipeline.core.spec.parameters import has_penalty, key_against_level
 from elastix_pipeline.core.spec.schedules import in_dimension
 from elastix_pipeline.core.spec.stages import Adapt, Elastix
 from elastix_pipeline.geometry import Transform
-from elastix_pipeline.geometry.shrinking import shrunk_to
 
 from .converging import Convergence
 from .levels import Register, WarpByLevel, linear_by_level
@@ -120,9 +119,7 @@ class ElastixStageRun:
             pair = prepare(self.pair, filters)
             return self._register_until_converged(convergence, pair, self.start, parameters)
         voxel_size = grid.extent.max() / adapt.finest
-        source = shrunk_to(self.pair.source, voxel_size)
-        target = shrunk_to(self.pair.target, voxel_size)
-        pair = prepare(replace(self.pair, source=source, target=target), filters)
+        pair = prepare(self.pair.shrunk_to(voxel_size), filters)
         levels = plan_levels(pair, parameters, adapt, pair.coarser_spacing)
         fitted = as_one_call(levels, pair, parameters)
         return self._register_until_converged(convergence, pair, self.start, fitted)

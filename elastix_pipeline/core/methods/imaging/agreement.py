@@ -18,7 +18,7 @@ from elastix_pipeline.geometry.shrinking import shrunk_to
 
 from .edges import direction_channels
 from .foreground import mask_on
-from .overlap import cropped_to_overlap, warped
+from .overlap import cropped_to_overlap, warped_each
 
 CHANCE_SPREAD = 1
 """A score varies by this much by chance, since that standard deviation is its unit."""
@@ -54,29 +54,36 @@ def agreement(pair: ImagePair, transform: Transform, *, coarsely: bool = False) 
 
     Each is the root mean square over the scales, or over the coarsest ones alone if `coarsely` is set.
     """
-    source = cropped_to_overlap(pair, transform).source
-    across = _ACROSS[source.grid.dim]
+    cropped = cropped_to_overlap(pair, transform)
+    grid = cropped.source.grid
+    across = _ACROSS[grid.dim]
     if coarsely:
         across = across[-_COARSE_SCALES:]
+
+    def make_pyramid() -> _Pyramid:
+        both = zip(pair.by_channel, cropped.by_channel, strict=True)
+        return _Pyramid([replace(whole, source=part.source) for whole, part in both], across)
+
     # Stage after stage measures the same part of the same images.
-    cropped = replace(pair, source=source)
-    pyramid = remembered(pair, (str(source.grid), across), lambda: _Pyramid(cropped, across))
-    return pyramid.measure(transform)
+    return remembered(pair, (str(grid), across), make_pyramid).measure(transform)
 
 
 class _Pyramid:
     """The source's edge directions at each scale, and the agreements that have been measured with them."""
 
-    def __init__(self, pair: ImagePair, across: Sequence[int]) -> None:
-        self._voxel_sizes = sorted({pair.working_voxel(count) for count in across})
-        source = shrunk_to(pair.source, self._voxel_sizes[0])
-        target = shrunk_to(pair.target, self._voxel_sizes[0])
-        self._pair = ImagePair(source, target, target_mask=pair.target_mask)
-        self._source_mask = mask_on(pair.source_mask, source.grid)
+    def __init__(self, channels: Sequence[ImagePair], across: Sequence[int]) -> None:
+        self._voxel_sizes = sorted({channels[0].working_voxel(count) for count in across})
+        self._pairs = []
+        self._source_masks = []
         self._source_fields = []
-        for voxel_size in self._voxel_sizes:
-            small, inside = _shrunk_with_mask(source, self._source_mask, voxel_size)
-            self._source_fields.append(_local_directions(small, inside))
+        for channel in channels:
+            small = channel.shrunk_to(self._voxel_sizes[0])
+            mask = mask_on(channel.source_mask, small.source.grid)
+            pair = ImagePair(small.source, small.target, target_mask=small.target_mask, weight=small.weight)
+            by_scale = [_shrunk_with_mask(small.source, mask, size) for size in self._voxel_sizes]
+            self._pairs.append(pair)
+            self._source_masks.append(mask)
+            self._source_fields.append([_local_directions(image, inside) for image, inside in by_scale])
         self._measured: dict[str, Agreement] = {}
 
     def measure(self, transform: Transform) -> Agreement:
@@ -86,13 +93,29 @@ class _Pyramid:
         return self._measured[key]
 
     def _compute(self, transform: Transform) -> Agreement:
-        _, target, overlap = warped(self._pair, transform, self._voxel_sizes[0])
+        aligned = warped_each(self._pairs, transform, self._voxel_sizes[0])
         by_scale = []
-        for voxel_size, source_field in zip(self._voxel_sizes, self._source_fields, strict=True):
-            small, inside = _shrunk_with_mask(target, overlap & self._source_mask, voxel_size)
-            by_scale.append(_correlate(source_field * inside, _local_directions(small, inside)))
+        for scale, voxel_size in enumerate(self._voxel_sizes):
+            sources, targets = [], []
+            for at, (_, target, overlap) in enumerate(aligned):
+                small, inside = _shrunk_with_mask(target, overlap & self._source_masks[at], voxel_size)
+                sources.append(self._source_fields[at][scale] * inside)
+                targets.append(_local_directions(small, inside))
+            by_scale.append(_correlate(self._joined(sources), self._joined(targets)))
         score, chance_level = np.sqrt(np.mean(np.maximum(by_scale, 0) ** 2, axis=0)).tolist()
         return Agreement(score, chance_level)
+
+    def _joined(self, fields: list[Array]) -> Array:
+        """Return the channels' fields as one, whose correlation is the weighted mean of theirs."""
+        if len(fields) == 1:
+            return fields[0]
+        scales = [
+            np.sqrt(pair.weight) / (np.linalg.norm(field) or 1)
+            for pair, field in zip(self._pairs, fields, strict=True)
+        ]
+        return np.concatenate(
+            [np.float32(scale) * field for scale, field in zip(scales, fields, strict=True)]
+        )
 
 
 def _shrunk_with_mask(image: Image, inside: Array, voxel_size: float) -> tuple[Image, Array]:

@@ -54,6 +54,21 @@ def mask_apertures(pair: ImagePair, *, shared: bool = False) -> tuple[ImagePair,
 
     The sides are named "source" and "target". If `shared` is set, the source's aperture serves both.
     """
+    first, *channels = [_masked(each, shared=shared) for each in pair.by_channel]
+    sides = []
+    for side in ("source", "target"):
+        both = zip((first, *channels), pair.by_channel, strict=True)
+        if any(getattr(masked, side) is not getattr(given, side) for masked, given in both):
+            sides.append(side)
+    guides = pair.guides
+    if not channels:  # a structure that the one channel's aperture cuts has no outline there
+        guides = tuple(
+            replace(each, source_mask=first.source_mask, target_mask=first.target_mask) for each in guides
+        )
+    return replace(first, channels=tuple(channels), guides=guides), sides
+
+
+def _masked(pair: ImagePair, *, shared: bool) -> ImagePair:
     source_field = find_field_of_view(pair.source)
     if shared:
         target_field = source_field
@@ -65,9 +80,7 @@ def mask_apertures(pair: ImagePair, *, shared: bool = False) -> tuple[ImagePair,
             target_field = _without_gaps(pair.target, target_field, gaps)
     source, source_mask = _restricted_to_field(pair.source, pair.source_mask, source_field)
     target, target_mask = _restricted_to_field(pair.target, pair.target_mask, target_field)
-    masked = replace(pair, source=source, target=target, source_mask=source_mask, target_mask=target_mask)
-    sides = [side for side in ("source", "target") if getattr(masked, side) is not getattr(pair, side)]
-    return masked, sides
+    return replace(pair, source=source, target=target, source_mask=source_mask, target_mask=target_mask)
 
 
 def _without_gaps(image: Image, field: Image | None, gaps: Array) -> Image | None:

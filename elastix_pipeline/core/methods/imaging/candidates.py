@@ -9,10 +9,13 @@ from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.geometry import Transform
 
 from .agreement import Agreement, agreement
+from .guides import guide_overlap
 from .overlap import warped
 
 _SIGNIFICANT_FACTOR = 1.8
 """A search between unrelated images reaches up to this many times the chance level."""
+_AGREEMENT_PER_DICE = 50
+"""A gain of 0.02 in the guides' Dice counts as much as the agreement varies by chance. Chosen by trial."""
 _HISTOGRAM_ACROSS = 64
 _HISTOGRAM_BINS = 16
 """Mutual information is measured on thumbnails of that size, with this many bins. Chosen by trial."""
@@ -28,6 +31,14 @@ def is_significant(measured: Agreement) -> bool:
     return measured.score > _SIGNIFICANT_FACTOR * measured.chance_level
 
 
+def merit(pair: ImagePair, transform: Transform) -> float:
+    """Return the images' agreement, to which any guides add by how well they overlap."""
+    score = agreement(pair, transform).score
+    if not pair.guides:
+        return score
+    return score + _AGREEMENT_PER_DICE * pair.guides[0].weight * guide_overlap(pair, transform)
+
+
 def compare_candidate(
     pair: ImagePair, current: Transform, candidate: Transform, lead: float, *, searched: bool = False
 ) -> Choice:
@@ -39,6 +50,10 @@ def compare_candidate(
     """
     if candidate.is_collapsed:
         return Choice(False, "it has collapsed")
+    if pair.guides:  # they are no matter of chance
+        merits = [merit(pair, transform) for transform in (current, candidate)]
+        why = f"the agreement, with that of the guides, goes from {merits[0]:.1f} to {merits[1]:.1f}"
+        return Choice(merits[1] - merits[0] >= lead, why)
     before = agreement(pair, current)
     after = agreement(pair, candidate)
     leads = after.score - before.score >= lead
@@ -58,7 +73,12 @@ def compare_candidate(
 
 
 def _mutual_information(pair: ImagePair, transform: Transform) -> float:
-    """Return Studholme's normalised mutual information, less 1, on thumbnails."""
+    """Return the channels' weighted mean of Studholme's normalised mutual information, less 1."""
+    by_channel = [_information_of_one(each, transform) for each in pair.by_channel]
+    return float(np.average(by_channel, weights=[each.weight for each in pair.by_channel]))
+
+
+def _information_of_one(pair: ImagePair, transform: Transform) -> float:
     source, target, overlap = warped(pair, transform, pair.working_voxel(_HISTOGRAM_ACROSS))
     counts = np.histogram2d(source.voxels[overlap], target.voxels[overlap], _HISTOGRAM_BINS)[0]
     joint = counts / counts.sum()

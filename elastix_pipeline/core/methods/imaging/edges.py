@@ -1,5 +1,7 @@
 """Images as maps of their edges, which lie in the same places whatever the contrast."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,13 +55,24 @@ class EdgeMap:
 
     channels: Array
     grid: Grid
+    images: int = 1
+    """How many images' channels it holds, one image's after another's."""
 
     def channel_rotation(self, rotation: Array) -> Array:
         """Return the matrix that mixes the channels when the image is rotated."""
-        if len(self.channels) == 1:
-            return np.ones((1, 1), np.float32)
+        if len(self.channels) == self.images:
+            return np.eye(self.images, dtype=np.float32)
         basis = _TRACELESS_BASIS[self.grid.dim]
-        return np.einsum("cij,dij->cd", basis, rotation @ basis @ rotation.T).astype(np.float32)
+        for_one = np.einsum("cij,dij->cd", basis, rotation @ basis @ rotation.T)
+        return np.kron(np.eye(self.images), for_one).astype(np.float32)
+
+
+def joined(maps: Sequence[EdgeMap], weights: Sequence[float]) -> EdgeMap:
+    """Return edge maps on one grid as one, whose correlation is the weighted sum of theirs."""
+    if len(maps) == 1:
+        return maps[0]
+    weighted = [each.channels * math.sqrt(weight) for each, weight in zip(maps, weights, strict=True)]
+    return EdgeMap(np.concatenate(weighted), maps[0].grid, len(maps))
 
 
 def edge_strength(image: Image, mask: Image | None, voxel_size: float) -> EdgeMap:

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy
 
+from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.geometry import Array, Grid, Image, Transform
 from elastix_pipeline.geometry.cache import cached
 from elastix_pipeline.geometry.image import spread_sample
@@ -61,6 +62,11 @@ def foreground_points(image: Image, mask: Image | None, across: int) -> Array:
         small = thumbnail(image, across)
         inside = foreground(small)
     return small.grid.to_world(np.argwhere(inside)[:, ::-1])
+
+
+def source_points(pair: ImagePair, across: int) -> Array:
+    """Return the source's `foreground_points` in all channels."""
+    return np.vstack([foreground_points(each.source, each.source_mask, across) for each in pair.by_channel])
 
 
 def bounds(inside: Array) -> tuple[Array, Array]:

@@ -1,5 +1,7 @@
 """Label maps that guide a registration, as a few pairs of images however many labels there are."""
 
+from typing import Any
+
 import numpy as np
 import scipy
 
@@ -39,7 +41,7 @@ def guide_layers(source: Image, target: Image) -> tuple[ImagePair, ...]:
     return tuple(layers)
 
 
-def _nearness(labels: Image, values: Array) -> Array:
+def _nearness(labels: Image, values: Array) -> Any:
     """Return a sparse matrix that says, for any two of the values, how much of them lies close together."""
     grid = labels.grid
     strides = np.maximum(grid.extent.max() / _NEIGHBOURS_ACROSS[grid.dim] // grid.spacing, 1).astype(int)
@@ -60,7 +62,7 @@ def _nearness(labels: Image, values: Array) -> Array:
     return nearness + nearness.T
 
 
-def _coloured(nearness: Array) -> Array:
+def _coloured(nearness: Any) -> Array:
     """Return each label's layer, by greedy colouring: it joins the layer to which it is least near."""
     count = nearness.shape[0]
     if count <= _MAX_LAYERS:

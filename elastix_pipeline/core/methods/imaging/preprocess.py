@@ -45,13 +45,26 @@ _CORNER_WINDOW = 3
 
 
 def prepare(pair: ImagePair, steps: Sequence[filters.AnyFilter]) -> ImagePair:
-    """Return the pair with the filters applied to both images in turn. The masks stay as they are."""
+    """Return the pair with the filters applied to each channel in turn. Masks and guides stay as they are."""
     for step in steps:
+        channels = pair.by_channel
+        sources = _apply_to_each([each.source for each in channels], step)
+        targets = [each.target for each in channels]
         # Until the two are aligned, the source's samples must find the target wherever they land.
-        is_source_only = isinstance(step, filters.Crop) and not step.target
-        target = pair.target if is_source_only else apply(pair.target, step)
-        pair = replace(pair, source=apply(pair.source, step), target=target)
+        if not isinstance(step, filters.Crop) or step.target:
+            targets = _apply_to_each(targets, step)
+        further = zip(pair.channels, sources[1:], targets[1:], strict=True)
+        filtered = tuple(replace(each, source=source, target=target) for each, source, target in further)
+        pair = replace(pair, source=sources[0], target=targets[0], channels=filtered)
     return pair
+
+
+def _apply_to_each(images: list[Image], step: filters.AnyFilter) -> list[Image]:
+    """The channels of one side stay on one grid, so a crop keeps what any of them shows."""
+    if not isinstance(step, filters.Crop) or len(images) == 1:
+        return [apply(image, step) for image in images]
+    starts, stops = zip(*(_crop_box(image, step) for image in images), strict=True)
+    return [cropped(image, np.min(starts, axis=0), np.max(stops, axis=0)) for image in images]
 
 
 @cached
@@ -60,7 +73,7 @@ def apply(image: Image, step: filters.AnyFilter) -> Image:
     voxels = image.voxels
     match step:
         case filters.Crop():
-            return _crop(image, step.margin, step.trim)
+            return cropped(image, *_crop_box(image, step))
         case filters.Shrink():
             return shrunk_to(image, step.factor * image.grid.spacing.min())
         case filters.SubtractBackground():
@@ -136,16 +149,16 @@ def _per_axis(image: Image, voxels: float) -> Array:
     return voxels * image.grid.spacing.min() / image.grid.spacing[::-1]
 
 
-def _crop(image: Image, margin: int, trim: int) -> Image:
-    """Return the foreground's bounding box with a `margin`, but without the image's outer `trim` voxels."""
+def _crop_box(image: Image, crop: filters.Crop) -> tuple[Array, Array]:
+    """Return the first index of the foreground's box and the one past it, with the margin and the trim."""
     small = thumbnail(image, THUMBNAIL_ACROSS[image.grid.dim])
     inside = np.argwhere(foreground(small))[:, ::-1]
     low, high = image.grid.to_index(small.grid.to_world([inside.min(axis=0) - 0.5, inside.max(axis=0) + 0.5]))
     size = np.array(image.grid.size)
-    rim = np.minimum(trim, size // _MAX_TRIM_DIVISOR)
-    start = np.clip(np.floor(low).astype(int) - margin, rim, size - rim - 1)
-    stop = np.clip(np.ceil(high).astype(int) + margin + 1, start + 1, size - rim)
-    return cropped(image, start, stop)
+    rim = np.minimum(crop.trim, size // _MAX_TRIM_DIVISOR)
+    start = np.clip(np.floor(low).astype(int) - crop.margin, rim, size - rim - 1)
+    stop = np.clip(np.ceil(high).astype(int) + crop.margin + 1, start + 1, size - rim)
+    return start, stop
 
 
 def _clahe(voxels: Array, tiles: int, clip_limit: float) -> Array:

@@ -31,13 +31,17 @@ def measure(pair: ImagePair, transform: Transform, options: Check, *, mirrored: 
     """
     if min(*pair.source.grid.size, *pair.target.grid.size) < _MIN_AXIS_VOXELS:
         return {}
-    measures = measure_fit(pair, transform, options, mirrored=mirrored)
+    channels = pair.by_channel
+    fits = [measure_fit(each, transform, options, mirrored=mirrored) for each in channels]
+    weights = [each.weight for each in channels]
+    measures = {name: np.average([fit[name] for fit in fits], weights=weights) for name in fits[0]}
     if options.measures_evidence:
         measures["evidence"] = _evidence(pair, transform, options)
     if options.max_misfit:
-        measures["misfit"] = local_misfit(cropped_to_overlap(pair, transform), transform)
+        overlapping = cropped_to_overlap(pair, transform).by_channel
+        measures["misfit"] = max(local_misfit(each, transform) for each in overlapping)
     if options.max_stray is not None:
-        measures["stray"] = stray_share(pair, transform)
+        measures["stray"] = max(stray_share(each, transform) for each in channels)
     return rounded(measures)
 
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.agreement import agreement
-from elastix_pipeline.core.methods.imaging.foreground import foreground_points
+from elastix_pipeline.core.methods.imaging.foreground import source_points
 from elastix_pipeline.geometry import Transform
-from elastix_pipeline.geometry.shrinking import shrunk_to
 
 from .fit import Measures, rounded
 
@@ -29,9 +28,7 @@ def backward_pair(pair: ImagePair) -> ImagePair:
         initial = Transform((pair.initial.linearised(pair.source.grid).inverse(),))
     landmarks = pair.landmarks[::-1] if pair.landmarks else None
     return replace(
-        pair.reversed(),
-        source=shrunk_to(pair.target, voxel_size),
-        target=shrunk_to(pair.source, voxel_size),
+        pair.reversed().shrunk_to(voxel_size),
         landmarks=landmarks,
         initial=initial,
         id=pair.id,
@@ -45,7 +42,7 @@ def round_trip(pair: ImagePair, forward: Transform, backward: Transform) -> Meas
     The error is measured on the part of the source's foreground that lands in the target. If none does,
     the result is empty.
     """
-    points = foreground_points(pair.source, pair.source_mask, _POINTS_ACROSS)
+    points = source_points(pair, _POINTS_ACROSS)
     visible = points[pair.target.grid.contains(forward(points))]
     if not len(visible):
         return {}

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from elastix_pipeline.core.image_pair import ImagePair
-from elastix_pipeline.core.methods.imaging.edges import edge_direction, edge_strength
-from elastix_pipeline.core.methods.imaging.foreground import foreground_points
+from elastix_pipeline.core.methods.imaging.edges import EdgeMap, edge_direction, edge_strength, joined
+from elastix_pipeline.core.methods.imaging.foreground import source_points
 from elastix_pipeline.core.spec.stages import Search
-from elastix_pipeline.geometry import Affine, Array, Transform
+from elastix_pipeline.geometry import Affine, Array, Image, Transform
 from elastix_pipeline.geometry.constraint import MotionConstraint
 from elastix_pipeline.geometry.shrinking import thumbnail
 
@@ -89,9 +89,7 @@ class _GridSearch:
         self._dim = pair.source.grid.dim
         self._plan = _PLANS[options.edges, self._dim]
         self._start = start.linearised(pair.source.grid)
-        self._points = self._start(
-            foreground_points(pair.source, pair.source_mask, _POINTS_ACROSS[self._dim])
-        )
+        self._points = self._start(source_points(pair, _POINTS_ACROSS[self._dim]))
         self._width = max(np.ptp(self._points, axis=0).max(), _min_width(pair))
         self._coarse = self._correlator(self._plan.coarse_across)
         self._fine = self._correlator(self._plan.fine_across)
@@ -99,17 +97,23 @@ class _GridSearch:
     def _correlator(self, across: int) -> Correlator:
         pair = self._pair
         voxel_size = self._width / across
-        if self._options.edges == "strength":
-            size = _STRENGTH_ACROSS[self._dim]
-            source = edge_strength(thumbnail(pair.source, size), pair.source_mask, voxel_size)
-            target = edge_strength(thumbnail(pair.target, size), pair.target_mask, voxel_size)
-        else:
-            # No detail is finer than the voxels.
+        if self._options.edges == "direction":  # no detail is finer than the voxels
             voxel_size = max(voxel_size, pair.source.grid.spacing.min(), pair.target.grid.spacing.min())
-            source = edge_direction(pair.source, pair.source_mask, voxel_size)
-            target = edge_direction(pair.target, pair.target_mask, voxel_size)
+        channels = pair.by_channel
+        weights = [each.weight for each in channels]
+        source = joined(
+            [self._edges(each.source, each.source_mask, voxel_size) for each in channels], weights
+        )
+        target = joined(
+            [self._edges(each.target, each.target_mask, voxel_size) for each in channels], weights
+        )
         constraint = pair.constraint or MotionConstraint(np.eye(self._dim))
         return Correlator(source, target, self._start, self._points, voxel_size, constraint)
+
+    def _edges(self, image: Image, mask: Image | None, voxel_size: float) -> EdgeMap:
+        if self._options.edges == "strength":
+            return edge_strength(thumbnail(image, _STRENGTH_ACROSS[self._dim]), mask, voxel_size)
+        return edge_direction(image, mask, voxel_size)
 
     def coarse_pass(self, options: Search, flip: Flip) -> list[Candidate]:
         """Return the best distinct candidates over the whole range that `options` allows."""
