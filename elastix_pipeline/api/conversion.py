@@ -1,15 +1,23 @@
 """Paths and images in memory alike, as a pair to register or as an image to move."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from elastix_pipeline.core.datasets.drawn import is_drawn
 from elastix_pipeline.core.datasets.files import Reader
-from elastix_pipeline.core.datasets.loading import InputImage, make_pair
+from elastix_pipeline.core.datasets.further import InputRecord, with_further
+from elastix_pipeline.core.datasets.loading import InputImage, make_pair, with_drawn
+from elastix_pipeline.core.datasets.roles import channel_count, holds_labels
 from elastix_pipeline.core.image_pair import ImagePair
+from elastix_pipeline.core.spec import Spec
+from elastix_pipeline.core.spec.base import Use
+from elastix_pipeline.core.spec.channels import require_spec_fits
 from elastix_pipeline.core.spec.dataset import DatasetOptions
+from elastix_pipeline.core.spec.ignored import warn_of_ignored
 from elastix_pipeline.errors import naming
 from elastix_pipeline.features.apply.full_size import move_whole
 from elastix_pipeline.features.apply.labels import lost_labels, warn_of_lost
@@ -35,16 +43,41 @@ def as_input(
     with reading(f"the {name}"):
         data = file.sliced(checked(data_of(image, f"the {name}"), options.spacing))
         return InputImage(
-            data, f"the {name}", file.channel, file.time_point, file.level, pyramids=file.pyramids
+            data,
+            f"the {name}",
+            file.channel,
+            file.time_point,
+            file.level,
+            pyramids=file.pyramids,
+            channels=file.channels,
         )
 
 
-def as_pair(options: DatasetOptions, **by_role: Any) -> ImagePair:
-    given = {}
+def as_inputs(options: DatasetOptions, by_role: Mapping[str, Any]) -> dict[str, InputImage]:
+    """Return the images by role. A mask or a guide may be None, which leaves it out."""
+    inputs = {}
+    drawn = {}
     for role, image in by_role.items():
-        if image is not None or not role.endswith("mask"):
-            given[role] = as_input(image, role, role, options, labels=role.endswith("mask"))
-    return make_pair(given)
+        if isinstance(image, str | PathLike) and is_drawn(role, Path(image)):
+            drawn[role] = Path(image)
+        elif image is not None or not holds_labels(role):
+            inputs[role] = as_input(image, role, role, options, labels=holds_labels(role))
+    return with_drawn(inputs, drawn)
+
+
+def as_pair(options: DatasetOptions, **by_role: Any) -> ImagePair:
+    """Return the first channel of these images."""
+    return make_pair(as_inputs(options, by_role))
+
+
+def as_whole_pair(spec: Spec, by_role: Mapping[str, Any]) -> tuple[ImagePair, InputRecord]:
+    """Return the pair of these images, with all its channels and guides."""
+    channels = channel_count(by_role, spec.dataset.channels)
+    guided = by_role.get("source_guide") is not None
+    require_spec_fits(spec, channels, guided=guided)
+    warn_of_ignored(spec, Use(has_channels=channels > 1, has_guides=guided))
+    inputs = as_inputs(spec.dataset, by_role)
+    return with_further(make_pair(inputs), inputs, spec)
 
 
 def move_image(

@@ -1,14 +1,15 @@
 """The command `register`, which is a run of one pair."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from elastix_pipeline.core.datasets.files import Reader
-from elastix_pipeline.core.datasets.loading import load_pair
+from elastix_pipeline.core.datasets.further import load_whole_pair
 from elastix_pipeline.core.datasets.manifest import open_manifest
 from elastix_pipeline.core.datasets.model import Pair
+from elastix_pipeline.core.datasets.roles import channel_roles
 from elastix_pipeline.core.run.initial import with_start
 from elastix_pipeline.core.run.memory import reading
 from elastix_pipeline.core.run.opening import RunOptions, open_session
@@ -46,6 +47,14 @@ def register_files(
         return run, 0.0 if run.summary["failed"] else write_overlays(session)
 
 
+def further_channels(pairs: Iterable[Sequence[str]]) -> dict[str, Path]:
+    """Return the source and the target of each further channel, by manifest column."""
+    files: dict[str, Path] = {}
+    for number, paths in enumerate(pairs, 2):
+        files |= zip(channel_roles(number), map(Path, paths), strict=True)
+    return files
+
+
 def _require_usable(pair: Pair, spec: Spec) -> None:
     """Unusable input is the call's fault."""
-    with_start(load_pair(pair)[0], spec, pair.initial)
+    with_start(load_whole_pair(pair, pair.spec(spec))[0], spec, pair.initial)

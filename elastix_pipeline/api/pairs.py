@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from elastix_pipeline.core.datasets.remarks import warn_of_remarks
+from elastix_pipeline.core.datasets.roles import channel_roles
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.pair import register_pair, warn_of_results
 from elastix_pipeline.core.records import PairResult
@@ -41,6 +43,9 @@ def register(
     overrides: Mapping[str, Any] | None = None,
     source_mask: Any = None,
     target_mask: Any = None,
+    also: Sequence[tuple[Any, Any]] | None = None,
+    source_guide: Any = None,
+    target_guide: Any = None,
     landmarks: tuple[ArrayLike, ArrayLike] | None = None,
     points: ArrayLike | None = None,
     uncertainty: bool = False,
@@ -55,8 +60,12 @@ def register(
         spec: The name of a bundled spec, such as `rigid`, `affine` or `deformable`, or a YAML file.
             An elastix parameter file, or a list of them, runs as in plain elastix.
         overrides: Keys of the spec to change, as `--set` takes them: `{"check.max_drift": 1}`.
-        source_mask: An image that is non-zero where the source counts.
+        source_mask: An image that is non-zero where the source counts, or the path of a GeoJSON.
         target_mask: The same for the target.
+        also: Further channels, as `[(source, target), ...]`, which are registered together with the first.
+        source_guide: A label map of the source, or the path of a GeoJSON. Its labels are to meet the equal
+            ones of `target_guide`.
+        target_guide: The same for the target.
         landmarks: Matched source and target points in LPS, whose fit is the start.
         points: The source's keypoints, which only the stage `template` needs.
         uncertainty: Whether to prepare `Registration.uncertainty`, which takes up to twice as long.
@@ -85,8 +94,17 @@ def register(
     """
     overrides = {**(overrides or {}), **({"check.uncertainty": True} if uncertainty else {})}
     loaded = load_spec(spec if isinstance(spec, str | PathLike) else list(spec), overrides)
-    masks = {"source_mask": source_mask, "target_mask": target_mask}
-    images = conversion.as_pair(loaded.dataset, source=source, target=target, **masks)
+    if (source_guide is None) != (target_guide is None):
+        raise InputError("source_guide and target_guide need each other. Give both, or neither.")
+    by_role = {
+        "source": source,
+        "target": target,
+        "source_mask": source_mask,
+        "target_mask": target_mask,
+        "source_guide": source_guide,
+        "target_guide": target_guide,
+    }
+    images, record = conversion.as_whole_pair(loaded, by_role | _further_channels(also))
     ours, theirs = images.source.grid, images.target.grid
     if landmarks is not None:
         if len(sides := list(landmarks)) != 2:
@@ -101,7 +119,9 @@ def register(
     previews = kept_preview(images.source), kept_preview(images.target)
     del images
     result = register_pair(loaded, started.pop())  # handed over, so that it can free them
+    result = record.added_to(result)
     warn_of_results(loaded, [result])
+    warn_of_remarks([result])
     if result.log:
         with tempfile.NamedTemporaryFile(
             "w", encoding="utf-8", prefix="elastix-", suffix=".log", delete=False
@@ -110,6 +130,18 @@ def register(
         raise RegistrationError(f"{result.message} (elastix's log is {file.name})")
     _warn_if_not_as_asked(loaded, result)
     return Registration(Alignment.of(result, loaded), previews)
+
+
+def _further_channels(also: Sequence[tuple[Any, Any]] | None) -> dict[str, Any]:
+    """Return the images of `also` by role."""
+    by_role: dict[str, Any] = {}
+    for number, images in enumerate(() if also is None else also, 2):
+        if not isinstance(images, tuple | list) or len(images) != 2:
+            raise InputError(
+                f"also holds {kind_of(images)} that is no pair of images. Give also=[(source, target), ...]."
+            )
+        by_role |= zip(channel_roles(number), images, strict=True)
+    return by_role
 
 
 def _warn_if_not_as_asked(spec: Spec, result: PairResult) -> None:

@@ -15,13 +15,14 @@ from elastix_pipeline.core.spec.model import STAGE_LISTS
 from elastix_pipeline.formats.transforms import replay
 from elastix_pipeline.formats.transforms.elastix_files import read_parameter_file, words
 
-from .conversion import as_pair
+from .conversion import as_whole_pair
 
 
 def add_pair(shown: dict[str, Any], spec: Spec, source: Path, target: Path) -> None:
-    pair = with_start(as_pair(spec.dataset, source=source, target=target), spec)
+    images, record = as_whole_pair(spec, {"source": source, "target": target})
+    pair = with_start(images, spec)
     with tempfile.TemporaryDirectory() as folder:
-        result = register_pair(spec, pair, history=History(Path(folder)))
+        result = record.added_to(register_pair(spec, pair, history=History(Path(folder))))
         calls = [(event, Path(folder, name)) for name, event in named(result.events) if event.is_call]
         for group, prefix in STAGE_LISTS.items():
             listed = zip(shown[group], getattr(spec, group), strict=True)

@@ -38,7 +38,7 @@ for command in (
     results.draw,
     cohorts.sweep,
 ):
-    app.command(cls=pairs.WithOrder if command is pairs.apply else None)(command)
+    app.command(cls=pairs.COMMAND_CLASSES.get(command.__name__))(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -68,6 +68,13 @@ def _what_made_the_results(run: "Run") -> Iterator[str]:
             yield f"{title}: {', '.join(counts)}"
 
 
+def _on_guided_dice(pairs: int, unguided_dice: float | None) -> str:
+    text = f"In {_pairs(pairs)}, scored labels also guided the registration, so their Dice is no evidence."
+    if unguided_dice is None:
+        return text
+    return f"{text} Mean Dice of the others: {unguided_dice:.4f}"
+
+
 def conclude(run: "Run") -> None:
     """Print a run's score, counts and files, and exit with 1 if anything failed."""
     from elastix_pipeline.api.runs import changes_of, outputs_of
@@ -83,6 +90,8 @@ def conclude(run: "Run") -> None:
         say(problem)
     if summary.get("mean_dice") is not None:
         say(f"Mean Dice: {summary['mean_dice']:.4f}")
+    if summary.get("scored_on_guides"):
+        say(_on_guided_dice(summary["scored_on_guides"], summary["unguided_dice"]))
     if summary["mean_error"] is not None:
         part = f" over the {summary['scored']} scored pairs" if summary["scored"] < summary["pairs"] else ""
         say("Mean error: {mean_error:.4f} {unit}{} (worst pair {worst_pair:.3f})".format(part, **summary))

@@ -12,6 +12,16 @@ from .messages import conclude, resumable, say
 from .options import NoReport, Parameters, RunPath, Sets, Uncertainty, Write, spec_or_files
 
 
+class WithPairs(TyperCommand):
+    """Has `--also` take two paths each time, which typer cannot declare."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        for option in self.params:
+            if option.name == "also":
+                option.nargs = 2
+
+
 def register(
     source: Annotated[
         Path, typer.Argument(help="The image on which points are given; elastix's fixed image.")
@@ -26,6 +36,14 @@ def register(
     truth: Annotated[Path | None, typer.Option(help="Where those points really are, for a score.")] = None,
     source_mask: Annotated[Path | None, typer.Option(help="Non-zero where the source counts.")] = None,
     target_mask: Annotated[Path | None, typer.Option(help="Non-zero where the target counts.")] = None,
+    also: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SOURCE TARGET", help="A further channel of the pair. It can be repeated."),
+    ] = None,
+    source_guide: Annotated[
+        Path | None, typer.Option(help="Labels or GeoJSON outlines, which are to meet the target's.")
+    ] = None,
+    target_guide: Annotated[Path | None, typer.Option(help="The same structures on the target.")] = None,
     source_landmarks: Annotated[Path | None, typer.Option(help="Matched points to start from.")] = None,
     target_landmarks: Annotated[Path | None, typer.Option(help="The same points on the target.")] = None,
     initial: Annotated[Path | None, typer.Option(help="A transform, or a run, to start from.")] = None,
@@ -42,6 +60,8 @@ def register(
         "truth": truth,
         "source_mask": source_mask,
         "target_mask": target_mask,
+        "source_guide": source_guide,
+        "target_guide": target_guide,
         "source_landmarks": source_landmarks,
         "target_landmarks": target_landmarks,
         "initial": initial,
@@ -50,13 +70,17 @@ def register(
         raise InputError(
             "--truth needs --points, and each landmark file needs the other. Add the missing one."
         )
+    if bool(source_guide) != bool(target_guide):
+        raise InputError("--source-guide and --target-guide need each other. Give both, or neither.")
     method = "affine" if spec is None and not parameters else spec_or_files(spec, parameters)
     with resumable():
         from elastix_pipeline.api import one_pair, settings
 
         given = {column: path for column, path in columns.items() if path}
         overrides = settings.parse_overrides(sets, {"check.uncertainty": uncertainty, "write": write})
-        done, residual = one_pair.register_files(given, method, out, overrides, report=not no_report)
+        done, residual = one_pair.register_files(
+            given | one_pair.further_channels(also or ()), method, out, overrides, report=not no_report
+        )
     if residual:
         say(f"Inversion residual of source_on_target: at most {residual:.2g} {done.summary['unit']}")
     conclude(done)
@@ -68,6 +92,9 @@ class WithOrder(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         ctx.meta["order"] = [option.name for option in self.make_parser(ctx).parse_args(list(args))[2]]
         return super().parse_args(ctx, args)
+
+
+COMMAND_CLASSES = {"register": WithPairs, "apply": WithOrder}
 
 
 def apply(

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from statistics import fmean
 from typing import Any, Literal
 
 from elastix_pipeline.formats.files import safe_name
@@ -23,7 +24,8 @@ Row = dict[str, Any]
 PAIR_COLUMNS = ("id", "status", "mean_error", "seconds", "message", "max_error", "fallback")
 """Of cases.csv, where any Dice, the measures and the choices follow them."""
 REVIEW_COLUMNS = ("decision", "note")
-LAST_COLUMNS = (*REVIEW_COLUMNS, "undone", "unused", "first_error", "first_dice")
+_INPUT_COLUMNS = ("channels", "guides", "guided_labels", "unguided_dice")
+LAST_COLUMNS = (*REVIEW_COLUMNS, "undone", "unused", "first_error", "first_dice", *_INPUT_COLUMNS)
 """They follow the measures and the choices."""
 SEPARATOR = "; "
 """Between the names in one cell."""
@@ -125,6 +127,8 @@ class Overlap:
     dice: float
     jaccard: float
     hd95_mm: float | None
+    guided: bool = False
+    """Whether the same outline also guided the registration, so that its overlap is no evidence."""
 
 
 @dataclass(frozen=True)
@@ -197,6 +201,23 @@ class PairResult:
     """What else of the kept attempt did not act, each as `STAGE (what)`."""
     first_attempt: FirstAttempt | None = None
 
+    channels: int = 1
+    guides: int = 0
+    """How many channels were registered together, and how many labels guided them."""
+    remarks: tuple[str, ...] = ()
+    """What the user must be told of its inputs. Its message ends with them."""
+
+    @property
+    def guided_labels(self) -> list[int]:
+        """The scored labels that also guided it."""
+        return [overlap.label for overlap in self.overlaps if overlap.guided]
+
+    @property
+    def unguided_dice(self) -> float | None:
+        """The mean Dice of the scored labels that did not guide it, if there are any."""
+        scores = [overlap.dice for overlap in self.overlaps if not overlap.guided]
+        return fmean(scores) if scores else None
+
     @property
     def kept_its_start(self) -> bool:
         return self.choices.get("start") == "kept"
@@ -232,7 +253,16 @@ class PairResult:
         row |= self.measures | self.choices
         row |= {name: getattr(self, name) for name in REVIEW_COLUMNS}
         row |= {"undone": SEPARATOR.join(self.undone), "unused": SEPARATOR.join(self.unused)}
-        return row | self._first_scores()
+        return row | self._first_scores() | self._inputs()
+
+    def _inputs(self) -> Row:
+        row: Row = {}
+        if self.channels > 1 or self.guides:
+            row |= {"channels": self.channels, "guides": self.guides}
+        if self.guided_labels:
+            row["guided_labels"] = SEPARATOR.join(map(str, self.guided_labels))
+            row["unguided_dice"] = self.unguided_dice
+        return row
 
     def _first_scores(self) -> Row:
         first = self.first_attempt or FirstAttempt()
@@ -326,6 +356,10 @@ class Summary:
     first_error: float | None = None
     first_dice: float | None = None
     """The mean scores of the first attempts, if any of them was replaced."""
+    scored_on_guides: int = 0
+    """How many pairs have a Dice on labels that also guided them, which is no evidence."""
+    unguided_dice: float | None = None
+    """If any has: the mean Dice of the labels that did not guide."""
     digests: dict[str, Any] = field(default_factory=dict)
     """The SHA-256 of the `submission`, and under `inputs` those of each pair's inputs, by id and role."""
 

@@ -66,6 +66,11 @@ class ImageData:
     def channels(self) -> int:
         return self.voxels.shape[1]
 
+    @property
+    def names_of_channels(self) -> tuple[str, ...]:
+        """The names by which its channels can be chosen: the file's own, or those of the colours."""
+        return self.channel_names or _COLOURS * self.colour
+
     def channels_last(self) -> Array:
         """Indexed ``[time, k, j, i, channel]``, without the time or the channel where there is only one."""
         voxels = np.moveaxis(self.voxels, 1, -1) if self.channels > 1 else self.voxels[:, 0]
@@ -113,7 +118,7 @@ class ImageData:
         return self.voxels[time_point]
 
     def _channel(self, channel: int | str) -> int:
-        names = self.channel_names or _COLOURS * self.colour
+        names = self.names_of_channels
         if isinstance(channel, str) and channel in names:
             return names.index(channel)
         if isinstance(channel, str) or channel >= self.channels:

@@ -17,6 +17,8 @@ from elastix_pipeline.formats.images.reading import image_files, open_pyramid, r
 from elastix_pipeline.formats.images.simple_itk import with_itk_digits
 from elastix_pipeline.geometry import Image, ImageData
 
+from .roles import side_of
+
 _WORLD_AXIS = {"sagittal": 0, "coronal": 1, "axial": 2}
 _SHARED_FILES_KEPT = 4
 """How many shared files a process keeps in memory. It was chosen by trial."""
@@ -44,6 +46,8 @@ class ImageFile:
     """For a pyramid: the level to read, or else the fewest pixels along that level's longer side."""
     itk_digits: bool = False
     """Whether its geometry is to be ITK's to the last digit, on which a descent of elastix depends."""
+    channels: tuple[int | str, ...] = ()
+    """All the channels that are registered together, of which `channel` is the first."""
     pyramids: LoadPyramidFormat | None = field(default=None, repr=False, compare=False)
 
     def read(self, *, labels: bool = False) -> Image:
@@ -57,7 +61,7 @@ class ImageFile:
     def read_data(self, *, labels: bool = False) -> ImageData:
         """Return every time point and channel of the image. Of a pyramid, that is one level."""
         if self.shared and self.page is None:
-            whole_file = replace(self, channel=None, time_point=None)
+            whole_file = replace(self, channel=None, channels=(), time_point=None)
             return shared_data(whole_file, labels)
         pyramid = self.pyramid(labels=labels)
         if pyramid:
@@ -129,12 +133,14 @@ class Reader:
     def file(self, path: Path, role: str) -> ImageFile:
         """Return the file in a `role`: a side, `source` or `target`, or a name such as `source_mask`."""
         options = self.options
-        side = role.partition("_")[0]
+        side = side_of(role)
+        channels = options.channels if role == side else ()
         return ImageFile(
             path,
             spacing=options.spacing,
             slice=options.slice,
-            channel=_on_side(options.channel, side),
+            channel=channels[0] if channels else _on_side(options.channel, side),
+            channels=channels,
             time_point=_on_side(options.frame, side),
             level=_on_side(options.level, side),
             across=options.across,

@@ -10,7 +10,15 @@ from typing import Any
 from elastix_pipeline.errors import InputError, kind_of, naming
 from elastix_pipeline.formats.text.tables import records_text
 
-from .manifest import COLUMNS, FILES, Rows, ids_of, require_complete, warn_of_unused_columns
+from .manifest import (
+    COLUMNS,
+    Rows,
+    ids_of,
+    names_a_file,
+    require_complete,
+    used_columns,
+    warn_of_unused_columns,
+)
 
 
 def manifest_of(pairs: Any) -> str:
@@ -27,7 +35,7 @@ def manifest_of(pairs: Any) -> str:
         require_complete(rows, "row")
         ids_and_sources = {number: (row.get("id"), Path(row["source"])) for number, row in rows.items()}
         ids_of(ids_and_sources, "row")  # refuses duplicates
-    warn_of_unused_columns("data", [name for name in columns if name not in COLUMNS])
+    warn_of_unused_columns("data", [name for name in columns if name not in used_columns(columns)])
     return records_text(list(rows.values()))
 
 
@@ -49,7 +57,7 @@ def _column_name(name: object) -> str:
 
 def _require_distinct(names: Iterable[object]) -> None:
     columns = [_column_name(name) for name in names]
-    for name in COLUMNS:
+    for name in used_columns(columns):
         if columns.count(name) > 1:
             raise InputError(f"the column '{name}' appears twice. Keep one of them.")
 
@@ -75,14 +83,14 @@ def _record(row: Any, number: int) -> dict[str, Any]:
 def _filled_rows(records: Iterable[Mapping[str, Any]]) -> Rows:
     rows = {}
     for number, record in enumerate(records):
-        filled = [name for name in COLUMNS if not _is_empty(record.get(name))]
+        filled = [name for name in used_columns(record) if not _is_empty(record[name])]
         if filled:
             rows[number] = {name: _cell_text(record[name], name, number) for name in filled}
     return rows
 
 
 def _cell_text(cell: Any, column: str, number: int) -> str:
-    is_file = column in FILES
+    is_file = names_a_file(column)
     if not is_file and isinstance(cell, Real):
         # pandas makes fractions of whole numbers as soon as one is missing.
         return str(cell).removesuffix(".0")

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,8 +16,10 @@ from elastix_pipeline.geometry import Array, Grid, Image, ImageData, Points, Sid
 from elastix_pipeline.geometry.image import LARGE
 from elastix_pipeline.geometry.worlds import in_one_world, placed, same_field
 
+from .drawn import is_drawn, read_drawn
 from .files import ImageFile, shared_data
 from .model import Dataset, Pair
+from .roles import MASKS, SIDES, holds_labels
 
 _SPACE_NAMES: dict[Space, str] = {"lps": "LPS mm", "ras": "RAS mm", "index": "voxel indices"}
 _FAR_OUTSIDE = 0.25
@@ -37,29 +39,62 @@ class InputImage:
     level: int | None = None
     file: ImageFile | None = None
     pyramids: LoadPyramidFormat | None = None
+    channels: tuple[int | str, ...] = ()
 
     @classmethod
     def read(cls, file: ImageFile, *, labels: bool = False) -> "InputImage":
         """Return all that the file holds, with the file's choice of channel, time point and level."""
         data = file.read_data(labels=labels)
-        return cls(data, str(file.path), file.channel, file.time_point, file.level, file, file.pyramids)
+        return cls(
+            data,
+            str(file.path),
+            file.channel,
+            file.time_point,
+            file.level,
+            file,
+            file.pyramids,
+            file.channels,
+        )
 
     @functools.cached_property
     def image(self) -> Image:
         """The chosen time point and channel, as float32."""
         with naming(self.name):
+            _require_listed_channels(self.data, self.channels)
             return self.data.image(channel=self.channel, time_point=self.time_point)
 
 
 def load_pair(pair: Pair) -> tuple[ImagePair, Points | None]:
-    """Return the pair's images, with its keypoints and landmarks, and the keypoints as they were given."""
+    """Return the pair's first channel, with its keypoints and landmarks, and the keypoints as they were given.
+
+    That is all that is drawn of a pair. `further.py` reads the rest of what is registered.
+    """
+    return assembled(pair, read_inputs(pair, (*SIDES, *MASKS)))
+
+
+def read_inputs(pair: Pair, roles: Collection[str]) -> dict[str, InputImage]:
+    """Return, by role, those of the pair's images that have one of these roles."""
     if pair.problem:
         raise InputError(pair.problem)
+    files = {role: file for role, file in pair.images.items() if role in roles}
+    drawn = {role: file.path for role, file in files.items() if is_drawn(role, file.path)}
+    inputs = {role: _read_in_role(file, role) for role, file in files.items() if role not in drawn}
+    return with_drawn(inputs, drawn)
+
+
+def with_drawn(inputs: Mapping[str, InputImage], paths: Mapping[str, Path]) -> dict[str, InputImage]:
+    """Return the inputs, and by role the outlines in these files as images on the source or the target."""
+    grids = {side: inputs[side].data.grid for side in SIDES if side in inputs}
+    drawn = {role: InputImage(data, str(paths[role])) for role, data in read_drawn(paths, grids).items()}
+    return {**inputs, **drawn}
+
+
+def assembled(pair: Pair, inputs: Mapping[str, InputImage]) -> tuple[ImagePair, Points | None]:
+    """Return what `load_pair` does, from images that have been read."""
     if not pair.images and isinstance(pair.points, Points):
         blank = Image(np.zeros((2, 2), np.float32), Grid.regular((2, 2)))
         images = ImagePair(blank, blank, keypoints=pair.points.coordinates, id=pair.id, has_images=False)
         return images, pair.points
-    inputs = {role: _read_in_role(file, role) for role, file in pair.images.items()}
     images = replace(make_pair(inputs), id=pair.id)
     source, target = images.source.grid, images.target.grid
     points = None
@@ -80,7 +115,7 @@ def load_pair(pair: Pair) -> tuple[ImagePair, Points | None]:
 def _read_in_role(file: ImageFile, role: str) -> InputImage:
     if role == "source":
         return _read_source(file)
-    return InputImage.read(file, labels=role.endswith("mask"))
+    return InputImage.read(file, labels=holds_labels(role))
 
 
 def _read_source(file: ImageFile) -> InputImage:
@@ -111,17 +146,24 @@ def require_usable_reference(dataset: Dataset) -> None:
     if not dataset.reference:
         return
     pair = dataset.pairs[0]
-    grid = _read_source(dataset.reference).image.grid
+    reference = _read_source(dataset.reference)
+    grid = reference.image.grid
     if isinstance(pair.points, Path):
         load_points(pair.points, grid, pair.space)
     if "source_mask" in pair.images:
-        load_mask(InputImage.read(pair.images["source_mask"], labels=True), grid)
+        load_mask(_read_mask(pair.images["source_mask"], reference), grid)
     if pair.id in dataset.source_labels:
         load_labels(dataset.source_labels[pair.id], grid)
 
 
+def _read_mask(file: ImageFile, source: InputImage) -> InputImage:
+    if is_drawn("source_mask", file.path):
+        return with_drawn({"source": source}, {"source_mask": file.path})["source_mask"]
+    return InputImage.read(file, labels=True)
+
+
 def make_pair(inputs: Mapping[str, InputImage]) -> ImagePair:
-    """Return the pair of these images in one world. The keys are `source`, `target` and their `_mask`s."""
+    """Return the pair of these images in one world, without further channels or guides. The keys are roles."""
     source, target = inputs["source"], inputs["target"]
     dim = source.data.grid.dim
     for other in inputs.values():
@@ -135,11 +177,21 @@ def make_pair(inputs: Mapping[str, InputImage]) -> ImagePair:
         require(target, source)
     source_grid, target_grid = in_one_world(source.data.grid, target.data.grid)
     return ImagePair(
-        _image_on(source, source_grid),
-        _image_on(target, target_grid),
+        image_on(source, source_grid),
+        image_on(target, target_grid),
         load_mask(inputs.get("source_mask"), source_grid),
         load_mask(inputs.get("target_mask"), target_grid),
     )
+
+
+def _require_listed_channels(data: ImageData, channels: Sequence[int | str]) -> None:
+    known = [*range(data.channels), *data.names_of_channels]
+    for channel in channels:
+        if channel not in known:
+            raise InputError(
+                f"it has no channel {channel!r}, only {', '.join(map(str, known))}. "
+                "List in dataset.channels only what both images have."
+            )
 
 
 # A choice that is made for both images may concern only one of them, but it must concern one.
@@ -147,6 +199,8 @@ def make_pair(inputs: Mapping[str, InputImage]) -> ImagePair:
 
 def _require_channels(given: InputImage, other: InputImage) -> None:
     concerns_other = given.channel == other.channel and other.data.channels > 1
+    if given.channels:  # those are checked as the image is taken
+        return
     if given.channel not in (None, 0) and given.data.channels == 1 and not concerns_other:
         raise InputError(
             f"{given.name}: it has one channel, so none is {given.channel!r}. Unset dataset.channel."
@@ -169,7 +223,8 @@ def _require_levels(given: InputImage, other: InputImage) -> None:
         )
 
 
-def _image_on(given: InputImage, grid: Grid) -> Image:
+def image_on(given: InputImage, grid: Grid) -> Image:
+    """Return the chosen volume as it lies on `grid`, which has its size. A constant one is refused."""
     image = given.image
     low = image.voxels.min()
     if low == image.voxels.max():
@@ -186,7 +241,7 @@ def load_mask(given: InputImage | None, grid: Grid) -> Image | None:
     if given is None:
         return None
     with naming(given.name):
-        values = _laid_on(given.data, grid, "the mask").image(time_point=given.time_point)
+        values = laid_on(given.data, grid, "the mask").image(time_point=given.time_point)
         mask = values.with_voxels(values.voxels != 0)
         if not mask.voxels.any():
             raise InputError(
@@ -212,14 +267,14 @@ def load_labels(file: ImageFile, grid: Grid) -> Image:
     """Return the label map of the image on `grid`. One with a geometry of its own may cover only a part."""
     given = InputImage.read(file, labels=True)
     with naming(given.name):
-        labels = _laid_on(given.data, grid, "the labels' grid").labels(time_point=file.time_point)
+        labels = laid_on(given.data, grid, "the labels' grid").labels(time_point=file.time_point)
         if not grid.contains(labels.grid.centre):
             raise _not_on_its_image("the labels' grid", labels.grid, grid)
     return labels
 
 
-def _laid_on(data: ImageData, grid: Grid, what: str) -> ImageData:
-    """Return a mask or a label map in the world of its image. On a pyramid, it may be a thumbnail's size."""
+def laid_on(data: ImageData, grid: Grid, what: str) -> ImageData:
+    """Return a mask, a label map or a guide in the world of its image. On a pyramid, it may be a thumbnail's size."""
     has_same_size = data.grid.whole.size == grid.whole.size
     is_thumbnail = grid.full and data.grid.dim == 2 and same_field(data.grid, grid)
     if data.grid.dim != grid.dim or not (data.placed or has_same_size or is_thumbnail):

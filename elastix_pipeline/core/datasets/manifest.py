@@ -5,7 +5,7 @@ import logging
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from elastix_pipeline.errors import InputError, naming, suggest
@@ -26,24 +26,38 @@ from elastix_pipeline.geometry import Points
 
 from .files import Reader
 from .model import Dataset, Pair
+from .roles import GUIDES, MASKS, SIDES, channel_numbers, channel_roles, is_image
 
 log = logging.getLogger(__name__)
-_IMAGES = ("source", "target", "source_mask", "target_mask")
 _LANDMARKS = ("source_landmarks", "target_landmarks")
 _LABELS = ("source_labels", "target_labels")
-FILES = (*_IMAGES, *_LANDMARKS, *_LABELS, "points", "truth", "initial")
-COLUMNS = ("id", "subject", *FILES)
+_TEXTS = ("id", "subject")
+COLUMNS = (*_TEXTS, *SIDES, *MASKS, *GUIDES, *_LANDMARKS, *_LABELS, "points", "truth", "initial")
+"""Those of further channels follow them, as many as there are."""
 _NEEDS = {
     "source": "target",
     "truth": "points",
     "source_landmarks": "target_landmarks",
     "target_landmarks": "source_landmarks",
     "target_labels": "source_labels",
+    "source_guide": "target_guide",
+    "target_guide": "source_guide",
 }
 """A row that fills the first column must fill the second too."""
 
 Rows = dict[int, dict[str, str]]
 """By line number: the filled cells of the columns that are used."""
+
+
+def used_columns(names: Collection[str]) -> list[str]:
+    """Return those of these columns that a manifest can have, in their usual order."""
+    further = [role for number in channel_numbers(names) for role in channel_roles(number)]
+    return [name for name in (*COLUMNS, *further) if name in names]
+
+
+def names_a_file(column: str) -> bool:
+    """Return whether the cells of a used column are paths."""
+    return column not in _TEXTS
 
 
 def open_manifest(path: Path, reader: Reader) -> Dataset:
@@ -72,7 +86,7 @@ def open_manifest(path: Path, reader: Reader) -> Dataset:
 
 
 def _pair(pair_id: str, subject: str, files: dict[str, Path], reader: Reader) -> Pair:
-    images = {role: reader.file(files[role], role) for role in _IMAGES if role in files}
+    images = {role: reader.file(path, role) for role, path in files.items() if is_image(role)}
     landmarks = None
     if "source_landmarks" in files:
         landmarks = files["source_landmarks"], files["target_landmarks"]
@@ -116,6 +130,19 @@ def require_complete(rows: Rows, noun: str) -> None:
         for name in needed:
             if name not in row:
                 raise InputError(f"{noun} {line} has no '{name}'. Fill it in, or remove the row.")
+        _require_whole_channels(row, f"{noun} {line}")
+
+
+def _require_whole_channels(row: Collection[str], where: str) -> None:
+    for expected, number in enumerate(channel_numbers(row), 2):
+        if number != expected:
+            raise InputError(
+                f"{where} has a channel {number}, but no '{channel_roles(expected)[0]}'. "
+                "Number the further channels from 2, without a gap."
+            )
+        for name in channel_roles(number):
+            if name not in row:
+                raise InputError(f"{where} has no '{name}'. Give each channel on both sides, or on neither.")
 
 
 def warn_of_unused_columns(path: Path | str, columns: Iterable[str]) -> None:
@@ -143,7 +170,8 @@ def _read_rows(path: Path) -> Rows:
     def parse(text: str) -> Rows:
         table = find_table(text, lambda header: {"source", "target"} <= set(header))
         table = table or _table_without_header(text, path.parent)
-        unused_columns.extend(name for name in table.header if name and name not in COLUMNS)
+        used = used_columns(table.header)
+        unused_columns.extend(name for name in table.header if name and name not in used)
         return _rows_of(table)
 
     def count_existing_files(rows: Rows) -> int:
@@ -155,7 +183,7 @@ def _read_rows(path: Path) -> Rows:
 
 
 def _rows_of(table: Table) -> Rows:
-    positions = {name: column(table.header, name) for name in COLUMNS if name in table.header}
+    positions = {name: column(table.header, name) for name in used_columns(table.header)}
     rows = {}
     for line, cells in table.rows:
         is_comment = cells[0].startswith("#") and not any(cells[1:])
@@ -206,7 +234,7 @@ def _row_pattern(cells: list[str], folder: Path) -> str:
 
 
 def _files_of(row: dict[str, str], folder: Path) -> dict[str, Path]:
-    return {name: _resolve(folder, row[name]) for name in FILES if name in row}
+    return {name: _resolve(folder, cell) for name, cell in row.items() if names_a_file(name)}
 
 
 def _resolve(folder: Path, cell: str) -> Path:

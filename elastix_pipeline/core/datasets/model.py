@@ -14,6 +14,7 @@ from elastix_pipeline.formats.contest import Keypoints
 from elastix_pipeline.geometry import Points, Space, Transform
 
 from .files import ImageFile
+from .roles import channel_count
 
 SIMULATED = "SIMULATED.txt"
 """The note that marks a simulated set, so that its results say so too."""
@@ -38,7 +39,7 @@ class Pair:
 
     id: str
     images: dict[str, ImageFile]
-    """By role: source, target, source_mask, target_mask. Q1's pairs have none."""
+    """By role, as `roles.py` names them. Q1's pairs have none."""
     points: Points | Path | None = None
     landmarks: tuple[Path, Path] | None = None
     space: Space = "lps"
@@ -51,6 +52,16 @@ class Pair:
     is_reference: bool = False
     """Whether its target is the reference itself, which stays as it is."""
     preparation: Preparation | None = None
+
+    @property
+    def channels(self) -> int:
+        """How many channels are registered together."""
+        target = self.images.get("target")
+        return channel_count(self.images, target.channels if target else ())
+
+    @property
+    def is_guided(self) -> bool:
+        return "source_guide" in self.images
 
     def spec(self, spec: Spec) -> Spec:
         """Return the run's `spec` as it applies to this pair."""

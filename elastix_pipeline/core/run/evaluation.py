@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from elastix_pipeline.core.datasets.remarks import warn_of_remarks
 from elastix_pipeline.core.pair import warn_of_results
 from elastix_pipeline.core.records import FirstAttempt, PairResult, RunResult, StageResult, Summary
 from elastix_pipeline.versions import versions
@@ -30,6 +31,7 @@ def evaluated(session: Session, pairs: Sequence[PairResult]) -> RunResult:
     for pair, result in zip(session.dataset.pairs, pairs, strict=True):
         if pair.id in session.spec.pairs and pair.id not in session.kept:
             warn_of_results(pair.spec(session.spec), [result])
+    warn_of_remarks(pair for pair in pairs if pair.id not in session.kept)
     return summed_up(session, with_overlaps(session, pairs))
 
 
@@ -59,6 +61,9 @@ def summed_up(session: Session, pairs: list[PairResult]) -> RunResult:
     )
     if any(pair.first_attempt for pair in pairs):
         summary = _with_first_scores(summary, pairs)
+    if scored_on_guides := sum(bool(pair.guided_labels) for pair in pairs):
+        unguided_dice = _mean_of_known(pair.unguided_dice for pair in pairs)
+        summary = replace(summary, scored_on_guides=scored_on_guides, unguided_dice=unguided_dice)
     return RunResult(session.spec, dataset.path, summary, pairs, _stage_means(pairs), name=session.name)
 
 

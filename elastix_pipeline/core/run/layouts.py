@@ -32,7 +32,7 @@ def register_pairs(session: Session) -> RunResult:
 CONTEST = Layout(
     "contest",
     recognises=lambda path, options: is_contest(path),
-    job=lambda: Job(open_contest, register_pairs),
+    job=lambda: Job(open_contest, register_pairs, takes_channels=False),
     described="a contest folder (with keypoints_source.json)",
     may_be_nested=True,
 )
@@ -61,6 +61,11 @@ def open_dataset(
                 f"{path}: this is '{layout.name}' data, which has no one reference. "
                 f"Leave out --{key.replace('_', '-')}, or give a folder of scans."
             )
+    if options.channels and not job.takes_channels:
+        raise InputError(
+            f"{path}: '{layout.name}' data is registered on one channel. Leave out dataset.channels; "
+            "where there are several, dataset.channel chooses one."
+        )
     return job.read(root, Reader(options, features.pyramids, with_gaps))
 
 

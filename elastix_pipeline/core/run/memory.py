@@ -29,6 +29,10 @@ _BYTES_A_VOXEL = 4
 """For each voxel of the two volumes that are registered."""
 _BYTES_A_WORKING_VOXEL = 60
 """For each voxel of the finest level that elastix is given."""
+_BYTES_A_FURTHER_WORKING_VOXEL = 40
+"""For each of those again in each further channel and guide layer. It is an estimate, and not measured."""
+_GUIDE_LAYERS = 4
+"""The most that guides can make. Their headers do not say how many labels they hold."""
 
 
 def _size_of(file: ImageFile) -> Size:
@@ -84,7 +88,12 @@ class Demand:
         values = sum(math.prod(self._size(file)) for file in _one_for_each_path(pair.images.values()))
         voxels = [self._voxels(source), self._voxels(target)]
         working = min(max(voxels), self._max_working_voxels)
-        return _BYTES_A_VALUE * values + _BYTES_A_VOXEL * sum(voxels) + _BYTES_A_WORKING_VOXEL * working
+        further = pair.channels - 1 + (_GUIDE_LAYERS if pair.is_guided else 0)
+        return (
+            _BYTES_A_VALUE * values
+            + _BYTES_A_VOXEL * sum(voxels) * (pair.channels + pair.is_guided)
+            + (_BYTES_A_WORKING_VOXEL + _BYTES_A_FURTHER_WORKING_VOXEL * further) * working
+        )
 
     def _voxels(self, file: ImageFile) -> float:
         """Return about how many of the file's voxels are registered."""

@@ -9,14 +9,15 @@ from functools import partial
 from pathlib import Path
 
 from elastix_pipeline.core.datasets.loading import forget_shared, require_usable_reference
-from elastix_pipeline.core.datasets.model import Dataset
+from elastix_pipeline.core.datasets.model import Dataset, Pair
 from elastix_pipeline.core.records import RunResult
 from elastix_pipeline.core.spec import Spec, for_pair
 from elastix_pipeline.core.spec.base import Use
+from elastix_pipeline.core.spec.channels import require_spec_fits
 from elastix_pipeline.core.spec.dataset import DatasetOptions
 from elastix_pipeline.core.spec.ignored import warn_of_ignored
 from elastix_pipeline.core.store import RunFolder, claimed
-from elastix_pipeline.errors import InputError
+from elastix_pipeline.errors import InputError, naming
 from elastix_pipeline.formats.files import absolute
 
 from .amending import as_the_run_was, ids_in, only_among, only_for, require_usable_pairs, with_standing_pairs
@@ -99,7 +100,31 @@ def _checked_dataset(path: Path, spec: Spec, features: Features, may_be_kept: Co
     if dataset.reference:
         reading([dataset.reference], partial(require_usable_reference, dataset))
     require_usable_pairs(spec, dataset, job, but=may_be_kept)
+    _require_channels_fit(spec, dataset, but=may_be_kept)
     return dataset
+
+
+def _require_channels_fit(spec: Spec, dataset: Dataset, but: Collection[str]) -> None:
+    """Raise InputError if a pair's spec cannot take its channels and guides. No image is read."""
+    checked = set()
+    for pair in dataset.pairs:
+        case = (pair.id in spec.pairs and pair.id, pair.channels, pair.is_guided)
+        if pair.images and pair.id not in but and case not in checked:
+            checked.add(case)
+            with naming(f"the pair '{pair.id}'"):
+                require_spec_fits(for_pair(spec, pair.id), pair.channels, guided=pair.is_guided)
+
+
+def _warn_of_idle_weights(spec: Spec, dataset: Dataset) -> None:
+    def use_by(pairs: Sequence[Pair]) -> Use:
+        has_channels = any(pair.channels > 1 for pair in pairs)
+        return Use(has_channels=has_channels, has_guides=any(pair.is_guided for pair in pairs))
+
+    warn_of_ignored(spec, use_by(dataset.pairs))
+    for pair in dataset.pairs:
+        pair_spec = for_pair(spec, pair.id)
+        if pair_spec.weights != spec.weights:
+            warn_of_ignored(pair_spec, use_by([pair]))
 
 
 def _simulated_dataset(options: DatasetOptions, folder: RunFolder, features: Features) -> Dataset:
@@ -144,6 +169,8 @@ def _session(
         kept = kept_results(folder, earlier, dataset, chosen)
         without = earlier.without
     require_usable_pairs(spec, dataset, job, but=kept)
+    _require_channels_fit(spec, dataset, but=kept)
+    _warn_of_idle_weights(spec, dataset)
     for pair_id in spec.pairs:
         if pair_id not in kept:
             kinds_to_write(for_pair(spec, pair_id), dataset, job)

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from elastix_pipeline.codec import from_json, to_json
-from elastix_pipeline.core.datasets.loading import load_pair
+from elastix_pipeline.core.datasets.further import InputRecord, load_whole_pair
 from elastix_pipeline.core.datasets.model import Pair
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.pair import StageCache, StageOutput, register_pair, warm_up
@@ -80,7 +80,7 @@ def process(pair: Pair, spec: Spec, store: Store, key: str) -> None:
     cache = _StoredStages(store, given.stage_keys(), given.fields | {"key": key})
     result = register_pair(given.spec, given.take_images(), cache)
     seconds = time.perf_counter() - began + cache.seconds_recalled
-    cache.checkpoint(replace(result, seconds=seconds))
+    cache.checkpoint(given.record.added_to(replace(result, seconds=seconds)))
 
 
 @dataclass
@@ -92,6 +92,7 @@ class PairInMemory:
     images: ImagePair | None
     fields: dict[str, Any]
     """The fields of its result that only its files tell."""
+    record: InputRecord
 
     def stage_keys(self) -> StageKeys:
         assert self.images
@@ -107,7 +108,7 @@ class PairInMemory:
 def read_pair(pair: Pair, run_spec: Spec) -> PairInMemory:
     """Return the pair's images with their start. Raises InputError if any of its files is unusable."""
     spec = pair.spec(run_spec)
-    images, points = load_pair(pair)
+    images, points, record = load_whole_pair(pair, spec)
     images = with_start(images, spec, pair.initial)
     if pair.is_reference:
         spec = spec.changed(stages=(), fallback=())
@@ -123,7 +124,7 @@ def read_pair(pair: Pair, run_spec: Spec) -> PairInMemory:
     if prepared is not images:
         fields["digests"] = (images.source.digest, images.target.digest)
         fields["background"] = background(images.target.voxels)
-    return PairInMemory(spec, prepared, fields)
+    return PairInMemory(spec, prepared, fields, record)
 
 
 class _StoredStages(StageCache):

@@ -1,7 +1,7 @@
 """A pair's result against its ground truth: points, or labels carried from the target to the source."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -18,6 +18,7 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Grid, Points, Transform
 from elastix_pipeline.geometry.resampling import resampled
 
+from .guided_labels import guided_labels
 from .metrics.overlap import overlaps
 from .session import Session
 
@@ -87,6 +88,7 @@ def _unmoved(result: PairResult, points: Points) -> PairResult:
 def with_overlaps(session: Session, pairs: Sequence[PairResult]) -> list[PairResult]:
     """Return the results, with Dice where the dataset has labels. A failed pair is scored unregistered."""
     store = session.store
+    images = {pair.id: pair.images for pair in session.dataset.pairs}
     entries = {}
     calls = {}
     for pair in pairs:
@@ -96,7 +98,7 @@ def with_overlaps(session: Session, pairs: Sequence[PairResult]) -> list[PairRes
         entry = f"overlaps/{make_key(pair.key, pair.status, label_files)}"
         entries[pair.id] = entry
         if store.get(entry) is None:
-            calls[pair.id] = partial(_store_overlaps, pair, label_files, store, entry)
+            calls[pair.id] = partial(_store_overlaps, pair, images[pair.id], label_files, store, entry)
     faults = dict(session.work(calls, total=len(entries), unit="label maps"))
 
     results = []
@@ -110,7 +112,13 @@ def with_overlaps(session: Session, pairs: Sequence[PairResult]) -> list[PairRes
     return results
 
 
-def _store_overlaps(pair: PairResult, files: tuple[ImageFile, ImageFile], store: Store, entry: str) -> None:
+def _store_overlaps(
+    pair: PairResult,
+    images: Mapping[str, ImageFile],
+    files: tuple[ImageFile, ImageFile],
+    store: Store,
+    entry: str,
+) -> None:
     """Score one pair's labels, in a worker."""
     result = load_pair_result(store, pair.id, pair.key)
     assert result
@@ -118,7 +126,9 @@ def _store_overlaps(pair: PairResult, files: tuple[ImageFile, ImageFile], store:
     if result.first_attempt:
         first_result = replace(result, transform=result.first_attempt.transform)
         first_dice = _mean_dice(label_overlaps(first_result, files))
-    rows = [asdict(overlap) for overlap in label_overlaps(result, files)]
+    by_label = label_overlaps(result, files)
+    guided = guided_labels(result, images, files)
+    rows = [asdict(replace(overlap, guided=overlap.label in guided)) for overlap in by_label]
     store.put(entry, {"overlaps": rows, "first_dice": first_dice})
 
 

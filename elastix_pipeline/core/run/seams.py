@@ -38,6 +38,8 @@ class Job:
     never_writes: tuple[str, ...] = ()
     has_reference: bool = False
     """Whether it takes `dataset.reference`, and the points, labels and mask on that."""
+    takes_channels: bool = True
+    """Whether it can register several channels together, as `dataset.channels` asks."""
     needs_all_pairs: bool = False
     """Whether its result is made of all pairs together, so that `--only` must follow a whole run."""
     joins_outputs: bool = False

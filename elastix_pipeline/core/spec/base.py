@@ -31,6 +31,9 @@ class Use:
     """The layout of the dataset, once it is opened; or `memory` for a pair that is registered in Python."""
     contest_arrays: bool = False
     """Whether the images are the bare arrays of the contest's Q3."""
+    has_channels: bool | None = None
+    has_guides: bool | None = None
+    """Whether any pair has further channels, and whether any has guides, once the pairs are listed."""
     grids: Sequence[Grid] = ()
     """The grids of the images, once they are registered."""
     replaced: Collection[tuple[str, str]] = ()

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, field_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError, field_validator, model_validator
 
 from elastix_pipeline.geometry import Grid
 
@@ -29,6 +29,13 @@ def _list_as_sides(value: Any) -> Any:
     if isinstance(value, list):
         return dict(zip(("source", "target"), value, strict=True))
     return value
+
+
+def _as_channels(value: Any) -> Any:
+    """Return the channels of a text such as ``DAPI,actin``, or a single one, as a list."""
+    if isinstance(value, str):
+        return [name.strip() for name in value.split(",")]
+    return [value] if isinstance(value, int) else value or ()
 
 
 Index = Annotated[int, Field(ge=0)]
@@ -97,6 +104,8 @@ class DatasetOptions(Options):
     slice: Slice | None = None
     channel: Annotated[ChannelBySide | Channel | None, ListAsSides] = None
     """The channel to register on, by name or by number from 0. It can also be `{source: 0, target: 1}`."""
+    channels: Annotated[tuple[Channel, ...], BeforeValidator(_as_channels)] = ()
+    """The channels of the source's and the target's files that are registered together, as `[DAPI, 2]`."""
     frame: Annotated[IndexBySide | Index | None, ListAsSides] = None
     """The time point to register on, from 0. It can also be `{source: 0, target: 1}`."""
     level: Annotated[IndexBySide | Index | None, ListAsSides] = None
@@ -139,6 +148,23 @@ class DatasetOptions(Options):
             raise ValueError(
                 f"got {value!r}. Give a number from 0 (or a channel's name), or {{source: 0, target: 1}}."
             ) from None
+
+    @field_validator("channels", mode="wrap")
+    @classmethod
+    def _distinct_channels(cls, value: Any, validate: Callable[[Any], Any]) -> Any:
+        try:
+            channels = validate(value)
+        except ValidationError:
+            raise ValueError(f"got {value!r}. Give a list of names, or of numbers from 0.") from None
+        if len(set(channels)) < len(channels):
+            raise ValueError("a channel is listed twice. To make it count more, use weights.channels.")
+        return channels
+
+    @model_validator(mode="after")
+    def _one_choice_of_channels(self) -> Self:
+        if self.channels and self.channel is not None:
+            raise ValueError("'channel' chooses one channel, and 'channels' several. Leave one out.")
+        return self
 
     def ignored(self, use: Use) -> Iterator[Ignored]:
         if self.reference:

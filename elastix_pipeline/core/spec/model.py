@@ -12,7 +12,7 @@ from elastix_pipeline.geometry.resampling import Interpolation
 
 from .base import Ignored, Options, Positive, Use
 from .check import Check
-from .dataset import DatasetOptions
+from .dataset import ChannelBySide, DatasetOptions
 from .filters import Filters
 from .jobs import Averaging, Fusion, Stacking
 from .result_image import INTERPOLATION_KEYS, final_interpolation
@@ -78,6 +78,14 @@ class Weights(Options):
     """One weight for each channel, of which only the ratios matter. By default all count alike."""
     guides: Positive = 1
     """The guides' weight, as a multiple of the usual one. Lower it for rough outlines."""
+
+    def ignored(self, use: Use) -> Iterator[Ignored]:
+        if use.has_channels is False:
+            why = "no pair has further channels. Give some, as with dataset.channels, or leave it out."
+            yield from self.ignored_if_set(["channels"], why)
+        if use.has_guides is False:
+            why = "no pair has guides. Give source_guide and target_guide, or leave it out."
+            yield from self.ignored_if_set(["guides"], why)
 
 
 @dataclasses.dataclass
@@ -201,6 +209,12 @@ class Spec(Options):
         if not self.uses_elastix:
             why = "only elastix stages use it, and there are none. Leave it out, and use --jobs."
             yield from self.ignored_if_set(["threads"], why)
+        if self._lists_a_channel_by_side():
+            why = (
+                "a list here names the source's channel and then the target's, as {source: A, target: B} "
+                "does. To register several channels together, use dataset.channels."
+            )
+            yield Ignored("dataset.channel", why)
         if not use.grids:
             return
         if "shifts" not in self.motion and all(grid.dim == len(self.motion) for grid in use.grids):
@@ -208,6 +222,11 @@ class Spec(Options):
             yield Ignored("motion", why, only_this_run=True)
         if self.series is not None:
             yield Ignored("series", "these images are no time series. Leave it out.", only_this_run=True)
+
+    def _lists_a_channel_by_side(self) -> bool:
+        """Return whether `dataset.channel` was written as a list, which has no keys for the sides."""
+        names_a_side = any(f"dataset.channel.{side}" in self.origins for side in ChannelBySide.model_fields)
+        return isinstance(self.dataset.channel, ChannelBySide) and not names_a_side
 
     @field_validator("series")
     @classmethod

@@ -32,7 +32,7 @@ from elastix_pipeline.geometry import Grid, Transform
 from .entries import Store
 
 FORMAT_VERSION = 1
-_FIELD_COLUMNS = {*PAIR_COLUMNS, *REVIEW_COLUMNS, "mean_dice"}
+_FIELD_COLUMNS = {*PAIR_COLUMNS, *REVIEW_COLUMNS, "mean_dice", "channels", "guides"}
 _STORED_AS = {"mapped": "points", "source": "source_grid", "target": "target_grid", "units": "ruler"}
 """The fields of a pair's result that have another name in the store."""
 
@@ -50,6 +50,9 @@ def overlap_rows(run: RunResult) -> list[Row]:
     rows = []
     for result in run.subjects or run.pairs:
         rows += [{"subject": result.id, **asdict(overlap)} for overlap in result.overlaps]
+    if not any(row["guided"] for row in rows):
+        for row in rows:
+            del row["guided"]
     return rows
 
 
@@ -63,6 +66,8 @@ def summary_json(summary: Summary) -> Row:
         "unwritten": bool(summary.unwritten),
         "first_error": summary.first_error is not None,
         "first_dice": summary.first_dice is not None,
+        "scored_on_guides": bool(summary.scored_on_guides),
+        "unguided_dice": bool(summary.scored_on_guides),
     }
     contents: Row = {"format_version": FORMAT_VERSION}
     for key, value in vars(summary).items():

@@ -29,7 +29,7 @@ def draft(run: RunResult, session: Session) -> str:
     usual_spec = dataset.prepared(run.spec)
     procedure = run.description.procedure or (_plain_procedure(run, dataset),)
     paragraphs = [
-        [*procedure, *_inputs(run, dataset), *_software(run)],
+        [*procedure, *_inputs(run, dataset), *_channels(run), *_guides(run), *_software(run)],
         list(method_in_words(usual_spec, usual)),
         [*_check(run), *run.description.outcome, *_products(run)],
     ]
@@ -98,6 +98,39 @@ def _inputs(run: RunResult, dataset: Dataset) -> Iterator[str]:
         yield f"A supplied mask restricted {count(masked, 'registration')}."
     if fields := sum(pair.choices.get("aperture", "none") != "none" for pair in run.links or run.pairs):
         yield f"In {count(fields, 'registration')}, the surround of the field of view was found and masked."
+
+
+def _channels(run: RunResult) -> Iterator[str]:
+    counts = [pair.channels for pair in run.pairs if pair.channels > 1]
+    if not counts:
+        return
+    weights = run.spec.weights.channels
+    weighted = f", at relative weights of {listed(f'{weight:g}' for weight in weights)}" if weights else ""
+    yield (
+        f"In {count(len(counts), 'registration')}, {span(counts)} channels entered one cost function"
+        f"{weighted}. Each channel was compared by the stage's metric, or by its own where a stage had several."
+    )
+    if chosen := run.spec.dataset.channels:
+        yield f"Of each file, we used the channels {listed(map(str, chosen))}."
+
+
+def _guides(run: RunResult) -> Iterator[str]:
+    counts = [pair.guides for pair in run.pairs if pair.guides]
+    if not counts:
+        return
+    weight = run.spec.weights.guides
+    weighted = "" if weight == 1 else f", at {weight:g} times the default weight"
+    yield (
+        f"Label maps of both images guided {count(len(counts), 'registration')}, with {span(counts)} "
+        f"corresponding {'label' if max(counts) == 1 else 'labels'}. The labels were grouped into at most "
+        "four layers, each a smoothed indicator of its structures, whose mean squared difference was added "
+        f"to the cost function{weighted}."
+    )
+    if scored := run.summary.scored_on_guides:
+        yield (
+            f"In {count(scored, 'registration')}, labels that guided were also scored, so their Dice "
+            "coefficient is no independent evidence of accuracy."
+        )
 
 
 def _software(run: RunResult) -> Iterator[str]:

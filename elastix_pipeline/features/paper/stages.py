@@ -13,6 +13,8 @@ from elastix_pipeline.core.spec.parameters import values_of
 from .words import count, listed, named, sentence, span, words
 
 _UNITS = {"px": "pixels", "voxel": "voxels"}
+_GUIDES_METRIC = "AdvancedMeanSquares"
+"""Guides add it to any map, and have a sentence of their own."""
 _AGREEMENT = (
     "Agreement was measured as the correlation of the two images' edge directions, or by mutual information "
     "where that correlation could have been chance."
@@ -148,6 +150,8 @@ class _Ran:
     def _fit(self, stage: stages.Elastix) -> str:
         last = [run.levels[-1] for run in self.runs if run.levels]
         metrics = dict.fromkeys(metric for call in self.calls for metric in call.metrics)
+        if _GUIDES_METRIC not in values_of(stage.parameters.get("Metric", [])):
+            metrics.pop(_GUIDES_METRIC, None)
         transforms = " or ".join(dict.fromkeys(named(call.transform) for call in last))
         levels = span(sum(call.levels for call in run.levels) for run in self.runs if run.levels)
         spacing = self._lengths([call.spacing for call in last])

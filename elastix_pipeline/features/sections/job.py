@@ -246,6 +246,7 @@ def _cut_figures(cuts: Sequence[Output]) -> dict[str, list[Figure]]:
 JOB = Job(
     open_sections,
     stack_sections,
+    takes_channels=False,
     never_writes=("replay", "uncertainty"),
     needs_all_pairs=True,
     makes_the_source=True,

@@ -110,6 +110,7 @@ def _frame(output: Output, pair: RegisteredPair) -> None:
 JOB = Job(
     open_series,
     correct_motion,
+    takes_channels=False,
     writes=("warped", "labels"),
     has_reference=True,
     needs_all_pairs=True,

@@ -8,11 +8,11 @@ import numpy as np
 
 from elastix_pipeline.errors import InputError, naming
 from elastix_pipeline.features.apply.moving import Alignment, opposite
+from elastix_pipeline.formats.geojson import read_annotations
 from elastix_pipeline.formats.points.files import fitting_units
 from elastix_pipeline.geometry import Array, Grid, Points, Side, Space
 from elastix_pipeline.geometry.points import Units
 
-from .geojson import read_annotations
 from .meshes import moved_mesh
 from .motion import Motion, Move
 

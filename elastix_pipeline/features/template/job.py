@@ -145,6 +145,7 @@ def _most_typical(members: Survey) -> str:
 JOB = Job(
     open_members,
     build_template,
+    takes_channels=False,
     writes=("warped",),
     needs_all_pairs=True,
     makes_the_source=True,
