@@ -13,7 +13,7 @@ def template(
     folder: AnyPath,
     *,
     out: AnyPath,
-    spec: AnyPath = "template",
+    spec: AnyPath | Mapping[str, Any] = "template",
     rounds: int | None = None,
     jobs: int | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -26,7 +26,7 @@ def template(
     Args:
         folder: The cohort's images, all 2D or all 3D.
         out: The output folder, which gets `template.*` in the members' format.
-        spec: How each member is registered to the average.
+        spec: How each member is registered to the average: a name, a file or a dict, as in `run`.
         rounds: How many times to register and average. The default is the spec's, which is 3.
         jobs: The number of worker processes. The default is as many as cores and memory allow.
         overrides: Keys of the spec to change, as `--set` takes them.
@@ -60,7 +60,7 @@ def stack(
     sections: AnyPath,
     *,
     out: AnyPath,
-    spec: AnyPath = "stack",
+    spec: AnyPath | Mapping[str, Any] = "stack",
     thickness: float | str | None = None,
     jobs: int | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -73,7 +73,7 @@ def stack(
     Args:
         sections: A folder of 2D images, taken in natural order of name; or one file of several pages.
         out: The output folder, which gets `stack.*`.
-        spec: How each section is registered to its neighbours.
+        spec: How each section is registered to its neighbours: a name, a file or a dict, as in `run`.
         thickness: The distance between sections: `"5um"`, or a number in the unit of the pixel size.
         jobs: The number of worker processes. The default is as many as cores and memory allow.
         overrides: Keys of the spec to change, as `--set` takes them.

@@ -8,7 +8,7 @@ from typing import Any
 
 from elastix_pipeline.errors import InputError, naming
 from elastix_pipeline.formats.files import stem
-from elastix_pipeline.formats.text.documents import yaml_text
+from elastix_pipeline.formats.text.documents import as_written, yaml_text
 from elastix_pipeline.formats.text.origins import Key, Origin, located, origins_in, updated
 
 from .base import Use
@@ -26,8 +26,8 @@ from .vocabulary import is_parameter_map
 
 log = logging.getLogger(__name__)
 
-Reference = str | PathLike[str] | Sequence[str | PathLike[str]]
-"""A bundled spec's name, the file of a spec or of a parameter map, or a list of parameter files."""
+Reference = str | PathLike[str] | Sequence[str | PathLike[str]] | Mapping[str, Any]
+"""A bundled spec's name, the file of a spec or of a parameter map, a list of parameter files, or a dict."""
 
 
 def load_spec(reference: Reference, overrides: Mapping[str, Any] | None = None) -> Spec:
@@ -36,6 +36,9 @@ def load_spec(reference: Reference, overrides: Mapping[str, Any] | None = None) 
         file = locate(fspath(reference), "experiments", Path.cwd())
         where = str(file)
         settings = read_spec(file)
+    elif isinstance(reference, Mapping):
+        where = "spec"
+        settings = _dict_spec(reference, where)
     else:
         files = _parameter_files(reference)
         where = ", ".join(map(str, files))
@@ -54,7 +57,11 @@ def spec_name(reference: Reference) -> str:
 
     >>> spec_name("specs/mine.yaml"), spec_name(["rigid.txt", "bspline.txt"])
     ('mine', 'rigid+bspline')
+    >>> spec_name({"extends": "rigid", "seed": 2})
+    'custom'
     """
+    if isinstance(reference, Mapping):
+        return "custom"
     parts = [reference] if isinstance(reference, str | PathLike) else reference
     return "+".join(stem(Path(part)) for part in parts)
 
@@ -69,19 +76,33 @@ def read_spec(path: Path, chain: Chain = ()) -> dict[str, Any]:
     written = read_mapping(path)
     if is_parameter_map(written):
         return _plain_spec([path])
+    return _extended(written, path.parent, str(path), (*chain, path))
 
+
+def _dict_spec(spec: Mapping[str, Any], where: str) -> dict[str, Any]:
+    """Return all the settings of a dict, which is read as a file in the working directory would be."""
+    with naming(where):
+        written = located(as_written(spec))
+    if is_parameter_map(written):
+        raise InputError(
+            f"{where}: it is a parameter map. Make it a stage: {{'stages': [{{'elastix': parameters}}]}}."
+        )
+    return _extended(written, Path.cwd(), where, ())
+
+
+def _extended(written: dict[str, Any], folder: Path, where: str, chain: Chain) -> dict[str, Any]:
+    """Return the written settings, with those that they inherit and the defaults."""
     inherited: dict[str, Any] = {}
     if "extends" in written:
-        chain = (*chain, path)
-        with naming(f"{path}: extends"):
-            parent = locate(written.pop("extends"), "experiments", path.parent, chain)
+        with naming(f"{where}: extends"):
+            parent = locate(written.pop("extends"), "experiments", folder, chain)
         inherited = read_spec(parent, chain)
 
     version = str(written.get("version"))
     if version.isdigit() and int(version) > SPEC_VERSION:
-        raise InputError(f"{path}: version: written by a newer elastix-pipeline. Upgrade to read it.")
-    settings = _with_changes(inherited, written, path.parent, str(path))
-    return with_defaults(settings, str(path))
+        raise InputError(f"{where}: version: written by a newer elastix-pipeline. Upgrade to read it.")
+    settings = _with_changes(inherited, written, folder, where)
+    return with_defaults(settings, where)
 
 
 def with_setting(

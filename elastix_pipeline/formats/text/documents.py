@@ -3,12 +3,15 @@
 import functools
 import json
 import re
+from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
-from elastix_pipeline.errors import InputError
+from elastix_pipeline.errors import InputError, kind_of, naming
 
 from .decoding import read_parsed
 from .origins import Key, Origin, located, updated
@@ -77,6 +80,35 @@ def _plain(node: yaml.Node, depth: int, budget: list[int]) -> Any:
         else:
             own[Key(key.value, Origin(line=line), blank=value is None and not item.value)] = value
     return updated(inherited, own)
+
+
+def as_written(value: Any, depth: int = 0) -> Any:
+    """Return Python's values as `parse_yaml` would give them from a file. A `Path` becomes absolute.
+
+    >>> as_written({"sigma": np.float32(0.1), "levels": np.array([4, 2]), "adapt": (True, None)})
+    {'sigma': '0.1', 'levels': ['4', '2'], 'adapt': ['true', None]}
+    """
+    if depth > MAX_DEPTH:
+        raise InputError(f"nested deeper than the limit of {MAX_DEPTH} levels. Flatten it.")
+    if isinstance(value, np.ndarray):
+        value = list(value) if value.ndim else value[()]
+    if value is None:
+        return None
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, str | int | float | np.number):
+        return str(value)
+    if isinstance(value, PathLike):
+        return str(Path(value).expanduser().absolute())
+    if isinstance(value, list | tuple | range):
+        return [as_written(item, depth + 1) for item in value]
+    if not isinstance(value, Mapping):
+        raise InputError(f"it is {kind_of(value)}. Give text, a number, a path, a list or a dict.")
+    written = {}
+    for key, item in value.items():
+        with naming(str(key)):
+            written[str(key)] = as_written(item, depth + 1)
+    return written
 
 
 def text_values(text: str) -> list[tuple[tuple[str, ...], str, range]]:
