@@ -1,6 +1,6 @@
 """The command `apply`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from elastix_pipeline.core.datasets.loading import load_points
@@ -102,6 +102,13 @@ def apply_to_image(
     moved, residual = move_image(alignment, path, to, how, like)  # frees the input, for the encoder's sake
     write_image(out, moved, like=like, exact=how.labels)
     return residual
+
+
+def format_names(formats: str | Iterable[str] | None) -> list[str] | None:
+    """Return an export's formats as a list, where a text has commas between them."""
+    if isinstance(formats, str):
+        return formats.replace(",", " ").split()
+    return None if formats is None else list(formats)
 
 
 def write_jacobian(alignment: Alignment, out: Path) -> None:

@@ -10,14 +10,14 @@ from elastix_pipeline.core.datasets.files import Reader
 from elastix_pipeline.core.datasets.loading import InputImage, make_pair
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.spec.dataset import DatasetOptions
-from elastix_pipeline.errors import naming
+from elastix_pipeline.errors import InputError, naming
 from elastix_pipeline.features.apply.full_size import move_whole
 from elastix_pipeline.features.apply.labels import lost_labels, warn_of_lost
 from elastix_pipeline.features.apply.moving import Alignment, Resampling, opposite
 from elastix_pipeline.formats.images.pyramids import Pyramid
 from elastix_pipeline.formats.images.reading import checked, reading
-from elastix_pipeline.geometry import ImageData, Side
-from elastix_pipeline.geometry.worlds import placed
+from elastix_pipeline.geometry import Grid, ImageData, Side
+from elastix_pipeline.geometry.worlds import in_units_of, placed
 
 from .features import FEATURES
 from .image_kinds import data_of, library_of
@@ -48,17 +48,23 @@ def as_pair(options: DatasetOptions, **by_role: Any) -> ImagePair:
 
 
 def move_image(
-    alignment: Alignment, image: Any, to: Side, how: Resampling, onto: Any = None
+    alignment: Alignment, image: Any, to: Side | None, how: Resampling, onto: Any = None
 ) -> tuple[ImageData | Pyramid, float]:
-    """At the full size. `onto` is another image of the side `to`, whose grid to take."""
+    """At the full size. `onto` is another image of the side `to`, whose grid to take.
+
+    Without `to`, the pair's own target goes to the source, and anything else to the target.
+    """
+    options, side = alignment.file_options(opposite(to or "target"))
+    given = as_input(image, "image", side, options.changed(level=None), labels=how.labels)
+    if to is None:
+        is_target = _is_registered("target", given, alignment)
+        to = "source" if is_target and not _is_registered("source", given, alignment) else "target"
     grid = None
     if onto is not None:
         options, side = alignment.file_options(to)
         other = as_input(onto, "image 'like'", side, options.changed(level=None))
         with naming(other.name):
             grid = placed(other.data, alignment.ends(to)[1]).grid
-    options, side = alignment.file_options(opposite(to))
-    given = as_input(image, "image", side, options.changed(level=None), labels=how.labels)
     if _belongs_to(to, given, alignment):
         log.warning(
             "%s seems to belong to the %s, but is taken as the %s's. To move it the other way, give --to %s.",
@@ -74,14 +80,31 @@ def move_image(
 
 
 def _belongs_to(side: Side, given: InputImage, alignment: Alignment) -> bool:
-    """Whether it lies on that side's grid alone, or is the very image that was registered there."""
-    data = given.data
-    on_other, on_side = (
-        data.grid.matches(grid) if data.placed else data.grid.whole.size == grid.whole.size
-        for grid in alignment.ends(side)
-    )
+    """Whether it lies on that side's grid alone, or is the very image that was registered there alone."""
+    on_other, on_side = (_lies_on(grid, given.data) for grid in alignment.ends(side))
     if not (on_side and on_other):
         return on_side
-    own, other = alignment.result.digests[:: 1 if side == "source" else -1]
-    is_plain = data.time_points == 1 and given.channel is None and not given.time_point
-    return is_plain and own != other and own == data.image().digest
+    return _is_registered(side, given, alignment) and not _is_registered(opposite(side), given, alignment)
+
+
+def _lies_on(grid: Grid, data: ImageData) -> bool:
+    if not data.placed:
+        return data.grid.whole.size == grid.whole.size
+    return data.grid.dim == grid.dim and in_units_of(data.grid, grid).whole.matches(grid.whole)
+
+
+def _is_registered(side: Side, given: InputImage, alignment: Alignment) -> bool:
+    """Whether it has the grid and the voxels of the image that was registered on that side."""
+    grid, _ = alignment.ends(opposite(side))
+    if not _lies_on(grid, given.data):
+        return False
+    options, role = alignment.file_options(side)
+    file = Reader(options, FEATURES.pyramids).file(given.file.path if given.file else Path(), role)
+    try:
+        is_other_level = given.data.grid.full and file.level is not None
+        data = file.read_data() if is_other_level else given.data
+        image = data.image(channel=file.channel, time_point=file.time_point)
+    except InputError:  # it lacks the level, the channel or the time point that was registered
+        return False
+    source_digest, target_digest = alignment.result.digests
+    return image.digest == (source_digest if side == "source" else target_digest)

@@ -31,7 +31,7 @@ def _write_all(folder: RunFolder, files: Mapping[str, ImageFile]) -> float:
     with scratch_in(folder.store.folder) as scratch:
         residual = _write_overlay(alignment, files, "target", scratch)
         _write_overlay(alignment, files, "source", scratch)
-        alignment.write_exports(scratch / "transform")
+        alignment.write_exports(scratch / "transform", alignment.spec.export_formats)
         folder.written.write(files_in(scratch))
     return residual
 

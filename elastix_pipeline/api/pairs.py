@@ -21,12 +21,12 @@ from elastix_pipeline.core.spec.ignored import warn_of_ignored
 from elastix_pipeline.errors import InputError, RegistrationError, kind_of
 from elastix_pipeline.features.apply import chain as chains
 from elastix_pipeline.features.apply.moving import Alignment
-from elastix_pipeline.features.report.notebook import kept_preview, stored_previews
+from elastix_pipeline.features.report.notebook import kept_preview
 from elastix_pipeline.geometry import Points
 
 from . import conversion
 from .calls import AnyPath, numbers, point_rows, public
-from .features import FEATURES
+from .originals import Original, previews_of, stored_originals
 from .registration import Registration
 
 log = logging.getLogger(__name__)
@@ -109,7 +109,8 @@ def register(
             file.write(result.log)
         raise RegistrationError(f"{result.message} (elastix's log is {file.name})")
     _warn_if_not_as_asked(loaded, result)
-    return Registration(Alignment.of(result, loaded), previews)
+    originals = Original.of(source, result.digests[0]), Original.of(target, result.digests[1])
+    return Registration(Alignment.of(result, loaded), previews, originals)
 
 
 def _warn_if_not_as_asked(spec: Spec, result: PairResult) -> None:
@@ -138,10 +139,10 @@ def _with_initial(images: ImagePair, spec: Spec, initial: Any) -> ImagePair:
 
 @public
 def load(folder: AnyPath, pair: str | None = None) -> Registration:
-    """Open one pair's registration from a finished run.
+    """Open one pair's registration from a finished run, or one that was saved.
 
     Args:
-        folder: The run's output folder.
+        folder: The run's output folder, or a folder that `Registration.save` wrote.
         pair: The pair's id, as in `cases.csv`. It is needed only if the run has several pairs.
 
     Returns:
@@ -159,7 +160,8 @@ def load(folder: AnyPath, pair: str | None = None) -> Registration:
         array([[45., 63.]])
     """
     stored = Alignment.stored(Path(folder), pair)
-    return Registration(stored, stored_previews(Path(folder).absolute(), stored.result.id, FEATURES))
+    originals = stored_originals(Path(folder), stored)
+    return Registration(stored, previews_of(Path(folder), stored, originals), originals)
 
 
 @public
@@ -183,4 +185,5 @@ def chain(*links: Registration) -> Registration:
     if not links:
         raise InputError("chain() takes registrations, as in chain(load('runs/a'), load('runs/b')).")
     ends = links[0]._previews[0], links[-1]._previews[1]  # noqa: SLF001
-    return Registration(chains.chain([link._alignment for link in links]), ends)  # noqa: SLF001
+    originals = links[0]._originals[0], links[-1]._originals[1]  # noqa: SLF001
+    return Registration(chains.chain([link._alignment for link in links]), ends, originals)  # noqa: SLF001

@@ -11,6 +11,14 @@ from elastix_pipeline import InputError
 from .messages import conclude, resumable, say
 from .options import NoReport, Parameters, RunPath, Sets, Uncertainty, Write, spec_or_files
 
+Formats = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME,...",
+        help="Export only these: elastix, itk, field, ants, matrix, fsl, freesurfer. Default: all that fit.",
+    ),
+]
+
 
 def register(
     source: Annotated[
@@ -30,6 +38,7 @@ def register(
     target_landmarks: Annotated[Path | None, typer.Option(help="The same points on the target.")] = None,
     initial: Annotated[Path | None, typer.Option(help="A transform, or a run, to start from.")] = None,
     write: Write = None,
+    formats: Formats = None,
     uncertainty: Uncertainty = False,
     sets: Sets = None,
     no_report: NoReport = False,
@@ -55,7 +64,8 @@ def register(
         from elastix_pipeline.api import one_pair, settings
 
         given = {column: path for column, path in columns.items() if path}
-        overrides = settings.parse_overrides(sets, {"check.uncertainty": uncertainty, "write": write})
+        flags = {"check.uncertainty": uncertainty, "write": write, "export_formats": formats}
+        overrides = settings.parse_overrides(sets, flags)
         done, residual = one_pair.register_files(given, method, out, overrides, report=not no_report)
     if residual:
         say(f"Inversion residual of source_on_target: at most {residual:.2g} {done.summary['unit']}")
@@ -79,6 +89,7 @@ def apply(
     image: Annotated[Path | None, typer.Option(help="An image to resample.")] = None,
     labels: Annotated[Path | None, typer.Option(help="A label map to resample.")] = None,
     export: Annotated[bool, typer.Option("--export", help="Write the transform for other programs.")] = False,
+    formats: Formats = None,
     jacobian: Annotated[
         bool, typer.Option("--jacobian", help="Write the change of volume, on the source.")
     ] = False,
@@ -128,6 +139,8 @@ def apply(
         )
     if space and not (points or mesh):
         raise InputError("--space acts only on --points or --mesh. Leave it out.")
+    if formats is not None and not export:
+        raise InputError("--formats acts only on --export. Leave it out.")
     links = {"then": iter(then or ()), "then_inverse": iter(then_inverse or ())}
     further = [(next(links[name]), name != "then") for name in context.meta["order"] if name in links]
     stored, residual = api.stored_chain(folder, pair, inverse, further), 0.0
@@ -152,7 +165,7 @@ def apply(
     elif jacobian:
         api.write_jacobian(stored, out)
     else:
-        stored.export(out)
+        stored.export(out, api.format_names(formats))
     if residual or (
         not (export or jacobian or stored.options_of_ends) and bool(points or mesh) == (to == "source")
     ):

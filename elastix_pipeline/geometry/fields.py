@@ -1,14 +1,25 @@
-"""A transform over a whole image: its change of volume, and its inverse."""
+"""A transform over a whole image: its displacements, its change of volume, and its inverse."""
 
 import numpy as np
 
-from .grid import Grid
+from .grid import Array, Grid
 from .image import Image
 from .splines import determinants, through_samples
 from .transform import InverseSpline, Transform
 
 _LATTICE = {2: 400, 3: 56}
 """The most points along an axis at which an inverse is solved."""
+
+
+def displacements(transform: Transform, grid: Grid) -> Array:
+    """How far each voxel of the source's `grid` moves, as float32 indexed ``[k, j, i, world axis]``."""
+    shifts = np.empty((*grid.shape, grid.dim), np.float32)
+    rows = shifts.reshape(-1, grid.dim)
+    first = 0
+    for points in map(Grid.points, grid.slabs()):
+        rows[first : first + len(points)] = transform(points) - points
+        first += len(points)
+    return shifts
 
 
 def volume_change(transform: Transform, grid: Grid) -> Image:

@@ -181,7 +181,14 @@ class Transform:
 
     @classmethod
     def from_json(cls, data: list[dict[str, Any]]) -> Transform:
-        return cls(tuple(from_json(Affine if "linear" in step else Spline, step) for step in data))
+        return cls(tuple(map(_step_from_json, data)))
+
+
+def _step_from_json(data: dict[str, Any]) -> Step:
+    if "spline" in data:
+        return InverseSpline(Spline.from_json(data["spline"]))
+    step: Step = from_json(Affine if "linear" in data else Spline, data)
+    return step
 
 
 def _undo(warp: Transform, goal: Array, tolerance: float = 1e-5) -> Array:

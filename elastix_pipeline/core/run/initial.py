@@ -108,7 +108,8 @@ def _transform_of_run(path: Path, pair_id: str, source: Grid, target: Grid) -> T
     wanted_id = pair_id if len(run.pairs) > 1 else None
     result = RunFolder(path).registered_pair(run, wanted_id)
     assert result.transform and result.source and result.target
-    start = Start(result.transform, result.source, result.target, run.misreading_release)
+    forward, _ = explicit(result.transform, result.source)  # a saved inverse may hold an inverted warp
+    start = Start(forward, result.source, result.target, run.misreading_release)
     return _restated(start, path, source, target)
 
 

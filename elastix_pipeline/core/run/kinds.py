@@ -25,6 +25,9 @@ def kinds_to_write(spec: Spec, dataset: Dataset, job: Job) -> tuple[str, ...]:
             "no replay and no radii. Leave them out, or 'register' two of them."
         )
     _require_labels_to_match(kinds, dataset)
+    may_export = "transforms" in kinds or len(dataset.pairs) == 1  # `register` exports its pair unasked
+    if spec.export_formats and not may_export:
+        log.warning("export_formats: this run exports nothing. Add --write transforms, or leave it out.")
     return kinds
 
 

@@ -37,11 +37,13 @@ class Output:
     labels: ImageFile | None
     """The source's, for a kind that is made from them."""
     store: Store
+    formats: tuple[str, ...] | None = None
+    """The spec's `export_formats`, for the kind that they shape."""
 
     @cached_property
     def entry(self) -> str:
         """The folder keeps its name from earlier releases, so that a new run clears out their outputs."""
-        return f"products/{make_key(self.kind, self.result_key, self.failed, self.labels)}"
+        return f"products/{make_key(self.kind, self.result_key, self.failed, self.labels, self.formats)}"
 
     @property
     def folder(self) -> Path:
@@ -178,7 +180,8 @@ def _outputs_of(
             continue
         labels = session.dataset.source_labels.get(pair.id) if kind.needs_labels else None
         if labels or not kind.needs_labels:
-            outputs.append(Output(name, pair, result.key, failed, labels, session.store))
+            formats = session.spec.export_formats if name == "transforms" else None
+            outputs.append(Output(name, pair, result.key, failed, labels, session.store, formats))
     return outputs
 
 

@@ -33,7 +33,7 @@ class _Rule:
 
 
 _RULES = (
-    _Rule(keys=("write", "timeout", "pairs"), not_for="memory", why=_ONLY_IN_RUNS),
+    _Rule(keys=("write", "export_formats", "timeout", "pairs"), not_for="memory", why=_ONLY_IN_RUNS),
     _Rule(
         section="dataset",
         keys=("format", "source", "target", *REFERENCE_PATHS, "label_names"),

@@ -82,7 +82,7 @@ def read_spec(path: Path, chain: Chain = ()) -> dict[str, Any]:
 def _dict_spec(spec: Mapping[str, Any], where: str) -> dict[str, Any]:
     """Return all the settings of a dict, which is read as a file in the working directory would be."""
     with naming(where):
-        written = located(as_written(spec))
+        written = located(as_written(spec), in_dict=True)
     if is_parameter_map(written):
         raise InputError(
             f"{where}: it is a parameter map. Make it a stage: {{'stages': [{{'elastix': parameters}}]}}."

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from elastix_pipeline.formats.text.origins import Origin
+from elastix_pipeline.formats.transforms.exports import ExportFormat
 from elastix_pipeline.geometry.resampling import Interpolation
 
 from .base import Ignored, Options, Positive, Use
@@ -25,6 +26,7 @@ _IMAGE_TO_FOREGROUND = 2
 """Stages count their voxels along the foreground, which may take up only half of a pyramid's width."""
 
 OutputName = Literal["warped", "labels", "volumes", "jacobian", "transforms", "uncertainty", "replay"]
+ExportFormats = Annotated[tuple[ExportFormat, ...], Field(min_length=1)]
 Motion = Literal["x", "y", "z", "i", "j", "k", "shifts"]
 
 
@@ -134,6 +136,8 @@ class Spec(Options):
     stack: Stacking = Stacking()
     write: Annotated[tuple[OutputName, ...] | None, BeforeValidator(_comma_separated)] = None
     """Which images and transforms to write for each pair. The default depends on the kind of data."""
+    export_formats: Annotated[ExportFormats | None, BeforeValidator(_comma_separated)] = None
+    """The formats of `write: transforms` and of the command `register`. By default, all that fit."""
     landmarks: MatchedPoints | None = None
     pairs: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Single pairs' own settings, as `{ID: {KEY: VALUE}}`, with keys as `--set` takes them.

@@ -14,7 +14,17 @@ from .model import STAGE_LISTS, Spec
 from .series import for_series
 from .stages import AnyStage
 
-OF_THE_RUN = ("version", "dataset", "timeout", "series", "fusion", "template", "stack", "pairs")
+OF_THE_RUN = (
+    "version",
+    "dataset",
+    "timeout",
+    "series",
+    "fusion",
+    "template",
+    "stack",
+    "pairs",
+    "export_formats",
+)
 """The keys that no single pair can have for itself."""
 _NOT_OF_THE_METHOD = ("write", "landmarks")
 """The keys that a pair can have for itself, but does not take from the spec that it `extends`."""

@@ -102,6 +102,11 @@ class RunFolder:
             raise InputError(f"{self.path}: '{result.id}' failed, so it has no transform: {result.message}")
         return result
 
+    def saved_notes(self, pair: PairResult) -> Row | None:
+        """Return what `Registration.save` noted beside this result, or None if a run made it."""
+        notes: Row | None = self.store.get(f"saved/{pair.key}")
+        return notes
+
     def write(self, run: RunResult, files: Mapping[str, Content]) -> None:
         """Write a run's files and its index. Any other run's files go, so that the two are never mixed."""
         index = run_json(run, self.path)

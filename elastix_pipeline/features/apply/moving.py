@@ -1,6 +1,7 @@
 """Moving points and images either way between a registered source and target."""
 
 import logging
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -18,8 +19,9 @@ from elastix_pipeline.formats.images.gradients import turned
 from elastix_pipeline.formats.transforms import exports
 from elastix_pipeline.formats.writing import files_in, scratch_in
 from elastix_pipeline.geometry import Array, Grid, Image, ImageData, Points, Side, Transform
-from elastix_pipeline.geometry.fields import explicit, volume_change
+from elastix_pipeline.geometry.fields import displacements, explicit, volume_change
 from elastix_pipeline.geometry.image_data import whole_numbers
+from elastix_pipeline.geometry.points import Units, measured_in
 from elastix_pipeline.geometry.resampling import Interpolation, resample
 from elastix_pipeline.geometry.worlds import enlarged, placed
 
@@ -80,8 +82,14 @@ class Alignment:
         folder = RunFolder(path)
         run = run or folder.read()
         result = folder.registered_pair(run, name)
+        notes = folder.saved_notes(result) or {}
+        ends = {
+            side: (DatasetOptions.model_validate(options), role)
+            for side, (options, role) in notes.get("options_of_ends", {}).items()
+        }
         return replace(
             cls.of(result, run.spec),
+            options_of_ends=ends,
             release=run.misreading_release,
             name=f"{path}:{result.id}" if len(run.pairs) > 1 else str(path),
         )
@@ -100,6 +108,15 @@ class Alignment:
     def jacobian(self) -> Image:
         return volume_change(explicit(self.transform, self.source)[0], self.source)
 
+    def displacement(self, units: Units) -> ImageData:
+        """The shift of each voxel of the source in these units, with a channel for each world axis."""
+        source = measured_in(self.source, units)
+        target = measured_in(self.target, units)
+        transform, _ = explicit(self.transform, self.source)
+        transform = transform.restated(source=(self.source, source), target=(self.target, target))
+        shifts = np.moveaxis(displacements(transform, source), -1, 0)
+        return ImageData(shifts[np.newaxis], replace(source, volume=None))
+
     def radii(self, world: Array) -> Array:
         """How far from its mapped position each source position may really lie."""
         if self.options_of_ends:
@@ -112,18 +129,17 @@ class Alignment:
         parts = [self.radii(slab.points()) for slab in self.source.slabs()]
         return Image(np.concatenate(parts).reshape(self.source.shape), self.source)
 
-    def export(self, folder: Path) -> None:
+    def export(self, folder: Path, formats: Collection[str] | None = None) -> None:
         """Into a folder of the user's. An earlier export there stays whole until the new one is."""
         with scratch_in(folder) as scratch:
-            self.write_exports(scratch)
+            self.write_exports(scratch, formats)
             exported(folder).write(files_in(scratch), alone=True)
 
-    def write_exports(self, folder: Path) -> None:
+    def write_exports(self, folder: Path, formats: Collection[str] | None = None) -> None:
         fill = self.result.background if self.spec.fill is None else self.spec.fill
         order = {name: order for order, name in ORDERS.items()}[self.spec.interpolation or "linear"]
-        exports.export(
-            folder, explicit(self.transform, self.source)[0], self.source, self.target, fill, order
-        )
+        transform, _ = explicit(self.transform, self.source)
+        exports.export(folder, transform, self.source, self.target, fill, order, formats)
 
     def move_points(self, points: Points, to: Side) -> tuple[Points, float]:
         from_grid, to_grid = self.ends(to)

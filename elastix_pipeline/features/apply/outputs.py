@@ -69,7 +69,7 @@ def _write_map(output: Output, values: Image) -> None:
 
 
 def _transforms(output: Output, pair: RegisteredPair) -> None:
-    alignment_of(pair).write_exports(output.path())
+    alignment_of(pair).write_exports(output.path(), pair.spec.export_formats)
 
 
 KINDS = {

@@ -7,17 +7,19 @@ from typing import Any, Self
 
 @dataclass(frozen=True)
 class Origin:
-    """A line of a file. Without a file, the setting came from `--set` or from `overrides`."""
+    """A line of a file. Without a file, the setting came from `--set`, `overrides` or a dict."""
 
     file: Path | None = None
     line: int | None = None
     under_with: bool = False
     shared_with: str = ""
     """The bundled map of another name that this local one has reached."""
+    in_dict: bool = False
+    """Whether it stands in a dict that was given as the spec."""
 
     def __str__(self) -> str:
         if self.file is None:
-            return "--set"
+            return "spec" if self.in_dict else "--set"
         near = self.file.is_relative_to(Path.cwd())
         place = str(self.file.relative_to(Path.cwd()) if near else self.file)
         place += f":{self.line}" if self.line else ""

@@ -1,17 +1,19 @@
 """A transform as files that other programs read. All of them resample the target onto the source."""
 
+import functools
 import hashlib
 import logging
-import math
+from collections.abc import Collection
 from pathlib import Path
+from typing import Literal, get_args
 
-import numpy as np
-
+from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.images import metaimage, simple_itk
 from elastix_pipeline.formats.images.imagej import imagej_spacing
 from elastix_pipeline.formats.images.simple_itk import to_simple_itk
 from elastix_pipeline.formats.writing import replacing, write_text
 from elastix_pipeline.geometry import Affine, Array, Grid, Spline, Transform
+from elastix_pipeline.geometry.fields import displacements
 from elastix_pipeline.geometry.points import measured_in
 from elastix_pipeline.geometry.splines import as_one_spline
 
@@ -23,6 +25,9 @@ from .lta import write_lta
 from .matrices import matrix_text
 
 log = logging.getLogger(__name__)
+ExportFormat = Literal["elastix", "itk", "field", "ants", "matrix", "fsl", "freesurfer"]
+_ONLY_LINEAR = ("matrix", "freesurfer")
+_ONLY_3D = ("fsl", "freesurfer")
 USES = {
     "transform.h5": "ANTs: antsApplyTransforms -i TARGET -r SOURCE -t transform.h5 -o OUT",
     "flirt.mat": "FSL: flirt -in TARGET -ref SOURCE -applyxfm -init flirt.mat -out OUT",
@@ -33,38 +38,67 @@ USES = {
 
 
 def export(
-    folder: Path, transform: Transform, source: Grid, target: Grid, fill: float, order: int = 1
+    folder: Path,
+    transform: Transform,
+    source: Grid,
+    target: Grid,
+    fill: float,
+    order: int = 1,
+    formats: Collection[str] | None = None,
 ) -> None:
-    """Write it for elastix, ITK and ANTs; in 3D for FSL; and if linear as a matrix, and for FreeSurfer.
+    """Write it in these `formats`, or else in all that can hold it.
 
     transformix is told to interpolate at that `order`, and to put `fill` outside the target.
     """
-    if (matrix := plain_matrix(transform, source, target)) is not None:
-        write_text(folder / "matrix.txt", matrix_text(matrix))
-    write_itk_transform(folder / "transform.tfm", transform, source, target)
+    formats = _checked_formats(formats, transform, source.dim)
     itk_source, itk_target = in_itk(source), in_itk(target)
     restated = transform.restated(source=(source, itk_source), target=(target, itk_target))
-    resampling = {"DefaultPixelValue": fill, "FinalBSplineInterpolationOrder": order}
-    _write_chain(folder, restated, itk_source, resampling)
-    shifts = _shifts(restated, itk_source)
-    metaimage.write_vectors(folder / "displacement.mha", shifts, itk_source)
-    write_h5(folder / "transform.h5", transform, source, target, shifts)
-    if source.dim == 3 and transform.is_linear:
+    shifts = functools.cache(lambda: displacements(restated, itk_source))
+
+    matrix = plain_matrix(transform, source, target)
+    if "matrix" in formats and matrix is not None:
+        write_text(folder / "matrix.txt", matrix_text(matrix))
+    if "itk" in formats:
+        write_itk_transform(folder / "transform.tfm", transform, source, target)
+    if "elastix" in formats:
+        resampling = {"DefaultPixelValue": fill, "FinalBSplineInterpolationOrder": order}
+        _write_chain(folder, restated, itk_source, resampling)
+    if "field" in formats:
+        metaimage.write_vectors(folder / "displacement.mha", shifts(), itk_source)
+    if "ants" in formats:
+        write_h5(folder / "transform.h5", transform, source, target, shifts())
+    if "fsl" in formats and transform.is_linear:
         fsl.write_flirt(folder / "flirt.mat", transform, source, target)
+    elif "fsl" in formats:
+        fsl.write_fnirt(folder / "fnirt.nii.gz", shifts(), source, target, (itk_source, itk_target))
+    if "freesurfer" in formats:
         write_lta(folder / "transform.lta", transform, source, target)
-    elif source.dim == 3:
-        fsl.write_fnirt(folder / "fnirt.nii.gz", shifts, source, target, (itk_source, itk_target))
     text = _geometry_text({"source": (source, itk_source), "target": (target, itk_target)})
     text += "".join(f"{line}\n" for name, line in USES.items() if (folder / name).exists())
     write_text(folder / "geometry.txt", text)
 
 
-def _shifts(transform: Transform, grid: Grid) -> Array:
-    shifts, first = np.empty((math.prod(grid.size), grid.dim), np.float32), 0
-    for points in map(Grid.points, grid.slabs()):
-        shifts[first : first + len(points)] = transform(points) - points
-        first += len(points)
-    return shifts.reshape(*grid.shape, grid.dim)
+def _checked_formats(asked: Collection[str] | None, transform: Transform, dim: int) -> Collection[str]:
+    """Return the formats to write. Raises InputError for one that is unknown or cannot hold the transform."""
+    known = get_args(ExportFormat)
+    obstacles: dict[str, str] = {}
+    if not transform.is_linear:
+        obstacles |= dict.fromkeys(_ONLY_LINEAR, "holds only a linear transform, and this is a warp")
+    if dim != 3:
+        obstacles |= dict.fromkeys(_ONLY_3D, "is for 3D images, and these are 2D")
+    possible = [name for name in known if name not in obstacles]
+    if asked is None:
+        return possible
+
+    remedy = f"Choose among {', '.join(possible)}."
+    if not asked:
+        raise InputError(f"the list of formats is empty. {remedy}")
+    for name in asked:
+        if name not in known:
+            raise InputError(f"there is no export format {name!r}. {remedy}")
+        if name in obstacles:
+            raise InputError(f"the format '{name}' {obstacles[name]}. {remedy}")
+    return asked
 
 
 def write_itk_transform(path: Path, transform: Transform, source: Grid, target: Grid) -> None:

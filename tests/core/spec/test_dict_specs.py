@@ -43,3 +43,8 @@ def test_a_dict_is_read_as_its_file_is(tmp_path, monkeypatch):
 def test_a_faulty_dict_is_refused(spec, message):
     with pytest.raises(InputError, match=message):
         load_spec(spec)
+
+
+def test_a_warning_leads_to_the_dict(caplog):
+    load_spec({"stages": ["search"], "threads": 2})
+    assert "spec: threads: only elastix stages use it" in caplog.text
