@@ -60,6 +60,8 @@ class Adapt(Options):
 
     A map with several metrics keeps its own.
     """
+    guided_stiffness: NonNegative = 2
+    """The least `stiffness` for a pair with guides, whose outlines would otherwise fold a loose warp."""
     detail: Detail | None = None
     setback: Fraction = 0.01
     """With `by_level`, the share of the agreement that a warp's level may lose before it is undone."""

@@ -1,5 +1,6 @@
 """Label maps that guide a registration, as a few pairs of images however many labels there are."""
 
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -80,12 +81,15 @@ def guide_overlap(pair: ImagePair, transform: Transform) -> float:
     if not pair.guides:
         return 0
     voxel_size = pair.working_voxel(_OVERLAP_ACROSS[pair.source.grid.dim])
-    scores = []
-    for source, target, inside in warped_each(pair.guides, transform, voxel_size):
-        here = source.voxels[inside].astype(np.float32)
-        there = target.voxels[inside]
-        scores.append(2 * np.minimum(here, there).sum() / ((here + there).sum() or 1))
-    return float(np.mean(scores))
+    aligned = warped_each(pair.guides, transform, voxel_size)
+    return fmean(
+        soft_dice(source.voxels[inside], target.voxels[inside]) for source, target, inside in aligned
+    )
+
+
+def soft_dice(one: Array, other: Array) -> float:
+    """Return the Dice of two sets of memberships from 0 to 1, or 0 if both are empty."""
+    return float(2 * np.minimum(one, other).sum() / (one.sum() + other.sum() or 1))
 
 
 def guide_centres(pair: ImagePair) -> tuple[Array, Array]:
