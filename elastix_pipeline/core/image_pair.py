@@ -33,7 +33,7 @@ class ImagePair:
     channels: tuple[ImagePair, ...] = ()
     """Further pairs of images that enter the cost. They lie on this pair's grids, with their own masks."""
     guides: tuple[ImagePair, ...] = ()
-    """Further pairs that are 1 within the guiding structures and 0 elsewhere. No filter acts on them."""
+    """Further pairs that are 1 or -1 within the guiding structures, and else 0. No filter acts on them."""
     weight: float = 1
     """How much these two images count, beside the further ones."""
 

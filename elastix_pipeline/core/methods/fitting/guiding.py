@@ -20,14 +20,14 @@ from .levels import Register
 # The sigmas and weights were chosen by trial, on abdomens, hearts and chests of different people.
 _WARP_SIGMA = 1.5
 _LINEAR_SIGMA = 3
-"""The indicators are smoothed over this many voxels, which gives their outlines a slope to descend."""
+"""The layers are smoothed over this many voxels, which gives their outlines a slope to descend."""
 _WARP_WEIGHT = 60
 """In a warp, a voxel near an outline counts this many times as much as a voxel of the images."""
 _LINEAR_WEIGHT = 60
 """In a linear fit, the layers together have this weight while they do not overlap, whatever their size."""
 _TRUNCATE_SIGMAS = 2.5
 _FLAT = 0.03
-"""Where both smoothed indicators are this close to 0, or both to 1, no sample is drawn."""
+"""Where both smoothed layers are this close to one and the same whole number, no sample is drawn."""
 _MIN_BAND_VOXELS = 16
 """A layer with fewer voxels near its outlines sits this call out."""
 _CROP_MARGIN = 2
@@ -54,7 +54,7 @@ def with_ready_guides(pair: ImagePair, start: Transform, parameters: Mapping[str
         smooth = replace(layer, source=_smoothed(layer.source, sigma), target=_smoothed(layer.target, sigma))
         here = smooth.source.voxels
         there, inside = _aligned_target(smooth, start)
-        band = inside & (np.maximum(here, there) > _FLAT) & (np.minimum(here, there) < 1 - _FLAT)
+        band = inside & (_slopes(here) | _slopes(there) | (np.abs(here - there) > _FLAT))
         if band.sum() < _MIN_BAND_VOXELS:
             continue
         sampled = inside if has_pyramid else band
@@ -76,6 +76,10 @@ def _smoothed(layer: Image, sigma: float) -> Image:
         layer.voxels, sigmas, output=np.float32, mode="nearest", truncate=_TRUNCATE_SIGMAS
     )
     return layer.with_voxels(voxels)
+
+
+def _slopes(values: Array) -> Array:
+    return np.abs(values - np.rint(values)) > _FLAT
 
 
 def _aligned_target(layer: ImagePair, start: Transform) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """Label maps that guide a registration, as a few pairs of images however many labels there are."""
 
+import itertools
 from statistics import fmean
 from typing import Any
 
@@ -12,8 +13,8 @@ from elastix_pipeline.geometry import Array, Image, Transform
 
 from .overlap import warped_each
 
-_MAX_LAYERS = 4
-"""Each layer is a metric for elastix. Four colours keep the neighbours on any map apart."""
+_COLOURS = 4
+"""So many keep the neighbours on any map apart. A layer shows two, as 1 and -1, and is a metric for elastix."""
 _NEIGHBOURS_ACROSS = {2: 128, 3: 48}
 """Which labels lie near each other is counted on a lattice of this size."""
 _NEIGHBOUR_STEPS = (1, 2, 4)
@@ -25,7 +26,7 @@ _OVERLAP_ACROSS = {2: 256, 3: 64}
 def guide_layers(source: Image, target: Image) -> tuple[ImagePair, ...]:
     """Return `ImagePair.guides` for two label maps. Raises InputError if they share no label.
 
-    A label that only one side has is left out. Labels that share a layer lie as far apart as can be.
+    A label that only one side has is left out. Labels of one colour lie as far apart as can be.
     """
     shared = np.intersect1d(np.unique(source.voxels), np.unique(target.voxels))
     shared = shared[shared != 0]
@@ -33,13 +34,14 @@ def guide_layers(source: Image, target: Image) -> tuple[ImagePair, ...]:
         raise InputError(
             "the two guides have no label in common. Give each structure one value on both sides."
         )
-    layer_of = _coloured(_nearness(source, shared) + _nearness(target, shared))
-    layers = []
-    for layer in np.unique(layer_of):
-        labels = shared[layer_of == layer]
-        sides = [side.with_voxels(np.isin(side.voxels, labels)) for side in (source, target)]
-        layers.append(ImagePair(sides[0], sides[1]))
-    return tuple(layers)
+    colours = _coloured(_nearness(source, shared) + _nearness(target, shared))
+
+    def layer(labels: Image, first_colour: int) -> Image:
+        positive = np.isin(labels.voxels, shared[colours == first_colour])
+        negative = np.isin(labels.voxels, shared[colours == first_colour + 1])
+        return labels.with_voxels(positive.view(np.int8) - negative.view(np.int8))
+
+    return tuple(ImagePair(layer(source, at), layer(target, at)) for at in range(0, colours.max() + 1, 2))
 
 
 def _nearness(labels: Image, values: Array) -> Any:
@@ -64,16 +66,16 @@ def _nearness(labels: Image, values: Array) -> Any:
 
 
 def _coloured(nearness: Any) -> Array:
-    """Return each label's layer, by greedy colouring: it joins the layer to which it is least near."""
+    """Return each label's colour, by greedy colouring: it takes the one to which it is least near."""
     count = nearness.shape[0]
-    if count <= _MAX_LAYERS:
+    if count <= _COLOURS:
         return np.arange(count)
-    layer_of = np.full(count, _MAX_LAYERS)  # which is none yet
+    colours = np.full(count, _COLOURS)  # which is none yet
     for label in np.argsort(nearness.diagonal() - nearness.sum(axis=1), kind="stable"):
         row = nearness[[label]]
-        by_layer = np.bincount(layer_of[row.indices], row.data, minlength=_MAX_LAYERS)
-        layer_of[label] = by_layer[:_MAX_LAYERS].argmin()
-    return layer_of
+        by_colour = np.bincount(colours[row.indices], row.data, minlength=_COLOURS)
+        colours[label] = by_colour[:_COLOURS].argmin()
+    return colours
 
 
 def guide_overlap(pair: ImagePair, transform: Transform) -> float:
@@ -88,15 +90,24 @@ def guide_overlap(pair: ImagePair, transform: Transform) -> float:
 
 
 def soft_dice(one: Array, other: Array) -> float:
-    """Return the Dice of two sets of memberships from 0 to 1, or 0 if both are empty."""
-    return float(2 * np.minimum(one, other).sum() / (one.sum() + other.sum() or 1))
+    """Return the Dice of two layers, whose values may lie anywhere from -1 to 1. It is 0 if both are empty."""
+    total = np.abs(one).sum() + np.abs(other).sum()
+    return float(1 - np.abs(one - other).sum() / total) if total else 0
 
 
 def guide_centres(pair: ImagePair) -> tuple[Array, Array]:
-    """Return each layer's centre of mass as a row, on the source and on the target."""
+    """Return each colour's centre of mass as a row, on the source and on the target."""
 
-    def centre(layer: Image) -> Array:
-        return layer.grid.to_world(np.argwhere(layer.voxels).mean(axis=0)[::-1])
+    on_source, on_target = [], []
+    for layer, sign in itertools.product(pair.guides, (1, -1)):
+        here = np.maximum(sign * layer.source.voxels, 0)
+        there = np.maximum(sign * layer.target.voxels, 0)
+        if here.any() and there.any():
+            on_source.append(_centre_of_mass(layer.source.with_voxels(here)))
+            on_target.append(_centre_of_mass(layer.target.with_voxels(there)))
+    return np.array(on_source), np.array(on_target)
 
-    on_source = np.array([centre(layer.source) for layer in pair.guides])
-    return on_source, np.array([centre(layer.target) for layer in pair.guides])
+
+def _centre_of_mass(image: Image) -> Array:
+    index = np.nonzero(image.voxels)
+    return image.grid.to_world(np.average(index, axis=1, weights=image.voxels[index].astype(float))[::-1])

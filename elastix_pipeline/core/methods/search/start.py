@@ -41,6 +41,8 @@ def search(pair: ImagePair, start: Transform, options: Search, given: Transform 
 def _fits_to_guides(pair: ImagePair, start: Transform) -> Iterator[Transform]:
     """Yield `start` followed by a shift, and by a rigid motion, that bring the guides' centres together."""
     on_source, on_target = guide_centres(pair)
+    if not len(on_source):
+        return
     for model in ("translation", "rigid"):
         with contextlib.suppress(InputError):  # the centres are too few for it
             if pair.constraint:
