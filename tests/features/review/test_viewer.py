@@ -10,7 +10,7 @@ from features.review import test_page
 from features.review.test_page import click, drawn, press
 from playwright.sync_api import expect
 from slides import stained, write_slide
-from support import fitted, itk_image, only, texture
+from support import column, fitted, itk_image, only, texture
 
 pytestmark = pytest.mark.slow
 visit = test_page.visit
@@ -132,7 +132,7 @@ def test_what_failed_is_asked_for_again(serve, visit, cohort, method):
 
 def test_a_stack_is_counted_in_its_own_order_and_its_panes_are_named(cli, serve, visit):
     cli("simulate", "stack", "--out", "slides", "--count", 3)
-    cli("stack", "slides", "--out", "out", "--thickness", 1, "--no-report", "--set", "check.enabled=false")
+    cli("stack", "slides", "--out", "out", "--thickness", 1, "--no-report")
     page = visit(serve("out"))
     page.get_by_label("Sort by").select_option("at")
     page.get_by_label("Reverse the order").click()
@@ -144,7 +144,8 @@ def test_a_stack_is_counted_in_its_own_order_and_its_panes_are_named(cli, serve,
     expect(page.locator("#readout")).to_contain_text("no pixel size")
     press(page, ".", "6")
     expect(page.locator("#name")).to_have_text("section2 2 of 3")
-    expect(page.locator("canvas").first).to_have_attribute("aria-label", "Source: section1")
+    nearest_good = "section1" if column("out/cases.csv", "status")["section1"] == "ok" else "section3"
+    expect(page.locator("canvas").first).to_have_attribute("aria-label", f"Source: {nearest_good}")
     expect(page.locator("canvas").last).to_have_attribute("aria-label", "Target: section2")
 
 

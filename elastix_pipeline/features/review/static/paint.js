@@ -6,6 +6,8 @@ const [YELLOW, BLUE] = ["#f0e442", "#56b4e9"];
 const CHECKER = 44;
 /** The crosshair leaves this many pixels free round its centre. */
 const GAP = 10;
+/** In a narrower pane, the title reaches the middle, so the side's letter goes above it. */
+const NARROW_PANE = 320;
 
 /** The source in orange and the target in blue, as the report has them. Bright-field sides are inverted. */
 function twoColours({ source, target }, brightField) {
@@ -125,5 +127,5 @@ export function paintGuides(context, placing, camera) {
   write(context, across[0], 5, height / 2);
   write(context, across[1], width - 5, height / 2, "right");
   write(context, down[0], width / 2, 15, "center");
-  write(context, down[1], width / 2, height - 6, "center");
+  write(context, down[1], width / 2, height - (width < NARROW_PANE ? 22 : 6), "center");
 }
