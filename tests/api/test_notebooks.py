@@ -114,7 +114,7 @@ def test_a_mistake_is_named_in_the_terms_of_python(found, call, message):
 
 
 def test_warnings_name_arguments_and_the_command_line_keeps_its_flags(found, caplog, cli):
-    found.resample("b.npy")
+    found.resample("b.npy", to="target")
     assert 'give to="source".' in caplog.text
     nib.save(nib.Nifti1Image(np.ones((4, 4, 4, 2)), np.eye(4)), "series.nii")
     assert 'overrides={"dataset.frame": N}' in run([("series.nii", "series.nii")]).cases[0]["message"]
