@@ -101,7 +101,7 @@ def _is_registered(side: Side, given: InputImage, alignment: Alignment) -> bool:
     options, role = alignment.file_options(side)
     file = Reader(options, FEATURES.pyramids).file(given.file.path if given.file else Path(), role)
     try:
-        is_other_level = given.data.grid.full and file.level is not None
+        is_other_level = given.file and file.level is not None
         data = file.read_data() if is_other_level else given.data
         image = data.image(channel=file.channel, time_point=file.time_point)
     except InputError:  # it lacks the level, the channel or the time point that was registered

@@ -35,6 +35,12 @@ class InRun:
     def file(self) -> ImageFile:
         """Return the image's file. Raises InputError if the dataset is gone, or no longer lists it."""
         run = self.folder.read()
+        if run.spec.dataset.format == "series":
+            raise InputError(
+                f"{self.folder.path}: a frame is no image of its own. The run corrects them all."
+            )
+        if not run.data.exists():
+            raise InputError(f"{run.data}: the run's data is no longer there.")
         for pair in reopen_dataset(self.folder, run, FEATURES).pairs:
             if pair.id == self.pair and self.side in pair.images:
                 return pair.images[self.side]
@@ -46,7 +52,7 @@ class Original:
     """The source or the target of a registration."""
 
     image: Any
-    """The caller's own object, an absolute path or an `InRun`. None if it was in memory and then saved."""
+    """The caller's own object, an absolute path or an `InRun`. None if it was saved without a file."""
     digest: str = ""
     """Of the voxels that were registered, if that is known."""
     library: Library = "numpy"
@@ -61,7 +67,7 @@ class Original:
     def read(self, alignment: Alignment, side: Side) -> InputImage:
         """Return the image, which is that side of the alignment. Raises InputError if it has changed."""
         if self.image is None:
-            raise InputError(f"the {side} was an image in memory, and is not saved with its registration.")
+            raise InputError(f"this saved registration names no file of its {side}, and holds no copy.")
         if isinstance(self.image, InRun):
             given = InputImage.read(self.image.file())
         else:

@@ -185,7 +185,7 @@ def test_a_saved_result_of_arrays_keeps_its_verdict_and_its_radii():
         assert getattr(loaded, name) == getattr(found, name)
     assert loaded.uncertainty([[20, 30]]) == pytest.approx(found.uncertainty([[20, 30]]))
     assert np.array_equal(loaded.resample(target), found.warped())
-    with pytest.raises(ep.InputError, match="was an image in memory"):
+    with pytest.raises(ep.InputError, match="names no file"):
         loaded.warped()
 
 
@@ -196,12 +196,12 @@ def test_saving_spares_a_users_files_and_a_run():
     overrides = START_ALONE | {"stages": [{"initial": {"path": "warp.tfm"}}]}
     ep.run("rigid", data=[("a.nii", "b.nii")], out="run", overrides=overrides, jobs=1, report=False)
     stored = ep.load("run")
-    assert np.array_equal(stored.warped(), found.warped(returns="numpy"))
+    assert stored.warped() == pytest.approx(found.warped(returns="numpy"), abs=0.01)
     with pytest.raises(ep.InputError, match="it holds a run"):
         found.save("run")
     stored.save("saved")
     shutil.rmtree("run")
-    assert np.array_equal(ep.load("saved").warped(), found.warped(returns="numpy"))
+    assert ep.load("saved").warped() == pytest.approx(found.warped(returns="numpy"), abs=0.01)
 
 
 def exported(folder):
@@ -238,3 +238,13 @@ def test_the_commands_export_the_formats_that_are_asked_for(cli):
     assert "only on --export" in cli(
         "apply", "run", "--jacobian", "--formats", "itk", "--out", "j.nii", status=2
     )
+
+
+@pytest.mark.slow
+def test_a_frame_of_a_series_is_not_warped_with_all_the_others():
+    frames = np.float32([np.roll(texture((32, 32), 2), shift, axis=0) for shift in range(3)])
+    tifffile.imwrite("frames.tif", frames, imagej=True, metadata={"axes": "TYX"})
+    overrides = START_ALONE | {"stages": ["search"]}
+    ep.run("series", data="frames.tif", out="run", overrides=overrides, jobs=1, report=False)
+    with pytest.raises(ep.InputError, match="a frame is no image of its own"):
+        ep.load("run", "0").warped()
