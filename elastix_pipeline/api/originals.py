@@ -35,13 +35,14 @@ class InRun:
     def file(self) -> ImageFile:
         """Return the image's file. Raises InputError if the dataset is gone, or no longer lists it."""
         run = self.folder.read()
-        if run.spec.dataset.format == "series":
+        if not run.data.exists():
+            raise InputError(f"{run.data}: the run's data is no longer there.")
+        dataset = reopen_dataset(self.folder, run, FEATURES)
+        if dataset.format == "series":
             raise InputError(
                 f"{self.folder.path}: a frame is no image of its own. The run corrects them all."
             )
-        if not run.data.exists():
-            raise InputError(f"{run.data}: the run's data is no longer there.")
-        for pair in reopen_dataset(self.folder, run, FEATURES).pairs:
+        for pair in dataset.pairs:
             if pair.id == self.pair and self.side in pair.images:
                 return pair.images[self.side]
         raise InputError(f"{run.data} has no images of '{self.pair}'.")

@@ -72,6 +72,11 @@ def reopen_dataset(
     options: DatasetOptions | None = None,
 ) -> Dataset:
     """Return a stored run's data as it is drawn. `path` and `options` say where it is, if it has moved."""
+    if not path and run.pairs and folder.saved_notes(run.pairs[0]):
+        raise InputError(
+            f"{folder.path}: it is a saved registration, which has no dataset. "
+            "Use it with 'apply', or look at it with load() in a notebook."
+        )
     path = path or run.data
     options = options or run.spec.dataset
     reread = features.job(options.format).reread if options.format else None
