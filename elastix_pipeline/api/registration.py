@@ -189,7 +189,7 @@ class Registration:
             returns: Whose kind of image to return, as in `resample`. The default is the target's kind.
 
         Returns:
-            What `resample(target, to="source")` returns. The target is read again from its file or object.
+            The image, in the form that `resample` gives. The target is read again from its file or object.
 
         Raises:
             InputError: The target is gone or has changed, or it was in memory and this result was saved.

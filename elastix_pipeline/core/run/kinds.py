@@ -5,6 +5,8 @@ from pathlib import Path
 
 from elastix_pipeline.core.datasets.model import Dataset
 from elastix_pipeline.core.spec import Spec, for_pair
+from elastix_pipeline.core.spec.base import Ignored
+from elastix_pipeline.core.spec.ignored import warn
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.label_names import read_label_names
 
@@ -27,7 +29,8 @@ def kinds_to_write(spec: Spec, dataset: Dataset, job: Job) -> tuple[str, ...]:
     _require_labels_to_match(kinds, dataset)
     may_export = "transforms" in kinds or len(dataset.pairs) == 1  # `register` exports its pair unasked
     if spec.export_formats and not may_export:
-        log.warning("export_formats: this run exports nothing. Add --write transforms, or leave it out.")
+        why = "this run exports nothing. Add --write transforms, or leave it out."
+        warn(spec, [Ignored("export_formats", why, only_this_run=True)])
     return kinds
 
 

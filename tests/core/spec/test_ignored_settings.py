@@ -15,6 +15,7 @@ import elastix_pipeline as ep
 from elastix_pipeline.core.spec import Spec
 
 IGNORED = [
+    ("q2", "export_formats=itk", "--write transforms"),
     ("q2", "stages.bspline.WriteIterationInfo=true", "--write replay"),
     ("q2", "stages.bspline.FinalBSplineInterpolationOrder=5", "order 3 instead"),
     ("q2", "stages.bspline.UseDirectionCosines=false", "replaced by true"),
@@ -116,6 +117,7 @@ CHANGES_THE_MESSAGE = {
 }  # fmt: skip
 WARNED_OF = {
     "timeout": 5, "write": "warped", "series": "series", "pairs": {"a": {"seed": 1}},
+    "export_formats": "itk",
     "dataset.format": "manifest", "dataset.path": "x", "dataset.task": "q3", "dataset.reference": "x",
     "dataset.reference_points": "x", "dataset.reference_labels": "x", "dataset.reference_mask": "x",
     "dataset.label_names": "x", "dataset.voxel_order": "xyz", "dataset.points": "ras",
