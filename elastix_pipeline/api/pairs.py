@@ -39,7 +39,7 @@ def register(
     source: Any,
     target: Any,
     *,
-    spec: AnyPath | Sequence[AnyPath] = "affine",
+    spec: AnyPath | Sequence[AnyPath] | Mapping[str, Any] = "affine",
     overrides: Mapping[str, Any] | None = None,
     source_mask: Any = None,
     target_mask: Any = None,
@@ -57,8 +57,8 @@ def register(
         source: The image on which points are given, which elastix calls fixed. It is a path, an array
             indexed `[z, y, x]`, or an image of nibabel, ANTsPy, ITK or SimpleITK.
         target: The image on which the points are sought, which elastix calls moving.
-        spec: The name of a bundled spec, such as `rigid`, `affine` or `deformable`, or a YAML file.
-            An elastix parameter file, or a list of them, runs as in plain elastix.
+        spec: The name of a bundled spec, such as `rigid`, `affine` or `deformable`, a YAML file, or a dict
+            of the same keys. An elastix parameter file, or a list of them, runs as in plain elastix.
         overrides: Keys of the spec to change, as `--set` takes them: `{"check.max_drift": 1}`.
         source_mask: An image that is non-zero where the source counts, or the path of a GeoJSON.
         target_mask: The same for the target.
@@ -93,7 +93,7 @@ def register(
         array([[45., 63.]])
     """
     overrides = {**(overrides or {}), **({"check.uncertainty": True} if uncertainty else {})}
-    loaded = load_spec(spec if isinstance(spec, str | PathLike) else list(spec), overrides)
+    loaded = load_spec(spec if isinstance(spec, str | PathLike | Mapping) else list(spec), overrides)
     if (source_guide is None) != (target_guide is None):
         raise InputError("source_guide and target_guide need each other. Give both, or neither.")
     by_role = {

@@ -50,7 +50,7 @@ class Run:
 
 @public
 def run(
-    spec: AnyPath | Sequence[AnyPath],
+    spec: AnyPath | Sequence[AnyPath] | Mapping[str, Any],
     *,
     data: AnyPath | Iterable[Any] | None = None,
     out: AnyPath | None = None,
@@ -71,8 +71,8 @@ def run(
     On macOS and Windows, a script must call this under `if __name__ == "__main__":`.
 
     Args:
-        spec: The name of a bundled spec, or a YAML file. An elastix parameter file, or a list of them, runs
-            as in plain elastix.
+        spec: The name of a bundled spec, a YAML file, or a dict of the same keys. An elastix parameter file,
+            or a list of them, runs as in plain elastix.
         data: A manifest, a time series, or a folder of scans, of BIDS, of the contest or of atlases.
             In place of a manifest, give a list of `(source, target)` paths, or a list of dicts or a DataFrame
             with its columns. Relative paths then start from the working directory, and NaN is an empty cell.
@@ -113,12 +113,12 @@ def run(
         "check.uncertainty": uncertainty or None,
     }
     overrides = with_flags(overrides, keys)
-    spec = spec if isinstance(spec, str | PathLike) else list(spec)
+    spec = spec if isinstance(spec, str | PathLike | Mapping) else list(spec)
     loaded = load_spec(spec, overrides)
     name = spec_name(spec)
     folder = Path(out or Path("runs", name))
     path = _own_manifest(loaded.dataset.path, folder) if data is None else _as_path(data, folder)
-    if not isinstance(spec, list) and Path(spec).resolve() == folder.resolve() / "spec.yaml":
+    if isinstance(spec, str | PathLike) and Path(spec).resolve() == folder.resolve() / "spec.yaml":
         name = RunFolder(folder).index().get("name", name)
     options = RunOptions(
         out=folder,

@@ -17,7 +17,7 @@ from elastix_pipeline.geometry.shrinking import shrunk
 from elastix_pipeline.geometry.worlds import placed
 
 from .drawn import class_names
-from .loading import InputImage, assembled, image_on, laid_on, read_inputs
+from .loading import InputImage, assembled, image_on, laid_on, load_pair, read_inputs
 from .model import Pair
 from .remarks import on_channels, on_lone_labels
 from .roles import GUIDES, channel_numbers, channel_roles
@@ -44,11 +44,11 @@ class InputRecord:
 
 def load_whole_pair(pair: Pair, spec: Spec) -> tuple[ImagePair, Points | None, InputRecord]:
     """Return what `load_pair` does, but with all channels and guides. `spec` is the pair's own."""
+    if not pair.images:
+        return *load_pair(pair), InputRecord()
+    require_spec_fits(spec, pair.channels, guided=pair.is_guided)
     inputs = read_inputs(pair, pair.images)
     images, points = assembled(pair, inputs)
-    if not inputs:
-        return images, points, InputRecord()
-    require_spec_fits(spec, pair.channels, guided=pair.is_guided)
     images, record = with_further(images, inputs, spec)
     return images, points, record
 

@@ -65,7 +65,7 @@ class InputImage:
 
 
 def load_pair(pair: Pair) -> tuple[ImagePair, Points | None]:
-    """Return the pair's first channel, with its keypoints and landmarks, and the keypoints as they were given.
+    """Return the pair's first channel, with its keypoints and landmarks, and the keypoints as given.
 
     That is all that is drawn of a pair. `further.py` reads the rest of what is registered.
     """
@@ -163,7 +163,7 @@ def _read_mask(file: ImageFile, source: InputImage) -> InputImage:
 
 
 def make_pair(inputs: Mapping[str, InputImage]) -> ImagePair:
-    """Return the pair of these images in one world, without further channels or guides. The keys are roles."""
+    """Return the first channel of these images, with its masks, in one world. The keys are roles."""
     source, target = inputs["source"], inputs["target"]
     dim = source.data.grid.dim
     for other in inputs.values():
@@ -274,7 +274,7 @@ def load_labels(file: ImageFile, grid: Grid) -> Image:
 
 
 def laid_on(data: ImageData, grid: Grid, what: str) -> ImageData:
-    """Return a mask, a label map or a guide in the world of its image. On a pyramid, it may be a thumbnail's size."""
+    """Return a mask or a label map in the world of its image. On a pyramid, it may be a thumbnail's size."""
     has_same_size = data.grid.whole.size == grid.whole.size
     is_thumbnail = grid.full and data.grid.dim == 2 and same_field(data.grid, grid)
     if data.grid.dim != grid.dim or not (data.placed or has_same_size or is_thumbnail):

@@ -108,7 +108,8 @@ def _channels(run: RunResult) -> Iterator[str]:
     weighted = f", at relative weights of {listed(f'{weight:g}' for weight in weights)}" if weights else ""
     yield (
         f"In {count(len(counts), 'registration')}, {span(counts)} channels entered one cost function"
-        f"{weighted}. Each channel was compared by the stage's metric, or by its own where a stage had several."
+        f"{weighted}. Each channel was compared by the stage's metric, or by its own where a stage had "
+        "several."
     )
     if chosen := run.spec.dataset.channels:
         yield f"Of each file, we used the channels {listed(map(str, chosen))}."
