@@ -24,6 +24,7 @@ nav:
   - How to:
       - how-to/one-pair.md
       - how-to/cohort.md
+      - how-to/channels.md
       - how-to/bids.md
       - how-to/slides.md
       - how-to/review.md

@@ -1,6 +1,6 @@
 """The command `register`, which is a run of one pair."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -47,12 +47,10 @@ def register_files(
         return run, 0.0 if run.summary["failed"] else write_overlays(session)
 
 
-def further_channels(pairs: Iterable[Sequence[str]]) -> dict[str, Path]:
-    """Return the source and the target of each further channel, by manifest column."""
-    files: dict[str, Path] = {}
-    for number, paths in enumerate(pairs, 2):
-        files |= zip(channel_roles(number), map(Path, paths), strict=True)
-    return files
+def further_channels(paths: Sequence[Path]) -> dict[str, Path]:
+    """Return, by manifest column, the paths of further channels: a source, its target, the next source."""
+    roles = [role for number in range(len(paths) // 2) for role in channel_roles(number + 2)]
+    return dict(zip(roles, paths, strict=True))
 
 
 def _require_usable(pair: Pair, spec: Spec) -> None:

@@ -21,13 +21,17 @@ Formats = Annotated[
 
 
 class WithPairs(TyperCommand):
-    """Has `--also` take two paths each time, which typer cannot declare."""
+    """Reads `--also A B` as `--also A --also B`, since typer cannot repeat an option of two values."""
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        for option in self.params:
-            if option.name == "also":
-                option.nargs = 2
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words = []
+        for at, word in enumerate(args):
+            if at >= 2 and args[at - 2] == "--also" and not word.startswith("-"):
+                words.append("--also")
+            words.append(word)
+        if sum(word.partition("=")[0] == "--also" for word in words) != 2 * args.count("--also"):
+            raise InputError("--also takes two images. Give it as --also SOURCE TARGET.")
+        return super().parse_args(ctx, words)
 
 
 def register(
@@ -45,7 +49,7 @@ def register(
     source_mask: Annotated[Path | None, typer.Option(help="Non-zero where the source counts.")] = None,
     target_mask: Annotated[Path | None, typer.Option(help="Non-zero where the target counts.")] = None,
     also: Annotated[
-        list[str] | None,
+        list[Path] | None,
         typer.Option(metavar="SOURCE TARGET", help="A further channel of the pair. It can be repeated."),
     ] = None,
     source_guide: Annotated[

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import SimpleITK as sitk
 import tifffile
 from slides import stained, write_slide
 from support import bids_folder, central_points, distance, rows, slow, summary, texture
@@ -113,7 +114,8 @@ def test_register_takes_repeated_channels_and_guides(cli, files):
     assert "3 channels entered" in methods and "2 corresponding labels" in methods
     assert "estimated from normalised cross-correlation, " in methods and "evidence" not in methods
     assert "need each other" in cli(*pair, *guides[:2], status=2)
-    assert "2 arguments" in cli(*pair, "--also", "down_a.npy", status=2)
+    for short in (["--also", "down_a.npy"], ["--also=down_a.npy"], ["--also", "down_a.npy", *guides]):
+        assert "takes two images" in cli(*pair, *short, status=2)
 
 
 def test_a_dice_on_guiding_labels_is_marked(cli, files):
@@ -132,7 +134,7 @@ def test_a_dice_on_guiding_labels_is_marked(cli, files):
 
 
 def test_a_run_is_refused_from_its_listing(files):
-    with pytest.raises(ep.InputError, match="weights.channels lists 3, but there are 2"):
+    with pytest.raises(ep.InputError, match=r"weights\.channels lists 3, but there are 2"):
         ep.run(SPEC, data=[row(second="absent")], out="out", overrides={"weights.channels": [1, 1, 1]})
     assert not Path("out/cases.csv").exists()
 
@@ -186,16 +188,13 @@ def test_listed_channels_serve_a_layout(layout):
 
 @pytest.mark.slow
 def test_listed_channels_serve_bids():
-    import SimpleITK as sitk
-
-    bids_folder()
+    bids_folder("sub-01_T1w", "sub-01_T2w")
     volume = np.stack([texture((20, 24, 24), 2, seed) for seed in range(2)], axis=-1).astype(np.float32)
     for suffix, voxels in (("T1w", volume), ("T2w", np.roll(volume, 1, axis=2))):
-        path = Path(f"bids/sub-01/anat/sub-01_{suffix}.nii.gz")
-        path.parent.mkdir(parents=True, exist_ok=True)
+        path = f"raw/sub-01/anat/sub-01_{suffix}.nii.gz"
         sitk.WriteImage(sitk.GetImageFromArray(voxels, isVector=True), path)
     filters = {"source": "suffix=T1w", "target": "suffix=T2w"}
-    done = ep.run(SPEC, data="bids", out="out", overrides={"dataset.channels": [0, 1]}, **filters)
+    done = ep.run(SPEC, data="raw", out="out", overrides={"dataset.channels": [0, 1]}, **filters)
     assert done.cases[0]["channels"] == 2
     assert distance(ep.load("out").map_points([[12, 12, 10]]), [[13, 12, 10]]) < 0.2
 
@@ -204,7 +203,7 @@ def test_listed_channels_serve_bids():
 def test_jobs_of_one_channel_refuse_several(job):
     for name in "ab":
         write_channels(f"data/{name}.ome.tif", np.stack([ACROSS, DOWN]))
-    with pytest.raises(ep.InputError, match="registered on one channel. Leave out dataset.channels"):
+    with pytest.raises(ep.InputError, match="registered on one channel"):
         job("data", out="out", overrides={"dataset.channels": [0, 1]})
 
 

@@ -48,6 +48,7 @@ def stand_ins(tmp_path_factory):
     write(moved(pd, rotation([0, 0, 5]), (1, 0, 0))[0], "pd.nii.gz", "007/pd.nii.gz", "008/pd.nrrd")
     write(heads[1].scans["T1"].voxels, "template.nii.gz")
     write(heads[1].labels.voxels, "regions.nii.gz")
+    write(heads[0].labels.voxels, "t1_regions.nii.gz")
     sitk.WriteImage(sitk.JoinSeries([itk_image(t2, (7, 7, 7))] * 3), folder / "bold.nii.gz")
     for number, head in enumerate(heads):
         group = "atlases" if number else "subjects"

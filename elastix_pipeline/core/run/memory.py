@@ -31,7 +31,7 @@ _BYTES_A_WORKING_VOXEL = 60
 """For each voxel of the finest level that elastix is given."""
 _BYTES_A_FURTHER_WORKING_VOXEL = 40
 """For each of those again in each further channel and guide layer. It is an estimate, and not measured."""
-_GUIDE_LAYERS = 4
+_GUIDE_LAYERS = 2
 """The most that guides can make. Their headers do not say how many labels they hold."""
 
 
