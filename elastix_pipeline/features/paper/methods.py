@@ -124,8 +124,8 @@ def _guides(run: RunResult) -> Iterator[str]:
     yield (
         f"Label maps of both images guided {count(len(counts), 'registration')}, with {span(counts)} "
         f"corresponding {'label' if max(counts) == 1 else 'labels'}. The labels were grouped into at most "
-        "two layers, each a smoothed, signed indicator of its structures, whose mean squared difference was added "
-        f"to the cost function{weighted}."
+        "two layers, each a smoothed, signed indicator of its structures, whose mean squared difference "
+        f"was added to the cost function{weighted}."
     )
     if scored := run.summary.scored_on_guides:
         yield (
