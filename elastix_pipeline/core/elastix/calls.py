@@ -12,14 +12,19 @@ import numpy as np
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.records import Call
-from elastix_pipeline.core.spec.parameters import as_given_to_elastix, needs_landmarks, takes_features
+from elastix_pipeline.core.spec.parameters import (
+    as_given_to_elastix,
+    needs_landmarks,
+    needs_program,
+    takes_features,
+)
 from elastix_pipeline.errors import RegistrationError
 from elastix_pipeline.formats.files import in_utf8
 from elastix_pipeline.formats.transforms import replay
 from elastix_pipeline.formats.transforms.elastix_files import transform_maps
 from elastix_pipeline.geometry import Array, Grid, Image, Transform
 
-from . import sampling
+from . import program, sampling
 from .history import History
 from .library import catch_up, itk_class, itk_image, parameter_object, thread_count
 from .record import as_record
@@ -60,11 +65,13 @@ def register(
     """Run one parameter map, and return `start` followed by what it found."""
     history = history or History()
     grid = pair.source.grid
-    elastix_map = as_given_to_elastix(parameters, seed, writing=bool(history.folder))
+    elastix_map = as_given_to_elastix(
+        parameters, seed, writing=bool(history.folder) or needs_program(parameters)
+    )
     replaced = sampling.for_mask(elastix_map, pair)
     elastix_map |= sampling.for_images(elastix_map, grid.dim) | replaced
-    with _called(pair, _maps_of(start, grid), elastix_map, replaced, threads, history) as method:
-        return result_of(method, start, grid)
+    with _called(pair, _maps_of(start, grid), elastix_map, replaced, threads, history) as found:
+        return result_of(found, start, grid)
 
 
 def register_verbatim(
@@ -83,11 +90,13 @@ def register_verbatim(
     elastix's in the last digit, and a B-spline's stochastic descent can grow that to pixels.
     """
     grid = pair.source.grid
-    elastix_map = as_given_to_elastix(parameters, seed, writing=bool(history.folder))
+    elastix_map = as_given_to_elastix(
+        parameters, seed, writing=bool(history.folder) or needs_program(parameters)
+    )
     elastix_map |= {"FixedImageDimension": grid.dim, "MovingImageDimension": grid.dim}
     initial = start_maps or _maps_of(start, grid)
-    with _called(pair, initial, elastix_map, {}, threads, history) as method:
-        return result_of(method, start, grid), [*initial, last_map(method)]
+    with _called(pair, initial, elastix_map, {}, threads, history) as found:
+        return result_of(found, start, grid), [*initial, found]
 
 
 def _maps_of(transform: Transform, grid: Grid) -> Maps:
@@ -102,17 +111,22 @@ def _called(
     replaced: Mapping[str, Any],
     threads: int,
     history: History,
-) -> Iterator[Any]:
-    """Yield elastix once it has run. If it stops or its result is useless, raise the cause from its log."""
-    record = as_record(elastix_map, pair.source.grid, version())
+) -> Iterator[dict[str, Any]]:
+    """Yield the step that elastix has found. If it stops or that is useless, raise the cause from its log."""
+    by_program = needs_program(elastix_map)
+    record = as_record(elastix_map, pair.source.grid, program.version() if by_program else version())
     folder = history.call(_in_words(record, pair), replaced, record)
     elastix_map, pairs = with_terms(elastix_map, pair)
     inputs = _Inputs(_images(pairs, elastix_map), pair.landmarks if needs_landmarks(elastix_map) else None)
-    if folder:
-        _write_call(folder, inputs, initial, elastix_map, threads)
-    with thread_count(threads):
+    with thread_count(threads), contextlib.ExitStack() as stack:
+        if by_program and not folder:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "call"
+        arguments = _write_call(folder, inputs, initial, elastix_map, threads) if folder else []
         try:
-            yield _run(inputs, initial, elastix_map, folder)
+            if by_program and folder:
+                yield program.run(folder, arguments)
+            else:
+                yield last_map(_run(inputs, initial, elastix_map, folder))
         except (RuntimeError, RegistrationError) as error:
             raise _explained(
                 error, replay.read_log(folder) if folder else _log_of(inputs, initial, elastix_map)
@@ -163,14 +177,16 @@ def _by_axis(values: Iterable[float]) -> str:
 
 def _write_call(
     folder: Path, inputs: _Inputs, initial: Maps, elastix_map: Mapping[str, Any], threads: int
-) -> None:
+) -> list[str]:
     # run.sh works in the call's folder, where a relative name of a file would lead nowhere.
     named = {
         key: str(Path(value).absolute())
         for key, value in elastix_map.items()
         if key.endswith("ImageName") and Path(str(value)).is_file()
     }
-    replay.write_call(folder, inputs.images, {**elastix_map, **named}, initial, inputs.landmarks, threads)
+    return replay.write_call(
+        folder, inputs.images, {**elastix_map, **named}, initial, inputs.landmarks, threads
+    )
 
 
 def _images(pairs: Sequence[ImagePair], elastix_map: Mapping[str, Any]) -> dict[str, list[Image]]:

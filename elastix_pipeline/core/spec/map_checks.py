@@ -1,5 +1,6 @@
 """The faults of a parameter map that show without running elastix."""
 
+import shutil
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -42,6 +43,11 @@ def require_runnable(parameters: Mapping[str, Any]) -> None:
     unusable = remarks(parameters, "unusable")
     if unusable:
         raise ValueError(unusable[0])
+    if FEATURE_METRIC in values_of(parameters.get("Metric")) and not shutil.which("elastix"):
+        raise ValueError(
+            f"{FEATURE_METRIC} is not built into itk-elastix, so the program elastix runs it, and that is "
+            "not on the PATH. Install it, as with 'apt install elastix', or choose another metric."
+        )
     for key in INITIAL_KEYS:
         if parameters.get(key, "NoInitialTransform") != "NoInitialTransform":
             raise ValueError(
@@ -93,9 +99,9 @@ def _check_metrics(parameters: Mapping[str, Any]) -> None:
         )
     if takes_features(parameters):  # it lists these for each channel
         return
-    if "KNNGraphAlphaMutualInformation" in values_of(parameters["Metric"]):
+    if FEATURE_METRIC in values_of(parameters["Metric"]):
         raise ValueError(
-            "KNNGraphAlphaMutualInformation takes all channels at once. "
+            f"{FEATURE_METRIC} takes all channels at once. "
             "Set Registration to MultiResolutionRegistrationWithFeatures."
         )
     for key in PER_METRIC_KEYS:

@@ -9,6 +9,7 @@ REQUIRED_KEYS = ("Transform", "Metric", "Optimizer")
 PER_METRIC_KEYS = ("FixedImagePyramid", "MovingImagePyramid", "Interpolator", "ImageSampler")
 """The components that a map with several metrics can list once for each."""
 POINT_METRIC = "CorrespondingPointsEuclideanDistanceMetric"
+FEATURE_METRIC = "KNNGraphAlphaMutualInformation"
 
 # elastix's own defaults
 DEFAULT_LEVELS = 3
@@ -73,6 +74,11 @@ def image_metrics(parameters: Mapping[str, Any]) -> list[int]:
 def takes_features(parameters: Mapping[str, Any]) -> bool:
     """Return whether the map's one metric takes all channels at once."""
     return parameters.get("Registration") == "MultiResolutionRegistrationWithFeatures"
+
+
+def needs_program(parameters: Mapping[str, Any]) -> bool:
+    """Return whether the map has the metric that the elastix program has, and itk-elastix lacks."""
+    return FEATURE_METRIC in values_of(parameters["Metric"])
 
 
 def has_penalty(parameters: Mapping[str, Any]) -> bool:

@@ -43,14 +43,17 @@ def write_call(
     initial: Sequence[Mapping[str, Any]],
     landmarks: tuple[Array, Array] | None,
     threads: int,
-) -> None:
-    """Write a call's inputs, and add it to run.sh. `images` go by their role, and several are numbered."""
+) -> list[str]:
+    """Write a call's inputs, add it to run.sh, and return its arguments but for `-out`.
+
+    `images` go by their role, and several in one role are numbered.
+    """
     write_text(folder / "parameters.txt", parameter_text(parameters))
     options = []
     for role, listed in images.items():
         for at, image in enumerate(listed):
             suffix = str(at) if len(listed) > 1 else ""
-            options.append(f"{_IMAGE_OPTIONS[role]}{suffix} {role}{suffix}.mha")
+            options += [_IMAGE_OPTIONS[role] + suffix, f"{role}{suffix}.mha"]
             with replacing(folder / f"{role}{suffix}.mha") as partial:
                 converted = simple_itk.to_simple_itk(image.voxels, image.grid)
                 simple_itk.write_image(partial, converted, compressed=False)
@@ -61,11 +64,15 @@ def write_call(
         earlier = name
     if landmarks:
         write_landmarks(folder, landmarks)
-    options += [f"{flag} {name}" for flag, name in _OPTIONS.items() if (folder / name).exists()]
-    command = f"mkdir -p {REPEATED} && elastix {' '.join(options)} -threads {threads} -out {REPEATED}"
+    for flag, name in _OPTIONS.items():
+        if (folder / name).exists():
+            options += [flag, name]
+    options += ["-threads", str(threads)]
+    command = f"mkdir -p {REPEATED} && elastix {' '.join(options)} -out {REPEATED}"
     script = folder.parent / "run.sh"
     before = script.read_text("utf-8") if script.exists() else _SCRIPT
     _write_script(folder.parent, f"{before}(cd {shlex.quote(folder.name)} && {command})\n")
+    return options
 
 
 def write_landmarks(folder: Path, landmarks: tuple[Array, Array]) -> list[Path]:

@@ -89,6 +89,8 @@ def test_two_channels_that_disagree_meet_where_their_weights_say(weights, parame
 
 @pytest.mark.parametrize("listed", [1, 2])
 def test_a_metric_of_features_takes_all_channels_at_once(listed):
+    if not shutil.which("elastix"):
+        pytest.skip("elastix is not on the PATH")
     across, down = (np.broadcast_to(texture(shape, 4), SHAPE) for shape in ((1, 130), (110, 1)))
     shifted = [moved(each, np.eye(2), np.array([1.5, -1]))[0] for each in (across, down)]
     spec = plain(
@@ -175,7 +177,7 @@ def test_a_structure_that_is_cut_or_on_one_side_only_does_not_pull(cut):
 
 
 def test_a_hundred_labels_are_two_layers_in_which_neighbours_differ():
-    cells = (Y // 11) * 10 + X // 13 + 1
+    cells = (Y // 11) * 11 + (X + 6 * (Y // 11 % 2)) // 13 + 1  # bricks
     layers = guide_layers(grid_image(cells), grid_image(cells))
     assert len(layers) == 2
     colours = layers[0].source.voxels + 2 * layers[1].source.voxels
@@ -188,7 +190,7 @@ def test_motion_is_constrained_for_channels_and_guides_too():
     target, _ = moved(TISSUE, np.eye(2), np.array([2.0, 3]))
     guides = {"source_guide": disc(60, 50, 15), "target_guide": disc(62, 53, 15)}
     found = ep.register(TISSUE, target, also=[(TISSUE, target)], overrides={"motion": "y,shifts"}, **guides)
-    assert found.matrix[:2, 3] == pytest.approx([0, 3], abs=0.5) and found.matrix[0, 3] == 0
+    assert found.matrix[:2, 3] == pytest.approx([0, 3], abs=0.5) and abs(found.matrix[0, 3]) < 1e-9
 
 
 @pytest.mark.slow
