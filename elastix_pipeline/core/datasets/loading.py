@@ -190,7 +190,7 @@ def _require_listed_channels(data: ImageData, channels: Sequence[int | str]) -> 
         if channel not in known:
             raise InputError(
                 f"it has no channel {channel!r}, only {', '.join(map(str, known))}. "
-                "List in dataset.channels only what both images have."
+                "List only what both images have in dataset.channels."
             )
 
 

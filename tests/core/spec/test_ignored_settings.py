@@ -117,7 +117,7 @@ CHANGES_THE_MESSAGE = {
 }  # fmt: skip
 WARNED_OF = {
     "timeout": 5, "write": "warped", "series": "series", "pairs": {"a": {"seed": 1}},
-    "export_formats": "itk",
+    "export_formats": "itk", "weights.channels": [1, 2], "weights.guides": 2,
     "dataset.format": "manifest", "dataset.path": "x", "dataset.task": "q3", "dataset.reference": "x",
     "dataset.reference_points": "x", "dataset.reference_labels": "x", "dataset.reference_mask": "x",
     "dataset.label_names": "x", "dataset.voxel_order": "xyz", "dataset.points": "ras",
@@ -130,6 +130,7 @@ WARNED_OF = {
     "stack.neighbours": 1, "stack.reach": 0, "stack.thickness": 2, "stack.max_unlikeness": 9,
 }  # fmt: skip
 REFUSED = {"version": 2, "contrasts": 2, "dataset.level": 1, "dataset.channel": 1, "dataset.frame": 1}
+REFUSED["dataset.channels"] = [0, 1]
 # It needs a pair with one region that fits badly, which test_each_limit_alone.py has.
 TESTED_ELSEWHERE = ["check.alike"]
 
