@@ -11,6 +11,7 @@ from slides import stained, write_slide
 from support import bids_folder, central_points, distance, rows, slow, summary, texture
 
 import elastix_pipeline as ep
+from elastix_pipeline.core.spec import for_pair, load_spec
 
 SHIFT = np.array([3, -2])
 POINTS = central_points((64, 64))
@@ -222,3 +223,25 @@ def test_a_slide_takes_channels_and_outlines_on_a_level(cli, files):
     (case,) = rows("out/cases.csv")
     assert (case["channels"], case["guides"]) == ("2", "1")
     assert distance(ep.load("out").map_points([[120, 100]]), [[120, 100] + 2 * SHIFT]) < 0.3
+
+
+def test_a_series_refuses_several_channels():
+    frames = np.stack([[ACROSS, DOWN]] * 3)
+    tifffile.imwrite("frames.tif", frames, imagej=True, metadata={"axes": "TCYX"})
+    with pytest.raises(ep.InputError, match="'series' data is registered on one channel"):
+        ep.run(SPEC, data="frames.tif", out="out", overrides={"dataset.channels": [0, 1]})
+
+
+def test_a_pair_with_another_method_keeps_the_weights():
+    spec = load_spec("rigid", {"weights.channels": [3, 1], "pairs": {"a": {"extends": "affine"}}})
+    assert for_pair(spec, "a").weights.channels == (3, 1)
+
+
+def test_a_result_on_listed_channels_moves_any_image():
+    both = np.stack([ACROSS, DOWN])
+    write_channels("a.ome.tif", both)
+    write_channels("b.ome.tif", shifted(both))
+    found = ep.register("a.ome.tif", "b.ome.tif", spec=SPEC, overrides={"dataset.channels": "down,across"})
+    inner = np.s_[8:-8, 8:-8]
+    np.testing.assert_allclose(found.warped()[inner], np.moveaxis(both, 0, -1)[inner], atol=0.05)
+    np.testing.assert_allclose(found.resample(shifted(DOWN), to="source")[inner], DOWN[inner], atol=0.05)

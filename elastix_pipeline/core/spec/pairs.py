@@ -10,7 +10,7 @@ from elastix_pipeline.formats.text.origins import Origin, located
 
 from .files import locate
 from .load import completed, read_spec, with_setting
-from .model import STAGE_LISTS, Spec
+from .model import STAGE_LISTS, Spec, Weights
 from .series import for_series
 from .stages import AnyStage
 
@@ -73,7 +73,9 @@ def _method_of(reference: Any, run_spec: Spec) -> dict[str, Any]:
         extended = for_series(extended)
     check = extended.check.changed(uncertainty=run_spec.check.uncertainty)
     motion = extended.motion or run_spec.motion
-    return extended.changed(check=check, motion=motion).model_dump(mode="json", include=_OF_THE_METHOD)
+    weights = run_spec.weights if extended.weights == Weights() else extended.weights
+    method = extended.changed(check=check, motion=motion, weights=weights)
+    return method.model_dump(mode="json", include=_OF_THE_METHOD)
 
 
 def settings_between(base: Spec, wanted: Spec) -> dict[str, Any]:

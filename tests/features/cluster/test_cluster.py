@@ -69,6 +69,22 @@ def test_a_cluster_s_worker_registers_the_pairs(cli, cluster, slices):
 
 
 @pytest.mark.slow
+def test_a_cluster_takes_channels_and_guides(cli, cluster, slices):
+    address, _ = cluster(1)
+    for name in "ab":
+        image = np.load(f"{name}.npy")
+        np.save(f"{name}_guide.npy", np.uint8(image > image.mean()))
+    write_points("points.csv", np.array([[80.0, 90]]))
+    Path("pairs.csv").write_text(
+        "id,source,target,source_2,target_2,source_guide,target_guide,points\n"
+        "shifted,a.npy,b.npy,a.npy,b.npy,a_guide.npy,b_guide.npy,points.csv\n"
+    )
+    cli("run", "rigid", "--data", "pairs.csv", "--out", "out", "--scheduler", address, "--no-report")
+    assert distance(points_in("out/points/shifted.csv"), [[84, 90]]) < 0.1
+    assert "2 channels entered" in Path("out/methods.md").read_text("utf-8")
+
+
+@pytest.mark.slow
 def test_a_cluster_gives_this_machine_s_result_if_it_sees_the_files(cli, cluster, q2_set, q2_run):
     address, _ = cluster(1)
     cli("run", "q2", "--data", q2_set, "--out", "out", "--limit", 2, "--scheduler", address, "--no-report")

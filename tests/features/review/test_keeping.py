@@ -171,3 +171,18 @@ def test_a_member_of_a_group_is_mended_in_the_page(cli, serve, visit, section, k
     search_widely(page, last)
     assert miss() < 1.5
     drawn(page)
+
+
+@pytest.mark.slow
+def test_a_mend_keeps_the_channels_and_the_guides(cli, backend, section):
+    for name, image in (("a", section), ("b", np.roll(section, 3, axis=1))):
+        np.save(f"{name}.npy", image)
+        np.save(f"{name}_guide.npy", np.uint8(image > image.mean()))
+    further = ("--also", "a.npy", "b.npy", "--source-guide", "a_guide.npy", "--target-guide", "b_guide.npy")
+    cli("register", "a.npy", "b.npy", *further, "--spec", "rigid", "--out", "out")
+    opened, (ref,) = backend()
+    assert not opened.pair(ref)["remarks"]
+    mend(opened, 0, form_of(opened, 0, settings="weights.guides=0.5"))
+    assert own_settings()["a"] == {"weights.guides": 0.5}
+    (case,) = ep.decide("out").cases
+    assert (case["status"], case["channels"], case["guides"]) == ("ok", 2, 1)
