@@ -29,7 +29,7 @@ from .history import History
 from .library import catch_up, itk_class, itk_image, parameter_object, thread_count
 from .record import as_record
 from .terms import with_terms
-from .transformix import last_map, result_of
+from .transformix import from_maps, last_map, result_of
 
 Maps = list[dict[str, Any]]
 """A transform as elastix states it: a parameter map for each step."""
@@ -70,8 +70,7 @@ def register(
     )
     replaced = sampling.for_mask(elastix_map, pair)
     elastix_map |= sampling.for_images(elastix_map, grid.dim) | replaced
-    with _called(pair, _maps_of(start, grid), elastix_map, replaced, threads, history) as found:
-        return result_of(found, start, grid)
+    return _call(pair, start, _maps_of(start, grid), elastix_map, replaced, threads, history)[0]
 
 
 def register_verbatim(
@@ -95,26 +94,30 @@ def register_verbatim(
     )
     elastix_map |= {"FixedImageDimension": grid.dim, "MovingImageDimension": grid.dim}
     initial = start_maps or _maps_of(start, grid)
-    with _called(pair, initial, elastix_map, {}, threads, history) as found:
-        return result_of(found, start, grid), [*initial, found]
+    transform, last_step = _call(pair, start, initial, elastix_map, {}, threads, history)
+    return transform, [*initial, last_step]
 
 
 def _maps_of(transform: Transform, grid: Grid) -> Maps:
     return transform_maps(transform, grid) if transform.steps else []
 
 
-@contextlib.contextmanager
-def _called(
+def _call(
     pair: ImagePair,
+    start: Transform,
     initial: Maps,
     elastix_map: Mapping[str, Any],
     replaced: Mapping[str, Any],
     threads: int,
     history: History,
-) -> Iterator[dict[str, Any]]:
-    """Yield the step that elastix has found. If it stops or that is useless, raise the cause from its log."""
+) -> tuple[Transform, dict[str, Any]]:
+    """Return the whole transform, and elastix's record of its last step. `initial` states `start`.
+
+    If elastix stops or its result is useless, the cause is raised from its log.
+    """
+    grid = pair.source.grid
     by_program = needs_program(elastix_map)
-    record = as_record(elastix_map, pair.source.grid, program.version() if by_program else version())
+    record = as_record(elastix_map, grid, program.version() if by_program else version())
     folder = history.call(_in_words(record, pair), replaced, record)
     elastix_map, pairs = with_terms(elastix_map, pair)
     inputs = _Inputs(_images(pairs, elastix_map), pair.landmarks if needs_landmarks(elastix_map) else None)
@@ -124,9 +127,10 @@ def _called(
         arguments = _write_call(folder, inputs, initial, elastix_map, threads) if folder else []
         try:
             if by_program and folder:
-                yield program.run(folder, arguments)
-            else:
-                yield last_map(_run(inputs, initial, elastix_map, folder))
+                last_step = program.run(folder, arguments)
+                return from_maps([*initial, last_step], grid), last_step
+            method = _run(inputs, initial, elastix_map, folder)
+            return result_of(method, start, grid), last_map(method)
         except (RuntimeError, RegistrationError) as error:
             raise _explained(
                 error, replay.read_log(folder) if folder else _log_of(inputs, initial, elastix_map)

@@ -8,6 +8,7 @@ from elastix_pipeline.formats.transforms.elastix_files import INITIAL_KEYS
 
 from .parameters import (
     DEFAULT_LEVELS,
+    FEATURE_METRIC,
     PER_METRIC_KEYS,
     REQUIRED_KEYS,
     image_metrics,

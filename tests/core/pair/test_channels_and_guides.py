@@ -87,12 +87,12 @@ def test_two_channels_that_disagree_meet_where_their_weights_say(weights, parame
     assert found.matrix[:2, 3] == pytest.approx([shift, 0], abs=0.1)
 
 
-@pytest.mark.parametrize("listed", [1, 2])
+@pytest.mark.parametrize("listed", [2, *slow(1)])
 def test_a_metric_of_features_takes_all_channels_at_once(listed):
     if not shutil.which("elastix"):
         pytest.skip("elastix is not on the PATH")
     across, down = (np.broadcast_to(texture(shape, 4), SHAPE) for shape in ((1, 130), (110, 1)))
-    shifted = [moved(each, np.eye(2), np.array([1.5, -1]))[0] for each in (across, down)]
+    shifted = [moved(each, np.eye(2), np.array([2, -1]))[0] for each in (across, down)]
     spec = plain(
         Registration="MultiResolutionRegistrationWithFeatures",
         Metric="KNNGraphAlphaMutualInformation",
@@ -100,10 +100,10 @@ def test_a_metric_of_features_takes_all_channels_at_once(listed):
         Interpolator=["BSplineInterpolator"] * listed,
         Optimizer="StandardGradientDescent",
         SP_a=20,
-        MaximumNumberOfIterations=60,
+        MaximumNumberOfIterations=100,
     )
     found = ep.register(across, shifted[0], also=[(down, shifted[1])], spec=spec)
-    assert found.matrix[:2, 3] == pytest.approx([1.5, -1], abs=0.2)
+    assert found.matrix[:2, 3] == pytest.approx([2, -1], abs=0.2)
 
 
 def test_the_map_s_numbered_keys_follow_their_metrics():
