@@ -62,6 +62,8 @@ class Adapt(Options):
     """
     guided_stiffness: NonNegative = 2
     """The least `stiffness` for a pair with guides, whose outlines would otherwise fold a loose warp."""
+    guided_coarsest: Annotated[int, Field(ge=4)] = 32
+    """With guides and `by_level`, a linear map begins at least this coarsely, to reach outlines far apart."""
     detail: Detail | None = None
     setback: Fraction = 0.01
     """With `by_level`, the share of the agreement that a warp's level may lose before it is undone."""

@@ -149,7 +149,7 @@ def test_guides_bring_outlines_together_without_folding(spec, least):
 def test_guides_give_the_start_that_a_pattern_hides(spec):
     stripes = 5 + np.sin(X / 3) + np.sin(Y / 3)
     shift = np.array([12 * np.pi, -6 * np.pi])
-    labels = [disc(40, 65, 12), disc(*(shift + (40, 65)), 12)]
+    labels = [disc(40, 65, 12), disc(40 + shift[0], 65 + shift[1], 12)]
     found = ep.register(stripes, stripes, source_guide=labels[0], target_guide=labels[1], spec=spec)
     assert np.abs(found.map_points([[40, 65]]) - (40, 65) - shift).max() < 0.5
 

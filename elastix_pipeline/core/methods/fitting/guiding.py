@@ -23,7 +23,7 @@ _LINEAR_SIGMA = 3
 """The layers are smoothed over this many voxels, which gives their outlines a slope to descend."""
 _WARP_WEIGHT = 60
 """In a warp, a voxel near an outline counts this many times as much as a voxel of the images."""
-_LINEAR_WEIGHT = 60
+_LINEAR_WEIGHT = 600
 """In a linear fit, the layers together have this weight while they do not overlap, whatever their size."""
 _TRUNCATE_SIGMAS = 2.5
 _FLAT = 0.03

@@ -138,8 +138,10 @@ class ElastixStageRun:
         """Return the levels that are each a call of elastix, or none if the stage runs in one call."""
         if not adapt or not adapt.by_level or key_against_levels(self.stage.parameters):
             return []
-        if self.pair.guides:
+        if self.pair.guides and self.stage.is_warp:
             adapt = adapt.model_copy(update={"stiffness": max(adapt.stiffness, adapt.guided_stiffness)})
+        elif self.pair.guides:
+            adapt = adapt.model_copy(update={"coarsest": min(adapt.coarsest, adapt.guided_coarsest)})
         dim = self.pair.source.grid.dim
         pair = cropped_to_overlap(self.pair, self.start)
         parameters = in_dimension(self.stage.parameters, dim, adapted=True)

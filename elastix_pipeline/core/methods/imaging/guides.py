@@ -14,7 +14,7 @@ from elastix_pipeline.geometry import Array, Image, Transform
 from .overlap import warped_each
 
 _COLOURS = 4
-"""So many keep the neighbours on any map apart. A layer shows two, as 1 and -1, and is a metric for elastix."""
+"""So many keep the neighbours on any map apart. A layer shows two of them, as 1 and -1."""
 _NEIGHBOURS_ACROSS = {2: 128, 3: 48}
 """Which labels lie near each other is counted on a lattice of this size."""
 _NEIGHBOUR_STEPS = (1, 2, 4)
@@ -79,18 +79,17 @@ def _coloured(nearness: Any) -> Array:
 
 
 def guide_overlap(pair: ImagePair, transform: Transform) -> float:
-    """Return the layers' mean Dice on thumbnails, within the part that both images show. It is 0 for none."""
-    if not pair.guides:
-        return 0
+    """Return the layers' mean Dice on the source's thumbnail.
+
+    What lands beyond the target counts as missed, or a transform could gain by pushing it out of view.
+    """
     voxel_size = pair.working_voxel(_OVERLAP_ACROSS[pair.source.grid.dim])
     aligned = warped_each(pair.guides, transform, voxel_size)
-    return fmean(
-        soft_dice(source.voxels[inside], target.voxels[inside]) for source, target, inside in aligned
-    )
+    return fmean(soft_dice(source.voxels, target.voxels * inside) for source, target, inside in aligned)
 
 
 def soft_dice(one: Array, other: Array) -> float:
-    """Return the Dice of two layers, whose values may lie anywhere from -1 to 1. It is 0 if both are empty."""
+    """Return the Dice of two layers, whose values lie between -1 and 1. It is 0 if both are empty."""
     total = np.abs(one).sum() + np.abs(other).sum()
     return float(1 - np.abs(one - other).sum() / total) if total else 0
 
