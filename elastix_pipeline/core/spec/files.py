@@ -84,10 +84,10 @@ def _file_at(reference: str, folder: Folder, base: Path) -> Path:
 
 def _file_named(name: str, folder: Folder, chain: Chain) -> Path:
     """Return the first file of this name. A local file that extends its own name gets the bundled one."""
-    files = [file for file in _files_with_bare_names(folder) if file not in chain[-1:]]
-    matches = [file for file in files if name_of(file) == name]
+    files = _files_with_bare_names(folder)
+    matches = [file for file in files if name_of(file) == name and file not in chain[-1:]]
     if not matches:
-        names = {name_of(file) for file in files}
+        names = {name_of(file) for file in files if file not in chain[-1:]}
         raise InputError(f"there is no {_NOUNS[folder]} '{name}'. {suggest(name, names)}")
     outside_chain = [file for file in matches if file not in chain]
     return (outside_chain or matches)[0]
@@ -106,10 +106,12 @@ def _files_with_bare_names(folder: Folder) -> list[Path]:
     local_root = Path(folder).resolve()
     bundled_root = (BUNDLED / folder).resolve()
     bundled = _bundled_files(folder)
-    local_copies = [local_root / file.relative_to(bundled_root) for file in bundled]
-    files = [*sorted(local_root.glob("*")), *filter(Path.is_file, local_copies), *bundled]
-    visible = [file for file in files if not file.name.startswith(".")]
-    return [file.resolve() for file in visible if file.suffix.lower() in _SUFFIXES]
+    local = []
+    if local_root.is_dir():
+        local_copies = [local_root / file.relative_to(bundled_root) for file in bundled]
+        local = [*sorted(local_root.glob("*")), *filter(Path.is_file, local_copies)]
+    visible = [file.resolve() for file in local if not file.name.startswith(".")]
+    return [file for file in (*visible, *bundled) if file.suffix.lower() in _SUFFIXES]
 
 
 def _as_path(text: str) -> Path:

@@ -65,8 +65,11 @@ class Adapt(Options):
     guided_coarsest: Annotated[int, Field(ge=4)] = 32
     """With guides and `by_level`, a linear map begins at least this coarsely, to reach outlines far apart."""
     detail: Detail | None = None
-    setback: Fraction = 0.01
-    """With `by_level`, the share of the agreement that a warp's level may lose before it is undone."""
+    setback: Fraction | None = 0.01
+    """With `by_level`, the share of the agreement that a warp's level may lose before it is undone.
+
+    With null, no level is measured or undone.
+    """
 
 
 class Converge(Options):

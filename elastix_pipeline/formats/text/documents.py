@@ -19,7 +19,7 @@ from .origins import Key, Origin, located, updated
 MAX_SPEC_BYTES = 1_000_000
 MAX_DEPTH = 32
 MAX_VALUES = 100_000
-_TEXTS_KEPT = 16
+_TEXTS_KEPT = 64
 """Most maps extend the same file, and parsing is slow."""
 
 

@@ -1,0 +1,51 @@
+# `deformable` in about a third of the time, for a first look or a large cohort: 2D or 3D, in any contrast and spacing.
+# It has fewer stages, levels and iterations, and leaves half turns and mirror images to its fallback.
+apertures: true
+preprocess: [rescale: {clip_percent: 0.1}]
+stages:
+  - landmarks: {model: similarity, optional: true}
+  - {name: near, elastix: quick-rigid, adapt: {by_level: true, coarsest: 32, finest: 64}, min_gain: 0, optional: true}
+  - search: {scales: [0.83, 1, 1.21], degrees_2d: 35, degrees_3d: 15, candidates: 2}
+  - name: affine
+    elastix: quick-affine
+    preprocess: &even [feature: {name: edges, contrasts: 2}, local_contrast: {sigma: 6, floor: 0.1}]
+    adapt: {by_level: true, coarsest: 96, finest: 96}
+    min_gain: 0
+  - name: bspline-2d
+    dimension: 2
+    elastix: quick-bspline-2d
+    preprocess: &detail [local_contrast: {sigma: 6, floor: 0.03}]
+    adapt: {by_level: true, coarsest: 64, finest: 256, grid_2d: 32, closest: 4, step: [1.5, 1.5, 2], stiffness: 30, setback: null}
+    min_gain: 1
+  - name: bspline-3d
+    dimension: 3
+    elastix: quick-bspline-3d
+    preprocess:
+      - feature: {name: gradient_thin, contrasts: 2}
+      - sqrt: {contrasts: 2}
+      - local_contrast: {sigma: 6, floor: 0.1, contrasts: 2}
+      - local_contrast: {sigma: 2.4, floor: 0.04, contrasts: 1}
+    adapt: {by_level: true, coarsest: 32, finest: 128, grid_3d: 32, closest: 3, step: [1, 2, 3], stiffer: 4, setback: null}
+    min_gain: 1
+
+check:
+  keep_start: true
+  min_evidence: 1.8
+  round_trip: doubt
+  min_similarity: 0.02
+  max_drift: 0.6
+  max_misfit: 0.16
+  alike: 0.65
+  max_stretch: 10
+  max_stray: 0.1
+  patches: 0.5
+
+fallback:
+  - landmarks: {model: similarity, optional: true}
+  - search: {degrees_2d: 180, degrees_3d: 30, scales: [0.6, 0.77, 1, 1.3, 1.68], mirror_2d: true, half_turns: true}
+  - {name: affine, elastix: quick-affine, preprocess: *even, adapt: {by_level: true, coarsest: 96, finest: 96}, min_gain: 0}
+  - name: bspline
+    elastix: quick-bspline-2d
+    preprocess: *detail
+    adapt: {by_level: true, coarsest: 64, finest: 128, grid_2d: 16, grid_3d: 8, setback: null}
+    min_gain: 1
