@@ -4,6 +4,7 @@ import itertools
 import math
 from dataclasses import replace
 
+from elastix_pipeline.core.methods.imaging.agreement import agreement
 from elastix_pipeline.core.methods.imaging.candidates import compare_candidate
 from elastix_pipeline.core.records import FirstAttempt, PairResult
 from elastix_pipeline.geometry import Transform
@@ -29,16 +30,13 @@ def _fallback_wins(attempts: Attempts, first: PairResult, second: PairResult) ->
         return False
     if not first.transform:
         return True
-    least = attempts.spec.check.min_evidence
-    if attempts.pair.guides or not _evidence(second) < least:
+    if attempts.pair.guides or not _evidence(second) < attempts.spec.check.min_evidence:
         return _leads(attempts, second.transform, first.transform, "fallback")
-    if not _evidence(first) < least:
-        return False
-    # Neither has evidence. A warp makes anything agree, so only their affine parts are compared.
+    # Its evidence is weak. A warp makes anything agree, so only the affine parts are compared.
     grid = attempts.pair.source.grid
-    candidate = Transform((second.transform.linearised(grid),))
-    current = Transform((first.transform.linearised(grid),))
-    return _leads(attempts, candidate, current, "fallback")
+    before = agreement(attempts.prepared, Transform((first.transform.linearised(grid),)))
+    after = agreement(attempts.prepared, Transform((second.transform.linearised(grid),)))
+    return second.status == "ok" and after.score - before.score > after.chance_level
 
 
 def result_or_start(attempts: Attempts, result: PairResult) -> PairResult:
