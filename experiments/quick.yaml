@@ -5,7 +5,7 @@ preprocess: [rescale: {clip_percent: 0.1}]
 stages:
   - landmarks: {model: similarity, optional: true}
   - {name: near, elastix: quick-rigid, adapt: {by_level: true, coarsest: 32, finest: 64}, min_gain: 0, optional: true}
-  - search: {scales: [0.83, 1, 1.21], degrees_2d: 35, degrees_3d: 15, candidates: 2}
+  - search: {scales: [0.83, 1, 1.21], degrees_2d: 42, degrees_3d: 15, candidates: 2}
   - name: affine
     elastix: quick-affine
     preprocess: &even [feature: {name: edges, contrasts: 2}, local_contrast: {sigma: 6, floor: 0.1}]
@@ -15,7 +15,15 @@ stages:
     dimension: 2
     elastix: quick-bspline-2d
     preprocess: &detail [local_contrast: {sigma: 6, floor: 0.03}]
-    adapt: {by_level: true, coarsest: 64, finest: 256, grid_2d: 32, closest: 4, step: [1.5, 1.5, 2], stiffness: 30, setback: null}
+    adapt:
+      by_level: true
+      coarsest: 64
+      finest: 384
+      grid_2d: 32
+      closest: 4
+      step: [1.5, 1.5, 2, 2.5]
+      stiffness: 120
+      detail: {looser: 100, finer: 2, within: 1.5}
     min_gain: 1
   - name: bspline-3d
     dimension: 3
@@ -25,7 +33,7 @@ stages:
       - sqrt: {contrasts: 2}
       - local_contrast: {sigma: 6, floor: 0.1, contrasts: 2}
       - local_contrast: {sigma: 2.4, floor: 0.04, contrasts: 1}
-    adapt: {by_level: true, coarsest: 32, finest: 128, grid_3d: 32, closest: 3, step: [1, 2, 3], stiffer: 4, setback: null}
+    adapt: {by_level: true, coarsest: 32, finest: 200, grid_3d: 44, closest: 3, step: [1, 2, 3, 3], stiffer: 5, stiffness: 0.05, setback: null}
     min_gain: 1
 
 check:
@@ -42,7 +50,7 @@ check:
 
 fallback:
   - landmarks: {model: similarity, optional: true}
-  - search: {degrees_2d: 180, degrees_3d: 30, scales: [0.6, 0.77, 1, 1.3, 1.68], mirror_2d: true, half_turns: true}
+  - search: {degrees_2d: 180, degrees_3d: 30, scales: [0.71, 1, 1.41], half_turns: true}
   - {name: affine, elastix: quick-affine, preprocess: *even, adapt: {by_level: true, coarsest: 96, finest: 96}, min_gain: 0}
   - name: bspline
     elastix: quick-bspline-2d

@@ -4,10 +4,10 @@ extends: base
 Transform: RecursiveBSplineTransform
 
 Metric: AdvancedNormalizedCorrelation
-NumberOfSpatialSamples: [1500, 2500, 4000]
+NumberOfSpatialSamples: [1500, 2000, 2500, 4000]
 
-MaximumNumberOfIterations: [40, 70, 110]
-SP_A: [20, 30, 50]
+MaximumNumberOfIterations: [40, 60, 90, 130]
+SP_A: [15, 25, 35, 50]
 
 NumberOfJacobianMeasurements: 100
 MaxBandCovSize: 1

@@ -1,5 +1,6 @@
 """Finding the files of specs and maps, and following a map's `extends`."""
 
+import functools
 import logging
 import re
 from collections import defaultdict
@@ -26,6 +27,7 @@ _PACKAGE = Path(__file__).parents[2]
 BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
 """Where the two bundled folders lie: in the package once it is installed, and beside it in a checkout."""
 _BUNDLED_MAPS = (BUNDLED / "parameter_maps").resolve()
+_FILES_REMEMBERED = 128
 
 ELASTIX_SUFFIXES = (".txt", ".toml")
 _SUFFIXES = (".yaml", ".yml", *ELASTIX_SUFFIXES)
@@ -149,10 +151,13 @@ def with_absolute_paths(options: dict[str, Any], keys: Iterable[str], base: Path
 
 def is_bundled(origin: Origin | None) -> bool:
     """Return whether a setting was written in one of the package's specs or maps."""
-    if origin is None or origin.file is None:
-        return False
-    bundled_specs = (BUNDLED / "experiments").resolve()
-    return origin.file.is_relative_to(bundled_specs) or origin.file.is_relative_to(_BUNDLED_MAPS)
+    return origin is not None and origin.file is not None and _is_bundled_file(origin.file)
+
+
+@functools.lru_cache(maxsize=_FILES_REMEMBERED)
+def _is_bundled_file(file: Path) -> bool:
+    """It is asked for every key of every map."""
+    return file.is_relative_to((BUNDLED / "experiments").resolve()) or file.is_relative_to(_BUNDLED_MAPS)
 
 
 def read_mapping(path: Path) -> dict[str, Any]:
