@@ -10,7 +10,17 @@ from elastix_pipeline.errors import PipelineError
 
 _wording: ContextVar[Callable[[str], str] | None] = ContextVar("wording", default=None)
 _FLAG = re.compile(r"(?<![^\s(])--([a-z][a-z-]*)(?![\w/-]|\.\w)(?: ([\w.=*\[\]-]*[\w*\]]))?")
-_WORDS = ("source", "target", "warped", "labels", "jacobian", "transforms", "replay", "volumes")
+_WORDS = (
+    "source",
+    "target",
+    "warped",
+    "labels",
+    "jacobian",
+    "logjacobian",
+    "transforms",
+    "replay",
+    "volumes",
+)
 """The values that messages name. Any other word after a flag, but for a number or a filter, is prose."""
 _RENAMED = {"id": "pair"}
 _OF_RUN = ("data", "out", "jobs", "limit", "only", "write", "scheduler", "reference")

@@ -133,6 +133,7 @@ FEATURES = Features(
     outputs={
         "jacobian": partial(_applied, "jacobian"),
         "labels": partial(_applied, "labels"),
+        "logjacobian": partial(_applied, "logjacobian"),
         "replay": lambda: REPLAY,
         "transforms": partial(_applied, "transforms"),
         "uncertainty": partial(_applied, "uncertainty"),

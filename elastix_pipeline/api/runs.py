@@ -83,8 +83,8 @@ def run(
         report: Whether to write `report.html`.
         scheduler: The address of a Dask scheduler, on whose workers to run.
         reference: The one source to which every scan in `data` is registered.
-        write: Any of `warped`, `labels`, `volumes`, `jacobian`, `transforms`, `uncertainty` and `replay`;
-            or `none`.
+        write: Any of `warped`, `labels`, `volumes`, `jacobian`, `logjacobian`, `transforms`,
+            `uncertainty` and `replay`; or `none`.
         uncertainty: Whether each point gets a radius, in `uncertainty.csv`.
         source: In a BIDS folder, the filter for each subject's source, such as `suffix=T1w`.
         target: In a BIDS folder, the filter for the targets.

@@ -35,7 +35,8 @@ Sets = Annotated[
 Write = Annotated[
     str | None,
     typer.Option(
-        metavar="KINDS", help="Any of warped,labels,volumes,jacobian,transforms,uncertainty,replay; or none."
+        metavar="KINDS",
+        help="Any of warped,labels,volumes,jacobian,logjacobian,transforms,uncertainty,replay; or none.",
     ),
 ]
 Uncertainty = Annotated[

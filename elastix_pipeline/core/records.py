@@ -129,6 +129,8 @@ class Overlap:
     hd95_mm: float | None
     guided: bool = False
     """Whether the same outline also guided the registration, so that its overlap is no evidence."""
+    assd_mm: float | None = None
+    """The average symmetric surface distance. Like `hd95_mm`, it is None if one map lacks the label."""
 
 
 @dataclass(frozen=True)
@@ -206,6 +208,8 @@ class PairResult:
     """How many channels were registered together, and how many labels guided them."""
     remarks: tuple[str, ...] = ()
     """What the user must be told of its inputs. Its message ends with them."""
+    scored_rows: tuple[int, ...] | None = None
+    """The rows of the keypoints that `errors` belongs to, if the ground truth lacks some."""
 
     @property
     def guided_labels(self) -> list[int]:

@@ -5,7 +5,7 @@ import numpy as np
 from .grid import Array, Grid
 from .image import Image
 from .splines import determinants, through_samples
-from .transform import InverseSpline, Transform
+from .transform import Affine, InverseSpline, Transform
 
 _LATTICE = {2: 400, 3: 56}
 """The most points along an axis at which an inverse is solved."""
@@ -34,6 +34,23 @@ def volume_change(transform: Transform, grid: Grid) -> Image:
         volumes[first : first + slab.shape[0]] = determinants(shifts, padded)[(slice(1, -1),) * grid.dim]
         first += slab.shape[0]
     return Image(volumes, grid)
+
+
+def log_jacobian(transform: Transform, grid: Grid) -> Image:
+    """The natural logarithm of the Jacobian determinant of the warp alone, on the source's `grid`.
+
+    By the chain rule, each affine step is a constant factor of the whole determinant, wherever it stands.
+    Those are divided out, a mirror's sign included. The result is NaN where the warp folds, and 0 throughout
+    for a linear transform.
+    """
+    if transform.is_linear:
+        return Image(np.zeros(grid.shape, np.float32), grid)
+    values = volume_change(explicit(transform, grid)[0], grid).voxels
+    for step in transform.steps:
+        if isinstance(step, Affine):
+            values /= np.linalg.det(step.linear)
+    values[values <= 0] = np.nan
+    return Image(np.log(values, out=values), grid)
 
 
 def explicit(transform: Transform, grid: Grid) -> tuple[Transform, float]:

@@ -1,7 +1,6 @@
 """Pairs as Python callers hold them, in a list or a DataFrame, as the text of a manifest."""
 
 import os
-import re
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from pathlib import Path
@@ -10,15 +9,7 @@ from typing import Any
 from elastix_pipeline.errors import InputError, kind_of, naming
 from elastix_pipeline.formats.text.tables import records_text
 
-from .manifest import (
-    COLUMNS,
-    Rows,
-    ids_of,
-    names_a_file,
-    require_complete,
-    used_columns,
-    warn_of_unused_columns,
-)
+from .manifest import COLUMNS, Rows, column_name, ids_of, names_a_file, require_complete, used_columns
 
 
 def manifest_of(pairs: Any) -> str:
@@ -35,8 +26,7 @@ def manifest_of(pairs: Any) -> str:
         require_complete(rows, "row")
         ids_and_sources = {number: (row.get("id"), Path(row["source"])) for number, row in rows.items()}
         ids_of(ids_and_sources, "row")  # refuses duplicates
-    warn_of_unused_columns("data", [name for name in columns if name not in used_columns(columns)])
-    return records_text(list(rows.values()))
+    return records_text([row | _covariates(records[number]) for number, row in rows.items()])
 
 
 def _rows(pairs: Any) -> Iterable[Any]:
@@ -44,31 +34,29 @@ def _rows(pairs: Any) -> Iterable[Any]:
         return pairs.to_dicts()
     if hasattr(pairs, "columns") and hasattr(pairs, "to_dict"):  # pandas
         _require_distinct(pairs.columns)
-        in_index = [name for name in pairs.index.names if _column_name(name) in COLUMNS and name not in pairs]
+        in_index = [name for name in pairs.index.names if column_name(name) in COLUMNS and name not in pairs]
         if in_index:
             pairs = pairs.reset_index(in_index)
         return pairs.to_dict("records")
     return pairs
 
 
-def _column_name(name: object) -> str:
-    return re.sub(r"[\s_-]+", "_", str(name).strip().lower())
-
-
 def _require_distinct(names: Iterable[object]) -> None:
-    columns = [_column_name(name) for name in names]
+    columns = [column_name(name) for name in names]
     for name in used_columns(columns):
         if columns.count(name) > 1:
             raise InputError(f"the column '{name}' appears twice. Keep one of them.")
 
 
 def _record(row: Any, number: int) -> dict[str, Any]:
-    """Return a row's cells by the names of their columns."""
+    """Return a row's cells by the names of their columns. A covariate keeps its title as it is."""
     if hasattr(row, "_asdict"):  # a named tuple
         row = row._asdict()
     if hasattr(row, "items"):  # a dict, or a DataFrame's row, whose order says nothing
         _require_distinct(row.keys())
-        return {_column_name(name): cell for name, cell in row.items()}
+        names = {title: column_name(title) for title, _ in row.items()}
+        used = used_columns(names.values())
+        return {names[title] if names[title] in used else str(title): cell for title, cell in row.items()}
     is_list = isinstance(row, list | tuple) or getattr(row, "ndim", 0) == 1
     if is_list and len(row) == 2:
         source, target = row
@@ -89,11 +77,27 @@ def _filled_rows(records: Iterable[Mapping[str, Any]]) -> Rows:
     return rows
 
 
+def _covariates(record: Mapping[str, Any]) -> dict[str, str]:
+    """Return the cells of the other columns, each as one line of text."""
+    used = used_columns(record)
+    return {title: _covariate_text(cell) for title, cell in record.items() if title not in used}
+
+
+def _covariate_text(cell: Any) -> str:
+    if _is_empty(cell):
+        return ""
+    return _number_text(cell) if isinstance(cell, Real) else " ".join(str(cell).splitlines())
+
+
+def _number_text(number: Real) -> str:
+    """pandas makes fractions of whole numbers as soon as one is missing."""
+    return str(number).removesuffix(".0")
+
+
 def _cell_text(cell: Any, column: str, number: int) -> str:
     is_file = names_a_file(column)
     if not is_file and isinstance(cell, Real):
-        # pandas makes fractions of whole numbers as soon as one is missing.
-        return str(cell).removesuffix(".0")
+        return _number_text(cell)
     if not isinstance(cell, str | os.PathLike):
         remedy = "A run reads files, so save it and give its path." if is_file else "Give a text."
         raise InputError(f"the '{column}' of row {number} is {kind_of(cell)}. {remedy}")

@@ -1,11 +1,12 @@
 """A table of the user's own pairs."""
 
+import difflib
 import itertools
 import logging
 import os
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from pathlib import Path
 
 from elastix_pipeline.errors import InputError, naming, suggest
@@ -25,7 +26,7 @@ from elastix_pipeline.formats.text.tables import (
 from elastix_pipeline.geometry import Points
 
 from .files import Reader
-from .model import Dataset, Pair
+from .model import Covariates, Dataset, Pair
 from .roles import GUIDES, MASKS, SIDES, channel_numbers, channel_roles, is_image
 
 log = logging.getLogger(__name__)
@@ -44,6 +45,8 @@ _NEEDS = {
     "target_guide": "source_guide",
 }
 """A row that fills the first column must fill the second too."""
+_MISSPELT_SIMILARITY = 0.85
+"""A covariate whose title is this like a column's may be a slip: 'source_mak' is, and 'source_age' is not."""
 
 Rows = dict[int, dict[str, str]]
 """By line number: the filled cells of the columns that are used."""
@@ -55,6 +58,11 @@ def used_columns(names: Collection[str]) -> list[str]:
     return [name for name in (*COLUMNS, *further) if name in names]
 
 
+def column_name(title: object) -> str:
+    """Return the name that a column with this title goes by."""
+    return re.sub(r"[\s_-]+", "_", str(title).strip().lower())
+
+
 def names_a_file(column: str) -> bool:
     """Return whether the cells of a used column are paths."""
     return column not in _TEXTS
@@ -62,7 +70,7 @@ def names_a_file(column: str) -> bool:
 
 def open_manifest(path: Path, reader: Reader) -> Dataset:
     """Return the pairs that the table lists. A relative path in it starts from the table's folder."""
-    rows = _read_rows(path)
+    table, rows = _read_rows(path)
     files_by_line = {line: _files_of(row, path.parent) for line, row in rows.items()}
     ids_and_sources = {line: (row.get("id"), files_by_line[line]["source"]) for line, row in rows.items()}
     with naming(path):
@@ -82,7 +90,26 @@ def open_manifest(path: Path, reader: Reader) -> Dataset:
             source_labels[pair_id] = reader.file(files["source_labels"], "source_labels")
         if "target_labels" in files:
             labels[pair_id] = source_labels[pair_id], reader.file(files["target_labels"], "target_labels")
-    return Dataset("manifest", path, tuple(pairs), truth, labels=labels, source_labels=source_labels)
+    return Dataset(
+        "manifest",
+        path,
+        tuple(pairs),
+        truth,
+        labels=labels,
+        source_labels=source_labels,
+        covariates=_covariates(table, dict(zip(rows, ids, strict=True))),
+    )
+
+
+def _covariates(table: Table, id_by_line: dict[int, str]) -> Covariates:
+    """Return the named columns that say nothing of the registration. `subject` is one of them."""
+    used = set(used_columns(table.header)) - {"subject"}
+    positions = [at for at, name in enumerate(table.header) if name and name not in used]
+    cells = {}
+    for line, row in table.rows:
+        if line in id_by_line:
+            cells[id_by_line[line]] = tuple(unguarded(row[at]) for at in positions)
+    return Covariates(tuple(unguarded(table.titles[at]) for at in positions), cells)
 
 
 def _pair(pair_id: str, subject: str, files: dict[str, Path], reader: Reader) -> Pair:
@@ -145,7 +172,20 @@ def _require_whole_channels(row: Collection[str], where: str) -> None:
                 raise InputError(f"{where} has no '{name}'. Give each channel on both sides, or on neither.")
 
 
-def warn_of_unused_columns(path: Path | str, columns: Iterable[str]) -> None:
+def warn_of_other_columns(path: Path | str, covariates: Covariates, *, carried: bool) -> None:
+    """Warn that the covariates are not used; or if they are `carried` to volumes.csv, only of slips."""
+    names = [name for name in dict.fromkeys(map(column_name, covariates.titles)) if name != "subject"]
+    if not carried:
+        _warn_of_unused_columns(path, names)
+        return
+    for name in names:
+        for meant in difflib.get_close_matches(name, COLUMNS, 1, _MISSPELT_SIMILARITY):
+            log.warning(
+                "%s: the column '%s' is only copied to volumes.csv. Did you mean '%s'?", path, name, meant
+            )
+
+
+def _warn_of_unused_columns(path: Path | str, columns: Collection[str]) -> None:
     """Warn of each column that may be a misspelling, and of all the others together."""
     others = []
     for name in columns:
@@ -160,26 +200,27 @@ def warn_of_unused_columns(path: Path | str, columns: Iterable[str]) -> None:
         return
     names = ", ".join(others)
     opening = f"the column {names} is" if len(others) == 1 else f"the columns {names} are"
-    log.warning("%s: %s not used. A pair's own settings go under 'pairs' in the spec.", path, opening)
+    log.warning(
+        "%s: %s not used. Other columns are only copied to volumes.csv, and a pair's own settings go under "
+        "'pairs' in the spec.",
+        path,
+        opening,
+    )
 
 
-def _read_rows(path: Path) -> Rows:
-    """Return the table's rows. Where its encoding is in doubt, the files that exist decide."""
-    unused_columns: list[str] = []
+def _read_rows(path: Path) -> tuple[Table, Rows]:
+    """Return the table and its pairs' rows. Where its encoding is in doubt, the files that exist decide."""
 
-    def parse(text: str) -> Rows:
+    def parse(text: str) -> tuple[Table, Rows]:
         table = find_table(text, lambda header: {"source", "target"} <= set(header))
         table = table or _table_without_header(text, path.parent)
-        used = used_columns(table.header)
-        unused_columns.extend(name for name in table.header if name and name not in used)
-        return _rows_of(table)
+        return table, _rows_of(table)
 
-    def count_existing_files(rows: Rows) -> int:
+    def count_existing_files(parsed: tuple[Table, Rows]) -> int:
+        _, rows = parsed
         return sum(file.exists() for row in rows.values() for file in _files_of(row, path.parent).values())
 
-    rows = read_parsed(path, parse, evidence=count_existing_files, limit=MAX_TABLE_BYTES)
-    warn_of_unused_columns(path, dict.fromkeys(unused_columns))
-    return rows
+    return read_parsed(path, parse, evidence=count_existing_files, limit=MAX_TABLE_BYTES)
 
 
 def _rows_of(table: Table) -> Rows:

@@ -79,6 +79,15 @@ class Labelled:
 
 
 @dataclass(frozen=True)
+class Covariates:
+    """What else a manifest says of its pairs, such as age and group, as it was typed. It enters no key."""
+
+    titles: tuple[str, ...] = ()
+    cells: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """By pair id, one for each title."""
+
+
+@dataclass(frozen=True)
 class Dataset:
     """The pairs to register, and the ground truth by which they are scored."""
 
@@ -100,6 +109,7 @@ class Dataset:
     """By pair id: what `write` can carry to the target."""
     reference: ImageFile | None = None
     """The source of every pair, if they share one."""
+    covariates: Covariates = field(default_factory=Covariates)
 
     @property
     def simulated(self) -> bool:

@@ -29,7 +29,7 @@ def on_channels(source: InputImage, target: InputImage, spec: Spec, *, alone: bo
         if len(shared) == 1:
             setting = f"dataset.channel to {shared[0]}"
         yield (
-            f"the two images have only {_listed(shared)} in common, but each is registered on the mean of "
+            f"the two images have only {listed(shared)} in common, but each is registered on the mean of "
             f"all its channels. To register on what they share, set {setting}"
         )
     if alone and (_is_merged(source) or _is_merged(target)):
@@ -48,8 +48,8 @@ def on_lone_labels(source: Set[int], target: Set[int], names: Mapping[int, str])
     """Yield a remark for each side whose guide has labels that the other's lacks."""
     for side, lone in (("source", source - target), ("target", target - source)):
         if lone:
-            listed = _listed([names.get(label, str(label)) for label in sorted(lone)])
-            yield f"labels that only the {side}'s guide has are left out: {listed}"
+            labels = listed([names.get(label, str(label)) for label in sorted(lone)])
+            yield f"labels that only the {side}'s guide has are left out: {labels}"
 
 
 def warn_of_remarks(results: Iterable[PairResult]) -> None:
@@ -59,11 +59,12 @@ def warn_of_remarks(results: Iterable[PairResult]) -> None:
         for remark in result.remarks:
             ids_by_remark[remark].append(result.id)
     for remark, ids in list(ids_by_remark.items())[:_MAX_WARNINGS]:
-        log.warning("%s%s.", f"{_listed(ids)}: " if any(ids) else "", remark)
+        log.warning("%s%s.", f"{listed(ids)}: " if any(ids) else "", remark)
     if len(ids_by_remark) > _MAX_WARNINGS:
         log.warning("cases.csv has %d more remarks on the inputs.", len(ids_by_remark) - _MAX_WARNINGS)
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str]) -> str:
+    """Return the first few names for a message, and how many more there are."""
     text = ", ".join(names[:_MAX_LISTED])
     return f"{text} and {len(names) - _MAX_LISTED} more" if len(names) > _MAX_LISTED else text

@@ -35,7 +35,7 @@ def kept_results(
     if any(result.errors is None and result.mean_error is not None for result in kept.values()):
         log.warning(
             "%s records only the other pairs' mean errors, so summary.json has no median, percentile or "
-            "count of outliers until a run without --only.",
+            "count of outliers, and point_errors.csv lacks those pairs, until a run without --only.",
             folder.path,
         )
     return kept

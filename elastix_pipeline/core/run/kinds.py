@@ -68,12 +68,17 @@ def _require_labels_to_match(kinds: tuple[str, ...], dataset: Dataset) -> None:
         )
 
 
+def writes_volumes(spec: Spec) -> bool:
+    """Return whether the spec asks for volumes.csv, for all pairs or for one."""
+    specs = [spec, *(for_pair(spec, name) for name in spec.pairs)]
+    return any("volumes" in (each.write or ()) for each in specs)
+
+
 def require_usable_label_names(spec: Spec) -> None:
     """Read the table of names before any pair is registered, or warn that no file would use it."""
     if not spec.dataset.label_names:
         return
-    specs = [spec, *(for_pair(spec, name) for name in spec.pairs)]
-    if any("volumes" in (each.write or ()) for each in specs):
+    if writes_volumes(spec):
         read_label_names(Path(spec.dataset.label_names))
     else:
         log.warning(

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from elastix_pipeline.core.datasets.loading import forget_shared, require_usable_reference
+from elastix_pipeline.core.datasets.manifest import warn_of_other_columns
 from elastix_pipeline.core.datasets.model import Dataset, Pair
 from elastix_pipeline.core.records import RunResult
 from elastix_pipeline.core.spec import Spec, for_pair
@@ -22,7 +23,7 @@ from elastix_pipeline.formats.files import absolute
 
 from .amending import as_the_run_was, ids_in, only_among, only_for, require_usable_pairs, with_standing_pairs
 from .kept import kept_results, require_joinable
-from .kinds import kinds_to_write, require_usable_label_names, warn_of_unmeasured
+from .kinds import kinds_to_write, require_usable_label_names, warn_of_unmeasured, writes_volumes
 from .layouts import open_dataset
 from .memory import Demand, reading
 from .seams import Features
@@ -93,6 +94,8 @@ def _data_of_spec(options: DatasetOptions) -> Path | None:
 
 def _checked_dataset(path: Path, spec: Spec, features: Features, may_be_kept: Collection[str]) -> Dataset:
     dataset = open_dataset(path, spec.dataset, features, with_gaps=bool(may_be_kept))
+    is_listed = path.match("store/lists/*/*.csv")  # a caller in Python gave the rows, and knows no such file
+    warn_of_other_columns("data" if is_listed else path, dataset.covariates, carried=writes_volumes(spec))
     job = features.job(dataset.format)
     kinds_to_write(spec, dataset, job)
     if spec.initial and not spec.initial.exists():

@@ -4,7 +4,7 @@ import json
 from collections.abc import Collection, Sequence
 
 from elastix_pipeline.core.datasets.model import Dataset
-from elastix_pipeline.core.records import LAST_COLUMNS, Result, RunResult
+from elastix_pipeline.core.records import LAST_COLUMNS, PairResult, Result, RunResult
 from elastix_pipeline.core.spec import spec_text
 from elastix_pipeline.core.store import overlap_rows, summary_json
 from elastix_pipeline.formats.files import safe_name
@@ -23,6 +23,8 @@ def run_files(run: RunResult, dataset: Dataset, kept: Collection[str]) -> dict[s
     files: dict[str, Content] = {"spec.yaml": spec_text(run.spec)}
     if overlaps := overlap_rows(run):
         files["overlap.csv"] = records_text(overlaps)
+    if any(pair.errors is not None for pair in run.pairs):
+        files["point_errors.csv"] = _errors_text(run)
     if run.spec.check.uncertainty or any(pair.radii is not None for pair in run.pairs):
         files["uncertainty.csv"] = _radii_text(run)
     if dataset.keypoints:
@@ -37,15 +39,38 @@ def run_files(run: RunResult, dataset: Dataset, kept: Collection[str]) -> dict[s
 
 
 def _radii_text(run: RunResult) -> str:
-    """A point goes by its id or name, or else by its row from 0."""
     rows = []
     for pair in run.pairs:
         if pair.radii is None:
             continue
         for row, radius in enumerate(pair.radii):
-            name = pair.names[row] if pair.names else ""
-            rows.append((pair.id, name or row, float(f"{radius:.4g}")))
+            rows.append((pair.id, _point_name(pair, row), float(f"{radius:.4g}")))
     return csv_text(("id", "point", "radius"), rows)
+
+
+def _errors_text(run: RunResult) -> str:
+    rows = []
+    for pair in run.pairs:
+        if pair.errors is None:
+            continue
+        for name, error in zip(_scored_points(pair), pair.errors.tolist(), strict=True):
+            rows.append((pair.id, name, error))
+    return csv_text(("id", "point", "error"), rows)
+
+
+def _scored_points(pair: PairResult) -> list[str | int]:
+    """Return the name of the point that each error belongs to."""
+    assert pair.errors is not None and pair.mapped is not None
+    rows = pair.scored_rows or range(len(pair.mapped))
+    if len(rows) != len(pair.errors):  # a kept pair of release 0.18.0 or earlier, which did not record them
+        return [""] * len(pair.errors)
+    return [_point_name(pair, row) for row in rows]
+
+
+def _point_name(pair: PairResult, row: int) -> str | int:
+    """A point goes by its id or name, or else by its row from 0."""
+    name = pair.names[row] if pair.names else ""
+    return name or row
 
 
 def listings(run: RunResult) -> dict[str, str]:

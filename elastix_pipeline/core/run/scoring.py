@@ -71,6 +71,7 @@ def scored(result: PairResult, pair: Pair, true_points: Points | Path | None) ->
     return replace(
         result,
         errors=errors,
+        scored_rows=tuple(rows) if len(rows) < len(points.coordinates) else None,
         mean_error=float(errors.mean()),
         max_error=float(errors.max()),
         stages=stages,

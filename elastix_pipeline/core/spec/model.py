@@ -25,7 +25,9 @@ STAGE_LISTS = {"stages": "", "fallback": "fallback-"}
 _IMAGE_TO_FOREGROUND = 2
 """Stages count their voxels along the foreground, which may take up only half of a pyramid's width."""
 
-OutputName = Literal["warped", "labels", "volumes", "jacobian", "transforms", "uncertainty", "replay"]
+OutputName = Literal[
+    "warped", "labels", "volumes", "jacobian", "logjacobian", "transforms", "uncertainty", "replay"
+]
 ExportFormats = Annotated[tuple[ExportFormat, ...], Field(min_length=1)]
 Motion = Literal["x", "y", "z", "i", "j", "k", "shifts"]
 

@@ -1,11 +1,13 @@
 """The outputs that use a pair's transform: its images and labels on the other side, its maps and exports."""
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
 
 from elastix_pipeline.core.datasets.files import ImageFile
 from elastix_pipeline.core.datasets.loading import InputImage, load_labels
+from elastix_pipeline.core.datasets.remarks import listed
 from elastix_pipeline.core.run import Output, OutputKind, RegisteredPair, Session
 from elastix_pipeline.core.run.outputs import in_folder
 from elastix_pipeline.core.spec import for_pair
@@ -14,10 +16,13 @@ from elastix_pipeline.formats.images.pyramids import Pyramid
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.formats.writing import Content
 from elastix_pipeline.geometry import Image, ImageData, Side
+from elastix_pipeline.geometry.fields import log_jacobian
 
 from .full_size import move_whole
 from .labels import lost_labels, warn_of_lost
 from .moving import Alignment, Resampling
+
+log = logging.getLogger(__name__)
 
 
 def alignment_of(pair: RegisteredPair) -> Alignment:
@@ -58,6 +63,34 @@ def _jacobian(output: Output, pair: RegisteredPair) -> None:
     _write_map(output, alignment_of(pair).jacobian())
 
 
+def _log_jacobian(output: Output, pair: RegisteredPair) -> None:
+    alignment = alignment_of(pair)
+    values = log_jacobian(alignment.transform, alignment.source)
+    _write_map(output, values)
+    folded_voxels = np.isnan(values.voxels).sum()
+    output.save(np.array([alignment.transform.is_linear, folded_voxels]))
+
+
+def _gather_log_jacobians(session: Session, outputs: Sequence[Output]) -> dict[str, Content]:
+    linear = []
+    folded = []
+    for output in outputs:
+        is_linear, folded_voxels = output.load()
+        if is_linear:
+            linear.append(output.pair.id)
+        if folded_voxels:
+            folded.append(f"{output.pair.id} ({folded_voxels:,})")
+    if linear:
+        log.warning(
+            "logjacobian: these results have no warp, so their zeros do not show that nothing changed: %s. "
+            "Use a spec with a warp; if cases.csv lists that as undone, set its min_gain to null.",
+            listed(linear),
+        )
+    if folded:
+        log.warning("logjacobian: these warps fold, and so many voxels are NaN: %s.", listed(folded))
+    return in_folder(session, outputs)
+
+
 def _uncertainty(output: Output, pair: RegisteredPair) -> None:
     _write_map(output, alignment_of(pair).radius_map())
 
@@ -76,6 +109,7 @@ KINDS = {
     "warped": OutputKind(_warped),
     "labels": OutputKind(_labels, needs_labels=True, gather=_gather_labels),
     "jacobian": OutputKind(_jacobian),
+    "logjacobian": OutputKind(_log_jacobian, gather=_gather_log_jacobians),
     "uncertainty": OutputKind(_uncertainty),
     "transforms": OutputKind(_transforms),
 }

@@ -16,7 +16,13 @@ from elastix_pipeline.formats.writing import Content
 from .description import decisions_in_words
 from .ledger import Ledger, made_a_template
 
-_MEASUREMENTS = {"overlap.csv": 0, "uncertainty.csv": 0, "volumes.csv": 0, "motion.csv": 2}
+_MEASUREMENTS = {
+    "overlap.csv": 0,
+    "point_errors.csv": 0,
+    "uncertainty.csv": 0,
+    "volumes.csv": 0,
+    "motion.csv": 2,
+}
 """By table, whose first column is an id: how many cells of a rejected row stay. A frame keeps its line."""
 _OF_EACH_PAIR = {"uncertainty.csv", "volumes.csv"}
 """The tables whose rows are made from a pair's stored files, and not from the run's index."""
@@ -86,17 +92,23 @@ def _recorded_tables(folder: RunFolder) -> dict[str, str]:
 def _with_kept_rows(
     name: str, new: str, recorded: str, run: RunResult, kept: Collection[str]
 ) -> dict[str, str]:
-    """Return the table by its name, with the recorded rows of the `kept` ids and the new rows of the rest."""
-    recorded_rows = [row for row in csv.reader(io.StringIO(recorded, newline="")) if row]
-    new_rows = list(csv.reader(io.StringIO(new, newline="")))
-    rows = [row for row in recorded_rows[1:] if unguarded(row[0]) in kept]
+    """Return the table by its name, with the recorded rows of the `kept` ids and the new rows of the rest.
+
+    A column that only one of the two has is empty in the other's rows.
+    """
+    recorded_rows = csv.DictReader(io.StringIO(recorded, newline=""))
+    new_rows = csv.DictReader(io.StringIO(new, newline=""))
+    rows = [row for row in recorded_rows if unguarded(row["id"]) in kept]
     if not rows:
         return {}
-    rows += [row for row in new_rows[1:] if unguarded(row[0]) not in kept]
+    rows += [row for row in new_rows if unguarded(row["id"]) not in kept]
     places = {result_id: place for place, result_id in enumerate(run.results)}
-    rows.sort(key=lambda row: places[unguarded(row[0])])
+    rows.sort(key=lambda row: places[unguarded(row["id"])])
+    header = dict.fromkeys([*(new_rows.fieldnames or ()), *(recorded_rows.fieldnames or ())])
     text = io.StringIO()
-    csv.writer(text).writerows([(new_rows or recorded_rows)[0], *rows])
+    writer = csv.DictWriter(text, header, extrasaction="ignore")
+    writer.writeheader()
+    writer.writerows(rows)
     return {name: text.getvalue()}
 
 
@@ -112,6 +124,8 @@ def _tables(run: RunResult, whole: Mapping[str, str]) -> dict[str, str]:
 
 
 def _without(rejected: set[str], table: str, cells_kept: int) -> str:
+    if not rejected:
+        return table
     (header, *rows), text = csv.reader(io.StringIO(table, newline="")), io.StringIO()
     writer = csv.writer(text)
     writer.writerow(header)

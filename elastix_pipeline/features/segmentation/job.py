@@ -54,7 +54,8 @@ def segment(session: Session) -> RunResult:
     }
     asking = {pair.subject for pair in session.dataset.pairs if "volumes" in session.kinds_for(pair.id)}
     if measured := {name: each for name, each in regions.items() if name in asking}:
-        files["volumes.csv"] = volumes_text(measured, session.spec.dataset.label_names)
+        label_names = session.spec.dataset.label_names
+        files["volumes.csv"] = volumes_text(measured, label_names, session.dataset.covariates)
     run = replace(run, summary=summary, subjects=subjects, files=files, without=_left_out(session, run))
     run = replace(run, description=describe(run, session.dataset))
     return with_outputs(session, run)[0]

@@ -12,9 +12,9 @@ Box = tuple[slice, ...]
 
 
 def overlaps(labels: Image, truth: Image) -> list[Overlap]:
-    """Return Dice, Jaccard and the 95% Hausdorff distance for each label other than 0 in either map.
+    """Return Dice, Jaccard and the 95% and mean surface distances for each label but 0 in either map.
 
-    A label that only one map has scores 0, and its distance is None. Two empty maps give an empty list.
+    A label that only one map has scores 0, and its distances are None. Two empty maps give an empty list.
     """
     values = np.union1d(np.unique(labels.voxels), np.unique(truth.voxels))
     numbers = _renumbered(labels.voxels, values)
@@ -34,8 +34,11 @@ def overlaps(labels: Image, truth: Image) -> list[Overlap]:
         union = int((mask | true_mask).sum())
         dice = 2 * intersection / (intersection + union)
         jaccard = intersection / union
-        distance = _hausdorff_95(mask, true_mask, spacing_mm) if boxes[at] and true_boxes[at] else None
-        rows.append(Overlap(label, dice, jaccard, distance))
+        if boxes[at] and true_boxes[at]:
+            hd95_mm, assd_mm = _hd95_and_assd(mask, true_mask, spacing_mm)
+            rows.append(Overlap(label, dice, jaccard, hd95_mm, assd_mm=assd_mm))
+        else:
+            rows.append(Overlap(label, dice, jaccard, None))
     return rows
 
 
@@ -57,13 +60,19 @@ def _enclosing(boxes: Sequence[Box]) -> Box:
     return tuple(enclosing)
 
 
-def _hausdorff_95(mask: Array, true_mask: Array, spacing_mm: Array) -> float:
-    """Return the greater of the two directed 95th percentiles, between the centres of surface voxels."""
+def _hd95_and_assd(mask: Array, true_mask: Array, spacing_mm: Array) -> tuple[float, float]:
+    """Return two distances between the centres of surface voxels.
+
+    HD95 is the greater of the two directed 95th percentiles. The average symmetric surface distance is the
+    mean over the voxels of both surfaces together.
+    """
     surface = mask & ~scipy.ndimage.binary_erosion(mask)
     true_surface = true_mask & ~scipy.ndimage.binary_erosion(true_mask)
-    to_truth = np.percentile(_surface_distances(surface, true_surface, spacing_mm), 95)
-    from_truth = np.percentile(_surface_distances(true_surface, surface, spacing_mm), 95)
-    return max(float(to_truth), float(from_truth))
+    to_truth = _surface_distances(surface, true_surface, spacing_mm)
+    from_truth = _surface_distances(true_surface, surface, spacing_mm)
+    hd95_mm = max(np.percentile(to_truth, 95), np.percentile(from_truth, 95))
+    assd_mm = np.concatenate([to_truth, from_truth]).mean()
+    return float(hd95_mm), float(assd_mm)
 
 
 def _surface_distances(surface: Array, other: Array, spacing_mm: Array) -> Array:
