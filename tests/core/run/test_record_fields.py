@@ -35,7 +35,7 @@ def test_every_field_of_a_result_comes_back_from_the_store():
     ran = StageRun("fallback-", "s", 2, "mm", False, True, 2, (call,), call, True, True, True)
     whole = replace(whole, fingerprint=fingerprint(whole), ran=(ran,), undone=("s",), unused=("t (skipped)",))
     whole = replace(whole, first_attempt=FirstAttempt(transform, rows, np.array([2.0]), 2.0, 0.25))
-    whole = replace(whole, channels=2, guides=3, remarks=("a remark",))
+    whole = replace(whole, channels=2, guides=3, remarks=("a remark",), scored_rows=(0,))
     assert all(repr(getattr(whole, f.name)) != repr(getattr(PairResult(""), f.name)) for f in fields(whole))
     save_pair(Store(Path("store")), whole)
     assert repr(load_pair_result(Store(Path("store")), "a", "key")) == repr(whole)

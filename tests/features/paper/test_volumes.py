@@ -51,7 +51,7 @@ def test_a_region_is_measured_in_the_subject_s_space(cli, dim):
     said = cli(*RUN, "--write", "labels,volumes", "--set", "dataset.label_names=dseg.tsv")
     assert "no name for label 1017" in said and "beyond the scan" not in said
     table, labels = rows("out/volumes.csv"), voxels_of("out/labels/a.nii.gz")
-    assert list(table[0]) == ["id", "label", "name", "voxels", "volume"]
+    assert list(table[0]) == ["id", "label", "name", "voxels", "volume", "mean_logjacobian", "folded_voxels"]
     assert [row["name"] for row in table] == ["'=Big, left", ""]
     for row, (label, radius) in zip(table, RADII.items(), strict=True):
         ball = math.pi * radius**dim * (4 / 3 if dim == 3 else 1)
