@@ -7,6 +7,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 from elastix_pipeline.errors import InputError, naming, suggest
@@ -97,18 +98,17 @@ def open_manifest(path: Path, reader: Reader) -> Dataset:
         truth,
         labels=labels,
         source_labels=source_labels,
-        covariates=_covariates(table, dict(zip(rows, ids, strict=True))),
+        covariates=_covariates(table, ids),
     )
 
 
-def _covariates(table: Table, id_by_line: dict[int, str]) -> Covariates:
+def _covariates(table: Table, ids: list[str]) -> Covariates:
     """Return the named columns that say nothing of the registration. `subject` is one of them."""
     used = set(used_columns(table.header)) - {"subject"}
     positions = [at for at, name in enumerate(table.header) if name and name not in used]
     cells = {}
-    for line, row in table.rows:
-        if line in id_by_line:
-            cells[id_by_line[line]] = tuple(unguarded(row[at]) for at in positions)
+    for pair_id, (_, row) in zip(ids, table.rows, strict=True):
+        cells[pair_id] = tuple(unguarded(row[at]) for at in positions)
     return Covariates(tuple(unguarded(table.titles[at]) for at in positions), cells)
 
 
@@ -209,12 +209,13 @@ def _warn_of_unused_columns(path: Path | str, columns: Collection[str]) -> None:
 
 
 def _read_rows(path: Path) -> tuple[Table, Rows]:
-    """Return the table and its pairs' rows. Where its encoding is in doubt, the files that exist decide."""
+    """Return the pairs' rows, whole and as used. If the encoding is in doubt, the files that exist decide."""
 
     def parse(text: str) -> tuple[Table, Rows]:
         table = find_table(text, lambda header: {"source", "target"} <= set(header))
         table = table or _table_without_header(text, path.parent)
-        return table, _rows_of(table)
+        rows = _rows_of(table)
+        return replace(table, rows=[(line, cells) for line, cells in table.rows if line in rows]), rows
 
     def count_existing_files(parsed: tuple[Table, Rows]) -> int:
         _, rows = parsed

@@ -87,7 +87,7 @@ def _gather_log_jacobians(session: Session, outputs: Sequence[Output]) -> dict[s
             listed(linear),
         )
     if folded:
-        log.warning("logjacobian: these warps fold, and so many voxels are NaN: %s.", listed(folded))
+        log.warning("logjacobian: these warps fold, at this many voxels, which are NaN: %s.", listed(folded))
     return in_folder(session, outputs)
 
 

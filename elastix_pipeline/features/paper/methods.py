@@ -185,9 +185,22 @@ def _products(run: RunResult) -> Iterator[str]:
         yield f"The aligned images were resampled once, by {how} interpolation{but}."
     if "volumes" in folders:
         yield "Each region's size was its number of voxels on the subject's grid, times the size of a voxel."
+    yield from _volume_change(run, folders)
     yield from run.description.measurements
     if any(pair.radii is not None or "max_radius" in pair.measures for pair in run.pairs):
         yield "Each mapped position was given a radius of uncertainty, estimated to cover 90% of cases."
+
+
+def _volume_change(run: RunResult, folders: set[str]) -> Iterator[str]:
+    has_warp = any(stage.is_warp for stage in run.spec.stages)
+    by_region = "volumes" in folders and has_warp and not run.subjects
+    if by_region or "logjacobian" in folders:
+        yield (
+            "Local change of volume was measured on the fixed image as the natural logarithm of the Jacobian "
+            "determinant of the deformation alone, without the linear transforms, by central differences."
+        )
+    if by_region:
+        yield "It was averaged over each region of the fixed image, leaving out any voxels that folded."
 
 
 def _by_hand(run: RunResult, mended: dict[str, Settings]) -> Iterator[str]:
