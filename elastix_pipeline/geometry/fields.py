@@ -41,9 +41,9 @@ def log_jacobian(transform: Transform, grid: Grid) -> Image:
 
     By the chain rule, each affine step is a constant factor of the whole determinant, wherever it stands.
     Those are divided out, a mirror's sign included. The result is NaN where the warp folds, and 0 throughout
-    for a linear transform.
+    if nothing deforms.
     """
-    if transform.is_linear:
+    if not transform.deforms:
         return Image(np.zeros(grid.shape, np.float32), grid)
     values = volume_change(explicit(transform, grid)[0], grid).voxels
     for step in transform.steps:

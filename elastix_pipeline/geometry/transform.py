@@ -149,6 +149,12 @@ class Transform:
         return all(isinstance(step, Affine) for step in self.steps)
 
     @property
+    def deforms(self) -> bool:
+        """Whether any spline moves anything. An undone warp leaves one that does not."""
+        steps = (step.spline if isinstance(step, InverseSpline) else step for step in self.steps)
+        return any(isinstance(step, Spline) and step.coefficients.any() for step in steps)
+
+    @property
     def is_explicit(self) -> bool:
         return not any(isinstance(step, InverseSpline) for step in self.steps)
 

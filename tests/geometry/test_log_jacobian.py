@@ -65,3 +65,9 @@ def test_a_random_warp_agrees_with_simpleitk():
     inner = (slice(1, -1),) * 3
     values = log_jacobian(Transform((warp, MIRRORING)), grid).voxels
     assert expected.std() > 0.05 and values[inner] == pytest.approx(expected[inner], abs=1e-5)
+
+
+def test_the_spline_that_an_undone_warp_leaves_is_no_deformation():
+    undone = Transform((quadratic(0), MIRRORING))
+    assert not undone.deforms and not undone.inverse().deforms and not values_of(*undone.steps).any()
+    assert Transform((quadratic(0.02),)).inverse().deforms

@@ -68,15 +68,15 @@ def _log_jacobian(output: Output, pair: RegisteredPair) -> None:
     values = log_jacobian(alignment.transform, alignment.source)
     _write_map(output, values)
     folded_voxels = np.isnan(values.voxels).sum()
-    output.save(np.array([alignment.transform.is_linear, folded_voxels]))
+    output.save(np.array([alignment.transform.deforms, folded_voxels]))
 
 
 def _gather_log_jacobians(session: Session, outputs: Sequence[Output]) -> dict[str, Content]:
     linear = []
     folded = []
     for output in outputs:
-        is_linear, folded_voxels = output.load()
-        if is_linear:
+        deforms, folded_voxels = output.load()
+        if not deforms:
             linear.append(output.pair.id)
         if folded_voxels:
             folded.append(f"{output.pair.id} ({folded_voxels:,})")

@@ -46,7 +46,7 @@ class Regions:
     cut_off: list[int]
     """The labels that reach beyond the subject's scan."""
     changes: tuple[VolumeChange, ...] = ()
-    """There are none for a linear transform, which measures no local change, and for fused labels."""
+    """There are none without a warp, since no local change was then measured, and none for fused labels."""
 
 
 def counted(labels: Image, expected: Iterable[int] = (), cut_off: Iterable[int] = ()) -> Regions:
@@ -72,7 +72,7 @@ def carried(labels: Image, onto: Grid, back: Transform, forth: Transform) -> Reg
 
 def volume_changes(labels: Image, transform: Transform) -> tuple[VolumeChange, ...]:
     """Return the warp's mean log-Jacobian over each of the source's labels but 0, on the labels' own grid."""
-    if transform.is_linear or not labels.voxels.any():
+    if not transform.deforms or not labels.voxels.any():
         return ()
     labels = cropped(labels, *bounds(labels.voxels != 0))
     inside = labels.voxels != 0
