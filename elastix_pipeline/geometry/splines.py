@@ -1,5 +1,7 @@
 """Warps that are built up step by step: kept as one spline, along an image's axes, that does not fold."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy
 
@@ -49,7 +51,7 @@ def landed_indices(transform: Transform, grid: Grid, onto: Grid) -> Array:
     return index.reshape(grid.dim, -1)
 
 
-def composed(first: Spline, then: Spline | None, region: Grid, spacing: Array) -> Spline:
+def composed(first: Callable[[Array], Array], then: Spline | None, region: Grid, spacing: Array) -> Spline:
     """One spline, of that grid `spacing`, that does both in turn over `region` and goes on round it."""
     size, step = np.ceil(region.extent / spacing).astype(int) + 5, spacing / region.spacing
     last = np.array(region.size) - 1

@@ -50,6 +50,8 @@ def with_calls(run: StageRun, events: Iterable[Event]) -> StageRun:
         elif event.mark == "trials ended":
             trials = calls
             calls = []
+        elif event.mark == "turned":  # the forward direction of a symmetric stage stands for both
+            calls = []
         elif event.mark == "both ways":  # the last two calls were one level of detail, forward and backward
             last_detail = calls[-1]
             calls = calls[:-2]

@@ -11,6 +11,7 @@ from elastix_pipeline.core.methods.fitting.converging import Convergence
 from elastix_pipeline.core.methods.fitting.guiding import register_guided, with_ready_guides
 from elastix_pipeline.core.methods.fitting.restricted import constrained_stage, register_constrained
 from elastix_pipeline.core.methods.fitting.stage import ElastixStageRun
+from elastix_pipeline.core.methods.fitting.symmetric import register_symmetrically
 from elastix_pipeline.core.methods.imaging.candidates import compare_candidate
 from elastix_pipeline.core.methods.imaging.preprocess import prepare
 from elastix_pipeline.core.records import contrast_choice
@@ -28,6 +29,8 @@ def run_map(
     """Return what elastix found, as far as the stage keeps it."""
     start = before.transform
     run = _run_verbatim if stage.verbatim else _run_with_options
+    if stage.symmetric:
+        run = _run_symmetric
     if pair.constraint:
         stage = constrained_stage(stage, pair.constraint)
     try:
@@ -79,6 +82,21 @@ def _run_with_options(
         voxels = convergence.still_moving
         unsettled = f"stage '{stage.name}' was still moving by {voxels:.1f} voxels at its last call"
     return StageOutput(transform, contrast_choice(contrasts), unsettled=unsettled)
+
+
+def _run_symmetric(
+    stage: Elastix, pair: ImagePair, before: StageOutput, seed: int, threads: int, history: History
+) -> StageOutput:
+    """Run the map in both directions. The choices that are reported are those of the forward one."""
+    outputs = []
+
+    def one_way(images: ImagePair, start: Transform) -> Transform:
+        outputs.append(_run_with_options(stage, images, StageOutput(start), seed, threads, history))
+        return outputs[-1].transform
+
+    transform = register_symmetrically(stage, pair, before.transform, one_way, history)
+    backward, forward = outputs
+    return StageOutput(transform, forward.choices, unsettled=forward.unsettled or backward.unsettled)
 
 
 def _as_kept(

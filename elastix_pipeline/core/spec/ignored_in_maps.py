@@ -82,6 +82,9 @@ def ignored_in_adapt(spec: Spec, stage: Elastix, path: str) -> Iterator[Ignored]
         yield from adapt.ignored_if_set(["stiffness", "setback", "detail"], why, unless_bundled=True)
     elif not can_stiffen(parameters):
         yield from adapt.ignored_if_set(["stiffness"], why, unless_bundled=True)
+    if by_level and stage.symmetric:
+        why = "a symmetric stage undoes no level. Leave it out."
+        yield from adapt.ignored_if_set(["setback"], why, unless_bundled=True)
     if by_level and has_penalty(parameters):
         why = "a map with a penalty of its own gets no looser levels. Use stiffness instead."
         yield from adapt.ignored_if_set(["detail"], why, unless_bundled=True)

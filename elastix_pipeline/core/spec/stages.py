@@ -16,7 +16,7 @@ from .contest_stages import Move as Move
 from .map_checks import check_map
 from .parameters import DEFAULT_ITERATIONS, DEFAULT_SAMPLES, is_bspline, needs_landmarks, values_of
 
-MAP_KEYS = ("adapt", "converge", "min_gain", "weight", "optional", "contrast_lead", "verbatim")
+MAP_KEYS = ("adapt", "converge", "min_gain", "weight", "optional", "contrast_lead", "verbatim", "symmetric")
 """What an elastix stage takes beside its map."""
 Model = Literal["translation", "rigid", "similarity", "affine"]
 
@@ -102,13 +102,18 @@ class Elastix(BaseStage):
 
     A run of such stages gives the points of plain elastix, to the last digit of each transform.
     """
+    symmetric: bool = False
+    """Whether the map runs in both directions and the results are averaged, which takes twice as long.
+
+    For a warp, both images are first resampled halfway between their poses, and no level is undone.
+    """
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.verbatim and (self.adapt or self.converge or self.depends_on_contrast):
+        if self.verbatim and (self.adapt or self.converge or self.symmetric or self.depends_on_contrast):
             raise ValueError(
-                "adapt, converge and a filter's contrasts call a map several times, and verbatim once. "
-                "Set verbatim to false."
+                "symmetric, adapt, converge and a filter's contrasts call a map several times, "
+                "and verbatim once. Set verbatim to false."
             )
         check_map(self.parameters, adapted=bool(self.adapt))
         return self

@@ -77,7 +77,8 @@ class ElastixStageRun:
         if not levels:
             return self._run_in_one_call(adapt, filters, self.convergence)
         assert self.stage.adapt
-        return self._run_by_level(levels, filters, self.convergence, self.stage.adapt.setback)
+        setback = None if self.stage.symmetric else self.stage.adapt.setback
+        return self._run_by_level(levels, filters, self.convergence, setback)
 
     def _run_trial(self, contrasts: int) -> Transform:
         """Try the filters alone: nothing is repeated or undone, and only the coarsest separate level runs."""
