@@ -25,6 +25,7 @@ nav:
       - how-to/one-pair.md
       - how-to/cohort.md
       - how-to/channels.md
+      - how-to/longitudinal.md
       - how-to/bids.md
       - how-to/slides.md
       - how-to/review.md

@@ -56,6 +56,13 @@ def stand_ins(tmp_path_factory):
         write(head.labels.voxels, f"heads/{group}/labels/{number}.nii.gz")
         for contrast, scan in head.scans.items():
             write(scan.voxels, f"IXI/IXI{number}-{contrast}.nii.gz")
+    for person, head in (("007", heads[0]), ("008", heads[1])):
+        write(head.scans["T1"].voxels, f"{person}/visit1.nii.gz")
+        write(
+            moved(head.scans["T1"].voxels, 0.98 * rotation([0, 0, 3]), (1, 0, 0))[0],
+            f"{person}/visit2.nii.gz",
+        )
+        write(head.labels.voxels, f"{person}/regions.nii.gz")
     write(t1, "scans/a.nii.gz")
     write(heads[2].scans["T1"].voxels, "scans/b.nii.gz")
 
