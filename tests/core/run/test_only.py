@@ -265,4 +265,6 @@ def test_an_earlier_release_s_outputs_stay_beside_a_new_pair(cli, release):
     cli(*only_b("written"), "--data", "data/two.csv")
     assert files_of("written", "there.*", "there/*") == before
     for path, then in tables.items():
-        assert rows(path)[: len(then)] == then and rows(path)[-1]["id"] == "b"
+        now = rows(path)
+        empty = dict.fromkeys(now[0], "")
+        assert now[: len(then)] == [empty | row for row in then] and now[-1]["id"] == "b"
