@@ -13,7 +13,7 @@ stages:
     elastix: longitudinal-bspline
     symmetric: true
     preprocess: [local_contrast: {sigma: 4, floor: 0.1}]
-    adapt: {by_level: true, coarsest: 32, finest: 128, grid_3d: 24, closest: 4, step: 1, stiffness: 0.05}
+    adapt: {by_level: true, coarsest: 32, finest: 144, grid_3d: 26, closest: 4, step: 1, stiffness: 0.3}
 check:
   evidence: true
   min_evidence: 1.8

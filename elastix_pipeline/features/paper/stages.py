@@ -186,6 +186,10 @@ class _Ran:
         yield f"{text}, with {listed(settings)}" if settings else text
 
     def _further(self, stage: stages.Elastix) -> Iterator[str]:
+        if stage.symmetric and stage.is_warp:
+            yield "both images were first resampled halfway between their poses, by cubic interpolation"
+        if stage.symmetric:
+            yield "it was run in both directions, and the one result was averaged with the other's inverse"
         if stage.converge:
             yield (
                 f"it was repeated, up to {stage.converge.calls} times in all, until it moved the subject by "

@@ -40,6 +40,7 @@ IGNORED = [
     ("rigid", "stages.rigid.ImagePyramidSchedule=[2, 1]", "one call"),
     ("deformable", "stages.bspline-2d.NumberOfJacobianMeasurements=333", "raised under a mask"),
     ("deformable", "stages.bspline-2d.adapt.grid_3d=5", "only in 2D"),
+    ("longitudinal", "stages.bspline.adapt.setback=0.1", "undoes no level"),
     ("atlas-course", "check.max_drift=3", "check is off"),
     ("atlas-course", "fusion.patch_sigma=1", "does not use it"),
 ]
