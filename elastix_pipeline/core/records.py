@@ -79,7 +79,9 @@ class StageRun:
     """Whether elastix stopped in an optional stage, so that the pair went on from where it was."""
 
 
-Mark = Literal["", "trials ended", "turned", "both ways", "detail joined", "level undone", "undone", "stopped"]
+Mark = Literal[
+    "", "trials ended", "turned", "both ways", "detail joined", "level undone", "undone", "stopped"
+]
 
 
 @dataclass(frozen=True)
