@@ -105,8 +105,12 @@ class _Halfway:
         if (high <= low).any():
             raise RegistrationError("the images do not overlap. Start with a 'search' stage.")
         spacing = np.maximum(np.min(spacings, axis=0), (high - low).max() / across)
+        # Both orders of the scans must get the same grid to the last bit, since whole numbers of control
+        # points are counted from it.
+        spacing = spacing.astype(np.float32).astype(float)
         size = np.rint((high - low) / spacing).astype(int) + 1
         origin = (low + high - (size - 1) * spacing) / 2
+        origin = origin.astype(np.float32).astype(float)
         return Grid(tuple(size.tolist()), spacing, origin, np.eye(len(size)), pair.source.grid.in_mm)
 
     def _resampled(self, pair: ImagePair) -> ImagePair:
