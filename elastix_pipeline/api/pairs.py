@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike
 
 from elastix_pipeline.core.datasets.remarks import warn_of_remarks
 from elastix_pipeline.core.datasets.roles import channel_roles
+from elastix_pipeline.core.elastix.beside import spare_core
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.pair import register_pair, warn_of_results
 from elastix_pipeline.core.records import PairResult
 from elastix_pipeline.core.run.initial import with_held_start, with_start
+from elastix_pipeline.core.run.workers.capacity import has_spare_core
 from elastix_pipeline.core.spec import Spec, load_spec
 from elastix_pipeline.core.spec.base import Use
 from elastix_pipeline.core.spec.ignored import warn_of_ignored
@@ -118,7 +120,8 @@ def register(
     started = [_with_initial(images, loaded, initial)]
     previews = kept_preview(images.source), kept_preview(images.target)
     del images
-    result = register_pair(loaded, started.pop())  # handed over, so that it can free them
+    with spare_core(is_free=has_spare_core(loaded.threads)):
+        result = register_pair(loaded, started.pop())  # handed over, so that it can free them
     result = record.added_to(result)
     warn_of_results(loaded, [result])
     warn_of_remarks([result])

@@ -3,6 +3,7 @@
 import difflib
 import itertools
 import logging
+import operator
 import os
 import re
 from collections import Counter
@@ -221,7 +222,9 @@ def _read_rows(path: Path) -> tuple[Table, Rows]:
         _, rows = parsed
         return sum(file.exists() for row in rows.values() for file in _files_of(row, path.parent).values())
 
-    return read_parsed(path, parse, evidence=count_existing_files, limit=MAX_TABLE_BYTES)
+    return read_parsed(
+        path, parse, evidence=count_existing_files, essential=operator.itemgetter(1), limit=MAX_TABLE_BYTES
+    )
 
 
 def _rows_of(table: Table) -> Rows:

@@ -20,6 +20,8 @@ from elastix_pipeline.geometry import Array, Grid, Image, ImageData
 
 _PIXELS: dict[type, str] = {np.uint8: "UC", np.int16: "SS", np.uint16: "US", np.float32: "F", np.float64: "D"}
 """The pixel types that ITK's Python wrapping has, and its codes for them."""
+_PLATFORM_THREADS = 0
+"""ITK's default, TBB, splits each iteration into many parts, and each part has a whole gradient to add up."""
 _GENERATED = {
     "MultiThreaderBase": ("ITKCommonBase", "itk"),
     "Mesh": ("itkMeshBase", "itk"),
@@ -93,10 +95,14 @@ def thread_count(count: int) -> Iterator[None]:
     """Fix ITK's thread count, which results depend on, and give the caller's back afterwards."""
     threader = itk_class("MultiThreaderBase")
     before = threader.GetGlobalDefaultNumberOfThreads()
+    kind_before = threader.GetGlobalDefaultThreader()
     threader.SetGlobalDefaultNumberOfThreads(count)
+    if count > 1:
+        threader.SetGlobalDefaultThreader(_PLATFORM_THREADS)
     try:
         yield
     finally:
+        threader.SetGlobalDefaultThreader(kind_before)
         threader.SetGlobalDefaultNumberOfThreads(before)
 
 

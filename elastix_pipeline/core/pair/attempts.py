@@ -1,15 +1,23 @@
 """An attempt at one pair: running a list of stages in turn, and checking the result."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from elastix_pipeline.core.elastix.beside import beside, runs_beside
 from elastix_pipeline.core.elastix.history import History
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.preprocess import prepare
-from elastix_pipeline.core.methods.quality.check import Measures, failed_checks, measure, needs_round_trip
+from elastix_pipeline.core.methods.quality.check import (
+    Measures,
+    expects_round_trip,
+    failed_checks,
+    measure,
+    needs_round_trip,
+)
 from elastix_pipeline.core.methods.quality.round_trip import (
     BACKWARD_ITERATION_SHARE,
     backward_pair,
@@ -25,6 +33,9 @@ from .cache import StageCache
 from .recording import with_stage
 from .stage_output import StageOutput
 from .stages import run_stage
+
+Backward = Callable[[], Transform | None]
+"""Registers the target to the source, and returns None if that fails."""
 
 
 @dataclass
@@ -64,11 +75,27 @@ class Attempts:
         self, stages: Sequence[AnyStage], *, label: str = "", checkpoints: bool = False
     ) -> PairResult:
         """Return the result of these stages, with the verdict of the check."""
-        result, last = self.run(stages, label, Transform(), checkpoints=checkpoints)
-        return self.checked(result, last, backward=stages, label=label)
+        backward: Backward = partial(self._backward, stages, label)
+        with contextlib.ExitStack() as stack:
+
+            def before_warp(so_far: Transform) -> None:
+                nonlocal backward
+                if runs_beside(self.history) and expects_round_trip(self.pair, so_far, self.spec.check):
+                    backward = stack.enter_context(beside(backward, self.history))
+
+            result, last = self.run(
+                stages, label, Transform(), checkpoints=checkpoints, before_warp=before_warp
+            )
+            return self.checked(result, last, backward)
 
     def run(
-        self, stages: Sequence[AnyStage], label: str, start: Transform, *, checkpoints: bool = False
+        self,
+        stages: Sequence[AnyStage],
+        label: str,
+        start: Transform,
+        *,
+        checkpoints: bool = False,
+        before_warp: Callable[[Transform], None] | None = None,
     ) -> tuple[PairResult, StageOutput]:
         """Return the unchecked result, and the last stage's output. A failed one has no transform."""
         pair = self.pair
@@ -87,6 +114,8 @@ class Attempts:
                 events = tuple(self.history.events)
                 self.cache.checkpoint(replace(result, message=f"stage '{stage.name}'", events=events))
             before = output
+            if before_warp and stage.is_warp and before.transform.is_linear:
+                before_warp(before.transform)
             try:
                 output = self._output_of_last(stages[:count], before)
             except (InputError, RegistrationError) as error:
@@ -96,17 +125,8 @@ class Attempts:
             result = with_stage(result, pair, stage, label, before, output)
         return replace(result, transform=output.transform), output
 
-    def checked(
-        self,
-        result: PairResult,
-        last: StageOutput,
-        backward: Sequence[AnyStage] | None = None,
-        label: str = "",
-    ) -> PairResult:
-        """Return the result with its status and measures.
-
-        `backward` are the stages that register the target to the source, if the check asks for that.
-        """
+    def checked(self, result: PairResult, last: StageOutput, backward: Backward | None = None) -> PairResult:
+        """Return the result with its status and measures. `backward` is called if the check asks for that."""
         transform = result.transform
         if transform is None:
             return result
@@ -115,8 +135,8 @@ class Attempts:
         faults: list[str] = []
         if options.enabled and self.pair.has_images:
             measures = measure(self.pair, transform, options, mirrored=last.mirrored)
-            if backward is not None and needs_round_trip(measures, options):
-                measures |= self._inverse_consistency(transform, backward, label)
+            if backward and needs_round_trip(measures, options) and (inverse := backward()):
+                measures |= round_trip(self.pair, transform, inverse)
             faults = list(failed_checks(measures, options).values())
             self.history.note("; ".join(faults) or "passed", stage="check")
         remarks = []
@@ -144,16 +164,13 @@ class Attempts:
         self.cache.record(stages, output)
         return output
 
-    def _inverse_consistency(self, transform: Transform, stages: Sequence[AnyStage], label: str) -> Measures:
-        """Return the measures of registering the pair backward too, or none if that fails."""
+    def _backward(self, stages: Sequence[AnyStage], label: str) -> Transform | None:
         shortened = [
             stage.shortened(BACKWARD_ITERATION_SHARE) if stage.is_warp else stage for stage in stages
         ]
         attempts = Attempts(self.spec, backward_pair(self.pair), StageCache(), self.history)
         backward, _ = attempts.run(shortened, f"{label}round-trip-", Transform())
-        if not backward.transform:
-            return {}
-        return round_trip(self.pair, transform, backward.transform)
+        return backward.transform
 
 
 def _landmark_residuals(pair: ImagePair, transform: Transform) -> Measures:

@@ -9,6 +9,7 @@ from typing import Any
 from elastix_pipeline.codec import from_json, to_json
 from elastix_pipeline.core.datasets.further import InputRecord, load_whole_pair
 from elastix_pipeline.core.datasets.model import Pair
+from elastix_pipeline.core.elastix.beside import spare_core
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.pair import StageCache, StageOutput, register_pair, warm_up
 from elastix_pipeline.core.records import PairResult
@@ -27,6 +28,8 @@ from elastix_pipeline.geometry.resampling import background
 from .initial import with_start
 from .scoring import as_listed
 from .session import Session
+from .workers import LocalWorkers
+from .workers.capacity import has_spare_core
 
 
 def register_all(session: Session) -> list[PairResult]:
@@ -51,6 +54,8 @@ def _results(session: Session) -> Iterator[tuple[Pair, PairResult]]:
         else:
             session.store.remove(f"results/{key}")
             calls[at] = partial(process, pair, spec, session.store, key)
+    if len(calls) == 1 and isinstance(session.workers, LocalWorkers) and has_spare_core(spec.threads):
+        calls = {at: partial(call, is_alone=True) for at, call in calls.items()}
     total = len(session.dataset.pairs)
     for at, fault in session.work(calls, total=total, unit="pairs", warm_up=partial(warm_up, spec)):
         yield pairs[at], _new_result(session.store, pairs[at], keys[at], fault)
@@ -69,8 +74,11 @@ def _new_result(store: Store, pair: Pair, key: str, fault: str) -> PairResult:
     return result
 
 
-def process(pair: Pair, spec: Spec, store: Store, key: str) -> None:
-    """Read one pair, register it, and store what comes of it. This is all that a worker does for a pair."""
+def process(pair: Pair, spec: Spec, store: Store, key: str, *, is_alone: bool = False) -> None:
+    """Read one pair, register it, and store what comes of it. This is all that a worker does for a pair.
+
+    One that `is_alone` on the machine uses a second core.
+    """
     began = time.perf_counter()
     try:
         given = read_pair(pair, spec)
@@ -78,7 +86,8 @@ def process(pair: Pair, spec: Spec, store: Store, key: str) -> None:
         save_pair(store, PairResult(pair.id, key=key, message=str(error)))
         return
     cache = _StoredStages(store, given.stage_keys(), given.fields | {"key": key})
-    result = register_pair(given.spec, given.take_images(), cache)
+    with spare_core(is_free=is_alone):
+        result = register_pair(given.spec, given.take_images(), cache)
     seconds = time.perf_counter() - began + cache.seconds_recalled
     cache.checkpoint(given.record.added_to(replace(result, seconds=seconds)))
 

@@ -30,13 +30,15 @@ def read_parsed(
     parse: Callable[[str], T],
     *,
     evidence: Callable[[T], int] = lambda _: 0,
+    essential: Callable[[T], object] = lambda parsed: parsed,
     limit: int = MAX_TEXT_BYTES,
 ) -> T:
     """Decode a file and return ``parse(text)``, with lines ending in a plain newline.
 
     Windows-1252 and Shift-JIS carry no mark, so both are tried. If they parse alike, either will do.
     Otherwise the one with more `evidence` wins (say, files that exist), then the one that reads like
-    its language. If that does not settle it, the file is refused. Text that is used but reads like neither
+    its language. If that does not settle it, the file is refused, unless what is `essential` of it
+    is the same in both, which draws a warning. Text that is used but reads like neither
     language draws a warning, as it may be in a third encoding.
     """
     parsed, problems = {}, []
@@ -55,10 +57,14 @@ def read_parsed(
     if others and rank["cp1252"] == rank["cp932"]:
         lines = zip(texts["cp1252"].splitlines(), texts["cp932"].splitlines(), strict=False)
         western, japanese = next((a[:60], b[:60]) for a, b in lines if a != b)
-        raise InputError(
+        doubt = (
             f"{path}: the encoding is ambiguous: {western!r} in Windows-1252, {japanese!r} in Shift-JIS. "
             "Save the file as UTF-8."
         )
+        if essential(first) != essential(others[0]):
+            raise InputError(doubt)
+        log.warning("%s Until then, it is read as Windows-1252.", doubt)
+        return first
     best = max(rank, key=rank.__getitem__)
     if used := [] if rank[best][1] else re.findall(r"\w*[^\x00-\x7f]+\w*", repr(parsed[best])):
         log.warning(

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from elastix_pipeline.core.elastix.beside import beside
 from elastix_pipeline.core.elastix.history import History
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.agreement import CHANCE_SPREAD
@@ -94,11 +95,13 @@ class WarpByLevel:
 
     def _update(self, inputs: "_LevelInputs", level: Level, parameters: Mapping[str, Any]) -> Spline | None:
         """Return the level's spline, or None for a detail level that is not inverse consistent."""
-        forward = self._register_spline(inputs.pair, inputs.initial, parameters)
+        register = partial(self._register_spline, initial=inputs.initial, parameters=parameters)
         if level.max_inconsistency is None:
-            return forward
+            return register(inputs.pair)
         swapped = inputs.pair.each(lambda pair: replace(pair, source=pair.target, target=pair.source))
-        backward = self._register_spline(swapped, inputs.initial, parameters)
+        with beside(partial(register, swapped), self.history) as backward_result:
+            forward = register(inputs.pair)
+            backward = backward_result()
         symmetric, inconsistency = symmetrised(forward, backward, sampled_points(inputs.pair))
         voxels = inconsistency / level.voxel_size
         self.history.note(f"its two directions are {voxels:.2f} voxels apart", mark="both ways")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from elastix_pipeline.core.elastix.beside import beside
 from elastix_pipeline.core.elastix.history import History
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.agreement import CHANCE_SPREAD, agreement
@@ -42,7 +43,8 @@ class ElastixStageRun:
             return self._run(None), None
         if self.pair.contrasts:
             return self._run(self.pair.contrasts), self.pair.contrasts
-        trials = {contrasts: self._run_trial(contrasts) for contrasts in (1, 2)}
+        with beside(partial(self._run_trial, 2), self.history) as second_trial:
+            trials = {1: self._run_trial(1), 2: second_trial()}
         contrasts = self._choose_contrasts(trials)
         if self._trial_was_complete(contrasts):
             return trials[contrasts], contrasts

@@ -29,7 +29,7 @@ def measure(pair: ImagePair, transform: Transform, options: Check, *, mirrored: 
 
     If the transform is meant to be `mirrored`, its negative Jacobian determinant does not count as folding.
     """
-    if min(*pair.source.grid.size, *pair.target.grid.size) < _MIN_AXIS_VOXELS:
+    if _is_too_thin(pair):
         return {}
     channels = pair.by_channel
     fits = [measure_fit(each, transform, options, mirrored=mirrored) for each in channels]
@@ -43,6 +43,10 @@ def measure(pair: ImagePair, transform: Transform, options: Check, *, mirrored: 
     if options.max_stray is not None:
         measures["stray"] = max(stray_share(each, transform) for each in channels)
     return rounded(measures)
+
+
+def _is_too_thin(pair: ImagePair) -> bool:
+    return min(*pair.source.grid.size, *pair.target.grid.size) < _MIN_AXIS_VOXELS
 
 
 def _evidence(pair: ImagePair, transform: Transform, options: Check) -> float:
@@ -72,6 +76,13 @@ def needs_round_trip(measures: Measures, limits: Check) -> bool:
     if "evidence" in measures:
         return measures["evidence"] < _WEAK_EVIDENCE_FACTOR * limits.min_evidence
     return bool(failed_checks(measures, limits))
+
+
+def expects_round_trip(pair: ImagePair, affine: Transform, limits: Check) -> bool:
+    """Return whether a warp that starts from this affine will most likely be registered backward too."""
+    if not (limits.enabled and limits.measures_evidence) or _is_too_thin(pair):
+        return False
+    return needs_round_trip({"evidence": _evidence(pair, affine, limits)}, limits)
 
 
 def failed_checks(measures: Measures, limits: Check) -> dict[str, str]:

@@ -42,6 +42,11 @@ def usable_workers(jobs: int | None, threads: int, demand: Callable[[], Iterable
     return jobs or fitting
 
 
+def has_spare_core(threads: int) -> bool:
+    """Return whether a lone pair on this many threads may use as many again. OMP_NUM_THREADS=1 forbids it."""
+    return os.environ.get("OMP_NUM_THREADS") != "1" and _resources()[0] >= 2 * threads
+
+
 def _bytes_by_worker_count(call_bytes: Iterable[float], max_workers: int) -> list[float]:
     """Return the memory that a run takes with 1, 2, and up to `max_workers` workers on its largest calls."""
     largest = sorted(call_bytes, reverse=True)[:max_workers]
