@@ -3,7 +3,6 @@
 import difflib
 import itertools
 import logging
-import operator
 import os
 import re
 from collections import Counter
@@ -218,13 +217,14 @@ def _read_rows(path: Path) -> tuple[Table, Rows]:
         rows = _rows_of(table)
         return replace(table, rows=[(line, cells) for line, cells in table.rows if line in rows]), rows
 
-    def count_existing_files(parsed: tuple[Table, Rows]) -> int:
-        _, rows = parsed
-        return sum(file.exists() for row in rows.values() for file in _files_of(row, path.parent).values())
+    def used_rows(parsed: tuple[Table, Rows]) -> Rows:
+        return parsed[1]
 
-    return read_parsed(
-        path, parse, evidence=count_existing_files, essential=operator.itemgetter(1), limit=MAX_TABLE_BYTES
-    )
+    def count_existing_files(parsed: tuple[Table, Rows]) -> int:
+        rows = used_rows(parsed).values()
+        return sum(file.exists() for row in rows for file in _files_of(row, path.parent).values())
+
+    return read_parsed(path, parse, evidence=count_existing_files, essential=used_rows, limit=MAX_TABLE_BYTES)
 
 
 def _rows_of(table: Table) -> Rows:

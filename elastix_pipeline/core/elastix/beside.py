@@ -66,7 +66,7 @@ def beside(part: Callable[[], Value], history: History) -> Iterator[Callable[[],
 def _answer(part: Callable[[], object], history: History, writing_end: int) -> NoReturn:
     """In the child. Whatever goes wrong, it says nothing, and the parent then meets the fault itself."""
     try:
-        end_with_parent()
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)  # so that it ends with its parent
         known = len(history.events)
         with spare_core(is_free=False), os.fdopen(writing_end, "wb") as pipe:
             pickle.dump((part(), history.events[known:]), pipe)
@@ -81,8 +81,3 @@ def _received(pipe: BinaryIO, part: Callable[[], Value], history: History) -> Va
         return part()
     history.events += events
     return cast(Value, value)
-
-
-def end_with_parent() -> None:
-    """Have Linux kill this process when its parent ends, however that comes."""
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

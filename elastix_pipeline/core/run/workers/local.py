@@ -20,7 +20,6 @@ import psutil
 from pebble import ProcessExpired, ProcessPool
 from threadpoolctl import threadpool_limits
 
-from elastix_pipeline.core.elastix.beside import end_with_parent
 from elastix_pipeline.errors import InputError, PipelineError
 
 from .capacity import usable_workers
@@ -35,6 +34,7 @@ _IDLE_BYTES = 0.5e9
 """A worker that is larger after a call gives back what it has freed."""
 _START_SECONDS = 60
 """The time limit of the empty call that shows whether a spawned worker can start."""
+_PR_SET_PDEATHSIG = 1
 """The option of Linux's prctl that names the signal which a process gets when its parent ends."""
 Value = TypeVar("Value")
 
@@ -192,7 +192,7 @@ def _prepare(parent_pid: int, warm_up: Call) -> None:
     """Limit a new worker to one thread, and make it end when its parent ends, however that comes."""
     signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a Python handler would wait for elastix to return
     if sys.platform == "linux":
-        end_with_parent()
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         if os.getppid() != parent_pid:  # it ended before that was set
             os._exit(1)
     else:
