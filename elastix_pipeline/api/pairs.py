@@ -120,7 +120,7 @@ def register(
     started = [_with_initial(images, loaded, initial)]
     previews = kept_preview(images.source), kept_preview(images.target)
     del images
-    with spare_core(is_free=has_spare_core(loaded.threads)):
+    with spare_core(is_free=has_spare_core()):
         result = register_pair(loaded, started.pop())  # handed over, so that it can free them
     result = record.added_to(result)
     warn_of_results(loaded, [result])

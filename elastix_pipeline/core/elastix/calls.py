@@ -116,6 +116,7 @@ def _call(
     If elastix stops or its result is useless, the cause is raised from its log.
     """
     grid = pair.source.grid
+    threads = sampling.useful_threads(elastix_map, threads)
     by_program = needs_program(elastix_map)
     record = as_record(elastix_map, grid, program.version() if by_program else version())
     folder = history.call(_in_words(record, pair), replaced, record)

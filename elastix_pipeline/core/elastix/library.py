@@ -21,7 +21,7 @@ from elastix_pipeline.geometry import Array, Grid, Image, ImageData
 _PIXELS: dict[type, str] = {np.uint8: "UC", np.int16: "SS", np.uint16: "US", np.float32: "F", np.float64: "D"}
 """The pixel types that ITK's Python wrapping has, and its codes for them."""
 _PLATFORM_THREADS = 0
-"""ITK's default, TBB, splits each iteration into many parts, and each part has a whole gradient to add up."""
+"""Under ITK's default, TBB, a warp takes four times as long on two threads as on one."""
 _GENERATED = {
     "MultiThreaderBase": ("ITKCommonBase", "itk"),
     "Mesh": ("itkMeshBase", "itk"),

@@ -88,14 +88,11 @@ def _run_symmetric(
     stage: Elastix, pair: ImagePair, before: StageOutput, seed: int, threads: int, history: History
 ) -> StageOutput:
     """Run the map in both directions. The choices that are reported are those of the forward one."""
-    outputs = []
 
-    def one_way(images: ImagePair, start: Transform) -> Transform:
-        outputs.append(_run_with_options(stage, images, StageOutput(start), seed, threads, history))
-        return outputs[-1].transform
+    def one_way(images: ImagePair, start: Transform) -> StageOutput:
+        return _run_with_options(stage, images, StageOutput(start), seed, threads, history)
 
-    transform = register_symmetrically(stage, pair, before.transform, one_way, history)
-    backward, forward = outputs
+    transform, forward, backward = register_symmetrically(stage, pair, before.transform, one_way, history)
     return StageOutput(transform, forward.choices, unsettled=forward.unsettled or backward.unsettled)
 
 

@@ -54,8 +54,9 @@ def _results(session: Session) -> Iterator[tuple[Pair, PairResult]]:
         else:
             session.store.remove(f"results/{key}")
             calls[at] = partial(process, pair, spec, session.store, key)
-    if len(calls) == 1 and isinstance(session.workers, LocalWorkers) and has_spare_core(spec.threads):
-        calls = {at: partial(call, is_alone=True) for at, call in calls.items()}
+    leaves_cores_idle = len(calls) == 1 or spec.threads > 1
+    if leaves_cores_idle and isinstance(session.workers, LocalWorkers) and has_spare_core():
+        calls = {at: partial(call, on_two_cores=True) for at, call in calls.items()}
     total = len(session.dataset.pairs)
     for at, fault in session.work(calls, total=total, unit="pairs", warm_up=partial(warm_up, spec)):
         yield pairs[at], _new_result(session.store, pairs[at], keys[at], fault)
@@ -74,11 +75,8 @@ def _new_result(store: Store, pair: Pair, key: str, fault: str) -> PairResult:
     return result
 
 
-def process(pair: Pair, spec: Spec, store: Store, key: str, *, is_alone: bool = False) -> None:
-    """Read one pair, register it, and store what comes of it. This is all that a worker does for a pair.
-
-    One that `is_alone` on the machine uses a second core.
-    """
+def process(pair: Pair, spec: Spec, store: Store, key: str, *, on_two_cores: bool = False) -> None:
+    """Read one pair, register it, and store what comes of it. This is all that a worker does for a pair."""
     began = time.perf_counter()
     try:
         given = read_pair(pair, spec)
@@ -86,7 +84,7 @@ def process(pair: Pair, spec: Spec, store: Store, key: str, *, is_alone: bool = 
         save_pair(store, PairResult(pair.id, key=key, message=str(error)))
         return
     cache = _StoredStages(store, given.stage_keys(), given.fields | {"key": key})
-    with spare_core(is_free=is_alone):
+    with spare_core(is_free=on_two_cores):
         result = register_pair(given.spec, given.take_images(), cache)
     seconds = time.perf_counter() - began + cache.seconds_recalled
     cache.checkpoint(given.record.added_to(replace(result, seconds=seconds)))

@@ -109,9 +109,9 @@ class Spec(Options):
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 121212  # elastix's own default
     """The seed of the random sampling, which serves every pair."""
     threads: Annotated[int, Field(ge=1, le=128)] = 1
-    """elastix's threads for each pair, for a few large pairs on many cores.
+    """The cores for each pair, for a few large pairs on many cores. `--jobs` is divided by it.
 
-    Results repeat for a given count. `--jobs` defaults to the cores divided by it.
+    A call of elastix takes one thread for every 10,000 random samples. Results repeat for a given count.
     """
     timeout: Positive = 900
     """The seconds that one pair may take."""

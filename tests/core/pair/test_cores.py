@@ -11,6 +11,7 @@ import elastix_pipeline as ep
 from elastix_pipeline.api import pairs
 from elastix_pipeline.core.elastix.beside import beside, spare_core
 from elastix_pipeline.core.elastix.history import History
+from elastix_pipeline.core.elastix.sampling import useful_threads
 
 
 @pytest.fixture(autouse=True)
@@ -48,7 +49,7 @@ def test_a_second_core_changes_no_result_and_no_event(section, monkeypatch, spec
     monkeypatch.setattr(os, "fork", lambda: forks.append(1) or fork())
     results = []
     for is_free in (False, True):
-        monkeypatch.setattr(pairs, "has_spare_core", lambda threads, is_free=is_free: is_free)
+        monkeypatch.setattr(pairs, "has_spare_core", lambda is_free=is_free: is_free)
         results.append(ep.register(source, section, spec=spec, overrides={"check.round_trip": "always"}))
         assert bool(forks) == is_free
     points = central_points(section.shape)
@@ -56,3 +57,10 @@ def test_a_second_core_changes_no_result_and_no_event(section, monkeypatch, spec
     assert np.array_equal(one, two) and distance(one, back(points)) < 0.3
     assert results[0].measures == results[1].measures
     assert results[0]._alignment.result.events == results[1]._alignment.result.events
+
+
+@pytest.mark.parametrize(
+    ("sampler", "samples", "used"), [("Random", [2000, 5000], 1), ("Random", 30_000, 3), ("Full", 2000, 8)]
+)
+def test_a_call_takes_only_the_threads_that_it_has_work_for(sampler, samples, used):
+    assert useful_threads({"ImageSampler": sampler, "NumberOfSpatialSamples": samples}, 8) == used

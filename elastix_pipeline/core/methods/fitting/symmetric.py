@@ -6,10 +6,13 @@ warp, both images are first resampled halfway between their poses, so that inter
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Protocol, TypeVar
 
 import numpy as np
 import scipy
 
+from elastix_pipeline.core.elastix.beside import beside
 from elastix_pipeline.core.elastix.history import History
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.foreground import mask_on
@@ -19,8 +22,15 @@ from elastix_pipeline.geometry import Affine, Array, Grid, Image, Spline, Transf
 from elastix_pipeline.geometry.shrinking import shrunk_to
 from elastix_pipeline.geometry.splines import composed, landed_indices
 
-OneWay = Callable[[ImagePair, Transform], Transform]
-"""A stage in one direction: from a pair and the transform so far to the whole new transform."""
+
+class Outcome(Protocol):
+    @property
+    def transform(self) -> Transform: ...
+
+
+Output = TypeVar("Output", bound=Outcome)
+OneWay = Callable[[ImagePair, Transform], Output]
+"""A stage in one direction, from a pair and the transform so far. Its output has the whole new transform."""
 
 _REFINEMENT = 2
 """The mean warp has control points this many times as dense as elastix's, whose axes it does not share."""
@@ -29,31 +39,36 @@ _MAX_INTERVALS = {2: 256, 3: 64}
 
 
 def register_symmetrically(
-    stage: Elastix, pair: ImagePair, start: Transform, one_way: OneWay, history: History
-) -> Transform:
-    """Return the mean of the stage's two directions. What it adds to `start` comes first, on the source."""
-    grid = pair.source.grid
+    stage: Elastix, pair: ImagePair, start: Transform, one_way: OneWay[Output], history: History
+) -> tuple[Transform, Output, Output]:
+    """Return the mean of the stage's two directions, and the forward and the backward output.
+
+    What the mean adds to `start` comes first, on the source.
+    """
     if start.is_linear and not stage.is_warp:
-        forward, inverse = _both_ways(pair, start, one_way, history)
-        update = _mean(forward.followed_by(start.inverse()), inverse.followed_by(start.inverse()), grid)
-        return update.followed_by(start)
-    halfway = _Halfway(pair, start, stage.across)
-    history.note("both images are resampled halfway between their poses")
-    forward, inverse = _both_ways(halfway.pair, Transform(), one_way, history)
-    return _mean(halfway.on_source(forward), halfway.on_source(inverse), grid).followed_by(start)
+        forward, backward = _both_ways(pair, start, one_way, history)
+        one = forward.transform.followed_by(start.inverse())
+        other = backward.transform.inverse().followed_by(start.inverse())
+    else:
+        halfway = _Halfway(pair, start, stage.across)
+        history.note("both images are resampled halfway between their poses")
+        forward, backward = _both_ways(halfway.pair, Transform(), one_way, history)
+        one = halfway.on_source(forward.transform)
+        other = halfway.on_source(backward.transform.inverse())
+    return _mean(one, other, pair.source.grid).followed_by(start), forward, backward
 
 
 def _both_ways(
-    pair: ImagePair, start: Transform, one_way: OneWay, history: History
-) -> tuple[Transform, Transform]:
-    """Return the forward result, and the inverse of the backward one."""
+    pair: ImagePair, start: Transform, one_way: OneWay[Output], history: History
+) -> tuple[Output, Output]:
     swapped = replace(pair, initial=start).reversed()  # `initial` carries a motion constraint over
     landmarks = pair.landmarks[::-1] if pair.landmarks else None
-    backward = one_way(replace(swapped, landmarks=landmarks, contrasts=pair.contrasts), start.inverse())
-    history.note("that was from the target to the source, and the other direction follows", mark="turned")
-    forward = one_way(pair, start)
+    with beside(partial(one_way, pair, start), history) as forward_output:
+        backward = one_way(replace(swapped, landmarks=landmarks, contrasts=pair.contrasts), start.inverse())
+        history.note("that was from the target to the source, and the other direction follows", mark="turned")
+        forward = forward_output()
     history.note("the two directions are averaged")
-    return forward, backward.inverse()
+    return forward, backward
 
 
 def _mean(first: Transform, second: Transform, source: Grid) -> Transform:

@@ -42,9 +42,9 @@ def usable_workers(jobs: int | None, threads: int, demand: Callable[[], Iterable
     return jobs or fitting
 
 
-def has_spare_core(threads: int) -> bool:
-    """Return whether a lone pair on this many threads may use as many again. OMP_NUM_THREADS=1 forbids it."""
-    return os.environ.get("OMP_NUM_THREADS") != "1" and _resources()[0] >= 2 * threads
+def has_spare_core() -> bool:
+    """Return whether a pair may use a second core. `OMP_NUM_THREADS=1` forbids that."""
+    return os.environ.get("OMP_NUM_THREADS") != "1" and _resources()[0] > 1
 
 
 def _bytes_by_worker_count(call_bytes: Iterable[float], max_workers: int) -> list[float]:
