@@ -82,7 +82,7 @@ def test_a_registration_shows_itself_before_and_after(found):
         (lambda _: ep.register({}, "b.npy"), "the source: it is a dict. Give a path"),
         (lambda _: ep.register("a.npy", None), "the target: it is None"),
         (lambda _: ep.register(*PAIR, target_mask=["m.npy"]), "the target_mask: it is a list"),
-        (lambda _: ep.register(*PAIR, spec={}), "spec is a dict. Give a path or a list."),
+        (lambda _: ep.register(*PAIR, spec=3), "spec is an int"),
         (lambda _: ep.register(*PAIR, overrides="seed=1"), "overrides is a str ('seed=1'). Give a dict."),
         (lambda _: ep.register(*PAIR, initial=object()), "initial is an object"),
         (lambda _: ep.register(*PAIR, landmarks=np.ones((3, 2))), "landmarks has 3 items"),
