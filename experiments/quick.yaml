@@ -1,20 +1,21 @@
-# `deformable` in about a third of the time, for a first look or a large cohort: 2D or 3D, in any contrast and spacing.
-# It has fewer stages, levels and iterations, and leaves half turns and mirror images to its fallback.
+# `deformable` in under half the time, for a first look or a large cohort: 2D or 3D, in any contrast and spacing.
+# It has no stage `rigid`, a narrower search, fewer samples and iterations, and no fallback: run its suspect
+# pairs again with `deformable` and `--only`. deformable.yaml gives the reasons for what the two share.
 apertures: true
 preprocess: [rescale: {clip_percent: 0.1}]
 stages:
   - landmarks: {model: similarity, optional: true}
   - {name: near, elastix: quick-rigid, adapt: {by_level: true, coarsest: 32, finest: 64}, min_gain: 0, optional: true}
-  - search: {scales: [0.83, 1, 1.21], degrees_2d: 42, degrees_3d: 15, candidates: 2}
+  - search: {scales: [0.83, 1, 1.21], degrees_2d: 42, degrees_3d: 15, candidates: 2, half_turns: true}
   - name: affine
     elastix: quick-affine
-    preprocess: &even [feature: {name: edges, contrasts: 2}, local_contrast: {sigma: 6, floor: 0.1}]
+    preprocess: [feature: {name: edges, contrasts: 2}, local_contrast: {sigma: 6, floor: 0.1}]
     adapt: {by_level: true, coarsest: 96, finest: 96}
     min_gain: 0
   - name: bspline-2d
     dimension: 2
     elastix: quick-bspline-2d
-    preprocess: &detail [local_contrast: {sigma: 6, floor: 0.03}]
+    preprocess: [local_contrast: {sigma: 6, floor: 0.03}]
     adapt:
       by_level: true
       coarsest: 64
@@ -33,6 +34,7 @@ stages:
       - sqrt: {contrasts: 2}
       - local_contrast: {sigma: 6, floor: 0.1, contrasts: 2}
       - local_contrast: {sigma: 2.4, floor: 0.04, contrasts: 1}
+    # No level is measured by itself, which saves more than it would mend.
     adapt: {by_level: true, coarsest: 32, finest: 200, grid_3d: 44, closest: 3, step: [1, 2, 3, 3], stiffer: 5, stiffness: 0.05, setback: null}
     min_gain: 1
 
@@ -46,14 +48,4 @@ check:
   alike: 0.65
   max_stretch: 10
   max_stray: 0.1
-  patches: 0.5
-
-fallback:
-  - landmarks: {model: similarity, optional: true}
-  - search: {degrees_2d: 180, degrees_3d: 30, scales: [0.71, 1, 1.41], half_turns: true}
-  - {name: affine, elastix: quick-affine, preprocess: *even, adapt: {by_level: true, coarsest: 96, finest: 96}, min_gain: 0}
-  - name: bspline
-    elastix: quick-bspline-2d
-    preprocess: *detail
-    adapt: {by_level: true, coarsest: 64, finest: 128, grid_2d: 16, grid_3d: 8, setback: null}
-    min_gain: 1
+  patches: 0.34

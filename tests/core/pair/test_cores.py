@@ -56,7 +56,8 @@ def test_a_second_core_changes_no_result_and_no_event(section, monkeypatch, spec
     one, two = (found.map_points(points) for found in results)
     assert np.array_equal(one, two) and distance(one, back(points)) < 0.3
     assert results[0].measures == results[1].measures
-    assert results[0]._alignment.result.events == results[1]._alignment.result.events
+    events = [found._alignment.result.events for found in results]  # noqa: SLF001
+    assert events[0] == events[1]
 
 
 @pytest.mark.parametrize(
