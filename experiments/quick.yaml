@@ -6,7 +6,7 @@ preprocess: [rescale: {clip_percent: 0.1}]
 stages:
   - landmarks: {model: similarity, optional: true}
   - {name: near, elastix: quick-rigid, adapt: {by_level: true, coarsest: 32, finest: 64}, min_gain: 0, optional: true}
-  - search: {scales: [0.83, 1, 1.21], degrees_2d: 42, degrees_3d: 15, candidates: 2, half_turns: true}
+  - search: {scales: [0.83, 1, 1.21], degrees_2d: 42, candidates: 2, half_turns: true}
   - name: affine
     elastix: quick-affine
     preprocess: [feature: {name: edges, contrasts: 2}, local_contrast: {sigma: 6, floor: 0.1}]
