@@ -17,6 +17,7 @@ from elastix_pipeline.core.spec.parameters import (
     needs_landmarks,
     needs_program,
     takes_features,
+    useful_threads,
 )
 from elastix_pipeline.errors import RegistrationError
 from elastix_pipeline.formats.files import in_utf8
@@ -116,7 +117,7 @@ def _call(
     If elastix stops or its result is useless, the cause is raised from its log.
     """
     grid = pair.source.grid
-    threads = sampling.useful_threads(elastix_map, threads)
+    threads = useful_threads(elastix_map, threads)
     by_program = needs_program(elastix_map)
     record = as_record(elastix_map, grid, program.version() if by_program else version())
     folder = history.call(_in_words(record, pair), replaced, record)

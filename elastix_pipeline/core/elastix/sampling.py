@@ -7,13 +7,10 @@ import numpy as np
 import scipy
 
 from elastix_pipeline.core.image_pair import ImagePair
-from elastix_pipeline.core.spec.parameters import DEFAULT_SAMPLES
 from elastix_pipeline.formats.transforms.elastix_files import words
 from elastix_pipeline.geometry import Array, Image
 
 _PLAIN_RANDOM = {"Random", "RandomCoordinate"}
-_SAMPLES_PER_THREAD = 10_000
-"""Two threads were slower than one at 5,500 samples an iteration, and faster at 30,000."""
 _SPARSE = 0.25
 """The share of its bounding box under which a mask makes the plain random samplers give up."""
 
@@ -24,14 +21,6 @@ def for_images(settings: Mapping[str, Any], dim: int) -> dict[str, Any]:
     for side in ("Fixed", "Moving"):
         changes |= {f"{side}ImageDimension": dim} | _copying_pyramid(settings, side)
     return changes
-
-
-def useful_threads(settings: Mapping[str, Any], threads: int) -> int:
-    """Return how many of the threads an iteration has work for. Any more would only cost time."""
-    if not all("Random" in name for name in words(settings.get("ImageSampler"))):
-        return threads
-    samples = max(map(int, words(settings.get("NumberOfSpatialSamples", DEFAULT_SAMPLES))))
-    return max(1, min(threads, samples // _SAMPLES_PER_THREAD))
 
 
 def for_mask(settings: Mapping[str, Any], pair: ImagePair) -> dict[str, Any]:

@@ -199,7 +199,7 @@ def _workers(
     spec: Spec, dataset: Dataset, folder: RunFolder, options: RunOptions, features: Features
 ) -> Workers:
     if not options.scheduler:
-        return LocalWorkers(options.jobs, threads=spec.threads, demand=Demand(dataset, spec))
+        return LocalWorkers(options.jobs, threads=spec.useful_threads, demand=Demand(dataset, spec))
     if not features.cluster:
         raise InputError("this installation cannot run on a cluster. Leave out --scheduler.")
     any_input = next(filter(Path.exists, dataset.files()), folder.path)

@@ -54,8 +54,7 @@ def _results(session: Session) -> Iterator[tuple[Pair, PairResult]]:
         else:
             session.store.remove(f"results/{key}")
             calls[at] = partial(process, pair, spec, session.store, key)
-    leaves_cores_idle = len(calls) == 1 or spec.threads > 1
-    if leaves_cores_idle and isinstance(session.workers, LocalWorkers) and has_spare_core():
+    if len(calls) == 1 and isinstance(session.workers, LocalWorkers) and has_spare_core():
         calls = {at: partial(call, on_two_cores=True) for at, call in calls.items()}
     total = len(session.dataset.pairs)
     for at, fault in session.work(calls, total=total, unit="pairs", warm_up=partial(warm_up, spec)):

@@ -16,6 +16,7 @@ from .check import Check
 from .dataset import ChannelBySide, DatasetOptions
 from .filters import Filters
 from .jobs import Averaging, Fusion, Stacking
+from .parameters import SAMPLES_PER_THREAD, useful_threads
 from .result_image import INTERPOLATION_KEYS, final_interpolation
 from .stages import AnyStage, Elastix, Initial, Model, Stage
 
@@ -109,7 +110,7 @@ class Spec(Options):
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 121212  # elastix's own default
     """The seed of the random sampling, which serves every pair."""
     threads: Annotated[int, Field(ge=1, le=128)] = 1
-    """The cores for each pair, for a few large pairs on many cores. `--jobs` is divided by it.
+    """elastix's threads for each pair. `--jobs` defaults to the cores divided by those that are used.
 
     A call of elastix takes one thread for every 10,000 random samples. Results repeat for a given count.
     """
@@ -208,6 +209,12 @@ class Spec(Options):
         """Whether any stage calls elastix, in the fallback or before it."""
         return bool(_elastix_stages(self.stages + self.fallback))
 
+    @property
+    def useful_threads(self) -> int:
+        """The most of its `threads` that any call of elastix has work for."""
+        stages = _elastix_stages(self.stages + self.fallback)
+        return max((useful_threads(stage.parameters, self.threads) for stage in stages), default=1)
+
     def ignored(self, use: Use) -> Iterator[Ignored]:
         if not any(stage.draws_on_seed for stage in self.stages + self.fallback):
             why = "no stage draws on it, as a map's own RandomSeed goes first. Leave it out."
@@ -215,6 +222,12 @@ class Spec(Options):
         if not self.uses_elastix:
             why = "only elastix stages use it, and there are none. Leave it out, and use --jobs."
             yield from self.ignored_if_set(["threads"], why)
+        elif self.useful_threads < self.threads:
+            why = (
+                f"elastix gets {self.useful_threads}, as a thread needs {SAMPLES_PER_THREAD:,} samples in "
+                "each iteration to save time. Lower it, and use --jobs."
+            )
+            yield Ignored("threads", why)
         if self._lists_a_channel_by_side():
             why = (
                 "a list here names the source's channel and then the target's, as {source: A, target: B} "

@@ -16,6 +16,9 @@ DEFAULT_LEVELS = 3
 DEFAULT_ITERATIONS = 500
 DEFAULT_SAMPLES = 5000
 
+SAMPLES_PER_THREAD = 10_000
+"""Two threads were slower than one at 5,500 samples an iteration, and faster at 30,000."""
+
 
 @dataclass(frozen=True)
 class FixedValue:
@@ -79,6 +82,14 @@ def takes_features(parameters: Mapping[str, Any]) -> bool:
 def needs_program(parameters: Mapping[str, Any]) -> bool:
     """Return whether the map has the metric that the elastix program has, and itk-elastix lacks."""
     return FEATURE_METRIC in values_of(parameters["Metric"])
+
+
+def useful_threads(parameters: Mapping[str, Any], threads: int) -> int:
+    """Return how many of the threads an iteration has work for. Any more would only cost time."""
+    if not all("Random" in name for name in values_of(parameters.get("ImageSampler", "Full"))):
+        return threads
+    samples = max(values_of(parameters.get("NumberOfSpatialSamples", DEFAULT_SAMPLES)))
+    return max(1, min(threads, int(samples) // SAMPLES_PER_THREAD))
 
 
 def has_penalty(parameters: Mapping[str, Any]) -> bool:

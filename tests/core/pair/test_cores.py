@@ -11,7 +11,7 @@ import elastix_pipeline as ep
 from elastix_pipeline.api import pairs
 from elastix_pipeline.core.elastix.beside import beside, spare_core
 from elastix_pipeline.core.elastix.history import History
-from elastix_pipeline.core.elastix.sampling import useful_threads
+from elastix_pipeline.core.spec.parameters import useful_threads
 
 
 @pytest.fixture(autouse=True)
