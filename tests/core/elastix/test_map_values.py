@@ -106,10 +106,6 @@ def test_elastix_s_message_arrives_whole(brain_slice):
     ("text", "reason"),
     [
         ("(FixedImageDimension 4)\n(ImagePyramidSchedule 2 2 2 0 1 1 1 0)", "4D"),
-        (
-            '(Metric "KNNGraphAlphaMutualInformation")\n(Interpolator "LinearInterpolator")',
-            "several images",
-        ),
         ('(Metric "MattesMutualInformation")', "obsolete"),
         ('(Optimizer "AdaGrad")', "not built into"),
         ('(InitialTransformParametersFileName "t.txt")', "initial: t.txt"),
@@ -118,6 +114,13 @@ def test_elastix_s_message_arrives_whole(brain_slice):
 def test_what_cannot_run_is_refused_for_its_reason(text, reason):
     Path("m.txt").write_text(text)
     with pytest.raises(ep.InputError, match=f"m.txt: .*{reason}"):
+        load_spec("rigid", {"stages": [{"elastix": "./m.txt"}]})
+
+
+def test_the_metric_of_features_is_refused_where_the_elastix_program_is_absent(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    Path("m.txt").write_text('(Metric "KNNGraphAlphaMutualInformation")')
+    with pytest.raises(ep.InputError, match=r"m\.txt: .*not on the PATH"):
         load_spec("rigid", {"stages": [{"elastix": "./m.txt"}]})
 
 

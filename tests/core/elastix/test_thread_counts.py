@@ -17,9 +17,8 @@ def test_a_thread_count_repeats_to_the_bit_and_is_given_back(brain_slice, thread
     pair = ImagePair(Image(brain_slice[0], grid), Image(warped(brain_slice[0])[0], grid))
     before, points = threader.GetGlobalDefaultNumberOfThreads(), grid.coarse(8).points()
     for stage in (load_spec("q3").stages[2], load_spec("q2").stages[-1]):
-        first, second = (
-            calls.register(pair, Transform(), stage.parameters, 1, threads=threads) for _ in range(2)
-        )
+        parameters = stage.parameters | {"NumberOfSpatialSamples": 30_000, "MaximumNumberOfIterations": 8}
+        first, second = (calls.register(pair, Transform(), parameters, 1, threads=threads) for _ in range(2))
         assert np.array_equal(first(points), second(points))
     assert threader.GetGlobalDefaultNumberOfThreads() == before
 

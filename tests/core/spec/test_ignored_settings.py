@@ -31,6 +31,7 @@ IGNORED = [
     ("q2", "dataset.voxel_order=xyz", "Q3"),
     ("q2", "dataset.leave_one_out=true", "atlases"),
     ("q2", "fusion.smoothing=1", "atlases"),
+    ("q2", "threads=2", "to save time"),
     ("q2-ncc", "threads=2", "only elastix stages"),
     ("q2-ncc", "seed=2", "no stage"),
     ("q2-ncc", "stages.template.tolerance=2", "mend"),
@@ -138,6 +139,10 @@ TESTED_ELSEWHERE = ["check.alike"]
 # Some keys act only on a result that fails the check.
 SUSPECT = {"check.min_similarity": 1, "check.keep_start": True, "check.max_misfit": 1e-9}
 NEEDS = {
+    "threads": {
+        "stages.bspline.NumberOfSpatialSamples": 20_000,
+        "stages.bspline.MaximumNumberOfIterations": 9,
+    },
     "fallback": SUSPECT,
     "check.related": SUSPECT,
     "check.min_evidence": SUSPECT,

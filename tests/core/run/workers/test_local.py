@@ -36,9 +36,10 @@ def test_threads_reach_elastix_and_repeat_for_a_given_count(cli, q2_set, q2_run,
         return method
 
     monkeypatch.setattr(calls, "_run", counting)
+    settings = "--set", "threads=3", "--set", "stages.affine.NumberOfSpatialSamples=30000"
     for out, jobs in (("a", 1), ("b", 2)):
-        cli("run", "q2", "--data", q2_set, "--out", out, "--set", "threads=3", "--jobs", jobs, "--no-report")
-    assert [path.name for path in Path().glob("threads-*")] == ["threads-3"]
+        cli("run", "q2", "--data", q2_set, "--out", out, *settings, "--jobs", jobs, "--no-report")
+    assert sorted(path.name for path in Path().glob("threads-*")) == ["threads-1", "threads-3"]
     assert submission("a") == submission("b")
     assert summary("a")["mean_error"] == pytest.approx(q2_run.summary["mean_error"], rel=0.2)
 
