@@ -1,7 +1,7 @@
 // Requests to the server, and a bounded memory of their answers.
 
 const GONE = "The server does not answer. Start 'elastix-pipeline review' again, " +
-  `with --port ${location.port}, and this page goes on.`;
+  `with --port ${location.port}.`;
 const RESTARTED = "The server was started again. Open the new address that it printed.";
 /** By method: how long it may take before the server counts as hung. A slide's picture may take far longer. */
 const PATIENCE_MS = { state: 5000, decide: 5000, settle: 15000, attempt: 60000 };
