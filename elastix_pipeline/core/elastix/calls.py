@@ -132,7 +132,8 @@ def _call(
                 last_step = program.run(folder, arguments)
                 return from_maps([*initial, last_step], grid), last_step
             method = _run(inputs, initial, elastix_map, folder)
-            return result_of(method, start, grid), last_map(method)
+            last_step = last_map(method)
+            return result_of(method, last_step, start, grid), last_step
         except (RuntimeError, RegistrationError) as error:
             raise _explained(
                 error, replay.read_log(folder) if folder else _log_of(inputs, initial, elastix_map)

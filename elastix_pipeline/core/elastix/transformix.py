@@ -69,8 +69,8 @@ def last_map(method: Any) -> dict[str, Any]:
     return {key: list(values) for key, values in found.items() if key not in INITIAL_KEYS}
 
 
-def result_of(method: Any, start: Transform, grid: Grid) -> Transform:
-    found = last_map(method)
+def result_of(method: Any, found: Mapping[str, Any], start: Transform, grid: Grid) -> Transform:
+    """Return `start` followed by the step that elastix has just `found`, which `last_map` states."""
     if not np.isfinite(np.array(found["TransformParameters"], float)).all():
         raise RegistrationError("elastix diverged. Shorten MaximumStepLength, or use more samples.")
     if found["HowToCombineTransforms"][0] == "Compose" or not start.steps:
