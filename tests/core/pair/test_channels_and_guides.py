@@ -209,7 +209,10 @@ def test_a_replay_repeats_a_call_with_channels_and_guides(cli):
     for name, voxels in arrays.items():
         sitk.WriteImage(sitk.GetImageFromArray(np.float32(voxels)), f"{name}.mha")
     further = "--also", "c.mha", "d.mha", "--source-guide", "e.mha", "--target-guide", "f.mha"
-    only_one = "--set", "stages=[{elastix: near-rigid, adapt: {by_level: true, coarsest: 128}}]"
+    only_one = (
+        "--set",
+        "stages=[{elastix: near-rigid, adapt: {by_level: true, coarsest: 128, guided_coarsest: 128}}]",
+    )
     cli("register", "a.mha", "b.mha", *further, *only_one, "--set", "write=replay", "--out", "out")
     assert "-f2 fixed2.mha" in Path("out/replay/a/run.sh").read_text()
     subprocess.run(["out/replay/a/run.sh"], check=True, capture_output=True)
