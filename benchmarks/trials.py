@@ -1,171 +1,154 @@
-"""Right and wrong results on real pairs: of whole and crippled specs, and of pairs that cannot match."""
+"""Right and wrong results on real pairs, drawn at random by family, and scored by the ground truth alone.
 
-import contextlib
-from collections.abc import Iterator
+Each trial is one first attempt of a bundled spec. Its stages' results are stored, so that new measures need
+no new registration.
+"""
+
+import json
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
 
 import numpy as np
+from numpy.random import Generator
 from scipy.spatial.transform import Rotation
 
-from elastix_pipeline.api.features import FEATURES
-from elastix_pipeline.core.datasets.files import ImageFile
-from elastix_pipeline.core.datasets.model import Dataset, Pair
-from elastix_pipeline.core.records import PairResult
-from elastix_pipeline.core.run.evaluation import evaluate
-from elastix_pipeline.core.run.layouts import open_dataset
-from elastix_pipeline.core.run.session import Session
-from elastix_pipeline.core.run.workers import LocalWorkers
+from elastix_pipeline.core.image_pair import ImagePair
+from elastix_pipeline.core.methods.imaging.aperture import mask_apertures
+from elastix_pipeline.core.methods.imaging.outliers import clip_outliers
+from elastix_pipeline.core.pair import StageCache, register_pair
 from elastix_pipeline.core.spec import load_spec
-from elastix_pipeline.core.spec.dataset import DatasetOptions
-from elastix_pipeline.core.store.entries import Store
-from elastix_pipeline.core.store.folder import RunFolder
-from elastix_pipeline.core.store.records import load_pair_result
 from elastix_pipeline.formats.files import safe_name
 from elastix_pipeline.formats.writing import write_text
-from elastix_pipeline.geometry import Affine, Transform
+from elastix_pipeline.geometry import Affine, Grid, Transform
 
-_WARPS, _LINEAR = ("bspline-2d", "bspline-3d"), ("near", "search", "rigid", "affine")
+from .cases import Case, RealPair
+from .families import CHANGES
+
+FAMILIES = ("damaged spec", "other subject", *CHANGES, "damaged spec", "harmless", "stripped or cropped")
+"""A kind's draws go through these in turn. Those that hold several changes come twice."""
+_WARP_SHARE = 0.6
+"""This share of the draws runs `deformable`, and the rest a linear spec."""
+_WARPS = ("bspline-2d", "bspline-3d")
+_LINEAR = ("near", "search", "rigid", "affine")
 _NO_STAGE = {"stages": [{"landmarks": {"optional": True}}]}
-
-
-def _without(*names: str) -> dict[str, Any]:
-    return {f"stages.{name}": None for name in names}
-
-
-@dataclass(frozen=True)
-class Recipe:
-    overrides: dict[str, Any]
-    degrees: float = 0
-    """How far a bad start is turned from the whole spec's result. It is also shifted, by 0.4% a degree."""
-
-
-RECIPES = {
-    "deformable": {
-        "whole": Recipe({}),
-        "as given": Recipe(_NO_STAGE),
-        "no warp": Recipe(_without(*_WARPS)),
-        "few iterations": Recipe({f"stages.{name}.MaximumNumberOfIterations": 10 for name in _WARPS}),
-        "slightly off": Recipe(_without(*_LINEAR, *_WARPS), 4),
-        "warp alone": Recipe(_without(*_LINEAR), 25),
-    },
-    "rigid": {
-        "whole": Recipe({}),
-        "as given": Recipe(_NO_STAGE),
-        "no search": Recipe(_without("near", "search")),
-        "few iterations": Recipe(_without("near", "search") | {"stages.rigid.MaximumNumberOfIterations": 3}),
-        **{f"off by {degrees}": Recipe(_NO_STAGE, degrees) for degrees in (0.1, 2, 4, 10)},
-        "bad start": Recipe({}, 60),
-    },
-}
 
 
 @dataclass(frozen=True)
 class Trial:
-    kind: str
-    recipe: str
+    real: RealPair
     spec: str
-    pair: Pair
-    result: PairResult
-    """With its measures, its transform and its score."""
-    whole: PairResult | None
-    """What the whole spec made of this pair; None if the two images do not belong together."""
-    start: PairResult | None = None
+    family: str = "intact"
+    draw: tuple[int, ...] = ()
+    """The seed of its random choices."""
+    other: RealPair | None = None
+    """Where the family `other subject` takes its target from."""
 
     @property
-    def truth(self) -> Literal["good", "wrong", "between"]:
-        """From the ground truth alone: against the start, and against what this pair allows."""
-        if self.whole is None:
-            return "wrong"
-        if self.start and _score(self.result) < _score(self.start) and self.recipe != "as given":
-            return "wrong"
-        if self.result.mean_error is not None and self.whole.mean_error:
-            excess = self.result.mean_error / self.whole.mean_error
-            return "good" if excess <= 1.3 else "wrong" if excess >= 2.5 else "between"
-        assert self.result.mean_dice is not None and self.whole.mean_dice
-        loss = self.whole.mean_dice - self.result.mean_dice
-        if loss >= 0.15 or self.result.mean_dice < 0.55:
-            return "wrong"
-        return "good" if loss <= 0.03 and self.result.mean_dice >= 0.65 else "between"
+    def name(self) -> str:
+        return " ".join([self.real.kind, self.real.pair.id, self.spec, *map(str, self.draw)])
 
 
-def _score(result: PairResult) -> float:
-    return -result.mean_error if result.mean_error is not None else result.mean_dice or 0
+def drawn(by_kind: dict[str, list[RealPair]], draws: int, seed: int) -> list[Trial]:
+    """Return that many trials of each kind of volumes, and twice as many of each kind of pictures."""
+    dims = {kind: pairs[0].load().source.grid.dim for kind, pairs in by_kind.items()}
+    trials = []
+    for at, (kind, pairs) in enumerate(by_kind.items()):
+        for draw in range(draws * (4 - dims[kind])):
+            random = np.random.default_rng([seed, at, draw, 0])
+            real = pairs[random.integers(len(pairs))]
+            others = [each for each in pairs if each.pair.subject != real.pair.subject]
+            if not others:
+                others = [each[0] for name, each in by_kind.items() if name != kind and dims[name] == dims[kind]]
+            spec = "deformable" if random.random() < _WARP_SHARE else linear_spec(kind)
+            family = FAMILIES[draw % len(FAMILIES)]
+            trials.append(Trial(real, spec, family, (seed, at, draw), others[random.integers(len(others))]))
+    return sorted(trials, key=lambda trial: trial.draw[2] / (4 - dims[trial.real.kind]))
 
 
-def trials(real: Path, out: Path) -> Iterator[Trial]:
-    """`real` holds KIND/pairs.csv with truth. The kind `rigid` gets that spec, the rest `deformable`."""
-    store = Store(out / "store")
-    for manifest in sorted(real.resolve().glob("*/pairs.csv")):
-        kind, dataset = manifest.parent.name, open_dataset(manifest, DatasetOptions(), FEATURES)
-        spec = "rigid" if kind == "rigid" else "deformable"
-        whole, start = (_run(spec, overrides, dataset, store) for overrides in ({}, _NO_STAGE))
-        is_volume = any(result.source and result.source.dim == 3 for result in whole.values())
-        for name, recipe in RECIPES[spec].items():
-            pairs = dataset.pairs[:: 2 if is_volume and name != "whole" else 1]  # volumes are slow
-            if recipe.degrees:
-                pairs = tuple(
-                    _started_badly(pair, whole[pair.id], recipe.degrees, out / kind) for pair in pairs
-                )
-            found = _run(spec, recipe.overrides, replace(dataset, pairs=pairs), store)
-            yield from (
-                Trial(kind, name, spec, p, found[p.id], whole[p.id], start[p.id])
-                for p in pairs
-                if p.id in found
-            )
-        if strangers := _strangers(dataset, whole, out / kind):
-            for name in ("whole", "no warp"):
-                unscored = replace(dataset, pairs=strangers, truth={}, labels={})
-                found = _run(spec, RECIPES[spec][name].overrides, unscored, store)
-                yield from (
-                    Trial(kind, f"unrelated, {name}", spec, p, found[p.id], None)
-                    for p in strangers
-                    if p.id in found
-                )
+def linear_spec(kind: str) -> str:
+    return "rigid" if kind == "rigid" else "affine"
 
 
-def _run(spec: str, overrides: dict[str, Any], dataset: Dataset, store: Store) -> dict[str, PairResult]:
-    """By id. A pair that fails outright needs no check, and is left out."""
-    first_try = load_spec(spec, overrides | {"fallback": None, "check.lead": 1e9})  # the start never wins
-    with contextlib.closing(LocalWorkers()) as workers:
-        listed = evaluate(
-            Session(first_try, dataset, RunFolder(store.folder.parent), workers, FEATURES)
-        ).pairs
-    stored = ((row, load_pair_result(store, row.id, row.key)) for row in listed)
-    return {row.id: replace(row, transform=own.transform) for row, own in stored if own and own.transform}
+@dataclass(frozen=True)
+class Setup:
+    """What a trial registers, and the score that its result is held against."""
+
+    case: Case
+    change: str = ""
+    reference: float = math.nan
+    """The intact spec's score. It is infinite if the images do not belong together."""
+    overrides: dict | None = None
+    start: Transform | None = None
+
+    def images(self) -> ImagePair:
+        """Return the pair as the check sees it."""
+        return mask_apertures(clip_outliers(ImagePair(self.case.source, self.case.target))[0])[0]
 
 
-def _started_badly(pair: Pair, whole: PairResult, degrees: float, folder: Path) -> Pair:
-    assert whole.transform and whole.source
-    grid, random = whole.source, np.random.default_rng([round(10 * degrees), *pair.id.encode()])
+def set_up(trial: Trial, out: Path) -> Setup:
+    case = trial.real.load()
+    if trial.family == "intact":
+        return Setup(case)
+    random = np.random.default_rng([*trial.draw, 1])
+    intact = Transform.from_json(stored(Trial(trial.real, trial.spec), out)["transform"])
+    if trial.family == "damaged spec":
+        return _damaged(case, trial.spec, intact, random)
+    if trial.family == "other subject":
+        other = trial.other.load()
+        if case.target_labels is not None and trial.other.kind == trial.real.kind:
+            return Setup(replace(case, target=other.target, target_labels=other.target_labels), "labelled")
+        return Setup(replace(case, target=other.target), "unrelated", math.inf)
+    change = random.choice(CHANGES[trial.family])
+    changed, reference = change(case, intact, random)
+    return Setup(changed, change.__name__, reference)
+
+
+def _damaged(case: Case, spec: str, intact: Transform, random: Generator) -> Setup:
+    """The linear stages' result is turned and shifted, and what would mend that is left out or cut short."""
+    without_linear = {f"stages.{name}": None for name in _LINEAR}
+    few_iterations = {f"stages.{name}.MaximumNumberOfIterations": 10 for name in _WARPS}
+    recipes = {"left off": (_NO_STAGE, 0.5, 12), "no search": ({"stages.near": None, "stages.search": None}, 20, 90)}
+    if spec == "deformable":
+        recipes["warp alone"] = (without_linear, 5, 40)
+        recipes["few iterations"] = (without_linear | few_iterations, 0.5, 12)
+    name = random.choice(list(recipes))
+    overrides, fewest, most = recipes[name]
+    degrees = np.exp(random.uniform(np.log(fewest), np.log(most)))
+    grid = case.source.grid
+    start = _turn(grid, degrees, random).then(intact.linearised(grid))
+    return Setup(case, name, case.score(intact), overrides, start)
+
+
+def _turn(grid: Grid, degrees: float, random: Generator) -> Transform:
+    """Return a turn about a nearly upright axis, with a shift of 0.4% of the image for each degree."""
     axis, way = random.normal(size=3), random.normal(size=grid.dim)
     axis[:2] *= 0.2 * (grid.dim == 3)
     turn = Rotation.from_rotvec(degrees * axis / np.linalg.norm(axis), degrees=True).as_matrix()
     shift = 0.004 * degrees * grid.extent * way / np.linalg.norm(way)
-    start = Transform((Affine.about(grid.centre, turn[: grid.dim, : grid.dim], shift),))
-    matrix = start.then(whole.transform.linearised(grid)).linearised(grid).matrix
-    path = folder / safe_name(f"{pair.id} {degrees}.txt")
-    if not path.exists():
-        write_text(path, "\n".join(" ".join(map(str, row)) for row in matrix.tolist()))
-    return replace(pair, initial=path)
+    return Transform((Affine.about(grid.centre, turn[: grid.dim, : grid.dim], shift),))
 
 
-def _strangers(dataset: Dataset, whole: dict[str, PairResult], folder: Path) -> tuple[Pair, ...]:
-    """Of pictures: each source with another subject's target, or a lone one with its target mirrored."""
-    first = dataset.pairs[0]
-    if not (grid := whole[first.id].source) or grid.dim != 2 or dataset.labels:
-        return ()
-    if len(dataset.pairs) > 2:
-        others = dataset.pairs[len(dataset.pairs) // 2 :] + dataset.pairs[: len(dataset.pairs) // 2]
-        targets = [
-            (p, o.images["target"])
-            for p, o in zip(dataset.pairs, others, strict=True)
-            if p.subject != o.subject
-        ]
-    else:
-        targets = [(first, ImageFile(folder / f"mirrored {axis}.npy")) for axis in (0, 1)]
-        for axis, (_, file) in enumerate(targets):
-            if not file.path.exists():
-                np.save(file.path, np.flip(first.images["target"].read().voxels, axis))
-    return tuple(Pair(f"{p.id} {n}", p.images | {"target": file}) for n, (p, file) in enumerate(targets))
+def path_of(trial: Trial, out: Path) -> Path:
+    return out / "trials" / safe_name(f"{trial.name}.json")
+
+
+def stored(trial: Trial, out: Path) -> dict:
+    return json.loads(path_of(trial, out).read_text())
+
+
+def register(trial: Trial, out: Path) -> None:
+    """Store the trial's transform, its scores and its measures. A result that failed outright has none."""
+    setup = set_up(trial, out)
+    case = setup.case
+    overrides = dict(setup.overrides or {})
+    if trial.family != "intact":
+        overrides |= {"fallback": None, "check.keep_start": False, "check.evidence": True}
+    result = register_pair(load_spec(trial.spec, overrides), ImagePair(case.source, case.target, initial=setup.start))
+    record = {"change": setup.change, "reference": setup.reference, "dice": case.target_labels is not None}
+    if result.transform:
+        record |= {"transform": result.transform.to_json(), "measures": result.measures}
+        record["score"] = math.nan if math.isinf(setup.reference) else case.score(result.transform)
+        record["start"] = math.nan if math.isinf(setup.reference) else case.score(setup.start or Transform())
+    write_text(path_of(trial, out), json.dumps(record))

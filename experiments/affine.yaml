@@ -2,6 +2,7 @@
 # A stage with `min_gain` is undone unless it raises the agreement by that much; 1 is the spread of chance.
 # Where the agreement may be chance, mutual information decides instead.
 # Filters with `contrasts` are two candidates: both are tried at the coarsest level, and the better one goes on.
+clip_outliers: true
 apertures: true
 preprocess: [rescale: {clip_percent: 0.1}]   # a few very bright voxels would crowd the rest into one bin
 stages:

@@ -1,5 +1,6 @@
 # Multi-atlas segmentation: register each atlas to the subject, and weigh its votes by how well it fits locally.
 dataset: {task: atlas}
+clip_outliers: true
 preprocess: [rescale: {clip_percent: 0.1}, crop: {margin: 4}]
 stages:
   - search: {degrees_2d: 30, degrees_3d: 15}

@@ -1,6 +1,7 @@
 # The change between two scans of one subject in one contrast, 2D or 3D: a rigid motion, and then a small warp.
 # Every map is `symmetric`, so swapping the scans gives the inverse. The warp holds all change of volume.
 # Nothing replaces the warp, however little it gains: there is no `min_gain`, no fallback and no kept start.
+clip_outliers: true
 apertures: true
 preprocess: [rescale: {clip_percent: 0.1}]   # a few very bright voxels would crowd the rest into one bin
 stages:

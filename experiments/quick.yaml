@@ -1,6 +1,7 @@
 # `deformable` in under half the time, for a first look or a large cohort: 2D or 3D, in any contrast and spacing.
 # It has no stage `rigid`, a narrower search, fewer samples and iterations, and no fallback: run its suspect
 # pairs again with `deformable` and `--only`. deformable.yaml gives the reasons for what the two share.
+clip_outliers: true
 apertures: true
 preprocess: [rescale: {clip_percent: 0.1}]
 stages:

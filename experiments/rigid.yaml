@@ -1,6 +1,7 @@
 # Rotation and shift between two images of one subject: 2D or 3D, in any contrast and spacing.
 # A stage with `min_gain` is undone unless it raises the agreement by that much; 1 is the spread of chance.
 # Where the agreement may be chance, mutual information decides instead.
+clip_outliers: true
 apertures: true
 preprocess: [rescale: {clip_percent: 0.1}]   # a few very bright voxels would crowd the rest into one bin
 stages:

@@ -1,6 +1,7 @@
 # Serial sections: each is registered rigidly to its neighbours, at any angle and on either face.
 # A stage with `min_gain` is undone unless it raises the agreement by that much; 1 is the spread of chance.
 dataset: {format: stack, task: stack}
+clip_outliers: true
 preprocess: [rescale: {clip_percent: 0.1}]
 stages:
   # Two searches compete, since a nearly symmetric section fools each at times. `lead: 1` favours no face or angle.

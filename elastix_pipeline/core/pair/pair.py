@@ -7,6 +7,7 @@ from elastix_pipeline.core.elastix import library, transformix
 from elastix_pipeline.core.elastix.history import History
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.aperture import mask_apertures
+from elastix_pipeline.core.methods.imaging.outliers import clip_outliers
 from elastix_pipeline.core.records import PairResult
 from elastix_pipeline.core.spec import Spec
 from elastix_pipeline.core.spec.base import Use
@@ -33,6 +34,10 @@ def register_pair(
     target_background = background(pair.target.voxels)
     pair = _with_settings(pair, spec)
     choices = {}
+    if spec.clip_outliers:
+        pair, clipped_sides = clip_outliers(pair)
+        if clipped_sides:
+            history.note(f"outliers are clipped in the {' and '.join(clipped_sides)}", stage="intensities")
     if spec.apertures:
         pair, masked_sides = mask_apertures(pair, shared=spec.apertures == "source")
         choices["aperture"] = " and ".join(masked_sides) or "none"

@@ -121,6 +121,8 @@ class Spec(Options):
 
     With `source`, the source's aperture serves both images, as it does in a time series.
     """
+    clip_outliers: bool = False
+    """Whether intensities far beyond all others, such as those of saturated debris, are clipped first."""
     contrasts: Annotated[int, Field(ge=1, le=2)] | None = None
     """How many contrasts every pair shows, 1 or 2. By default both are tried."""
     motion: Annotated[tuple[Motion, ...], BeforeValidator(_motion_axes)] = ()
