@@ -27,7 +27,7 @@ def register_pair(
 ) -> PairResult:
     """Return the first attempt if it passes the check, or else the best of it, the fallback and the start.
 
-    Images with an aperture are replaced by painted ones, and so are freed unless the caller holds them.
+    Images with outliers or an aperture are replaced, and so are freed unless the caller holds them.
     """
     history = history or History()
     digests = (pair.source.digest, pair.target.digest)
@@ -37,7 +37,8 @@ def register_pair(
     if spec.clip_outliers:
         pair, clipped_sides = clip_outliers(pair)
         if clipped_sides:
-            history.note(f"outliers are clipped in the {' and '.join(clipped_sides)}", stage="intensities")
+            choices["clipped"] = " and ".join(clipped_sides)
+            history.note(f"outliers are clipped in the {choices['clipped']}", stage="intensities")
     if spec.apertures:
         pair, masked_sides = mask_apertures(pair, shared=spec.apertures == "source")
         choices["aperture"] = " and ".join(masked_sides) or "none"

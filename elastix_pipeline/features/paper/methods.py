@@ -96,6 +96,8 @@ def _inputs(run: RunResult, dataset: Dataset) -> Iterator[str]:
         yield f"Slides were registered at a resolution {span(factors)} times lower than their full one."
     if masked := sum(any(role.endswith("mask") for role in pair.images) for pair in dataset.pairs):
         yield f"A supplied mask restricted {count(masked, 'registration')}."
+    if clipped := sum("clipped" in pair.choices for pair in run.links or run.pairs):
+        yield f"In {count(clipped, 'registration')}, intensities far beyond all others were clipped first."
     if fields := sum(pair.choices.get("aperture", "none") != "none" for pair in run.links or run.pairs):
         yield f"In {count(fields, 'registration')}, the surround of the field of view was found and masked."
 

@@ -134,7 +134,7 @@ WARNED_OF = {
 REFUSED = {"version": 2, "contrasts": 2, "dataset.level": 1, "dataset.channel": 1, "dataset.frame": 1}
 REFUSED["dataset.channels"] = [0, 1]
 # It needs a pair with one region that fits badly, which test_each_limit_alone.py has.
-TESTED_ELSEWHERE = ["check.alike"]
+TESTED_ELSEWHERE = ["check.alike", "clip_outliers"]
 
 # Some keys act only on a result that fails the check.
 SUSPECT = {"check.min_similarity": 1, "check.keep_start": True, "check.max_misfit": 1e-9}
