@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.ndimage as ndi
 from numpy.random import Generator
+from scipy.spatial.transform import Rotation
 
 from elastix_pipeline.core.methods.imaging.foreground import foreground, foreground_points
 from elastix_pipeline.geometry import Affine, Array, Grid, Image, Transform
@@ -123,7 +124,9 @@ def camera_pattern(case: Case, intact: Transform, random: Generator) -> Changed:
     parts = [random.normal(size=grid.shape), random.normal(size=grid.shape[-1]), dust / dust.std()]
     pattern = sum(share * part for share, part in zip(random.dirichlet([1, 1, 1]), parts, strict=True))
     pattern = (pattern / pattern.std() * np.exp(random.uniform(np.log(0.05), np.log(0.5)))).astype(np.float32)
-    source, target = (each.with_voxels(each.voxels + pattern * _range(each)) for each in (case.source, target))
+    source, target = (
+        each.with_voxels(each.voxels + pattern * _range(each)) for each in (case.source, target)
+    )
     changed = replace(case, source=source, target=target)
     if case.target_labels is None:
         changed = replace(changed, answers=to_target.inverse()(case.answers))
@@ -144,7 +147,9 @@ def debris(case: Case, intact: Transform, random: Generator) -> Changed:
         centres = random.choice(points, random.integers(2, 9))
         distance = np.min([np.linalg.norm(points - centre, axis=1) for centre in centres], axis=0)
         specks = (distance < np.quantile(distance, share)).reshape(image.grid.shape)
-        changed[side] = image.with_voxels(image.voxels + _softened(specks) * np.float32(level * _range(image)))
+        changed[side] = image.with_voxels(
+            image.voxels + _softened(specks) * np.float32(level * _range(image))
+        )
     return replace(case, **changed), case.score(intact)
 
 
@@ -161,13 +166,55 @@ def lost_tissue(case: Case, intact: Transform, random: Generator) -> Changed:
     return _with_ball(case, intact, random, random.uniform(0.05, 0.12), None)
 
 
-def _with_ball(case: Case, intact: Transform, random: Generator, radius: float, level: float | None) -> Changed:
+def magnified(case: Case, intact: Transform, random: Generator) -> Changed:
+    """The target is larger or smaller: a picture by up to 1.5 times, and a volume by up to 1.15."""
+    grid = case.target.grid
+    factor = {2: 1.5, 3: 1.15}[grid.dim] ** random.uniform(-1, 1)
+    zoom = Affine.about(grid.centre, factor * np.eye(grid.dim))
+
+    def zoomed(image: Image) -> Image:
+        origin = zoom(image.grid.origin[None])[0]
+        return Image(image.voxels, replace(image.grid, spacing=factor * image.grid.spacing, origin=origin))
+
+    changed = replace(case, target=zoomed(case.target))
+    if case.target_labels is None:
+        changed = replace(changed, answers=zoom(case.answers))
+    else:
+        changed = replace(changed, target_labels=zoomed(case.target_labels))
+    return changed, changed.score(intact.then(zoom))
+
+
+def own_copy(case: Case, intact: Transform, random: Generator) -> Changed:
+    """The target is the source with a lesion, a speck or lost tissue. Two times in three it has moved too."""
+    grid = case.source.grid
+    motion = turn(grid, random.choice([0, 1, 1]) * random.uniform(0, 6), random)
+    moved = case.source.sample(motion.inverse()(grid.points()), fill=None).reshape(grid.shape)
+    points = random.choice(foreground_points(case.source, None, 32), 100)
+    copy = Case(case.source, Image(moved, grid), points, motion(points))
+    changed, _ = random.choice([lesion, speck, lost_tissue])(copy, motion, random)
+    return changed, float(grid.spacing.mean() / 2)
+
+
+def turn(grid: Grid, degrees: float, random: Generator) -> Transform:
+    """Return a turn about a nearly upright axis, with a shift of 0.4% of the image for each degree."""
+    axis, way = random.normal(size=3), random.normal(size=grid.dim)
+    axis[:2] *= 0.2 * (grid.dim == 3)
+    matrix = Rotation.from_rotvec(degrees * axis / np.linalg.norm(axis), degrees=True).as_matrix()
+    shift = 0.004 * degrees * grid.extent * way / np.linalg.norm(way)
+    return Transform((Affine.about(grid.centre, matrix[: grid.dim, : grid.dim], shift),))
+
+
+def _with_ball(
+    case: Case, intact: Transform, random: Generator, radius: float, level: float | None
+) -> Changed:
     """The radius is a share of the width, and the level one of the range. Without one, the ball is empty."""
     side = random.choice(_SIDES)
     image = getattr(case, side)
     centre = random.choice(foreground_points(image, None, 32))
     radius *= _width(image)
-    ball = _softened((np.linalg.norm(image.grid.points() - centre, axis=1) < radius).reshape(image.grid.shape))
+    ball = _softened(
+        (np.linalg.norm(image.grid.points() - centre, axis=1) < radius).reshape(image.grid.shape)
+    )
     value = _air(image) if level is None else np.float32(image.voxels.min() + level * _range(image))
     case = replace(case, **{side: image.with_voxels(image.voxels * (1 - ball) + value * ball)})
     at = case.points if side == "source" else intact(case.points)
@@ -223,5 +270,7 @@ CHANGES = {
     "camera pattern": (camera_pattern,),
     "debris": (debris,),
     "harmless": (lesion, speck, lost_tissue),
+    "magnified": (magnified,),
+    "own copy": (own_copy,),
 }
 """By family."""

@@ -6,28 +6,26 @@ no new registration.
 
 import json
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
-from scipy.spatial.transform import Rotation
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.aperture import mask_apertures
 from elastix_pipeline.core.methods.imaging.outliers import clip_outliers
-from elastix_pipeline.core.pair import StageCache, register_pair
+from elastix_pipeline.core.pair import register_pair
 from elastix_pipeline.core.spec import load_spec
 from elastix_pipeline.formats.files import safe_name
 from elastix_pipeline.formats.writing import write_text
-from elastix_pipeline.geometry import Affine, Grid, Transform
+from elastix_pipeline.geometry import Transform
 
 from .cases import Case, RealPair
-from .families import CHANGES
+from .families import CHANGES, turn
 
-FAMILIES = ("damaged spec", "other subject", *CHANGES, "damaged spec", "harmless", "stripped or cropped")
-"""A kind's draws go through these in turn. Those that hold several changes come twice."""
+FAMILIES = ("damaged spec", "other subject", *CHANGES, "damaged spec", "stripped or cropped")
+"""A kind's draws go through these in turn. The two widest families come twice."""
 _WARP_SHARE = 0.6
 """This share of the draws runs `deformable`, and the rest a linear spec."""
 _WARPS = ("bspline-2d", "bspline-3d")
@@ -60,7 +58,9 @@ def drawn(by_kind: dict[str, list[RealPair]], draws: int, seed: int) -> list[Tri
             real = pairs[random.integers(len(pairs))]
             others = [each for each in pairs if each.pair.subject != real.pair.subject]
             if not others:
-                others = [each[0] for name, each in by_kind.items() if name != kind and dims[name] == dims[kind]]
+                others = [
+                    each[0] for name, each in by_kind.items() if name != kind and dims[name] == dims[kind]
+                ]
             spec = "deformable" if random.random() < _WARP_SHARE else linear_spec(kind)
             family = FAMILIES[draw % len(FAMILIES)]
             trials.append(Trial(real, spec, family, (seed, at, draw), others[random.integers(len(others))]))
@@ -109,7 +109,10 @@ def _damaged(case: Case, spec: str, intact: Transform, random: Generator) -> Set
     """The linear stages' result is turned and shifted, and what would mend that is left out or cut short."""
     without_linear = {f"stages.{name}": None for name in _LINEAR}
     few_iterations = {f"stages.{name}.MaximumNumberOfIterations": 10 for name in _WARPS}
-    recipes = {"left off": (_NO_STAGE, 0.5, 12), "no search": ({"stages.near": None, "stages.search": None}, 20, 90)}
+    recipes = {
+        "left off": (_NO_STAGE, 0.5, 12),
+        "no search": ({"stages.near": None, "stages.search": None}, 20, 90),
+    }
     if spec == "deformable":
         recipes["warp alone"] = (without_linear, 5, 40)
         recipes["few iterations"] = (without_linear | few_iterations, 0.5, 12)
@@ -117,17 +120,8 @@ def _damaged(case: Case, spec: str, intact: Transform, random: Generator) -> Set
     overrides, fewest, most = recipes[name]
     degrees = np.exp(random.uniform(np.log(fewest), np.log(most)))
     grid = case.source.grid
-    start = _turn(grid, degrees, random).then(intact.linearised(grid))
+    start = turn(grid, degrees, random).then(intact.linearised(grid))
     return Setup(case, name, case.score(intact), overrides, start)
-
-
-def _turn(grid: Grid, degrees: float, random: Generator) -> Transform:
-    """Return a turn about a nearly upright axis, with a shift of 0.4% of the image for each degree."""
-    axis, way = random.normal(size=3), random.normal(size=grid.dim)
-    axis[:2] *= 0.2 * (grid.dim == 3)
-    turn = Rotation.from_rotvec(degrees * axis / np.linalg.norm(axis), degrees=True).as_matrix()
-    shift = 0.004 * degrees * grid.extent * way / np.linalg.norm(way)
-    return Transform((Affine.about(grid.centre, turn[: grid.dim, : grid.dim], shift),))
 
 
 def path_of(trial: Trial, out: Path) -> Path:
@@ -145,7 +139,9 @@ def register(trial: Trial, out: Path) -> None:
     overrides = dict(setup.overrides or {})
     if trial.family != "intact":
         overrides |= {"fallback": None, "check.keep_start": False, "check.evidence": True}
-    result = register_pair(load_spec(trial.spec, overrides), ImagePair(case.source, case.target, initial=setup.start))
+    result = register_pair(
+        load_spec(trial.spec, overrides), ImagePair(case.source, case.target, initial=setup.start)
+    )
     record = {"change": setup.change, "reference": setup.reference, "dice": case.target_labels is not None}
     if result.transform:
         record |= {"transform": result.transform.to_json(), "measures": result.measures}
