@@ -124,7 +124,7 @@ def _damaged(case: Case, spec: str, intact: Transform, random: Generator) -> Set
     return Setup(case, name, case.score(intact), overrides, start)
 
 
-def path_of(trial: Trial, out: Path) -> Path:
+def _path_of(trial: Trial, out: Path) -> Path:
     return out / "trials" / safe_name(f"{trial.name}.json")
 
 

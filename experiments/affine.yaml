@@ -25,13 +25,11 @@ stages:
 # No affine matches two people's heads, so what is left between them is no fault of the result.
 check:
   keep_start: true
-  min_evidence: 1.8
+  max_doubt: 1
   round_trip: doubt
   max_round_trip: 0.05   # two linear fits have few parameters to differ in
-  min_similarity: 0.02
+  min_similarity: 0
   max_drift: 1
-  max_misfit: 0.16
-  max_stray: 0.1
 
 # A wider search: any turn, another magnification, or a section that lies face down.
 fallback:

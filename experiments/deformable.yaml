@@ -51,18 +51,15 @@ stages:
     adapt: {by_level: true, coarsest: 32, finest: 256, grid_3d: 44, closest: 3, step: [1, 2, 3, 3], stiffer: 5, stiffness: 0.05}
     min_gain: 1
 
-# One set of limits serves all kinds of image. After a search, unrelated images reach an evidence of 1.3 to 1.8.
+# One set of limits serves all kinds of image.
 # A heart's wall, or one person's ventricle on another's, really stretches that much.
 check:
   keep_start: true
-  min_evidence: 1.8
+  max_doubt: 1
   round_trip: doubt
-  min_similarity: 0.02
+  min_similarity: 0
   max_drift: 0.6
-  max_misfit: 0.16
-  alike: 0.65   # a loose warp raises the similarity even of two people
   max_stretch: 10
-  max_stray: 0.1
 
 # A wider search: any turn, another magnification, or a section that lies face down.
 fallback:

@@ -3,4 +3,4 @@
 clip_outliers: true
 apertures: true
 stages: [initial]
-check: {keep_start: true, min_evidence: 1.8, min_similarity: 0.02, max_drift: 0.6, max_misfit: 0.16, max_stretch: 10}
+check: {keep_start: true, max_doubt: 1, min_similarity: 0, max_drift: 0.6, max_stretch: 10}

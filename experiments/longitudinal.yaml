@@ -22,9 +22,6 @@ stages:
 
 # A suspect result is reported, and kept.
 check:
-  evidence: true
-  min_evidence: 1.8
+  max_doubt: 1
   round_trip: doubt
-  min_similarity: 0.02
-  max_misfit: 0.16
-  max_stray: 0.1
+  min_similarity: 0

@@ -8,11 +8,7 @@ stages:
 # The files may ask for anything from a shift to a warp, so each limit is the looser of affine's and deformable's.
 # No pair is registered backward: without a search, both directions would end in the same wrong place, and agree.
 check:
-  evidence: true
-  min_evidence: 1.8
-  min_similarity: 0.02
+  max_doubt: 1
+  min_similarity: 0
   max_drift: 1
-  max_misfit: 0.16
-  alike: 0.65
   max_stretch: 10
-  max_stray: 0.1

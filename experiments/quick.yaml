@@ -41,12 +41,9 @@ stages:
 
 check:
   keep_start: true
-  min_evidence: 1.8
+  max_doubt: 1
   round_trip: doubt
-  min_similarity: 0.02
+  min_similarity: 0
   max_drift: 0.6
-  max_misfit: 0.16
-  alike: 0.65
   max_stretch: 10
-  max_stray: 0.1
   patches: 0.34

@@ -21,16 +21,14 @@ stages:
     adapt: {by_level: true, coarsest: 128}
     min_gain: 1
 
-# One set of limits serves all kinds of image. After a search, unrelated images reach an evidence of 1.3 to 1.8.
+# One set of limits serves all kinds of image.
 check:
   keep_start: true
-  min_evidence: 1.8
+  max_doubt: 1
   round_trip: doubt
   max_round_trip: 0.05   # two linear fits have few parameters to differ in
-  min_similarity: 0.02
+  min_similarity: 0
   max_drift: 0.6
-  max_misfit: 0.16
-  max_stray: 0.1
 
 # A wider search, which includes a section that lies face down.
 fallback:

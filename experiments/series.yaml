@@ -19,6 +19,7 @@ stages:
 # These limits serve the frames under any spec.
 check:
   related: true
+  max_doubt: null       # frames share their camera's pattern, and are many
   min_evidence: 1       # no wide search has raised the chance level
   round_trip: never     # frames are many, and have hardly moved
   max_misfit: null      # cells fire, and contrast agents arrive

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from elastix_pipeline.core.methods.imaging.agreement import agreement
 from elastix_pipeline.core.methods.imaging.candidates import compare_candidate
+from elastix_pipeline.core.methods.quality.check import is_confirmed_backward, weak_evidence
 from elastix_pipeline.core.records import FirstAttempt, PairResult
 from elastix_pipeline.geometry import Transform
 
@@ -30,13 +31,14 @@ def _fallback_wins(attempts: Attempts, first: PairResult, second: PairResult) ->
         return False
     if not first.transform:
         return True
-    if attempts.pair.guides or not _evidence(second) < attempts.spec.check.min_evidence:
+    limits = attempts.spec.check
+    if attempts.pair.guides or not _evidence(second) < weak_evidence(limits):
         return _leads(attempts, second.transform, first.transform, "fallback")
     # Its evidence is weak. A warp makes anything agree, so only the affine parts are compared.
     grid = attempts.pair.source.grid
     before = agreement(attempts.prepared, Transform((first.transform.linearised(grid),)))
     after = agreement(attempts.prepared, Transform((second.transform.linearised(grid),)))
-    return second.status == "ok" and after.score - before.score > after.chance_level
+    return is_confirmed_backward(second.measures, limits) and after.score - before.score > after.chance_level
 
 
 def result_or_start(attempts: Attempts, result: PairResult) -> PairResult:

@@ -33,6 +33,11 @@ class Check(Options):
     """The most voxels along the source's longest side at the check's resolution, which are working voxels."""
     pooling: Fraction = 0.17
     """The share of the foreground's width over which the patches' shifts are averaged for `drift`."""
+    max_doubt: Positive | None = None
+    """The most `doubt`, which weighs `evidence`, `runner_up`, `shared_noise` and `scaling` together.
+
+    About one good result in ten is over 1.
+    """
     min_evidence: NonNegative = 1
     """The least `evidence`, which is how far the agreement exceeds chance level, where that is measured."""
     round_trip: Literal["never", "doubt", "always"] = "never"
@@ -68,7 +73,7 @@ class Check(Options):
     @property
     def measures_evidence(self) -> bool:
         """Whether the check compares the agreement with its chance level."""
-        return self.keep_start or self.evidence
+        return self.keep_start or self.evidence or self.max_doubt is not None
 
     def ignored(self, use: Use) -> Iterator[Ignored]:
         if not self.enabled:

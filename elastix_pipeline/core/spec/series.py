@@ -8,6 +8,9 @@ from .files import BUNDLED, is_bundled, read_mapping
 from .ignored import warn
 from .model import Spec
 
+_FORMER_PAIR_LIMITS = {"min_evidence": 1.8, "max_misfit": 0.16, "max_stray": 0.1}
+"""The bundled specs had these before 0.20.0, and copies of them still do."""
+
 
 def for_series(spec: Spec) -> Spec:
     """Return the spec with the limits of `series` in its check, but for those that the user has changed.
@@ -26,7 +29,10 @@ def for_series(spec: Spec) -> Spec:
             continue
         # A copy of a bundled spec, or the spec.yaml of an earlier run, states limits that nobody changed.
         value = getattr(spec.check, key)
-        is_unchanged = value == pair_limits.get(key, Check.default_of(key))
+        is_unchanged = (
+            value == pair_limits.get(key, Check.default_of(key))
+            or (key, value) in _FORMER_PAIR_LIMITS.items()
+        )
         if origin.file and is_unchanged:
             limits[key] = limit
             same_file_sets_series = series_origin is not None and series_origin.file == origin.file

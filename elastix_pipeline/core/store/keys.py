@@ -26,7 +26,16 @@ from .exports import last_transform_in
 
 _KEY_DIGITS = 32
 """A key is the first 128 bits of a SHA-256, in hexadecimal."""
-_READ_BY_EVERY_STAGE = {"seed", "threads", "apertures", "clip_outliers", "contrasts", "motion", "weights", "preprocess"}
+_READ_BY_EVERY_STAGE = {
+    "seed",
+    "threads",
+    "apertures",
+    "clip_outliers",
+    "contrasts",
+    "motion",
+    "weights",
+    "preprocess",
+}
 """The spec's keys on which a stage's result depends, beside the stage's own settings."""
 _IMAGE_ROLES = ("source", "target", "source_mask", "target_mask")
 _READ_BY_SOME_STAGES = ("keypoints", "landmarks", "initial", "id")

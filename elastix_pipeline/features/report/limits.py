@@ -6,10 +6,12 @@ from elastix_pipeline.core.spec import Spec
 def limits_of(spec: Spec) -> dict[str, str]:
     """By measure: when it makes a pair suspect."""
     check, limits = spec.check, {}
+    if check.max_doubt:
+        limits["doubt"] = f"over {check.max_doubt:g}"
     if check.measures_evidence:
         limits["evidence"] = f"under {check.min_evidence:g}"
     if check.round_trip != "never":
-        if check.measures_evidence:
+        if check.measures_evidence and check.min_evidence > 1:
             limits["evidence"] += f" (under 1, if the round_trip_share is under {check.sure_round_trip:g})"
         limits["round_trip_share"] = (
             f"over {check.max_round_trip:g}, unless the backward result has under half the evidence"

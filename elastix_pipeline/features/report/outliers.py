@@ -32,13 +32,17 @@ def worst_first(run: RunResult) -> list[Result]:
     """Failures, then what is suspect or scores far worse than usual, and then the rest.
 
     Within each group, segmented subjects come before pairs. Then the score gives the order, or else the
-    measure that is furthest from the cohort's.
+    check's doubt. Under a spec without that, it is the measure that is furthest from the cohort's.
     """
     scored, measured = _furthest(run, _SCORES, fewest=2), _furthest(run, _MEASURES, fewest=2)
+    doubts = run.scores("doubt")
 
     def badness(result: Result) -> tuple[float, ...]:
         doubted = result.status == "suspect" or scored.get(result.id, (0, ""))[0] > _SPREADS
-        distance = (scored.get(result.id) or measured.get(result.id, (0, "")))[0]
+        if result.id in scored:
+            distance = scored[result.id][0]
+        else:
+            distance = doubts.get(result.id, measured.get(result.id, (0, ""))[0])
         return (
             result.status == "failed",
             doubted,

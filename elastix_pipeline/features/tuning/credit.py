@@ -11,7 +11,16 @@ from elastix_pipeline.core.spec import Spec
 
 SIGNS = {"mean_error": 1, "mean_dice": -1, "similarity": -1}
 """By score: 1 if lower is better, and -1 if higher is."""
-_FOR_ALL_STAGES = {"seed", "threads", "apertures", "clip_outliers", "contrasts", "motion", "preprocess", "landmarks"}
+_FOR_ALL_STAGES = {
+    "seed",
+    "threads",
+    "apertures",
+    "clip_outliers",
+    "contrasts",
+    "motion",
+    "preprocess",
+    "landmarks",
+}
 """The keys beside `stages` that shape the first attempt."""
 
 

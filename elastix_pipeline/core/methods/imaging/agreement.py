@@ -83,7 +83,7 @@ class _Pyramid:
             by_scale = [_shrunk_with_mask(small.source, mask, size) for size in self._voxel_sizes]
             self._pairs.append(pair)
             self._source_masks.append(mask)
-            self._source_fields.append([_local_directions(image, inside) for image, inside in by_scale])
+            self._source_fields.append([local_directions(image, inside) for image, inside in by_scale])
         self._measured: dict[str, Agreement] = {}
 
     def measure(self, transform: Transform) -> Agreement:
@@ -100,7 +100,7 @@ class _Pyramid:
             for at, (_, target, overlap) in enumerate(aligned):
                 small, inside = _shrunk_with_mask(target, overlap & self._source_masks[at], voxel_size)
                 sources.append(self._source_fields[at][scale] * inside)
-                targets.append(_local_directions(small, inside))
+                targets.append(local_directions(small, inside))
             by_scale.append(_correlate(self._joined(sources), self._joined(targets)))
         score, chance_level = np.sqrt(np.mean(np.maximum(by_scale, 0) ** 2, axis=0)).tolist()
         return Agreement(score, chance_level)
@@ -123,7 +123,7 @@ def _shrunk_with_mask(image: Image, inside: Array, voxel_size: float) -> tuple[I
     return shrunk_to(image, voxel_size), mostly_inside
 
 
-def _local_directions(image: Image, inside: Array) -> Array:
+def local_directions(image: Image, inside: Array) -> Array:
     """Return the channels of edge direction, less their local mean within the mask."""
     spacing = image.grid.spacing[::-1]
     window = 2 * np.rint(_WINDOW_RADIUS * spacing.min() / spacing).astype(int) + 1

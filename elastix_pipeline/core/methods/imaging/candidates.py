@@ -12,7 +12,7 @@ from .agreement import Agreement, agreement
 from .guides import guide_overlap
 from .overlap import warped
 
-_SIGNIFICANT_FACTOR = 1.8
+SIGNIFICANT_FACTOR = 1.8
 """A search between unrelated images reaches up to this many times the chance level."""
 _AGREEMENT_PER_DICE = 50
 """A gain of 0.02 in the guides' Dice counts as much as the agreement varies by chance. Chosen by trial."""
@@ -28,7 +28,7 @@ class Choice(NamedTuple):
 
 def is_significant(measured: Agreement) -> bool:
     """Return whether the score is higher than a search between unrelated images would reach."""
-    return measured.score > _SIGNIFICANT_FACTOR * measured.chance_level
+    return measured.score > SIGNIFICANT_FACTOR * measured.chance_level
 
 
 def merit(pair: ImagePair, transform: Transform) -> float:

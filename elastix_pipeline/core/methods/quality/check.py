@@ -4,10 +4,13 @@ import numpy as np
 
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.agreement import agreement
+from elastix_pipeline.core.methods.imaging.candidates import SIGNIFICANT_FACTOR
 from elastix_pipeline.core.methods.imaging.overlap import cropped_to_overlap
 from elastix_pipeline.core.spec.check import Check
 from elastix_pipeline.geometry import Affine, Transform
 
+from .ambiguity import ambiguity
+from .doubt import doubt, reasons
 from .fit import Measures, measure_fit, rounded
 from .misfit import local_misfit
 from .pieces import stray_share
@@ -18,7 +21,7 @@ _CHANCE_EVIDENCE = 1
 """The evidence of a result that scores the same as the best wrong shift."""
 
 # These were tuned on real pairs.
-_WEAK_EVIDENCE_FACTOR = 1.5
+_NEAR_LIMIT_FACTOR = 1.5
 """Evidence under this multiple of its limit calls for a backward registration. Other pairs save that time."""
 _FAILED_BACKWARD_SHARE = 0.5
 """A backward result with less than this share of the forward evidence is the one that went wrong."""
@@ -33,16 +36,39 @@ def measure(pair: ImagePair, transform: Transform, options: Check, *, mirrored: 
         return {}
     channels = pair.by_channel
     fits = [measure_fit(each, transform, options, mirrored=mirrored) for each in channels]
+    if options.max_doubt:
+        for fit, each in zip(fits, channels, strict=True):
+            fit |= ambiguity(each, _affine_steps(transform), transform)
     weights = [each.weight for each in channels]
     measures = {name: np.average([fit[name] for fit in fits], weights=weights) for name in fits[0]}
     if options.measures_evidence:
         measures["evidence"] = _evidence(pair, transform, options)
-    if options.max_misfit:
+    if options.max_misfit or options.max_doubt:
         overlapping = cropped_to_overlap(pair, transform).by_channel
         measures["misfit"] = max(local_misfit(each, transform) for each in overlapping)
-    if options.max_stray is not None:
+    if options.max_stray is not None or options.max_doubt:
         measures["stray"] = max(stray_share(each, transform) for each in channels)
+    if options.max_doubt:
+        measures["doubt"] = doubt(rounded(measures))
     return rounded(measures)
+
+
+def weak_evidence(limits: Check) -> float:
+    """Return the evidence under which a result cannot stand on that alone."""
+    return max(limits.min_evidence, SIGNIFICANT_FACTOR) if limits.max_doubt else limits.min_evidence
+
+
+def is_confirmed_backward(measures: Measures, limits: Check) -> bool:
+    """Return whether the round trip is good, with evidence above the chance level.
+
+    With less, it proves nothing: unrelated images often stay where they are in both directions.
+    """
+    is_consistent = measures.get("round_trip_share", np.inf) < limits.sure_round_trip
+    return is_consistent and measures.get("evidence", np.inf) > _CHANCE_EVIDENCE
+
+
+def _affine_steps(transform: Transform) -> Transform:
+    return Transform(tuple(step for step in transform.steps if isinstance(step, Affine)))
 
 
 def _is_too_thin(pair: ImagePair) -> bool:
@@ -52,12 +78,11 @@ def _is_too_thin(pair: ImagePair) -> bool:
 def _evidence(pair: ImagePair, transform: Transform, options: Check) -> float:
     """Return the agreement of the transform's affine part, as a multiple of the chance level.
 
-    A warp is left out because it can make any two images agree. If the transform's affine steps fall short
-    of the limit, the affine that is nearest to the whole transform is tried too.
+    A warp is left out because it can make any two images agree. If the transform's affine steps have weak
+    evidence, the affine that is nearest to the whole transform is tried too.
     """
-    affine_steps = Transform(tuple(step for step in transform.steps if isinstance(step, Affine)))
-    evidence = max(0.0, agreement(pair, affine_steps, coarsely=options.related).evidence)
-    if evidence > 0 and evidence >= options.min_evidence:
+    evidence = max(0.0, agreement(pair, _affine_steps(transform), coarsely=options.related).evidence)
+    if evidence > 0 and evidence >= weak_evidence(options):
         return evidence
     nearest_affine = Transform((transform.linearised(pair.source.grid),))
     return max(evidence, agreement(pair, nearest_affine, coarsely=options.related).evidence)
@@ -74,7 +99,7 @@ def needs_round_trip(measures: Measures, limits: Check) -> bool:
     if limits.round_trip == "always":
         return True
     if "evidence" in measures:
-        return measures["evidence"] < _WEAK_EVIDENCE_FACTOR * limits.min_evidence
+        return measures["evidence"] < max(weak_evidence(limits), _NEAR_LIMIT_FACTOR * limits.min_evidence)
     return bool(failed_checks(measures, limits))
 
 
@@ -95,16 +120,25 @@ def failed_checks(measures: Measures, limits: Check) -> dict[str, str]:
         why = "the images are too small or thin; look at it, or turn the check off"
         return {"": f"it could not be checked, as {why}"}
     return (
-        _match_failures(measures, limits)
+        _doubt_failures(measures, limits)
+        | _match_failures(measures, limits)
         | _local_failures(measures, limits)
         | _fit_failures(measures, limits)
     )
 
 
+def _doubt_failures(measures: Measures, limits: Check) -> dict[str, str]:
+    if not limits.max_doubt or measures.get("doubt", 0) <= limits.max_doubt:
+        return {}
+    in_all = f"the doubt is {measures['doubt']:.2f}, against a limit of {limits.max_doubt:g}"
+    return reasons(measures) | {"doubt": in_all}
+
+
 def _match_failures(measures: Measures, limits: Check) -> dict[str, str]:
     """Test whether the right structures were matched at all, by the evidence and by inverse consistency."""
     failures = {}
-    lacks_evidence = _lacks_evidence(measures, limits)
+    is_under_limit = measures.get("evidence", np.inf) < limits.min_evidence
+    lacks_evidence = is_under_limit and not is_confirmed_backward(measures, limits)
     if lacks_evidence:
         how_much = f"evidence {measures['evidence']:.1f}, where {limits.min_evidence:g} is needed"
         failures["evidence"] = f"the edges agree no better than by chance ({how_much})"
@@ -119,15 +153,6 @@ def _match_failures(measures: Measures, limits: Check) -> dict[str, str]:
         distance = f"{share:.1%} of the subject's width"
         failures["round_trip_share"] = f"registered backward too, points end {distance} away"
     return failures
-
-
-def _lacks_evidence(measures: Measures, limits: Check) -> bool:
-    """Good inverse consistency makes up for weak evidence, provided that this is above the chance level."""
-    evidence = measures.get("evidence", np.inf)
-    is_consistent = measures.get("round_trip_share", np.inf) < limits.sure_round_trip
-    if is_consistent and evidence > _CHANCE_EVIDENCE:
-        return False
-    return evidence < limits.min_evidence
 
 
 def _local_failures(measures: Measures, limits: Check) -> dict[str, str]:

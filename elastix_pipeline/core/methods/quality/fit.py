@@ -40,7 +40,7 @@ def rounded(measures: Measures) -> Measures:
 
 
 def measure_fit(pair: ImagePair, transform: Transform, options: Check, *, mirrored: bool) -> Measures:
-    """Return `similarity`, `drift`, `overlap`, `folded` and `stretch`; with evidence, `strain` too."""
+    """Return `similarity`, `drift`, `overlap`, `folded` and `stretch`, and where needed `strain` and `scaling`."""
     voxel_size = pair.working_voxel(options.across)
     source = shrunk_to(pair.source, voxel_size)
     target = shrunk_to(pair.target, voxel_size)
@@ -62,6 +62,8 @@ def measure_fit(pair: ImagePair, transform: Transform, options: Check, *, mirror
         "folded": np.mean(np.linalg.det(jacobians) * expected_sign <= 0),
         "stretch": np.exp(np.percentile(_log_stretches(jacobians), _STRETCH_PERCENTILE)),
     }
+    if options.max_doubt:
+        measures["scaling"] = np.exp(_log_stretches(affine.linear[None])[0])
     if options.measures_evidence:
         measures["strain"] = _log_stretches(jacobians @ np.linalg.inv(affine.linear)).mean()
 

@@ -22,7 +22,9 @@ def with_specks(image, level, radius, seed):
 def test_each_image_s_own_debris_leaves_the_result_right(spec, level, radius):
     scene = 500 + 80 * texture(X.shape, 3) / texture(X.shape, 3).std()
     target, motion = moved(scene - 500, rotation(3), np.array([7.0, -5]))
-    row, result = chosen(with_specks(scene, level, radius, 1), with_specks(target + 500, level, radius, 2), spec)
+    row, result = chosen(
+        with_specks(scene, level, radius, 1), with_specks(target + 500, level, radius, 2), spec
+    )
     points = central_points(X.shape)
     assert distance(result.map_points(points), motion(points)) < 0.3
     assert row["clipped"] == "source and target"

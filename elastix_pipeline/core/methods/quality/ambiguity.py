@@ -1,0 +1,100 @@
+"""Whether another alignment fits too, and whether the result has aligned the camera and not the scene."""
+
+import numpy as np
+import scipy
+
+from elastix_pipeline.core.image_pair import ImagePair
+from elastix_pipeline.core.methods.imaging.agreement import local_directions
+from elastix_pipeline.core.methods.imaging.foreground import POINTS_ACROSS, foreground_points, mask_on
+from elastix_pipeline.geometry import Array, Grid, Image, Transform
+from elastix_pipeline.geometry.shrinking import shrunk_to
+from elastix_pipeline.geometry.splines import landed_indices
+
+from .fit import Measures
+
+# These trade time for resolution.
+_ACROSS = {2: 96, 3: 32}
+"""The edges are correlated with this many voxels along the source's foreground."""
+_REACH = 1.3
+"""The target counts up to this many widths from the source, which holds a second copy beside the first."""
+_MARGIN_VOXELS = 3
+_NOISE_ACROSS = {2: 256, 3: 48}
+"""The noise is compared in a central block of this size."""
+
+_PEAK_RADIUS = 2.5
+"""A shift of fewer voxels than this belongs to the result's own peak."""
+
+
+def ambiguity(pair: ImagePair, linear: Transform, transform: Transform) -> Measures:
+    """Return `runner_up` and `shared_noise`. `linear` is what the linear stages found."""
+    grid, source, target = _edges_on_one_grid(pair, transform)
+    # Two copies of one image share their noise too, but then they also share their edges.
+    unlikeness = 1 - _correlation(source, target)
+    return {
+        "runner_up": _runner_up(grid, source, target),
+        "shared_noise": max(_noise_correlation(pair, linear), 0) * unlikeness,
+    }
+
+
+def _runner_up(grid: Grid, source: Array, target: Array) -> float:
+    """Return the best correlation under a distinct further shift, in standard deviations over all shifts.
+
+    An image that resembles itself, as ribs do, scores alike under a shift and its opposite. So a shift counts
+    only by its excess over the opposite one, which a second copy or a loose piece does not raise.
+    """
+    products = (scipy.fft.rfftn(source, grid.shape) * scipy.fft.rfftn(target, grid.shape).conj()).sum(axis=0)
+    by_shift = scipy.fft.irfftn(products, grid.shape)
+    opposite = np.roll(np.flip(by_shift), 1, range(grid.dim))
+    excess = by_shift - np.maximum(opposite, 0)
+    lengths = zip(np.indices(grid.shape, sparse=True), grid.shape, grid.spacing[::-1], strict=True)
+    squared_shifts = sum((np.minimum(index, count - index) * step) ** 2 for index, count, step in lengths)
+    is_distinct = squared_shifts > (_PEAK_RADIUS * grid.spacing.min()) ** 2
+    return float(excess[is_distinct].max(initial=0) / (by_shift.std() + 1e-20))
+
+
+def _edges_on_one_grid(pair: ImagePair, transform: Transform) -> tuple[Grid, Array, Array]:
+    """Return a coarse grid that holds both foregrounds in the source's space, and their edges' directions."""
+    affine = transform.linearised(pair.source.grid)
+    on_source = foreground_points(pair.source, pair.source_mask, POINTS_ACROSS)
+    on_target = affine.inverse()(foreground_points(pair.target, pair.target_mask, POINTS_ACROSS))
+    width = np.ptp(on_source, axis=0).max()
+    voxel_size = max(width / _ACROSS[pair.source.grid.dim], pair.coarser_spacing)
+    source = shrunk_to(pair.source, voxel_size)
+    magnification = abs(np.linalg.det(affine.linear)) ** (1 / source.grid.dim)
+    target = shrunk_to(pair.target, voxel_size * magnification)
+
+    own = source.grid.to_index(on_source)
+    reach = _REACH * width / source.grid.spacing
+    other = np.clip(source.grid.to_index(on_target), own.min(axis=0) - reach, own.max(axis=0) + reach)
+    both = np.vstack([own, other])
+    counts = np.ceil(np.ptp(both, axis=0)).astype(int) + 2 * _MARGIN_VOXELS + 1
+    size = [scipy.fft.next_fast_len(count, real=True) for count in counts]
+    grid = source.grid.window(np.floor(both.min(axis=0)) - _MARGIN_VOXELS, size)
+
+    def edges(image: Image, mask: Image | None, through: Transform) -> Array:
+        index = landed_indices(through, grid, image.grid)
+        inside = image.grid.holds(index).reshape(grid.shape) & mask_on(mask, grid, through)
+        return local_directions(Image(image.at(index, fill=None).reshape(grid.shape), grid), inside)
+
+    return grid, edges(source, pair.source_mask, Transform()), edges(target, pair.target_mask, transform)
+
+
+def _noise_correlation(pair: ImagePair, linear: Transform) -> float:
+    """Return how the signs of the finest detail correlate. In two exposures, only a fixed pattern's do."""
+    whole = pair.source.grid
+    size = np.minimum(whole.size, _NOISE_ACROSS[whole.dim])
+    block = whole.window((np.array(whole.size) - size) // 2, size)
+    points = block.points()
+    in_plane = np.argsort(whole.shape)[-2:]
+
+    def signs(image: Image, positions: Array) -> Array:
+        detail = image.sample(positions, nearest=True, fill=None).reshape(block.shape)
+        for axis in in_plane:
+            detail = np.diff(detail, 2, axis)
+        return np.sign(detail)
+
+    return _correlation(signs(pair.source, points), signs(pair.target, linear(points)))
+
+
+def _correlation(first: Array, second: Array) -> float:
+    return float((first * second).sum() / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-20))
