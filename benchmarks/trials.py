@@ -1,7 +1,7 @@
 """Right and wrong results on real pairs, drawn at random by family, and scored by the ground truth alone.
 
-Each trial is one first attempt of a bundled spec. Its stages' results are stored, so that new measures need
-no new registration.
+Each trial is one first attempt of a bundled spec. Its transform is stored, so that new measures need no new
+registration. An intact trial is the whole spec on an unchanged pair, with any fallback.
 """
 
 import json
@@ -15,6 +15,7 @@ from numpy.random import Generator
 from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.aperture import mask_apertures
 from elastix_pipeline.core.methods.imaging.outliers import clip_outliers
+from elastix_pipeline.core.methods.quality.check import measure, needs_round_trip
 from elastix_pipeline.core.pair import register_pair
 from elastix_pipeline.core.spec import load_spec
 from elastix_pipeline.formats.files import safe_name
@@ -31,6 +32,14 @@ _WARP_SHARE = 0.6
 _WARPS = ("bspline-2d", "bspline-3d")
 _LINEAR = ("near", "search", "rigid", "affine")
 _NO_STAGE = {"stages": [{"landmarks": {"optional": True}}]}
+
+# The ground truth alone says which results are good and which are wrong. Those in between are not counted.
+_GOOD_ERROR_FACTOR, _WRONG_ERROR_FACTOR = 1.3, 2.5
+_GOOD_DICE_LOSS, _WRONG_DICE_LOSS = 0.03, 0.15
+"""These compare a result with the intact spec's."""
+_GOOD_DICE, _WRONG_DICE = 0.55, 0.4
+_WRONG_ERROR_SHARE = 0.05
+"""These hold however the intact spec did. The share is of the source's longest side."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +87,7 @@ class Setup:
     case: Case
     change: str = ""
     reference: float = math.nan
-    """The intact spec's score. It is infinite if the images do not belong together."""
+    """The intact spec's score. It is infinite for unrelated images, and NaN if the trial is itself intact."""
     overrides: dict | None = None
     start: Transform | None = None
 
@@ -129,11 +138,13 @@ def _path_of(trial: Trial, out: Path) -> Path:
 
 
 def stored(trial: Trial, out: Path) -> dict:
-    return json.loads(path_of(trial, out).read_text())
+    return json.loads(_path_of(trial, out).read_text())
 
 
 def register(trial: Trial, out: Path) -> None:
     """Store the trial's transform, its scores and its measures. A result that failed outright has none."""
+    if _path_of(trial, out).exists():
+        return
     setup = set_up(trial, out)
     case = setup.case
     overrides = dict(setup.overrides or {})
@@ -147,4 +158,39 @@ def register(trial: Trial, out: Path) -> None:
         record |= {"transform": result.transform.to_json(), "measures": result.measures}
         record["score"] = math.nan if math.isinf(setup.reference) else case.score(result.transform)
         record["start"] = math.nan if math.isinf(setup.reference) else case.score(setup.start or Transform())
-    write_text(path_of(trial, out), json.dumps(record))
+    write_text(_path_of(trial, out), json.dumps(record))
+
+
+def row_of(trial: Trial, out: Path) -> dict | None:
+    """Return the trial's truth and today's measures, or None if it has no result that can be counted."""
+    record = stored(trial, out)
+    if not record.get("measures"):
+        return None
+    truth = _truth(record, trial.real.load().source.grid.extent.max())
+    if truth is None:
+        return None
+    images = set_up(trial, out).images()
+    transform = Transform.from_json(record["transform"])
+    limits = load_spec(trial.spec).check
+    measures = measure(images, transform, limits, mirrored=transform.mirrors(images.source.grid))
+    if needs_round_trip(measures, limits):
+        measures = record["measures"] | measures
+    names = {"kind": trial.real.kind, "spec": trial.spec, "family": trial.family, "change": record["change"]}
+    return names | {"truth": truth} | measures
+
+
+def _truth(record: dict, longest_side: float) -> str | None:
+    score, reference = record["score"], record["reference"]
+    if math.isinf(reference):
+        return "wrong"
+    if math.isnan(reference):  # this is the intact spec's result, so only a better start counts
+        reference = (max if record["dice"] else min)(score, record["start"])
+    if record["dice"]:
+        is_wrong = reference - score >= _WRONG_DICE_LOSS or score < _WRONG_DICE
+        is_good = reference - score <= _GOOD_DICE_LOSS and score >= _GOOD_DICE
+    else:
+        is_wrong = score >= _WRONG_ERROR_FACTOR * reference or score > _WRONG_ERROR_SHARE * longest_side
+        is_good = score <= _GOOD_ERROR_FACTOR * reference
+    if is_wrong:
+        return "wrong"
+    return "good" if is_good else None

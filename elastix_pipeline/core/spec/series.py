@@ -29,10 +29,8 @@ def for_series(spec: Spec) -> Spec:
             continue
         # A copy of a bundled spec, or the spec.yaml of an earlier run, states limits that nobody changed.
         value = getattr(spec.check, key)
-        is_unchanged = (
-            value == pair_limits.get(key, Check.default_of(key))
-            or (key, value) in _FORMER_PAIR_LIMITS.items()
-        )
+        is_bundled_value = value == pair_limits.get(key, Check.default_of(key))
+        is_unchanged = is_bundled_value or (key, value) in _FORMER_PAIR_LIMITS.items()
         if origin.file and is_unchanged:
             limits[key] = limit
             same_file_sets_series = series_origin is not None and series_origin.file == origin.file

@@ -12,7 +12,7 @@ from elastix_pipeline.geometry.image import spread_sample
 _BULK_PERCENTILES = (3, 97)
 """Outliers may thus take up to 3% of the image at either end of its range."""
 _NOISE_WIDTHS = 25
-"""The bulk counts as at least so many steps between neighbours wide: sparse cells on noise are no outliers."""
+"""The bulk is at least so many steps between neighbours wide, so sparse cells on noise are no outliers."""
 _FENCE_WIDTHS = 3
 """Tukey's distance for values that are far out, here in widths of the bulk."""
 

@@ -1,5 +1,7 @@
 """Whether another alignment fits too, and whether the result has aligned the camera and not the scene."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy
 
@@ -11,6 +13,7 @@ from elastix_pipeline.geometry.shrinking import shrunk_to
 from elastix_pipeline.geometry.splines import landed_indices
 
 from .fit import Measures
+from .pieces import large_pieces
 
 # These trade time for resolution.
 _ACROSS = {2: 96, 3: 32}
@@ -25,15 +28,38 @@ _PEAK_RADIUS = 2.5
 """A shift of fewer voxels than this belongs to the result's own peak."""
 
 
+class _Edges(NamedTuple):
+    """The directions of both images' edges, on one grid in the source's space."""
+
+    grid: Grid
+    source: Array
+    target: Array
+
+
 def ambiguity(pair: ImagePair, linear: Transform, transform: Transform) -> Measures:
     """Return `runner_up` and `shared_noise`. `linear` is what the linear stages found."""
-    grid, source, target = _edges_on_one_grid(pair, transform)
+    forward = _edges_on_one_grid(pair, transform)
+    # A second copy in the target scores as well as the first only against a source that has been warped.
+    reversed_pair = pair.reversed()
+    backward = _edges_on_one_grid(reversed_pair, transform.inverse())
     # Two copies of one image share their noise too, but then they also share their edges.
-    unlikeness = 1 - _correlation(source, target)
+    unlikeness = 1 - _correlation(forward.source, forward.target)
     return {
-        "runner_up": _runner_up(grid, source, target),
+        "runner_up": max(
+            _runner_up_of_any_piece(pair, forward), _runner_up_of_any_piece(reversed_pair, backward)
+        ),
         "shared_noise": max(_noise_correlation(pair, linear), 0) * unlikeness,
     }
+
+
+def _runner_up_of_any_piece(pair: ImagePair, edges: _Edges) -> float:
+    """Return the highest runner-up of the whole source, and of each separate piece of it."""
+    parts = [edges.source]
+    pieces = large_pieces(pair.source, pair.source_mask)
+    if pieces.voxels.max() > 1:
+        labels = pieces.sample(edges.grid.points(), nearest=True).reshape(edges.grid.shape)
+        parts += [edges.source * (labels == label) for label in range(1, pieces.voxels.max() + 1)]
+    return max(_runner_up(edges.grid, part, edges.target) for part in parts)
 
 
 def _runner_up(grid: Grid, source: Array, target: Array) -> float:
@@ -52,8 +78,8 @@ def _runner_up(grid: Grid, source: Array, target: Array) -> float:
     return float(excess[is_distinct].max(initial=0) / (by_shift.std() + 1e-20))
 
 
-def _edges_on_one_grid(pair: ImagePair, transform: Transform) -> tuple[Grid, Array, Array]:
-    """Return a coarse grid that holds both foregrounds in the source's space, and their edges' directions."""
+def _edges_on_one_grid(pair: ImagePair, transform: Transform) -> _Edges:
+    """Return the edges on a coarse grid that holds both foregrounds, and not just their overlap."""
     affine = transform.linearised(pair.source.grid)
     on_source = foreground_points(pair.source, pair.source_mask, POINTS_ACROSS)
     on_target = affine.inverse()(foreground_points(pair.target, pair.target_mask, POINTS_ACROSS))
@@ -76,7 +102,9 @@ def _edges_on_one_grid(pair: ImagePair, transform: Transform) -> tuple[Grid, Arr
         inside = image.grid.holds(index).reshape(grid.shape) & mask_on(mask, grid, through)
         return local_directions(Image(image.at(index, fill=None).reshape(grid.shape), grid), inside)
 
-    return grid, edges(source, pair.source_mask, Transform()), edges(target, pair.target_mask, transform)
+    return _Edges(
+        grid, edges(source, pair.source_mask, Transform()), edges(target, pair.target_mask, transform)
+    )
 
 
 def _noise_correlation(pair: ImagePair, linear: Transform) -> float:

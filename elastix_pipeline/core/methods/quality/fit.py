@@ -40,7 +40,7 @@ def rounded(measures: Measures) -> Measures:
 
 
 def measure_fit(pair: ImagePair, transform: Transform, options: Check, *, mirrored: bool) -> Measures:
-    """Return `similarity`, `drift`, `overlap`, `folded` and `stretch`, and where needed `strain` and `scaling`."""
+    """Return `similarity`, `drift`, `overlap`, `folded`, `stretch`, and if needed `strain` and `scaling`."""
     voxel_size = pair.working_voxel(options.across)
     source = shrunk_to(pair.source, voxel_size)
     target = shrunk_to(pair.target, voxel_size)

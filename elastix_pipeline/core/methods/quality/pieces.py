@@ -10,6 +10,19 @@ from elastix_pipeline.geometry.shrinking import thumbnail
 
 _STRAY_SHARE = 0.5
 """A piece is stray if most of it lands on the other image's background."""
+_MIN_PIECE_SHARE = 0.04
+"""A piece with less of the foreground has too few edges to be placed by itself."""
+
+
+def large_pieces(image: Image, mask: Image | None) -> Image:
+    """Return a thumbnail that numbers the foreground's larger pieces from 1, each with its outline."""
+    inside = _foreground_mask(image, mask)
+    labels = scipy.ndimage.label(inside.voxels)[0]
+    sizes = np.bincount(labels.ravel())
+    sizes[0] = 0
+    is_large = sizes > _MIN_PIECE_SHARE * sizes.sum()
+    numbers = np.cumsum(is_large) * is_large
+    return inside.with_voxels(scipy.ndimage.grey_dilation(numbers[labels], 3))
 
 
 def stray_share(pair: ImagePair, transform: Transform) -> float:
