@@ -36,6 +36,13 @@ class _Edges(NamedTuple):
     target: Array
 
 
+class _Scores(NamedTuple):
+    """Correlations, in standard deviations over all shifts."""
+
+    in_place: float
+    runner_up: float
+
+
 def ambiguity(pair: ImagePair, linear: Transform, transform: Transform) -> Measures:
     """Return `runner_up` and `shared_noise`. `linear` is what the linear stages found."""
     forward = _edges_on_one_grid(pair, transform)
@@ -53,29 +60,36 @@ def ambiguity(pair: ImagePair, linear: Transform, transform: Transform) -> Measu
 
 
 def _runner_up_of_any_piece(pair: ImagePair, edges: _Edges) -> float:
-    """Return the highest runner-up of the whole source, and of each separate piece of it."""
-    parts = [edges.source]
+    """Return the runner-up of the whole source, or of a separate piece that fits better elsewhere."""
+    highest = _scores(edges).runner_up
     pieces = large_pieces(pair.source, pair.source_mask)
-    if pieces.voxels.max() > 1:
-        labels = pieces.sample(edges.grid.points(), nearest=True).reshape(edges.grid.shape)
-        parts += [edges.source * (labels == label) for label in range(1, pieces.voxels.max() + 1)]
-    return max(_runner_up(edges.grid, part, edges.target) for part in parts)
+    count = pieces.voxels.max()
+    if count < 2:
+        return highest
+    labels = pieces.sample(edges.grid.points(), nearest=True).reshape(edges.grid.shape)
+    for label in range(1, count + 1):
+        piece = _scores(edges._replace(source=edges.source * (labels == label)))
+        if piece.runner_up > piece.in_place:  # or else it merely resembles another, as round cores do
+            highest = max(highest, piece.runner_up)
+    return highest
 
 
-def _runner_up(grid: Grid, source: Array, target: Array) -> float:
-    """Return the best correlation under a distinct further shift, in standard deviations over all shifts.
+def _scores(edges: _Edges) -> _Scores:
+    """Correlate the edges under every further shift.
 
     An image that resembles itself, as ribs do, scores alike under a shift and its opposite. So a shift counts
     only by its excess over the opposite one, which a second copy or a loose piece does not raise.
     """
-    products = (scipy.fft.rfftn(source, grid.shape) * scipy.fft.rfftn(target, grid.shape).conj()).sum(axis=0)
-    by_shift = scipy.fft.irfftn(products, grid.shape)
+    grid = edges.grid
+    spectra = scipy.fft.rfftn(edges.source, grid.shape) * scipy.fft.rfftn(edges.target, grid.shape).conj()
+    by_shift = scipy.fft.irfftn(spectra.sum(axis=0), grid.shape)
+    by_shift /= by_shift.std() + 1e-20
     opposite = np.roll(np.flip(by_shift), 1, range(grid.dim))
     excess = by_shift - np.maximum(opposite, 0)
-    lengths = zip(np.indices(grid.shape, sparse=True), grid.shape, grid.spacing[::-1], strict=True)
-    squared_shifts = sum((np.minimum(index, count - index) * step) ** 2 for index, count, step in lengths)
+    axes = zip(np.indices(grid.shape, sparse=True), grid.shape, grid.spacing[::-1], strict=True)
+    squared_shifts = sum((np.minimum(index, count - index) * step) ** 2 for index, count, step in axes)
     is_distinct = squared_shifts > (_PEAK_RADIUS * grid.spacing.min()) ** 2
-    return float(excess[is_distinct].max(initial=0) / (by_shift.std() + 1e-20))
+    return _Scores(in_place=by_shift.flat[0], runner_up=excess[is_distinct].max(initial=0))
 
 
 def _edges_on_one_grid(pair: ImagePair, transform: Transform) -> _Edges:
