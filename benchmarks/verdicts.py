@@ -8,6 +8,7 @@ REAL holds KIND/pairs.csv with ground truth. trials.py makes the results, and ru
 
 import argparse
 import csv
+import logging
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -26,8 +27,7 @@ _OTHER_LIMITS = {
     "with `min_similarity` 0.02": {"min_similarity": 0.02},
     "with `max_misfit` 0.16": {"max_misfit": 0.16, "alike": 0.65},
     "with `max_stray` 0.1": {"max_stray": 0.1},
-    "with `max_drift` 0.6": {"max_drift": 0.6},
-    "without `max_drift`": {"max_drift": np.inf},
+    "with `max_drift` 1": {"max_drift": 1},
     "without `max_round_trip`": {"max_round_trip": np.inf},
     "without `min_overlap`, `max_folded` and `max_stretch`": {
         "min_overlap": 0,
@@ -102,6 +102,7 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=24, help="for each kind of volumes")
     parser.add_argument("--seed", type=int, default=2)
     options = parser.parse_args()
+    logging.disable(logging.WARNING)  # a file is read many times, and would warn each time
     path = make_table(options.real, options.out, options.draws, options.seed) if options.real else STORED
     report(Table.read(path))
 

@@ -36,7 +36,7 @@ class Check(Options):
     max_doubt: Positive | None = None
     """The most `doubt`, which weighs `evidence`, `runner_up`, `shared_noise` and `scaling` together.
 
-    About one good result in ten is over 1.
+    About one good result in eight is over 1.
     """
     min_evidence: NonNegative = 1
     """The least `evidence`, which is how far the agreement exceeds chance level, where that is measured."""
@@ -51,7 +51,7 @@ class Check(Options):
     """A `round_trip_share` under this makes up for evidence that is under its limit, but over 1."""
     min_similarity: Fraction = 0.25
     """The least `similarity`, which is the correlation of the two images' edges."""
-    max_drift: Positive = 0.6
+    max_drift: Positive | None = 0.6
     """The most `drift`, which is the misalignment that remains, in working voxels."""
     max_folded: Fraction = 0.002
     """The largest share of the foreground that may be `folded` over itself."""

@@ -4,7 +4,7 @@ import math
 
 from .fit import Measures
 
-# Fitted by: python -m benchmarks.verdicts
+# Fitted as `python -m benchmarks.verdicts` does, but to other draws than those of its stored table.
 SCALES = {"runner_up": 6.2, "shared_noise": 0.14, "evidence": 0.98, "scaling": 0.074}
 """Each ground for doubt that reaches its scale gives a doubt of 1 by itself."""
 POWER = 4
@@ -30,7 +30,7 @@ def grounds(measures: Measures) -> Measures:
 
 
 def doubt(measures: Measures) -> float:
-    """Return the score, which is over 1 for one good result in ten."""
+    """Return the score, which is over 1 for about one good result in eight."""
     return float(sum(_terms(measures).values()) ** (1 / POWER))
 
 
