@@ -27,7 +27,8 @@ _OTHER_LIMITS = {
     "with `min_similarity` 0.02": {"min_similarity": 0.02},
     "with `max_misfit` 0.16": {"max_misfit": 0.16, "alike": 0.65},
     "with `max_stray` 0.1": {"max_stray": 0.1},
-    "with `max_drift` 1": {"max_drift": 1},
+    "with `max_drift` 0.6": {"max_drift": 0.6},
+    "without `max_drift`": {"max_drift": np.inf},
     "without `max_round_trip`": {"max_round_trip": np.inf},
     "without `min_overlap`, `max_folded` and `max_stretch`": {
         "min_overlap": 0,

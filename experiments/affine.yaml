@@ -29,7 +29,7 @@ check:
   round_trip: doubt
   max_round_trip: 0.05   # two linear fits have few parameters to differ in
   min_similarity: 0
-  max_drift: null
+  max_drift: 1
 
 # A wider search: any turn, another magnification, or a section that lies face down.
 fallback:

@@ -58,7 +58,7 @@ check:
   max_doubt: 1
   round_trip: doubt
   min_similarity: 0
-  max_drift: null
+  max_drift: 1
   max_stretch: 10
 
 # A wider search: any turn, another magnification, or a section that lies face down.

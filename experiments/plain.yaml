@@ -10,5 +10,5 @@ stages:
 check:
   max_doubt: 1
   min_similarity: 0
-  max_drift: null
+  max_drift: 1
   max_stretch: 10

@@ -44,6 +44,6 @@ check:
   max_doubt: 1
   round_trip: doubt
   min_similarity: 0
-  max_drift: null
+  max_drift: 1
   max_stretch: 10
   patches: 0.34

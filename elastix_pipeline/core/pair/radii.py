@@ -28,8 +28,7 @@ def with_radii(spec: Spec, pair: ImagePair, result: PairResult, history: History
     """Return the result with its map of radii, each keypoint's radius, and a remark if any is large."""
     voxel = pair.working_voxel(spec.check.across)
     repeats = repeat_registrations(spec, pair, result, history)
-    max_drift = spec.check.max_drift or spec.check.default_of("max_drift")
-    drifts = result.measures.get("drift", 0) > _POOR_FIT * max_drift
+    drifts = result.measures.get("drift", 0) > _POOR_FIT * spec.check.max_drift
     fits_poorly = result.status == "suspect" or (repeats.result.is_linear and drifts)
     radius = radius_map(pair, repeats, voxel, fits_poorly=fits_poorly)
     if pair.keypoints is None or not len(pair.keypoints):

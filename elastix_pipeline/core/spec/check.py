@@ -51,7 +51,7 @@ class Check(Options):
     """A `round_trip_share` under this makes up for evidence that is under its limit, but over 1."""
     min_similarity: Fraction = 0.25
     """The least `similarity`, which is the correlation of the two images' edges."""
-    max_drift: Positive | None = 0.6
+    max_drift: Positive = 0.6
     """The most `drift`, which is the misalignment that remains, in working voxels."""
     max_folded: Fraction = 0.002
     """The largest share of the foreground that may be `folded` over itself."""

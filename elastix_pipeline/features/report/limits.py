@@ -18,8 +18,7 @@ def limits_of(spec: Spec) -> dict[str, str]:
         )
     limits["similarity"] = f"under {check.min_similarity:g}"
     limits["overlap"] = f"under {check.min_overlap:g}"
-    if check.max_drift:
-        limits["drift"] = f"over {check.max_drift:g}"
+    limits["drift"] = f"over {check.max_drift:g}"
     if check.max_misfit:
         limits["misfit"] = f"over {check.max_misfit:g} while the similarity is over {check.alike:g}"
     if check.max_stray is not None:

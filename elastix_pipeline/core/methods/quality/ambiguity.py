@@ -9,7 +9,7 @@ from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.agreement import local_directions
 from elastix_pipeline.core.methods.imaging.foreground import POINTS_ACROSS, foreground_points, mask_on
 from elastix_pipeline.geometry import Array, Grid, Image, Transform
-from elastix_pipeline.geometry.shrinking import shrunk_to
+from elastix_pipeline.geometry.shrinking import cropped, shrunk_to
 from elastix_pipeline.geometry.splines import landed_indices
 
 from .fit import Measures
@@ -122,20 +122,27 @@ def _edges_on_one_grid(pair: ImagePair, transform: Transform) -> _Edges:
 
 
 def _noise_correlation(pair: ImagePair, linear: Transform) -> float:
-    """Return how the signs of the finest detail correlate. In two exposures, only a fixed pattern's do."""
+    """Return how the signs of the finest detail correlate at equal indices, where the result leaves those.
+
+    Two exposures have no noise in common but their camera's fixed pattern.
+    """
     whole = pair.source.grid
+    if whole.size != pair.target.grid.size:
+        return 0.0
     size = np.minimum(whole.size, _NOISE_ACROSS[whole.dim])
-    block = whole.window((np.array(whole.size) - size) // 2, size)
-    points = block.points()
+    start = (np.array(whole.size) - size) // 2
+    source, target = (cropped(image, start, start + size) for image in (pair.source, pair.target))
+    points = source.grid.points()
+    moves = target.grid.to_index(linear(points)) - source.grid.to_index(points)
+    staying_share = np.mean(np.abs(moves).max(axis=1) < 1)
     in_plane = np.argsort(whole.shape)[-2:]
 
-    def signs(image: Image, positions: Array) -> Array:
-        detail = image.sample(positions, nearest=True, fill=None).reshape(block.shape)
+    def signs(detail: Array) -> Array:
         for axis in in_plane:
             detail = np.diff(detail, 2, axis)
         return np.sign(detail)
 
-    return _correlation(signs(pair.source, points), signs(pair.target, linear(points)))
+    return float(staying_share) * _correlation(signs(source.voxels), signs(target.voxels))
 
 
 def _correlation(first: Array, second: Array) -> float:

@@ -173,7 +173,7 @@ def _fit_failures(measures: Measures, limits: Check) -> dict[str, str]:
     failures = {}
     if measures["similarity"] < limits.min_similarity:
         failures["similarity"] = f"the aligned images look unlike (similarity {measures['similarity']:.2f})"
-    if limits.max_drift and measures["drift"] > limits.max_drift:
+    if measures["drift"] > limits.max_drift:
         failures["drift"] = f"patches fit better {measures['drift']:.2f} voxels away, on average"
     if measures["overlap"] < limits.min_overlap:
         failures["overlap"] = f"only {measures['overlap']:.0%} of the subject is in both images"
