@@ -111,7 +111,7 @@ MOVES_THE_POINTS = {
 CHANGES_THE_MEASURES = {
     "check.enabled": False, "check.related": True, "check.patches": 0.1, "check.keep_start": True,
     "check.across": 32, "check.pooling": 0.5, "check.evidence": True, "check.max_misfit": 1,
-    "check.uncertainty": True, "check.round_trip": "always", "check.max_stray": 0.5,
+    "check.uncertainty": True, "check.round_trip": "always", "check.max_stray": 0.5, "check.max_doubt": 9,
 }  # fmt: skip
 CHANGES_THE_MESSAGE = {
     "check.min_evidence": 0, "check.min_similarity": 1, "check.max_drift": 1e-6, "check.max_folded": 0,

@@ -68,7 +68,7 @@ def test_the_settings_between_two_specs_turn_one_into_the_other():
     edits = {
         "stages.near.min_gain": None,
         "stages.rigid.MaximumNumberOfIterations": 7,
-        "check.max_misfit": None,
+        "check.max_doubt": None,
     }
     specs = [load_spec("affine"), load_spec("affine", edits), load_spec("q2"), load_spec("q3-mi")]
     for base, wanted in itertools.permutations(specs, 2):

@@ -39,7 +39,8 @@ def test_an_ok_pair_with_a_hopeless_score_comes_before_suspects_with_good_ones(q
 
 
 def test_the_limit_on_misfit_is_given_with_its_condition():
-    assert limits_of(load_spec("rigid"))["misfit"] == "over 0.16 while the similarity is over 0.5"
+    spec = load_spec("rigid", {"check.max_misfit": 0.16})
+    assert limits_of(spec)["misfit"] == "over 0.16 while the similarity is over 0.5"
     assert limits_of(load_spec("rigid", {"check.enabled": False})) == {}
 
 

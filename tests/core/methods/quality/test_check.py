@@ -59,15 +59,15 @@ def test_a_pair_that_cannot_be_checked_is_not_ok(head):
 
 
 @pytest.mark.slow
-def test_a_region_that_was_left_behind_is_suspect(brain_slice):
+def test_a_region_that_was_left_behind_exceeds_a_limit_on_misfit(brain_slice):
     source = ndimage.gaussian_filter(brain_slice[1], 1)
     y, x = np.indices(source.shape)
     distance = np.hypot(x - 84, y - 90)
     pinched = ndimage.map_coordinates(source, [y, x + 6 * np.exp(-((distance / 16) ** 2))])
-    assert "one region" in ep.register(source, pinched, spec="rigid").message
-    assert (
-        "one region" not in ep.register(source, pinched, spec="rigid", overrides={"check.alike": 1}).message
-    )
+    limit = {"check.max_misfit": 0.16}
+    assert "one region" in ep.register(source, pinched, spec="rigid", overrides=limit).message
+    only_if_identical = limit | {"check.alike": 1}
+    assert "one region" not in ep.register(source, pinched, spec="rigid", overrides=only_if_identical).message
     assert ep.register(source, pinched, spec="deformable").status == "ok"
 
 

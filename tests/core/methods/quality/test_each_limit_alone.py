@@ -8,6 +8,7 @@ from scipy import ndimage
 import elastix_pipeline as ep
 
 LAX = {"min_similarity": 0, "max_drift": 99, "min_overlap": 0, "max_folded": 1, "max_stretch": 999}
+LAX["max_doubt"] = None
 Y, X = np.indices((96, 96), float)
 
 
@@ -47,6 +48,7 @@ def test_one_region_that_fits_far_worse_is_enough():
     source = np.where(np.hypot(X - 48, Y - 48) < 12, texture(1), target)
 
     def message(**limits):
+        limits["max_misfit"] = 0.16
         overrides = {"stages": [{"steps": {}}], "apertures": False, "fallback": [], "check": LAX | limits}
         return ep.register(source, target, spec="rigid", overrides=overrides).message
 

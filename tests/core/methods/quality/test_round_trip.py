@@ -44,7 +44,7 @@ def test_a_clear_pair_is_registered_backward_only_on_request(section):
 )
 def test_inverse_consistency_is_weighed_with_the_evidence(evidence, share, backward, doubted):
     measures = SOUND | {"evidence": evidence, "round_trip_share": share, "backward_evidence": backward}
-    assert list(failed_checks(measures, load_spec("deformable").check)) == doubted
+    assert list(failed_checks(measures, load_spec("deformable", {"check.min_evidence": 1.8}).check)) == doubted
 
 
 def test_a_piece_that_lies_elsewhere_is_named_unless_one_image_lacks_it(section):
@@ -55,7 +55,7 @@ def test_a_piece_that_lies_elsewhere_is_named_unless_one_image_lacks_it(section)
         return image
 
     def message(row):
-        keys = {"stages": ["steps"], "fallback": None, "apertures": False, "check.max_misfit": None}
+        keys = {"stages": ["steps"], "fallback": None, "apertures": False, "check.max_stray": 0.1}
         return ep.register(slide(5), slide(row), spec="deformable", overrides=keys).message
 
     assert "a separate piece, 20% of the subject" in message(100)
