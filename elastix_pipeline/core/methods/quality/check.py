@@ -9,11 +9,12 @@ from elastix_pipeline.core.methods.imaging.overlap import cropped_to_overlap
 from elastix_pipeline.core.spec.check import Check
 from elastix_pipeline.geometry import Affine, Transform
 
-from .ambiguity import ambiguity
 from .doubt import doubt, reasons
 from .fit import Measures, measure_fit, rounded
 from .misfit import local_misfit
 from .pieces import stray_share
+from .runner_up import runner_up
+from .shared_noise import shared_noise
 
 _MIN_AXIS_VOXELS = 3
 """Along a shorter axis, no edge has a direction."""
@@ -38,11 +39,13 @@ def measure(pair: ImagePair, transform: Transform, options: Check, *, mirrored: 
     fits = [measure_fit(each, transform, options, mirrored=mirrored) for each in channels]
     if options.max_doubt:
         for fit, each in zip(fits, channels, strict=True):
-            fit |= ambiguity(each, _affine_steps(transform), transform)
+            fit["runner_up"] = runner_up(each, transform)
+            fit["shared_noise"] = shared_noise(each, _affine_steps(transform))
     weights = [each.weight for each in channels]
     measures = {name: np.average([fit[name] for fit in fits], weights=weights) for name in fits[0]}
     if options.measures_evidence:
         measures["evidence"] = _evidence(pair, transform, options)
+    # The doubt does not use these two, but they tell a reviewer what kind of difference is left.
     if options.max_misfit or options.max_doubt:
         overlapping = cropped_to_overlap(pair, transform).by_channel
         measures["misfit"] = max(local_misfit(each, transform) for each in overlapping)

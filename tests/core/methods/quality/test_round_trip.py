@@ -44,7 +44,9 @@ def test_a_clear_pair_is_registered_backward_only_on_request(section):
 )
 def test_inverse_consistency_is_weighed_with_the_evidence(evidence, share, backward, doubted):
     measures = SOUND | {"evidence": evidence, "round_trip_share": share, "backward_evidence": backward}
-    assert list(failed_checks(measures, load_spec("deformable", {"check.min_evidence": 1.8}).check)) == doubted
+    assert (
+        list(failed_checks(measures, load_spec("deformable", {"check.min_evidence": 1.8}).check)) == doubted
+    )
 
 
 def test_a_piece_that_lies_elsewhere_is_named_unless_one_image_lacks_it(section):

@@ -1,4 +1,4 @@
-"""Whether another alignment fits too, and whether the result has aligned the camera and not the scene."""
+"""The runner-up: how well the foreground, or a piece of it, fits another place than the result's."""
 
 from typing import NamedTuple
 
@@ -9,10 +9,9 @@ from elastix_pipeline.core.image_pair import ImagePair
 from elastix_pipeline.core.methods.imaging.agreement import local_directions
 from elastix_pipeline.core.methods.imaging.foreground import POINTS_ACROSS, foreground_points, mask_on
 from elastix_pipeline.geometry import Array, Grid, Image, Transform
-from elastix_pipeline.geometry.shrinking import cropped, shrunk_to
+from elastix_pipeline.geometry.shrinking import shrunk_to
 from elastix_pipeline.geometry.splines import landed_indices
 
-from .fit import Measures
 from .pieces import large_pieces
 
 # These trade time for resolution.
@@ -21,8 +20,6 @@ _ACROSS = {2: 96, 3: 32}
 _REACH = 1.3
 """The target counts up to this many widths from the source, which holds a second copy beside the first."""
 _MARGIN_VOXELS = 3
-_NOISE_ACROSS = {2: 256, 3: 48}
-"""The noise is compared in a central block of this size."""
 
 _PEAK_RADIUS = 2.5
 """A shift of fewer voxels than this belongs to the result's own peak."""
@@ -43,24 +40,18 @@ class _Scores(NamedTuple):
     runner_up: float
 
 
-def ambiguity(pair: ImagePair, linear: Transform, transform: Transform) -> Measures:
-    """Return `runner_up` and `shared_noise`. `linear` is what the linear stages found."""
-    forward = _edges_on_one_grid(pair, transform)
-    # A second copy in the target scores as well as the first only against a source that has been warped.
-    reversed_pair = pair.reversed()
-    backward = _edges_on_one_grid(reversed_pair, transform.inverse())
-    # Two copies of one image share their noise too, but then they also share their edges.
-    unlikeness = 1 - _correlation(forward.source, forward.target)
-    return {
-        "runner_up": max(
-            _runner_up_of_any_piece(pair, forward), _runner_up_of_any_piece(reversed_pair, backward)
-        ),
-        "shared_noise": max(_noise_correlation(pair, linear), 0) * unlikeness,
-    }
+def runner_up(pair: ImagePair, transform: Transform) -> float:
+    """Return the best score of the edges under a distinct further shift, in standard deviations.
+
+    It is taken in both directions, because a second copy in one image scores as well as the first only
+    against the other image as that was warped.
+    """
+    return max(_one_way(pair, transform), _one_way(pair.reversed(), transform.inverse()))
 
 
-def _runner_up_of_any_piece(pair: ImagePair, edges: _Edges) -> float:
+def _one_way(pair: ImagePair, transform: Transform) -> float:
     """Return the runner-up of the whole source, or of a separate piece that fits better elsewhere."""
+    edges = _edges_on_one_grid(pair, transform)
     highest = _scores(edges).runner_up
     pieces = large_pieces(pair.source, pair.source_mask)
     count = pieces.voxels.max()
@@ -119,31 +110,3 @@ def _edges_on_one_grid(pair: ImagePair, transform: Transform) -> _Edges:
     return _Edges(
         grid, edges(source, pair.source_mask, Transform()), edges(target, pair.target_mask, transform)
     )
-
-
-def _noise_correlation(pair: ImagePair, linear: Transform) -> float:
-    """Return how the signs of the finest detail correlate at equal indices, where the result leaves those.
-
-    Two exposures have no noise in common but their camera's fixed pattern.
-    """
-    whole = pair.source.grid
-    if whole.size != pair.target.grid.size:
-        return 0.0
-    size = np.minimum(whole.size, _NOISE_ACROSS[whole.dim])
-    start = (np.array(whole.size) - size) // 2
-    source, target = (cropped(image, start, start + size) for image in (pair.source, pair.target))
-    points = source.grid.points()
-    moves = target.grid.to_index(linear(points)) - source.grid.to_index(points)
-    staying_share = np.mean(np.abs(moves).max(axis=1) < 1)
-    in_plane = np.argsort(whole.shape)[-2:]
-
-    def signs(detail: Array) -> Array:
-        for axis in in_plane:
-            detail = np.diff(detail, 2, axis)
-        return np.sign(detail)
-
-    return float(staying_share) * _correlation(signs(source.voxels), signs(target.voxels))
-
-
-def _correlation(first: Array, second: Array) -> float:
-    return float((first * second).sum() / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-20))
