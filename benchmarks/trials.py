@@ -175,6 +175,7 @@ def row_of(trial: Trial, out: Path) -> dict | None:
     measures = measure(images, transform, limits, mirrored=transform.mirrors(images.source.grid))
     if needs_round_trip(measures, limits):
         measures = record["measures"] | measures
+    del measures["doubt"]  # it follows from the others
     names = {"kind": trial.real.kind, "spec": trial.spec, "family": trial.family, "change": record["change"]}
     return names | {"truth": truth} | measures
 

@@ -5,7 +5,7 @@ import math
 from .fit import Measures
 
 # Fitted as `python -m benchmarks.verdicts` does, but to other draws than those of its stored table.
-SCALES = {"runner_up": 6.2, "shared_noise": 0.14, "evidence": 0.98, "scaling": 0.074}
+SCALES = {"runner_up": 6.2, "shared_noise": 0.12, "evidence": 0.98, "scaling": 0.074}
 """Each ground for doubt that reaches its scale gives a doubt of 1 by itself."""
 POWER = 4
 """The doubt is this norm of the scaled grounds: the largest leads, and several moderate ones add up."""
