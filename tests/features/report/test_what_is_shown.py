@@ -69,3 +69,13 @@ def test_a_stack_does_not_pass_over_its_suspect_links(cli, section):
     )
     page = Path("out/report.html").read_text("utf-8")
     assert 'id="suspect">0<' in page and "did not pass the check" in page and "Every pair passed" not in page
+
+
+def test_without_ground_truth_the_most_doubtful_pair_comes_first(q2_run):
+    run = RunFolder(q2_run.folder).read()
+    doubts = [0.4, 0.9, 0.6]
+    pairs = [
+        replace(run.pairs[0], id=str(doubt), mean_error=None, measures={"doubt": doubt, "drift": 1 - doubt})
+        for doubt in doubts
+    ]
+    assert [pair.id for pair in worst_first(replace(run, pairs=pairs))] == ["0.9", "0.6", "0.4"]
