@@ -7,6 +7,9 @@ import tifffile
 import zarr
 from support import texture
 
+from elastix_pipeline.api.features import FEATURES
+from elastix_pipeline.formats.images.reading import open_pyramid
+
 NAMES = ["DAPI", "CD3 <&>", "Ki67"]
 
 
@@ -68,6 +71,15 @@ def _write_zarr(path, levels, factors, micrometres, version):
         stated["omero"] = {"channels": [{"label": name} for name in NAMES]}
     group.attrs.update({"ome": {"version": "0.5", **stated}} if version == 3 else stated)
     return Path(path)
+
+
+def opened(path):
+    return open_pyramid(Path(path), FEATURES.pyramids)
+
+
+def pixels_of(path, level=0):
+    slide = opened(path)
+    return slide.read_data(slide.levels[level]).channels_last()
 
 
 def spoil(path, level=0):

@@ -71,14 +71,14 @@ def apply_to_points(alignment: Alignment, path: Path, to: Side, out: Path, space
 def _apply_to_annotations(
     alignment: Alignment, path: Path, to: Side, out: Path, space: Space | None
 ) -> float:
-    if space:
+    if space not in (None, "index"):
         raise InputError(f"{path}: QuPath's annotations are in pixels. Leave --space out.")
     if out.suffix.lower() not in (".geojson", ".json"):
         raise InputError(f"{out}: annotations stay GeoJSON, so that nothing is lost. End --out in .geojson.")
     from elastix_pipeline.features.shapes.moving import ShapeMover
 
     mover = ShapeMover(alignment, to)
-    write_text(out, mover.annotations(path))
+    write_text(out, mover.annotations(path, from_bounds=space is None))
     return mover.residual
 
 

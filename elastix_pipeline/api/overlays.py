@@ -12,7 +12,7 @@ from elastix_pipeline.core.run.memory import reading
 from elastix_pipeline.core.store import RunFolder
 from elastix_pipeline.features.apply.full_size import move_whole
 from elastix_pipeline.features.apply.moving import Alignment, Resampling, opposite
-from elastix_pipeline.formats.images.formats import JPEG, PNG, TIFF, ZARR, format_of
+from elastix_pipeline.formats.images.formats import JPEG, PNG, format_of, is_flat
 from elastix_pipeline.formats.images.pyramids import Pyramid
 from elastix_pipeline.formats.images.writing import write_image
 from elastix_pipeline.formats.writing import files_in, scratch_in
@@ -55,6 +55,6 @@ def _write_overlay(alignment: Alignment, files: Mapping[str, ImageFile], to: Sid
     )
     del given  # for the encoder's sake
     write_image(out / f"{own}_on_{to}{'.png' if photos else '.nii.gz'}", moved, like=files[to].path)
-    if kinds[own] in (TIFF, ZARR):
+    if is_flat(files[own].path) and kinds[own] not in (PNG, JPEG):
         write_image(out / f"{own}_on_{to}.tif", moved)
     return residual

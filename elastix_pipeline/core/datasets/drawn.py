@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from elastix_pipeline.errors import InputError, naming
+from elastix_pipeline.formats.images.qupath import qupath_origin, warn_of_bounds
 from elastix_pipeline.formats.outlines import rasterised, read_outlines
 from elastix_pipeline.formats.points.shapes import is_geojson
 from elastix_pipeline.geometry import Grid, ImageData
@@ -35,8 +36,12 @@ def read_drawn(paths: Mapping[str, Path], grids: Mapping[str, Grid]) -> dict[str
     drawn = {}
     for role, path in paths.items():
         labels = _numbered(classes) if role in GUIDES else {outline.name: 1 for outline in outlines[role]}
+        grid = grids[side_of(role)]
+        warn_of_bounds(path, grid, f"the {side_of(role)}", "Draw them without QuPath's --no-crop.")
+        origin = qupath_origin(grid)
+        on_image = [replace(each, rings=[ring + origin for ring in each.rings]) for each in outlines[role]]
         with naming(path):
-            image = rasterised(outlines[role], labels, grids[side_of(role)])
+            image = rasterised(on_image, labels, grid)
         names = {label: name for name, label in labels.items()}
         drawn[role] = replace(ImageData.holding(image), header={_CLASSES: names})
     return drawn

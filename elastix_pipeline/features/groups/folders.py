@@ -7,8 +7,9 @@ from pathlib import Path
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import folded, stem, visible
 from elastix_pipeline.formats.images import dicom
-from elastix_pipeline.formats.images.formats import is_flat
+from elastix_pipeline.formats.images.formats import MIRAX, format_of, is_flat
 from elastix_pipeline.formats.images.reading import image_files, images_in
+from elastix_pipeline.formats.images.scanner_folders import mirax_folder
 from elastix_pipeline.formats.images.zarr_folders import is_zarr
 
 log = logging.getLogger(__name__)
@@ -30,6 +31,7 @@ def readable_in(folder: Path, unread: Callable[[Path], object] = warn_of_unread)
         raise InputError(f"{folder}: it is one OME-Zarr image. Give the folder that holds it and the others.")
     images = list(filter(_is_image, images_in(folder)))
     parts = {part for path in images if path.is_file() and not is_flat(path) for part in image_files(path)}
+    parts |= {mirax_folder(path) for path in images if format_of(path) is MIRAX}
     names = {folded(name) for path in images for name in (stem(path), path.name)}
     for path in sorted(set(visible(folder)) - parts - set(images)):
         if path.is_dir():

@@ -9,6 +9,7 @@ import numpy as np
 from elastix_pipeline.errors import InputError, naming
 from elastix_pipeline.features.apply.moving import Alignment, opposite
 from elastix_pipeline.formats.geojson import read_annotations
+from elastix_pipeline.formats.images.qupath import qupath_origin, warn_of_bounds
 from elastix_pipeline.formats.points.files import fitting_units
 from elastix_pipeline.geometry import Array, Grid, Points, Side, Space
 from elastix_pipeline.geometry.points import Units
@@ -43,7 +44,8 @@ class ShapeMover:
 
         return moved_mesh(path, out, motion_of)
 
-    def annotations(self, path: Path) -> str:
+    def annotations(self, path: Path, *, from_bounds: bool = True) -> str:
+        """`from_bounds` is whether they count from each slide's scanned area, and not from its corner."""
         grid = self.alignment.ends(self.to)[0].whole
         if grid.dim != 2:
             raise InputError(
@@ -57,7 +59,8 @@ class ShapeMover:
         rows = np.zeros((ends[-1], max(widths)))
         for run, end, width in zip(runs, ends, widths, strict=True):
             rows[end - len(run.rows) : end, :width] = run.rows
-        rows[:, :2] -= 0.5  # from a pixel's corner to its centre
+        origin, new_origin = self._origins(path) if from_bounds else np.zeros((2, 2))
+        rows[:, :2] += origin - 0.5  # from a pixel's corner to its centre
         points = Points(rows[:, :2], "index")
         with naming(path):
             self._require_on_image(points, path, "that they were drawn at its size", least=0.5)
@@ -67,7 +70,7 @@ class ShapeMover:
             has_edge = np.repeat(["Point" not in run.kind for run in runs], np.diff(ends, prepend=0))
             has_edge[ends - 1] = False
             moved, ends = _bent(rows, moved, np.flatnonzero(has_edge), ends, move, grid)
-        moved[:, :2] = (moved[:, :2] + 0.5).round(4)
+        moved[:, :2] = (moved[:, :2] + 0.5 - new_origin).round(4)
         steps = np.diff(move(np.array([[0, 0], [1, 0], [1, 1]]) * grid.size), axis=0)
         is_mirrored = np.linalg.det(steps) < 0
         for run, own, width in zip(runs, np.split(moved, ends[:-1]), widths, strict=True):
@@ -75,6 +78,14 @@ class ShapeMover:
         return found.text(
             upright=self.alignment.transform.is_linear and np.abs(steps).min(axis=1).max() < 0.01
         )
+
+    def _origins(self, path: Path) -> Array:
+        """Return QuPath's first pixel on the side that annotations come from, and on the one they go to."""
+        grids = self.alignment.ends(self.to)
+        remedy = "To count from both slides' corners, as under QuPath's --no-crop, give --space index."
+        for grid, side in zip(grids, (opposite(self.to), self.to), strict=True):
+            warn_of_bounds(path, grid, f"the {side}", remedy)
+        return np.array([qupath_origin(grid) for grid in grids])
 
     def _move(self, like: Points) -> Move:
         def move(rows: Array) -> Array:

@@ -1,6 +1,7 @@
 """OME-Zarr, versions 0.1 to 0.5, as a slide (Moore et al., Nature Methods 18, 2021)."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,19 +11,21 @@ import numpy as np
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.images.pyramids import Level, Pyramid, Read, blank_like, from_tiles
 from elastix_pipeline.formats.images.tiff import calibrated
-from elastix_pipeline.formats.images.zarr_folders import is_zarr
 from elastix_pipeline.geometry import Array, Grid, ImageData
 
-_COLOUR_NAME = re.compile(r"(?i)r(ed)?|g(reen)?|b(lue)?|(c|ch|channel)?[\d :_]*")
-"""A channel's name that does not speak against red, green and blue."""
+from .zarr_images import largest_image
+
+_PRIMARIES = {"red": "FF0000", "green": "00FF00", "blue": "0000FF"}
+_NUMBERED = re.compile(r"(?i)(c|ch|channel)?[\d :_]*")
+"""A channel's name that says nothing of what it shows."""
 
 
-def open_zarr(path: Path) -> Pyramid:
-    group, stated = _image_in(path)
-    pyramid = stated["multiscales"][0]
-    axes = [each if isinstance(each, dict) else {"name": each} for each in pyramid.get("axes", "tczyx")]
-    names = "".join("c" if each.get("type") == "channel" else each["name"][0].lower() for each in axes)
-    arrays = [group[each["path"]] for each in pyramid["datasets"]]
+def open_zarr(path: Path, *, labels: bool) -> Pyramid:
+    image = largest_image(path)
+    pyramid, axes, names = image.entry, image.axes, image.names
+    arrays = [image.array(level) for level in range(len(pyramid["datasets"]))]
+    if not labels:  # small labels do vanish from small levels
+        image.warn_of_blank_levels()
     counts = dict(zip(names, arrays[0].shape, strict=False))
     if (
         len(counts) != arrays[0].ndim
@@ -41,7 +44,7 @@ def open_zarr(path: Path) -> Pyramid:
         if (shift != places[0][1]).any():  # most state none, but hold means of blocks
             level = replace(level, factor=scale / places[0][0], first=(shift - places[0][1]) / places[0][0])
         levels.append(level)
-    blank = _channels(stated, counts.get("c", 1), arrays[0].dtype, Grid.regular(full))
+    blank = _channels(image.channels, counts.get("c", 1), arrays[0].dtype, Grid.regular(full))
     units = [axes[at].get("unit", "") for at in plane]
     if all(units):
         sizes = places[0][0] * _place(pyramid, len(names))[0, plane]
@@ -49,39 +52,38 @@ def open_zarr(path: Path) -> Pyramid:
     return Pyramid(blank, tuple(levels))
 
 
-def _image_in(path: Path) -> tuple[Any, dict[str, Any]]:
-    """bioformats2raw puts the scan into the subgroup 0."""
-    try:
-        import zarr
-    except ImportError:
-        raise InputError(
-            "OME-Zarr needs the extra 'slides'. In the clone, run: pip install '.[slides]'"
-        ) from None
-    for folder in (path, path / "0"):
-        if is_zarr(folder):
-            group = zarr.open(folder, mode="r")
-            stated: Any = group.attrs.get("ome", dict(group.attrs))
-            if "multiscales" in stated:
-                return group, stated
-    raise InputError(
-        "it states no 'multiscales', so it is no OME-Zarr image. Of a plate, give one field's folder."
-    )
-
-
 def _place(entry: dict[str, Any], count: int) -> Array:
     """The scale and the translation, a row each."""
     stated = {each["type"]: each.get(each["type"]) for each in entry.get("coordinateTransformations", ())}
+    if any(stated.get(kind, ()) is None for kind in ("scale", "translation")):
+        raise InputError("its scale or translation lies in a file of its own. Convert it to OME-TIFF.")
     return np.array([stated.get("scale") or [1] * count, stated.get("translation") or [0] * count], float)
 
 
-def _channels(stated: dict[str, Any], count: int, kind: np.dtype, grid: Grid) -> ImageData:
-    names = tuple(str(each.get("label") or "") for each in stated.get("omero", {}).get("channels", ()))
-    colour = count == 3 and kind == np.uint8 and all(map(_COLOUR_NAME.fullmatch, names))
-    names = names if all(names) and len(names) == count and not colour else ()
+def _channels(channels: list[dict[str, Any]], count: int, kind: np.dtype, grid: Grid) -> ImageData:
+    names = tuple(str(each.get("label") or "") for each in channels)
+    shown = [str(each.get("color") or "").lstrip("#").upper() for each in channels]
+    colour = count == 3 and kind == np.uint8 and _are_red_green_blue(names, shown)
+    if not any(names) and sorted(shown) == sorted(_PRIMARIES.values()):
+        by_colour = {code: name for name, code in _PRIMARIES.items()}
+        names = tuple(by_colour[code] for code in shown)
+    if colour or not all(names) or len(names) != count:
+        names = ()
     corner = ImageData.of(
         np.zeros((count, 1, 1), kind.newbyteorder("=")), "CYX", colour=colour, channel_names=names
     )
     return blank_like(replace(corner, header={"ome": True}), grid)
+
+
+def _are_red_green_blue(names: Sequence[str], shown: Sequence[str]) -> bool:
+    """Return whether neither the names nor the display colours speak against these three, in this order."""
+    has_colours = len(set(shown)) > 1  # some writers give every channel white
+    for name, colour, primary in zip(names, shown, _PRIMARIES, strict=False):
+        if name.lower() in (primary, primary[0]):
+            continue
+        if not _NUMBERED.fullmatch(name) or (has_colours and colour not in ("", _PRIMARIES[primary])):
+            return False
+    return True
 
 
 def _reader(array: Any, names: str) -> Read:

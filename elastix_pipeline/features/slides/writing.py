@@ -18,8 +18,9 @@ from typing import IO, Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from elastix_pipeline.errors import naming
 from elastix_pipeline.formats.images import tiff
-from elastix_pipeline.formats.images.pyramids import Level
+from elastix_pipeline.formats.images.pyramids import Level, blank_like
 from elastix_pipeline.formats.writing import replacing, stream
 from elastix_pipeline.geometry import Array, ImageData
 from elastix_pipeline.progress import progress
@@ -42,8 +43,9 @@ def write_pyramid(
 ) -> None:
     """`blank` describes the file, with a slice for each section if it is 3D. Only 8-bit colour is `lossy`."""
     is_jpeg = lossy and not labels and blank.colour and not blank.alpha and blank.voxels.dtype == np.uint8
+    blank = blank_like(blank, blank.grid, tiff.ome_type(blank.voxels.dtype))
     with replacing(path) as partial, tempfile.TemporaryFile(dir=partial.parent) as spool:
-        pyramid = _Pyramid(blank, is_jpeg, labels, spool)
+        pyramid = _Pyramid(path, blank, is_jpeg, labels, spool)
         count = np.prod([*blank.grid.size[2:], *pyramid.tiles_in(0)], dtype=int).item()
         steps = itertools.chain.from_iterable(itertools.starmap(pyramid.add, enumerate(sections)))
         collections.deque(progress(steps, todo=count, total=count, unit="tiles"), maxlen=0)
@@ -52,6 +54,7 @@ def write_pyramid(
 
 @dataclass
 class _Pyramid:
+    path: Path
     blank: ImageData
     is_jpeg: bool
     labels: bool
@@ -91,7 +94,10 @@ class _Pyramid:
             slice(at * TILE, min((at + 1) * TILE, count))
             for at, count in zip(place[1:], self.shapes[0], strict=True)
         )
-        return self._packed(level.read(*spans))
+        pixels = level.read(*spans)
+        with naming(self.path):
+            pixels = tiff.as_ome_type(pixels, self.blank.voxels.dtype)
+        return self._packed(pixels)
 
     def _packed(self, pixels: Array) -> Packed:
         import imagecodecs

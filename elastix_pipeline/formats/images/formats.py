@@ -8,9 +8,9 @@ from pathlib import Path
 from elastix_pipeline.formats.files import MAX_VOXELS
 from elastix_pipeline.geometry import ImageData
 
-from . import arrays, dicom, gradients, metaimage, nifti, nrrd, png_jpeg, tiff, zarr_folders
+from . import arrays, dicom, gradients, metaimage, nifti, nrrd, png_jpeg, scanner_folders, tiff, zarr_folders
 from .data_files import data_files
-from .sizes import Size
+from .sizes import Size, unknown_size
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,15 @@ TIFF = ImageFormat(
     placed=False,
 )
 ZARR = ImageFormat(
-    "OME-Zarr", (".zarr",), zarr_folders.read, zarr_folders.size, parts=zarr_folders.parts, placed=False
+    "OME-Zarr", (".zarr",), zarr_folders.read, unknown_size, parts=zarr_folders.parts, placed=False
+)
+MIRAX = ImageFormat(
+    "MIRAX",
+    (".mrxs",),
+    scanner_folders.read_mirax,
+    unknown_size,
+    parts=scanner_folders.mirax_parts,
+    placed=False,
 )
 FORMATS = (
     NIFTI,
@@ -88,6 +96,7 @@ FORMATS = (
     DICOM,
     TIFF,
     ZARR,
+    MIRAX,
     PNG,
     JPEG,
     ImageFormat("NumPy", (".npy", ".npz"), arrays.read, arrays.size, (".npy",), arrays.write, placed=False),
@@ -103,7 +112,7 @@ def format_of(path: Path) -> ImageFormat | None:
 
 def is_flat(path: Path) -> bool:
     """Whether it is a photograph's or a microscope's file, as opposed to a scanner's."""
-    return format_of(path) in (PNG, JPEG, TIFF, ZARR)
+    return format_of(path) in (PNG, JPEG, TIFF, ZARR, MIRAX) or scanner_folders.is_dicom_slide(path)
 
 
 def output_suffix(own: Path, grid_of: Path, data: ImageData) -> str:
@@ -112,6 +121,6 @@ def output_suffix(own: Path, grid_of: Path, data: ImageData) -> str:
     if is_flat(own) and is_flat(grid_of):
         if kind in (PNG, JPEG) and data.voxels.dtype.kind == "u" and math.prod(data.grid.size) <= MAX_VOXELS:
             return ".png"
-        return ".ome.tif" if ".ome." in name or kind is ZARR else ".tif"
+        return ".ome.tif" if ".ome." in name or kind not in (PNG, JPEG, TIFF) else ".tif"
     suffixes = kind.written_as if kind and kind.placed and kind is not NIFTI else ()
     return max(filter(name.endswith, suffixes), key=len, default=NIFTI.written_as[0])

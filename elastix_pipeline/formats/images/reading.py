@@ -17,10 +17,11 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import TooLargeError, stem, visible
 from elastix_pipeline.geometry import Array, Grid, Image, ImageData
 
-from . import dicom, tiff, zarr_folders
-from .formats import DICOM, JPEG, PNG, SUFFIXES, TIFF, ZARR, ImageFormat, format_of, is_flat
+from . import dicom, scanner_folders, tiff, zarr_folders
+from .formats import DICOM, JPEG, MIRAX, PNG, SUFFIXES, TIFF, ZARR, ImageFormat, format_of, is_flat
 from .imagej import imagej_spacing, with_imagej_spacing
 from .pyramids import Level, LoadPyramidFormat, Pyramid
+from .qupath import qupath_origin, with_qupath_origin
 from .sizes import Size
 
 log = logging.getLogger(__name__)
@@ -60,7 +61,7 @@ def open_pyramid(
 ) -> Pyramid | None:
     """Return a file or its `page` as a pyramid, or None if it is read whole. No pixel is read yet."""
     with reading(path):
-        if not pyramids or _format(path) not in (TIFF, ZARR):
+        if not pyramids or not (_format(path) in (TIFF, ZARR, MIRAX) or scanner_folders.is_dicom_slide(path)):
             return None
         pyramid = pyramids().open(path, labels, page)
         if not pyramid:
@@ -104,7 +105,7 @@ def _format(path: Path) -> ImageFormat:
     kind = DICOM if path.is_dir() else format_of(path) or (DICOM if dicom.has_preamble(path) else None)
     if not kind:
         raise InputError(f"not a known kind of image. Use {', '.join(SUFFIXES)} or a DICOM folder.")
-    if not is_flat(path) or kind is DICOM:
+    if kind not in (PNG, JPEG, TIFF):
         return kind
     return TIFF if tiff.is_tiff(path) else PNG  # these are often misnamed
 
@@ -180,8 +181,9 @@ def checked(data: ImageData, spacing: Sequence[float] | None = None) -> ImageDat
         in_imagej = imagej_spacing(grid)
         if in_imagej is None:
             in_imagej = np.ones(grid.dim)
+        in_qupath = qupath_origin(grid)
         grid = replace(Grid.regular(sizes, spacing=spacing), in_itk=grid.in_itk)
-        grid = with_imagej_spacing(grid, in_imagej)
+        grid = with_qupath_origin(with_imagej_spacing(grid, in_imagej), in_qupath)
     return replace(data, voxels=voxels.reshape(*voxels.shape[:2], *grid.shape), grid=grid)
 
 
@@ -190,6 +192,7 @@ def images_in(folder: Path) -> list[Path]:
     found = [path for path in visible(folder) if path.is_dir() or path.name.lower().endswith(SUFFIXES)]
     # Of a header and its voxels, the header stands for both. Each file of an OME-TIFF set names the others.
     parts = {part for path in found if path.is_file() and not is_flat(path) for part in image_files(path)[1:]}
+    parts |= {scanner_folders.mirax_folder(path) for path in found if format_of(path) is MIRAX}
     return [path for path in found if path not in parts or path.suffix.lower() == ".hdr"]
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -21,3 +22,8 @@ class Size(NamedTuple):
         sizes = list(zip(map(int, shape), axes, strict=False))
         time_points, channels = (math.prod(n for n, axis in sizes if axis == own) for own in "TC")
         return cls(math.prod(n for n, axis in sizes if axis not in "TC"), time_points, channels)
+
+
+def unknown_size(path: Path) -> Size:
+    """Return one time point of no size, for a slide of which only its pyramid can tell more."""
+    return Size(0)

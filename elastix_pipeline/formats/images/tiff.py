@@ -17,13 +17,13 @@ from elastix_pipeline.geometry import Array, Grid, ImageData
 from elastix_pipeline.geometry.units import Calibration, millimetres, seconds, symbol
 from elastix_pipeline.geometry.worlds import mm_per_unit
 
-from . import orientation, simple_itk, tiff_pages, tiff_values
+from . import orientation, simple_itk, tiff_files, tiff_pages, tiff_values
 from .imagej import with_imagej_spacing
 from .png_jpeg import dots_per_inch
 from .sizes import Size
 
 log = logging.getLogger(__name__)
-SUFFIXES = (".tif", ".tiff", ".svs", ".btf", ".ndpi", ".scn", ".qptiff")
+SUFFIXES = (".tif", ".tiff", ".svs", ".btf", ".ndpi", ".scn", ".bif", ".qptiff")
 _INCH, _CENTIMETRE = 2, 3
 
 
@@ -34,11 +34,9 @@ def is_tiff(path: Path) -> bool:
 
 def sections(path: Path) -> list[int]:
     """The numbers of its pages, if they are sections of several sizes or types."""
-    import tifffile
-
-    with tifffile.TiffFile(path) as file:
+    with tiff_files.opened(path) as file:
         if numbers := tiff_pages.sections(file):
-            _require_whole(file)
+            tiff_files.require_whole(file)
         return numbers
 
 
@@ -59,12 +57,13 @@ def read(path: Path, labels: bool, number: int | None = None) -> ImageData:
     """The page of that `number`, or else the largest image, without a pyramid's levels and any thumbnail."""
     import tifffile
 
-    with tifffile.TiffFile(path) as file:
+    with tiff_files.opened(path) as file:
         if number is None:
             tiff_pages.warn_of_others(file, path)
-            _require_whole(file)
+            tiff_files.require_whole(file)
         series = largest(file, path) if number is None else [tifffile.TiffPageSeries([file.pages[number]])]
         tiff_values.require_known_colours(series[0].keyframe)
+        tiff_values.warn_of_aperio_ycbcr(series[0].keyframe, path)
         return as_others_place(
             file, series[0].keyframe, arranged(file, series[0], *_joined(series), path, labels), path
         )
@@ -83,6 +82,8 @@ def arranged(file: Any, series: Any, stored: Array, axes: str, path: Path, label
         data = replace(data, revised="its values")
     if file.is_ome and series.kind == "ome":
         return _with_ome(data, file.ome_metadata, file.series.index(series))
+    if page.is_ome and not file.is_ome and _is_size_in_ome(page):  # vips has copied the description
+        return _with_ome(data, page.description, 0)
     return _with_imagej(data, imagej, page.resolution) if imagej else data
 
 
@@ -97,9 +98,7 @@ def as_others_place(file: Any, page: Any, data: ImageData, path: Path) -> ImageD
 
 
 def size(path: Path) -> Size:
-    import tifffile
-
-    with tifffile.TiffFile(path) as file:
+    with tiff_files.opened(path) as file:
         first = max(file.series, key=lambda series: math.prod(series.keyframe.shape))
         own = Size.of(first.shape, first.axes.replace("S", "C"))
         if first.kind not in tiff_pages.PLAIN:
@@ -119,17 +118,6 @@ def _size_in_imagej(grid: Grid, page: Any, imagej: dict[str, Any]) -> Array:
     if unit == _CENTIMETRE and sizes[0] <= (1e-4 if imagej else 1e-3):
         sizes *= 1e4  # it then counts in micrometres
     return np.append(sizes, imagej.get("spacing", 1))[: grid.dim]
-
-
-def _require_whole(file: Any) -> None:
-    """tifffile reads as far as a cut file goes, and fills in the rest."""
-    last, size = file.pages[-1], file.filehandle.size
-    file.filehandle.seek(file.pages.next_page_offset)
-    unread = any(file.filehandle.read(file.tiff.offsetsize))
-    planes = math.prod(file.series[0].shape) // math.prod(file.series[0].keyframe.shape)
-    short = file.is_imagej and planes < file.imagej_metadata.get("images", 1) // file.pages[0].samplesperpixel
-    if unread or short or max(map(sum, zip(last.dataoffsets, last.databytecounts, strict=True))) > size:
-        raise EOFError("it ends before its last page")
 
 
 def largest(file: Any, path: Path) -> list[Any]:
@@ -191,6 +179,12 @@ def _channel_names(data: ImageData, labels: Any) -> tuple[str, ...]:
     return tuple(map(min, names)) if all(len(each) == 1 for each in names) else ()
 
 
+def _is_size_in_ome(page: Any) -> bool:
+    """Return whether the first image in the page's own description has the page's width and height."""
+    stated = [re.search(rf'\bSize{axis}="(\d+)"', page.description) for axis in "XY"]
+    return [size and int(size[1]) for size in stated] == [page.imagewidth, page.imagelength]
+
+
 def _with_ome(data: ImageData, xml: str, number: int) -> ImageData:
     pixels = ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")[number]
     names = tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel"))
@@ -234,9 +228,36 @@ def write(path: Path, data: ImageData, like: Path | None) -> None:
     if ome or sizes or "T" in axes or "C" in axes:
         for_imagej = voxels.dtype.char in ("B" if samples else "BHhf") and not data.alpha
         as_ome = ome or not for_imagej
+        if as_ome:
+            voxels = as_ome_type(voxels, _ome_type_for(voxels))
         options |= (ome_options if as_ome else _imagej_options)(data, axes, sizes, unit)
     with stream(path) as file:
         tifffile.imwrite(file, voxels.squeeze(), **options)
+
+
+def ome_type(kind: np.dtype) -> np.dtype:
+    """Return the type in which OME-TIFF holds these values. It has no integers of over 32 bits."""
+    return np.dtype(f"{kind.kind}4") if kind.kind in "iu" and kind.itemsize > 4 else kind
+
+
+def _ome_type_for(voxels: Array) -> np.dtype:
+    kind = ome_type(voxels.dtype)
+    if kind != voxels.dtype and voxels.max() > np.iinfo(np.int32).max:
+        return np.dtype(np.uint32)
+    return kind
+
+
+def as_ome_type(values: Array, kind: np.dtype) -> Array:
+    """Return the same values in an `ome_type`, or raise if one does not fit."""
+    if values.dtype == kind:
+        return values
+    narrow = values.astype(kind)
+    if not np.array_equal(narrow, values):
+        raise InputError(
+            f"the 64-bit value {values[narrow != values][0]} does not fit {kind}, and OME-TIFF has no wider "
+            "integers. Renumber the labels from 1, or save them as NIfTI."
+        )
+    return narrow
 
 
 def pixel_sizes(grid: Grid) -> tuple[list[float], str]:

@@ -14,6 +14,7 @@ log = logging.getLogger(__name__)
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _MASK, _CMYK, _YCBCR = range(7)
 _JPEG = (6, 7, 33007, 34892)
 """The compressions whose decoder gives RGB."""
+_APERIO_YCBCR = 33003
 _SIGNED = (1, -32768)
 """The line by which ImageJ stores signed 16 bits as unsigned ones."""
 
@@ -44,6 +45,21 @@ def as_shown(voxels: Array, axes: str, page: Any) -> tuple[Array, str]:
 def is_colour(page: Any) -> bool:
     is_cmyk = page.photometric == _CMYK and page.samplesperpixel == 4
     return page.photometric in (_RGB, _PALETTE, _YCBCR) or is_cmyk
+
+
+def is_aperio_ycbcr(page: Any) -> bool:
+    """Return whether its JPEG 2000 holds YCbCr, whatever its tags say. Bio-Formats means RGB by that code."""
+    return bool(page.compression == _APERIO_YCBCR and page.samplesperpixel == 3 and page.parent.is_svs)
+
+
+def warn_of_aperio_ycbcr(page: Any, path: Path) -> None:
+    """For a file that OpenSlide does not read. imagecodecs converts only those tiles that are subsampled."""
+    if is_aperio_ycbcr(page):
+        log.warning(
+            "%s: its colours may come out as YCbCr, as Aperio's JPEG 2000 is converted only for a tiled "
+            "slide with one focal plane. Check them, or convert it to OME-TIFF with bfconvert.",
+            path,
+        )
 
 
 def is_undecoded_ycbcr(page: Any) -> bool:

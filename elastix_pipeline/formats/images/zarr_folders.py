@@ -5,8 +5,6 @@ from typing import NoReturn
 
 from elastix_pipeline.errors import InputError
 
-from .sizes import Size
-
 
 def is_zarr(folder: Path) -> bool:
     return (folder / "zarr.json").is_file() or (folder / ".zgroup").is_file()
@@ -20,8 +18,3 @@ def parts(path: Path) -> list[Path]:
 
 def read(path: Path, labels: bool) -> NoReturn:
     raise InputError("OME-Zarr is read only as an image to register or to move. Save this as TIFF or NIfTI.")
-
-
-def size(path: Path) -> Size:
-    """Return one time point of no size, as only its pyramid can tell more."""
-    return Size(0)

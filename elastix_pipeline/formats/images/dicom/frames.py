@@ -111,7 +111,7 @@ def read_frames(path: Path, labels: bool) -> list[Frame]:
 
 def _require_supported(data: Any, path: Path) -> None:
     if "TotalPixelMatrixColumns" in data and frame_count(data) > 1:
-        problem = "is a whole slide in tiles. Convert a level of it to TIFF with bfconvert."
+        problem = "is a level of a whole slide. Give the folder that holds this slide's files alone."
     elif "AngularViewVector" in data:
         problem = "holds a SPECT's projections, not slices. Export the reconstructed series."
     elif data.get("SegmentationType") == "FRACTIONAL":
