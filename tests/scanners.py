@@ -1,6 +1,6 @@
 """Small slides in the scanners' own layouts, as OpenSlide's documentation and DICOM describe them.
 
-Each writer takes RGB pixels whose sides are whole multiples of twice `TILE`, and returns what a user would give.
+Each writer takes RGB pixels whose sides are multiples of twice `TILE`, and returns the slide's path.
 """
 
 import io
@@ -64,8 +64,8 @@ def aperio_rgb(pixels):
     return aperio(pixels, encode=lambda t: imagecodecs.jpeg2k_encode(t, codecformat="J2K"), compression=33005)
 
 
-def philips(pixels, gaps=(), height=MICROMETRES):
-    """Its smaller level is padded by a tile, as Philips' are. A spacing names the height first."""
+def philips(pixels, gaps=(), height=MICROMETRES, padding=(0, 0)):
+    """Its smaller level has so many rows and columns of `padding`. A spacing names the height first."""
     spacings = [
         f'<Attribute Name="DICOM_PIXEL_SPACING">"{height * n / 1e3}" "{MICROMETRES * n / 1e3}"</Attribute>'
         for n in (1, 2)
@@ -77,7 +77,7 @@ def philips(pixels, gaps=(), height=MICROMETRES):
         f'{spacings[0]}<Attribute Name="PIIM_PIXEL_DATA_REPRESENTATION_SEQUENCE"><Array>{levels}</Array>'
         "</Attribute></DataObject></Array></Attribute></DataObject>"
     )
-    padded = np.pad(reduced(pixels, 2), [(0, TILE), (0, 0), (0, 0)])
+    padded = np.pad(reduced(pixels, 2), [(0, padding[0]), (0, padding[1]), (0, 0)])
     with tifffile.TiffWriter("philips.tiff") as writer:
         add_page(writer, pixels, gaps, description=about, software="Philips DP v1.0")
         add_page(writer, padded, software="Philips DP v1.0", subfiletype=1)
@@ -190,7 +190,7 @@ def hamamatsu(pixels):
 
 
 def mirax(pixels, gaps=(), name="mirax"):
-    """The scan begins two tiles down and four across on its canvas. What was not scanned is (250, 240, 230)."""
+    """The scan begins two tiles down and four across on its canvas, whose colour is (250, 240, 230)."""
     (folder := Path(name)).mkdir()
     down, across = np.array(pixels.shape[:2]) // TILE + [4, 6]
     index = bytearray(b"01.02slide" + struct.pack("<4i", 18, 0, 0, 0))

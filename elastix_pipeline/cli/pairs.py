@@ -141,7 +141,10 @@ def apply(
     ] = False,
     space: Annotated[
         Literal["lps", "ras", "index"] | None,
-        typer.Option(help="For points or a mesh whose file states none."),
+        typer.Option(
+            help="For points or a mesh whose file states none. With index, annotations count from a "
+            "slide's corner and not from its scanned area."
+        ),
     ] = None,
     like: Annotated[
         Path | None, typer.Option(help="An image of the --to side, whose grid to write on.")

@@ -10,6 +10,7 @@ from elastix_pipeline.core.datasets.loading import InputImage
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import MAX_VOXELS
 from elastix_pipeline.formats.images.pyramids import LoadPyramidFormat, Pyramid
+from elastix_pipeline.formats.images.qupath import without_qupath_origin
 from elastix_pipeline.formats.images.reading import open_pyramid, read_data
 from elastix_pipeline.geometry import Grid, ImageData, Side, Transform
 from elastix_pipeline.geometry.resampling import background
@@ -70,7 +71,8 @@ def between_files(
     now = {side: _as_level(then[side], path, side, pyramids) for side, path in files if path}
     if target and not source and _source_is_a_stack(alignment):
         size = enlarged(then["source"], now["target"], then["target"]).size
-        now["source"] = _edge_to_edge(then["source"], replace(now["target"].whole, size=size, in_itk=None))
+        frame = replace(without_qupath_origin(now["target"].whole), size=size, in_itk=None)
+        now["source"] = _edge_to_edge(then["source"], frame)
     for side in then.keys() - now.keys():
         raise InputError(
             f"the {side}'s full size is not known, and is not guessed. Name its file with --full-{side}."

@@ -8,6 +8,7 @@ import numpy as np
 from elastix_pipeline.core.methods.imaging.foreground import foreground_points
 from elastix_pipeline.core.records import Event, PairResult, Row
 from elastix_pipeline.core.store import make_key
+from elastix_pipeline.formats.images.qupath import without_qupath_origin
 from elastix_pipeline.geometry import Affine, Array, Grid, Transform
 from elastix_pipeline.geometry.worlds import in_one_world
 
@@ -70,7 +71,7 @@ class Placement:
         low = np.minimum(np.floor(index.min(axis=0)), 0)
         size = np.maximum(np.ceil(index.max(axis=0)) + 1, anchor.size) - low
         if tuple(size) == anchor.size:
-            return anchor
+            return without_qupath_origin(anchor)
         step, whole = anchor.spacing / anchor.whole.spacing, anchor.whole
         grown = replace(whole.window(low * step, np.ceil(size * step)), calibration=anchor.calibration)
         if self._outlines[self.anchor].placed:

@@ -13,7 +13,7 @@ from elastix_pipeline.formats.images.pyramids import Level, Pyramid, Read, blank
 from elastix_pipeline.formats.images.tiff import calibrated
 from elastix_pipeline.geometry import Array, Grid, ImageData
 
-from .zarr_images import largest_image
+from .zarr_images import is_blosc, largest_image, require_whole_blosc
 
 _PRIMARIES = {"red": "FF0000", "green": "00FF00", "blue": "0000FF"}
 _NUMBERED = re.compile(r"(?i)(c|ch|channel)?[\d :_]*")
@@ -90,7 +90,14 @@ def _reader(array: Any, names: str) -> Read:
     height, width = (array.chunks[names.index(axis)] for axis in "yx")
     kept = [axis for axis in names if axis in "cyx"]
 
+    chunks_of_channels = array.cdata_shape[names.index("c")] if "c" in names else 1
+    needs_checking = is_blosc(array)
+
     def fetch(row: int, column: int) -> Array:
+        if needs_checking:
+            for channel in range(chunks_of_channels):
+                place = {"y": row, "x": column, "c": channel}
+                require_whole_blosc(array, tuple(place.get(axis, 0) for axis in names))
         spans = {
             "y": slice(row * height, (row + 1) * height),
             "x": slice(column * width, (column + 1) * width),

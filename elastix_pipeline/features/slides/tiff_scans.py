@@ -18,7 +18,7 @@ from elastix_pipeline.formats.images.tiff_values import is_aperio_ycbcr
 from elastix_pipeline.geometry import Array
 
 from .scanners import Scan, library
-from .tiff_tiles import has_gaps
+from .tiff_tiles import has_gaps, is_covered
 
 log = logging.getLogger(__name__)
 
@@ -75,13 +75,14 @@ def _corner_of(size: tuple[int, ...], scan: Scan) -> Array | None:
 
 def _levels(plain: Sequence[Level], stored: Sequence[Any], scan: Scan) -> tuple[Level, ...]:
     """Return the stored levels, each where OpenSlide places it and with the quickest reader that is right."""
-    scanned = {level.size: level for level in scan.levels()}
+    scanned = scan.levels()
     # Aperio's encoder drops tiles by mistake, and spoils those above them. OpenSlide draws both afresh.
     is_spoilt = scan.vendor == "aperio" and any(map(has_gaps, stored))
     levels = []
     for number, (level, series) in enumerate(zip(plain, stored, strict=True)):
-        if is_aperio_ycbcr(series.keyframe) or (is_spoilt and number > 0):
-            levels.append(scanned[level.size])
-        else:
-            levels.append(replace(scanned.get(level.size, level), read=level.read))
+        same = scanned[np.argmin([abs(each.size[0] - level.size[0]) for each in scanned])]
+        is_plain = same.size == level.size and is_covered(series) and not is_aperio_ycbcr(series.keyframe)
+        if is_plain and not (is_spoilt and number > 0):
+            same = replace(same, read=level.read)
+        levels.append(same)
     return tuple(levels)

@@ -23,6 +23,15 @@ def has_gaps(series: Any) -> bool:
     return not all(series.keyframe.databytecounts)
 
 
+def is_covered(series: Any) -> bool:
+    """Return whether a level lists tiles for all of its size. Philips' may end sooner."""
+    key = series.keyframe
+    if not key.is_tiled:
+        return True
+    across, down = math.ceil(key.imagewidth / key.tilewidth), math.ceil(key.imagelength / key.tilelength)
+    return len(key.databytecounts) >= across * down
+
+
 def first_stored(series: Any) -> tuple[int, int]:
     """Return the x and y at which the tiles that a level has begin."""
     key = series.keyframe

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import struct
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from elastix_pipeline.formats.images.zarr_folders import is_zarr
 log = logging.getLogger(__name__)
 _EXTRA = re.compile(r"(?i)\b(label|macro|thumbnail)( image)?$")
 """Bio-Formats' names for the pictures that a scanner takes besides the scan."""
+_BLOSC_HEADER = struct.Struct("<12xI")
+"""It ends with the length of the compressed chunk."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,24 @@ class Multiscale:
 def _any_chunk(folder: Path) -> Path | None:
     """Return a chunk of an array, or a folder of its chunks."""
     return next((path for path in folder.iterdir() if re.fullmatch(r"(c|\d+)(\.\d+)*", path.name)), None)
+
+
+def is_blosc(array: Any) -> bool:
+    """Return whether each of its chunks is a file of Blosc's. A shard has a checksum of its own."""
+    last_codec = type(array.compressors[-1]).__name__ if array.compressors else ""
+    return last_codec in ("Blosc", "BloscCodec") and not array.shards
+
+
+def require_whole_blosc(array: Any, chunk: tuple[int, ...]) -> None:
+    """Raise if the chunk is shorter than its header says. Blosc would decode whatever follows in memory."""
+    key = array.metadata.encode_chunk_key(chunk)
+    file = Path(array.store.root, array.path, key)
+    if not file.is_file():
+        return
+    with file.open("rb") as stream:
+        header = stream.read(_BLOSC_HEADER.size)
+    if len(header) < _BLOSC_HEADER.size or file.stat().st_size < _BLOSC_HEADER.unpack(header)[0]:
+        raise EOFError(f"its chunk {key} is cut short")
 
 
 def largest_image(path: Path) -> Multiscale:

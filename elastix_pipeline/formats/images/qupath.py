@@ -21,13 +21,15 @@ def qupath_origin(grid: Grid) -> Array:
 
 def with_qupath_origin(grid: Grid, origin: Sequence[float] | Array) -> Grid:
     """Return the full-size grid with a note of that pixel, unless it is the grid's own first."""
-    if any(origin):
-        return grid.with_convention(_ORIGIN, [int(each) for each in origin])
-    if _ORIGIN not in grid.conventions:
-        return grid
-    return replace(
-        grid, conventions={key: value for key, value in grid.conventions.items() if key != _ORIGIN}
-    )
+    return grid.with_convention(_ORIGIN, [int(each) for each in origin]) if any(origin) else grid
+
+
+def without_qupath_origin(grid: Grid) -> Grid:
+    """Return a slide's grid for another image that is written on it, and so has all its tiles."""
+    if grid.full:
+        return replace(grid, full=without_qupath_origin(grid.full))
+    conventions = {key: value for key, value in grid.conventions.items() if key != _ORIGIN}
+    return replace(grid, conventions=conventions)
 
 
 def warn_of_bounds(path: Path, grid: Grid, slide: str, remedy: str) -> None:

@@ -69,10 +69,12 @@ def dicom_full_size(folder: Path) -> tuple[Path, tuple[int, int]]:
     for file in dicom.series_files(folder):
         if file.suffix.lower() not in dicom.SUFFIXES and not dicom.has_preamble(file):
             continue
-        header = pydicom.dcmread(file, stop_before_pixels=True)
+        with file.open("rb") as stream:
+            header = pydicom.dcmread(stream, stop_before_pixels=True)
+            has_pixels = bool(stream.read(1))
         if "DirectoryRecordSequence" in header:
             continue
-        if "TotalPixelMatrixRows" not in header:
+        if not has_pixels or "TotalPixelMatrixRows" not in header:
             raise InputError(
                 f"{file.name} is cut short, or is no part of a slide. Copy it again, or remove it."
             )

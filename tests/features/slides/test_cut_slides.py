@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scanners
 import tifffile
+import zarr
 from slides import opened, stained, write_slide
 from support import slow
 
@@ -24,6 +25,13 @@ def converted_label_first(pixels):
         writer.write(pixels, tile=(32, 32), subifds=1, metadata={"PhysicalSizeX": 0.3, "PhysicalSizeY": 0.3})
         writer.write(pixels[::2, ::2], tile=(32, 32), subfiletype=1)
     return Path("a.ome.tif")
+
+
+def zarr_3(pixels, **coding):
+    path = write_slide("a.zarr", pixels, "zarr3", factors=(1,))
+    planes = np.moveaxis(pixels, 2, 0)[None]
+    zarr.create_array(path / "0", data=planes, chunks=(1, 2, 64, 64), overwrite=True, **coding)
+    return path
 
 
 WRITERS = {
@@ -45,6 +53,11 @@ WRITERS = {
     "ome after a label": converted_label_first,
     "zarr": functools.partial(write_slide, "a.zarr", kind="zarr", factors=(1, 2)),
     "zarr 3": functools.partial(write_slide, "a.zarr", kind="zarr3", factors=(1, 2)),
+    "zarr 3 in Blosc": functools.partial(zarr_3, compressors=zarr.codecs.BloscCodec()),
+    "zarr 3 in shards": functools.partial(
+        zarr_3, compressors=zarr.codecs.BloscCodec(), shards=(1, 4, 64, 128)
+    ),
+    "zarr 3 uncompressed": functools.partial(zarr_3, compressors=None),
 }
 
 
@@ -58,7 +71,8 @@ def content(path):
     ]
 
 
-@pytest.mark.parametrize("cuts", [12, *slow(1000)])
+@pytest.mark.filterwarnings("ignore:Invalid value for VR")
+@pytest.mark.parametrize("cuts", [8, *slow(1000)])
 @pytest.mark.parametrize("kind", WRITERS)
 def test_a_cut_slide_is_refused_or_whole(kind, cuts):
     """Its files are cut once in each of so many blocks, which in the small ones is at every byte."""

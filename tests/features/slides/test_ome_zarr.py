@@ -85,6 +85,15 @@ def test_three_channels_are_a_colour_only_in_the_order_red_green_blue(labels, co
     assert np.array_equal(data.channels_last(), RGB)
 
 
+def test_a_chunk_that_lacks_its_last_byte_is_refused():
+    chunk = store("a.zarr") / "0/0.2.0.0"
+    chunk.write_bytes(chunk.read_bytes()[:-1])
+    with pytest.raises(
+        InputError, match=r"a\.zarr: truncated or damaged \(its chunk 0\.2\.0\.0 is cut short"
+    ):
+        pixels_of("a.zarr")
+
+
 def test_a_scale_in_another_file_is_not_taken_for_one():
     group = zarr.open_group(store("a.zarr"))
     (image,) = group.attrs["multiscales"]

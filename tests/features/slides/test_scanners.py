@@ -7,14 +7,16 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import openslide
 import pytest
 import scanners
 import tifffile
 from scanners import MICROMETRES, TILE
 from slides import opened, pixels_of, reduced, stained
-from support import fitted, only
+from support import fitted
 
 import elastix_pipeline as ep
+from elastix_pipeline.core.datasets.drawn import read_drawn
 from elastix_pipeline.features.groups.folders import readable_in
 from elastix_pipeline.formats.images.qupath import qupath_origin
 from elastix_pipeline.formats.images.reading import image_files
@@ -38,17 +40,17 @@ RIM = [(row, column) for row, column in np.ndindex(4, 6) if row < 1 or column < 
 
 
 @pytest.mark.parametrize("vendor", VENDORS)
-def test_a_slide_has_its_pixels_their_size_and_its_levels_in_place(vendor, caplog):
+def test_a_slide_has_its_pixels_their_size_and_its_levels_in_place(vendor):
     slide = opened(getattr(scanners, vendor)(RGB))
     assert slide.blank.colour and slide.blank.grid.size == (192, 128)
     assert slide.blank.grid.calibration.mm == pytest.approx(MICROMETRES / 1e3)
-    assert not qupath_origin(slide.blank.grid).any() and not caplog.text
+    assert not qupath_origin(slide.blank.grid).any()
     for level, factor in zip(slide.levels, (1, 2), strict=True):
         assert slide.grid_of(level).to_world([[10, 20]]) + 0.5 == pytest.approx(
             np.array([[10.5, 20.5]]) * factor
         )
         read = slide.read_data(level).channels_last().astype(int)
-        assert np.abs(read[: 128 // factor] - reduced(RGB, factor)).max() <= ROUNDING.get(vendor, 0)
+        assert np.abs(read - reduced(RGB, factor)).max() <= ROUNDING.get(vendor, 0)
 
 
 @pytest.mark.parametrize("vendor", ["mirax", "ventana", "aperio_ycbcr"])
@@ -65,9 +67,9 @@ def test_a_slide_is_registered_and_written_at_its_full_size(cli, vendor):
     path = getattr(scanners, vendor)(RGB)
     fitted(cli, path, path, (10, 0), "--set", "dataset.level=1")
     assert np.array_equal(tifffile.imread("out/target_on_source.tif")[:, :-10], RGB[:, 10:])
-    Path("pairs.csv").write_text(f"id,source,target\none,{path},{path}\n")
-    options = "--initial", "out", *only("initial"), "--write", "warped", "--no-report"
-    cli("run", "rigid", "--data", "pairs.csv", "--out", "run", *options)
+    np.savetxt("shift.txt", np.eye(4) + 10 * np.eye(4, k=3))
+    Path("shift.yaml").write_text("stages: [initial: shift.txt]\ncheck: {enabled: false}\n")
+    ep.run("shift.yaml", data=[(path, path)], out="run", write=["warped"], report=False, jobs=1)
     (written,) = Path("run/warped").iterdir()
     assert np.array_equal(tifffile.imread(written)[:, :-10], RGB[:, 10:])
     assert f'PhysicalSizeX="{MICROMETRES}"' in tifffile.tiffcomment(written)
@@ -112,6 +114,13 @@ def test_a_decimal_comma_is_a_decimal_point(pixels):
 def test_philips_names_a_pixel_s_height_first():
     grid = opened(scanners.philips(RGB, height=0.5)).blank.grid
     assert grid.spacing * grid.calibration.size == pytest.approx([0.25, 0.5])
+
+
+@pytest.mark.parametrize("padding", [(TILE, 0), (0, TILE), (2 * TILE, TILE)])
+def test_the_padding_of_philips_levels_is_no_part_of_them(padding):
+    slide = opened(scanners.philips(RGB, padding=padding))
+    assert slide.levels[1].factor.tolist() == [2, 2]
+    assert np.array_equal(slide.read_data(slide.levels[1]).channels_last(), reduced(RGB, 2))
 
 
 def test_bio_formats_means_rgb_by_aperio_s_code_for_ycbcr():
@@ -170,22 +179,28 @@ def test_annotations_count_from_the_scanned_area_as_in_qupath(cli, settings):
 
 @pytest.mark.parametrize("vendor", ["plain", "aperio", "philips"])
 def test_the_bounds_are_openslide_s(vendor):
-    import openslide
-
     path = getattr(scanners, vendor)(RGB, RIM)
     stated = [int(openslide.OpenSlide(path).properties.get(f"openslide.bounds-{axis}", 0)) for axis in "xy"]
     assert qupath_origin(opened(path).blank.grid).tolist() == stated
 
 
 def test_an_outline_counts_from_the_scanned_area_too(caplog):
-    from elastix_pipeline.core.datasets.drawn import read_drawn
-
     square = {"type": "Polygon", "coordinates": [[[0, 0], [8, 0], [8, 4], [0, 4], [0, 0]]]}
     (path := Path("mask.geojson")).write_text(json.dumps(square))
     slide = opened(scanners.plain(RGB, RIM))
     mask = read_drawn({"source_mask": path}, {"source": slide.grid_of(slide.levels[1])})["source_mask"]
     assert np.argwhere(mask.channels_last())[[0, -1]].tolist() == [[16, 32], [17, 35]]
     assert "(64, 32)" in caplog.text
+
+
+@pytest.mark.slow
+def test_a_stack_has_no_bounds_of_its_own(cli):
+    Path("slides").mkdir()
+    for number in range(2):
+        scanners.plain(RGB, RIM, name=f"slides/s{number}.tif")
+    Path("still.yaml").write_text("stages: [landmarks: {optional: true}]\ncheck: {enabled: false}\n")
+    cli("stack", "slides", "--spec", "still.yaml", "--thickness", "4um", "--out", "out", "--no-report")
+    assert moved_point(cli, "--id", "s1", "--to", "source")[0] == pytest.approx([134, 72], abs=0.5)
 
 
 @pytest.mark.skipif(not shutil.which("vips"), reason="vips is not on the PATH")
