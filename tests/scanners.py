@@ -52,12 +52,30 @@ def aperio(pixels, gaps=(), gaps_above=(), size=MICROMETRES, **coding):
     return Path("aperio.svs")
 
 
-def aperio_ycbcr(pixels):
+def aperio_ycbcr(pixels, gaps=()):
     def encode(tile):
         planes = np.asarray(Pillow.fromarray(tile).convert("YCbCr"))
         return imagecodecs.jpeg2k_encode(planes, codecformat="J2K", mct=False)
 
-    return aperio(pixels, encode=encode, compression=33003)
+    return aperio(pixels, gaps, encode=encode, compression=33003)
+
+
+def subsampled_jpeg2000(tile):
+    """YCbCr 4:2:2. Each plane is encoded alone as one packet, and the three get one header."""
+    planes = np.asarray(Pillow.fromarray(tile).convert("YCbCr"))
+    streams = []
+    for plane in (planes[..., 0], planes[:, ::2, 1], planes[:, ::2, 2]):
+        Pillow.fromarray(plane).save(stream := io.BytesIO(), "JPEG2000", no_jp2=True, num_resolutions=1)
+        streams.append(stream.getvalue())
+    packets = b"".join(each[each.index(b"\xff\x93") + 2 : -2] for each in streams)
+    luma = streams[0]
+    sizes = struct.pack(">H", 47) + luma[6:40] + bytes([0, 3, 7, 1, 1, 7, 2, 1, 7, 2, 1])
+    start_of_tile = struct.pack(">HHHIBBH", 0xFF90, 10, 0, 14 + len(packets), 0, 1, 0xFF93)
+    return luma[:4] + sizes + luma[45 : luma.index(b"\xff\x90")] + start_of_tile + packets + b"\xff\xd9"
+
+
+def aperio_subsampled(pixels):
+    return aperio(pixels, encode=subsampled_jpeg2000, compression=33003)
 
 
 def aperio_rgb(pixels):

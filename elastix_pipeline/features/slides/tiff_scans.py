@@ -3,6 +3,7 @@
 Where its tiles simply lie side by side, tifffile still decodes them, in a quarter of OpenSlide's time.
 """
 
+import functools
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from elastix_pipeline.formats.images import tiff
-from elastix_pipeline.formats.images.pyramids import Level, Pyramid
+from elastix_pipeline.formats.images.pyramids import Level, Pyramid, Read
 from elastix_pipeline.formats.images.qupath import with_qupath_origin
 from elastix_pipeline.formats.images.tiff_values import is_aperio_ycbcr
 from elastix_pipeline.geometry import Array
@@ -21,6 +22,12 @@ from .scanners import Scan, library
 from .tiff_tiles import has_gaps, is_covered
 
 log = logging.getLogger(__name__)
+_SAMPLE = 16
+"""The side of the square on which two readers' colours are compared."""
+_ROUNDING = 2
+"""The grey levels by which two conversions from YCbCr may differ."""
+_MID_GREY = 128
+"""In all three channels, it is the same in YCbCr as in RGB."""
 
 
 def scan_of(file: Any, series: Any, path: Path) -> Scan | None:
@@ -81,8 +88,24 @@ def _levels(plain: Sequence[Level], stored: Sequence[Any], scan: Scan) -> tuple[
     levels = []
     for number, (level, series) in enumerate(zip(plain, stored, strict=True)):
         same = scanned[np.argmin([abs(each.size[0] - level.size[0]) for each in scanned])]
-        is_plain = same.size == level.size and is_covered(series) and not is_aperio_ycbcr(series.keyframe)
-        if is_plain and not (is_spoilt and number > 0):
+        is_plain = same.size == level.size and is_covered(series) and not (is_spoilt and number > 0)
+        if is_plain and not is_aperio_ycbcr(series.keyframe):
             same = replace(same, read=level.read)
+        elif is_plain and series.keyframe.databytecounts[0]:  # the colours are compared in the first tile
+            same = replace(same, read=_read_in_rgb(level, same))
         levels.append(same)
     return tuple(levels)
+
+
+def _read_in_rgb(plain: Level, scanned: Level) -> Read:
+    """Return tifffile's reader if it converts this JPEG 2000's YCbCr, as it does where that is subsampled."""
+
+    @functools.cache
+    def reader() -> Read:
+        corner = [slice(0, min(_SAMPLE, count)) for count in plain.size[::-1]]
+        right = scanned.read(*corner).astype(int)
+        is_conclusive = np.abs(right - _MID_GREY).max() > 8 * _ROUNDING
+        agrees = np.abs(plain.read(*corner) - right).max() <= _ROUNDING
+        return plain.read if is_conclusive and agrees else scanned.read
+
+    return lambda rows, columns: reader()(rows, columns)

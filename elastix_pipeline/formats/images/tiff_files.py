@@ -24,7 +24,7 @@ def opened(path: Path) -> Iterator[Any]:
     """
     import tifffile
 
-    with tifffile.TiffFile(path) as file:
+    with tifffile.TiffFile(path) as file, _without_note_on_stitching():
         if not _repeats_its_description(file):
             yield file
             return
@@ -37,6 +37,21 @@ def opened(path: Path) -> Iterator[Any]:
                 path,
             )
         yield file
+
+
+@contextlib.contextmanager
+def _without_note_on_stitching() -> Iterator[None]:
+    """tifffile warns that it does not stitch Ventana's tiles. OpenSlide does that here."""
+
+    def is_kept(record: logging.LogRecord) -> bool:
+        return "not stitched" not in record.getMessage()
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(is_kept)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_kept)
 
 
 def _repeats_its_description(file: Any) -> bool:

@@ -123,6 +123,24 @@ def test_the_padding_of_philips_levels_is_no_part_of_them(padding):
     assert np.array_equal(slide.read_data(slide.levels[1]).channels_last(), reduced(RGB, 2))
 
 
+def test_subsampled_ycbcr_is_converted_once():
+    pixels = RGB[:, ::2].repeat(2, axis=1)  # so that subsampling loses nothing
+    read = pixels_of(scanners.aperio_subsampled(pixels)).astype(int)
+    assert np.abs(read - pixels).max() <= ROUNDING["aperio_ycbcr"]
+
+
+def test_ycbcr_is_converted_where_the_first_tile_does_not_show_the_need():
+    grey = RGB.copy()
+    grey[:TILE, :TILE] = 128
+    for pixels, gaps in ((grey, []), (RGB, [(0, 0)])):
+        read = pixels_of(scanners.aperio_ycbcr(pixels, gaps)).astype(int)
+        assert np.abs(read - RGB)[TILE:].max() <= ROUNDING["aperio_ycbcr"]
+
+
+def test_ventana_s_tiles_are_not_said_to_be_unstitched(caplog):
+    assert np.array_equal(pixels_of(scanners.ventana(RGB)), RGB) and not caplog.text
+
+
 def test_bio_formats_means_rgb_by_aperio_s_code_for_ycbcr():
     tifffile.imwrite("a.ome.tif", RGB, tile=(64, 64), compression=33003, compressionargs={"reversible": True})
     assert np.array_equal(pixels_of("a.ome.tif"), RGB)
