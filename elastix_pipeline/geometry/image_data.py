@@ -27,6 +27,8 @@ class ImageData:
     grid: Grid
     placed: bool = True
     """False for pictures and bare arrays, which do not say where they lie."""
+    has_depth: bool = True
+    """Of a single slice: whether its file says where in 3D it lies. NIfTI and DICOM may leave that out."""
     oriented: bool = False
     """Whether the file says which way the patient lies, so that left and right can be marked."""
     colour: bool = False

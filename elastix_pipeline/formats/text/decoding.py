@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from elastix_pipeline.errors import InputError
+from elastix_pipeline.formats.images.dicom import mistaken_for_text
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -99,6 +100,8 @@ def _decodings(path: Path, data: bytes) -> dict[str, str]:
                 found[encoding] = text.lstrip("\ufeff").rstrip("\x1a")
         if found:
             return found
+    if problem := mistaken_for_text(path):
+        raise InputError(f"{path}: {problem}")
     raise InputError(f"{path}: not text in UTF-8, UTF-16, Windows-1252 or Shift-JIS. Save it as UTF-8 text.")
 
 

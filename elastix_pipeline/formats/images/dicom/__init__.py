@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from elastix_pipeline.errors import naming
 from elastix_pipeline.formats.files import existing, visible
 from elastix_pipeline.formats.images.sizes import Size
 from elastix_pipeline.geometry import ImageData
@@ -34,14 +35,28 @@ def read_dicom(path: Path, labels: bool) -> ImageData:
 
 
 def size(path: Path) -> Size:
-    """As if each file held what the largest slice does. Only all headers would tell frames apart."""
-    from .frames import survey
+    """As if each file held what the scan's largest slice does. Only all headers would tell frames apart."""
+    from .objects import survey
 
     lengths = {file: file.stat().st_size for file in (series_files(path) if path.is_dir() else [path])}
+    most = 0
     for file in sorted(lengths, key=lengths.__getitem__, reverse=True):
-        if values := survey(file, required=_must_be_dicom(file))[0]:
-            return Size(values * len(lengths))
-    return Size(0)
+        surveyed = survey(file, required=_must_be_dicom(file))
+        if surveyed.is_scan:
+            return Size(surveyed.values * len(lengths))
+        most = max(most, surveyed.values)
+    return Size(most * len(lengths))
+
+
+def mistaken_for_text(path: Path) -> str | None:
+    """Return what a DICOM file is and what to do with it, or None for any other file."""
+    from .objects import remedy_for, survey
+
+    with naming(path):
+        kind = survey(path, required=has_preamble(path)).kind
+    if not kind:
+        return None
+    return remedy_for(kind) or "it is a DICOM file, and not text. Is it the right file?"
 
 
 def _must_be_dicom(file: Path) -> bool:

@@ -1,8 +1,5 @@
 """The frames of one DICOM file, each with its own place."""
 
-import contextlib
-import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,12 +10,11 @@ import pydicom
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Grid
 
+from .objects import parsing
 from .scale import Scale, pixel_scale
 from .tags import Tags, frame_count
 from .timing import NUCLEAR_VECTORS, Timing, timing_of
 from .values import planes_of
-
-_PIXELS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,52 +35,16 @@ class Frame:
     looked_up: bool
     diffusion: bool
     oriented: bool
+    dose: bool
 
     def repeats(self, other: "Frame") -> bool:
         same = (self.instance, self.at) == (other.instance, other.at)
         return same and np.array_equal(self.pixels, other.pixels)
 
 
-@contextlib.contextmanager
-def _parsing(path: Path, *, required: bool) -> Iterator[None]:
-    """pydicom's and ITK's warnings and errors may quote tags, so none is shown."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            yield
-        except (InputError, MemoryError, PermissionError):
-            raise
-        except Exception:
-            if required:
-                raise InputError(f"the slice {path.name} is truncated or damaged. Export it again.") from None
-
-
-def survey(path: Path, *, required: bool) -> tuple[int, str]:
-    """From its header alone: the file's number of values, and the name of its class.
-
-    An index, a report or another object without pixels has none, nor has a stray file that is not `required`.
-    """
-    with _parsing(path, required=required):
-        if required or _looks_like_dicom(path):
-            data = pydicom.dcmread(path, defer_size=1024, force=True)
-            if any(key in data for key in _PIXELS):
-                return data.Rows * data.Columns * frame_count(data) * data.get("SamplesPerPixel", 1), ""
-            kind = (data.file_meta.get("MediaStorageSOPClassUID") or data.SOPClassUID).name
-            if "Image Storage" in kind:
-                raise EOFError
-            return 0, kind
-    return 0, ""
-
-
-def _looks_like_dicom(path: Path) -> bool:
-    """An old file has no preamble, and starts with a tag of group 2 or 8."""
-    with path.open("rb") as file:
-        return file.read(2) in (b"\2\0", b"\x08\0", b"\0\x08")
-
-
 def read_frames(path: Path, labels: bool) -> list[Frame]:
     frames = []
-    with _parsing(path, required=True):
+    with parsing(path, required=True):
         data = pydicom.dcmread(path, force=True)
         _require_supported(data, path)
         listed, binary = Tags.of_frames(data), data.get("SegmentationType") == "BINARY"
@@ -104,6 +64,7 @@ def read_frames(path: Path, labels: bool) -> list[Frame]:
                 looked_up="ModalityLUTSequence" in data,
                 diffusion=tags.is_typed("DIFFUSION") or bool(tags.number("DiffusionBValue")),
                 oriented=tags.value("ImageOrientationPatient") is not None,
+                dose=data.get("Modality") == "RTDOSE",
             )
             frames += _tiles(frame, data) if tags.is_typed("MOSAIC") else [frame]
     return frames

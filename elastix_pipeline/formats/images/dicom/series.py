@@ -15,7 +15,8 @@ from elastix_pipeline.formats.images import simple_itk
 from elastix_pipeline.geometry import ImageData
 from elastix_pipeline.geometry.slices import stacked
 
-from .frames import Frame, read_frames, survey
+from .frames import Frame, read_frames
+from .objects import remedy_for, survey_all
 from .segments import label_map
 from .timing import interval
 
@@ -24,13 +25,18 @@ _SAME_PLACE_MM = 0.01
 
 
 def read_series(path: Path, files: Mapping[Path, bool], labels: bool) -> ImageData:
-    """`files` tells of each whether it has to be DICOM, or may be a stray."""
-    surveyed = {file: survey(file, required=required) for file, required in files.items()}
-    check_size([sum(count for count, _ in surveyed.values())])
-    frames = [frame for file, (count, _) in surveyed.items() if count for frame in read_frames(file, labels)]
-    if not frames:
-        raise _no_slices({kind for _, kind in surveyed.values()})
-    frames = _one_series(frames)
+    """`files` tells of each whether it has to be DICOM, or may be a stray.
+
+    A scan's doses and segmentations are passed over, unless `labels` are wanted, which the scan is not.
+    """
+    surveyed = survey_all(files)
+    images = [file for file, each in surveyed.items() if each.values]
+    if not images:
+        raise _no_slices({each.kind for each in surveyed.values()})
+    if not labels:
+        images = [file for file in images if surveyed[file].is_scan] or images
+    check_size([sum(surveyed[file].values for file in images)])
+    frames = _one_series([frame for file in images for frame in read_frames(file, labels)])
     if frames[0].segment:
         return label_map(frames)
     places = _by_place(frames)
@@ -50,10 +56,11 @@ def read_series(path: Path, files: Mapping[Path, bool], labels: bool) -> ImageDa
     data = ImageData(
         voxels,
         grid,
+        has_depth=first.positioned,
         oriented=first.oriented,
         colour=voxels.shape[1] == 3,
         interval=seconds,
-        header={"diffusion": any(frame.diffusion for frame in frames)},
+        header={"diffusion": any(frame.diffusion for frame in frames), "dose": first.dose},
         revised="its values" if first.looked_up else "the order of its frames" if len(voxels) > 1 else "",
     )
     return _with_scale(data, first)
@@ -76,11 +83,9 @@ def _with_scale(data: ImageData, first: Frame) -> ImageData:
 
 
 def _no_slices(kinds: set[str]) -> InputError:
-    if any("Structure Set" in kind for kind in kinds):
-        return InputError(
-            "it is an RT structure set, which holds contours and no slices. "
-            "Convert it to a label map with plastimatch or 3D Slicer."
-        )
+    for kind in sorted(kinds, reverse=True):
+        if remedy := remedy_for(kind):
+            return InputError(remedy)
     return InputError("it holds no DICOM slices. Name the folder with the slices, or an image file.")
 
 
