@@ -157,7 +157,8 @@ class Registration:
             labels: Whether it is a label map, which gets no values that it did not have.
             interpolation: `nearest`, `linear` or `cubic`. The default is nearest for labels, and else linear;
                 toward the source, a map's `FinalBSplineInterpolationOrder` goes first.
-            fill: The value for what lies outside the image. The default is its background.
+            fill: The value for what lies outside the image. The default is its background, or 0 for a dose
+                or another map that covers only part of the registered image.
             like: An image of the `to` side, whose grid to use in place of the registered image's.
             returns: Whose kind of image to return: `nibabel`, `ants`, `itk`, `simpleitk` or `numpy`. The
                 default is the kind that was given, and for a path `numpy`.

@@ -151,7 +151,8 @@ def apply(
         typer.Option(help="Default: linear, or toward the source what the maps ask for."),
     ] = None,
     fill: Annotated[
-        float | None, typer.Option(help="For what lies outside. Default: the background.")
+        float | None,
+        typer.Option(help="For what lies outside. Default: the background, or 0 round a partial map."),
     ] = None,
     full_source: Annotated[
         Path | None, typer.Option(help="The source at its full size, if a thumbnail of it was registered.")

@@ -1,6 +1,6 @@
 """Resampling every time point and channel of an image, a block at a time so that memory stays bounded."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Literal
 
@@ -15,6 +15,11 @@ from .interpolation import interpolate
 Interpolation = Literal["nearest", "linear", "cubic"]
 MARGINS = {"nearest": 1, "linear": 1, "cubic": 12}
 """The voxels round a block that its values depend on. A spline's filter falls by 0.27 a voxel."""
+_COARSER = 1.75
+"""A voxel this many times as wide as the image's gets a mean. From 2 on, linear interpolation skips voxels;
+this is a little less, so that a halving still counts where the transform shrinks it."""
+_SAMPLES_AT_ONCE = 2**18
+"""As many as a block has voxels, so that means take no more memory than single values do."""
 
 
 def resample(
@@ -24,10 +29,12 @@ def resample(
     *,
     interpolation: Interpolation = "linear",
     fill: float | None = None,
+    offsets: Array | None = None,
 ) -> ImageData:
     """The image seen on `grid`; `through` takes that grid's points into the image's world.
 
     What lies outside gets `fill`, or else each volume's background. The pixel type stays if it holds that.
+    A voxel gets the value at its centre, or the mean of those at the `offsets` that `footprint` gives.
     """
     volumes = list(np.ndindex(data.time_points, data.channels))
     fills = [background(data.voxels[at]) if fill is None else fill for at in volumes]
@@ -40,15 +47,63 @@ def resample(
     for region, block in grid.blocks(384 if grid.dim == 2 else 64):
         index = data.grid.to_index(through(block.points())).T[::-1]
         outside = (np.abs(index - last / 2) > (last + 1) / 2).any(axis=0)
-        index = np.clip(index, 0, last)
-        low = np.maximum(index.min(axis=1).astype(int) - MARGINS[interpolation], 0)
-        near = tuple(map(slice, low, index.max(axis=1).astype(int) + MARGINS[interpolation] + 1))
-        index -= low[:, None]
-        for at, value in zip(volumes, fills, strict=True):
-            values = as_type(sample(data.voxels[at][near], index, interpolation), kind)
+        if offsets is None:
+            by_volume = _values_at(data, index, interpolation)
+        else:
+            by_volume = _means_round(data, index, np.flatnonzero(~outside), offsets, interpolation)
+        for at, value, sampled in zip(volumes, fills, by_volume, strict=True):
+            values = as_type(sampled, kind)
             values[outside] = value
             result[at][region] = values.reshape(block.shape)
     return replace(data, voxels=result, grid=grid, former=None)
+
+
+def _values_at(data: ImageData, index: Array, interpolation: Interpolation) -> Iterator[Array]:
+    """Yield each volume's values at fractional indices, which have a row for each array axis."""
+    index = np.clip(index, 0, np.array(data.grid.shape)[:, None] - 1)
+    low = np.maximum(index.min(axis=1).astype(int) - MARGINS[interpolation], 0)
+    near = tuple(map(slice, low, index.max(axis=1).astype(int) + MARGINS[interpolation] + 1))
+    index -= low[:, None]
+    for at in np.ndindex(data.time_points, data.channels):
+        yield sample(data.voxels[at][near], index, interpolation)
+
+
+def _means_round(
+    data: ImageData, index: Array, inside: Array, offsets: Array, interpolation: Interpolation
+) -> Iterator[Array]:
+    """Yield each volume's means over the offsets round those indices that `inside` lists, and 0 elsewhere."""
+    means = np.zeros((data.time_points * data.channels, index.shape[1]))
+    count = offsets.shape[1]
+    batch_size = max(1, _SAMPLES_AT_ONCE // count)
+    for first in range(0, len(inside), batch_size):
+        batch = inside[first : first + batch_size]
+        samples = (index[:, batch, None] + offsets[:, None]).reshape(len(index), -1)
+        for of_volume, values in zip(means, _values_at(data, samples, interpolation), strict=True):
+            of_volume[batch] = values.reshape(-1, count).mean(axis=1, dtype=float)
+    return iter(means)
+
+
+def footprint(image: Grid, grid: Grid, linear: Array) -> Array | None:
+    """Return offsets that fill a voxel of `grid` evenly, or None if it is about as fine as the image's.
+
+    `linear` takes the grid's world to the image's. The offsets count in the image's voxels, with a row for
+    each array axis. Each edge is compared with the width of the image's voxel in that direction, so a thick
+    slice that is merely tilted is no coarser than it was.
+
+    >>> footprint(Grid.regular((8, 8)), Grid.regular((4, 8), spacing=(2, 1)), np.eye(2)).tolist()
+    [[0.0, 0.0], [-0.5, 0.5]]
+    """
+    edges = linear @ grid.matrix
+    lengths = np.linalg.norm(edges, axis=0)
+    widths = np.linalg.norm(image.matrix.T @ (edges / lengths), axis=0)
+    is_coarser = lengths >= _COARSER * widths
+    if not is_coarser.any():
+        return None
+    steps = np.linalg.solve(image.matrix, edges)
+    crossed = np.minimum(np.linalg.norm(steps, axis=0), _SAMPLES_AT_ONCE ** (1 / grid.dim))
+    counts = np.where(is_coarser, np.rint(crossed), 1).astype(int)
+    shares = (np.indices(counts).reshape(grid.dim, -1) + 0.5) / counts[:, None] - 0.5
+    return np.asarray(steps @ shares)[::-1]
 
 
 def resampled(

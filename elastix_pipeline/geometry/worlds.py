@@ -10,6 +10,9 @@ from .grid import Grid
 from .image_data import ImageData
 from .transform import Affine, Transform
 
+_SAME_SLICE = 0.05
+"""The share of a voxel by which a position may be rounded, as in `Grid.matches`."""
+
 
 def in_one_world(source: Grid, target: Grid) -> tuple[Grid, Grid]:
     """Millimetres if either image has a place in them, and otherwise the target's pixels."""
@@ -47,6 +50,7 @@ def in_units_of(grid: Grid, other: Grid) -> Grid:
 
 def placed(data: ImageData, registered: Grid) -> ImageData:
     """Another image of what was `registered`, in its world. A 2D image may show that field at any size."""
+    data = as_volume(data, registered)
     grid = data.grid
     if grid.dim == registered.dim:
         if data.former and data.former.matches(registered):
@@ -61,9 +65,32 @@ def placed(data: ImageData, registered: Grid) -> ImageData:
         "Give the same field of view at any size, or a file with its own geometry; and check which side it "
         "belongs to."
     )
+    if grid.dim < registered.dim:
+        remedy = "A single slice must state its position in 3D, on that image. Save it as a volume."
     if grid.dim == 3 and grid.size == registered.size[::-1]:
         remedy = "An array is indexed [z, y, x], so give a nibabel or ANTsPy image itself, and not its array."
     raise InputError(f"it ({grid.whole}) does not fit the registered image ({registered.whole}). {remedy}")
+
+
+def as_volume(data: ImageData, scan: Grid) -> ImageData:
+    """Return one slice that states a position within a 3D scan as a volume, and all else as it is.
+
+    One that lies on a slice of the scan is at least as thick as that, so that it fills the scan's voxels.
+    """
+    grid = data.grid.volume
+    if not (grid and scan.dim == 3 and data.placed and data.has_depth):
+        return data
+    index = scan.to_index(in_units_of(grid, scan).corners())
+    if (index.max(axis=0) < -0.5).any() or (index.min(axis=0) > np.array(scan.size) - 0.5).any():
+        return data
+    is_on_a_slice = (np.abs(index - np.rint(index[0])) < _SAME_SLICE).all(axis=0)
+    if is_on_a_slice.any():
+        thickness = in_units_of(scan, grid).spacing[is_on_a_slice.argmax()]
+        is_normal = np.equal(grid.size, 1)
+        grid = replace(grid, spacing=np.where(is_normal, np.maximum(grid.spacing, thickness), grid.spacing))
+    return replace(
+        data, voxels=data.voxels.reshape(*data.voxels.shape[:2], *grid.shape), grid=grid, former=None
+    )
 
 
 def as_stored(grid: Grid, stored: Grid | None) -> Grid:

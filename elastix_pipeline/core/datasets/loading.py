@@ -14,12 +14,12 @@ from elastix_pipeline.formats.images.pyramids import LoadPyramidFormat
 from elastix_pipeline.formats.points.files import read_points
 from elastix_pipeline.geometry import Array, Grid, Image, ImageData, Points, Side, Space, cache
 from elastix_pipeline.geometry.image import LARGE
-from elastix_pipeline.geometry.worlds import in_one_world, placed, same_field
+from elastix_pipeline.geometry.worlds import as_volume, in_one_world, placed, same_field
 
 from .drawn import is_drawn, read_drawn
 from .files import ImageFile, shared_data
 from .model import Dataset, Pair
-from .roles import MASKS, SIDES, holds_labels
+from .roles import MASKS, SIDES, holds_labels, side_of
 
 _SPACE_NAMES: dict[Space, str] = {"lps": "LPS mm", "ras": "RAS mm", "index": "voxel indices"}
 _FAR_OUTSIDE = 0.25
@@ -166,8 +166,9 @@ def make_pair(inputs: Mapping[str, InputImage]) -> ImagePair:
     """Return the first channel of these images, with its masks, in one world. The keys are roles."""
     source, target = inputs["source"], inputs["target"]
     dim = source.data.grid.dim
-    for other in inputs.values():
-        if other.data.grid.dim != dim:
+    for role, other in inputs.items():
+        data = as_volume(other.data, inputs[side_of(role)].data.grid) if holds_labels(role) else other.data
+        if data.grid.dim != dim:
             raise InputError(
                 f"{source.name} is {dim}D but {other.name} is {other.data.grid.dim}D. "
                 "Register like with like; dataset.slice takes a slice from a volume."
@@ -275,6 +276,7 @@ def load_labels(file: ImageFile, grid: Grid) -> Image:
 
 def laid_on(data: ImageData, grid: Grid, what: str) -> ImageData:
     """Return a mask or a label map in the world of its image. On a pyramid, it may be a thumbnail's size."""
+    data = as_volume(data, grid)
     has_same_size = data.grid.whole.size == grid.whole.size
     is_thumbnail = grid.full and data.grid.dim == 2 and same_field(data.grid, grid)
     if data.grid.dim != grid.dim or not (data.placed or has_same_size or is_thumbnail):

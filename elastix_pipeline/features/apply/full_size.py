@@ -41,7 +41,7 @@ def move_whole(
     if not (in_parts and given.pyramids):
         return alignment.move_image(given, to, how, onto)
     slide = replace(slide, blank=placed(slide.blank, from_grid)) if slide else Pyramid.holding(data)
-    interpolation, fill = alignment.settled(given, to, how)
+    interpolation, fill = alignment.settled(replace(given, data=data), to, how, through, onto)
     fills = [background(plane) if fill is None else fill for plane in data.voxels[0]]
     slide = replace(slide, labels=interpolation == "nearest")
     return given.pyramids().warp(slide, onto, through, interpolation, fills), residual

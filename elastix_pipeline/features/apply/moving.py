@@ -22,9 +22,10 @@ from elastix_pipeline.geometry import Array, Grid, Image, ImageData, Points, Sid
 from elastix_pipeline.geometry.fields import displacements, explicit, volume_change
 from elastix_pipeline.geometry.image_data import whole_numbers
 from elastix_pipeline.geometry.points import Units, measured_in
-from elastix_pipeline.geometry.resampling import Interpolation, resample
+from elastix_pipeline.geometry.resampling import Interpolation, footprint, resample
 from elastix_pipeline.geometry.worlds import enlarged, placed
 
+from .filling import fill_beyond, is_map_of_a_part, warn_of_fill
 from .labels import is_named_as_labels
 
 log = logging.getLogger(__name__)
@@ -157,11 +158,14 @@ class Alignment:
         """Onto `grid`; or else onto the registered one, enlarged as far as a 2D image is."""
         data, grid = self.in_worlds(given, to, how, grid)
         through, residual = self.pulling(to, grid)
-        interpolation, fill = self.settled(given, to, how)
-        moved = resample(data, grid, through, interpolation=interpolation, fill=fill)
+        interpolation, fill = self.settled(replace(given, data=data), to, how, through, grid)
+        linear = self.transform.linearised(self.source).linear
+        if to == "target":
+            linear = np.linalg.inv(linear)
+        offsets = None if interpolation == "nearest" else footprint(data.grid, grid, linear)
+        moved = resample(data, grid, through, interpolation=interpolation, fill=fill, offsets=offsets)
         if "gradients" in moved.header:
-            linear = self.transform.linearised(self.source).linear
-            moved = turned(moved, (linear if to == "source" else np.linalg.inv(linear))[np.newaxis])
+            moved = turned(moved, linear[np.newaxis])
         return moved, residual
 
     def in_worlds(
@@ -180,14 +184,24 @@ class Alignment:
         """From a grid on the side `to`, to the other side."""
         return explicit(self.transform if to == "source" else self.transform.inverse(), grid)
 
-    def settled(self, given: InputImage, to: Side, how: Resampling) -> tuple[Interpolation, float | None]:
-        """The interpolation, and the fill or None for the image's background."""
+    def settled(
+        self, given: InputImage, to: Side, how: Resampling, through: Transform, grid: Grid
+    ) -> tuple[Interpolation, float | None]:
+        """The interpolation, and the fill or None for the image's background.
+
+        The image lies in its side's world, into which `through` takes the `grid` that it goes onto.
+        """
         if how.labels or is_named_as_labels(given.name, given.data):
             return how.interpolation or "nearest", how.fill or 0
-        if to == "target":  # the maps speak only of elastix's result image, which lies on the source
-            return how.interpolation or "linear", how.fill
-        fill = self.spec.fill if how.fill is None else how.fill
-        return how.interpolation or self.spec.interpolation or "linear", fill
+        maps_count = to == "source"  # they speak only of elastix's result image, which lies on the source
+        interpolation = how.interpolation or (self.spec.interpolation if maps_count else None) or "linear"
+        if how.fill is not None:
+            return interpolation, how.fill
+        if is_map_of_a_part(given.data, self.ends(to)[0]):
+            fill = fill_beyond(given.data)
+            warn_of_fill(given, fill, through, grid)
+            return interpolation, fill
+        return interpolation, self.spec.fill if maps_count else None
 
     def warn_if_read_otherwise(self, given: InputImage) -> None:
         if self.release and given.data.revised:

@@ -156,6 +156,8 @@ def nifti_data(image: Any, path: Path | str) -> ImageData:
     if former:
         grid = grid.with_convention(_SFORM_GRID, to_json(former))
     data = replace(_data(image, grid), oriented=bool(stated), former=former)
+    if not stated:
+        data = replace(data, has_depth=False)
     return replace(data, interval=interval or None, header={"nifti": header})
 
 
@@ -206,10 +208,11 @@ def _data(image: Any, grid: Grid) -> ImageData:
         whole = np.array_equal(voxels, voxels.astype(np.int16))  # as a CT with an intercept is
         voxels = voxels.astype(np.int16 if whole else np.float32)
     voxels = np.array(voxels, order="F").reshape(*grid.size, (*image.shape, 1, 1, 1)[3], -1, order="F")
+    has_depth = len(image.shape) > 2 or bool(grid.corners()[:, 2].any())  # ITK writes any 2D image at z = 0
     if bands := voxels.dtype.names:
         colours = recfunctions.structured_to_unstructured(voxels[..., 0])
-        return ImageData.of(colours, "XYZTC", grid, colour=True, alpha=len(bands) == 4)
-    return ImageData.of(voxels, "XYZTC", grid)
+        return ImageData.of(colours, "XYZTC", grid, colour=True, alpha=len(bands) == 4, has_depth=has_depth)
+    return ImageData.of(voxels, "XYZTC", grid, has_depth=has_depth)
 
 
 def _laid_out(data: ImageData) -> tuple[Array, Array]:
