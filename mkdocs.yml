@@ -30,6 +30,7 @@ nav:
       - how-to/slides.md
       - how-to/review.md
       - how-to/apply.md
+      - how-to/radiotherapy.md
       - how-to/template.md
       - how-to/stack.md
       - how-to/segmentation.md

@@ -60,6 +60,9 @@ class Reader(contextlib.ExitStack):
                 if "--scans" in arguments:  # a few pairs show as much as many
                     arguments[arguments.index("--count") + 1] = "2"
                 return self.cli(*arguments)
+            case ["plastimatch", *_]:
+                done = subprocess.run(words, capture_output=True, text=True)
+                assert not done.returncode, done.stdout + done.stderr
             case ["dask", *arguments, "&"]:
                 command = [sys.executable, "-m", "dask", *arguments, "--dashboard-address", "127.0.0.1:0"]
                 self.callback(kill, subprocess.Popen(command, stderr=subprocess.DEVNULL))

@@ -28,6 +28,7 @@ PAGES = [
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
     if {kind for kind, _, _ in BLOCK.findall(page.read_text("utf-8"))}
     - {"text", "pycon"}  # doctests run those
+    and page.name != "radiotherapy.md"  # test_radiotherapy_page.py follows it, on files of its own
 ]
 
 
