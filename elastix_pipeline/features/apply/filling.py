@@ -40,10 +40,7 @@ def warn_of_fill(given: InputImage, fill: float | None, through: Transform, grid
     probes = grid.coarse(_PROBES_ACROSS).points()
     if given.data.grid.whole.contains(through(probes)).all():
         return
-    if fill is None:
-        levels = [background(plane) for plane in given.data.voxels[0]]
-    else:
-        levels = [fill]
+    levels = [background(plane) for plane in given.data.voxels[0]] if fill is None else [fill]
     log.warning(
         "%s covers only part of the result, and the rest is filled with %s. Give --fill for another value.",
         given.name,

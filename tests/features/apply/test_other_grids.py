@@ -118,7 +118,7 @@ def test_a_coarse_voxel_gets_the_mean_of_what_it_covers(factors):
 
 
 def test_means_follow_the_transform_s_turn_and_scale():
-    """Both grids are of 1 mm, but one axis of the source spans five times as much of another of the target."""
+    """Both grids are of 1 mm, but the source's x spans five times as much of the target's z."""
     noise = np.random.default_rng(0).normal(size=(40, 8, 8)).astype(np.float32)
     source = itk_image(noise[:8], (1, 1, 1), (-0.4, 0, 0))
     found = registered(source, itk_image(noise, (1, 1, 1), (0, 0, -4)), [[0, 0, 1], [0, 1, 0], [5, 0, 0]])
