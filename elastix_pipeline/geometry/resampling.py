@@ -102,7 +102,7 @@ def footprint(image: Grid, grid: Grid, linear: Array) -> Array | None:
     steps = np.linalg.solve(image.matrix, edges)
     crossed = np.minimum(np.linalg.norm(steps, axis=0), _SAMPLES_AT_ONCE ** (1 / grid.dim))
     counts = np.where(is_coarser, np.rint(crossed), 1).astype(int)
-    shares = (np.indices(counts).reshape(grid.dim, -1) + 0.5) / counts[:, None] - 0.5
+    shares = (np.indices(counts.tolist()).reshape(grid.dim, -1) + 0.5) / counts[:, None] - 0.5
     return np.asarray(steps @ shares)[::-1]
 
 
