@@ -11,11 +11,13 @@ from elastix_pipeline.formats.images.pyramids import Level, Pyramid, blank_like
 from elastix_pipeline.geometry import Affine, Array, Grid, Transform
 from elastix_pipeline.geometry.resampling import MARGINS, Interpolation, as_type, pixel_type
 
-from .pixels import sampled, sampled_straight
+from .pixels import block_values, sampled, sampled_straight
 
 TILE = 512
 _MOST_ERROR = 0.02
 """In pixels: how far a position may be off, as a warp is taken as straight between a lattice's points."""
+_ROUNDING = 1.01
+"""A ratio of pixel sizes that is this near a whole number counts as that, as in `Pyramid.level_for`."""
 
 
 def warped(
@@ -23,7 +25,7 @@ def warped(
 ) -> Pyramid:
     """As `resample` does it. `fills` has a value for each channel. Larger pixels draw on a smaller level."""
     between_pixels = np.linalg.solve(slide.blank.grid.matrix, through.linearised(grid).linear @ grid.matrix)
-    level = slide.level_for(np.linalg.svd(between_pixels, compute_uv=False).min())
+    level = _level_to_sample(slide, np.linalg.svd(between_pixels, compute_uv=False).min(), interpolation)
     own = slide.grid_of(level)
     sources = (
         Transform((Affine(grid.matrix, grid.origin),))
@@ -34,6 +36,15 @@ def warped(
     tiles = _Tiles(level, sources, _lattice_step(sources, grid), interpolation, np.array(fills).astype(kind))
     moved = replace(Level.under(grid.size, grid.size, tiles.read), sources=sources)
     return replace(slide, blank=blank_like(slide.blank, grid, kind), levels=(moved,))
+
+
+def _level_to_sample(slide: Pyramid, pixel: float, interpolation: Interpolation) -> Level:
+    """For pixels that wide. Where even the nearest level has pixels that they would skip, its block means."""
+    level = slide.level_for(pixel)
+    step = min(int(_ROUNDING * pixel / level.factor.max()), *level.size)
+    if step < 2 or interpolation == "nearest" or slide.blank.voxels.dtype == bool:
+        return level
+    return level.reduced(step, block_values, nearest=False)
 
 
 def _lattice_step(sources: Transform, grid: Grid) -> int:
