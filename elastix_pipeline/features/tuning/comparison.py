@@ -126,11 +126,19 @@ def _causes(before: RunResult, after: RunResult) -> Iterator[str]:
     settings = changed_settings(before.spec, after.spec)
     yield "settings that differ:" if settings else "the settings are the same"
     yield from (f"  {line}" for line in settings)
-    if before.summary.digests and after.summary.digests:
-        yield from changed_inputs(before, after) or ["the files that were read are the same"]
+    if reasons := [_why_no_digests(run) for run in (before, after) if not run.summary.digests]:
+        yield f"the files that were read cannot be compared, as {' and '.join(dict.fromkeys(reasons))}"
     else:
-        yield "the files that were read cannot be compared, as runs up to release 0.14.0 have no digests"
+        yield from changed_inputs(before, after) or ["the files that were read are the same"]
     yield from changed_versions(before, after) or ["the versions are the same"]
+
+
+def _why_no_digests(run: RunResult) -> str:
+    """The run's name is the path of its folder."""
+    folder = RunFolder(Path(run.name))
+    if any(folder.saved_notes(pair) is not None for pair in run.pairs):
+        return "Registration.save records no digests"
+    return "runs up to release 0.14.0 have no digests"
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:
