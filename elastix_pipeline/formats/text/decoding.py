@@ -76,12 +76,12 @@ def read_parsed(
 def _read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(min(path.stat().st_size, limit) + 1)
+            size = path.stat().st_size
+            if size <= limit:
+                return file.read(size + 1)  # a device or a pipe has no size, and may have no end
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path and its permissions.") from None
-    if len(data) > limit:
-        raise InputError(f"{path}: larger than the limit of {limit // 10**6} MB. Is it the right file?")
-    return data
+    raise InputError(f"{path}: larger than the limit of {limit // 10**6} MB. Is it the right file?")
 
 
 def _decodings(path: Path, data: bytes) -> dict[str, str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.text.decoding import MAX_TEXT_BYTES
+from elastix_pipeline.formats.text.documents import MAX_SPEC_BYTES
 
 from .elastix_files import INITIAL_KEYS, read_parameter_file
 
@@ -30,11 +31,12 @@ def chain_files(path: Path) -> list[Path]:
 
 
 def _text_of(path: Path) -> bytes:
-    """Up to the limit of a text file, past which the reader refuses it."""
+    """Of a file over the limit, which the reader refuses, only as much as tells its kind."""
     if path.suffix.lower() not in (".txt", ".toml") or not path.is_file():
         return b""
+    size = path.stat().st_size
     with path.open("rb") as file:
-        return file.read(min(path.stat().st_size, MAX_TEXT_BYTES))
+        return file.read(size if size <= MAX_TEXT_BYTES else MAX_SPEC_BYTES)
 
 
 def read_chain(path: Path) -> list[dict[str, Any]]:
