@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from elastix_pipeline.errors import InputError
-from elastix_pipeline.geometry import Grid, ImageData
+from elastix_pipeline.geometry import Array, Grid, ImageData
 
+from .narrowing import narrowed
 from .simple_itk import itk_data
+
+_EXACT_IN_FLOAT32 = 2**24
 
 
 def from_ants(image: Any) -> ImageData:
@@ -36,11 +39,19 @@ def to_ants(data: ImageData, given: Any) -> Any:
         origin[3] = given.origin[3]
     size = (*(*grid.size, 1)[:3], data.time_points)[:dim]
     voxels = data.voxels.T.swapaxes(-1, -2).reshape(size + (data.channels,) * (data.channels > 1))
-    if voxels.dtype.kind == "i":  # it has no signed type
-        voxels = voxels.astype(np.float32 if voxels.max() <= 2**24 or voxels.min() < 0 else np.uint32)
+    voxels = in_ants_type(voxels)
     image = ants.from_numpy(
         voxels, tuple(origin.tolist()), tuple(spacing.tolist()), direction, has_components=data.channels > 1
     )
     if own and given.is_rgb:
         return ants.vector_to_rgb(image)
     return image.clone("double") if voxels.dtype == np.float64 else image
+
+
+def in_ants_type(voxels: Array) -> Array:
+    """Return the same values in a type that ANTsPy has. Its integers are unsigned, and of up to 32 bits."""
+    if voxels.dtype.kind != "i" and voxels.dtype != np.uint64:
+        return voxels
+    if max(-int(voxels.min()), int(voxels.max())) <= _EXACT_IN_FLOAT32:
+        return voxels.astype(np.float32)
+    return narrowed(voxels, np.uint32, remedy="Ask for an array, or renumber the labels.")

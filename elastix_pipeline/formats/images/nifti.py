@@ -21,6 +21,7 @@ from elastix_pipeline.geometry.worlds import in_millimetres
 
 from . import simple_itk
 from .gradients import with_gradients
+from .narrowing import narrowed
 from .sizes import Size
 
 log = logging.getLogger(__name__)
@@ -282,7 +283,7 @@ def freesurfer_image(data: ImageData) -> Any:
         raise InputError("this format holds no channels. Use .nii.gz or .tif.")
     voxels, affine = _laid_out(data)
     if voxels.dtype not in (np.uint8, np.int16, np.int32):
-        voxels = voxels.astype(np.float32 if voxels.dtype.kind == "f" else np.int32)
+        voxels = voxels.astype(np.float32) if voxels.dtype.kind == "f" else narrowed(voxels, np.int32)
     image = nib.MGHImage(voxels, affine)
     image.header["tr"] = 1000 * (data.interval or 0)
     return image
