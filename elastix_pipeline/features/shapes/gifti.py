@@ -11,7 +11,7 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Space
 from elastix_pipeline.geometry.transform import Affine
 
-from .motion import MotionOf, stated_space
+from .motion import MotionOf, names_normals, stated_space
 
 log = logging.getLogger(__name__)
 _UNKNOWN, _SCANNER = 0, 1
@@ -37,7 +37,7 @@ def moved(path: Path, suffix: str, motion_of: MotionOf) -> bytes:
     placed = motion_of(to_world(given), space)
     motion = replace(placed, move=lambda rows: placed.move(to_world(rows)), given=given)
     for array in image.darrays:
-        if "normal" in array.meta.get("Name", "").lower() and array.data.shape == given.shape:
+        if names_normals(array.meta.get("Name", "")) and array.data.shape == given.shape:
             array.data = array.data if array is points else motion.normals(array.data, given)
         array.encoding = gifti.gifti.gifti_encoding_codes.code["B64GZ"]  # as text, it would lose digits
         array.ext_fname, array.ext_offset = "", 0

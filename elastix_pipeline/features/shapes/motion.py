@@ -11,6 +11,7 @@ from elastix_pipeline.geometry import Array, Space
 
 Move = Callable[[Array], Array]
 _STATEMENT = re.compile(rb"(?i)\bSPACE\s*=\s*(LPS|RAS|INDEX)\b")
+_NAME_OF_NORMALS = re.compile(r"(.* )?normals|((point|vertex|cell|face|surface) ?)?normals?")
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,18 @@ def stated_space(header: bytes) -> Space | None:
     """
     found = _STATEMENT.search(header)
     return cast(Space, found[1].decode().lower()) if found else None
+
+
+def names_normals(name: str) -> bool:
+    """Whether an array of this name holds the surface's normals, where its file does not mark them.
+
+    >>> [names_normals(name) for name in ("Normals", "cell_normal", "SmoothedNormals")]
+    [True, True, True]
+    >>> [names_normals(name) for name in ("NormalizedFlow", "abnormals", "normal_force", "flow normal")]
+    [False, False, False, False]
+    """
+    words = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).strip().lower()
+    return bool(_NAME_OF_NORMALS.fullmatch(words))
 
 
 def unit(vectors: Array) -> Array:

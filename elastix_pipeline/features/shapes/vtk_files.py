@@ -11,7 +11,7 @@ import numpy as np
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Array, Space
 
-from .motion import Motion, MotionOf, stated_space
+from .motion import Motion, MotionOf, names_normals, stated_space
 
 try:
     from vtkmodules import vtkCommonCore as core
@@ -98,7 +98,7 @@ def _move(mesh: Any, motion: Motion) -> None:
         (mesh.GetCellData(), lambda: _centres(mesh)),
     ):
         for array in map(data.GetAbstractArray, range(data.GetNumberOfArrays())):
-            is_normal = array is data.GetNormals() or "normal" in (array.GetName() or "").lower()
+            is_normal = array is data.GetNormals() or names_normals(array.GetName() or "")
             is_real = array.GetDataType() in (core.VTK_FLOAT, core.VTK_DOUBLE)
             if is_normal and is_real and array.GetNumberOfComponents() == 3:
                 values = vtk_to_numpy(array)

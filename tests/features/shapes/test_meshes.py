@@ -281,3 +281,32 @@ def test_files_as_other_programs_save_them(cli, known):
         apply(cli, name, f"a{name}", "--space", "lps")
         centres = corners(load(f"a{name}")).mean(axis=1)
         assert centres == pytest.approx(MIRROR(corners(sphere()).mean(axis=1)), abs=1e-3)
+
+
+@pytest.mark.parametrize("suffix", [".vtk", ".vtp", ".gii"])
+def test_only_normals_are_turned(cli, known, suffix):
+    turn = rotation([0, 0, 20])
+    known(Affine(turn, np.zeros(3)))
+    names = ("NormalizedFlow", "abnormality", "normal_velocity", "Normals", "vertex_normals")
+    mesh = sphere()
+    given = np.tile(np.float32([1, 0, 0]), (mesh.GetNumberOfPoints(), 1))
+    if suffix == ".gii":
+        arrays = [gifti.GiftiDataArray(given, "vector", meta={"Name": name}) for name in names]
+        points = gifti.GiftiDataArray(np.float32(vertices(mesh)), "pointset")
+        gifti.GiftiImage(darrays=[points, *arrays]).to_filename("in.gii")
+    else:
+        mesh.GetPointData().GetNormals().SetName("outward")
+        for name in names:
+            (array := numpy_to_vtk(given)).SetName(name)
+            mesh.GetPointData().AddArray(array)
+        save(mesh, f"in{suffix}")
+    apply(cli, f"in{suffix}", f"a{suffix}", "--space", "lps")
+    if suffix == ".gii":
+        found = [array.data[0] for array in nib.load("a.gii").darrays[1:]]
+    else:
+        data = load(f"a{suffix}").GetPointData()
+        found = [data.GetArray(name).GetTuple3(0) for name in names]
+        marked = vtk_to_numpy(mesh.GetPointData().GetNormals())
+        assert vtk_to_numpy(data.GetArray("outward")) == pytest.approx(marked @ turn.T, abs=1e-4)
+    assert np.array_equal(found[:3], given[:3])
+    assert np.array(found[3:]) == pytest.approx(given[:2] @ turn.T, abs=1e-4)
