@@ -41,6 +41,8 @@ class Annotations:
 
     document: Any = None
     runs: list[Run] = field(default_factory=list)
+    areas: list[dict[str, Any]] = field(default_factory=list)
+    """The geometries that are a Polygon or a MultiPolygon."""
     ellipses: list[dict[str, Any]] = field(default_factory=list)
     boxes: list[tuple[dict[str, Any], list[Run]]] = field(default_factory=list)
 
@@ -96,6 +98,8 @@ def _geometry(node: dict[str, Any] | None, found: Annotations) -> list[Run]:
     else:
         runs = list(_runs(node, "coordinates", node["type"], _DEPTHS[node["type"]]))
         found.runs += runs
+        if runs and "Polygon" in node["type"]:
+            found.areas.append(node)
     if "isEllipse" in node:
         found.ellipses.append(node)
     _note_box(node, runs, found)

@@ -15,10 +15,13 @@ from elastix_pipeline.geometry.points import Units
 
 from .meshes import moved_mesh
 from .motion import Motion, Move
+from .validity import repair, valid_among
 
 log = logging.getLogger(__name__)
 _BEND_PX = 0.05
 """How far the middle of an edge may lie from where the warp takes it."""
+_DECIMALS = 4
+"""Of a position in pixels, as it is written."""
 
 
 @dataclass
@@ -61,17 +64,20 @@ class ShapeMover:
         points = Points(rows[:, :2], "index")
         with naming(path):
             self._require_on_image(points, path, "that they were drawn at its size", least=0.5)
+        valid_areas = valid_among(found.areas)
         move = self._move(points)
         moved = np.column_stack([move(points.coordinates), rows[:, 2:]])
         if not self.alignment.transform.is_linear:
             has_edge = np.repeat(["Point" not in run.kind for run in runs], np.diff(ends, prepend=0))
             has_edge[ends - 1] = False
             moved, ends = _bent(rows, moved, np.flatnonzero(has_edge), ends, move, grid)
-        moved[:, :2] = (moved[:, :2] + 0.5).round(4)
+        moved[:, :2] = (moved[:, :2] + 0.5).round(_DECIMALS)
         steps = np.diff(move(np.array([[0, 0], [1, 0], [1, 1]]) * grid.size), axis=0)
         is_mirrored = np.linalg.det(steps) < 0
         for run, own, width in zip(runs, np.split(moved, ends[:-1]), widths, strict=True):
             run.rows = own[:: -1 if is_mirrored and "Polygon" in run.kind else 1, :width]
+        for area in valid_areas:
+            repair(area, _DECIMALS)
         return found.text(
             upright=self.alignment.transform.is_linear and np.abs(steps).min(axis=1).max() < 0.01
         )

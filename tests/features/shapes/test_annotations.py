@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import shapely
+import shapely.affinity
 from shapely.geometry import mapping, shape
 from support import rotation
 
@@ -72,6 +73,46 @@ def test_long_edges_follow_a_warp(cli, known, to):
         assert shape(moved["geometry"]).is_valid == given.is_valid
     assert len(found[2]["geometry"]["coordinates"]) == 2
     assert shape(found[0]["geometry"]).hausdorff_distance(shapely.transform(RING, move)) > 3
+
+
+SQUARE = shapely.box(0, 0, 50, 50)
+CLOSE_RINGS = {
+    "a hole that touches": shapely.Polygon(SQUARE.exterior, [[(17, 0), (10, 20), (17, 30), (30, 20)]]),
+    "a hole that nearly touches twice": shapely.Polygon(
+        SQUARE.exterior, [[(17, 0.001), (10, 20), (21, 49.999), (30, 20)]]
+    ),
+    "parts that touch": shapely.MultiPolygon([SQUARE, shapely.Polygon([(17, 0), (30, -20), (10, -20)])]),
+    "a narrow neck": shapely.Polygon([(0, 0), (50, 0), (50, 40), (17, 0.001), (0, 40)]),
+}
+
+
+@pytest.mark.parametrize("kind", CLOSE_RINGS)
+@pytest.mark.parametrize("is_warp", [True, False], ids=["warp", "mirror"])
+def test_rings_that_touch_do_not_cross(cli, known, kind, is_warp):
+    lattice = Grid((12, 10), np.full(2, 40.0), np.full(2, -20.0), np.eye(2))
+    move = Affine.about((200, 150), rotation(20) * [-1, 1], (3, 4))
+    if is_warp:
+        move = Spline.fading(lattice, np.random.default_rng(0).normal(0, 5, (2, 10, 12)))
+    known(move, source=SLIDE, target=SLIDE)
+    areas = [shapely.affinity.translate(CLOSE_RINGS[kind], 30 + 23 * at, 40 + 13 * at) for at in range(12)]
+    found = apply(cli, [feature(shapely.force_3d(area, 7)) for area in areas])
+    for given, each in zip(areas, found, strict=True):
+        moved = shape(each["geometry"])
+        assert given.is_valid and moved.is_valid
+        expected = shapely.transform(given.segmentize(0.5), lambda xy: move(xy - 0.5) + 0.5)
+        assert moved.area == pytest.approx(expected.area, rel=0.005)
+        assert moved.hausdorff_distance(expected) < 0.2
+        assert set(shapely.get_coordinates(moved, include_z=True)[:, 2]) == {7}
+        assert shapely.get_parts(moved)[0].exterior.is_ccw == shapely.get_parts(given)[0].exterior.is_ccw
+
+
+def test_a_polygon_that_was_drawn_invalid_is_only_moved(cli, known):
+    known(Affine(np.eye(2), np.array([3.0, 4])), source=SLIDE, target=SLIDE)
+    for ring in ([[0, 0], [9, 9], [9, 0], [0, 9], [0, 0]], [[0, 0], [9, 9]]):
+        found = apply(cli, {"type": "Polygon", "coordinates": [ring, []]})
+        assert found["coordinates"] == [np.add(ring, (3, 4)).tolist(), []]
+        found = apply(cli, {"type": "Polygon", "coordinates": [ring]})
+        assert found["coordinates"] == [np.add(ring, (3, 4)).tolist()]
 
 
 @pytest.mark.parametrize(("degrees", "stays"), [(0, True), (90, True), (20, False)])
