@@ -55,6 +55,10 @@ class Call:
     iterations: tuple[int, ...]
     samples: tuple[int, ...]
     penalty_weights: tuple[float, ...]
+    bins: tuple[int, ...] = ()
+    """Those of any histogram, for both images at each level."""
+    weights_are_relative: bool = False
+    """Whether a penalty's weight is the size of its gradient, relative to that of the first metric's."""
 
 
 @dataclass(frozen=True)

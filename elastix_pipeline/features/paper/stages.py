@@ -179,10 +179,11 @@ class _Ran:
         elif "Grid" in values_of(given.get("ImageSampler")):
             text += " on a regular lattice of samples"
         settings = []
-        if any("MutualInformation" in metric for metric in calls[0].metrics):
-            settings.append(f"{span(values_of(given.get('NumberOfHistogramBins', 32)))} histogram bins")
+        if bins := [number for call in calls for number in call.bins]:
+            settings.append(f"{span(bins)} histogram bins")
         if weights := [weight for call in calls for weight in call.penalty_weights]:
-            settings.append(f"a penalty weight of {span(weights)}")
+            kind = "relative penalty" if calls[0].weights_are_relative else "penalty"
+            settings.append(f"a {kind} weight of {span(weights)}")
         yield f"{text}, with {listed(settings)}" if settings else text
 
     def _further(self, stage: stages.Elastix) -> Iterator[str]:

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 import tifffile
 import yaml
-from support import RERUN, ROOT, only
+from support import RERUN, ROOT, only, slow
 
 import elastix_pipeline as ep
+from elastix_pipeline.core.elastix.record import as_record
 from elastix_pipeline.features.paper.words import words
+from elastix_pipeline.geometry import Grid
 
 WARP = """stages:
   - {dimension: 3, elastix: euler}
@@ -60,6 +62,96 @@ def test_it_tells_what_elastix_was_given_and_follows_an_edited_map(cli, section)
     cli(*register)
     text, cited = methods()
     assert "spacing of 21 mm" in text and "Mattes" in cited and "along the world's y axis" in text
+
+
+PLAIN = {
+    "Transform": "TranslationTransform",
+    "Metric": "AdvancedMattesMutualInformation",
+    "Optimizer": "StandardGradientDescent",
+    "ImageSampler": "Random",
+    "FixedImagePyramid": "FixedGenericImagePyramid",
+    "MovingImagePyramid": "MovingGenericImagePyramid",
+    "NumberOfResolutions": 2,
+    "NumberOfSpatialSamples": 100,
+    "MaximumNumberOfIterations": 2,
+}
+PENALISED = {
+    "Registration": "MultiMetricMultiResolutionRegistration",
+    "Metric": ["AdvancedMattesMutualInformation", "DisplacementMagnitudePenalty"],
+    "Metric1Weight": 3,
+}
+HALF = {"ImagePyramidSchedule": [4, 4, 2, 2]}
+
+
+@pytest.mark.parametrize(
+    ("given", "same_as", "stated"),
+    [
+        (
+            {"NumberOfFixedHistogramBins": 64, "NumberOfMovingHistogramBins": 64},
+            {"NumberOfHistogramBins": 64},
+            "with 64 histogram bins",
+        ),
+        ({"ImagePyramidRescaleSchedule": [4, 4, 2, 2]}, HALF, "image spacing of 2 pixels"),
+        *slow(
+            (
+                {"NumberOfMovingHistogramBins": 16},
+                {"Metric0NumberOfMovingHistogramBins": 16},
+                "16–32 histogram",
+            ),
+            (
+                {"Metric0NumberOfHistogramBins": 20},
+                {"NumberOfHistogramBins": [20, 20, 99]},
+                "with 20 histogram",
+            ),
+            (
+                {"ImageSampler0NumberOfSpatialSamples": 70},
+                {"NumberOfSpatialSamples": [70, 70, 9]},
+                "on 70 rand",
+            ),
+            (
+                {"Optimizer0MaximumNumberOfIterations": 3},
+                {"MaximumNumberOfIterations": [3, 3, 9]},
+                "most 3 iter",
+            ),
+            (
+                {
+                    "FixedImagePyramid": "FixedShrinkingImagePyramid",
+                    "FixedImagePyramidRescaleSchedule": [8, 4],
+                },
+                {"FixedImagePyramid": "FixedShrinkingImagePyramid"},
+                "image spacing of 1 pixel.",
+            ),
+            ({"ImagePyramidSchedule": [8, 4, 4]}, {}, "image spacing of 1 pixel."),
+            (
+                PENALISED | {"Metric1Use": False},
+                PENALISED | {"Metric1Use": False, "Metric1Weight": 9},
+                "2003), over",
+            ),
+            (
+                PENALISED | {"UseRelativeWeights": True, "Metric1RelativeWeight": 0.2},
+                PENALISED | {"UseRelativeWeights": True, "Metric1RelativeWeight": 0.2, "Metric1Weight": 9},
+                "a relative penalty weight of 0.2.",
+            ),
+        ),
+    ],
+)
+def test_maps_that_elastix_runs_alike_are_described_alike(section, given, same_as, stated):
+    np.save("a.npy", section[::3, ::3])
+    np.save("b.npy", np.roll(section[::3, ::3], 1, 0))
+    shifts = []
+    for changes in (given, same_as):
+        spec = {"stages": [{"elastix": PLAIN | changes}], "check": {"enabled": False}, "apertures": False}
+        ep.run(spec, data=[{"source": "a.npy", "target": "b.npy"}], out="out", report=False, jobs=1)
+        assert stated in methods()[0]
+        shifts.append(ep.load("out").map_points([[20, 20]]) - 20)
+    assert shifts[0].any() and np.array_equal(*shifts)
+
+
+def test_a_smoothing_pyramid_keeps_the_spacing():
+    grid = Grid.regular((64, 64), spacing=0.5)
+    smoothing = PLAIN | HALF | {"FixedImagePyramid": "FixedSmoothingImagePyramid"}
+    assert as_record(PLAIN | HALF, grid, "").spacing == (1, 1)
+    assert as_record(smoothing, grid, "").spacing == (0.5, 0.5)
 
 
 def test_it_tells_what_a_person_rejected_and_mended(cli, cohort):
