@@ -1,4 +1,4 @@
-"""The names of labels, from a FreeSurfer lookup table, an ITK-SNAP label file or a BIDS `dseg.tsv`."""
+"""The names of labels, from a viewer's lookup table, or from a table with a header such as BIDS' `dseg.tsv`."""
 
 import re
 from collections.abc import Iterator
@@ -6,13 +6,11 @@ from pathlib import Path
 
 from elastix_pipeline.errors import InputError
 
+from .label_lists import KINDS, list_entries
 from .text.decoding import read_parsed
 from .text.tables import MAX_TABLE_BYTES, column, find_table, number
 
-_KINDS = "Give a FreeSurfer lookup table, an ITK-SNAP label file, or a table with the columns index and name."
-_NUMBER_COLUMNS, _NAME_COLUMNS = ("index", "id", "value", "label"), ("name", "label")
-_ITK_SNAP = re.compile(r'(\d+)(?:\s+[\d.]+){6}\s+"(.*)"')
-"""The label, its colour, opacity and visibility, and its name."""
+_NUMBER_COLUMNS, _NAME_COLUMNS = ("index", "id", "value", "labelvalue", "label"), ("name", "label")
 
 
 def read_label_names(path: Path) -> dict[int, list[str]]:
@@ -28,7 +26,7 @@ def _parse(text: str) -> dict[int, list[str]]:
         if name not in ("", "n/a", *names.get(int(value), ())):
             names.setdefault(int(value), []).append(name)
     if not names:
-        raise InputError(f"it names no label. {_KINDS}")
+        raise InputError(f"it names no label. {KINDS}")
     return names
 
 
@@ -39,14 +37,7 @@ def _entries(text: str) -> Iterator[tuple[int, str, str]]:
         label, name = (column(table.header, each) for each in _columns(table.header))
         yield from ((line, cells[label], cells[name]) for line, cells in table.rows)
         return
-    # A colour follows the name, and then a type of tissue if the table declares those.
-    most = 5 if "#ctTType" in text else 4
-    free_surfer = re.compile(rf"(-?\d+)\s+(?![\d.\s]+(?:#|$))(.+?)(?:(?:\s+\d+){{3,{most}}})?(?:\s+#.*)?")
-    for line, content in enumerate(map(str.strip, bare.split("\n")), 1):
-        if found := _ITK_SNAP.fullmatch(content) or ('"' not in content and free_surfer.fullmatch(content)):
-            yield line, found[1], found[2].strip()
-        elif content:
-            raise InputError(f"line {line} is no label with its name. {_KINDS}")
+    yield from list_entries(bare, declares_tissues="#ctTType" in text)
 
 
 def _columns(header: list[str]) -> tuple[str, ...]:
