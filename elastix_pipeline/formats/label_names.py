@@ -1,4 +1,4 @@
-"""The names of labels, from a viewer's lookup table, or from a table with a header such as BIDS' `dseg.tsv`."""
+"""The names of labels, from a viewer's lookup table or from a table such as BIDS' `dseg.tsv`."""
 
 import re
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ from elastix_pipeline.errors import InputError
 
 from .label_lists import KINDS, list_entries
 from .text.decoding import read_parsed
+from .text.endings import warn_of_open_end
 from .text.tables import MAX_TABLE_BYTES, column, find_table, number
 
 _NUMBER_COLUMNS, _NAME_COLUMNS = ("index", "id", "value", "labelvalue", "label"), ("name", "label")
@@ -15,7 +16,9 @@ _NUMBER_COLUMNS, _NAME_COLUMNS = ("index", "id", "value", "labelvalue", "label")
 
 def read_label_names(path: Path) -> dict[int, list[str]]:
     """By label: its name, and any others that later lines give it."""
-    return read_parsed(path, _parse, limit=MAX_TABLE_BYTES)
+    names = read_parsed(path, _parse, limit=MAX_TABLE_BYTES)
+    warn_of_open_end(path)
+    return names
 
 
 def _parse(text: str) -> dict[int, list[str]]:

@@ -85,7 +85,7 @@ class DatasetOptions(Options):
     reference_mask: str | None = None
     """A mask of the reference, which is non-zero on the voxels that are to be registered."""
     label_names: str | None = None
-    """The labels' names for `volumes.csv` and the review page, as a FreeSurfer, ITK-SNAP or BIDS table."""
+    """The labels' names for `volumes.csv` and the review page, as a viewer's lookup table or a BIDS table."""
     source: str | None = None
     """In a BIDS folder, the filter that chooses each subject's source."""
     target: str | None = None

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from elastix_pipeline.errors import InputError
+from elastix_pipeline.formats.text.endings import warn_of_open_end
 from elastix_pipeline.geometry import Array
 
 from .motion import MotionOf, stated_space
@@ -26,6 +27,8 @@ def moved(path: Path, suffix: str, motion_of: MotionOf) -> bytes:
     header, rest, is_text = start[0], data[start.end() :], start[2] == b"ascii"
     body = np.array(rest.split(), object) if is_text else np.frombuffer(bytearray(rest), np.uint8)
     elements = _elements(start[3].decode("latin-1"), body, ">" if b"big" in start[2] else "<")
+    if is_text:
+        warn_of_open_end(path)
     vertices, faces = elements.get("vertex", {}), elements.get("face", {})
     if re.search(rb"property +u?(char|short|int\d*) +[xyz]\s", header):
         raise InputError("its coordinates are whole numbers, which cannot move. Save them as float.")

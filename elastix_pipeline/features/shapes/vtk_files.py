@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from elastix_pipeline.errors import InputError
+from elastix_pipeline.formats.text.endings import warn_of_open_end
 from elastix_pipeline.geometry import Array, Space
 
 from .motion import Motion, MotionOf, names_normals, stated_space
@@ -37,6 +38,8 @@ def moved(path: Path, suffix: str, motion_of: MotionOf) -> bytes:
     stops_early = is_text and "stray" not in _read(data + b"\n\n\nstray\n", is_legacy=True)[1]
     if complaint or stops_early or not mesh.GetNumberOfPoints():
         raise InputError("it is no VTK mesh, or is empty or damaged. Export it again, as POLYDATA.")
+    if is_text:
+        warn_of_open_end(path)
     if suffix == ".vtp" and not mesh.IsA("vtkPolyData"):
         raise InputError("it is an unstructured grid, which a .vtp cannot hold. Give --out a .vtk.")
     motion = motion_of(vtk_to_numpy(mesh.GetPoints().GetData()).astype(float), _space(mesh, title))

@@ -13,6 +13,7 @@ from elastix_pipeline.formats.files import existing, stem
 from elastix_pipeline.formats.inheritance import applicable, inherited
 from elastix_pipeline.formats.text.decoding import read_parsed
 from elastix_pipeline.formats.text.documents import MAX_SPEC_BYTES
+from elastix_pipeline.formats.text.endings import warn_of_open_end
 from elastix_pipeline.formats.text.tables import number_rows
 from elastix_pipeline.formats.writing import write_text
 from elastix_pipeline.geometry import Array, Grid, ImageData
@@ -96,6 +97,7 @@ def _read(file: Path, width: int, image: Path, volumes: int) -> Array | None:
     """A row of `width` numbers for each volume. The file has them in columns, unless only rows fit."""
     table = read_parsed(file, _numbers, limit=MAX_SPEC_BYTES)
     if fitting := [rows for rows in (table.T, table) if rows.shape == (volumes, width)]:
+        warn_of_open_end(file)
         return max(fitting, key=_are_directions)  # three volumes fit either way
     log.warning(
         "%s: it does not hold one %s for each of the %d volumes of %s, so the outputs get no %s.",

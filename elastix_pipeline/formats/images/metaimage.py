@@ -2,6 +2,7 @@
 
 import logging
 import re
+import zlib
 from dataclasses import replace
 from pathlib import Path
 
@@ -26,8 +27,10 @@ def read(path: Path, labels: bool) -> ImageData:
     fields = _fields(path)
     if fields.get("ObjectType", "Image") != "Image":
         raise InputError(f"it is a MetaIO {fields['ObjectType']:.20}, not an image. Give an image's header.")
-    with simple_itk.opened(path, "Meta", require_data_files(path)) as reader:
+    files = require_data_files(path)
+    with simple_itk.opened(path, "Meta", files) as reader:
         check_size((*reader.GetSize(), reader.GetNumberOfComponents()))
+        _require_whole_streams(files, fields)
         data = simple_itk.from_simple_itk(reader.Execute())
     if not fields.keys() & {"ElementSpacing", "ElementSize"}:
         data = replace(data, assumed="it states no voxel size, so 1 mm is assumed. Add its ElementSpacing.")
@@ -60,6 +63,23 @@ def _fields(path: Path) -> dict[str, str]:
             break
         fields[key] = value
     return fields
+
+
+def _require_whole_streams(files: list[Path], fields: dict[str, str]) -> None:
+    """Where no size is stated for packed voxels, ITK unpacks what there is, and leaves the rest undefined."""
+    is_packed = fields.get("CompressedData", "").lower().startswith(("t", "1"))
+    if is_packed and "CompressedDataSize" in fields:
+        return
+    for path in files:
+        if not (is_packed or path.suffix == ".gz"):
+            continue
+        unpacker = zlib.decompressobj(zlib.MAX_WBITS | 32)  # zlib or gzip
+        with path.open("rb") as file:
+            file.seek(max(0, int(fields.get("HeaderSize", 0))))
+            while not unpacker.eof and (block := file.read(2**14)):
+                unpacker.decompress(block)
+        if not unpacker.eof:
+            raise InputError(f"its data file {path.name} is cut short. Copy it again.")
 
 
 def _in_unit(data: ImageData, unit: str) -> ImageData:

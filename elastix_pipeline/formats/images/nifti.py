@@ -111,6 +111,8 @@ def read_pair(path: Path, labels: bool) -> ImageData:
     if kind:
         return nifti_data(image, path)
     if matrix.exists():
+        if not matrix.stat().st_size:  # nibabel would pass over it
+            raise InputError(f"{matrix.name}, which places it, is empty. Copy it again, or remove it.")
         grid = _grid(image.shape, _RAS_TO_LPS @ image.affine)
     else:
         log.warning(
@@ -126,7 +128,11 @@ def read_freesurfer(path: Path, labels: bool) -> ImageData:
 
     check_size(freesurfer_size(path))
     with _unpacked(path) as stream:
-        image = nib.MGHImage.from_bytes(stream.read())
+        content = stream.read()
+    image = nib.MGHImage.from_bytes(content)
+    # The time between frames may follow the voxels, and nibabel fills up a part of that number with zeros.
+    if 0 < len(content) - image.header.get_footer_offset() < image.header["tr"].itemsize:
+        raise EOFError("it ends within its repetition time")
     return freesurfer_data(image)
 
 

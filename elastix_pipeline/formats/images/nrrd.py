@@ -10,6 +10,7 @@ import numpy as np
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import check_size
+from elastix_pipeline.formats.text.endings import warn_of_open_end
 from elastix_pipeline.formats.writing import write_bytes
 from elastix_pipeline.geometry import Array, Grid, ImageData
 from elastix_pipeline.geometry.worlds import in_millimetres
@@ -21,6 +22,7 @@ from .sizes import Size
 
 _COLOURS = ("rgb-color", "rgba-color", "3-color", "4-color")
 _OTHER_COLOURS = ("hsv-color", "xyz-color")
+_AS_TEXT = ("ascii", "text", "txt")
 
 
 def read(path: Path, labels: bool) -> ImageData:
@@ -28,6 +30,11 @@ def read(path: Path, labels: bool) -> ImageData:
     check_size(header.sizes)
     axes, grid = header.axes, header.grid()
     voxels = _array(path, header, files).reshape(header.sizes[::-1])
+    if files:
+        warn_of_open_end(path)
+    if header.fields["encoding"].lower() in _AS_TEXT:
+        for file in files or [path]:
+            warn_of_open_end(file)
     if grid.dim > axes.count("S"):
         voxels, axes = voxels[np.newaxis], axes + "S"
     segments = {key: value for key, value in header.pairs.items() if key.startswith("Segment")}
@@ -63,7 +70,7 @@ def _array(path: Path, header: Header, files: list[Path]) -> Array:
     fields = header.fields
     if fields["type"] == "block" or "complex" in header.kinds:
         raise InputError("it holds blocks or complex values, not real numbers. Save its magnitude instead.")
-    if fields["encoding"].lower() not in ("raw", "gz", "gzip", "ascii", "text", "txt", "hex"):
+    if fields["encoding"].lower() not in ("raw", "gz", "gzip", "hex", *_AS_TEXT):
         raise InputError(
             f"its encoding is {fields['encoding']:.20}, which cannot be decoded here. "
             "Convert it with: unu save -f nrrd -e gzip"

@@ -17,6 +17,7 @@ from . import orientation, simple_itk
 from .sizes import Size
 
 log = logging.getLogger(__name__)
+_START_OF_SCAN, _END_OF_IMAGE = b"\xff\xda", b"\xff\xd9"
 
 
 def read(path: Path, labels: bool) -> ImageData:
@@ -48,6 +49,8 @@ def _decoded(path: Path, labels: bool) -> Array:
         ):
             raise
         check_size(list(map(int.from_bytes, frame.groups())))  # a JPEG of over 8 bits, which Pillow lacks
+        if _END_OF_IMAGE not in frame.string.rpartition(_START_OF_SCAN)[2]:  # libjpeg would fill in grey
+            raise EOFError("it ends within its pixels") from None
         return np.asarray(imagecodecs.jpeg8_decode(frame.string))
     with opened as image:
         check_size(image.size)

@@ -9,6 +9,7 @@ import numpy as np
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.images.imagej import imagej_spacing
 from elastix_pipeline.formats.text.decoding import read_parsed
+from elastix_pipeline.formats.text.endings import warn_of_open_end
 from elastix_pipeline.formats.text.tables import MAX_TABLE_BYTES, require_few_rows
 from elastix_pipeline.geometry import Array, Grid, Points, Side, Space
 from elastix_pipeline.geometry.points import Units, measured_in, ras_signs
@@ -37,6 +38,8 @@ def read_points(path: Path, grid: Grid, space: Space = "lps", side: Side = "sour
         return listing
 
     listing = read_parsed(path, parse, limit=MAX_TABLE_BYTES)
+    if path.suffix.lower() != ".json":
+        warn_of_open_end(path)
     for remark in listing.remarks:
         log.warning("%s: %s", path, remark)
     if listing.by_imagej and not listing.unit and _is_calibrated_in_imagej(grid):

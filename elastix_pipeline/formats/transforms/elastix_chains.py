@@ -1,5 +1,6 @@
 """The transform files that elastix writes, each of which may name the one before it."""
 
+import logging
 import re
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,9 @@ from elastix_pipeline.formats.text.documents import MAX_SPEC_BYTES
 
 from .elastix_files import INITIAL_KEYS, read_parameter_file
 
+log = logging.getLogger(__name__)
+_LATE_KEYS = ("Resampler", "UseDirectionCosines")
+"""elastix writes the first after all that shapes a transform, or the second where it sorts its keys."""
 _FILE_KEYS = ("DeformationFieldFileName", "TransformFileName")
 _NAMED = re.compile(
     rb'(?m)^\s*\(?\s*(?:InitialTransformParameters?|DeformationField|Transform)FileName[\s=]+"(.+?)"'
@@ -50,6 +54,11 @@ def read_chain(path: Path) -> list[dict[str, Any]]:
         own = maps[path.resolve()] = read_parameter_file(path, limit=MAX_TEXT_BYTES)
         if not own.keys() & {"TransformParameters", "ITKTransformParameters", *_FILE_KEYS}:
             raise InputError("it is a parameter map, not a result. Give elastix's TransformParameters file.")
+        if lacking := [key for key in _LATE_KEYS if key not in own]:
+            log.warning(
+                "%s: it lacks %s, which elastix always writes, so it may be cut short. If so, copy it again.",
+                *(path, lacking[0]),
+            )
         own |= {key: str(_located(own[key], path)) for key in _FILE_KEYS if key in own}
         names = [own.pop(key) for key in INITIAL_KEYS if key in own]
         if not names or names[0] == "NoInitialTransform":

@@ -13,21 +13,24 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import MAX_VOXELS, check_size, in_utf8
 from elastix_pipeline.formats.images import simple_itk
 from elastix_pipeline.formats.text.decoding import read_parsed
+from elastix_pipeline.formats.text.endings import warn_of_open_end
 from elastix_pipeline.geometry import Affine, Array, Grid, Spline, Transform
 from elastix_pipeline.geometry.splines import is_cut_off, through_samples
 from elastix_pipeline.geometry.transform import Step
 
 from .fields import Field, as_transform
+from .itk_whole import require_whole_matlab, require_whole_text
 from .matrices import NO_TRANSFORM
 
 _KIND = re.compile(rb"(?<=Transform)(?:Base)?_(?:double|float)_\d_\d")
 """How a transform's name ends, in all three kinds of file."""
+_HDF5 = b"\x89HDF"
 
 
 def is_itk_transform(path: Path) -> bool:
     start = _start(path)
     binary = path.suffix.lower() == ".mat" and b"\0\0" in start  # UTF-16 text has only single zeros
-    return binary or start.startswith(b"\x89HDF") or _is_text(start)
+    return binary or start.startswith(_HDF5) or _is_text(start)
 
 
 def _start(path: Path) -> bytes:
@@ -50,6 +53,8 @@ def read_itk_transform(path: Path, source: Grid) -> Transform:
         require_dimension(part.GetDimension(), source)
         for step in _steps(part, source, found, path):
             found = found.then(step)
+    if _is_text(_start(path)):
+        warn_of_open_end(path)
     return found
 
 
@@ -77,6 +82,11 @@ def _read(path: Path, reader: Callable[[str], Any]) -> Any:
             f"it lists {len(kinds)} transforms, and programs differ on whether to take the first or to chain "
             "them. Save one CompositeTransform, as antsApplyTransforms or 3D Slicer can."
         )
+    start = _start(path)
+    if kinds and _is_text(start):
+        require_whole_text(path)
+    elif kinds and not start.startswith(_HDF5):
+        require_whole_matlab(path)
     try:
         with in_utf8(path) as name:
             return reader(name)

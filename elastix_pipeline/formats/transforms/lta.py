@@ -11,6 +11,7 @@ from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.images.nifti import sform_grid
 from elastix_pipeline.formats.text.decoding import read_parsed
 from elastix_pipeline.formats.text.documents import MAX_SPEC_BYTES
+from elastix_pipeline.formats.text.endings import warn_of_open_end
 from elastix_pipeline.formats.writing import write_text
 from elastix_pipeline.geometry import Affine, Array, Grid, Transform
 from elastix_pipeline.geometry.worlds import in_millimetres
@@ -51,6 +52,7 @@ def read_lta(path: Path, source: Grid, target: Grid) -> Transform:
     if source.dim != 3:
         raise InputError("an LTA is 3D, but the images are 2D. Give one of theirs.")
     matrix, src, dst = read_parsed(path, _parse, limit=MAX_SPEC_BYTES)
+    warn_of_open_end(path)
     ways = [
         (_fit(dst, source), _fit(src, target), inverted(matrix)),
         (_fit(src, source), _fit(dst, target), matrix),
