@@ -79,6 +79,9 @@ def _line(number: int, content: str) -> _Line:
     label, *words = re.split(r"\s#", content)[0].split()
     if '"' in content or not words or not re.fullmatch(r"-?\d+", label):
         raise _no_label(number)
+    numbers = _count_numbers(words[1:])
+    if numbers >= _RGBA and not _NUMBER.fullmatch(words[0]):  # FreeSurfer passes over any words after these
+        words = words[: 1 + numbers]
     return _Line(number, label, words)
 
 

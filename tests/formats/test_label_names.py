@@ -13,6 +13,7 @@ TABLES = {
     "with types of tissue": "#ctTType 1 cortex 2 6 7 0\n2 Left-WM 1 2 3 0 3\n17 Área_1 1 2 3 0 1",
     "with undeclared types of tissue": "2 Left-WM 205 62 78 0 1\n17 Área_1 245 245 245 0 3\n",
     "with one type of tissue": "2 Left-WM 205 62 78 0\n17 Área_1 245 245 245 0 3\n",
+    "with remarks": "2 Left-WM 205 62 78 0 white matter\n17 Área_1 245 245 245 0\n",
     "with colours as shares": "2 Left-WM 0.5 1e-05 1 1.0\n17 Área_1 .25 0 0.75 0.5\n",
     "FSLeyes": "2 0.47059 0.070588 0.51373 Left-WM\n17 1 0 0 Área_1\n",
     "with bytes before the name": "2 255 0 0 Left-WM\n17 0 128 0 Área_1\n",
