@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from elastix_pipeline.errors import InputError
+from elastix_pipeline.formats.text.endings import warn_of_open_end
 from elastix_pipeline.geometry import Array, Space
 
-from .motion import Motion, MotionOf, stated_space
+from .motion import Motion, MotionOf, names_normals, stated_space
 
 try:
     from vtkmodules import vtkCommonCore as core
@@ -37,6 +38,8 @@ def moved(path: Path, suffix: str, motion_of: MotionOf) -> bytes:
     stops_early = is_text and "stray" not in _read(data + b"\n\n\nstray\n", is_legacy=True)[1]
     if complaint or stops_early or not mesh.GetNumberOfPoints():
         raise InputError("it is no VTK mesh, or is empty or damaged. Export it again, as POLYDATA.")
+    if is_text:
+        warn_of_open_end(path)
     if suffix == ".vtp" and not mesh.IsA("vtkPolyData"):
         raise InputError("it is an unstructured grid, which a .vtp cannot hold. Give --out a .vtk.")
     motion = motion_of(vtk_to_numpy(mesh.GetPoints().GetData()).astype(float), _space(mesh, title))
@@ -98,7 +101,7 @@ def _move(mesh: Any, motion: Motion) -> None:
         (mesh.GetCellData(), lambda: _centres(mesh)),
     ):
         for array in map(data.GetAbstractArray, range(data.GetNumberOfArrays())):
-            is_normal = array is data.GetNormals() or "normal" in (array.GetName() or "").lower()
+            is_normal = array is data.GetNormals() or names_normals(array.GetName() or "")
             is_real = array.GetDataType() in (core.VTK_FLOAT, core.VTK_DOUBLE)
             if is_normal and is_real and array.GetNumberOfComponents() == 3:
                 values = vtk_to_numpy(array)
