@@ -19,7 +19,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from elastix_pipeline.errors import naming
-from elastix_pipeline.formats.images import tiff
+from elastix_pipeline.formats.images import tiff_writing
+from elastix_pipeline.formats.images.narrowing import narrowed
 from elastix_pipeline.formats.images.pyramids import Level, blank_like
 from elastix_pipeline.formats.writing import replacing, stream
 from elastix_pipeline.geometry import Array, ImageData
@@ -43,7 +44,7 @@ def write_pyramid(
 ) -> None:
     """`blank` describes the file, with a slice for each section if it is 3D. Only 8-bit colour is `lossy`."""
     is_jpeg = lossy and not labels and blank.colour and not blank.alpha and blank.voxels.dtype == np.uint8
-    blank = blank_like(blank, blank.grid, tiff.ome_type(blank.voxels.dtype))
+    blank = blank_like(blank, blank.grid, tiff_writing.ome_type(blank.voxels.dtype))
     with replacing(path) as partial, tempfile.TemporaryFile(dir=partial.parent) as spool:
         pyramid = _Pyramid(path, blank, is_jpeg, labels, spool)
         count = np.prod([*blank.grid.size[2:], *pyramid.tiles_in(0)], dtype=int).item()
@@ -95,8 +96,10 @@ class _Pyramid:
             for at, count in zip(place[1:], self.shapes[0], strict=True)
         )
         pixels = level.read(*spans)
-        with naming(self.path):
-            pixels = tiff.as_ome_type(pixels, self.blank.voxels.dtype)
+        kind = self.blank.voxels.dtype
+        if kind.itemsize < pixels.dtype.itemsize:
+            with naming(self.path):
+                pixels = narrowed(pixels, kind.type, remedy="Renumber the labels from 1.")
         return self._packed(pixels)
 
     def _packed(self, pixels: Array) -> Packed:
@@ -136,10 +139,10 @@ class _Pyramid:
         channels = (blank.channels,) if blank.channels > 1 else ()
         before, after = (sections, channels) if self.interleaved else (sections + channels, ())
         axes = "Z" * len(sections) + ("YXS" if self.interleaved else "CYX" if channels else "YX")
-        sizes, unit = tiff.pixel_sizes(blank.grid)
+        sizes, unit = tiff_writing.pixel_sizes(blank.grid)
         own: dict[str, Any] = {
             "subifds": len(self.shapes) - 1,
-            "metadata": tiff.ome_options(blank, axes, sizes, unit)["metadata"],
+            "metadata": tiff_writing.ome_options(blank, axes, sizes, unit)["metadata"],
         }
         with stream(path) as file, tifffile.TiffWriter(file, bigtiff=True, ome=True) as writer:
             for level, shape in enumerate(self.shapes):
@@ -163,7 +166,7 @@ class _Pyramid:
             options |= {"compression": "zlib", "predictor": kind.kind != "f"}
         if blank.alpha:
             options["extrasamples"] = ["unassalpha"]
-        if dots := tiff.dots_per_centimetre(blank.grid):
+        if dots := tiff_writing.dots_per_centimetre(blank.grid):
             options |= {"resolution": tuple(each / 2**level for each in dots), "resolutionunit": "CENTIMETER"}
         return options
 

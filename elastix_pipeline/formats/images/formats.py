@@ -8,7 +8,19 @@ from pathlib import Path
 from elastix_pipeline.formats.files import MAX_VOXELS
 from elastix_pipeline.geometry import ImageData
 
-from . import arrays, dicom, gradients, metaimage, nifti, nrrd, png_jpeg, scanner_folders, tiff, zarr_folders
+from . import (
+    arrays,
+    dicom,
+    gradients,
+    metaimage,
+    nifti,
+    nrrd,
+    png_jpeg,
+    scanner_folders,
+    tiff,
+    tiff_writing,
+    zarr_folders,
+)
 from .data_files import data_files
 from .sizes import Size, unknown_size
 
@@ -59,7 +71,7 @@ TIFF = ImageFormat(
     tiff.read,
     tiff.size,
     (".tif", ".tiff", ".ome.tif"),
-    tiff.write,
+    tiff_writing.write,
     tiff.companions,
     placed=False,
 )

@@ -1,18 +1,14 @@
 """Writing an image in the format that its name asks for."""
 
-from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from elastix_pipeline.errors import InputError, naming
 from elastix_pipeline.formats.files import TooLargeError
 from elastix_pipeline.formats.writing import replacing
 from elastix_pipeline.geometry import Image, ImageData
 
-from . import gradients, tiff
+from . import gradients
 from .formats import TIFF, WRITTEN_AS, format_of
-from .narrowing import narrowed
 from .pyramids import Pyramid
 
 
@@ -45,18 +41,5 @@ def write_image(
         data = image if isinstance(image, ImageData) else ImageData.holding(image)
         gradients.require_room_beside(path, data)
         with replacing(path) as partial:
-            write = _write_tiff if kind is TIFF else kind.write
-            write(partial, data, like)
+            kind.write(partial, data, like)
         gradients.write_beside(path, data)
-
-
-def _write_tiff(path: Path, data: ImageData, like: Path | None) -> None:
-    """A plain TIFF holds integers of 64 bits. OME, which states axes and pixel sizes, has none over 32."""
-    from tifffile import OmeXmlError
-
-    try:
-        tiff.write(path, data, like)
-    except OmeXmlError:
-        if data.voxels.dtype not in (np.int64, np.uint64):
-            raise
-        tiff.write(path, replace(data, voxels=narrowed(data.voxels, np.int32, np.uint32)), like)

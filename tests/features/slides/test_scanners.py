@@ -274,6 +274,5 @@ def test_labels_of_64_bits_are_written_as_ome_tiff_if_they_fit(cli, kind, onto):
     labels[10, 30] = 2**40
     tifffile.imwrite("cells.tif", labels)
     said = cli("apply", "out", "--labels", "cells.tif", "--out", "wide.ome.tif", status=2)
-    assert (
-        f"wide.ome.tif: the 64-bit value {2**40} does not fit" in said and not Path("wide.ome.tif").exists()
-    )
+    assert f"wide.ome.tif: this format's integers cannot hold values of 0 to {2**40}." in said
+    assert not Path("wide.ome.tif").exists()
