@@ -147,11 +147,20 @@ def sample(voxels: Array, index: Array, interpolation: Interpolation) -> Array:
 
 
 def pixel_type(own: np.dtype, fill: float | None) -> np.dtype:
+    """Return the image's own type, or the narrowest that also holds the fill.
+
+    No integer is wider than uint64, so a negative fill makes that int64. The caller checks that values fit.
+
+    >>> [pixel_type(np.dtype(own), -1).name for own in ("uint8", "uint64", "float32")]
+    ['int16', 'int64', 'float32']
+    """
     own = np.dtype(np.uint8) if own.kind == "b" else own.newbyteorder("=")
     if own.kind == "f" or fill is None:
         return np.promote_types(own, np.float32) if own.kind == "f" else own
     if not float(fill).is_integer():
         return np.promote_types(own, np.float32)
+    if own == np.uint64 and np.iinfo(np.int64).min <= fill < 0:
+        return np.dtype(np.int64)
     fits = np.iinfo(own).min <= fill <= np.iinfo(own).max
     return own if fits else np.promote_types(own, np.min_scalar_type(int(fill)))
 

@@ -1,10 +1,12 @@
-"""What lies beyond a map of part of a scan. Its rim is no background, since the scan goes on there."""
+"""What lies beyond an image. The rim of a map of part of a scan is no background, as the scan goes on."""
 
 import logging
+from collections.abc import Iterable
 
 import numpy as np
 
 from elastix_pipeline.core.datasets.loading import InputImage
+from elastix_pipeline.errors import InputError
 from elastix_pipeline.geometry import Grid, ImageData, Transform
 from elastix_pipeline.geometry.resampling import background
 
@@ -46,3 +48,15 @@ def warn_of_fill(given: InputImage, fill: float | None, through: Transform, grid
         given.name,
         ", ".join(f"{level:g}" for level in levels),
     )
+
+
+def require_room_for(fill: float | None, given: InputImage, parts: Iterable[ImageData]) -> None:
+    """Raise if no integer type holds both the fill and the values of the image, which has these `parts`."""
+    if given.data.voxels.dtype != np.uint64 or fill is None or fill >= 0:
+        return
+    highest = max(int(part.voxels.max()) for part in parts)
+    if highest > np.iinfo(np.int64).max:
+        raise InputError(
+            f"{given.name}: no integer type holds both its value {highest} and the fill {fill:g}. Give a "
+            "--fill that is not negative."
+        )

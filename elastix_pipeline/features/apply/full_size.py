@@ -17,6 +17,7 @@ from elastix_pipeline.geometry.resampling import background
 from elastix_pipeline.geometry.units import Calibration
 from elastix_pipeline.geometry.worlds import enlarged, mm_per_unit, placed, same_field
 
+from .filling import require_room_for
 from .moving import Alignment, Resampling
 
 
@@ -43,6 +44,7 @@ def move_whole(
         return alignment.move_image(given, to, how, onto)
     slide = replace(slide, blank=placed(slide.blank, from_grid)) if slide else Pyramid.holding(data)
     interpolation, fill = alignment.settled(replace(given, data=data), to, how, through, onto)
+    require_room_for(fill, given, slide.parts())
     fills = [background(plane) if fill is None else fill for plane in data.voxels[0]]
     slide = replace(slide, labels=interpolation == "nearest")
     return given.pyramids().warp(slide, onto, through, interpolation, fills), residual

@@ -25,7 +25,7 @@ from elastix_pipeline.geometry.points import Units, measured_in
 from elastix_pipeline.geometry.resampling import Interpolation, footprint, resample
 from elastix_pipeline.geometry.worlds import enlarged, placed
 
-from .filling import fill_beyond, is_map_of_a_part, warn_of_fill
+from .filling import fill_beyond, is_map_of_a_part, require_room_for, warn_of_fill
 from .labels import is_named_as_labels
 
 log = logging.getLogger(__name__)
@@ -159,6 +159,7 @@ class Alignment:
         data, grid = self.in_worlds(given, to, how, grid)
         through, residual = self.pulling(to, grid)
         interpolation, fill = self.settled(replace(given, data=data), to, how, through, grid)
+        require_room_for(fill, given, [data])
         linear = self.transform.linearised(self.source).linear
         if to == "target":
             linear = np.linalg.inv(linear)

@@ -97,7 +97,7 @@ class _Pyramid:
         )
         pixels = level.read(*spans)
         kind = self.blank.voxels.dtype
-        if kind.itemsize < pixels.dtype.itemsize:
+        if pixels.dtype != kind:
             with naming(self.path):
                 pixels = narrowed(pixels, kind.type, remedy="Renumber the labels from 1.")
         return self._packed(pixels)

@@ -1,10 +1,14 @@
 """Labels of 64 bits keep their numbers in every format, or the format is refused."""
 
+import functools
 from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
+from slides import write_slide
 
+import elastix_pipeline as ep
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.images.ants_images import in_ants_type
 from elastix_pipeline.formats.images.formats import JPEG, WRITTEN_AS
@@ -46,3 +50,18 @@ def test_antspy_gets_the_same_numbers_or_none():
     for values in (np.array([-1, 2**24 + 1]), np.array([0, 2**32]), np.array([0, 2**32], np.uint64)):
         with pytest.raises(InputError, match="cannot hold"):
             in_ants_type(values)
+
+
+@pytest.mark.parametrize(
+    "write", [tifffile.imwrite, functools.partial(write_slide, kind="pages")], ids=["whole", "slide"]
+)
+def test_a_negative_fill_leaves_unsigned_labels_whole_numbers(write):
+    picture = np.random.default_rng(0).random((32, 48))
+    found = ep.register(picture, picture, spec="initial", initial=np.eye(4) + 2 * np.eye(4, k=3))
+    cells = np.full(picture.shape, 2**53 + 1, np.uint64)
+    write("cells.tif", cells)
+    moved = found.resample("cells.tif", labels=True, fill=-1)
+    assert moved.dtype == np.int64 and moved[5, :3].tolist() == [-1, -1, 2**53 + 1]
+    write("cells.tif", cells + np.uint64(2**63))
+    with pytest.raises(InputError, match=r"cells\.tif: no integer type holds both .* not negative"):
+        found.resample("cells.tif", labels=True, fill=-1)
