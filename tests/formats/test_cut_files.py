@@ -90,7 +90,7 @@ def test_every_cut(kind, caplog):
 
 def test_every_format_has_a_sample():
     names = [sample.file for sample in SAMPLES.values()]
-    elsewhere = (image_formats.TIFF, image_formats.ZARR, image_formats.DICOM)
+    elsewhere = (image_formats.TIFF, image_formats.ZARR, image_formats.MIRAX, image_formats.DICOM)
     kinds = [kind.suffixes for kind in image_formats.FORMATS if kind not in elsewhere]
     for suffixes in (*kinds, *point_formats.SUFFIXES, *MESH_SUFFIXES):
         assert any(name.endswith(suffixes) for name in names), suffixes
