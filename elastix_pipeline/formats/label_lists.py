@@ -68,10 +68,11 @@ def list_entries(text: str, *, declares_tissues: bool) -> list[Entry]:
     if not lines:
         return entries
     for line, words in zip(lines, _names(lines, declares_tissues), strict=True):
-        name = " ".join(words)
-        if _COLOUR_IN_NAME.search(name):
-            raise _unclear(line.number)
-        entries.append(Entry(line.number, line.label, name))
+        entries.append(Entry(line.number, line.label, " ".join(words)))
+    # A colour that was not recognised is in most names. In a few, such numbers are as in "Areas 3, 1, 2".
+    doubtful = [entry for entry in entries if _COLOUR_IN_NAME.search(entry.name)]
+    if 2 * len(doubtful) > len(entries):
+        raise _unclear(doubtful[0].line)
     return entries
 
 

@@ -54,6 +54,8 @@ def test_a_name_keeps_its_spaces_and_numbers(text):
         ("1 Area 4 205 62 78 0\n2 Cortex 1 2 3 0\n", ["Area 4", "Cortex"]),
         ("1 Area 4 205 62 78\n2 Left cortex 1 2 3\n", ["Area 4", "Left cortex"]),
         ("1 Area 4\n2 White 1 2 3 0\n", ["Area 4", "White"]),
+        ("1 Areas 3, 1, 2 205 62 78 0\n2 Area 4 1 2 3 0\n", ["Areas 3, 1, 2", "Area 4"]),
+        ("1 Sensory (BA 3, 1, 2)\n2 Motor\n", ["Sensory (BA 3, 1, 2)", "Motor"]),
         ("1 Area 4\n2 44\n", ["Area 4", "44"]),
         ("1 Cortex\n2 White 1 2 3 0\n", ["Cortex", "White"]),
     ],
