@@ -55,10 +55,15 @@ def _without_note_on_stitching() -> Iterator[None]:
 
 
 def _repeats_its_description(file: Any) -> bool:
-    pages = [page.aspage() for page in itertools.islice(file.pages, 2)]
-    if len(pages) < 2:
+    """Return whether the next level has the first page's text. In an OME-TIFF's SubIFD, that is valid."""
+    first = file.pages.first
+    if first.subifds and not first.is_ome:
+        below = first.pages
+    else:
+        below = itertools.islice(file.pages, 1, 2)
+    second = next((page.aspage() for page in below), None)
+    if second is None:
         return False
-    first, second = pages
     is_level = second.is_tiled and second.is_reduced and second.imagewidth < first.imagewidth
     return bool(is_level and first.description and second.description == first.description)
 

@@ -13,7 +13,7 @@ import scanners
 import tifffile
 from scanners import MICROMETRES, TILE
 from slides import opened, pixels_of, reduced, stained
-from support import fitted
+from support import fitted, slow
 
 import elastix_pipeline as ep
 from elastix_pipeline.core.datasets.drawn import read_drawn
@@ -243,6 +243,16 @@ def test_the_pyramid_that_we_advise_is_read_whatever_it_was_made_from(options, m
     calibration = slide.blank.grid.calibration
     assert (calibration and calibration.size) == micrometres
     assert ("Set dataset.spacing" in caplog.text) == ("imagej" in options)
+
+
+@pytest.mark.skipif(not shutil.which("vips"), reason="vips is not on the PATH")
+@pytest.mark.parametrize(("channels", "imagej"), [(2, True), *slow((1, True), (2, False))])
+def test_a_pyramid_from_vips_may_have_its_levels_in_subifds(channels, imagej):
+    planes = np.moveaxis(np.tile(RGB, (2, 2, 1)), 2, 0)[:channels]
+    tifffile.imwrite("a.tif", planes, imagej=imagej, metadata={"axes": "CYX"})
+    subprocess.run(["vips", "tiffsave", "a.tif", "b.tif", "--tile", "--pyramid", "--subifd"], check=True)
+    assert [level.size for level in opened("b.tif").levels] == [(384, 256), (192, 128), (96, 64)]
+    assert np.array_equal(pixels_of("b.tif").squeeze(), planes[0])  # vips takes the first page
 
 
 @pytest.mark.parametrize("about", ["ImageJ=1.54f\nimages=3\nslices=3\n", '{"shape": [3, 128, 192, 3]}'])
