@@ -4,9 +4,13 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
+
 from elastix_pipeline.core.datasets.model import Dataset, Pair
 from elastix_pipeline.core.records import PairResult, RunResult
 from elastix_pipeline.core.run import Session
+from elastix_pipeline.geometry.resampling import COARSER, footprint
+from elastix_pipeline.geometry.worlds import mm_per_unit
 
 from .stages import changes_in_words, method_in_words
 from .words import count, image_noun, listed, listed_ids, quoted, span, was, with_references
@@ -183,12 +187,30 @@ def _products(run: RunResult) -> Iterator[str]:
             run.spec.interpolation or "", "linear"
         )
         yield f"The aligned images were resampled once, by {how} interpolation{but}."
+        if run.spec.interpolation != "nearest" and any(map(_has_coarser_source, run.pairs)):
+            yield (
+                f"Where the new voxels were at least {COARSER:g} times as wide as an image's own, its "
+                "intensities were averaged over each new voxel."
+            )
     if "volumes" in folders:
         yield "Each region's size was its number of voxels on the subject's grid, times the size of a voxel."
     yield from _volume_change(run, folders)
     yield from run.description.measurements
     if any(pair.radii is not None or "max_radius" in pair.measures for pair in run.pairs):
         yield "Each mapped position was given a radius of uncertainty, estimated to cover 90% of cases."
+
+
+def _has_coarser_source(pair: PairResult) -> bool:
+    """Judge by the grids, as a run's list of pairs has no transforms. Without units, they show one field."""
+    if not (pair.source and pair.target):
+        return False
+    source, target = pair.source.whole, pair.target.whole
+    source_mm, target_mm = mm_per_unit(source), mm_per_unit(target)
+    if source_mm and target_mm:
+        scale = source_mm / target_mm
+    else:
+        scale = (target.size * target.spacing).max() / (source.size * source.spacing).max()
+    return footprint(target, source, scale * np.eye(source.dim)) is not None
 
 
 def _volume_change(run: RunResult, folders: set[str]) -> Iterator[str]:

@@ -138,6 +138,11 @@ def test_a_run_s_images_and_apply_s_have_the_means_in_each_channel(cli):
     for path in ("moved.tif", "out/target_on_source.tif", *Path("out/warped").iterdir()):
         moved = tifffile.imread(path)
         assert moved.dtype == np.uint16 and np.abs(moved - means).max() < 0.51
+    assert "averaged over each new voxel" in Path("out/methods.md").read_text("utf-8")
+    np.savetxt("centres.txt", np.linalg.inv(np.loadtxt("centres.txt")))
+    cli("register", "fine.ome.tif", "coarse.ome.tif", *start, "--out", "finer")
+    text = Path("finer/methods.md").read_text("utf-8")
+    assert "resampled once" in text and "averaged" not in text
 
 
 def test_labels_stay_labels_on_coarse_voxels():
