@@ -15,7 +15,7 @@ from .interpolation import interpolate
 Interpolation = Literal["nearest", "linear", "cubic"]
 MARGINS = {"nearest": 1, "linear": 1, "cubic": 12}
 """The voxels round a block that its values depend on. A spline's filter falls by 0.27 a voxel."""
-COARSER = 1.75
+_COARSER = 1.75
 """A voxel this many times as wide as the image's gets a mean. From 2 on, linear interpolation skips voxels;
 this is a little less, so that a halving still counts where the transform shrinks it."""
 _SAMPLES_AT_ONCE = 2**18
@@ -96,7 +96,7 @@ def footprint(image: Grid, grid: Grid, linear: Array) -> Array | None:
     edges = linear @ grid.matrix
     lengths = np.linalg.norm(edges, axis=0)
     widths = np.linalg.norm(image.matrix.T @ (edges / lengths), axis=0)
-    is_coarser = lengths >= COARSER * widths
+    is_coarser = lengths >= _COARSER * widths
     if not is_coarser.any():
         return None
     steps = np.linalg.solve(image.matrix, edges)

@@ -9,7 +9,7 @@ import numpy as np
 from elastix_pipeline.core.datasets.model import Dataset, Pair
 from elastix_pipeline.core.records import PairResult, RunResult
 from elastix_pipeline.core.run import Session
-from elastix_pipeline.geometry.resampling import COARSER, footprint
+from elastix_pipeline.geometry.resampling import footprint
 from elastix_pipeline.geometry.worlds import mm_per_unit
 
 from .stages import changes_in_words, method_in_words
@@ -189,7 +189,7 @@ def _products(run: RunResult) -> Iterator[str]:
         yield f"The aligned images were resampled once, by {how} interpolation{but}."
         if run.spec.interpolation != "nearest" and any(map(_has_coarser_source, run.pairs)):
             yield (
-                f"Where the new voxels were at least {COARSER:g} times as wide as an image's own, its "
+                "Where the new voxels were about twice as wide as an image's own or wider, its "
                 "intensities were averaged over each new voxel."
             )
     if "volumes" in folders:
