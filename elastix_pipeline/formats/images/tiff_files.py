@@ -57,10 +57,7 @@ def _without_note_on_stitching() -> Iterator[None]:
 def _repeats_its_description(file: Any) -> bool:
     """Return whether the next level has the first page's text. In an OME-TIFF's SubIFD, that is valid."""
     first = file.pages.first
-    if first.subifds and not first.is_ome:
-        below = first.pages
-    else:
-        below = itertools.islice(file.pages, 1, 2)
+    below = first.pages if first.subifds and not first.is_ome else itertools.islice(file.pages, 1, 2)
     second = next((page.aspage() for page in below), None)
     if second is None:
         return False
