@@ -18,6 +18,18 @@ from slides import reduced
 
 TILE = 32
 MICROMETRES = 0.25
+VENDORS = [
+    "aperio",
+    "aperio_ycbcr",
+    "aperio_rgb",
+    "philips",
+    "leica",
+    "ventana",
+    "hamamatsu",
+    "mirax",
+    "dicom",
+]
+"""The names of the writers below that stand for a scanner."""
 
 
 def tiles_of(pixels):

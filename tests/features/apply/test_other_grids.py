@@ -8,7 +8,7 @@ import pydicom
 import pytest
 import SimpleITK as sitk
 import tifffile
-from support import dicom_file, fitted, itk_image, reposed, rotation, texture, voxels_of
+from support import dicom_file, fitted, itk_image, reposed, rotation, slow, texture, voxels_of
 
 import elastix_pipeline as ep
 
@@ -52,11 +52,10 @@ def registered(source, target, linear=None, **overrides):
     ("values", "fill"),
     [
         (np.float32(30 + 5 * texture(CT.shape, 2)), 0),
-        (np.full(CT.shape, 1200, np.int16), 0),
-        (np.float32(texture(CT.shape, 1)), 0),
         (np.where(CT > 150, CT, -1000), -1000),
+        *slow((np.full(CT.shape, 1200, np.int16), 0), (np.float32(texture(CT.shape, 1)), 0)),
     ],
-    ids=["dose", "flat", "z-scores", "CT"],
+    ids=["dose", "CT", "flat", "z-scores"],
 )
 def test_beyond_a_map_of_a_part_lies_nothing_and_a_warning_says_so(cli, scans, values, fill):
     sitk.WriteImage(on_scan(values)[PART[::-1]], "map.nrrd")
@@ -67,6 +66,7 @@ def test_beyond_a_map_of_a_part_lies_nothing_and_a_warning_says_so(cli, scans, v
     assert voxels_of("moved.mha")[0, 0, 0] == 7
 
 
+@pytest.mark.slow
 def test_the_fill_for_the_target_is_not_for_a_map_of_a_part(caplog):
     once = {"stages.rigid.DefaultPixelValue": -1000, "stages.search": None, "check.enabled": False}
     found = ep.register(on_scan(CT), on_scan(CT), spec="rigid", overrides=once)
@@ -105,7 +105,7 @@ def coarse_copy(voxels, factors):
     return itk_image(block_means(voxels, factors), spacing, (spacing - 1) / 2)
 
 
-@pytest.mark.parametrize("factors", [(10, 10), (2, 2, 2), (5, 1, 1), (1, 4, 3)])
+@pytest.mark.parametrize("factors", [[10, 10], *slow([2, 2, 2], [5, 1, 1], [1, 4, 3])])
 def test_a_coarse_voxel_gets_the_mean_of_what_it_covers(factors):
     noise = np.random.default_rng(0).normal(size=(60,) * len(factors)).astype(np.float32)
     fine, coarse = itk_image(noise, [1] * noise.ndim), coarse_copy(noise, factors)
@@ -153,7 +153,7 @@ def test_labels_stay_labels_on_coarse_voxels():
         assert np.array_equal(found.resample(fine, returns="numpy", **how), labels[1::3, 1::3])
 
 
-@pytest.mark.parametrize(("degrees", "scale"), [(25, 1), (0, 1.55)])
+@pytest.mark.parametrize(("degrees", "scale"), [(25, 1), *slow((0, 1.55))])
 def test_thick_slices_that_are_tilted_or_scaled_a_little_are_interpolated_as_in_itk(degrees, scale):
     voxels = np.random.default_rng(0).normal(size=(9, 40, 40))
     image = itk_image(voxels, (0.5, 0.5, 5), (-10, -10, -20))
@@ -173,7 +173,9 @@ AXIAL, CORONAL, SAGITTAL = np.s_[5:6, 8:13, 6:14], np.s_[3:7, 9:10, 6:14], np.s_
 """The axial one lies at z = 0."""
 
 
-@pytest.mark.parametrize(("part", "suffix"), [(AXIAL, ".nii.gz"), (CORONAL, ".nrrd"), (SAGITTAL, ".mha")])
+@pytest.mark.parametrize(
+    ("part", "suffix"), [(AXIAL, ".nii.gz"), *slow((CORONAL, ".nrrd"), (SAGITTAL, ".mha"))]
+)
 def test_an_outline_on_one_slice_moves_as_it_does_on_the_whole_grid(cli, scans, part, suffix):
     labels = outline(part)
     cropped = on_scan(labels)[part[::-1]]
@@ -208,6 +210,7 @@ def test_a_slice_that_states_no_position_on_the_scan_is_refused(scans):
             scans.resample(name, labels=True)
 
 
+@pytest.mark.slow
 def test_a_run_takes_one_slice_as_labels_and_as_a_mask(cli):
     sitk.WriteImage(on_scan(CT), "a.nii.gz")
     sitk.WriteImage(on_scan(np.roll(CT, 2, 2)), "b.nii.gz")

@@ -91,8 +91,8 @@ HALF = {"ImagePyramidSchedule": [4, 4, 2, 2]}
             {"NumberOfHistogramBins": 64},
             "with 64 histogram bins",
         ),
-        ({"ImagePyramidRescaleSchedule": [4, 4, 2, 2]}, HALF, "image spacing of 2 pixels"),
         *slow(
+            ({"ImagePyramidRescaleSchedule": [4, 4, 2, 2]}, HALF, "image spacing of 2 pixels"),
             (
                 {"NumberOfMovingHistogramBins": 16},
                 {"Metric0NumberOfMovingHistogramBins": 16},

@@ -34,20 +34,7 @@ def zarr_3(pixels, **coding):
     return path
 
 
-WRITERS = {
-    name: getattr(scanners, name)
-    for name in (
-        "plain",
-        "aperio",
-        "aperio_ycbcr",
-        "philips",
-        "leica",
-        "ventana",
-        "hamamatsu",
-        "mirax",
-        "dicom",
-    )
-} | {
+WRITERS = {name: getattr(scanners, name) for name in ("plain", *scanners.VENDORS)} | {
     "ome": functools.partial(write_slide, "a.ome.tif", **SMALL),
     "ome planes": functools.partial(write_slide, "a.ome.tif", kind="planes", **SMALL),
     "ome after a label": converted_label_first,
@@ -59,6 +46,8 @@ WRITERS = {
     ),
     "zarr 3 uncompressed": functools.partial(zarr_3, compressors=None),
 }
+QUICK = ("aperio", "mirax", "dicom", "ome", "zarr")
+"""One for each reader."""
 
 
 def content(path):
@@ -72,8 +61,9 @@ def content(path):
 
 
 @pytest.mark.filterwarnings("ignore:Invalid value for VR")
-@pytest.mark.parametrize("cuts", [8, *slow(1000)])
-@pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.parametrize(
+    ("kind", "cuts"), [*((kind, 8) for kind in QUICK), *slow(*((kind, 1000) for kind in WRITERS))]
+)
 def test_a_cut_slide_is_refused_or_whole(kind, cuts):
     """Its files are cut once in each of so many blocks, which in the small ones is at every byte."""
     path = WRITERS[kind](RGB)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import zarr
 from slides import opened, pixels_of, stained, write_slide
+from support import slow
 
 from elastix_pipeline import InputError
 
@@ -21,7 +22,7 @@ def store(name, pixels=RGB, **stated):
     return path
 
 
-@pytest.mark.parametrize(("actual", "stated"), [("/", None), (".", None), ("/", "."), (".", "/")])
+@pytest.mark.parametrize(("actual", "stated"), [("/", None), *slow((".", None), ("/", "."), (".", "/"))])
 def test_chunks_are_found_where_they_lie(actual, stated):
     group = zarr.open_group("a.zarr", mode="w", zarr_format=2)
     planes = np.moveaxis(RGB, 2, 0)[None, :, None]
@@ -48,7 +49,7 @@ def test_a_missing_chunk_is_the_fill_value_and_a_level_without_any_is_named(capl
         opened(path)
 
 
-@pytest.mark.parametrize(("widths", "chosen"), [([32, 96], 1), ([96, 96], 0), ([32] * 10 + [96], 10)])
+@pytest.mark.parametrize(("widths", "chosen"), [([32, 96], 1), *slow(([96, 96], 0), ([32] * 10 + [96], 10))])
 def test_of_several_images_the_largest_is_read_and_the_choice_is_named(widths, chosen, caplog):
     zarr.open_group("a.zarr", mode="w", zarr_format=2).attrs["bioformats2raw.layout"] = 3
     for number, width in enumerate(widths):

@@ -11,7 +11,7 @@ import openslide
 import pytest
 import scanners
 import tifffile
-from scanners import MICROMETRES, TILE
+from scanners import MICROMETRES, TILE, VENDORS
 from slides import opened, pixels_of, reduced, stained
 from support import fitted, slow
 
@@ -22,17 +22,6 @@ from elastix_pipeline.formats.images.qupath import qupath_origin
 from elastix_pipeline.formats.images.reading import image_files
 
 RGB = stained((128, 192), 4)
-VENDORS = [
-    "aperio",
-    "aperio_ycbcr",
-    "aperio_rgb",
-    "philips",
-    "leica",
-    "ventana",
-    "hamamatsu",
-    "mirax",
-    "dicom",
-]
 ROUNDING = {"aperio_ycbcr": 3, "hamamatsu": 4}
 """The grey levels that a sample loses on its way through YCbCr."""
 RIM = [(row, column) for row, column in np.ndindex(4, 6) if row < 1 or column < 2]
@@ -53,7 +42,7 @@ def test_a_slide_has_its_pixels_their_size_and_its_levels_in_place(vendor):
         assert np.abs(read - reduced(RGB, factor)).max() <= ROUNDING.get(vendor, 0)
 
 
-@pytest.mark.parametrize("vendor", ["mirax", "ventana", "aperio_ycbcr"])
+@pytest.mark.parametrize("vendor", ["mirax", *slow("ventana", "aperio_ycbcr")])
 def test_a_slide_of_several_blocks_has_no_seams(vendor):
     wide = np.tile(RGB[:64], (1, 6, 1))
     path = getattr(scanners, vendor)(wide)
@@ -62,7 +51,7 @@ def test_a_slide_of_several_blocks_has_no_seams(vendor):
         assert apart.max() <= ROUNDING.get(vendor, 0)
 
 
-@pytest.mark.parametrize("vendor", ["mirax", "dicom", "ventana"])
+@pytest.mark.parametrize("vendor", ["mirax", *slow("dicom", "ventana")])
 def test_a_slide_is_registered_and_written_at_its_full_size(cli, vendor):
     path = getattr(scanners, vendor)(RGB)
     fitted(cli, path, path, (10, 0), "--set", "dataset.level=1")
@@ -185,7 +174,9 @@ def moved_point(cli, *options):
     return json.loads(Path("last.geojson").read_text())["coordinates"], said
 
 
-@pytest.mark.parametrize("settings", [(), ("--set", "dataset.spacing=[1]", "--set", "dataset.level=1")])
+@pytest.mark.parametrize(
+    "settings", [[], *slow(["--set", "dataset.spacing=[1]", "--set", "dataset.level=1"])]
+)
 def test_annotations_count_from_the_scanned_area_as_in_qupath(cli, settings):
     fitted(cli, scanners.plain(RGB, RIM), scanners.aperio(RGB), (5, 0), *settings)
     point, said = moved_point(cli)
@@ -225,12 +216,14 @@ def test_a_stack_has_no_bounds_of_its_own(cli):
 @pytest.mark.parametrize(
     ("options", "micrometres"),
     [
-        ({}, None),
         ({"imagej": True, "resolution": (200, 200), "metadata": {"unit": "um"}}, None),
-        ({"ome": True, "metadata": {"PhysicalSizeX": 0.3, "PhysicalSizeY": 0.3}}, 0.3),
-        ({"description": "Aperio Image Library\n|MPP = 0.3", "metadata": None}, 0.3),
+        *slow(
+            ({}, None),
+            ({"ome": True, "metadata": {"PhysicalSizeX": 0.3, "PhysicalSizeY": 0.3}}, 0.3),
+            ({"description": "Aperio Image Library\n|MPP = 0.3", "metadata": None}, 0.3),
+        ),
     ],
-    ids=["tifffile", "ImageJ", "OME", "Aperio"],
+    ids=["ImageJ", "tifffile", "OME", "Aperio"],
 )
 def test_the_pyramid_that_we_advise_is_read_whatever_it_was_made_from(options, micrometres, caplog):
     pixels = np.tile(RGB, (2, 2, 1))
@@ -271,7 +264,7 @@ def test_a_pyramid_may_follow_other_pictures(name, before):
     assert np.array_equal(pixels_of(name, 1), reduced(RGB, 2))
 
 
-@pytest.mark.parametrize(("kind", "onto"), [("i8", "a slide"), ("u8", "a slide"), ("i8", "a picture")])
+@pytest.mark.parametrize(("kind", "onto"), [("i8", "a slide"), *slow(("u8", "a slide"), ("i8", "a picture"))])
 def test_labels_of_64_bits_are_written_as_ome_tiff_if_they_fit(cli, kind, onto):
     np.save("a.npy", RGB)
     image = scanners.plain(RGB) if onto == "a slide" else "a.npy"

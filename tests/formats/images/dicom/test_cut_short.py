@@ -43,7 +43,8 @@ def assert_refused_or_whole(path, file, seed):
 @pytest.mark.parametrize(
     "name",
     [
-        *("CT_small", "rtdose", "rtdose_rle", "liver_1frame", "MR_small_jpeg_ls_lossless"),
+        "rtdose",
+        *slow("CT_small", "rtdose_rle", "liver_1frame", "MR_small_jpeg_ls_lossless"),
         *slow("MR_small_bigendian", "MR_small_jp2klossless", "SC_rgb_jpeg_gdcm", "JPGExtended", "image_dfl"),
     ],
 )
@@ -56,10 +57,12 @@ def test_one_file(name, seed):
 @pytest.mark.parametrize(
     ("name", "kind", "has_preamble"),
     [
-        ("{}.dcm", pydicom.uid.CTImageStorage, True),
         ("IM000{}", pydicom.uid.CTImageStorage, True),
-        ("1.2.840.{}", pydicom.uid.RTDoseStorage, True),
-        ("4F0A{}C", pydicom.uid.MRImageStorage, False),
+        *slow(
+            ("{}.dcm", pydicom.uid.CTImageStorage, True),
+            ("1.2.840.{}", pydicom.uid.RTDoseStorage, True),
+            ("4F0A{}C", pydicom.uid.MRImageStorage, False),
+        ),
     ],
 )
 def test_the_last_slice_of_a_series(name, kind, has_preamble, seed):

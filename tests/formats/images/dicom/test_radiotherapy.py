@@ -8,7 +8,7 @@ import pydicom
 import pytest
 from pydicom import uid
 from pydicom.data import get_testdata_file
-from support import dicom_file, tagged
+from support import dicom_file, slow, tagged
 
 from elastix_pipeline import InputError
 from elastix_pipeline.formats.images.reading import read_data, read_size
@@ -67,13 +67,15 @@ def test_nothing_is_chosen_among_scans_nor_a_scan_taken_for_labels():
     ("kind", "words"),
     [
         (uid.SpatialRegistrationStorage, ("registration object", "SlicerRT")),
-        (uid.DeformableSpatialRegistrationStorage, ("registration object", "SlicerRT")),
-        (uid.RTStructureSetStorage, ("RT structure set", "plastimatch convert")),
-        (uid.RTPlanStorage, ("RT plan", "RT dose")),
-        (uid.RTIonPlanStorage, ("RT plan", "RT dose")),
+        *slow(
+            (uid.DeformableSpatialRegistrationStorage, ("registration object", "SlicerRT")),
+            (uid.RTStructureSetStorage, ("RT structure set", "plastimatch convert")),
+            (uid.RTPlanStorage, ("RT plan", "RT dose")),
+            (uid.RTIonPlanStorage, ("RT plan", "RT dose")),
+        ),
     ],
 )
-@pytest.mark.parametrize("name", ["object.dcm", "1.2.840.5"])
+@pytest.mark.parametrize("name", ["object.dcm", *slow("1.2.840.5")])
 def test_an_object_that_is_no_image_is_named_wherever_it_is_given(cli, kind, words, name):
     scan()
     without_pixels(name, kind)
