@@ -45,12 +45,13 @@ def sampled_straight(pixels: Array, matrix: Array, side: int) -> Array | None:
     return np.atleast_3d(cv2.warpAffine(pixels, matrix, (side, side), flags=flags))
 
 
-def block_values(pixels: Array, step: int, *, nearest: bool) -> Array:
-    """The mean of each square of `step` pixels, or the one in its middle."""
+def block_values(pixels: Array, block: tuple[int, int], *, nearest: bool) -> Array:
+    """The mean of each block of that width and height, or the pixel in its middle."""
+    across, down = block
     if nearest:
-        return pixels[step // 2 :: step, step // 2 :: step].copy()
-    if step == 2 and pixels.shape[2] <= 4 and (cv2 := _opencv_for(pixels)):
+        return pixels[down // 2 :: down, across // 2 :: across].copy()
+    if block == (2, 2) and pixels.shape[2] <= 4 and (cv2 := _opencv_for(pixels)):
         return np.atleast_3d(cv2.resize(pixels, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA))
-    rows = pixels.reshape(-1, step, *pixels.shape[1:]).sum(axis=1, dtype=np.result_type(pixels, np.float32))
-    sums = functools.reduce(np.add, (rows[:, at::step] for at in range(step)))
-    return as_type(sums / step**2, pixels.dtype)
+    rows = pixels.reshape(-1, down, *pixels.shape[1:]).sum(axis=1, dtype=np.result_type(pixels, np.float32))
+    sums = functools.reduce(np.add, (rows[:, at::across] for at in range(across)))
+    return as_type(sums / (across * down), pixels.dtype)

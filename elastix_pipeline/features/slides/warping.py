@@ -25,7 +25,7 @@ def warped(
 ) -> Pyramid:
     """As `resample` does it. `fills` has a value for each channel. Larger pixels draw on a smaller level."""
     between_pixels = np.linalg.solve(slide.blank.grid.matrix, through.linearised(grid).linear @ grid.matrix)
-    level = _level_to_sample(slide, np.linalg.svd(between_pixels, compute_uv=False).min(), interpolation)
+    level = _level_to_sample(slide, between_pixels, interpolation)
     own = slide.grid_of(level)
     sources = (
         Transform((Affine(grid.matrix, grid.origin),))
@@ -38,13 +38,19 @@ def warped(
     return replace(slide, blank=blank_like(slide.blank, grid, kind), levels=(moved,))
 
 
-def _level_to_sample(slide: Pyramid, pixel: float, interpolation: Interpolation) -> Level:
-    """For pixels that wide. Where even the nearest level has pixels that they would skip, its block means."""
-    level = slide.level_for(pixel)
-    step = min(int(_ROUNDING * pixel / level.factor.max()), *level.size)
-    if step < 2 or interpolation == "nearest" or slide.blank.voxels.dtype == bool:
+def _level_to_sample(slide: Pyramid, between_pixels: Array, interpolation: Interpolation) -> Level:
+    """Return the nearest level, or its block means if the new pixels would skip some of its own.
+
+    The columns of `between_pixels` are a new pixel's edges, in the slide's full-size pixels.
+    """
+    level = slide.level_for(np.linalg.svd(between_pixels, compute_uv=False).min())
+    if interpolation == "nearest" or slide.blank.voxels.dtype == bool:
         return level
-    return level.reduced(step, block_values, nearest=False)
+    widths = 1 / np.linalg.norm(np.linalg.pinv(between_pixels), axis=0)  # along the slide's x and y
+    across, down = np.clip(_ROUNDING * widths / level.factor, 1, level.size).astype(int).tolist()
+    if across == down == 1:
+        return level
+    return level.reduced((across, down), block_values, nearest=False)
 
 
 def _lattice_step(sources: Transform, grid: Grid) -> int:

@@ -115,7 +115,7 @@ class _Pyramid:
             if pixels.dtype.kind != "f":
                 pages = [imagecodecs.delta_encode(np.ascontiguousarray(each), axis=1) for each in pages]
             data = [imagecodecs.deflate_encode(each.tobytes(), 1) for each in pages]
-        return data, block_values(pixels, 2, nearest=self.labels)
+        return data, block_values(pixels, (2, 2), nearest=self.labels)
 
     def _keep(self, section: int, place: Place, packed: Packed) -> None:
         """Store a tile, and the one above it if this was its last quarter."""

@@ -20,7 +20,7 @@ from elastix_pipeline.geometry.resampling import Interpolation
 Read = Callable[[slice, slice], Array]
 """From rows and columns, which lie on the image, to their pixels as ``[row, column, channel]``."""
 BlockValues = Callable[..., Array]
-"""From pixels, the side of a block and `nearest`, to one value for each block."""
+"""From pixels, the width and height of a block and `nearest`, to one value for each block."""
 CACHE_BYTES = 2**28
 _FEWEST_CACHED = 16
 _BAND_PIXELS = 2**23
@@ -51,20 +51,22 @@ class Level:
         factor = whole if (np.abs(np.divide(full, whole) - size) < 1).all() else ratio
         return cls(tuple(map(int, size)), factor, (factor - 1) / 2, read)
 
-    def reduced(self, step: int, block_values: BlockValues, *, nearest: bool) -> Level:
+    def reduced(self, block: tuple[int, int], block_values: BlockValues, *, nearest: bool) -> Level:
         """The means of whole blocks, or one pixel from the middle of each; worked out a band at a time."""
+        across, down = block
 
         def read(rows: slice, columns: slice) -> Array:
             width, bands = columns.stop - columns.start, []
-            count = max(1, _BAND_PIXELS // (width * step**2))
+            count = max(1, _BAND_PIXELS // (width * across * down))
             for row in range(rows.start, rows.stop, count):
-                band = slice(row * step, min(row + count, rows.stop) * step)
-                pixels = self.read(band, slice(columns.start * step, columns.stop * step))
-                bands.append(block_values(pixels, step, nearest=nearest))
+                band = slice(row * down, min(row + count, rows.stop) * down)
+                pixels = self.read(band, slice(columns.start * across, columns.stop * across))
+                bands.append(block_values(pixels, block, nearest=nearest))
             return np.concatenate(bands)
 
-        first = self.first + self.factor * (step // 2 if nearest else (step - 1) / 2)
-        return Level(tuple(count // step for count in self.size), self.factor * step, first, read)
+        steps = np.array(block)
+        first = self.first + self.factor * (steps // 2 if nearest else (steps - 1) / 2)
+        return Level((self.size[0] // across, self.size[1] // down), self.factor * steps, first, read)
 
 
 def from_tiles(fetch: Callable[[int, int], Array], shape: Sequence[int], pixel_bytes: int) -> Read:
@@ -122,7 +124,8 @@ class Pyramid:
             last = levels[-1]
             halvings = int(np.log2(max(1, min(max(last.size) / 256, min(last.size) / 4))))
             levels += [
-                last.reduced(2**count, block_values, nearest=labels) for count in range(1, halvings + 1)
+                last.reduced((2**count, 2**count), block_values, nearest=labels)
+                for count in range(1, halvings + 1)
             ]
         return replace(self, levels=tuple(levels), labels=labels)
 
