@@ -209,7 +209,7 @@ def _has_coarser_source(pair: PairResult) -> bool:
     if source_mm and target_mm:
         scale = source_mm / target_mm
     else:
-        scale = (target.size * target.spacing).max() / (source.size * source.spacing).max()
+        scale = max(target.spacing * target.size) / max(source.spacing * source.size)
     return footprint(target, source, scale * np.eye(source.dim)) is not None
 
 

@@ -147,6 +147,17 @@ def test_maps_that_elastix_runs_alike_are_described_alike(section, given, same_a
     assert shifts[0].any() and np.array_equal(*shifts)
 
 
+@pytest.mark.slow
+def test_it_tells_of_means_for_images_without_a_pixel_size(section):
+    np.save("a.npy", section[::4, ::4])
+    np.save("b.npy", section)
+    pairs = [{"source": "a.npy", "target": "b.npy"}]
+    spec = {"stages": [{"initial": "scale.txt"}], "check": {"enabled": False}}
+    np.savetxt("scale.txt", np.diag([4, 4, 1, 1]))
+    ep.run(spec, data=pairs, out="out", write=["warped"], report=False, jobs=1)
+    assert "averaged over each new voxel" in methods()[0]
+
+
 def test_a_smoothing_pyramid_keeps_the_spacing():
     grid = Grid.regular((64, 64), spacing=0.5)
     smoothing = PLAIN | HALF | {"FixedImagePyramid": "FixedSmoothingImagePyramid"}
