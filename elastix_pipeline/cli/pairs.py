@@ -141,7 +141,10 @@ def apply(
     ] = False,
     space: Annotated[
         Literal["lps", "ras", "index"] | None,
-        typer.Option(help="For points or a mesh whose file states none."),
+        typer.Option(
+            help="For points or a mesh whose file states none. With index, annotations count from a "
+            "slide's corner and not from its scanned area."
+        ),
     ] = None,
     like: Annotated[
         Path | None, typer.Option(help="An image of the --to side, whose grid to write on.")
@@ -151,7 +154,8 @@ def apply(
         typer.Option(help="Default: linear, or toward the source what the maps ask for."),
     ] = None,
     fill: Annotated[
-        float | None, typer.Option(help="For what lies outside. Default: the background.")
+        float | None,
+        typer.Option(help="For what lies outside. Default: the background, or 0 round a partial map."),
     ] = None,
     full_source: Annotated[
         Path | None, typer.Option(help="The source at its full size, if a thumbnail of it was registered.")

@@ -10,12 +10,14 @@ from elastix_pipeline.core.datasets.loading import InputImage
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import MAX_VOXELS
 from elastix_pipeline.formats.images.pyramids import LoadPyramidFormat, Pyramid
+from elastix_pipeline.formats.images.qupath import without_qupath_origin
 from elastix_pipeline.formats.images.reading import open_pyramid, read_data
 from elastix_pipeline.geometry import Grid, ImageData, Side, Transform
 from elastix_pipeline.geometry.resampling import background
 from elastix_pipeline.geometry.units import Calibration
 from elastix_pipeline.geometry.worlds import enlarged, mm_per_unit, placed, same_field
 
+from .filling import require_room_for
 from .moving import Alignment, Resampling
 
 
@@ -41,7 +43,8 @@ def move_whole(
     if not (in_parts and given.pyramids):
         return alignment.move_image(given, to, how, onto)
     slide = replace(slide, blank=placed(slide.blank, from_grid)) if slide else Pyramid.holding(data)
-    interpolation, fill = alignment.settled(given, to, how)
+    interpolation, fill = alignment.settled(replace(given, data=data), to, how, through, onto)
+    require_room_for(fill, given, slide.parts())
     fills = [background(plane) if fill is None else fill for plane in data.voxels[0]]
     slide = replace(slide, labels=interpolation == "nearest")
     return given.pyramids().warp(slide, onto, through, interpolation, fills), residual
@@ -70,7 +73,8 @@ def between_files(
     now = {side: _as_level(then[side], path, side, pyramids) for side, path in files if path}
     if target and not source and _source_is_a_stack(alignment):
         size = enlarged(then["source"], now["target"], then["target"]).size
-        now["source"] = _edge_to_edge(then["source"], replace(now["target"].whole, size=size, in_itk=None))
+        frame = replace(without_qupath_origin(now["target"].whole), size=size, in_itk=None)
+        now["source"] = _edge_to_edge(then["source"], frame)
     for side in then.keys() - now.keys():
         raise InputError(
             f"the {side}'s full size is not known, and is not guessed. Name its file with --full-{side}."

@@ -18,8 +18,10 @@ from typing import IO, Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from elastix_pipeline.formats.images import tiff
-from elastix_pipeline.formats.images.pyramids import Level
+from elastix_pipeline.errors import naming
+from elastix_pipeline.formats.images import tiff_writing
+from elastix_pipeline.formats.images.narrowing import narrowed
+from elastix_pipeline.formats.images.pyramids import Level, blank_like
 from elastix_pipeline.formats.writing import replacing, stream
 from elastix_pipeline.geometry import Array, ImageData
 from elastix_pipeline.progress import progress
@@ -42,8 +44,9 @@ def write_pyramid(
 ) -> None:
     """`blank` describes the file, with a slice for each section if it is 3D. Only 8-bit colour is `lossy`."""
     is_jpeg = lossy and not labels and blank.colour and not blank.alpha and blank.voxels.dtype == np.uint8
+    blank = blank_like(blank, blank.grid, tiff_writing.ome_type(blank.voxels.dtype))
     with replacing(path) as partial, tempfile.TemporaryFile(dir=partial.parent) as spool:
-        pyramid = _Pyramid(blank, is_jpeg, labels, spool)
+        pyramid = _Pyramid(path, blank, is_jpeg, labels, spool)
         count = np.prod([*blank.grid.size[2:], *pyramid.tiles_in(0)], dtype=int).item()
         steps = itertools.chain.from_iterable(itertools.starmap(pyramid.add, enumerate(sections)))
         collections.deque(progress(steps, todo=count, total=count, unit="tiles"), maxlen=0)
@@ -52,6 +55,7 @@ def write_pyramid(
 
 @dataclass
 class _Pyramid:
+    path: Path
     blank: ImageData
     is_jpeg: bool
     labels: bool
@@ -91,7 +95,12 @@ class _Pyramid:
             slice(at * TILE, min((at + 1) * TILE, count))
             for at, count in zip(place[1:], self.shapes[0], strict=True)
         )
-        return self._packed(level.read(*spans))
+        pixels = level.read(*spans)
+        kind = self.blank.voxels.dtype
+        if pixels.dtype != kind:
+            with naming(self.path):
+                pixels = narrowed(pixels, kind.type, remedy="Renumber the labels from 1.")
+        return self._packed(pixels)
 
     def _packed(self, pixels: Array) -> Packed:
         import imagecodecs
@@ -106,7 +115,7 @@ class _Pyramid:
             if pixels.dtype.kind != "f":
                 pages = [imagecodecs.delta_encode(np.ascontiguousarray(each), axis=1) for each in pages]
             data = [imagecodecs.deflate_encode(each.tobytes(), 1) for each in pages]
-        return data, block_values(pixels, 2, nearest=self.labels)
+        return data, block_values(pixels, (2, 2), nearest=self.labels)
 
     def _keep(self, section: int, place: Place, packed: Packed) -> None:
         """Store a tile, and the one above it if this was its last quarter."""
@@ -130,10 +139,10 @@ class _Pyramid:
         channels = (blank.channels,) if blank.channels > 1 else ()
         before, after = (sections, channels) if self.interleaved else (sections + channels, ())
         axes = "Z" * len(sections) + ("YXS" if self.interleaved else "CYX" if channels else "YX")
-        sizes, unit = tiff.pixel_sizes(blank.grid)
+        sizes, unit = tiff_writing.pixel_sizes(blank.grid)
         own: dict[str, Any] = {
             "subifds": len(self.shapes) - 1,
-            "metadata": tiff.ome_options(blank, axes, sizes, unit)["metadata"],
+            "metadata": tiff_writing.ome_options(blank, axes, sizes, unit)["metadata"],
         }
         with stream(path) as file, tifffile.TiffWriter(file, bigtiff=True, ome=True) as writer:
             for level, shape in enumerate(self.shapes):
@@ -157,7 +166,7 @@ class _Pyramid:
             options |= {"compression": "zlib", "predictor": kind.kind != "f"}
         if blank.alpha:
             options["extrasamples"] = ["unassalpha"]
-        if dots := tiff.dots_per_centimetre(blank.grid):
+        if dots := tiff_writing.dots_per_centimetre(blank.grid):
             options |= {"resolution": tuple(each / 2**level for each in dots), "resolutionunit": "CENTIMETER"}
         return options
 

@@ -21,6 +21,7 @@ from elastix_pipeline.geometry.worlds import in_millimetres
 
 from . import simple_itk
 from .gradients import with_gradients
+from .narrowing import narrowed
 from .sizes import Size
 
 log = logging.getLogger(__name__)
@@ -110,6 +111,8 @@ def read_pair(path: Path, labels: bool) -> ImageData:
     if kind:
         return nifti_data(image, path)
     if matrix.exists():
+        if not matrix.stat().st_size:  # nibabel would pass over it
+            raise InputError(f"{matrix.name}, which places it, is empty. Copy it again, or remove it.")
         grid = _grid(image.shape, _RAS_TO_LPS @ image.affine)
     else:
         log.warning(
@@ -125,7 +128,11 @@ def read_freesurfer(path: Path, labels: bool) -> ImageData:
 
     check_size(freesurfer_size(path))
     with _unpacked(path) as stream:
-        image = nib.MGHImage.from_bytes(stream.read())
+        content = stream.read()
+    image = nib.MGHImage.from_bytes(content)
+    # The time between frames may follow the voxels, and nibabel fills up a part of that number with zeros.
+    if 0 < len(content) - image.header.get_footer_offset() < image.header["tr"].itemsize:
+        raise EOFError("it ends within its repetition time")
     return freesurfer_data(image)
 
 
@@ -156,6 +163,8 @@ def nifti_data(image: Any, path: Path | str) -> ImageData:
     if former:
         grid = grid.with_convention(_SFORM_GRID, to_json(former))
     data = replace(_data(image, grid), oriented=bool(stated), former=former)
+    if not stated:
+        data = replace(data, has_depth=False)
     return replace(data, interval=interval or None, header={"nifti": header})
 
 
@@ -206,10 +215,11 @@ def _data(image: Any, grid: Grid) -> ImageData:
         whole = np.array_equal(voxels, voxels.astype(np.int16))  # as a CT with an intercept is
         voxels = voxels.astype(np.int16 if whole else np.float32)
     voxels = np.array(voxels, order="F").reshape(*grid.size, (*image.shape, 1, 1, 1)[3], -1, order="F")
+    has_depth = len(image.shape) > 2 or bool(grid.corners()[:, 2].any())  # ITK writes any 2D image at z = 0
     if bands := voxels.dtype.names:
         colours = recfunctions.structured_to_unstructured(voxels[..., 0])
-        return ImageData.of(colours, "XYZTC", grid, colour=True, alpha=len(bands) == 4)
-    return ImageData.of(voxels, "XYZTC", grid)
+        return ImageData.of(colours, "XYZTC", grid, colour=True, alpha=len(bands) == 4, has_depth=has_depth)
+    return ImageData.of(voxels, "XYZTC", grid, has_depth=has_depth)
 
 
 def _laid_out(data: ImageData) -> tuple[Array, Array]:
@@ -282,7 +292,7 @@ def freesurfer_image(data: ImageData) -> Any:
         raise InputError("this format holds no channels. Use .nii.gz or .tif.")
     voxels, affine = _laid_out(data)
     if voxels.dtype not in (np.uint8, np.int16, np.int32):
-        voxels = voxels.astype(np.float32 if voxels.dtype.kind == "f" else np.int32)
+        voxels = voxels.astype(np.float32) if voxels.dtype.kind == "f" else narrowed(voxels, np.int32)
     image = nib.MGHImage(voxels, affine)
     image.header["tr"] = 1000 * (data.interval or 0)
     return image

@@ -1,4 +1,4 @@
-"""TIFF, with ImageJ's and OME's axes and calibration, through tifffile."""
+"""Reading a TIFF, with ImageJ's and OME's axes and calibration, through tifffile."""
 
 import logging
 import math
@@ -12,18 +12,15 @@ import numpy as np
 
 from elastix_pipeline.errors import InputError
 from elastix_pipeline.formats.files import check_size
-from elastix_pipeline.formats.writing import stream
 from elastix_pipeline.geometry import Array, Grid, ImageData
 from elastix_pipeline.geometry.units import Calibration, millimetres, seconds, symbol
-from elastix_pipeline.geometry.worlds import mm_per_unit
 
-from . import orientation, simple_itk, tiff_pages, tiff_values
+from . import orientation, simple_itk, tiff_files, tiff_pages, tiff_values
 from .imagej import with_imagej_spacing
-from .png_jpeg import dots_per_inch
 from .sizes import Size
 
 log = logging.getLogger(__name__)
-SUFFIXES = (".tif", ".tiff", ".svs", ".btf", ".ndpi", ".scn", ".qptiff")
+SUFFIXES = (".tif", ".tiff", ".svs", ".btf", ".ndpi", ".scn", ".bif", ".qptiff")
 _INCH, _CENTIMETRE = 2, 3
 
 
@@ -34,11 +31,9 @@ def is_tiff(path: Path) -> bool:
 
 def sections(path: Path) -> list[int]:
     """The numbers of its pages, if they are sections of several sizes or types."""
-    import tifffile
-
-    with tifffile.TiffFile(path) as file:
+    with tiff_files.opened(path) as file:
         if numbers := tiff_pages.sections(file):
-            _require_whole(file)
+            tiff_files.require_whole(file)
         return numbers
 
 
@@ -59,12 +54,13 @@ def read(path: Path, labels: bool, number: int | None = None) -> ImageData:
     """The page of that `number`, or else the largest image, without a pyramid's levels and any thumbnail."""
     import tifffile
 
-    with tifffile.TiffFile(path) as file:
+    with tiff_files.opened(path) as file:
         if number is None:
             tiff_pages.warn_of_others(file, path)
-            _require_whole(file)
+            tiff_files.require_whole(file)
         series = largest(file, path) if number is None else [tifffile.TiffPageSeries([file.pages[number]])]
         tiff_values.require_known_colours(series[0].keyframe)
+        tiff_values.warn_of_aperio_ycbcr(series[0].keyframe, path)
         return as_others_place(
             file, series[0].keyframe, arranged(file, series[0], *_joined(series), path, labels), path
         )
@@ -83,6 +79,8 @@ def arranged(file: Any, series: Any, stored: Array, axes: str, path: Path, label
         data = replace(data, revised="its values")
     if file.is_ome and series.kind == "ome":
         return _with_ome(data, file.ome_metadata, file.series.index(series))
+    if page.is_ome and not file.is_ome and _is_size_in_ome(page):  # vips has copied the description
+        return _with_ome(data, page.description, 0)
     return _with_imagej(data, imagej, page.resolution) if imagej else data
 
 
@@ -97,9 +95,7 @@ def as_others_place(file: Any, page: Any, data: ImageData, path: Path) -> ImageD
 
 
 def size(path: Path) -> Size:
-    import tifffile
-
-    with tifffile.TiffFile(path) as file:
+    with tiff_files.opened(path) as file:
         first = max(file.series, key=lambda series: math.prod(series.keyframe.shape))
         own = Size.of(first.shape, first.axes.replace("S", "C"))
         if first.kind not in tiff_pages.PLAIN:
@@ -119,17 +115,6 @@ def _size_in_imagej(grid: Grid, page: Any, imagej: dict[str, Any]) -> Array:
     if unit == _CENTIMETRE and sizes[0] <= (1e-4 if imagej else 1e-3):
         sizes *= 1e4  # it then counts in micrometres
     return np.append(sizes, imagej.get("spacing", 1))[: grid.dim]
-
-
-def _require_whole(file: Any) -> None:
-    """tifffile reads as far as a cut file goes, and fills in the rest."""
-    last, size = file.pages[-1], file.filehandle.size
-    file.filehandle.seek(file.pages.next_page_offset)
-    unread = any(file.filehandle.read(file.tiff.offsetsize))
-    planes = math.prod(file.series[0].shape) // math.prod(file.series[0].keyframe.shape)
-    short = file.is_imagej and planes < file.imagej_metadata.get("images", 1) // file.pages[0].samplesperpixel
-    if unread or short or max(map(sum, zip(last.dataoffsets, last.databytecounts, strict=True))) > size:
-        raise EOFError("it ends before its last page")
 
 
 def largest(file: Any, path: Path) -> list[Any]:
@@ -191,6 +176,12 @@ def _channel_names(data: ImageData, labels: Any) -> tuple[str, ...]:
     return tuple(map(min, names)) if all(len(each) == 1 for each in names) else ()
 
 
+def _is_size_in_ome(page: Any) -> bool:
+    """Return whether the first image in the page's own description has the page's width and height."""
+    stated = [re.search(rf'\bSize{axis}="(\d+)"', page.description) for axis in "XY"]
+    return [size and int(size[1]) for size in stated] == [page.imagewidth, page.imagelength]
+
+
 def _with_ome(data: ImageData, xml: str, number: int) -> ImageData:
     pixels = ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")[number]
     names = tuple(channel.get("Name", "") for channel in pixels.findall("{*}Channel"))
@@ -215,63 +206,3 @@ def calibrated(data: ImageData, sizes: list[tuple[float, str]]) -> ImageData:
         return data
     calibration = Calibration(width, symbol(unit))
     return replace(data, grid=replace(data.grid, spacing=lengths / lengths[0], calibration=calibration))
-
-
-def write(path: Path, data: ImageData, like: Path | None) -> None:
-    """A plain TIFF where that says it all; or else ImageJ's kind, or OME for what ImageJ cannot hold."""
-    import tifffile
-
-    samples = data.colour or data.alpha
-    voxels = data.voxels.reshape(data.time_points, data.channels, -1, *data.grid.shape[-2:])
-    voxels, axes = (np.moveaxis(voxels, 1, -1), "TZYXS") if samples else (voxels.swapaxes(1, 2), "TZCYX")
-    axes = "".join(axis for axis, count in zip(axes, voxels.shape, strict=True) if count > 1)
-    options: dict[str, Any] = {"photometric": "rgb" if data.colour else "minisblack"}
-    if data.alpha:
-        options["extrasamples"] = ["unassalpha"]
-    if dpi := dots_per_inch(data.grid):
-        options |= {"resolution": dpi, "resolutionunit": "INCH"}
-    (sizes, unit), ome = pixel_sizes(data.grid), ".ome." in path.name or "ome" in data.header
-    if ome or sizes or "T" in axes or "C" in axes:
-        for_imagej = voxels.dtype.char in ("B" if samples else "BHhf") and not data.alpha
-        as_ome = ome or not for_imagej
-        options |= (ome_options if as_ome else _imagej_options)(data, axes, sizes, unit)
-    with stream(path) as file:
-        tifffile.imwrite(file, voxels.squeeze(), **options)
-
-
-def pixel_sizes(grid: Grid) -> tuple[list[float], str]:
-    if grid.calibration:
-        return (grid.spacing * grid.calibration.size).tolist(), grid.calibration.unit
-    return grid.spacing.tolist() if grid.in_mm else [], "mm"
-
-
-def dots_per_centimetre(grid: Grid) -> list[float]:
-    """Along x and y, for readers that know no OME."""
-    if mm := mm_per_unit(grid):
-        return (10 / (mm * grid.spacing[:2])).tolist()
-    return [dots / 2.54 for dots in dots_per_inch(grid) or ()]
-
-
-def _imagej_options(data: ImageData, axes: str, sizes: list[float], unit: str) -> dict[str, Any]:
-    stated: dict[str, Any] = {"axes": axes} | ({"mode": "composite"} if "C" in axes else {})
-    if data.interval:
-        stated["finterval"] = data.interval
-    if data.channel_names and "C" in axes:
-        stated["Labels"] = list(data.channel_names) * data.time_points * math.prod(data.grid.shape[:-2])
-    if not sizes:
-        return {"imagej": True, "metadata": stated}
-    stated |= {"unit": unit} | ({"spacing": sizes[2]} if len(sizes) == 3 else {})
-    resolution = {"resolution": (1 / sizes[0], 1 / sizes[1]), "resolutionunit": "NONE"}
-    return {"imagej": True, "metadata": stated, **resolution}
-
-
-def ome_options(data: ImageData, axes: str, sizes: list[float], unit: str) -> dict[str, Any]:
-    stated: dict[str, Any] = {"axes": axes}
-    spelt = {"um": "µm", "å": "Å"}.get(unit, unit if millimetres(unit) else "pixel")
-    for axis, size in zip("XYZ", sizes, strict=False):
-        stated |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": spelt}
-    if data.interval:
-        stated["TimeIncrement"] = data.interval
-    if data.channel_names and not data.colour:
-        stated["Channel"] = {"Name": list(data.channel_names)}
-    return {"ome": True, "metadata": stated}

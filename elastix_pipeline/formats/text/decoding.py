@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from elastix_pipeline.errors import InputError
+from elastix_pipeline.formats.images.dicom import mistaken_for_text
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -76,12 +77,12 @@ def read_parsed(
 def _read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(min(path.stat().st_size, limit) + 1)
+            size = path.stat().st_size
+            if size <= limit:
+                return file.read(size + 1)  # a device or a pipe has no size, and may have no end
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path and its permissions.") from None
-    if len(data) > limit:
-        raise InputError(f"{path}: larger than the limit of {limit // 10**6} MB. Is it the right file?")
-    return data
+    raise InputError(f"{path}: larger than the limit of {limit // 10**6} MB. Is it the right file?")
 
 
 def _decodings(path: Path, data: bytes) -> dict[str, str]:
@@ -99,6 +100,8 @@ def _decodings(path: Path, data: bytes) -> dict[str, str]:
                 found[encoding] = text.lstrip("\ufeff").rstrip("\x1a")
         if found:
             return found
+    if problem := mistaken_for_text(path):
+        raise InputError(f"{path}: {problem}")
     raise InputError(f"{path}: not text in UTF-8, UTF-16, Windows-1252 or Shift-JIS. Save it as UTF-8 text.")
 
 
