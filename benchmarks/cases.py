@@ -44,6 +44,9 @@ class Case:
         """The points that are landmarks, or have a label."""
         return self.points if self.target_labels is None else self.points[self.answers != 0]
 
+    def with_image(self, side: str, image: Image) -> "Case":
+        return replace(self, source=image) if side == "source" else replace(self, target=image)
+
     def scored_at(self, kept: Array) -> "Case":
         return replace(self, points=self.points[kept], answers=self.answers[kept])
 
@@ -65,6 +68,7 @@ class RealPair:
             chosen = np.random.default_rng(0).permutation(np.prod(grid.size))[::step]
             world = grid.to_world(np.column_stack(np.unravel_index(chosen, grid.shape))[:, ::-1])
             return Case(source, target, world, source_labels.voxels.ravel()[chosen], target_labels)
+        assert points and self.truth and images.keypoints is not None, f"{self.pair.id} has no ground truth"
         rows, answers = load_truth(points, self.truth, target.grid, self.pair.space)
         return Case(source, target, images.keypoints[rows], answers)
 

@@ -20,6 +20,7 @@ from elastix_pipeline.geometry.shrinking import cropped, thumbnail
 from .cases import Case
 
 Changed = tuple[Case, float]
+Change = Callable[[Case, Transform, Generator], Changed]
 _SIDES = ("source", "target")
 
 
@@ -40,7 +41,7 @@ def stripped(case: Case, intact: Transform, random: Generator) -> Changed:
         margin = random.uniform(0.02, 0.05) * small.grid.extent.max()
         inside = ndi.binary_fill_holes(ndi.distance_transform_edt(unmarked, spacing) < margin)
     kept = _on(image.grid, small.with_voxels(inside.astype(np.float32))) > 0.5
-    case = replace(case, **{side: image.with_voxels(np.where(kept, image.voxels, _air(image)))})
+    case = case.with_image(side, image.with_voxels(np.where(kept, image.voxels, _air(image))))
     at = case.points if side == "source" else intact(case.points)
     case = case.scored_at(image.with_voxels(kept).sample(at, nearest=True))
     return case, case.score(intact)
@@ -58,7 +59,7 @@ def crop(case: Case, intact: Transform, random: Generator) -> Changed:
     length[axes] = size[axes] * random.uniform(0.3, 0.7, len(axes))
     start = np.clip(image.grid.to_index(random.choice(marked)[None])[0] - length / 2, 0, size - length)
     part = cropped(image, start.astype(int), start.astype(int) + length)
-    case = replace(case, **{side: part}).scored_at(part.grid.contains(at))
+    case = case.with_image(side, part).scored_at(part.grid.contains(at))
     return case, case.score(intact)
 
 
@@ -96,12 +97,12 @@ def twice(case: Case, intact: Transform, random: Generator) -> Changed:
     doubled = _doubled(image, axis)
     noise = random.normal(0, 0.02 * _range(image), doubled.voxels.shape).astype(np.float32)
     shift = image.grid.matrix[:, axis] * image.grid.size[axis]
-    changed = replace(case, **{side: doubled.with_voxels(doubled.voxels + noise)})
+    changed = case.with_image(side, doubled.with_voxels(doubled.voxels + noise))
     points = np.concatenate([case.points, case.points + shift * (side == "source")])
     other_answers = case.answers
     if side == "target" and case.target_labels is None:
         other_answers = case.answers + shift
-    elif side == "target":
+    elif side == "target" and case.target_labels is not None:
         other_answers = np.where(case.answers != 0, case.answers + case.answers.max(), 0)
         labels = _doubled(case.target_labels, axis).voxels.astype(int)
         second = np.split(labels, 2, image.grid.dim - 1 - axis)[1]
@@ -122,7 +123,7 @@ def camera_pattern(case: Case, intact: Transform, random: Generator) -> Changed:
 
     dust = ndi.gaussian_filter(random.normal(size=grid.shape), random.uniform(1, 3))
     parts = [random.normal(size=grid.shape), random.normal(size=grid.shape[-1]), dust / dust.std()]
-    pattern = sum(share * part for share, part in zip(random.dirichlet([1, 1, 1]), parts, strict=True))
+    pattern = np.tensordot(random.dirichlet([1, 1, 1]), np.broadcast_arrays(*parts), 1)
     pattern = (pattern / pattern.std() * np.exp(random.uniform(np.log(0.05), np.log(0.5)))).astype(np.float32)
     source, target = (
         each.with_voxels(each.voxels + pattern * _range(each)) for each in (case.source, target)
@@ -191,7 +192,7 @@ def own_copy(case: Case, intact: Transform, random: Generator) -> Changed:
     moved = case.source.sample(motion.inverse()(grid.points()), fill=None).reshape(grid.shape)
     points = random.choice(foreground_points(case.source, None, 32), 100)
     copy = Case(case.source, Image(moved, grid), points, motion(points))
-    changed, _ = random.choice([lesion, speck, lost_tissue])(copy, motion, random)
+    changed, _ = one_of("harmless", random)(copy, motion, random)
     return changed, float(grid.spacing.mean() / 2)
 
 
@@ -216,13 +217,13 @@ def _with_ball(
         (np.linalg.norm(image.grid.points() - centre, axis=1) < radius).reshape(image.grid.shape)
     )
     value = _air(image) if level is None else np.float32(image.voxels.min() + level * _range(image))
-    case = replace(case, **{side: image.with_voxels(image.voxels * (1 - ball) + value * ball)})
+    case = case.with_image(side, image.with_voxels(image.voxels * (1 - ball) + value * ball))
     at = case.points if side == "source" else intact(case.points)
     case = case.scored_at(np.linalg.norm(at - centre, axis=1) > radius)
     return case, case.score(intact)
 
 
-def _torn(image: Image, on_piece: Callable[[Array], Array], drift: Array, fill: float) -> Image:
+def _torn(image: Image, on_piece: Callable[[Array], Array], drift: Array, fill: float | np.float32) -> Image:
     """Return the image on a grid that is wide enough, with the piece moved."""
     steps = np.linalg.solve(image.grid.matrix, drift)
     start = np.floor(np.minimum(steps + 0.01, 0))
@@ -263,7 +264,7 @@ def _air(image: Image) -> np.float32:
     return np.float32(background(image.voxels))
 
 
-CHANGES = {
+CHANGES: dict[str, tuple[Change, ...]] = {
     "stripped or cropped": (stripped, crop),
     "loose piece": (loose_piece,),
     "subject twice": (twice,),
@@ -274,3 +275,7 @@ CHANGES = {
     "own copy": (own_copy,),
 }
 """By family."""
+
+
+def one_of(family: str, random: Generator) -> Change:
+    return CHANGES[family][random.integers(len(CHANGES[family]))]

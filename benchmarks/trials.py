@@ -23,7 +23,7 @@ from elastix_pipeline.formats.writing import write_text
 from elastix_pipeline.geometry import Transform
 
 from .cases import Case, RealPair
-from .families import CHANGES, turn
+from .families import CHANGES, one_of, turn
 
 FAMILIES = ("damaged spec", "other subject", *CHANGES, "damaged spec", "stripped or cropped")
 """A kind's draws go through these in turn. The two widest families come twice."""
@@ -105,11 +105,12 @@ def set_up(trial: Trial, out: Path) -> Setup:
     if trial.family == "damaged spec":
         return _damaged(case, trial.spec, intact, random)
     if trial.family == "other subject":
+        assert trial.other
         other = trial.other.load()
         if case.target_labels is not None and trial.other.kind == trial.real.kind:
             return Setup(replace(case, target=other.target, target_labels=other.target_labels), "labelled")
         return Setup(replace(case, target=other.target), "unrelated", math.inf)
-    change = random.choice(CHANGES[trial.family])
+    change = one_of(trial.family, random)
     changed, reference = change(case, intact, random)
     return Setup(changed, change.__name__, reference)
 
@@ -118,7 +119,7 @@ def _damaged(case: Case, spec: str, intact: Transform, random: Generator) -> Set
     """The linear stages' result is turned and shifted, and what would mend that is left out or cut short."""
     without_linear = {f"stages.{name}": None for name in _LINEAR}
     few_iterations = {f"stages.{name}.MaximumNumberOfIterations": 10 for name in _WARPS}
-    recipes = {
+    recipes: dict[str, tuple[dict, float, float]] = {
         "left off": (_NO_STAGE, 0.5, 12),
         "no search": ({"stages.near": None, "stages.search": None}, 20, 90),
     }

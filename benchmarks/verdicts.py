@@ -68,7 +68,7 @@ def report(table: Table) -> None:
             _print_row(name, *(np.sum(side & which) for side in sides for which in (True, bundled, apart)))
 
     print("\n| Rule | Kind left out: caught | False alarms | Family left out: caught | False alarms |")
-    rules = {"as bundled": {}}
+    rules: dict[str, dict] = {"as bundled": {}}
     rules |= {f"without `{name}`": {"without": name} for name in SCALES}
     rules |= {name: {"limits": limits} for name, limits in _OTHER_LIMITS.items()}
     for name, rule in rules.items():
