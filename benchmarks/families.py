@@ -76,7 +76,7 @@ def loose_piece(case: Case, intact: Transform, random: Generator) -> Changed:
     def on_piece(points: Array) -> Array:
         return points @ along > cut
 
-    torn = replace(case, target=_torn(case.target, on_piece, drift, _air(case.target)))
+    torn = replace(case, target=_torn(case.target, on_piece, drift, float(_air(case.target))))
     if case.target_labels is None:
         torn = replace(torn, answers=case.answers + np.outer(on_piece(case.answers), drift))
     else:
@@ -84,7 +84,7 @@ def loose_piece(case: Case, intact: Transform, random: Generator) -> Changed:
     if random.random() < 0.5:
         affine = intact.linearised(case.source.grid)
         gap = np.linalg.solve(affine.linear, 0.05 * width * along)
-        source = _torn(case.source, lambda points: on_piece(intact(points)), gap, _air(case.source))
+        source = _torn(case.source, lambda points: on_piece(intact(points)), gap, float(_air(case.source)))
         torn = replace(torn, source=source, points=case.points + np.outer(on_piece(intact(case.points)), gap))
     return torn, reference
 
@@ -223,7 +223,7 @@ def _with_ball(
     return case, case.score(intact)
 
 
-def _torn(image: Image, on_piece: Callable[[Array], Array], drift: Array, fill: float | np.float32) -> Image:
+def _torn(image: Image, on_piece: Callable[[Array], Array], drift: Array, fill: float) -> Image:
     """Return the image on a grid that is wide enough, with the piece moved."""
     steps = np.linalg.solve(image.grid.matrix, drift)
     start = np.floor(np.minimum(steps + 0.01, 0))
