@@ -39,7 +39,16 @@ def for_series(spec: Spec) -> Spec:
 
     # The aperture stays where it is while the foreground moves, so the source's serves both images.
     apertures = "source" if spec.apertures else False
-    return spec.changed(check=spec.check.changed(**limits), apertures=apertures, series={})
+    check = spec.check.changed(**limits)
+    return spec.changed(check=check, apertures=apertures, clip_outliers=_clips_outliers(spec), series={})
+
+
+def _clips_outliers(spec: Spec) -> bool:
+    """Under `keep_static`, bright spots that stay in place are the subject, and no bundled spec clips them."""
+    origin = spec.origins.get("clip_outliers")
+    if spec.dataset.keep_static and origin is not None and is_bundled(origin):
+        return False
+    return spec.clip_outliers
 
 
 def _warn_of_replaced_limit(spec: Spec, key: str, limit: Any) -> None:

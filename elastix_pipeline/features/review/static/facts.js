@@ -5,7 +5,8 @@ import { $, element, figure, table, word } from "./dom.js";
 import { score } from "./sheet.js";
 
 export const MEANINGS = {
-  doubt: "The check's score, from the evidence, the runner-up, the shared noise and the scaling. Lower is better.",
+  doubt:
+    "The check's score, from the evidence, the runner-up, the shared noise and the scaling. Lower is better.",
   runner_up: "How well part or all of the subject fits another place. Chance gives up to about 4.",
   shared_noise: "How closely the result aligns the images' noise, as a camera's pattern would make it.",
   scaling: "The largest factor by which the affine part changes a length.",
