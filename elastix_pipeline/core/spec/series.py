@@ -44,7 +44,7 @@ def for_series(spec: Spec) -> Spec:
 
 
 def _clips_outliers(spec: Spec) -> bool:
-    """Under `keep_static`, bright spots that stay in place are the subject, and no bundled spec clips them."""
+    """Under `keep_static`, bright spots that stay put are the subject, so no bundled spec clips them."""
     origin = spec.origins.get("clip_outliers")
     if spec.dataset.keep_static and origin is not None and is_bundled(origin):
         return False
