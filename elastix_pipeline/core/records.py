@@ -25,8 +25,10 @@ PAIR_COLUMNS = ("id", "status", "mean_error", "seconds", "message", "max_error",
 """Of cases.csv, where any Dice, the measures and the choices follow them."""
 REVIEW_COLUMNS = ("decision", "note")
 _INPUT_COLUMNS = ("channels", "guides", "guided_labels", "unguided_dice")
-LAST_COLUMNS = (*REVIEW_COLUMNS, "undone", "unused", "first_error", "first_dice", *_INPUT_COLUMNS)
-"""They follow the measures and the choices."""
+_ATTEMPT_COLUMNS = ("undone", "unused", "first_error", "first_dice")
+_DOUBT_COLUMNS = ("doubt", "runner_up", "shared_noise", "scaling")
+LAST_COLUMNS = (*REVIEW_COLUMNS, *_ATTEMPT_COLUMNS, *_INPUT_COLUMNS, *_DOUBT_COLUMNS, "clipped")
+"""They follow the other measures and choices, which so keep the places that they were released with."""
 SEPARATOR = "; "
 """Between the names in one cell."""
 

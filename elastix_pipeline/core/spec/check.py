@@ -86,6 +86,9 @@ class Check(Options):
             return
         if not self.uncertainty:
             yield Ignored("max_radius", "there are no radii. Add --uncertainty.", only_this_run=True)
+        if not self.max_misfit:
+            why = "there is no limit on misfit. Set check.max_misfit."
+            yield Ignored("alike", why, only_this_run=True)
         if self.round_trip == "never":
             why = "no pair is registered backward. Set check.round_trip to always."
             yield from self.ignored_if_set(["max_round_trip", "sure_round_trip"], why, only_this_run=True)

@@ -163,6 +163,11 @@ def _check(run: RunResult) -> Iterator[str]:
             "Each result was checked automatically, without ground truth, for the similarity of the images' "
             "edges, the remaining local misalignment, the overlap, folding and stretching."
         )
+        if any("doubt" in pair.measures for pair in run.pairs):
+            yield (
+                "The check also weighed the edges' agreement against its chance level, a second peak of "
+                "their cross-correlation, shared fixed-pattern noise, and the change of size."
+            )
         if both := sum("round_trip" in pair.measures for pair in run.pairs):
             yield f"For {count(both, noun)}, the check included an independent registration backward."
         counts = {"passed": summary.ok, f"{was(summary.suspect)} flagged as suspect": summary.suspect}

@@ -125,7 +125,7 @@ WARNED_OF = {
     "dataset.label_names": "x", "dataset.voxel_order": "xyz", "dataset.points": "ras",
     "dataset.slice": {"at": 0.2}, "dataset.leave_one_out": True, "dataset.keep_static": True,
     "dataset.source": "suffix=T1w", "dataset.target": "suffix=T2w",
-    "check.max_radius": 9, "check.max_round_trip": 0.1, "check.sure_round_trip": 0.1,
+    "check.alike": 0.9, "check.max_radius": 9, "check.max_round_trip": 0.1, "check.sure_round_trip": 0.1,
     "fusion.method": "global", "fusion.patch_sigma": 1, "fusion.search_radius": 3, "fusion.smoothing": 1,
     "fusion.sharpness": 1, "fusion.locality": 1, "fusion.unwarped": True, "fusion.max_disagreement": 1,
     "fusion.min_neighbours": 1, "template.rounds": 1, "template.effort": 1,
@@ -134,7 +134,7 @@ WARNED_OF = {
 REFUSED = {"version": 2, "contrasts": 2, "dataset.level": 1, "dataset.channel": 1, "dataset.frame": 1}
 REFUSED["dataset.channels"] = [0, 1]
 # It needs a pair with one region that fits badly, which test_each_limit_alone.py has.
-TESTED_ELSEWHERE = ["check.alike", "clip_outliers"]
+TESTED_ELSEWHERE = ["clip_outliers"]
 
 # Some keys act only on a result that fails the check.
 SUSPECT = {"check.min_similarity": 1, "check.keep_start": True, "check.max_misfit": 1e-9}
