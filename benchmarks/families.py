@@ -34,7 +34,7 @@ def stripped(case: Case, intact: Transform, random: Generator) -> Changed:
         depth = ndi.distance_transform_edt(foreground(small), spacing)
         inside = depth > random.uniform(0.15, 0.4) * depth.max()
     else:
-        marked = case.marked_points if side == "source" else intact(case.marked_points)
+        marked = _on_side(case.marked_points, side, intact)
         index = np.rint(small.grid.to_index(marked[small.grid.contains(marked)])).astype(int)
         unmarked = np.ones(small.grid.shape, bool)
         unmarked[tuple(np.clip(index, 0, np.array(small.grid.size) - 1).T[::-1])] = False
@@ -42,7 +42,7 @@ def stripped(case: Case, intact: Transform, random: Generator) -> Changed:
         inside = ndi.binary_fill_holes(ndi.distance_transform_edt(unmarked, spacing) < margin)
     kept = _on(image.grid, small.with_voxels(inside.astype(np.float32))) > 0.5
     case = case.with_image(side, image.with_voxels(np.where(kept, image.voxels, _air(image))))
-    at = case.points if side == "source" else intact(case.points)
+    at = _on_side(case.points, side, intact)
     case = case.scored_at(image.with_voxels(kept).sample(at, nearest=True))
     return case, case.score(intact)
 
@@ -51,8 +51,8 @@ def crop(case: Case, intact: Transform, random: Generator) -> Changed:
     """One image keeps 30 to 70% of its length along one or two axes, round a point of the ground truth."""
     side = random.choice(_SIDES)
     image = getattr(case, side)
-    at = case.points if side == "source" else intact(case.points)
-    marked = case.marked_points if side == "source" else intact(case.marked_points)
+    at = _on_side(case.points, side, intact)
+    marked = _on_side(case.marked_points, side, intact)
     size = np.array(image.grid.size)
     length = size.copy()
     axes = random.choice(_long_axes(image.grid), random.integers(1, 3), replace=False)
@@ -218,9 +218,14 @@ def _with_ball(
     )
     value = _air(image) if level is None else np.float32(image.voxels.min() + level * _range(image))
     case = case.with_image(side, image.with_voxels(image.voxels * (1 - ball) + value * ball))
-    at = case.points if side == "source" else intact(case.points)
+    at = _on_side(case.points, side, intact)
     case = case.scored_at(np.linalg.norm(at - centre, axis=1) > radius)
     return case, case.score(intact)
+
+
+def _on_side(points: Array, side: str, intact: Transform) -> Array:
+    """Return where the source's points lie in that image."""
+    return points if side == "source" else intact(points)
 
 
 def _torn(image: Image, on_piece: Callable[[Array], Array], drift: Array, fill: float) -> Image:

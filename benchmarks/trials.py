@@ -150,7 +150,7 @@ def register(trial: Trial, out: Path) -> None:
     case = setup.case
     overrides = dict(setup.overrides or {})
     if trial.family != "intact":
-        overrides |= {"fallback": None, "check.keep_start": False, "check.evidence": True}
+        overrides |= {"fallback": None, "check.keep_start": False}
     result = register_pair(
         load_spec(trial.spec, overrides), ImagePair(case.source, case.target, initial=setup.start)
     )

@@ -129,6 +129,10 @@ class Transform:
     def followed_by(self, other: Transform) -> Transform:
         return functools.reduce(Transform.then, other.steps, self)
 
+    def without_warps(self) -> Transform:
+        """Its affine steps alone. Unlike `linearised`, that takes in nothing of what the warps do."""
+        return Transform(tuple(step for step in self.steps if isinstance(step, Affine)))
+
     def inverse(self) -> Transform:
         return Transform(tuple(step.inverse() for step in reversed(self.steps)))
 

@@ -6,14 +6,11 @@ from dataclasses import replace
 
 from elastix_pipeline.core.methods.imaging.agreement import agreement
 from elastix_pipeline.core.methods.imaging.candidates import compare_candidate
-from elastix_pipeline.core.methods.quality.check import is_confirmed_backward, weak_evidence
+from elastix_pipeline.core.methods.quality.check import CHANCE_EVIDENCE, is_confirmed_backward, weak_evidence
 from elastix_pipeline.core.records import FirstAttempt, PairResult
 from elastix_pipeline.geometry import Transform
 
 from .attempts import Attempts
-
-_CHANCE_EVIDENCE = 1
-"""The `evidence` of a result that agrees just as well as the best wrong shift does."""
 
 
 def first_or_fallback(attempts: Attempts, first: PairResult, second: PairResult) -> PairResult:
@@ -54,7 +51,7 @@ def result_or_start(attempts: Attempts, result: PairResult) -> PairResult:
     if not start.transform:
         return result
     is_inconsistent = result.measures.get("round_trip_share", 0) > attempts.spec.check.max_round_trip
-    is_unfounded = _evidence(result) < _CHANCE_EVIDENCE and is_inconsistent and not attempts.pair.guides
+    is_unfounded = _evidence(result) < CHANCE_EVIDENCE and is_inconsistent and not attempts.pair.guides
     if not is_unfounded and not _leads(attempts, start.transform, result.transform, "start"):
         return result
     attempts.history.note("the start is kept", stage="start")

@@ -26,7 +26,7 @@ from .exports import last_transform_in
 
 _KEY_DIGITS = 32
 """A key is the first 128 bits of a SHA-256, in hexadecimal."""
-_READ_BY_EVERY_STAGE = {
+READ_BY_EVERY_STAGE = {
     "seed",
     "threads",
     "apertures",
@@ -94,7 +94,7 @@ class StageKeys:
         self._other_fields = {name: getattr(pair, name) for name in _READ_BY_SOME_STAGES}
         images = [[getattr(each, role) for role in _IMAGE_ROLES] for each in pair.by_channel]
         guides = [[getattr(each, role) for role in _IMAGE_ROLES] for each in pair.guides]
-        self._shared = make_key(images, guides, spec.model_dump(mode="json", include=_READ_BY_EVERY_STAGE))
+        self._shared = make_key(images, guides, spec.model_dump(mode="json", include=READ_BY_EVERY_STAGE))
         self._by_stage: dict[int, str] = {}
 
     def __call__(self, stages: Sequence[AnyStage]) -> str:

@@ -1,5 +1,6 @@
 """The check's limits in words, as `quality/check.py` applies them."""
 
+from elastix_pipeline.core.methods.quality.check import CHANCE_EVIDENCE
 from elastix_pipeline.core.spec import Spec
 
 
@@ -11,7 +12,7 @@ def limits_of(spec: Spec) -> dict[str, str]:
     if check.measures_evidence:
         limits["evidence"] = f"under {check.min_evidence:g}"
     if check.round_trip != "never":
-        if check.measures_evidence and check.min_evidence > 1:
+        if check.measures_evidence and check.min_evidence > CHANCE_EVIDENCE:
             limits["evidence"] += f" (under 1, if the round_trip_share is under {check.sure_round_trip:g})"
         limits["round_trip_share"] = (
             f"over {check.max_round_trip:g}, unless the backward result has under half the evidence"

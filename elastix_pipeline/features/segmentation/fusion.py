@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from elastix_pipeline.core.methods.imaging.preprocess import local_contrast
 from elastix_pipeline.core.spec.jobs import Fusion
-from elastix_pipeline.geometry import Affine, Array, Grid, Image, Transform
+from elastix_pipeline.geometry import Array, Grid, Image, Transform
 
 _BLOCK = {2: 256, 3: 32}
 """Votes are counted in blocks of this width, so that memory does not grow with the number of labels."""
@@ -41,7 +41,7 @@ def carry(
     """The atlas's votes. A warp distorts the patches that it aligns, so those without it help too."""
     ways = [transform]
     if options.unwarped and options.method == "patch" and not transform.is_linear:
-        ways.append(Transform(tuple(step for step in transform.steps if isinstance(step, Affine))))
+        ways.append(transform.without_warps())
     return [_carried(image, labels, scanned, way, grid) for way in ways]
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from elastix_pipeline.formats.images.pyramids import Level, Pyramid, blank_like
+from elastix_pipeline.formats.images.pyramids import ROUNDING, Level, Pyramid, blank_like
 from elastix_pipeline.geometry import Affine, Array, Grid, Transform
 from elastix_pipeline.geometry.resampling import MARGINS, Interpolation, as_type, pixel_type
 
@@ -16,8 +16,6 @@ from .pixels import block_values, sampled, sampled_straight
 TILE = 512
 _MOST_ERROR = 0.02
 """In pixels: how far a position may be off, as a warp is taken as straight between a lattice's points."""
-_ROUNDING = 1.01
-"""A ratio of pixel sizes that is this near a whole number counts as that, as in `Pyramid.level_for`."""
 
 
 def warped(
@@ -47,7 +45,7 @@ def _level_to_sample(slide: Pyramid, between_pixels: Array, interpolation: Inter
     if interpolation == "nearest" or slide.blank.voxels.dtype == bool:
         return level
     widths = 1 / np.linalg.norm(np.linalg.pinv(between_pixels), axis=0)  # along the slide's x and y
-    across, down = np.clip(_ROUNDING * widths / level.factor, 1, level.size).astype(int).tolist()
+    across, down = np.clip(ROUNDING * widths / level.factor, 1, level.size).astype(int).tolist()
     if across == down == 1:
         return level
     return level.reduced((across, down), block_values, nearest=False)

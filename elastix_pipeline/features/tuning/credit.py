@@ -8,19 +8,11 @@ from dataclasses import dataclass
 
 from elastix_pipeline.core.records import PairResult, RunResult
 from elastix_pipeline.core.spec import Spec
+from elastix_pipeline.core.store.keys import READ_BY_EVERY_STAGE
 
 SIGNS = {"mean_error": 1, "mean_dice": -1, "similarity": -1}
 """By score: 1 if lower is better, and -1 if higher is."""
-_FOR_ALL_STAGES = {
-    "seed",
-    "threads",
-    "apertures",
-    "clip_outliers",
-    "contrasts",
-    "motion",
-    "preprocess",
-    "landmarks",
-}
+_FOR_ALL_STAGES = (READ_BY_EVERY_STAGE - {"weights"}) | {"landmarks"}
 """The keys beside `stages` that shape the first attempt."""
 
 

@@ -22,6 +22,8 @@ Read = Callable[[slice, slice], Array]
 BlockValues = Callable[..., Array]
 """From pixels, the width and height of a block and `nearest`, to one value for each block."""
 CACHE_BYTES = 2**28
+ROUNDING = 1.01
+"""A ratio of pixel sizes that is this near a whole number counts as that."""
 _FEWEST_CACHED = 16
 _BAND_PIXELS = 2**23
 _PART = 1024
@@ -134,7 +136,7 @@ class Pyramid:
 
     def level_for(self, pixel: float) -> Level:
         """The smallest whose pixels are no wider than that many of the full-size image's."""
-        return [self.levels[0], *(each for each in self.levels if each.factor.max() <= 1.01 * pixel)][-1]
+        return [self.levels[0], *(each for each in self.levels if each.factor.max() <= ROUNDING * pixel)][-1]
 
     def chosen(self, number: int | None, across: float) -> Level:
         """The level of that `number`, or else the smallest that is at least `across` pixels long."""

@@ -7,7 +7,7 @@ from elastix_pipeline.core.methods.imaging.agreement import agreement
 from elastix_pipeline.core.methods.imaging.candidates import SIGNIFICANT_FACTOR
 from elastix_pipeline.core.methods.imaging.overlap import cropped_to_overlap
 from elastix_pipeline.core.spec.check import Check
-from elastix_pipeline.geometry import Affine, Transform
+from elastix_pipeline.geometry import Transform
 
 from .doubt import doubt, reasons
 from .fit import Measures, measure_fit, rounded
@@ -18,7 +18,7 @@ from .shared_noise import shared_noise
 
 _MIN_AXIS_VOXELS = 3
 """Along a shorter axis, no edge has a direction."""
-_CHANCE_EVIDENCE = 1
+CHANCE_EVIDENCE = 1
 """The evidence of a result that scores the same as the best wrong shift."""
 
 # These were tuned on real pairs.
@@ -40,7 +40,7 @@ def measure(pair: ImagePair, transform: Transform, options: Check, *, mirrored: 
     if options.max_doubt:
         for fit, each in zip(fits, channels, strict=True):
             fit["runner_up"] = runner_up(each, transform)
-            fit["shared_noise"] = shared_noise(each, _affine_steps(transform))
+            fit["shared_noise"] = shared_noise(each, transform.without_warps())
     weights = [each.weight for each in channels]
     measures = {name: np.average([fit[name] for fit in fits], weights=weights) for name in fits[0]}
     if options.measures_evidence:
@@ -67,11 +67,7 @@ def is_confirmed_backward(measures: Measures, limits: Check) -> bool:
     With less, it proves nothing: unrelated images often stay where they are in both directions.
     """
     is_consistent = measures.get("round_trip_share", np.inf) < limits.sure_round_trip
-    return is_consistent and measures.get("evidence", np.inf) > _CHANCE_EVIDENCE
-
-
-def _affine_steps(transform: Transform) -> Transform:
-    return Transform(tuple(step for step in transform.steps if isinstance(step, Affine)))
+    return is_consistent and measures.get("evidence", np.inf) > CHANCE_EVIDENCE
 
 
 def _is_too_thin(pair: ImagePair) -> bool:
@@ -84,7 +80,7 @@ def _evidence(pair: ImagePair, transform: Transform, options: Check) -> float:
     A warp is left out because it can make any two images agree. If the transform's affine steps have weak
     evidence, the affine that is nearest to the whole transform is tried too.
     """
-    evidence = max(0.0, agreement(pair, _affine_steps(transform), coarsely=options.related).evidence)
+    evidence = max(0.0, agreement(pair, transform.without_warps(), coarsely=options.related).evidence)
     if evidence > 0 and evidence >= weak_evidence(options):
         return evidence
     nearest_affine = Transform((transform.linearised(pair.source.grid),))
